@@ -1,0 +1,60 @@
+"""Packets on a byte stream: CRC-32, COBS, and a zero byte on either side."""
+
+from binascii import crc32
+
+MAX_PACKET = 249  # With its CRC it fits one COBS block, so the overhead is always one byte.
+_CRC_SIZE = 4
+_MAX_STUFFED = MAX_PACKET + _CRC_SIZE + 1
+_ZERO = b"\x00"
+
+
+def frame(packet: bytes) -> bytes:
+    """The bytes to put on the wire. The leading zero cuts off whatever noise came before."""
+    if not 0 < len(packet) <= MAX_PACKET:
+        raise ValueError(f"a packet holds 1 to {MAX_PACKET} bytes, not {len(packet)}")
+    stuffed = bytearray(_ZERO + _ZERO + packet + _crc(packet) + _ZERO)
+    # Each zero but the two delimiters becomes the distance to the next one.
+    at = 1
+    for run in bytes(stuffed[2:-1]).split(_ZERO):
+        stuffed[at] = len(run) + 1
+        at += len(run) + 1
+    return bytes(stuffed)
+
+
+class Deframer:
+    """Finds the packets in a stream, however it is cut up. Holds at most one frame."""
+
+    def __init__(self) -> None:
+        self.rejected = 0  # Stretches between zeros that were not a frame.
+        self._partial = b""
+
+    def feed(self, data: bytes) -> list[bytes]:
+        stretches = (self._partial + data).split(_ZERO)
+        # One byte past the limit is enough to remember that a stretch is too long.
+        self._partial = stretches.pop()[: _MAX_STUFFED + 1]
+        packets: list[bytes] = []
+        for stuffed in stretches:
+            if stuffed:
+                packet = _unstuff(stuffed)
+                if packet is None:
+                    self.rejected += 1
+                else:
+                    packets.append(packet)
+        return packets
+
+
+def _unstuff(stuffed: bytes) -> "bytes | None":
+    size = len(stuffed)
+    if not _CRC_SIZE + 1 < size <= _MAX_STUFFED:
+        return None
+    plain = bytearray(stuffed)
+    at = 0
+    while at < size:
+        plain[at] = 0
+        at += stuffed[at]
+    packet = bytes(plain[1:-_CRC_SIZE])
+    return packet if at == size and bytes(plain[-_CRC_SIZE:]) == _crc(packet) else None
+
+
+def _crc(packet: bytes) -> bytes:
+    return crc32(packet).to_bytes(_CRC_SIZE, "little")

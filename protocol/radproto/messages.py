@@ -1,0 +1,156 @@
+"""Message bodies. Times and durations are in ticks; SPEC.md gives every field's meaning."""
+
+from radproto.fields import U8, U16, U24, U32, U40, Scaled, Unsigned
+
+# Summary.quality
+BLIND_MASK = 0x3F  # The share of the pass that had no data, in 63rds.
+CUT = 0x40
+SUSPECT = 0x80
+
+MEAN_SCALE = 0xFFFF
+
+# Status.state
+INSIDE = 0x01
+ADAPTIVE = 0x02
+WARMING_UP = 0x04
+
+# Status.faults
+OVERRUN = 0x0001
+NO_DATA = 0x0002
+
+UNKNOWN_RATE = 0xFFFFFFFF
+
+FIRST_HOST_KIND = 16  # Lower kinds go from node to host.
+
+
+class Message:
+    KIND = 0
+    FIELDS: tuple[tuple[str, Unsigned], ...] = ()
+
+    def __init__(self, **values: int) -> None:
+        """Fields that are left out are zero."""
+        for name, _ in self.FIELDS:
+            setattr(self, name, values.pop(name, 0))
+        if values:
+            raise TypeError("no such field: " + ", ".join(values))
+
+    def pack(self) -> bytes:
+        return b"".join([field.pack(getattr(self, name)) for name, field in self.FIELDS])
+
+    def read(self, body: bytes) -> None:
+        """Bytes after the last known field belong to a later revision, and are skipped."""
+        at = 0
+        for name, field in self.FIELDS:
+            setattr(self, name, field.unpack(body, at))
+            at += field.size
+
+
+class Event(Message):
+    """A message about a pass, which the node repeats until it is acknowledged."""
+
+    FIELDS = (("seq", U16), ("enter", U40))
+    seq: int
+    enter: int
+
+
+class Enter(Event):
+    KIND = 1
+
+
+class Summary(Event):
+    FIELDS = Event.FIELDS + (
+        ("duration", Scaled(4, 28)),
+        ("counts", Scaled(3, 19)),
+        ("mean", U16),
+        ("peak", Scaled(2, 12)),
+        ("quality", U8),
+    )
+    duration: int
+    counts: int
+    mean: int
+    peak: int
+    quality: int
+
+
+class Exit(Summary):
+    KIND = 2
+
+
+class Progress(Summary):
+    KIND = 3
+
+
+class Status(Message):
+    KIND = 4
+    FIELDS = (
+        ("firmware", U24),
+        ("state", U8),
+        ("faults", U16),
+        ("interval_s", U16),
+        ("threshold", U16),
+        ("window_ms", U16),
+        ("hold_ms", U24),
+        ("background_mcps", U32),
+        ("rate_mcps", U32),
+        ("lost_pulses", U32),
+        ("issued", U32),
+        ("dropped", U32),
+        ("dropped_exits", U32),
+        ("queued", U16),
+    )
+    firmware: int
+    state: int
+    faults: int
+    interval_s: int
+    threshold: int
+    window_ms: int
+    hold_ms: int
+    background_mcps: int
+    rate_mcps: int
+    lost_pulses: int
+    issued: int
+    dropped: int
+    dropped_exits: int
+    queued: int
+
+
+class Reply(Message):
+    KIND = 5
+    FIELDS = (("token", U32), ("held", U24))
+    token: int
+    held: int
+
+
+class Ack(Message):
+    """Acknowledges `seq`, and `seq + 1 + i` for each bit i that is set in `following`."""
+
+    KIND = 16
+    FIELDS = (("seq", U16), ("following", U16))
+    seq: int
+    following: int
+
+    def covers(self, seq: int) -> bool:
+        distance = (seq - self.seq) & 0xFFFF
+        return distance == 0 or (distance <= 16 and bool(self.following >> distance - 1 & 1))
+
+
+class Probe(Message):
+    """Padded to the length of its reply, so that both spend the same time on a wire."""
+
+    KIND = 17
+    FIELDS = (("token", U32), ("padding", U24))
+    token: int
+    padding: int
+
+
+_BY_KIND = {cls.KIND: cls for cls in (Enter, Exit, Progress, Status, Reply, Ack, Probe)}
+
+
+def parse(kind: int, body: bytes) -> "Message | None":
+    """None for a kind that this revision does not know. Raises ProtocolError on a short body."""
+    cls = _BY_KIND.get(kind)
+    if cls is None:
+        return None
+    message = cls()
+    message.read(body)
+    return message

@@ -1,0 +1,42 @@
+"""The header that every message travels under."""
+
+from radproto.fields import U8, U16, U40, ProtocolError
+
+VERSION = 1
+EVERY_NODE = 0
+
+TICK_US = 100
+TIME_MASK = (1 << 40) - 1  # Times are ticks since boot, and wrap after 3.48 years.
+
+_KIND_BITS = 5
+_HEADER_SIZE = 10
+
+
+class Packet:
+    """`node` and `boot` name the node end, whichever way the packet goes."""
+
+    def __init__(self, kind: int, node: int, boot: int, sent: int, body: bytes) -> None:
+        self.kind = kind
+        self.node = node
+        self.boot = boot
+        self.sent = sent
+        self.body = body
+
+    def pack(self) -> bytes:
+        if not 0 <= self.kind < 1 << _KIND_BITS:
+            raise ValueError(f"there is no room for message kind {self.kind}")
+        first = U8.pack(VERSION << _KIND_BITS | self.kind)
+        return first + U16.pack(self.node) + U16.pack(self.boot) + U40.pack(self.sent) + self.body
+
+    @staticmethod
+    def unpack(data: bytes) -> "Packet":
+        first = U8.unpack(data, 0)
+        if first >> _KIND_BITS != VERSION:
+            raise ProtocolError(f"protocol version {first >> _KIND_BITS} is not known")
+        return Packet(
+            first & (1 << _KIND_BITS) - 1,
+            U16.unpack(data, 1),
+            U16.unpack(data, 3),
+            U40.unpack(data, 5),
+            data[_HEADER_SIZE:],
+        )
