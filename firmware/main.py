@@ -1,0 +1,5 @@
+"""MicroPython runs this file at boot."""
+
+from radnode.board import run
+
+run()

@@ -1,0 +1,37 @@
+"""What a node is given. Only type checkers read this file: MicroPython has no `typing`."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from radnode.detector import Detector
+
+Clock = Callable[[], int]  # Ticks, as `radnode.ticks` describes them.
+
+
+class Capture(Protocol):
+    lost: int  # Pulses that were seen but could not be kept, since boot.
+
+    def drain(self, detector: Detector) -> None:
+        """Hand over, in order, every pulse and every gap up to the present."""
+
+
+class Link(Protocol):
+    """Carries whole packets. No call may block."""
+
+    def receive(self) -> bytes | None: ...
+
+    def ready(self) -> bool:
+        """Whether a packet sent now would leave now, and so carry a true send time."""
+        ...
+
+    def send(self, packet: bytes) -> None: ...
+
+
+class Stream(Protocol):
+    """Carries bytes. No call may block."""
+
+    def read(self) -> bytes | None: ...
+
+    def write(self, data: bytes, /) -> int | None:
+        """Returns how many bytes were taken."""
+        ...

@@ -1,0 +1,68 @@
+"""MicroPython's console (USB, on most boards) as a binary stream that never blocks."""
+
+import select
+import sys
+
+from radnode.ticks import since
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from radnode.interfaces import Clock
+
+_CTRL_C = 0x03
+_RETURN = 0x0D
+_PAUSE_US = 1_000_000
+_MOST_PER_READ = 64
+
+
+class Console:
+    """Frames may hold 0x03, so the caller turns Ctrl-C off, and this class offers a way out.
+
+    A frame's second byte is never 0x03. So Ctrl-C twice, or Return and Ctrl-C as mpremote
+    sends them, raises KeyboardInterrupt where a frame would begin or after a pause.
+    """
+
+    def __init__(self, clock: "Clock") -> None:
+        self._clock = clock
+        self._readable = select.poll()
+        self._readable.register(sys.stdin, select.POLLIN)
+        self._writable = select.poll()
+        self._writable.register(sys.stdout, select.POLLOUT)
+        self._byte = bytearray(1)
+        self._read_at = clock()
+        self._at_start = True
+        self._escaping = False
+
+    def read(self) -> "bytes | None":
+        if since(self._clock(), self._read_at) > _PAUSE_US:
+            self._at_start, self._escaping = True, False
+        if not _is_ready(self._readable):
+            return None
+        data = bytearray()
+        # One byte at a time: a longer read would wait for all of it.
+        while sys.stdin.buffer.readinto(self._byte):
+            byte = self._byte[0]
+            if self._escaping and byte == _CTRL_C:
+                raise KeyboardInterrupt
+            self._escaping = self._at_start and byte in (_CTRL_C, _RETURN)
+            self._at_start = byte == 0
+            data.append(byte)
+            if len(data) == _MOST_PER_READ or not _is_ready(self._readable):
+                break
+        self._read_at = self._clock()
+        return bytes(data)
+
+    def write(self, data: bytes) -> int:
+        # Polling promises room for one byte. With too little room, a USB write waits 500 ms.
+        taken = 0
+        while taken < len(data) and _is_ready(self._writable):
+            self._byte[0] = data[taken]
+            sys.stdout.buffer.write(self._byte)
+            taken += 1
+        return taken
+
+
+def _is_ready(poller: "select.poll") -> bool:
+    for _ in poller.ipoll(0):  # Unlike `poll`, this allocates nothing.
+        return True
+    return False

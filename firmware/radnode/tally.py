@@ -1,0 +1,75 @@
+"""The running summary of a pass: its count, mean pulse time and peak."""
+
+_CARRY = 1 << 29
+
+
+class Tally:
+    """`add` works on small integers alone. `rebase` moves them into sums that may grow."""
+
+    def __init__(self, window_us: int) -> None:
+        self._quarter_us = window_us // 4
+        self.restart(0)
+
+    def restart(self, start: int) -> None:
+        self.start = start
+        self.blind_us = 0
+        self._count = self._sum_low = self._sum_high = 0
+        self._earlier_count = self._earlier_sum = 0
+        # The peak is taken over windows that advance a quarter at a time. An exact one
+        # would need every timestamp in the window, which is memory that grows with the rate.
+        self._quarters = [0, 0, 0, 0]
+        self._quarter_end = start + self._quarter_us
+        self._peak = 0
+
+    def add(self, t: int) -> None:
+        if t > self._quarter_end:
+            self._turn_quarters(t)
+        self._quarters[3] += 1
+        self._count += 1
+        low = self._sum_low + t
+        if low >= _CARRY:
+            low -= _CARRY
+            self._sum_high += 1
+        self._sum_low = low
+
+    def count(self) -> int:
+        return self._earlier_count + self._count
+
+    def mean(self) -> "int | None":
+        count = self.count()
+        return self._sum() // count if count else None
+
+    def peak(self) -> int:
+        quarters = self._quarters
+        return max(self._peak, quarters[0] + quarters[1] + quarters[2] + quarters[3])
+
+    def rebase(self, shift_us: int) -> None:
+        count = self.count()
+        self._earlier_sum = self._sum() - count * shift_us
+        self._earlier_count = count
+        self._count = self._sum_low = self._sum_high = 0
+        self._quarter_end -= shift_us
+        self.start -= shift_us
+
+    def copy_results(self, other: "Tally") -> None:
+        """Take over what `other` would report now, without allocating."""
+        self.start = other.start
+        self.blind_us = other.blind_us
+        self._count = other._count
+        self._sum_low = other._sum_low
+        self._sum_high = other._sum_high
+        self._earlier_count = other._earlier_count
+        self._earlier_sum = other._earlier_sum
+        self._quarter_end = other._quarter_end
+        self._peak = other.peak()
+
+    def _sum(self) -> int:
+        return self._earlier_sum + self._sum_high * _CARRY + self._sum_low
+
+    def _turn_quarters(self, t: int) -> None:
+        self._peak = self.peak()
+        turns = (t - self._quarter_end - 1) // self._quarter_us + 1
+        self._quarter_end += turns * self._quarter_us
+        quarters = self._quarters
+        for i in range(4):
+            quarters[i] = quarters[i + turns] if i + turns < 4 else 0

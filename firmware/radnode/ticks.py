@@ -1,0 +1,8 @@
+"""The node's clock is `time.ticks_us`, cut to the 30 bits that every port has."""
+
+MASK = 0x3FFFFFFF
+
+
+def since(now: int, then: int) -> int:
+    """Microseconds from `then` to `now`: right across a wrap, for up to 17.9 minutes."""
+    return (now - then) & MASK
