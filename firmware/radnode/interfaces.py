@@ -1,6 +1,6 @@
 """What a node is given. Only type checkers read this file: MicroPython has no `typing`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from radnode.detector import Detector
@@ -18,7 +18,7 @@ class Capture(Protocol):
 class Link(Protocol):
     """Carries whole packets. No call may block."""
 
-    def receive(self) -> bytes | None: ...
+    def receive(self) -> Sequence[bytes]: ...
 
     def ready(self) -> bool:
         """Whether a packet sent now would leave now, and so carry a true send time."""

@@ -37,15 +37,15 @@ class Node:
 
     def step(self) -> None:
         """Do what is due, without blocking. Allocates only for a message or an epoch's end."""
-        packet = self._link.receive()
+        packets = self._link.receive()
         # Read before draining, so that no pulse earlier than `now` can still be on its way.
         now = self._clock()
         self._capture.drain(self.detector)
         self.detector.advance(now)
 
-        if packet is not None:
+        for packet in packets:
             self._hear(packet, now)
-        elif since(now, self._heard_at) > _HOST_AWAY_US:
+        if since(now, self._heard_at) > _HOST_AWAY_US:
             self._host_present = False
         if (
             since(now, self._status_at) >= self._settings.status_s * 1_000_000

@@ -4,6 +4,8 @@ from radproto.framing import Deframer, frame
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from radnode.interfaces import Stream
 
 
@@ -11,15 +13,11 @@ class FramedLink:
     def __init__(self, stream: "Stream") -> None:
         self._stream = stream
         self._deframer = Deframer()
-        self._received: list[bytes] = []
         self._unsent = b""
 
-    def receive(self) -> "bytes | None":
-        if not self._received:
-            data = self._stream.read()
-            if data:
-                self._received = self._deframer.feed(data)
-        return self._received.pop(0) if self._received else None
+    def receive(self) -> "Sequence[bytes]":
+        data = self._stream.read()
+        return self._deframer.feed(data) if data else ()
 
     def ready(self) -> bool:
         if self._unsent:

@@ -1,0 +1,5 @@
+import sys
+
+from radhost.cli import main
+
+sys.exit(main())

@@ -1,0 +1,45 @@
+"""The `radhost` command. Each command imports its machinery late, so that --help is instant."""
+
+import io
+import sys
+
+import click
+
+from radhost.cli.demo import demo
+from radhost.cli.emulate import emulate
+from radhost.cli.listen import listen
+from radhost.cli.replay import replay
+from radhost.cli.simulate import simulate
+from radhost.cli.track import track
+from radhost.errors import UserError
+
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+
+
+@click.group(
+    commands=[demo, listen, replay, emulate, track, simulate],
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+)
+@click.version_option(package_name="radhost")
+def radhost() -> None:
+    """Track a moving radioactive source with cheap sensor nodes.
+
+    Start with `radhost demo`, which needs no hardware.
+    """
+
+
+def main(arguments: list[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A node's name must not stop the listener.
+    try:
+        radhost.main(arguments, prog_name="radhost", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+    except (UserError, click.ClickException) as error:
+        message = str(error) if isinstance(error, UserError) else error.format_message()
+        click.echo(f"radhost: {' '.join(message.splitlines())}", err=True)
+        return _BAD_INPUT
+    except click.Abort:
+        return _INTERRUPTED
+    return 0

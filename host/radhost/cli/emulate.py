@@ -1,0 +1,46 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from radhost.cli import options
+from radhost.cli.stopping import stop_condition
+
+if TYPE_CHECKING:
+    from radhost.site import Site
+
+
+@click.command()
+@click.option("--port", type=options.PATH, required=True, help="Where to link the terminal.")
+@options.site("for each node's threshold and background")
+@options.node
+@options.logs
+@options.as_json
+def emulate(port: Path, site: "Site | None", as_json: bool, **given: Any) -> None:
+    """Play logs through the node logic in real time, on a pseudo-terminal.
+
+    It starts at once and ends with the logs. A listener may come late: the nodes keep
+    their events until it does.
+
+    \b
+    radhost emulate pulses.csv --threshold 10 --port nodes.tty &
+    radhost listen nodes.tty --site nodes.csv
+    """
+    from radhost.cli.output import Printer, note, plural
+    from radhost.records import seconds
+    from radhost.sim.emulate import emulate
+    from radhost.sim.virtual import NodeOptions
+
+    trains = options.take_logs(given)
+    length = max(t.end for t in trains.values()) - min(t.start for t in trains.values())
+
+    def on_start(utc_offset: float) -> None:
+        nodes = plural(len(trains), "node", "nodes")
+        note(f"Playing {nodes} for {length:.0f} s. Run: radhost listen {port}")
+        if as_json:
+            record = {"type": "emulate", "port": str(port), "utc_offset": seconds(utc_offset)}
+            Printer(as_json, site).emit(record)
+
+    with stop_condition() as should_stop:
+        unheard = emulate(trains, NodeOptions(**given), site, port, on_start, should_stop)
+    note(f"Done. {plural(unheard, 'event', 'events')} went unacknowledged.")

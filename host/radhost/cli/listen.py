@@ -1,0 +1,48 @@
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from radhost.cli import options
+from radhost.cli.stopping import stop_condition
+
+if TYPE_CHECKING:
+    from radhost.site import Site
+
+
+@click.command()
+@click.argument("ports", nargs=-1, required=True, metavar="PORT...")
+@options.site("needed for tracks")
+@click.option("--db", type=options.PATH, default="radhost.db", help="Where every frame is stored.")
+@click.option("--duration", type=options.POSITIVE, help="Stop after this many seconds.")
+@click.option("--baud", type=click.IntRange(50, 100_000_000), default=115200, help="For a UART.")
+@click.option("--dtr/--no-dtr", default=True, help="A Pico's USB port needs DTR.")
+@click.option("--rts/--no-rts", default=True, help="Lower both if opening resets an ESP32.")
+@options.estimator
+@options.as_json
+def listen(
+    ports: tuple[str, ...],
+    site: "Site | None",
+    db: Path,
+    duration: float | None,
+    baud: int,
+    dtr: bool,
+    rts: bool,
+    as_json: bool,
+) -> None:
+    """Read live nodes, and print their passes, health and tracks.
+
+    A PORT is a device or a pyserial URL. Ctrl-C stops.
+
+    \b
+    radhost listen /dev/ttyUSB0
+    radhost listen /dev/ttyACM0 socket://localhost:7000 --site nodes.csv
+    """
+    from radhost import listener
+    from radhost.cli.output import Printer, note
+    from radhost.links.serial_port import PortOptions
+
+    with stop_condition(duration) as should_stop:
+        emit = Printer(as_json, site).emit
+        listener.listen(ports, PortOptions(baud, dtr, rts), db, site, emit, should_stop)
+    note(f"Stopped. The frames are in {db}.")

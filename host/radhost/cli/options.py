@@ -1,0 +1,125 @@
+"""Options that several commands share."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from radhost.errors import UserError
+
+if TYPE_CHECKING:
+    from radhost.pulses import PulseTrain
+    from radhost.site import Site
+
+Command = Callable[..., None]
+Decorator = Callable[[Command], Command]
+
+PATH = click.Path(path_type=Path, readable=False)
+_UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+
+
+class Number(click.FloatRange):
+    """A range that refuses NaN, which compares false with any limit."""
+
+    name = "number"
+
+    def convert(
+        self, value: object, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+POSITIVE = Number(min=0, min_open=True)
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def apply(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON record a line.")
+
+
+def seed(purpose: str) -> Decorator:
+    return click.option("--seed", type=click.IntRange(min=0), default=0, help=f"For {purpose}.")
+
+
+def site(purpose: str, required: bool = False) -> Decorator:
+    """Hands the command a Site, or None."""
+
+    def read(_context: click.Context, _option: click.Parameter, path: Path | None) -> "Site | None":
+        from radhost.files.site import read_site
+
+        return None if path is None else read_site(path)
+
+    described = f"CSV of node,x,y or node,lat,lon: {purpose}."
+    return click.option("--site", type=PATH, required=required, callback=read, help=described)
+
+
+# There is one estimator, so these only check that it is the one asked for.
+estimator = _together(
+    click.option(
+        "--method", type=click.Choice(["paper"]), expose_value=False, help="How to estimate."
+    ),
+    click.option(
+        "--model",
+        type=click.Choice(["auto", "linear"]),
+        default="auto",
+        expose_value=False,
+        help="The shape of the path.",
+    ),
+)
+
+node = _together(
+    click.option(
+        "--threshold",
+        type=click.IntRange(min=1),
+        help="Pulses in the window that start a pass.  [default: the site file's, else learned]",
+    ),
+    click.option(
+        "--hold", "hold_s", type=Number(0, 300), default=3.0, help="Longest dip in a pass, in s."
+    ),
+    click.option(
+        "--window", "window_s", type=Number(0.01, 10), default=1.0, help="The window, in s."
+    ),
+    click.option(
+        "--false-per-day",
+        type=POSITIVE,
+        default=1.0,
+        help="Each node's false-alarm budget, where the threshold is learned.",
+    ),
+)
+
+logs = _together(
+    click.argument("logs", nargs=-1, required=True, metavar="[NODE=]LOG..."),
+    click.option(
+        "--format",
+        type=click.Choice(["auto", "pulses", "counts", "times"]),
+        default="auto",
+        help="Columns node,time_s; columns node,start_s,end_s,counts; or bare times.",
+    ),
+    click.option("--unit", type=click.Choice(list(_UNITS_S)), help="The unit of bare times."),
+    click.option("--tick-hz", type=POSITIVE, help="Bare times are ticks of this frequency."),
+    seed("spreading a count log's counts"),
+)
+
+
+def take_logs(options: dict[str, Any]) -> "dict[int, PulseTrain]":
+    """Read the logs, and remove the options of `logs` from `options`."""
+    from radhost.files.logs import LogOptions, read_logs
+
+    unit, tick_hz = options.pop("unit"), options.pop("tick_hz")
+    if unit and tick_hz:
+        raise UserError("give --unit or --tick-hz, not both")
+    unit_s = 1 / tick_hz if tick_hz else _UNITS_S.get(unit)
+    how = LogOptions(options.pop("format"), unit_s, options.pop("seed"))
+    return read_logs(options.pop("logs"), how)

@@ -1,0 +1,142 @@
+"""Records as JSON lines, or as lines for people."""
+
+import json
+from collections.abc import Callable
+from datetime import datetime
+
+import click
+
+from radhost import records
+from radhost.fusion.model import Pass, Track
+from radhost.fusion.tracks import find_tracks
+from radhost.records import Record
+from radhost.site import Site
+
+_UNIX_TIMES = (1e9, 1e10)  # Outside these, a time is on some log's own base.
+_STATUS_REPEAT_S = 60
+_STATUS_NEWS = ("boot", "threshold", "faults", "lost_pulses", "lost_events")
+_COLOURS = {"enter": "red", "fault": "yellow", "track": "green"}
+
+
+def note(text: str) -> None:
+    click.echo(text, err=True)
+
+
+class Printer:
+    def __init__(self, as_json: bool, site: Site | None) -> None:
+        self._as_json = as_json
+        self._site = site
+        self._last_status: dict[int, Record] = {}
+
+    def emit(self, record: Record) -> None:
+        if self._as_json:
+            click.echo(json.dumps(record, allow_nan=False))
+        elif record["type"] != "status" or self._is_news(record):
+            kind = record["type"]
+            t = next(record[key] for key in ("t", "exit", "until", "end") if key in record)
+            label = click.style(f"{kind.replace('_', ' '):<8}", fg=_COLOURS.get(kind))
+            click.echo(f"{_clock(t)}  {label}  {self._who(record)}{_DESCRIBE[kind](record)}")
+
+    def emit_tracks(
+        self, passes: list[Pass], site: Site, utc_offset: Callable[[float], float] = lambda _: 0.0
+    ) -> list[Track]:
+        unlisted = {one.node: one.enter for one in passes[::-1] if one.node not in site.nodes}
+        for node, t in sorted(unlisted.items()):
+            self.emit(records.unlisted_record(node, t + utc_offset(t)))
+        tracks: list[Track] = []
+        for passage in find_tracks(passes, site.positions):
+            number = None
+            if isinstance(passage, Track):
+                tracks.append(passage)
+                number = len(tracks)
+            self.emit(records.passage_record(passage, number, site, shift=utc_offset(passage.end)))
+        note(f"{plural(len(passes), 'pass', 'passes')}, {plural(len(tracks), 'track', 'tracks')}.")
+        return tracks
+
+    def _who(self, record: Record) -> str:
+        if "node" not in record:
+            return ""
+        listed = None if self._site is None else self._site.nodes.get(record["node"])
+        name = "".join(filter(str.isprintable, listed.name or "")) if listed else ""
+        return f"node {record['node']:<3}" + (f" ({name})  " if name else "  ")
+
+    def _is_news(self, status: Record) -> bool:
+        last = self._last_status.get(status["node"])
+        if (
+            last is not None
+            and abs(status["t"] - last["t"]) < _STATUS_REPEAT_S
+            and all(status[key] == last[key] for key in _STATUS_NEWS)
+        ):
+            return False
+        self._last_status[status["node"]] = status
+        return True
+
+
+def plural(count: int, one: str, many: str) -> str:
+    return f"{count:,} {one if count == 1 else many}"
+
+
+def _clock(t: float) -> str:
+    if _UNIX_TIMES[0] < t < _UNIX_TIMES[1]:
+        return datetime.fromtimestamp(t).isoformat(" ", "milliseconds")
+    return f"{t:10.3f} s"
+
+
+def _pass(record: Record) -> str:
+    duration = record.get("exit", record.get("until")) - record["enter"]
+    parts = [f"{duration:.2f} s" + (" so far" if "until" in record else "")]
+    parts += [plural(record["counts"], "count", "counts"), f"peak {record['peak']:,}"]
+    if record["blind"]:
+        parts.append(f"no data for {record['blind']:.0%} of it")
+    if record["cut"]:
+        parts.append("cut short by the end of the data")
+    if record["suspect"]:
+        parts.append("during a fault")
+    return ", ".join(parts)
+
+
+def _status(record: Record) -> str:
+    parts = [] if record["rate"] is None else [f"{record['rate']:.1f}/s"]
+    if record["background"] is not None:
+        parts.append(f"background {record['background']:.2f}/s")
+    if record["threshold"] is None:
+        parts.append("learning the background")
+    else:
+        parts.append(f"threshold {record['threshold']}")
+    parts += [f"clock ±{record['clock_error'] * 1000:.1f} ms", f"firmware {record['firmware']}"]
+    parts += [
+        f"{record[f'lost_{k}']} {k} lost" for k in ("pulses", "events") if record[f"lost_{k}"]
+    ]
+    return ", ".join(parts + record["faults"])
+
+
+def _track(record: Record) -> str:
+    first, last = (
+        f"({point['lat']:.6f}, {point['lon']:.6f})"
+        if "lat" in point
+        else f"({point['x']:.1f}, {point['y']:.1f})"
+        for point in (record["path"][0], record["path"][-1])
+    )
+    return (
+        f"#{record['id']}{'' if record['final'] else ' so far'}: {record['speed']:.2f} m/s, "
+        f"heading {record['heading']:.1f}°, {first} to {last} "
+        f"in {record['end'] - record['start']:.1f} s, {len(record['nodes'])} nodes"
+    )
+
+
+def _no_track(record: Record) -> str:
+    nodes = record["nodes"]
+    listed = ", ".join(map(str, nodes[:8])) + (", ..." if len(nodes) > 8 else "")
+    return f"{'node' if len(nodes) == 1 else 'nodes'} {listed}: {record['reason']}"
+
+
+_DESCRIBE: dict[str, Callable[[Record], str]] = {
+    "enter": lambda _: "above its threshold",
+    "pass": _pass,
+    "progress": _pass,
+    "status": _status,
+    "fault": lambda record: f"{record['fault'].replace('_', ' ')}: {record['detail']}",
+    "port": lambda record: f"{record['port']}: {record['detail']}",
+    "track": _track,
+    "no_track": _no_track,
+}

@@ -1,0 +1,40 @@
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from radhost.cli import options
+
+if TYPE_CHECKING:
+    from radhost.site import Site
+
+
+@click.command()
+@options.site("needed for tracks")
+@options.node
+@options.logs
+@options.estimator
+@options.as_json
+def replay(site: "Site | None", as_json: bool, **given: Any) -> None:
+    """Run logs through the node logic and the wire, as fast as possible.
+
+    \b
+    radhost replay counts.csv --site nodes.csv --threshold 16
+    radhost replay 4=north.txt 7=south.txt --unit us
+    """
+    from radhost.cli.output import Printer, note, plural
+    from radhost.records import event_records
+    from radhost.sim.replay import replay
+    from radhost.sim.virtual import NodeOptions
+
+    trains = options.take_logs(given)
+    result = replay(trains, NodeOptions(**given), site)
+    printer = Printer(as_json, site)
+    for record in event_records(result.enters, result.passes):
+        printer.emit(record)
+    if learned := sorted(result.learned_thresholds - {0}):
+        span = f"{learned[0]}" + (f" to {learned[-1]}" if len(learned) > 1 else "")
+        note(f"Threshold learned from the background: {span}. Give --threshold to fix it.")
+    if site is None:
+        note(f"{plural(len(result.passes), 'pass', 'passes')}. Give --site for tracks.")
+    else:
+        printer.emit_tracks(result.passes, site)

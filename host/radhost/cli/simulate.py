@@ -1,0 +1,51 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from radhost.cli import options
+from radhost.cli.options import Number
+
+if TYPE_CHECKING:
+    from radhost.site import Site
+
+
+@click.command()
+@click.argument("folder", type=options.PATH, default="scene")
+@options.site("used in place of random nodes")
+@click.option("--nodes", type=click.IntRange(1, 65535), default=60, help="How many random nodes.")
+@click.option("--size", type=Number(0.1, 1e6), default=1000.0, help="Their square's side, in m.")
+@click.option("--speed", type=Number(0.01, 1e4), default=30.0, help="The source's, in m/s.")
+@click.option(
+    "--range",
+    type=Number(0.01, 1e5),
+    default=170.0,
+    help="Where the mean rate meets the threshold, in m. This sets the source's strength.",
+)
+@click.option("--threshold", type=click.IntRange(1, 2048), default=10, help="Pulses a second.")
+@click.option("--background", type=Number(0, 1e6), default=1.0, help="Pulses a second.")
+@click.option("--attenuation", type=Number(min=0), default=0.0068, help="By air, per metre.")
+@click.option("--dead-time", type=Number(0, 1), default=100e-6, help="The detectors', in s.")
+@click.option("--duration", type=Number(0.001, 1e7), help="In s.  [default: one crossing]")
+@click.option("--source/--no-source", default=True, help="Without one, background alone.")
+@options.seed("the nodes, the path and the pulses")
+@click.option("--force", is_flag=True, help="Overwrite an earlier scene.")
+@options.as_json
+def simulate(folder: Path, site: "Site | None", force: bool, as_json: bool, **given: Any) -> None:
+    """Write a simulated crossing's pulses, site and truth into FOLDER.
+
+    \b
+    radhost simulate scene --seed 7
+    radhost replay scene/pulses.csv --site scene/nodes.csv
+    """
+    from radhost.cli.output import Printer
+    from radhost.sim.scene import SceneOptions, make_scene
+    from radhost.sim.scene_files import write_scene
+
+    scene = make_scene(SceneOptions(**given), site)
+    write_scene(scene, folder, force)
+    if as_json:
+        Printer(as_json, site).emit({"type": "scene", "folder": str(folder), **scene.describe()})
+    else:
+        click.echo(scene.summary())
+        click.echo(f"Next: radhost replay {folder / 'pulses.csv'} --site {folder / 'nodes.csv'}")

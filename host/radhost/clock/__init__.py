@@ -1,0 +1,1 @@
+"""Mapping each node's clock to the host's, and the host's to UTC."""

@@ -1,0 +1,155 @@
+"""Pulse logs and count logs, as one pulse train for each node."""
+
+import re
+from array import array
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from radhost.errors import UserError
+from radhost.files.table import MAX_NODE, NoHeader, Table
+from radhost.files.text import Numbers, lines
+from radhost.fusion.model import Floats
+from radhost.pulses import PulseTrain
+
+_PULSES = ("node", "time_s")
+_COUNTS = ("node", "start_s", "end_s", "counts")
+_OWN_PULSES, _OWN_COUNTS = _PULSES[1:], _COUNTS[1:]  # One node's file needs no node column.
+_LAYOUTS = {
+    "auto": [_COUNTS, _PULSES, _OWN_COUNTS, _OWN_PULSES],
+    "pulses": [_PULSES, _OWN_PULSES],
+    "counts": [_COUNTS, _OWN_COUNTS],
+    "times": [],
+}
+_MOST_COUNTS = 50_000_000  # Each becomes a pulse in memory.
+_LONGEST_S = 366 * 86400
+_TOUCHING_S = 1e-6
+
+
+@dataclass(frozen=True)
+class LogOptions:
+    format: str = "auto"
+    unit_s: float | None = None  # For bare times.
+    seed: int = 0
+
+
+def read_logs(arguments: Sequence[str], options: LogOptions) -> dict[int, PulseTrain]:
+    """An argument is a path, or NODE=path. A file of one node is otherwise numbered by place."""
+    found = _Collection()
+    for place, argument in enumerate(arguments, 1):
+        named = re.fullmatch(r"(\d{1,9})=(.+)", argument)
+        if named is None or Path(argument).exists():
+            found.read(Path(argument), place, False, options)
+        elif 1 <= int(named[1]) <= MAX_NODE:
+            found.read(Path(named[2]), int(named[1]), True, options)
+        else:
+            raise UserError(f"{argument}: a node id is from 1 to {MAX_NODE}")
+    trains = found.trains(options.seed)
+    if max(t.end for t in trains.values()) - min(t.start for t in trains.values()) > _LONGEST_S:
+        raise UserError(
+            f"{', '.join(arguments)}: the times span over a year; check --unit, and for a stray one"
+        )
+    return trains
+
+
+class _Collection:
+    def __init__(self) -> None:
+        self._paths: list[Path] = []
+        self._times: defaultdict[int, array[float]] = defaultdict(lambda: array("d"))
+        # Flat rows of start, end, counts, and the file and line that they came from.
+        self._intervals: defaultdict[int, array[float]] = defaultdict(lambda: array("d"))
+        self._total_counts = 0
+
+    def read(self, path: Path, node: int, is_named: bool, options: LogOptions) -> None:
+        if any(path.resolve() == other.resolve() for other in self._paths) and not is_named:
+            raise UserError(f"{path}: given twice, which would double its pulses")
+        self._paths.append(path)
+        try:
+            table = Table(path, _LAYOUTS[options.format])
+        except NoHeader as error:
+            if options.format not in ("auto", "times"):
+                raise
+            no_header = error if options.format == "auto" else None
+            self._times[node].extend(_read_bare_times(path, options.unit_s, no_header))
+            return
+        if is_named and "node" in table.layout:
+            raise UserError(f"{path}: it has a node column, so leave out {node}=")
+        if options.unit_s not in (None, 1):
+            raise UserError(f"{path}: its header says seconds; --unit and --tick-hz do not apply")
+        is_empty, has_nodes, is_counts = True, "node" in table.layout, "counts" in table.layout
+        for _ in table.rows():
+            is_empty = False
+            owner = table.node() if has_nodes else node
+            if is_counts:
+                self._add_interval(table, owner)
+            else:
+                self._times[owner].append(table.time("time_s"))
+        if is_empty:
+            raise UserError(f"{path}: there are no rows under the header")
+
+    def trains(self, seed: int) -> dict[int, PulseTrain]:
+        trains = {node: PulseTrain(np.sort(times)) for node, times in self._times.items()}
+        for node, flat in self._intervals.items():
+            rows = np.array(flat).reshape(-1, 5)
+            rows = rows[np.argsort(rows[:, 0], kind="stable")]
+            if node in trains:
+                raise UserError(f"{self._place(rows[0])}: node {node} is in a pulse log too")
+            overlaps = np.flatnonzero(rows[1:, 0] < rows[:-1, 1] - _TOUCHING_S)
+            if len(overlaps):
+                first, second = map(self._place, rows[overlaps[0] : overlaps[0] + 2])
+                raise UserError(f"{second}: node {node}'s interval overlaps the one at {first}")
+            trains[node] = _spread(rows, np.random.default_rng([seed, node]))
+        return dict(sorted(trains.items()))
+
+    def _add_interval(self, table: Table, node: int) -> None:
+        start, end = table.time("start_s"), table.time("end_s")
+        if end <= start:
+            raise table.error("end_s is not after start_s")
+        counts = table.whole("counts", 0, _MOST_COUNTS)
+        self._total_counts += counts
+        if self._total_counts > _MOST_COUNTS:
+            raise table.error(f"over {_MOST_COUNTS:,} counts so far; replay it in parts")
+        self._intervals[node].extend((start, end, counts, len(self._paths) - 1, table.line))
+
+    def _place(self, row: Floats) -> str:
+        return f"{self._paths[int(row[3])]}:{int(row[4])}"
+
+
+def _spread(rows: Floats, rng: np.random.Generator) -> PulseTrain:
+    """Given their number, a Poisson process's pulses are uniform over the interval."""
+    starts, ends, counts = rows[:, 0], rows[:, 1], rows[:, 2].astype(int)
+    times = np.sort(rng.uniform(np.repeat(starts, counts), np.repeat(ends, counts)))
+    gaps = starts[1:] > ends[:-1] + _TOUCHING_S
+    live = np.column_stack([starts[np.append(True, gaps)], ends[np.append(gaps, True)]])
+    return PulseTrain(times, live)
+
+
+def _read_bare_times(path: Path, unit_s: float | None, no_header: NoHeader | None) -> list[float]:
+    """`no_header` is the complaint to make if the file does not look like bare times either."""
+    numbers = Numbers(comma_is_decimal=False)
+    times: list[float] = []
+    is_all_whole = True
+    for number, line in enumerate(lines(path), 1):
+        text = line.strip().strip('"')
+        if not text or text.startswith("#"):
+            continue
+        try:
+            # 1,5 is as likely a node and a time whose header is missing.
+            if no_header is not None and "," in text:
+                raise ValueError("has a comma; for decimal commas, give --format times")
+            value = numbers.time(text)
+        except ValueError as error:
+            if no_header is not None and not times:
+                raise UserError(f"{no_header}, or one time on each line") from None
+            raise UserError(f"{path}:{number}: {text[:40]!r} {error}") from None
+        is_date = ":" in text
+        times.append(value if is_date else value * (unit_s or 1))
+        is_all_whole &= not is_date and value.is_integer()
+    if not times:
+        raise UserError(f"{path}:1: the file is empty")
+    if is_all_whole and unit_s is None:
+        raise UserError(f"{path}:1: whole numbers could be in any unit; give --unit or --tick-hz")
+    return times

@@ -1,0 +1,56 @@
+"""Site files."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from radhost.errors import UserError
+from radhost.files.table import Table
+from radhost.site import Projection, Site, SiteNode
+
+_METRES = ("node", "x", "y")
+_DEGREES = ("node", "lat", "lon")
+_FARTHEST_M = 1e8
+_WIDEST_M = 5e5  # Farther from its centre, a flat map is off by more than a thousandth.
+
+
+def read_site(path: Path) -> Site:
+    table = Table(path, [_METRES, _DEGREES])
+    nodes: dict[int, SiteNode] = {}
+    lines: dict[int, int] = {}
+    for _ in table.rows():
+        number = table.node()
+        if number in nodes:
+            raise table.error(f"node {number} is on line {lines[number]} already")
+        if table.layout == _METRES:
+            x, y = (table.number(axis, -_FARTHEST_M, _FARTHEST_M) for axis in "xy")
+        else:
+            x, y = table.number("lon", -180, 180), table.number("lat", -90, 90)
+        lines[number] = table.line
+        nodes[number] = SiteNode(
+            x,
+            y,
+            name=table.text("name") or None,
+            background=table.number("background", 0, 1e6) if table.text("background") else None,
+            threshold=table.whole("threshold", 1, 65535) if table.text("threshold") else None,
+        )
+    if not nodes:
+        raise UserError(f"{path}:{table.line}: there are no nodes under the header")
+    nodes = dict(sorted(nodes.items()))
+    return Site(nodes) if table.layout == _METRES else _projected(nodes, path, lines)
+
+
+def _projected(in_degrees: dict[int, SiteNode], path: Path, lines: dict[int, int]) -> Site:
+    # Longitudes are taken relative to one of them, in case the site lies across 180°.
+    lons = np.array([node.x for node in in_degrees.values()])
+    lon = lons[0] + np.median((lons - lons[0] + 180) % 360 - 180)
+    lat = np.median([node.y for node in in_degrees.values()])
+    projection = Projection(float(lat), float(lon))
+    nodes: dict[int, SiteNode] = {}
+    for number, node in in_degrees.items():
+        x, y = projection.to_metres(node.y, node.x)
+        if not np.hypot(x, y) <= _WIDEST_M:
+            raise UserError(f"{path}:{lines[number]}: node {number} is over 500 km from the rest")
+        nodes[number] = replace(node, x=x, y=y)
+    return Site(nodes, projection)

@@ -1,0 +1,121 @@
+"""CSV files as people save them. Every complaint names the file, the line and the cause."""
+
+import csv
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, islice
+from pathlib import Path
+
+from radhost.errors import UserError
+from radhost.files.text import Numbers, lines
+
+MAX_NODE = 65535
+_DELIMITERS = ",;\t| "
+_HEADER_SEARCH_LINES = 50
+_LATEST_TIME_S = 1e10  # The year 2286. A larger Unix time is not in seconds.
+_ALIASES = {"latitude": "lat", "longitude": "lon"}
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
+
+
+class NoHeader(UserError):
+    pass
+
+
+class Table:
+    """A cursor: `rows` steps through the file, and the other methods read the current row."""
+
+    def __init__(self, path: Path, layouts: Sequence[tuple[str, ...]]) -> None:
+        """`layouts` are the sets of columns that would do. The first that is there is used."""
+        self.path = path
+        self.line = 0
+        self._cells: list[str] = []
+        rest = lines(path)
+        head = list(islice(rest, _HEADER_SEARCH_LINES))
+        self._header_line, delimiter, self._names, self.layout = _find_header(path, head, layouts)
+        self._columns = {name: i for i, name in enumerate(self._names)}
+        self._numbers = Numbers(comma_is_decimal=delimiter == ";")
+        self._reader = csv.reader(
+            chain(head[self._header_line :], rest), delimiter=delimiter, skipinitialspace=True
+        )
+
+    def rows(self) -> Iterator[None]:
+        width = len(self._names)
+        try:
+            for cells in self._reader:
+                self.line = self._header_line + self._reader.line_num
+                self._cells = cells = [cell.strip() for cell in cells]
+                if not any(cells) or cells[0].startswith("#"):
+                    continue
+                if any(cells[width:]):
+                    raise self.error(f"{len(cells)} values under {width} column names")
+                yield
+        except csv.Error as error:
+            self.line += 1
+            raise self.error(f"{error}; is a quotation mark left open?") from error
+
+    def error(self, cause: str) -> UserError:
+        return UserError(f"{self.path}:{self.line}: {cause}")
+
+    def text(self, column: str) -> str:
+        """Empty where the row or the file has no such column."""
+        at = self._columns.get(column, len(self._cells))
+        return self._cells[at] if at < len(self._cells) else ""
+
+    def number(self, column: str, low: float, high: float) -> float:
+        value = self._parse(column, self._numbers.number)
+        if not low <= value <= high:
+            raise self.error(f"{column} {self.text(column)} is not from {low:.12g} to {high:.12g}")
+        return value
+
+    def whole(self, column: str, low: int, high: int) -> int:
+        text = self.text(column)
+        if text.isdecimal() and len(text) < 10 and low <= int(text) <= high:
+            return int(text)
+        value = self.number(column, low, high)
+        # 1.000 is one to some readers and a thousand to others.
+        if not value.is_integer() or (value and text[-4:] in (".000", ",000")):
+            raise self.error(f"{column} {text} must be a whole number, with no thousands mark")
+        return int(value)
+
+    def time(self, column: str) -> float:
+        value = self._parse(column, self._numbers.time)
+        if abs(value) > _LATEST_TIME_S:
+            raise self.error(f"{column} {self.text(column)} is too large for a time in seconds")
+        return value
+
+    def flag(self, column: str) -> bool:
+        value = _TRUTH.get(self.text(column).lower())
+        if value is None:
+            raise self.error(f"{column} {self.text(column)[:40]!r} is neither true nor false")
+        return value
+
+    def node(self) -> int:
+        return self.whole("node", 1, MAX_NODE)
+
+    def _parse(self, column: str, parse: Callable[[str], float]) -> float:
+        text = self.text(column)
+        if not text:
+            raise self.error(f"{column} is empty")
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise self.error(f"{column} {text[:40]!r} {error}") from None
+
+
+def _find_header(
+    path: Path, head: list[str], layouts: Sequence[tuple[str, ...]]
+) -> tuple[int, str, list[str], tuple[str, ...]]:
+    for number, line in enumerate(head, 1):
+        for delimiter in _DELIMITERS:
+            text = line[: csv.field_size_limit()].removeprefix("#")
+            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+            names = ["_".join(cell.lower().split()) for cell in cells]
+            names = [_ALIASES.get(name, name) for name in names]
+            for layout in layouts:
+                if set(layout) <= set(names):
+                    twice = [name for name in names if name and names.count(name) > 1]
+                    if twice:
+                        raise UserError(f"{path}:{number}: there are two columns named {twice[0]}")
+                    return number, delimiter, names, layout
+    wanted = " or ".join(",".join(layout) for layout in layouts)
+    cause = "no header" if any(line.strip() for line in head) else "the file is empty"
+    raise NoHeader(f"{path}:1: {cause}; expected the columns {wanted}")

@@ -1,0 +1,1 @@
+"""From passes to tracks: arrays in, values out."""

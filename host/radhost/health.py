@@ -1,0 +1,142 @@
+"""What is known of each node's state, and the status and fault records that follow from it."""
+
+from collections.abc import Callable, Container
+from dataclasses import dataclass
+
+from radhost.records import Record, fault_record, seconds, unlisted_record
+from radproto import messages
+
+_MISSED_STATUSES = 3.5
+_ASSUMED_INTERVAL_S = 10
+_STRAGGLER_S = 5.0  # How long after a reboot the old boot's frames may still be on their way.
+_FAULT_NAMES = {messages.OVERRUN: "overrun", messages.NO_DATA: "no_data"}
+
+
+@dataclass
+class NodeHealth:
+    """One boot of one node. `now` is steady time, and `utc` the same instant for a record."""
+
+    node: int
+    boot: int
+    events: int  # Distinct events stored from this boot.
+    first_heard: float
+    heard_at: float
+    silent: bool = False
+    has_twin: bool = False
+    inside_since: float | None = None
+    _interval_s: int = _ASSUMED_INTERVAL_S
+    _last_exit_ticks: float = float("-inf")
+    _lost_pulses: int = 0
+    _lost_events: int = 0
+    _faults: int = 0
+
+    def entered(self, ticks: int, t: float) -> None:
+        # A repeated enter can arrive after its own exit.
+        if ticks > self._last_exit_ticks:
+            self.inside_since = t
+
+    def exited(self, enter_ticks: int) -> None:
+        if enter_ticks > self._last_exit_ticks:
+            self._last_exit_ticks = enter_ticks
+            self.inside_since = None
+
+    def check(self, now: float, utc: float) -> list[Record]:
+        quiet_s = now - self.heard_at
+        if self.silent or quiet_s < _MISSED_STATUSES * self._interval_s:
+            return []
+        self.silent, self.inside_since = True, None
+        return [fault_record(self.node, utc, "silent", f"not heard for {quiet_s:.0f} s")]
+
+    def report(
+        self, status: messages.Status, utc: float, uptime: float, clock_error: float
+    ) -> list[Record]:
+        self._interval_s = status.interval_s or _ASSUMED_INTERVAL_S
+        if not status.state & messages.INSIDE:
+            self.inside_since = None  # Its exit may have been lost.
+        # On a link that never answers the node drops everything in the end, most of it delivered.
+        lost_events = max(0, min(status.dropped, status.issued - self.events))
+        record: Record = {
+            "type": "status",
+            "node": self.node,
+            "t": seconds(utc),
+            "boot": self.boot,
+            "uptime": round(uptime, 1),
+            "firmware": ".".join(str(part) for part in status.firmware.to_bytes(3, "big")),
+            "inside": bool(status.state & messages.INSIDE),
+            "adaptive": bool(status.state & messages.ADAPTIVE),
+            "threshold": None if status.state & messages.WARMING_UP else status.threshold,
+            "window": status.window_ms / 1000,
+            "hold": status.hold_ms / 1000,
+            "background": _per_second(status.background_mcps),
+            "rate": _per_second(status.rate_mcps),
+            "faults": _fault_names(status.faults),
+            "lost_pulses": status.lost_pulses,
+            "lost_events": lost_events,
+            "dropped": status.dropped,
+            "dropped_exits": status.dropped_exits,
+            "queued": status.queued,
+            "clock_error": round(clock_error, 6),
+        }
+        # Counters outlast a status that was lost, where a fault bit does not.
+        faults = [
+            (name, "reported by the node")
+            for name in _fault_names(status.faults & ~self._faults & ~messages.OVERRUN)
+        ]
+        if status.lost_pulses > self._lost_pulses:
+            faults.append(("overrun", f"{status.lost_pulses} pulses lost since it started"))
+        if lost_events > self._lost_events:
+            faults.append(("events_lost", f"its outbox overflowed; {lost_events} never arrived"))
+        self._faults, self._lost_pulses = status.faults, status.lost_pulses
+        self._lost_events = lost_events
+        return [record, *(fault_record(self.node, utc, *fault) for fault in faults)]
+
+
+class Roster:
+    """Every node that has been heard, with its latest boot and the one before."""
+
+    def __init__(
+        self, count_events: Callable[[int, int], int], listed: Container[int] | None
+    ) -> None:
+        self._count_events = count_events
+        self._listed = listed
+        self._current: dict[int, NodeHealth] = {}
+        self._previous: dict[int, NodeHealth] = {}
+
+    def heard(
+        self, node: int, boot: int, now: float, utc: float
+    ) -> tuple[NodeHealth, list[Record]]:
+        current, previous = self._current.get(node), self._previous.get(node)
+        if current is not None and current.boot == boot:
+            current.heard_at, current.silent = now, False
+            return current, []
+        if current is not None and previous is not None and previous.boot == boot:
+            if current.has_twin or now - current.first_heard < _STRAGGLER_S:
+                return previous, []
+            current.has_twin = True
+            return previous, [fault_record(node, utc, "duplicate_id", "two nodes have this id")]
+
+        health = NodeHealth(node, boot, self._count_events(node, boot), now, now)
+        self._current[node] = health
+        if current is not None:
+            self._previous[node] = current
+            lost = "" if current.inside_since is None else " during a pass, which will have no exit"
+            return health, [fault_record(node, utc, "reboot", f"restarted{lost}")]
+        if self._listed is not None and node not in self._listed:
+            return health, [unlisted_record(node, utc)]
+        return health, []
+
+    def check(self, now: float, utc: float) -> list[Record]:
+        return [record for node in self._current.values() for record in node.check(now, utc)]
+
+    def open_since(self) -> float | None:
+        """When the oldest pass that is still open began."""
+        times = [node.inside_since for node in self._current.values()]
+        return min((t for t in times if t is not None), default=None)
+
+
+def _per_second(milli: int) -> float | None:
+    return None if milli == messages.UNKNOWN_RATE else milli / 1000
+
+
+def _fault_names(bits: int) -> list[str]:
+    return [_FAULT_NAMES.get(1 << bit, f"bit_{bit}") for bit in range(16) if bits >> bit & 1]

@@ -1,0 +1,151 @@
+"""A serial port that stamps what it reads, never blocks its user, and survives an unplug."""
+
+import errno
+import queue
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import serial
+
+from radhost.errors import UserError
+from radhost.station import Chunk
+
+_READ_TIMEOUT_S = 0.1
+_RECONNECT_S = 0.5
+_MOST_PER_READ = 4096
+_WRITES_QUEUED = 256
+
+
+@dataclass(frozen=True)
+class PortOptions:
+    baud: int = 115200
+    dtr: bool = True
+    rts: bool = True
+
+
+@dataclass(frozen=True)
+class PortChange:
+    port: str
+    connected: bool
+    detail: str
+
+
+class SerialPort:
+    """Opens at once, so that a wrong name is an error. From then on, loss means retrying."""
+
+    def __init__(
+        self,
+        name: str,
+        options: PortOptions,
+        clock: Callable[[], float],
+        inbox: "queue.Queue[Chunk | PortChange]",
+    ) -> None:
+        self._name = name
+        self._options = options
+        self._clock = clock
+        self._inbox = inbox
+        self._outbox: queue.Queue[bytes] = queue.Queue(_WRITES_QUEUED)
+        self._closing = threading.Event()
+        try:
+            self._serial = self._open()
+        except (OSError, ValueError) as error:
+            raise UserError(f"{name}: {_advice(error)}") from error
+        self._threads = [
+            threading.Thread(target=loop, name=name, daemon=True)
+            for loop in (self._read_loop, self._write_loop)
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def write(self, data: bytes) -> None:
+        # All that is written is safe to lose: a node repeats what is not acknowledged.
+        with suppress(queue.Full):
+            self._outbox.put_nowait(data)
+
+    def close(self) -> None:
+        self._closing.set()
+        for thread in self._threads:
+            thread.join(5 * _READ_TIMEOUT_S)
+        self._close_serial()
+
+    def _open(self) -> serial.Serial:
+        port = serial.serial_for_url(
+            self._name, self._options.baud, timeout=_READ_TIMEOUT_S, do_not_open=True
+        )
+        port.exclusive = True
+        # Set before opening: on many ESP32 boards, a change of these lines is a reset.
+        port.dtr, port.rts = self._options.dtr, self._options.rts
+        port.open()
+        return port
+
+    def _close_serial(self) -> None:
+        with suppress(OSError):
+            self._serial.close()
+
+    def _read_loop(self) -> None:
+        self._deliver(PortChange(self._name, True, "listening"))
+        while not self._closing.is_set():
+            try:
+                data = self._read()
+            except OSError:
+                self._deliver(PortChange(self._name, False, "lost; waiting for it to come back"))
+                self._reconnect()
+            else:
+                if data:
+                    self._deliver(Chunk(self._name, self._clock(), data))
+
+    def _read(self) -> bytes:
+        data = self._serial.read(1)
+        # An error here must not cost the bytes in hand. The next read will meet it again.
+        with suppress(OSError):
+            # A socket's `in_waiting` only says 1 for any amount.
+            while data and len(data) < _MOST_PER_READ and (waiting := self._serial.in_waiting):
+                data += self._serial.read(min(waiting, _MOST_PER_READ))
+        return data
+
+    def _reconnect(self) -> None:
+        self._close_serial()
+        while not self._closing.wait(_RECONNECT_S):
+            with suppress(OSError, ValueError):
+                self._serial = self._open()
+                self._deliver(PortChange(self._name, True, "back"))
+                return
+
+    def _write_loop(self) -> None:
+        while not (self._closing.is_set() and self._outbox.empty()):
+            # The reader notices a lost port. Closed under a write, pyserial finds None for its
+            # descriptor, hence the last two.
+            with suppress(queue.Empty, OSError, TypeError, AttributeError):
+                data = self._outbox.get(timeout=_READ_TIMEOUT_S)
+                self._serial.write(data)
+
+    def _deliver(self, item: Chunk | PortChange) -> None:
+        while not self._closing.is_set():
+            with suppress(queue.Full):
+                return self._inbox.put(item, timeout=_READ_TIMEOUT_S)
+        return None
+
+
+def _advice(error: Exception) -> str:
+    code = getattr(error, "errno", None)
+    text = str(error)  # On Windows, pyserial gives the cause as text alone.
+    if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in text:
+        from serial.tools.list_ports import comports
+
+        present = ", ".join(sorted(port.device for port in comports())) or "none"
+        return f"no such port; plug the node in, or check the name (ports here: {present})"
+    if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:
+        return "the port is busy; close the program that has it (Thonny, mpremote, radhost)"
+    if code in (errno.EACCES, errno.EPERM):
+        if sys.platform != "linux":
+            return "permission denied; give your user access to the port"
+        return (
+            "permission denied; join the port's group, usually with "
+            "`sudo usermod -aG dialout $USER`, then log in again"
+        )
+    if code == errno.EISDIR or "Could not configure port" in text:
+        return "this is not a serial port; for a recorded log, use `radhost replay`"
+    return f"cannot open it ({text}); check the name or URL, and that the other end is running"

@@ -1,0 +1,128 @@
+"""Joins serial ports, the host's clock and the station, and runs them."""
+
+import queue
+import random
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing, suppress
+from itertools import groupby
+from pathlib import Path
+
+from radhost.clock.host import HostClock
+from radhost.links.serial_port import PortChange, PortOptions, SerialPort
+from radhost.records import Record, port_record
+from radhost.site import Site
+from radhost.station import Chunk, Station
+from radhost.store import Store
+
+_INBOX_CHUNKS = 4096
+_LONGEST_WAIT_S = 0.1
+_REVIEW_S = 1.0
+_MUTE_PORT_S = 15.0  # Longer than a node goes between status messages by default.
+
+
+def listen(
+    names: Sequence[str],
+    options: PortOptions,
+    database: Path,
+    site: Site | None,
+    emit: Callable[[Record], None],
+    should_stop: Callable[[], bool],
+) -> None:
+    clock = HostClock()
+    inbox: queue.Queue[Chunk | PortChange] = queue.Queue(_INBOX_CHUNKS)
+    with ExitStack() as stack:
+        # Ports first, so that a mistyped name leaves no empty database behind.
+        ports = {
+            name: stack.enter_context(closing(SerialPort(name, options, clock.steady, inbox)))
+            for name in dict.fromkeys(names)
+        }
+        store = stack.enter_context(closing(Store(database, writable=True)))
+        station = Station(store, site, clock.steady(), random.Random())
+        _Loop(station, ports, inbox, clock, options.baud, emit).run(should_stop)
+
+
+class _Loop:
+    def __init__(
+        self,
+        station: Station,
+        ports: dict[str, SerialPort],
+        inbox: "queue.Queue[Chunk | PortChange]",
+        clock: HostClock,
+        baud: int,
+        emit: Callable[[Record], None],
+    ) -> None:
+        self._station = station
+        self._ports = ports
+        self._inbox = inbox
+        self._clock = clock
+        self._baud = baud
+        self._emit = emit
+        self._check_at: dict[str, float] = {}
+
+    def run(self, should_stop: Callable[[], bool]) -> None:
+        review_at = self._clock.steady()
+        while not should_stop():
+            self._take_input(wait_s=self._probe())
+            now = self._clock.steady()
+            if now >= review_at:
+                review_at = now + _REVIEW_S
+                self._emit_all(self._station.review(now, self._clock.utc_offset()))
+                self._explain_mute_ports(now)
+        self._take_input(wait_s=0)
+        self._emit_all(self._station.finish(self._clock.utc_offset()))
+
+    def _probe(self) -> float:
+        """Send the probes that are due. Returns how long the next can wait."""
+        wait_s = _LONGEST_WAIT_S
+        for name, port in self._station.ports.items():
+            now = self._clock.steady()
+            if now >= port.prober.due_at():
+                self._ports[name].write(port.prober.probe(now))
+            wait_s = min(wait_s, port.prober.due_at() - now)
+        return wait_s
+
+    def _take_input(self, wait_s: float) -> None:
+        items: list[Chunk | PortChange] = []
+        with suppress(queue.Empty):
+            items.append(self._inbox.get(timeout=wait_s))
+            items += [self._inbox.get_nowait() for _ in range(self._inbox.qsize())]
+        # All that has piled up goes to disk in one transaction, so a slow disk keeps pace.
+        for _, run in groupby(items, type):
+            chunks: list[Chunk] = []
+            for item in run:
+                if isinstance(item, Chunk):
+                    chunks.append(item)
+                else:
+                    self._change(item)
+            acks, records = self._station.receive(chunks, self._clock.utc_offset())
+            for name, data in acks.items():
+                self._ports[name].write(data)
+            self._emit_all(records)
+
+    def _change(self, change: PortChange) -> None:
+        if change.connected:
+            self._station.connect(change.port, self._baud)
+            self._check_at[change.port] = self._clock.steady() + _MUTE_PORT_S
+        else:
+            self._station.disconnect(change.port)
+            self._check_at.pop(change.port, None)
+        self._tell(change.port, change.connected, change.detail)
+
+    def _explain_mute_ports(self, now: float) -> None:
+        for name in [name for name, at in self._check_at.items() if now >= at]:
+            del self._check_at[name]
+            port = self._station.ports[name]
+            if port.unreadable:
+                self._tell(name, True, "some frames need a newer radhost; they are stored")
+            elif not port.frames and port.deframer.rejected:
+                self._tell(name, True, "bytes but no frames; check --baud and the node's firmware")
+            elif not port.frames:
+                self._tell(name, True, "no node heard yet; check its firmware and settings.json")
+
+    def _tell(self, port: str, connected: bool, detail: str) -> None:
+        utc = self._clock.steady() + self._clock.utc_offset()
+        self._emit(port_record(port, utc, connected, detail))
+
+    def _emit_all(self, records: list[Record]) -> None:
+        for record in records:
+            self._emit(record)

@@ -1,0 +1,1 @@
+"""Simulated sources, and the real node logic fed from logs."""

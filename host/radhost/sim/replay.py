@@ -1,0 +1,59 @@
+"""Pulse trains through the node logic and the wire, with perfect clocks and links."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from radhost import wire
+from radhost.clock.boots import unwrap
+from radhost.fusion.model import Pass
+from radhost.pulses import PulseTrain
+from radhost.sim.virtual import NodeOptions, VirtualNode
+from radhost.site import Site
+from radproto import messages
+from radproto.framing import Deframer
+from radproto.packet import TICK_US
+
+_STATUS_S = 300  # Nobody is watching, so as seldom as the node allows.
+
+
+@dataclass
+class Replayed:
+    enters: list[tuple[int, float]] = field(default_factory=list[tuple[int, float]])
+    passes: list[Pass] = field(default_factory=list[Pass])
+    learned_thresholds: set[int] = field(default_factory=set[int])
+    wire_bytes: int = 0
+
+
+def replay(trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | None) -> Replayed:
+    """Times come out on the trains' own time base."""
+    settings = {
+        node: options.settings(node, train, site, _STATUS_S) for node, train in trains.items()
+    }
+    result = Replayed()
+    for node, train in trains.items():
+        boot_time = train.start // 1
+        _run(VirtualNode(settings[node], 0, train, boot_time), boot_time, result)
+    return result
+
+
+def _run(virtual: VirtualNode, boot_time: float, result: Replayed) -> None:
+    def to_time(ticks: int) -> float:
+        return boot_time + ticks * TICK_US / 1e6
+
+    deframer = Deframer()
+    acks = b""
+    while virtual.uptime_us < virtual.end_us:
+        # Acknowledged before any time passes, nothing is sent twice.
+        sent = virtual.step_towards(virtual.uptime_us if acks else virtual.end_us, acks)
+        result.wire_bytes += len(sent)
+        received = [heard for data in deframer.feed(sent) if (heard := wire.uplink(data))]
+        acks = wire.acknowledgements(received)
+        for heard in received:
+            node, message = heard.packet.node, heard.message
+            if isinstance(message, messages.Enter):
+                result.enters.append((node, to_time(unwrap(message.enter, heard.packet.sent))))
+            elif isinstance(message, messages.Exit):
+                enter = unwrap(message.enter, heard.packet.sent)
+                result.passes.append(wire.to_pass(node, message, enter, to_time))
+            elif isinstance(message, messages.Status) and message.state & messages.ADAPTIVE:
+                result.learned_thresholds.add(message.threshold)

@@ -1,0 +1,55 @@
+"""Writing a scene as the files that `radhost replay` reads, with its truth beside them."""
+
+import csv
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from radhost.errors import UserError
+from radhost.sim.scene import Scene
+
+NAMES = ("nodes.csv", "pulses.csv", "truth.csv", "scene.json")
+
+
+def write_scene(scene: Scene, folder: Path, overwrite: bool) -> None:
+    paths = site, pulses, truth, description = [folder / name for name in NAMES]
+    for path in paths:
+        if path.exists() and not overwrite:
+            raise UserError(f"{path}: it exists; name another folder, or give --force")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        _write_csv(
+            site,
+            ("node", "x", "y", "name", "background", "threshold"),
+            (
+                (number, node.x, node.y, node.name, node.background, node.threshold)
+                for number, node in scene.site.nodes.items()
+            ),
+        )
+        _write_csv(pulses, ("node", "time_s"), _pulse_rows(scene))
+        _write_csv(truth, ("time_s", "x", "y"), _truth_rows(scene))
+        description.write_text(json.dumps({"version": 1, **scene.describe()}, indent=2) + "\n")
+    except OSError as error:
+        raise UserError(f"{error.filename or folder}: {error.strerror}") from error
+
+
+def _pulse_rows(scene: Scene) -> Iterable[Sequence[object]]:
+    for node, train in scene.trains.items():
+        for t in train.times.tolist():
+            yield node, f"{t:.6f}"
+
+
+def _truth_rows(scene: Scene) -> Iterable[Sequence[object]]:
+    if scene.line is not None:
+        times = np.arange(np.ceil(scene.duration) + 1)
+        for t, (x, y) in zip(times.tolist(), scene.line.at(times).tolist(), strict=True):
+            yield f"{t:.0f}", f"{x:.3f}", f"{y:.3f}"
+
+
+def _write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(rows)

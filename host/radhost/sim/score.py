@@ -1,0 +1,27 @@
+"""How far an estimate is from the truth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from radhost.fusion.model import Line, Track
+
+
+@dataclass(frozen=True)
+class Errors:
+    position: float  # RMS over the track's span, in metres.
+    cross_track: float  # RMS distance from the true line, which needs no clock.
+    heading: float  # Degrees.
+    speed: float  # As a share of the true speed.
+
+
+def score(track: Track, truth: Line) -> Errors:
+    times = np.linspace(track.start, track.end, 101)
+    misses = track.line.at(times) - truth.at(times)
+    across = misses @ [truth.vy, -truth.vx] / truth.speed
+    return Errors(
+        position=float(np.sqrt(np.mean(np.sum(misses**2, axis=1)))),
+        cross_track=float(np.sqrt(np.mean(across**2))),
+        heading=abs((track.line.heading - truth.heading + 180) % 360 - 180),
+        speed=abs(track.line.speed / truth.speed - 1),
+    )

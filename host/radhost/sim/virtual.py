@@ -1,0 +1,140 @@
+"""The real node logic with a recording for its detector and a buffer for its wire."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from radhost.errors import UserError
+from radhost.pulses import PulseTrain
+from radhost.site import Site
+from radnode import ticks
+from radnode.detector import Detector
+from radnode.links.framed import FramedLink
+from radnode.node import Node
+from radnode.settings import Settings, SettingsError
+
+_LONGEST_BRIDGED_GAP_US = 10_000_000
+_LONGEST_STEP_US = 300_000_000  # Well within what the ticks can count.
+_PULSES_PER_STEP = 100  # So few that their events always fit the outbox.
+_OUTBOX = 256
+
+
+@dataclass(frozen=True)
+class NodeOptions:
+    threshold: int | None = None
+    hold_s: float = 3.0
+    window_s: float = 1.0
+    false_per_day: float = 1.0
+
+    def settings(self, node: int, train: PulseTrain, site: Site | None, status_s: int) -> Settings:
+        listed = None if site is None else site.nodes.get(node)
+        threshold = self.threshold or (listed and listed.threshold)
+        background = listed and listed.background
+        if background is None and threshold is None:
+            background = train.quiet_rate()  # Or the node would spend ten seconds warming up.
+        try:
+            return Settings(
+                {
+                    "node": node,
+                    "threshold": threshold,
+                    "background_cps": background,
+                    "false_per_day": self.false_per_day,
+                    "hold_ms": round(self.hold_s * 1000, 6),
+                    "window_ms": round(self.window_s * 1000, 6),
+                    "status_s": status_s,
+                    "outbox": _OUTBOX,
+                }
+            )
+        except SettingsError as error:
+            raise UserError(f"node {node}: {error}") from None
+
+
+class Playback:
+    """A capture that plays a pulse train, gaps included. Times are microseconds of uptime."""
+
+    def __init__(self, train: PulseTrain, boot_time: float) -> None:
+        self.lost = 0
+        self.now_us = 0
+        self._times = np.rint((train.times - boot_time) * 1e6).astype(np.int64)
+        self._played = 0
+        self._in_gap = False
+        self._gaps: list[tuple[float, float]] = []  # Latest first.
+        if train.live is not None:
+            edges = [0, *np.rint((train.live.ravel() - boot_time) * 1e6).tolist(), np.inf]
+            gaps = zip(edges[::2], edges[1::2], strict=True)
+            self._gaps = [gap for gap in gaps if gap[1] > gap[0]][::-1]
+
+    def clock(self) -> int:
+        return self.now_us & ticks.MASK
+
+    def step_limit(self) -> int:
+        """How far the next step may go."""
+        limit = self.now_us + _LONGEST_STEP_US
+        last = self._played + _PULSES_PER_STEP
+        return min(limit, int(self._times[last])) if last < len(self._times) else limit
+
+    def drain(self, detector: Detector) -> None:
+        while self._gaps and self._gaps[-1][0] <= self.now_us:
+            start, end = self._gaps[-1]
+            if not self._in_gap:
+                self._play_to(int(start), detector)
+                detector.advance(int(start) & ticks.MASK)
+                if end - start > _LONGEST_BRIDGED_GAP_US:
+                    detector.cut()
+            detector.skip(int(min(end, self.now_us)) & ticks.MASK)
+            self._in_gap = end > self.now_us
+            if self._in_gap:
+                return
+            self._gaps.pop()
+        self._play_to(self.now_us, detector)
+
+    def _play_to(self, t: int, detector: Detector) -> None:
+        stop = int(self._times.searchsorted(t, side="right"))
+        if stop > self._played:
+            pulses = (self._times[self._played : stop] & ticks.MASK).tolist()
+            detector.pulses(pulses, 0, len(pulses))
+            self._played = stop
+
+
+class _Buffers:
+    def __init__(self) -> None:
+        self.to_node = self.to_host = b""
+
+    def read(self) -> bytes:
+        data, self.to_node = self.to_node, b""
+        return data
+
+    def write(self, data: bytes) -> int:
+        self.to_host += data
+        return len(data)
+
+
+class VirtualNode:
+    def __init__(self, settings: Settings, boot: int, train: PulseTrain, boot_time: float) -> None:
+        """`boot_time` is on the train's time base, and no later than its start."""
+        self._playback = Playback(train, boot_time)
+        self._buffers = _Buffers()
+        link = FramedLink(self._buffers)
+        self.node = Node(settings, boot, self._playback.clock, self._playback, link)
+        # The uptime by which the last pass has ended.
+        tail_us = (settings.window_ms + settings.hold_ms + 1) * 1000
+        self.end_us = round((train.end - boot_time) * 1e6) + tail_us
+
+    @property
+    def uptime_us(self) -> int:
+        return self._playback.now_us
+
+    def step_towards(self, uptime_us: int, received: bytes = b"") -> bytes:
+        """Take in what the host sent and run one step, which may stop short. Returns the output."""
+        self._playback.now_us = min(uptime_us, self._playback.step_limit())
+        self._buffers.to_node = received
+        self.node.step()
+        sent, self._buffers.to_host = self._buffers.to_host, b""
+        return sent
+
+    def run_to(self, uptime_us: int, received: bytes = b"") -> bytes:
+        """As many steps as it takes. What the host sent arrives at the last."""
+        sent = b""
+        while self._playback.step_limit() < uptime_us:
+            sent += self.step_towards(uptime_us)
+        return sent + self.step_towards(uptime_us, received)

@@ -1,0 +1,140 @@
+"""The listener's logic: bytes and times in; records, and bytes to write back, out."""
+
+import random
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from radhost import records, wire
+from radhost.clock.boots import TICK_S, BootClock, Boots, unwrap
+from radhost.clock.probes import Prober
+from radhost.health import NodeHealth, Roster
+from radhost.records import Record
+from radhost.site import Site
+from radhost.store import Arrival, Store
+from radhost.tracking import Tracking
+from radproto import messages
+from radproto.fields import ProtocolError
+from radproto.framing import Deframer
+
+
+@dataclass(frozen=True)
+class Chunk:
+    port: str
+    arrived: float
+    data: bytes
+
+
+@dataclass
+class Port:
+    prober: Prober
+    deframer: Deframer = field(default_factory=Deframer)
+    clocks: dict[int, BootClock] = field(default_factory=dict[int, BootClock])
+    frames: int = 0
+    unreadable: int = 0  # Intact frames of an unknown version or kind, or too short.
+
+
+class Station:
+    """Times are steady ones. `utc_offset` turns them into UTC, at the last moment."""
+
+    def __init__(self, store: Store, site: Site | None, now: float, rng: random.Random) -> None:
+        self.ports: dict[str, Port] = {}
+        self._store = store
+        self._rng = rng
+        self._boots = Boots()
+        self._roster = Roster(store.count_events, None if site is None else site.nodes)
+        self._tracking = None if site is None else Tracking(site, store, now)
+        store.begin_run(now)
+
+    def connect(self, port: str, baud: int) -> None:
+        self.ports[port] = Port(Prober(baud, self._rng))
+
+    def disconnect(self, port: str) -> None:
+        del self.ports[port]
+
+    def receive(
+        self, chunks: Sequence[Chunk], utc_offset: float
+    ) -> tuple[dict[str, bytes], list[Record]]:
+        """The acknowledgements for each port, which exist only once the frames are stored."""
+        batch = [
+            self._decode(chunk, packet, utc_offset)
+            for chunk in chunks
+            for packet in self.ports[chunk.port].deframer.feed(chunk.data)
+        ]
+        out: list[Record] = []
+        # Before saving, since a node's health starts from what was stored earlier.
+        health: dict[int, NodeHealth] = {}
+        for i, (arrival, heard) in enumerate(batch):
+            if heard is not None:
+                node, boot, now = heard.packet.node, heard.packet.boot, arrival.arrived
+                health[i], news = self._roster.heard(node, boot, now, now + utc_offset)
+                out += news
+        new_ids = self._store.save(batch)
+
+        by_port: defaultdict[str, list[wire.Uplink]] = defaultdict(list)
+        for i, (arrival, heard) in enumerate(batch):
+            if heard is not None:
+                by_port[arrival.port].append(heard)
+                out += self._interpret(arrival, heard, health[i], new_ids[i])
+        acks = {port: wire.acknowledgements(heard) for port, heard in by_port.items()}
+        return {port: data for port, data in acks.items() if data}, out
+
+    def review(self, now: float, utc_offset: float) -> list[Record]:
+        """What the passing of time brings: silent nodes, and tracks. Call about once a second."""
+        out = self._roster.check(now, now + utc_offset)
+        if self._tracking is not None:
+            out += self._tracking.update(now, utc_offset, self._roster.open_since())
+        return out
+
+    def finish(self, utc_offset: float) -> list[Record]:
+        return [] if self._tracking is None else self._tracking.finish(utc_offset)
+
+    def _decode(
+        self, chunk: Chunk, packet: bytes, utc_offset: float
+    ) -> tuple[Arrival, wire.Uplink | None]:
+        port = self.ports[chunk.port]
+        try:
+            heard = wire.uplink(packet)
+        except ProtocolError:
+            heard = None
+            port.unreadable += 1
+        probed = None
+        if heard is not None:
+            port.frames += 1
+            port.unreadable += heard.message is None
+            if isinstance(heard.message, messages.Reply):
+                probed = port.prober.left_at(heard.message.token)
+        return Arrival(chunk.port, chunk.arrived, utc_offset, probed, packet), heard
+
+    def _interpret(
+        self, arrival: Arrival, heard: wire.Uplink, health: NodeHealth, new_id: int | None
+    ) -> list[Record]:
+        node, message, shift = heard.packet.node, heard.message, arrival.utc_offset
+        clock = self._boots.observe(heard.packet, message, arrival.arrived, arrival.probed)
+        port = self.ports[arrival.port]
+        if port.clocks.get(node) is not clock:
+            port.clocks[node] = clock
+            port.prober.new_clock(node, arrival.arrived)
+
+        if isinstance(message, messages.Status):
+            sent = clock.to_host(clock.latest)
+            return health.report(message, sent.time + shift, clock.latest * TICK_S, sent.error)
+        if not isinstance(message, messages.Event) or new_id is None:
+            return []
+        health.events += 1
+        ticks = unwrap(message.enter, clock.latest)
+        enter = clock.to_host(ticks)
+        if not isinstance(message, messages.Summary):
+            health.entered(ticks, enter.time)
+            record = records.enter_record(node, enter.time + shift)
+        else:
+            one = wire.to_pass(node, message, ticks, lambda ticks: clock.to_host(ticks).time)
+            if isinstance(message, messages.Exit):
+                health.exited(ticks)
+                record = records.pass_record(one, shift)
+                if self._tracking is not None:
+                    self._tracking.add(one, new_id, arrival.arrived)
+            else:
+                health.entered(ticks, enter.time)
+                record = records.pass_record(one, shift, "progress")
+        return [record | {"clock_error": round(enter.error, 6)}]

@@ -1,0 +1,65 @@
+"""The host's end of the protocol: packets to values, and acknowledgements back."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from radhost.fusion.model import Pass
+from radproto import messages
+from radproto.framing import frame
+from radproto.packet import EVERY_NODE, Packet
+
+_ACK_SPAN = 16
+
+
+@dataclass(frozen=True)
+class Uplink:
+    packet: Packet
+    message: messages.Message | None  # None for a kind from a later revision.
+
+
+def uplink(data: bytes) -> Uplink | None:
+    """None for a packet of the host's own that the line echoed. Raises ProtocolError."""
+    packet = Packet.unpack(data)
+    if packet.kind >= messages.FIRST_HOST_KIND or packet.node == EVERY_NODE:
+        return None
+    return Uplink(packet, messages.parse(packet.kind, packet.body))
+
+
+def downlink(node: int, boot: int, message: messages.Message) -> bytes:
+    return frame(Packet(message.KIND, node, boot, 0, message.pack()).pack())
+
+
+def acknowledgements(received: Iterable[Uplink]) -> bytes:
+    """As few frames as will acknowledge every event among these."""
+    events = {
+        (one.packet.node, one.packet.boot, one.message.seq)
+        for one in received
+        if isinstance(one.message, messages.Event)
+    }
+    acks: list[tuple[int, int, messages.Ack]] = []
+    for node, boot, seq in sorted(events):
+        if acks and acks[-1][:2] == (node, boot) and seq - acks[-1][2].seq <= _ACK_SPAN:
+            acks[-1][2].following |= 1 << seq - acks[-1][2].seq - 1
+        else:
+            acks.append((node, boot, messages.Ack(seq=seq)))
+    return b"".join(downlink(*ack) for ack in acks)
+
+
+def to_pass(
+    node: int, summary: messages.Summary, enter_ticks: int, to_time: Callable[[int], float]
+) -> Pass:
+    """`enter_ticks` is the summary's enter time, unwrapped."""
+    enter = to_time(enter_ticks)
+    # The two ends are mapped apart, as the skew drifts, and their errors may differ.
+    exit_ = max(enter, to_time(enter_ticks + summary.duration))
+    return Pass(
+        node,
+        enter,
+        exit_,
+        counts=summary.counts,
+        mean=enter + (exit_ - enter) * summary.mean / messages.MEAN_SCALE,
+        peak=summary.peak,
+        blind=(summary.quality & messages.BLIND_MASK) / messages.BLIND_MASK,
+        cut=bool(summary.quality & messages.CUT),
+        suspect=bool(summary.quality & messages.SUSPECT),
+    )
