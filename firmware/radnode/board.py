@@ -3,23 +3,25 @@
 import time
 
 import micropython
-from machine import UART, Pin
+from machine import Pin
 
 from radnode.capture.interrupt import InterruptCapture
-from radnode.links.console import Console
 from radnode.links.framed import FramedLink
-from radnode.links.uart import UartStream
 from radnode.node import Node
 from radnode.settings import Settings, SettingsError
 from radnode.storage import SETTINGS_FILE, load_settings, next_boot_number
 from radnode.ticks import MASK
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from radnode.interfaces import Stream
 
 
 def run() -> None:
     try:
         settings = load_settings()
         pin = _open_pin(settings)
-        stream = Console(_ticks) if settings.uart is None else _open_uart(settings.uart, settings)
+        stream = _open_stream(settings)
     except SettingsError as error:
         print(f"radnode: {SETTINGS_FILE}: {error}")
         return
@@ -42,21 +44,24 @@ def run() -> None:
 
 
 def _ticks() -> int:
-    return time.ticks_us() & MASK
+    return time.ticks_us() & MASK  # pyright: ignore[reportOperatorIssue]
 
 
 def _open_pin(settings: Settings) -> Pin:
-    pull = {"up": Pin.PULL_UP, "down": Pin.PULL_DOWN}.get(settings.pull)
     try:
-        return Pin(settings.pin, Pin.IN, pull)
+        if settings.pull == "none":
+            return Pin(settings.pin, Pin.IN)
+        return Pin(settings.pin, Pin.IN, Pin.PULL_UP if settings.pull == "up" else Pin.PULL_DOWN)
     except ValueError:
         raise SettingsError(f"this board has no input pin {settings.pin}")
 
 
-def _open_uart(number: int, settings: Settings) -> UartStream:
-    named = (("tx", settings.tx_pin), ("rx", settings.rx_pin))
-    try:
-        pins = {role: Pin(pin) for role, pin in named if pin is not None}
-        return UartStream(UART(number, settings.baud, **pins))
-    except ValueError as error:
-        raise SettingsError(f"uart {number}: {error}")
+def _open_stream(settings: Settings) -> "Stream":
+    # Imported here, so that only the one in use takes up heap.
+    if settings.uart is None:
+        from radnode.links.console import Console
+
+        return Console(_ticks)
+    from radnode.links.uart import open_uart
+
+    return open_uart(settings.uart, settings.baud, settings.tx_pin, settings.rx_pin)

@@ -47,8 +47,9 @@ class Node:
             self._hear(packet, now)
         if since(now, self._heard_at) > _HOST_AWAY_US:
             self._host_present = False
+        status_s = self._settings.status_s if self._capture.lost == self._told_lost else 1
         if (
-            since(now, self._status_at) >= self._settings.status_s * 1_000_000
+            since(now, self._status_at) >= status_s * 1_000_000
             or self.detector.window.threshold != self._told_threshold
         ):
             self._status_wanted = True
@@ -88,10 +89,10 @@ class Node:
             self._status_wanted = False
             self._status_at = now
         else:
-            entry = self.outbox.take_due(now)
-            if entry is None:
+            due = self.outbox.take_due(now)
+            if due is None:
                 return False
-            self._send(entry.kind, entry.body, self._clock())
+            self._send(due[0], due[1], self._clock())
         return True
 
     def _send(self, kind: int, body: bytes, tick: int) -> None:

@@ -7,15 +7,6 @@ _FIRST_RETRY_US = 500_000
 _LONGEST_RETRY_US = 60_000_000
 
 
-class Entry:
-    def __init__(self, event: Event) -> None:
-        self.seq = event.seq
-        self.kind = event.KIND
-        self.body = event.pack()
-        self.sent_at = 0
-        self.wait_us = 0
-
-
 class Outbox:
     """Nothing waits for an acknowledgement, so a link that never answers still carries it all."""
 
@@ -24,42 +15,54 @@ class Outbox:
         self.dropped = 0  # Pushed out unacknowledged. They may have arrived all the same.
         self.dropped_exits = 0
         self._capacity = capacity
-        self._entries: list[Entry] = []
+        # Parallel lists, oldest first: an object for each event would double the memory.
+        self._kinds: list[int] = []
+        self._bodies: list[bytes] = []
+        self._sent_at: list[int] = []
+        self._wait_us: list[int] = []
 
     def __len__(self) -> int:
-        return len(self._entries)
+        return len(self._kinds)
 
     def post(self, event: Event) -> None:
-        if len(self._entries) == self._capacity:
+        if len(self) == self._capacity:
             self._drop_one()
         event.seq = self.issued & 0xFFFF
         self.issued += 1
-        self._entries.append(Entry(event))
+        self._kinds.append(event.KIND)
+        self._bodies.append(event.pack())
+        self._sent_at.append(0)
+        self._wait_us.append(0)
 
-    def take_due(self, now: int) -> "Entry | None":
-        """The oldest entry to be sent now, whose next turn is then set."""
-        for entry in self._entries:
-            if since(now, entry.sent_at) >= entry.wait_us:
-                entry.sent_at = now
-                entry.wait_us = min(2 * entry.wait_us or _FIRST_RETRY_US, _LONGEST_RETRY_US)
-                return entry
+    def take_due(self, now: int) -> "tuple[int, bytes] | None":
+        """The kind and body of the oldest event to be sent now, whose next turn is then set."""
+        for i in range(len(self._kinds)):
+            wait_us = self._wait_us[i]
+            if since(now, self._sent_at[i]) >= wait_us:
+                self._sent_at[i] = now
+                self._wait_us[i] = min(2 * wait_us or _FIRST_RETRY_US, _LONGEST_RETRY_US)
+                return self._kinds[i], self._bodies[i]
         return None
 
     def acknowledge(self, ack: Ack) -> None:
-        self._entries = [entry for entry in self._entries if not ack.covers(entry.seq)]
+        for i in range(len(self) - 1, -1, -1):
+            body = self._bodies[i]
+            if ack.covers(body[0] | body[1] << 8):  # Every event begins with its `seq`.
+                self._remove(i)
 
     def hurry(self) -> None:
         """The host is back: make everything due."""
-        for entry in self._entries:
-            entry.wait_us = 0
+        self._wait_us = [0] * len(self)
 
     def _drop_one(self) -> None:
         # An exit repeats all that its enter and its progress reports said.
         for kind in (Progress.KIND, Enter.KIND, Exit.KIND):
-            for entry in self._entries:
-                if entry.kind == kind:
-                    self._entries.remove(entry)
-                    self.dropped += 1
-                    if kind == Exit.KIND:
-                        self.dropped_exits += 1
-                    return
+            if kind in self._kinds:
+                self._remove(self._kinds.index(kind))
+                self.dropped += 1
+                if kind == Exit.KIND:
+                    self.dropped_exits += 1
+                return
+
+    def _remove(self, i: int) -> None:
+        del self._kinds[i], self._bodies[i], self._sent_at[i], self._wait_us[i]

@@ -35,6 +35,8 @@ class Settings:
         self.baud = self._whole("baud", 1200, 4000000) or 115200
         self.tx_pin = self._whole("tx_pin", 0, 255)
         self.rx_pin = self._whole("rx_pin", 0, 255)
+        if (self.tx_pin is None) != (self.rx_pin is None):
+            raise SettingsError("give both tx_pin and rx_pin, or neither")
         self.status_s = self._whole("status_s", 1, 300) or 10
         self.outbox = self._whole("outbox", 4, 256) or 32
         if self._unread:

@@ -39,7 +39,7 @@ class Window:
         self._hold_us = hold_us
         self._on_enter = on_enter
         self._on_exit = on_exit
-        self._ring = array("i", bytearray(4 * threshold))
+        self._ring = _empty_ring(threshold)
         self._oldest = 0  # Index of the oldest time, which the next pulse replaces.
         self._until = 0  # When the count falls below the threshold if no pulse comes.
         self._deadline = 0  # The last instant at which the pass can still resume.
@@ -119,7 +119,7 @@ class Window:
             return
         held = self._count_after(now - self._window_us)
         if held < threshold:
-            ring = array("i", bytearray(4 * threshold))
+            ring = _empty_ring(threshold)
             for age in range(1, held + 1):
                 ring[-age] = self._ring[self._oldest - age]
             self._ring = ring
@@ -162,3 +162,8 @@ class Window:
         for i in range(self.threshold):
             t = ring[i] + by_us
             ring[i] = t if t > 0 else 0
+
+
+def _empty_ring(size: int) -> "array[int]":
+    # Any small times are too old to matter, and a range takes no memory of its own.
+    return array("i", range(size))

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from radhost.clock.boots import BootClock, Boots, unwrap
 from radhost.fusion.model import Pass
@@ -20,13 +20,11 @@ class StoredPass:
     value: Pass
 
 
-@dataclass
 class _Run:
-    boots: Boots = field(default_factory=lambda: Boots(keep_all=True))
-    offsets: list[tuple[float, float]] = field(default_factory=list[tuple[float, float]])
-    exits: list[tuple[StoredFrame, int, Exit, int, BootClock]] = field(
-        default_factory=list[tuple[StoredFrame, int, Exit, int, BootClock]]
-    )
+    def __init__(self) -> None:
+        self.boots = Boots(keep_all=True)
+        self.offsets: list[tuple[float, float]] = []  # Steady time, and the UTC offset from then.
+        self.exits: list[tuple[StoredFrame, int, Exit, int, BootClock]] = []
 
     def take(self, frame: StoredFrame) -> None:
         arrival = frame.arrival

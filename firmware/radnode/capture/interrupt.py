@@ -17,7 +17,7 @@ class InterruptCapture:
     def __init__(self, clock: "Clock") -> None:
         self.lost = 0
         self._clock = clock
-        self._ring = array("i", bytearray(4 * _RING_SIZE))
+        self._ring = array("i", range(_RING_SIZE))
         self._head = self._missed = 0  # Written by the handler.
         self._tail = self._missed_seen = 0  # Written by `drain`.
 

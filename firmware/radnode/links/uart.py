@@ -1,14 +1,14 @@
 """A hardware UART as a stream that never blocks."""
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from machine import UART
+from machine import UART, Pin
+
+from radnode.settings import SettingsError
 
 _MOST_PER_READ = 64
 
 
 class UartStream:
-    def __init__(self, uart: "UART") -> None:
+    def __init__(self, uart: UART) -> None:
         self._uart = uart
 
     def read(self) -> "bytes | None":
@@ -19,3 +19,12 @@ class UartStream:
     def write(self, data: bytes) -> "int | None":
         # One frame at a time always fits the driver's buffer, where a write would block.
         return self._uart.write(data) if self._uart.txdone() else 0
+
+
+def open_uart(number: int, baud: int, tx: "int | None", rx: "int | None") -> UartStream:
+    try:
+        if tx is None or rx is None:
+            return UartStream(UART(number, baud))
+        return UartStream(UART(number, baud, tx=Pin(tx), rx=Pin(rx)))
+    except ValueError as error:
+        raise SettingsError(f"uart {number}: {error}")

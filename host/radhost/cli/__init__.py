@@ -1,6 +1,5 @@
 """The `radhost` command. Each command imports its machinery late, so that --help is instant."""
 
-import io
 import sys
 
 import click
@@ -30,8 +29,9 @@ def radhost() -> None:
 
 
 def main(arguments: list[str] | None = None) -> int:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # A node's name must not stop the listener.
+    # A node's name that the terminal cannot show must not stop the listener.
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="replace")
     try:
         radhost.main(arguments, prog_name="radhost", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:

@@ -18,7 +18,7 @@ _SPAN_S = 300.0  # A longer fit averages more delay away, but follows a drifting
 _FEWEST_BOUNDS = 60  # The span grows until it holds this many.
 _SKEW_SIGMA = 100e-6  # What is known of a crystal before any data.
 _MOST_SKEW = 1000e-6
-_LEAST_JITTER_S = 50e-6
+_RESOLUTION_S = 50e-6  # Half a tick.
 _GRID = np.linspace(-1, 1, 33)
 _JUMP_S = 0.05
 
@@ -26,7 +26,7 @@ _JUMP_S = 0.05
 @dataclass(frozen=True)
 class Mapped:
     time: float
-    error: float  # An estimate of the standard error. Delay that never varies is not in it.
+    error: float  # A standard error. One way, a delay that never varies is not in it.
 
 
 class _Bounds:
@@ -104,6 +104,9 @@ class ClockFit:
         weights /= weights.sum()
         offset = float(offsets[0] + weights @ (offsets - offsets[0]))
         variance = weights @ (offsets - offset) ** 2 + np.mean([s.variance for s in sides])
+        if len(edges) == 2:
+            # The least round trip may lie wholly in either direction, or anywhere between.
+            variance += (weights @ (edges[0] - edges[1])) ** 2 / 12
         return Mapped(node_time + offset, float(np.sqrt(variance)))
 
 
@@ -115,10 +118,10 @@ class _Side:
         self._times, self._values, self._sign = sign * times, values - self._base, sign
         # The delay's scale, from neighbours: skew is not in it, nor frames that sat in a buffer.
         steps = np.abs(np.diff(values))
-        typical = 2 * float(np.median(steps)) if len(steps) else 0.0
+        typical = 3 * float(np.median(steps)) if len(steps) else 0.0
         # Until there are a few bounds, assume the delays of a USB serial adapter.
-        self._jitter = max(typical, _LEAST_JITTER_S, 0.016 / len(values) ** 2)
-        self.variance = (self._jitter / len(values)) ** 2
+        self._jitter = max(typical, _RESOLUTION_S, 0.016 / len(values) ** 2)
+        self.variance = (self._jitter / len(values)) ** 2 + _RESOLUTION_S**2
 
     def evaluate(self, skews: Floats) -> tuple[Floats, Floats]:
         """For each skew: the offset of the tightest edge, and the negative log likelihood."""

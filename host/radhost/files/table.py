@@ -107,7 +107,7 @@ def _find_header(
     for number, line in enumerate(head, 1):
         for delimiter in _DELIMITERS:
             text = line[: csv.field_size_limit()].removeprefix("#")
-            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
             names = ["_".join(cell.lower().split()) for cell in cells]
             names = [_ALIASES.get(name, name) for name in names]
             for layout in layouts:

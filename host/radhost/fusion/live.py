@@ -1,6 +1,6 @@
 """Tracks from passes that arrive one by one, late and out of order."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from radhost.fusion.grouping import group_by_time, reach
 from radhost.fusion.model import NoTrack, Pass, Positions, Track
@@ -12,12 +12,10 @@ _SETTLE_S = 5.0  # After an outage, the nodes' backlogs arrive within this of ea
 _PATIENCE_S = 900.0  # A passage that has not ended by now is reported as it stands.
 
 
-@dataclass
 class Update:
-    passages: list[tuple[int, bool, Track | NoTrack]] = field(
-        default_factory=list[tuple[int, bool, Track | NoTrack]]
-    )  # Each with its id, and whether it is final.
-    settled: dict[Pass, int] = field(default_factory=dict[Pass, int])  # With their tracks' ids.
+    def __init__(self) -> None:
+        self.passages: list[tuple[int, bool, Track | NoTrack]] = []  # Id, is it final, passage.
+        self.settled: dict[Pass, int] = {}  # Passes now reported for good, with their tracks' ids.
 
 
 @dataclass

@@ -30,6 +30,11 @@ class Pass:
         return self.exit - self.enter
 
     @property
+    def is_blip(self) -> bool:
+        """It counted less than the threshold, below which no peak can be."""
+        return self.counts is not None and self.peak is not None and self.counts < self.peak
+
+    @property
     def midpoint(self) -> float:
         return self.enter + self.duration / 2
 

@@ -31,7 +31,7 @@ def fit_line(positions: Floats, enters: Floats, exits: Floats) -> LineFit:
     centre = positions.mean(axis=0)
     offsets = positions - centre
     durations = exits - enters
-    midpoints = enters - enters[0] + durations / 2
+    midpoints = enters - float(enters[0]) + durations / 2
     mean_midpoint = float(midpoints.mean())
     midpoints -= mean_midpoint
 
@@ -40,7 +40,7 @@ def fit_line(positions: Floats, enters: Floats, exits: Floats) -> LineFit:
         raise Undetermined("the nodes are collinear, which leaves the heading and the side open")
 
     # First problem: a pass's midpoint is the time of closest approach, p · u / s + c.
-    slowness = np.linalg.lstsq(offsets, midpoints, rcond=None)[0]
+    slowness = np.asarray(np.linalg.lstsq(offsets, midpoints, rcond=None)[0], dtype=np.float64)
     explained = offsets @ slowness
     if np.ptp(explained) < _MIN_TIME_SPREAD_S:
         raise Undetermined("the passes are all centred on one instant, so they show no motion")

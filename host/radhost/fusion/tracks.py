@@ -7,7 +7,7 @@ import numpy as np
 from radhost.fusion import consensus
 from radhost.fusion.grouping import group_by_time
 from radhost.fusion.model import NoTrack, Pass, Positions, Track, Undetermined
-from radhost.fusion.paper import LineFit, fit_line
+from radhost.fusion.paper import MIN_NODES, LineFit, fit_line
 
 _NEIGHBOURS = 100  # How many passes around the longest one a search starts from.
 # With few nodes the misfit understates the noise. Counting noise moves a midpoint by about
@@ -17,6 +17,8 @@ _COUNTING_NOISE_FLOOR_S = 0.1
 _MOST_VELOCITY_ERROR = 1 / 3
 # A line through scattered chance passes has every node just grazing a huge range.
 _LEAST_CHORD_RANGES = 0.2
+# Of all the time that nodes spent inside during a track: twice what it leaves unexplained.
+_LEAST_EXPLAINED = 2 / 3
 
 
 def find_tracks(passes: Iterable[Pass], positions: Positions) -> list[Track | NoTrack]:
@@ -35,6 +37,7 @@ def explain(group: Sequence[Pass], positions: Positions) -> list[Track | NoTrack
         near = sorted(passes, key=lambda one: abs(one.midpoint - longest.midpoint))[:_NEIGHBOURS]
         try:
             passage = _track(passes, near, positions)
+            _require_majority(passage, group)
         except Undetermined as error:
             passage = NoTrack(tuple(near), str(error))
         # Stray passes at the edge of a passage are no passage of their own.
@@ -80,6 +83,18 @@ def _require_support(fit: LineFit, chosen: Sequence[Pass], merged: Sequence[Pass
             "the timing does not fix a heading: the nodes are nearly collinear, "
             "or the source was not moving in a straight line"
         )
+    if len({one.node for one in chosen if not one.is_blip}) < MIN_NODES:
+        raise Undetermined(f"fewer than {MIN_NODES} nodes saw more than chance could bring")
     longest_chord = fit.line.speed * max(one.duration for one in chosen)
     if longest_chord < _LEAST_CHORD_RANGES * fit.detection_range:
         raise Undetermined("the passes are too brief and far apart to come from one source")
+
+
+def _require_majority(track: Track, group: Sequence[Pass]) -> None:
+    """Around a parked source, some line always fits a few of the flickers at its edge."""
+    start, end = track.start, track.end
+    inside_s = sum(max(0, min(one.exit, end) - max(one.enter, start)) for one in group)
+    if sum(one.duration for one in track.passes) < _LEAST_EXPLAINED * inside_s:
+        raise Undetermined(
+            "no straight line explains the passes: the source may be parked, turning or not alone"
+        )

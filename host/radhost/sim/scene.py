@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class Scene:
     duration: float
     trains: dict[int, PulseTrain]
 
-    def describe(self) -> dict[str, object]:
+    def describe(self) -> dict[str, Any]:
         truth = asdict(self.options) | {"nodes": len(self.site.nodes), "duration": self.duration}
         if self.line is not None:
             truth |= {"strength": self.options.strength, "heading": self.line.heading}
@@ -94,11 +95,12 @@ def make_scene(options: SceneOptions, site: Site | None = None) -> Scene:
     allowance = _MOST_PULSES
     for number, node in site.nodes.items():
         grid, expected = _expected_counts(node, line, duration, options)
-        allowance -= expected[-1]
+        total = float(expected[-1])
+        allowance -= total
         if allowance < 0:
             raise UserError(f"the scene would hold over {_MOST_PULSES:,} pulses; make it smaller")
         # A unit-rate Poisson process, stretched by the cumulative rate.
-        unit = np.sort(rng.uniform(0, expected[-1], rng.poisson(expected[-1])))
+        unit = np.sort(rng.uniform(0, total, rng.poisson(total)))
         times = _survivors(np.interp(unit, expected, grid), options.dead_time)
         if len(times):
             trains[number] = PulseTrain(times.round(6))

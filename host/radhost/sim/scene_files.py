@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -43,7 +44,7 @@ def _pulse_rows(scene: Scene) -> Iterable[Sequence[object]]:
 
 def _truth_rows(scene: Scene) -> Iterable[Sequence[object]]:
     if scene.line is not None:
-        times = np.arange(np.ceil(scene.duration) + 1)
+        times = np.arange(math.ceil(scene.duration) + 1, dtype=np.float64)
         for t, (x, y) in zip(times.tolist(), scene.line.at(times).tolist(), strict=True):
             yield f"{t:.0f}", f"{x:.3f}", f"{y:.3f}"
 

@@ -1,5 +1,6 @@
 """How far an estimate is from the truth."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,10 +19,10 @@ class Errors:
 def score(track: Track, truth: Line) -> Errors:
     times = np.linspace(track.start, track.end, 101)
     misses = track.line.at(times) - truth.at(times)
-    across = misses @ [truth.vy, -truth.vx] / truth.speed
+    across = (misses[:, 0] * truth.vy - misses[:, 1] * truth.vx) / truth.speed
     return Errors(
-        position=float(np.sqrt(np.mean(np.sum(misses**2, axis=1)))),
-        cross_track=float(np.sqrt(np.mean(across**2))),
+        position=float(np.linalg.norm(misses)) / math.sqrt(len(times)),
+        cross_track=math.hypot(*across) / math.sqrt(len(times)),
         heading=abs((track.line.heading - truth.heading + 180) % 360 - 180),
         speed=abs(track.line.speed / truth.speed - 1),
     )

@@ -1,0 +1,29 @@
+"""Clock sync: the error of event times over seeded one-hour trials."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from radhost.sim.clock_trial import run_trial
+
+SEEDS = range(100, 130)
+
+
+def main() -> None:
+    print("| Link | Times | Count | Within 1 ms | Median | 99th percentile | Worst |")
+    print("|---|---|---|---|---|---|---|")
+    for link, two_way in (("Two-way", True), ("One-way", False)):
+        with tempfile.TemporaryDirectory() as folder:
+            trials = [run_trial(seed, Path(folder, f"{seed}.db"), two_way) for seed in SEEDS]
+        live = np.abs(np.concatenate([trial.live for trial in trials]))
+        hindsight = np.abs(np.concatenate([trial.hindsight for trial in trials]))
+        for name, errors in (("live", live), ("from the database", hindsight)):
+            spread = " | ".join(f"{e * 1e3:.2f} ms" for e in np.quantile(errors, [0.5, 0.99, 1]))
+            print(f"| {link} | {name} | {len(errors)} | {np.mean(errors <= 1e-3):.2%} | {spread} |")
+        stated = np.concatenate([trial.stated for trial in trials])
+        print(f"| {link} | live, within twice `clock_error`: {np.mean(live <= 2 * stated):.1%} |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,81 @@
+from pathlib import Path
+
+import pytest
+
+from radnode.settings import Settings, SettingsError
+from radnode.storage import BOOT_FILE, SETTINGS_FILE, load_settings, next_boot_number
+
+
+@pytest.fixture(autouse=True)
+def flash(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_a_version_1_file_with_every_setting():
+    Path(SETTINGS_FILE).write_bytes(
+        b'\xef\xbb\xbf{"version": 1, "node": 9, "threshold": 12, "false_per_day": 0.1,\r\n'
+        b'"background_cps": 0, "window_ms": 500, "hold_ms": 0, "pin": 0, "edge": "rising",'
+        b'"pull": "down", "uart": 0, "baud": 9600, "tx_pin": 0, "rx_pin": 1, "status_s": 30,'
+        b'"outbox": 64}'
+    )
+    read = {name: value for name, value in vars(load_settings()).items() if name[0] != "_"}
+    assert list(read.values()) == [
+        9,
+        12,
+        0.1,
+        0,
+        500,
+        0,
+        0,
+        "rising",
+        "down",
+        0,
+        9600,
+        0,
+        1,
+        30,
+        64,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("values", "complaint"),
+    [
+        ({"node": None}, "node is missing"),
+        ({"node": 0}, "node must be from 1 to 65535"),
+        ({"node": "3"}, "node must be a number"),
+        ({"node": True}, "node must be a number"),
+        ({"threshold": 2.5}, "whole number"),
+        ({"hold_ms": float("nan")}, "hold_ms must be from"),
+        ({"edge": "both"}, "falling, rising"),
+        ({"treshold": 5}, "no such setting: treshold"),
+        ({"tx_pin": 4}, "both tx_pin and rx_pin"),
+        ({"version": 2}, "newer firmware"),
+    ],
+)
+def test_bad_settings_are_named(values, complaint):
+    with pytest.raises(SettingsError, match=complaint):
+        Settings({"node": 1} | values)
+
+
+@pytest.mark.parametrize(
+    ("content", "complaint"),
+    [(None, "missing"), (b"{", "not JSON"), (b"\xff\xfe{\0", "not JSON"), (b"[1]", "one object")],
+)
+def test_a_bad_file_is_named(content, complaint):
+    if content:
+        Path(SETTINGS_FILE).write_bytes(content)
+    with pytest.raises(SettingsError, match=complaint):
+        load_settings()
+
+
+def test_boot_numbers_count_up_and_wrap():
+    Path(BOOT_FILE).write_text("65534")
+    assert [next_boot_number() for _ in range(3)] == [65535, 0, 1]
+
+
+@pytest.mark.parametrize("damage", [Path.touch, Path.mkdir], ids=["emptied", "unwritable"])
+def test_without_a_usable_file_the_boot_number_is_random(damage, monkeypatch):
+    monkeypatch.setattr("os.urandom", lambda _: b"\x34\x12")
+    damage(Path(BOOT_FILE))
+    assert next_boot_number() == 0x1234

@@ -1,0 +1,75 @@
+"""Runs on the 31-bit runtime: a node whose clock moves as fast as the caller likes."""
+
+import gc
+import time
+
+from radnode.capture.interrupt import InterruptCapture
+from radnode.links.framed import FramedLink
+from radnode.node import Node
+from radnode.settings import Settings
+from radproto.framing import Deframer, frame
+from radproto.messages import Ack, Event, parse
+from radproto.packet import Packet
+
+LONGEST_STEP_US = 400_000_000
+
+# The collector cannot see WebAssembly's own locals. It would free the frame of a running function
+# that is big enough to live on the heap, so it is called only from the small ones below.
+gc.disable()
+
+
+class FastBoard:
+    """Prints each frame as hex, and acknowledges it."""
+
+    def __init__(self, first_tick, settings):
+        self.tick = first_tick
+        self.acks = b""
+        self.capture = InterruptCapture(self.clock)
+        self.node = Node(Settings(settings), 1, self.clock, self.capture, FramedLink(self))
+
+    def clock(self):
+        return self.tick
+
+    def read(self):
+        acks, self.acks = self.acks, b""
+        return acks
+
+    def write(self, data):
+        print("frame", data.hex())
+        packet = Packet.unpack(Deframer().feed(data)[0])
+        message = parse(packet.kind, packet.body)
+        if isinstance(message, Event):
+            ack = Ack(seq=message.seq)
+            self.acks += frame(Packet(ack.KIND, packet.node, packet.boot, 0, ack.pack()).pack())
+        return len(data)
+
+    def wait(self, us):
+        while us > LONGEST_STEP_US:
+            self.wait(LONGEST_STEP_US)
+            self.node.step()
+            gc.collect()
+            us -= LONGEST_STEP_US
+        self.tick = time.ticks_add(self.tick, us)  # The runtime's own wrap, not the firmware's.
+
+    def burst(self, count, gap_us):
+        for i in range(count):
+            self.wait(gap_us)
+            self.capture.on_edge(None)
+            if i % 100 == 0:
+                self.node.step()
+        self.node.step()
+
+    def play(self, gaps):
+        """`gaps` is a file with the microseconds before each pulse, one on each line."""
+        while self.play_some(gaps):
+            gc.collect()
+        self.wait(LONGEST_STEP_US)
+        self.node.step()
+
+    def play_some(self, gaps):
+        for _ in range(200):
+            line = gaps.readline()
+            if not line:
+                return False
+            self.burst(1, int(line))
+        return True

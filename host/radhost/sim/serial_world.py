@@ -1,0 +1,110 @@
+"""A node and the listener's logic in simulated time, with imperfect clocks and a slow wire."""
+
+import heapq
+import math
+import random
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import count
+
+import numpy as np
+
+from radhost.pulses import PulseTrain
+from radhost.records import Record
+from radhost.sim.virtual import VirtualNode
+from radhost.station import Chunk, Station
+from radnode.settings import Settings
+
+PORT = "simulated"
+_IDLE_STEP_S = 0.25
+_LOOP_S = 0.001  # The node's main loop sleeps this long.
+
+
+@dataclass(frozen=True)
+class Crystal:
+    """A skew that swings with the temperature."""
+
+    skew: float = 0.0
+    swing: float = 0.0
+    period_s: float = 3600.0
+    phase: float = 0.0
+
+    def reading(self, t: float) -> float:
+        omega = 2 * math.pi / self.period_s
+        return t * (1 + self.skew) + self.swing / omega * math.sin(omega * t + self.phase)
+
+
+class SerialWorld:
+    """True time starts at zero, and the host's steady clock reads `epoch` more."""
+
+    def __init__(self, station: Station, epoch: float, seed: int, most_delay_s: float) -> None:
+        self.station = station
+        self.now = 0.0
+        self.utc_offset = 0.0
+        self.uplink_works = self.downlink_works = True
+        self.records: list[Record] = []
+        self._epoch = epoch
+        self._rng = random.Random(seed)
+        self._most_delay_s = most_delay_s
+        self._nodes: dict[int, tuple[VirtualNode, Callable[[float], float]]] = {}
+        self._agenda: list[tuple[float, int, Callable[[], None]]] = []
+        self._order = count()
+        self._last_delivery = {"up": 0.0, "down": 0.0}
+        self._review_at = 0.0
+        station.connect(PORT, 115200)
+        self._at(0, self._idle)
+
+    def boot(self, settings: Settings, boot: int, crystal: Crystal, pulses: list[float]) -> None:
+        """Start or restart a node, which sees those of `pulses` that are still to come."""
+        at_boot = crystal.reading(self.now)
+
+        def uptime(t: float) -> float:
+            return crystal.reading(t) - at_boot
+
+        train = PulseTrain(np.array([uptime(t) for t in pulses if t >= self.now] or [1e6]))
+        self._nodes[settings.node] = VirtualNode(settings, boot, train, 0), uptime
+
+    def run_until(self, end: float) -> None:
+        while self.now < end:
+            prober = self.station.ports[PORT].prober
+            probe_at = max(prober.due_at() - self._epoch, self.now)
+            self.now = min(probe_at, self._agenda[0][0], end)
+            if self.now == probe_at:
+                self._send_down(prober.probe(self._epoch + self.now))
+            elif self.now == self._agenda[0][0]:
+                heapq.heappop(self._agenda)[2]()
+
+    def _at(self, t: float, action: Callable[[], None]) -> None:
+        heapq.heappush(self._agenda, (t, next(self._order), action))
+
+    def _idle(self) -> None:
+        self._step_nodes(b"")
+        if self.now >= self._review_at:
+            self._review_at = self.now + 1
+            self.records += self.station.review(self._epoch + self.now, self.utc_offset)
+        self._at(self.now + _IDLE_STEP_S, self._idle)
+
+    def _delivery(self, direction: str, more_s: float = 0.0) -> float:
+        """A wire delays, but never reorders."""
+        t = self.now + self._rng.uniform(0, self._most_delay_s) + more_s
+        t = self._last_delivery[direction] = max(t, self._last_delivery[direction])
+        return t
+
+    def _send_down(self, data: bytes) -> None:
+        if self.downlink_works:
+            t = self._delivery("down", self._rng.uniform(0, _LOOP_S))
+            self._at(t, partial(self._step_nodes, data))
+
+    def _step_nodes(self, received: bytes) -> None:
+        for virtual, uptime in self._nodes.values():
+            sent = virtual.run_to(round(uptime(self.now) * 1e6), received)
+            if sent and self.uplink_works:
+                self._at(self._delivery("up"), partial(self._arrive, sent))
+
+    def _arrive(self, data: bytes) -> None:
+        chunk = Chunk(PORT, self._epoch + self.now, data)
+        acks, records = self.station.receive([chunk], self.utc_offset)
+        self.records += records
+        for ack in acks.values():
+            self._send_down(ack)
