@@ -25,8 +25,7 @@ def pytest_addoption(parser):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield
-    may_skip = item.get_closest_marker("needs_uf2") or not item.config.getoption("--no-skips")
-    if report.skipped and not may_skip:
+    if report.skipped and item.config.getoption("--no-skips"):
         report.outcome = "failed"
         report.longrepr = f"this test may not skip here: {report.longrepr[2]}"
     return report

@@ -26,7 +26,8 @@ def heard_in(lines):
 def play(folder, times_us, first_tick, **settings):
     np.savetxt(folder / "gaps.txt", np.diff(times_us, prepend=0), fmt="%d")
     settings = {"node": 1, "status_s": 300, **settings}
-    code = f"from fast_board import *\nFastBoard({first_tick}, {settings}).play(open('/input/gaps.txt'))"
+    board = f"fast_board.FastBoard({first_tick}, {settings})"
+    code = f"import fast_board\n{board}.play(open('/input/gaps.txt'))"
     return heard_in(run_31_bit(folder, code))
 
 

@@ -124,6 +124,7 @@ class Node:
             dropped=outbox.dropped & _U32,
             dropped_exits=outbox.dropped_exits & _U32,
             queued=len(outbox),
+            unsent=outbox.unsent(),
         )
 
 

@@ -24,6 +24,9 @@ class Outbox:
     def __len__(self) -> int:
         return len(self._kinds)
 
+    def unsent(self) -> int:
+        return self._wait_us.count(0)
+
     def post(self, event: Event) -> None:
         if len(self) == self._capacity:
             self._drop_one()

@@ -54,7 +54,7 @@ class NodeHealth:
         if not status.state & messages.INSIDE:
             self.inside_since = None  # Its exit may have been lost.
         # On a link that never answers the node drops everything in the end, most of it delivered.
-        lost_events = max(0, min(status.dropped, status.issued - self.events))
+        lost_events = max(0, min(status.dropped, status.issued - status.unsent - self.events))
         record: Record = {
             "type": "status",
             "node": self.node,

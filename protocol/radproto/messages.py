@@ -97,6 +97,7 @@ class Status(Message):
         ("dropped", U32),
         ("dropped_exits", U32),
         ("queued", U16),
+        ("unsent", U16),
     )
     firmware: int
     state: int
@@ -112,6 +113,7 @@ class Status(Message):
     dropped: int
     dropped_exits: int
     queued: int
+    unsent: int
 
 
 class Reply(Message):

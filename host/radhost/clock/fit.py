@@ -50,6 +50,11 @@ class _Bounds:
         times = self.times
         first = min(max(node_time - _SPAN_S / 2, times[0]), times[-1] - _SPAN_S)
         low, high = bisect_left(times, first), bisect_left(times, first + _SPAN_S + 1e-3)
+        if low == high:  # In an outage: bridge it, with a whole span from either side.
+            low, high = (
+                bisect_left(times, times[low - 1] - _SPAN_S),
+                bisect_left(times, times[high] + _SPAN_S),
+            )
         while high - low < min(_FEWEST_BOUNDS, len(times)):
             low, high = max(low - 1, 0), min(high + 1, len(times))
         return np.array(times[low:high]) - node_time, np.array(self.values[low:high])

@@ -58,14 +58,17 @@ def read_logs(arguments: Sequence[str], options: LogOptions) -> dict[int, PulseT
 class _Collection:
     def __init__(self) -> None:
         self._paths: list[Path] = []
+        self._given: set[tuple[Path, int | None]] = set()
         self._times: defaultdict[int, array[float]] = defaultdict(lambda: array("d"))
         # Flat rows of start, end, counts, and the file and line that they came from.
         self._intervals: defaultdict[int, array[float]] = defaultdict(lambda: array("d"))
         self._total_counts = 0
 
     def read(self, path: Path, node: int, is_named: bool, options: LogOptions) -> None:
-        if any(path.resolve() == other.resolve() for other in self._paths) and not is_named:
+        key = path.resolve(), node if is_named else None
+        if key in self._given:
             raise UserError(f"{path}: given twice, which would double its pulses")
+        self._given.add(key)
         self._paths.append(path)
         try:
             table = Table(path, _LAYOUTS[options.format])
@@ -77,6 +80,10 @@ class _Collection:
             return
         if is_named and "node" in table.layout:
             raise UserError(f"{path}: it has a node column, so leave out {node}=")
+        if not is_named and "node" not in table.layout and any(set(table.names) - {*table.layout}):
+            raise table.error(
+                f"there is no node column; if this is one node's, give it as 1={path}"
+            )
         if options.unit_s not in (None, 1):
             raise UserError(f"{path}: its header says seconds; --unit and --tick-hz do not apply")
         is_empty, has_nodes, is_counts = True, "node" in table.layout, "counts" in table.layout
@@ -88,7 +95,7 @@ class _Collection:
             else:
                 self._times[owner].append(table.time("time_s"))
         if is_empty:
-            raise UserError(f"{path}: there are no rows under the header")
+            raise table.error("there are no rows under the header")
 
     def trains(self, seed: int) -> dict[int, PulseTrain]:
         trains = {node: PulseTrain(np.sort(times)) for node, times in self._times.items()}

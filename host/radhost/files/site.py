@@ -36,7 +36,7 @@ def read_site(path: Path) -> Site:
             threshold=table.whole("threshold", 1, 65535) if table.text("threshold") else None,
         )
     if not nodes:
-        raise UserError(f"{path}:{table.line}: there are no nodes under the header")
+        raise table.error("there are no nodes under the header")
     nodes = dict(sorted(nodes.items()))
     return Site(nodes) if table.layout == _METRES else _projected(nodes, path, lines)
 

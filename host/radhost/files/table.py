@@ -10,6 +10,7 @@ from radhost.files.text import Numbers, lines
 
 MAX_NODE = 65535
 _DELIMITERS = ",;\t| "
+_END = "\uffff"  # Fed after the last line, to show up a quotation that swallows the rest.
 _HEADER_SEARCH_LINES = 50
 _LATEST_TIME_S = 1e10  # The year 2286. A larger Unix time is not in seconds.
 _ALIASES = {"latitude": "lat", "longitude": "lon"}
@@ -26,31 +27,38 @@ class Table:
     def __init__(self, path: Path, layouts: Sequence[tuple[str, ...]]) -> None:
         """`layouts` are the sets of columns that would do. The first that is there is used."""
         self.path = path
-        self.line = 0
-        self._cells: list[str] = []
         rest = lines(path)
         head = list(islice(rest, _HEADER_SEARCH_LINES))
-        self._header_line, delimiter, self._names, self.layout = _find_header(path, head, layouts)
-        self._columns = {name: i for i, name in enumerate(self._names)}
+        self.line, delimiter, self.names, self.layout = _find_header(path, head, layouts)
+        self._cells: list[str] = []
+        self._columns = {name: i for i, name in enumerate(self.names)}
         self._numbers = Numbers(comma_is_decimal=delimiter == ";")
         self._reader = csv.reader(
-            chain(head[self._header_line :], rest), delimiter=delimiter, skipinitialspace=True
+            chain(head[self.line :], rest, [_END]), delimiter=delimiter, skipinitialspace=True
         )
 
     def rows(self) -> Iterator[None]:
-        width = len(self._names)
-        try:
-            for cells in self._reader:
-                self.line = self._header_line + self._reader.line_num
-                self._cells = cells = [cell.strip() for cell in cells]
-                if not any(cells) or cells[0].startswith("#"):
-                    continue
-                if any(cells[width:]):
-                    raise self.error(f"{len(cells)} values under {width} column names")
-                yield
-        except csv.Error as error:
-            self.line += 1
-            raise self.error(f"{error}; is a quotation mark left open?") from error
+        """Afterwards, `line` is the header's again."""
+        header_line, width = self.line, len(self.names)
+        while True:
+            self.line = header_line + self._reader.line_num + 1
+            try:
+                cells = next(self._reader)
+            except csv.Error as error:
+                raise self.error(f"{error}; is a quotation mark left open?") from error
+            if cells == [_END] and self._reader.line_num == self.line - header_line:
+                self.line = header_line
+                return
+            self._cells = cells = [cell.strip() for cell in cells]
+            if not any(cells):
+                continue
+            if cells[-1].endswith(_END):
+                raise self.error("a quotation mark is left open")
+            if cells[0].startswith("#"):
+                continue
+            if any(cells[width:]):
+                raise self.error(f"{len(cells)} values under {width} column names")
+            yield
 
     def error(self, cause: str) -> UserError:
         return UserError(f"{self.path}:{self.line}: {cause}")
@@ -115,7 +123,8 @@ def _find_header(
                     twice = [name for name in names if name and names.count(name) > 1]
                     if twice:
                         raise UserError(f"{path}:{number}: there are two columns named {twice[0]}")
-                    return number, delimiter, names, layout
+                    # Under a single column name, a comma separates nothing.
+                    return number, delimiter if len(names) > 1 else "\t", names, layout
     wanted = " or ".join(",".join(layout) for layout in layouts)
     cause = "no header" if any(line.strip() for line in head) else "the file is empty"
     raise NoHeader(f"{path}:1: {cause}; expected the columns {wanted}")

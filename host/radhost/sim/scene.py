@@ -92,13 +92,14 @@ def make_scene(options: SceneOptions, site: Site | None = None) -> Scene:
     line = _choose_line(places, centre, radius, duration, options, rng) if options.source else None
 
     trains: dict[int, PulseTrain] = {}
-    allowance = _MOST_PULSES
+    totals = (
+        _expected_counts(node, line, duration, options)[1][-1] for node in site.nodes.values()
+    )
+    if sum(totals) > _MOST_PULSES:
+        raise UserError(f"the scene would hold over {_MOST_PULSES:,} pulses; make it smaller")
     for number, node in site.nodes.items():
         grid, expected = _expected_counts(node, line, duration, options)
         total = float(expected[-1])
-        allowance -= total
-        if allowance < 0:
-            raise UserError(f"the scene would hold over {_MOST_PULSES:,} pulses; make it smaller")
         # A unit-rate Poisson process, stretched by the cumulative rate.
         unit = np.sort(rng.uniform(0, total, rng.poisson(total)))
         times = _survivors(np.interp(unit, expected, grid), options.dead_time)

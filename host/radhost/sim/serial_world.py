@@ -1,4 +1,4 @@
-"""A node and the listener's logic in simulated time, with imperfect clocks and a slow wire."""
+"""Nodes and the listener's logic in simulated time, with imperfect clocks and a slow wire."""
 
 import heapq
 import math
@@ -97,10 +97,12 @@ class SerialWorld:
             self._at(t, partial(self._step_nodes, data))
 
     def _step_nodes(self, received: bytes) -> None:
-        for virtual, uptime in self._nodes.values():
-            sent = virtual.run_to(round(uptime(self.now) * 1e6), received)
-            if sent and self.uplink_works:
-                self._at(self._delivery("up"), partial(self._arrive, sent))
+        sent = b"".join(
+            virtual.run_to(round(uptime(self.now) * 1e6), received)
+            for virtual, uptime in self._nodes.values()
+        )
+        if sent and self.uplink_works:
+            self._at(self._delivery("up"), partial(self._arrive, sent))
 
     def _arrive(self, data: bytes) -> None:
         chunk = Chunk(PORT, self._epoch + self.now, data)

@@ -1,0 +1,136 @@
+"""`radhost listen` and `radhost emulate` as processes, on pseudo-terminals and loopback."""
+
+import os
+import re
+import select
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import pytest
+
+from hil_tests.rigs import PATIENCE_S, Radhost
+from radhost.sim.emulate import pseudo_terminal
+from radhost.wire import downlink
+from radproto.framing import frame
+from radproto.messages import Ack, Enter, Exit, Status
+from radproto.packet import Packet
+
+
+def from_node(message, node=1):
+    return frame(Packet(message.KIND, node, 1, 90_000, message.pack()).pack())
+
+
+def wait_for_bytes(descriptor, wanted):
+    seen, deadline = b"", time.monotonic() + PATIENCE_S
+    while wanted not in seen:
+        assert select.select([descriptor], [], [], max(0, deadline - time.monotonic()))[0]
+        seen += os.read(descriptor, 4096)
+
+
+def run(folder, *arguments):
+    with Radhost(folder, *arguments) as command:
+        assert command.finish()[0] == 0
+        return command
+
+
+def test_emulate_to_listen_to_track_agrees_with_replay(tmp_path):
+    run(tmp_path, "simulate", ".", "--nodes", 12, "--size", 400, "--speed", 90, "--duration", 10)
+    nodes = "pulses.csv", "--site", "nodes.csv", "--hold", 1
+    replayed = run(tmp_path, "replay", *nodes)
+    with Radhost(tmp_path, "emulate", *nodes, "--port", "tty") as emulator:
+        offset = emulator.wait_for("emulate")["utc_offset"]
+        with Radhost(tmp_path, "listen", "tty", "--site", "nodes.csv") as listener:
+            assert emulator.finish()[1].endswith("0 events went unacknowledged.\n")
+            assert listener.stop()[0] == 0
+    stored = run(tmp_path, "track", "radhost.db", "--site", "nodes.csv")
+
+    def passes(command, shift):
+        return sorted((p["node"], p["enter"] - shift, p["counts"]) for p in command.of("pass"))
+
+    for live, wanted in zip(passes(listener, offset), passes(replayed, 0), strict=True):
+        assert live == pytest.approx(wanted, abs=0.002)
+    [wanted] = replayed.of("track")
+    for [track] in (listener.of("track", final=True), stored.of("track")):
+        assert track["nodes"] == wanted["nodes"]
+        assert track["heading"] == pytest.approx(wanted["heading"], abs=0.1)
+        assert track["start"] - offset == pytest.approx(wanted["start"], abs=0.002)
+    assert not (tmp_path / "tty").is_symlink()
+
+
+def test_with_no_other_argument_it_prints_readable_lines(tmp_path):
+    command = [sys.executable, "-m", "radhost", "listen", "tty"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "encoding": "utf-8"}
+    with (
+        pseudo_terminal(tmp_path / "tty") as device,
+        subprocess.Popen(command, cwd=tmp_path, **pipes) as process,
+    ):
+        try:
+            assert "tty: listening" in process.stdout.readline()
+            status = Status(threshold=9, background_mcps=1020, rate_mcps=1500, firmware=0x100)
+            exit_ = Exit(seq=1, duration=67_550, counts=412, peak=96)
+            os.write(
+                device, b"rst:0x1 boot\r\n" + b"".join(map(from_node, (status, Enter(), exit_)))
+            )
+            lines = [process.stdout.readline() for _ in range(3)]
+        finally:
+            process.send_signal(signal.SIGINT)
+        assert process.stdout.read() == "Stopped. The frames are in radhost.db.\n"
+    assert process.returncode == 0
+    assert re.search(r"status +node 1 +1.5/s, background 1.02/s, threshold 9, .*0\.1\.0", lines[0])
+    assert re.match(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3} +enter +node 1", lines[1])
+    assert re.search(r"pass +node 1 +6\.7\d s, 412 counts, peak 96", lines[2])
+
+
+def test_it_reconnects_after_an_unplug_in_mid_frame(tmp_path):
+    with pseudo_terminal(tmp_path / "b") as steady, ExitStack() as stack:
+        with pseudo_terminal(tmp_path / "a") as device:
+            listener = stack.enter_context(Radhost(tmp_path, "listen", "a", "b"))
+            listener.wait_for("port", 2)
+            os.write(device, from_node(Exit())[:20])
+        listener.wait_for("port", port="a", connected=False)
+        os.write(steady, from_node(Exit(), node=2))
+        listener.wait_for("pass", node=2)
+        with pseudo_terminal(tmp_path / "a") as device:
+            listener.wait_for("port", 2, port="a", connected=True)
+            os.write(device, from_node(Exit()))
+            wait_for_bytes(device, downlink(1, 1, Ack()))
+            assert listener.stop(signal.SIGTERM)[0] == 0
+    assert [record["node"] for record in listener.of("pass")] == [2, 1]
+
+
+def test_killed_right_after_an_ack_it_has_lost_nothing_and_doubles_nothing(tmp_path):
+    (tmp_path / "site.csv").write_text("node,x,y\n1,0,0\n")
+    with pseudo_terminal(tmp_path / "tty") as device:
+        for seq in range(5):
+            with Radhost(tmp_path, "listen", "tty") as listener:
+                listener.wait_for("port")
+                os.write(device, from_node(Exit()) + from_node(Exit(seq=100 * seq)))
+                wait_for_bytes(device, downlink(1, 1, Ack(seq=100 * seq)))
+                listener.stop(signal.SIGKILL)
+    with Radhost(tmp_path, "track", "radhost.db", "--site", "site.csv") as track:
+        assert track.finish() == (0, "5 passes, 0 tracks.\n")
+
+
+def test_a_url_and_a_duration(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        url = f"socket://127.0.0.1:{server.getsockname()[1]}"
+        with Radhost(tmp_path, "listen", url, "--duration", 4) as listener:
+            listener.wait_for("port")
+            with server.accept()[0] as connection:
+                connection.sendall(from_node(Exit(counts=5)))
+                wait_for_bytes(connection.fileno(), downlink(1, 1, Ack()))
+                assert listener.finish()[0] == 0
+    assert listener.of("pass", counts=5)
+
+
+def test_a_busy_port_says_what_to_do(tmp_path):
+    with pseudo_terminal(tmp_path / "tty"), Radhost(tmp_path, "listen", "tty") as first:
+        first.wait_for("port")
+        with Radhost(tmp_path, "listen", "tty") as second:
+            code, message = second.finish()
+    assert code == 2
+    assert message.startswith("radhost: tty: the port is busy; close the program")

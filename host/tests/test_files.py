@@ -1,0 +1,146 @@
+import json
+import re
+
+import numpy as np
+import pytest
+
+from radhost.errors import UserError
+from radhost.files.logs import LogOptions, read_logs
+from radhost.files.passes import read_passes
+from radhost.files.site import read_site
+from radhost.fusion.model import Pass
+from radhost.site import SiteNode
+
+SITE = "node,x,y,name\n1,0.5,-2.25,Süd\n2,10,1.5,\n"
+
+
+@pytest.fixture
+def save(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def save(content, name="f.csv"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return (tmp_path / name).relative_to(tmp_path)
+
+    return save
+
+
+def read_log(path, **options):
+    return read_logs([str(path)], LogOptions(**options))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(SITE.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
+        SITE.replace("\n", "\r\n"),
+        SITE.replace("\n", "\r"),
+        SITE.replace(",", "\t"),
+        SITE.replace(",", " , "),
+        SITE.replace("-", "−"),
+        "sep=;\n" + SITE.replace(",", ";").replace(".", ","),
+        "North yard, May\n\n# surveyed\n" + SITE.replace("\n", "\n,,,\n"),
+        'Y,Note,NAME,Node,X,\n"1,5",a,,2,10,\n"-2,25","b, c",Süd,1,"0,5",\n',
+    ],
+)
+def test_a_site_reads_the_same_however_it_was_saved(save, content):
+    assert read_site(save(content)).nodes == {1: SiteNode(0.5, -2.25, "Süd"), 2: SiteNode(10, 1.5)}
+
+
+@pytest.mark.parametrize("lon", [11.0, 179.9995])
+def test_degrees_become_metres_even_across_the_date_line(save, lon):
+    east = (lon + 0.001 + 180) % 360 - 180
+    site = read_site(save(f"node,lat,lon\n1,0,{lon}\n2,0.001,{lon}\n3,0,{east}\n"))
+    places = np.array(list(site.positions.values()))
+    assert places[1:] - places[0] == pytest.approx(np.array([[0, 110.574], [111.319, 0]]), abs=1e-3)
+    assert site.projection.to_degrees(*places[2]) == pytest.approx((0, east), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("read", "content", "complaint"),
+    [
+        (read_site, "", "f.csv:1: the file is empty"),
+        (read_site, "node,x\n1,2\n", "f.csv:1: no header; expected the columns node,x,y or"),
+        (read_site, "node,x,y\n", "f.csv:1: there are no nodes"),
+        (read_site, "node,x,y,x\n", "f.csv:1: there are two columns named x"),
+        (read_site, "node,x,y\n1,0,0\n\n1,2,2\n", "f.csv:4: node 1 is on line 2 already"),
+        (read_site, "node,x,y\n0,0,0\n", "f.csv:2: node 0 is not from 1 to 65535"),
+        (read_site, "node,x,y\n1.000,0,0\n", "f.csv:2: node 1.000 must be a whole number"),
+        (read_site, "node,x,y\n1,nan,0\n", "f.csv:2: x 'nan' is not a number"),
+        (read_site, "node,x,y\n1,1e999,0\n", "f.csv:2: x '1e999' is too large"),
+        (read_site, "node,x,y\n1,0\n", "f.csv:2: y is empty"),
+        (read_site, "node,x,y\n1,0,5,2,5\n", "f.csv:2: 5 values under 3 column names"),
+        (read_site, 'node,x,y\n1,"1,234",0\n', "f.csv:2: x '1,234' is ambiguous"),
+        (read_site, "node;x;y\n1;0,5;1.234\n", "f.csv:2: y '1.234' has '.' where earlier"),
+        (read_site, 'node,x,y,name\n1,0,0,"a\n2,1,1,b\n', "f.csv:2: a quotation mark"),
+        (read_site, "node,lat,lon\n1,95,0\n", "f.csv:2: lat 95 is not from -90 to 90"),
+        (read_site, "node,lat,lon\n1,48,11\n2,48,11.1\n3,11,48\n", "f.csv:4: node 3 is over 500"),
+        (read_site, b"PK\x03\x04\0\0\0", "f.csv:1: this is not text"),
+        (read_log, "node,time_s\n", "f.csv:1: there are no rows"),
+        (read_log, "node,time_s\n1,1797000000000\n", "f.csv:2: time_s 1797000000000 is too large"),
+        (read_log, "node,time_s\n1,0\n1,1797000000\n", "f.csv: the times span over a year"),
+        (read_log, "node,time_s\n1,01/02/2026 10:00\n", "f.csv:2: time_s '01/02/2026 10:00' is"),
+        (read_log, "detector,time_s\n1,5\n2,6\n", "f.csv:1: there is no node column"),
+        (read_log, "node,start_s,end_s,counts\n1,2,2,0\n", "f.csv:2: end_s is not after"),
+        (read_log, "node,start_s,end_s,counts\n1,0,1,-1\n", "f.csv:2: counts -1 is not from"),
+        (read_log, "node,start_s,end_s,counts\n1,1,3,0\n1,0,2,0\n", "f.csv:2: node 1's interval"),
+        (read_log, "100\n250\n", "f.csv:1: whole numbers could be in any unit; give --unit"),
+        (read_log, "0.5\nabc\n", "f.csv:2: 'abc' is not a number"),
+        (read_log, "1,5\n2,7\n", "f.csv:1: no header"),
+        (read_passes, "node,enter_s,exit_s\n1,5,4\n", "f.csv:2: the exit is before the enter"),
+        (read_passes, '{"type": "pass", "node": 1, "enter": NaN}', "f.csv:1: enter must be a"),
+        (read_passes, '{"type": "enter"}\n{"ty', "f.csv:2: not one JSON object"),
+    ],
+)
+def test_bad_input_names_the_file_the_line_and_the_cause(save, read, content, complaint):
+    with pytest.raises(UserError, match=f"^{re.escape(complaint)}"):
+        read(save(content))
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("node,time_s\n1,2.5\n1,0.25\n", {}),
+        ("Time s\n0.25\n2.5\n", {}),
+        ("time_s\n0,25\n2,5\n", {}),
+        ("# tube 4\n0.25\n\n2.5", {}),
+        ("0,25\n2,5\n", {"format": "times"}),
+        ("250\n2500\n", {"unit_s": 1e-3}),
+        ("node,time_s\n1,1970-01-01T00:00:00.25\n1,1970-01-01 01:00:02.5+01:00\n", {}),
+    ],
+)
+def test_pulse_logs(save, content, options):
+    assert read_log(save(content), **options)[1].times.tolist() == [0.25, 2.5]
+
+
+def test_single_node_files_are_numbered_by_place_or_by_name(save):
+    save("0.5\n", "a"), save("1.5\n", "b")
+    trains = read_logs(["a", "9=b", "7=a"], LogOptions())
+    assert {node: train.times[0] for node, train in trains.items()} == {1: 0.5, 7: 0.5, 9: 1.5}
+    with pytest.raises(UserError, match="given twice"):
+        read_logs(["7=a", "7=a"], LogOptions())
+
+
+def test_counts_are_spread_over_their_intervals_by_the_seed_alone(save):
+    rows = ["4,0,1,30", "4,1,2,0", "4,5,7,50", "2,0,1,9"]
+    paths = [
+        save("\n".join(["node,start_s,end_s,counts", *some]), name)
+        for name, some in (("a", rows), ("b", rows[2::-1]))
+    ]
+    train = read_log(paths[0])[4]
+    assert np.histogram(train.times, [0, 1, 5, 7])[0].tolist() == [30, 0, 50]
+    assert train.live.tolist() == [[0, 2], [5, 7]]
+    assert np.array_equal(train.times, read_log(paths[1])[4].times)
+    assert not np.array_equal(train.times, read_log(paths[0], seed=1)[4].times)
+
+
+def test_passes_from_csv_and_json_count_once(save):
+    record = {"type": "pass", "node": 3, "enter": 1.5, "exit": 4, "counts": 9, "mean": 2, "peak": 7}
+    table = "node,enter_s,exit_s,counts,mean_s,peak\n" + "3,1.5,4,9,2,7\n" * 2
+    for content in (table, '\n{"type": "enter"}\n' + json.dumps(record)):
+        assert read_passes(save(content)) == [Pass(3, 1.5, 4, 9, 2, 7)]
+
+
+def test_a_recorded_log_of_bare_times(shared):
+    train = read_log(shared / "logs/timestamps_us.csv", unit_s=1e-6)[1]
+    assert (len(train.times), round(train.end - train.start, 1)) == (1963, 1635.9)

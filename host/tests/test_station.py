@@ -1,0 +1,220 @@
+"""The listener's logic and its database, with real nodes in simulated time."""
+
+import random
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from radhost.errors import UserError
+from radhost.fusion.tracks import find_tracks
+from radhost.history import History
+from radhost.sim.scene import SceneOptions, make_scene
+from radhost.sim.serial_world import PORT, Crystal, SerialWorld
+from radhost.station import Chunk, Station
+from radhost.store import Store
+from radhost.wire import acknowledgements, downlink, uplink
+from radnode.settings import Settings
+from radproto.framing import Deframer, frame
+from radproto.messages import Ack, Enter, Exit, Status, parse
+from radproto.packet import Packet
+
+EPOCH = 1.8e9
+SCENE = make_scene(SceneOptions(nodes=10, size=400, seed=3))
+
+
+class Host:
+    """A listener that can be restarted under running nodes."""
+
+    def __init__(self, path, site=None):
+        self.path, self.site = path, site
+        self.store = Store(path, writable=True)
+        self.world = SerialWorld(self._station(EPOCH), EPOCH, 1, 0.016)
+
+    def _station(self, now):
+        return Station(self.store, self.site, now, random.Random(1))
+
+    def restart(self):
+        self.store.close()
+        self.store = Store(self.path, writable=True)
+        self.world.station = self._station(EPOCH + self.world.now)
+        self.world.station.connect(PORT, 115200)
+
+    def boot(self, node=1, boot=1, pulses=(), **settings):
+        settings = Settings({"node": node, "threshold": 1, "hold_ms": 0, **settings})
+        self.world.boot(settings, boot, Crystal(50e-6), list(pulses))
+
+    def boot_scene(self):
+        for node, train in SCENE.trains.items():
+            self.boot(node, pulses=train.times.tolist(), threshold=10, hold_ms=3000)
+
+    def of(self, kind, **fields):
+        wanted = {"type": kind, **fields}.items()
+        return [record for record in self.world.records if wanted <= record.items()]
+
+    def receive(self, data, now=0, port=PORT):
+        return self.world.station.receive([Chunk(port, EPOCH + now, data)], 0)
+
+
+@pytest.fixture
+def host(tmp_path):
+    host = Host(tmp_path / "frames.db", SCENE.site)
+    yield host
+    host.store.close()
+
+
+def from_node(message, node=1, boot=1, sent=50_000):
+    return frame(Packet(message.KIND, node, boot, sent, message.pack()).pack())
+
+
+def rows(host, table):
+    with closing(sqlite3.connect(host.path)) as other:
+        return other.execute(f"SELECT count(*) FROM {table}").fetchone()[0]
+
+
+def test_a_frame_is_committed_by_the_time_its_ack_exists(host):
+    acks, _ = host.receive(from_node(Exit(seq=4)))
+    assert acks == {PORT: downlink(1, 1, Ack(seq=4))}
+    assert rows(host, "frames") == rows(host, "events") == 1
+
+
+def test_a_full_disk_is_an_error_and_no_ack(host):
+    host.store._db.execute("PRAGMA max_page_count = 1")
+    with pytest.raises(UserError, match="full; free some space"):
+        host.receive(b"".join(from_node(Exit(seq=seq)) for seq in range(500)))
+    assert rows(host, "frames") == 0
+
+
+def test_a_duplicate_is_acknowledged_but_counts_once_on_any_port_and_after_a_restart(host):
+    results = [host.receive(from_node(Exit(seq=4)) * 2)]
+    host.restart()
+    host.world.station.connect("other", 115200)
+    results.append(host.receive(from_node(Exit(seq=4), sent=60_000), 1, "other"))
+    assert [list(acks) for acks, _ in results] == [[PORT], ["other"]]
+    assert [record["type"] for _, records in results for record in records] == ["pass"]
+    assert (rows(host, "frames"), len(History(host.store).passes)) == (3, 1)
+
+
+def test_a_reused_sequence_number_is_a_new_event(host):
+    _, records = host.receive(from_node(Exit(seq=4, enter=1)) + from_node(Exit(seq=4, enter=9)))
+    assert len(records) == 2
+
+
+def test_what_cannot_be_read_is_stored_and_not_acknowledged(host):
+    later_kind = Packet(15, 1, 1, 0, b"new").pack()
+    short = Packet(Exit.KIND, 1, 1, 0, b"ab").pack()
+    echo = downlink(1, 1, Ack())
+    data = frame(later_kind) + frame(short) + frame(b"\xe1 version 7") + echo + b"boot text\r\n\0"
+    assert host.receive(data) == ({}, [])
+    assert (rows(host, "frames"), host.world.station.ports[PORT].unreadable) == (4, 3)
+    assert History(host.store).passes == []
+
+
+def test_acknowledgements_cover_exactly_what_was_received():
+    seqs = [0, 1, 16, 17, 40, 65535]
+    received = Deframer().feed(b"".join(from_node(Enter(seq=seq)) for seq in seqs))
+    packets = map(Packet.unpack, Deframer().feed(acknowledgements(map(uplink, received))))
+    acks = [parse(packet.kind, packet.body) for packet in packets]
+    assert len(acks) == 4
+    assert [seq for seq in range(65536) if any(ack.covers(seq) for ack in acks)] == seqs
+
+
+def test_a_wall_clock_step_in_mid_passage_does_not_tear_the_track(host):
+    host.boot_scene()
+    host.world.run_until(SCENE.duration / 2 + 3)
+    host.world.utc_offset = -3600
+    host.world.run_until(150)
+    [live] = host.of("track", final=True)
+    history = History(host.store)
+    [stored] = find_tracks([one.value for one in history.passes], SCENE.site.positions)
+    assert live["speed"] == pytest.approx(30, rel=0.1)
+    assert live["speed"] == pytest.approx(stored.line.speed, rel=1e-3)
+    assert live["end"] == pytest.approx(stored.end + history.utc_offset(stored.end), abs=3e-3)
+    assert 0 < live["start"] - (EPOCH - 3600) < SCENE.duration
+
+
+@pytest.mark.parametrize("is_clean", [True, False], ids=["stopped", "killed"])
+def test_a_restart_in_mid_passage_finishes_the_track_and_the_next_repeats_nothing(host, is_clean):
+    host.boot_scene()
+    host.world.run_until(SCENE.duration / 2 + 9)
+    assert 3 <= len(host.of("pass")) < 9
+    if is_clean:
+        assert host.world.station.finish(0)
+    host.restart()
+    host.world.run_until(150)
+    host.restart()
+    host.world.run_until(200)
+    [track] = host.of("track", final=True)
+    assert (track["id"], track["nodes"]) == (1, sorted({one["node"] for one in host.of("pass")}))
+
+
+def test_an_hour_away_loses_nothing_and_hindsight_mends_the_times(host):
+    host.boot(pulses=[1000, 2000])
+    host.world.run_until(300)
+    host.world.uplink_works = host.world.downlink_works = False
+    host.world.run_until(3900)
+    host.world.uplink_works = host.world.downlink_works = True
+    host.world.run_until(4200)
+    assert [fault["fault"] for fault in host.of("fault")] == ["silent"]
+    assert len(host.of("pass")) == 2
+    midpoints = [one.value.midpoint - EPOCH for one in History(host.store).passes]
+    assert midpoints == pytest.approx([1000, 2000], abs=1e-3)
+
+
+@pytest.mark.parametrize(("outage_s", "lost"), [(0, 0), (100, 34)])
+def test_only_events_that_never_arrived_are_called_lost(host, outage_s, lost):
+    host.world.downlink_works = False
+    host.world.uplink_works = not outage_s
+    host.boot(pulses=range(2, 42, 2), outbox=6)
+    host.world.run_until(outage_s)
+    host.world.uplink_works = True
+    host.world.run_until(300)
+    status = host.of("status")[-1]
+    assert (status["dropped"], status["lost_events"]) == (34, lost)
+    assert bool(host.of("fault", fault="events_lost")) == bool(lost)
+
+
+def test_reboots_twins_strangers_and_unknown_faults_are_each_said_once(host):
+    script = [(0, 1, 1), (1, 1, 2), (2, 1, 1), (20, 1, 1), (21, 1, 2), (22, 1, 1), (23, 99, 1)]
+    data = [(t, from_node(Status(faults=0x100 * (t > 22)), *who, t * 10_000)) for t, *who in script]
+    faults = [
+        (t, record["fault"])
+        for t, sent in data + data[-1:]
+        for record in host.receive(sent, t)[1]
+        if record["type"] == "fault"
+    ]
+    assert faults == [(1, "reboot"), (20, "duplicate_id"), (23, "unlisted"), (23, "bit_8")]
+
+
+@pytest.mark.parametrize(
+    ("script", "complaint"),
+    [
+        ("CREATE TABLE theirs (x)", "not a radhost database"),
+        (
+            "CREATE TABLE t (x); PRAGMA application_id = 0x52414448; PRAGMA user_version = 2",
+            "newer",
+        ),
+    ],
+)
+def test_a_foreign_or_newer_database_is_left_untouched(tmp_path, script, complaint):
+    path = tmp_path / "other.db"
+    with closing(sqlite3.connect(path)) as other:
+        other.executescript(script)
+    before = path.read_bytes()
+    with pytest.raises(UserError, match=complaint):
+        Store(path, writable=True)
+    assert path.read_bytes() == before
+
+
+def test_a_version_1_database_is_read_whole_and_carried_on(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "old.db")) as old:
+        old.executescript((Path(__file__).parent / "database_v1.sql").read_text())
+    host = Host(tmp_path / "old.db")
+    [stored] = History(host.store).passes
+    _, records = host.receive(frame(stored.frame.arrival.packet))
+    last_id = host.store.last_track_id()
+    host.store.close()
+    one = stored.value
+    assert (one.node, one.counts, one.peak, last_id, records) == (3, 412, 96, 7, [])
+    assert (one.enter - EPOCH, one.exit - EPOCH) == pytest.approx((12.345, 19.1), abs=1e-3)
