@@ -69,7 +69,7 @@ def main() -> None:
         print("\n| Run | Threshold | No track / one / more | Cross-track | Heading | Speed |")
         print("|---|---|---|---|---|---|")
         for counts in sorted(Path(field).glob("*/counts.csv")):
-            for threshold in (12,) if "background" in counts.parent.name else (14, 16):
+            for threshold in (12,) if "background" in counts.parent.name else (12, 14, 16):
                 field_run(counts.parent, threshold)
 
 

@@ -1,18 +1,21 @@
 """`radhost listen` and `radhost emulate` as processes, on pseudo-terminals and loopback."""
 
 import os
+import queue
 import re
 import select
 import signal
 import socket
 import subprocess
 import sys
+import termios
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import pytest
 
 from hil_tests.rigs import PATIENCE_S, Radhost
+from radhost.links.serial_port import PortOptions, SerialPort
 from radhost.sim.emulate import pseudo_terminal
 from radhost.wire import downlink
 from radproto.framing import frame
@@ -134,3 +137,32 @@ def test_a_busy_port_says_what_to_do(tmp_path):
             code, message = second.finish()
     assert code == 2
     assert message.startswith("radhost: tty: the port is busy; close the program")
+
+
+def test_output_that_nobody_reads_holds_up_no_acknowledgement(tmp_path):
+    command = [sys.executable, "-m", "radhost", "listen", "tty", "--json"]
+    with (
+        pseudo_terminal(tmp_path / "tty") as device,
+        subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) as process,
+    ):
+        try:
+            process.stdout.readline()
+            for seq in range(0, 60_000, 40):  # Their records are several times what a pipe holds.
+                os.write(device, from_node(Exit(seq=seq)))
+                wait_for_bytes(device, downlink(1, 1, Ack(seq=seq)))
+        finally:
+            process.send_signal(signal.SIGINT)
+        assert process.stdout.read().count(b'"type": "pass"') == 1500
+
+
+def test_a_plug_that_bounces_during_the_reopen_is_tried_again(tmp_path, monkeypatch):
+    def fail_once(*_):
+        monkeypatch.undo()
+        raise termios.error(5, "Input/output error")
+
+    inbox = queue.Queue()
+    with pseudo_terminal(tmp_path / "tty"):
+        port = SerialPort(str(tmp_path / "tty"), PortOptions(), time.time, inbox)
+        monkeypatch.setattr(termios, "tcflush", fail_once)
+    with closing(port), pseudo_terminal(tmp_path / "tty"):
+        assert [inbox.get(timeout=PATIENCE_S).connected for _ in range(3)] == [True, False, True]

@@ -146,11 +146,16 @@ def test_the_console_can_be_taken_back(tmp_path, keys):
         assert process.wait(PATIENCE_S) != 0
 
 
-def test_bad_settings_are_explained_on_the_console(tmp_path):
+@pytest.mark.parametrize(
+    ("settings", "complaint"),
+    [
+        ({"node": 70000}, b"node must be from 1 to 65535, not 70000"),
+        ({"node": 1, "outbox": 256}, b"this board has too little memory"),
+    ],
+)
+def test_bad_settings_are_explained_on_the_console(tmp_path, settings, complaint):
     with (
-        unix_node(tmp_path, {"node": 70000}),
+        unix_node(tmp_path, settings),
         serial.Serial(str(tmp_path / "port"), timeout=PATIENCE_S) as port,
     ):
-        assert (
-            port.readline() == b"radnode: settings.json: node must be from 1 to 65535, not 70000\n"
-        )
+        assert port.readline().startswith(b"radnode: settings.json: " + complaint)

@@ -8,6 +8,7 @@ _GIVEN_WORTH_S = 60  # A background from the settings weighs as much as this muc
 _FIRST_BLOCK_S = 5
 _SURPRISE_SIGMA = 3
 _CREEP_PER_S = 0.1 / 3600
+_MOST_CREEP = 0.2
 
 
 def threshold_for(rate_cps: float, window_s: float, false_per_day: float, limit: int) -> int:
@@ -32,8 +33,8 @@ class Background:
         self._counts = (given_cps or 0.0) * self._seconds
         self._block_counts = self._waiting_counts = 0
         self._block_s = self._waiting_s = 0.0
-        self._after_pass = False
-        self._was_low = False
+        self._has_counted = self._after_pass = self._was_low = False
+        self._crept = 0.0
 
     def rate(self) -> "float | None":
         return self._counts / self._seconds if self._seconds else None
@@ -49,8 +50,10 @@ class Background:
         near_pass = in_pass or self._after_pass
         self._after_pass = in_pass
         if not self._seconds:
-            if not near_pass and seconds >= _FIRST_BLOCK_S:
+            # The first stretch with counts in it may have begun before the detector had power.
+            if self._has_counted and not near_pass and seconds >= _FIRST_BLOCK_S:
                 self._counts, self._seconds = counts, seconds
+            self._has_counted = self._has_counted or counts > 0
             return bool(self._seconds)
         # A source is felt before it starts a pass, so each stretch waits for the next.
         if not in_pass:
@@ -69,7 +72,9 @@ class Background:
         was_low, self._was_low = self._was_low, False
         if counts > expected + margin:
             # A source below the threshold, most likely. Creep, in case it is the weather.
-            self._counts += (self._counts + 1) * _CREEP_PER_S * seconds
+            if self._crept < _MOST_CREEP:
+                self._crept += _CREEP_PER_S * seconds
+                self._counts *= 1 + _CREEP_PER_S * seconds
         elif counts < min(expected - margin, expected / 2):
             # What was learned held a source that has now gone. But no counts at all is a
             # dead tube, and a single low block is a tube that died or came back within it.
@@ -77,6 +82,7 @@ class Background:
                 self._counts, self._seconds = counts, seconds
             self._was_low = counts > 0 and not was_low
         else:
+            self._crept = 0.0
             keep = min(1, (_MEMORY_S - seconds) / self._seconds)
             self._counts = self._counts * keep + counts
             self._seconds = self._seconds * keep + seconds

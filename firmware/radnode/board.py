@@ -1,5 +1,6 @@
 """Puts a node together from a board's pin, clock and port, and runs it."""
 
+import gc
 import time
 
 import micropython
@@ -16,17 +17,19 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from radnode.interfaces import Stream
 
+_WORKING_BYTES = 6000
+_BYTES_PER_EVENT = 128
+
 
 def run() -> None:
+    capture = InterruptCapture(_ticks)
     try:
         settings = load_settings()
         pin = _open_pin(settings)
-        stream = _open_stream(settings)
+        node = _build_node(settings, capture)
     except SettingsError as error:
         print(f"radnode: {SETTINGS_FILE}: {error}")
         return
-    capture = InterruptCapture(_ticks)
-    node = Node(settings, next_boot_number(), _ticks, capture, FramedLink(stream))
     trigger = Pin.IRQ_FALLING if settings.edge == "falling" else Pin.IRQ_RISING
     try:
         pin.irq(capture.on_edge, trigger, hard=True)
@@ -45,6 +48,19 @@ def run() -> None:
 
 def _ticks() -> int:
     return time.ticks_us() & MASK  # pyright: ignore[reportOperatorIssue]
+
+
+def _build_node(settings: Settings, capture: InterruptCapture) -> Node:
+    link = FramedLink(_open_stream(settings))
+    try:
+        node = Node(settings, next_boot_number(), _ticks, capture, link)
+        # The outbox fills only when the host is away, which is the worst time to find out.
+        gc.collect()
+        if gc.mem_free() > _WORKING_BYTES + settings.outbox * _BYTES_PER_EVENT:
+            return node
+    except MemoryError:
+        pass
+    raise SettingsError("this board has too little memory for that outbox and threshold")
 
 
 def _open_pin(settings: Settings) -> Pin:

@@ -6,7 +6,7 @@ The result therefore does not depend on how often the main loop runs.
 """
 
 from radnode.background import Background, threshold_for
-from radnode.settings import MAX_THRESHOLD, Settings
+from radnode.settings import Settings
 from radnode.tally import Tally
 from radnode.ticks import MASK
 from radnode.window import LEAD_US, Window
@@ -48,7 +48,7 @@ class Detector:
         )
 
     def warming_up(self) -> bool:
-        """With no threshold and no background given, the first epoch only counts."""
+        """With no threshold and no background given, the first epochs only count."""
         return not self._wanted
 
     def pulses(self, ticks: "Sequence[int]", start: int, stop: int) -> None:
@@ -120,7 +120,8 @@ class Detector:
         if rate is None:
             return 0
         settings = self._settings
-        return threshold_for(rate, settings.window_ms / 1000, settings.false_per_day, MAX_THRESHOLD)
+        window_s = settings.window_ms / 1000
+        return threshold_for(rate, window_s, settings.false_per_day, messages.MAX_THRESHOLD)
 
     def _entered(self, start: int) -> None:
         self._saw_pass = True

@@ -1,7 +1,8 @@
 """What a node can be told, with defaults and limits. docs/node.md describes each setting."""
 
+from radproto.messages import MAX_THRESHOLD
+
 FORMAT = 1
-MAX_THRESHOLD = 2048  # The window keeps four bytes for each.
 
 
 class SettingsError(ValueError):

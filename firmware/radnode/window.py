@@ -119,7 +119,10 @@ class Window:
             return
         held = self._count_after(now - self._window_us)
         if held < threshold:
-            ring = _empty_ring(threshold)
+            try:
+                ring = _empty_ring(threshold)
+            except MemoryError:
+                return  # Counting on at the old threshold is better than stopping.
             for age in range(1, held + 1):
                 ring[-age] = self._ring[self._oldest - age]
             self._ring = ring

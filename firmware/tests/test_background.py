@@ -39,7 +39,7 @@ def test_two_days_of_background_keep_the_budget():
     assert bench.sent(Status)[-1].background_mcps == pytest.approx(1000, rel=0.05)
 
 
-def test_the_first_ten_seconds_only_count_unless_a_background_is_given():
+def test_the_first_twenty_seconds_only_count_unless_a_background_is_given():
     times = oracle.poisson(3, (25, 100))
     blank, told = Bench(), Bench(background_cps=1)
     for bench in (blank, told):
@@ -85,5 +85,14 @@ def test_a_dead_tube_is_not_a_low_background():
     assert learn((3610, 1), (7200, 0), (20, 1)) == pytest.approx(1, rel=0.06)
 
 
-def test_a_lasting_rise_is_followed_in_the_end():
-    assert learn((3600, 1), (86400, 2)) == pytest.approx(2, rel=0.05)
+def test_a_modest_lasting_rise_is_followed_and_a_weak_parked_source_never_is():
+    assert learn((3600, 100), (4 * 3600, 115)) == pytest.approx(115, rel=0.01)
+    assert learn((3600, 1), (7 * 86400, 4)) < 1.3
+
+
+@pytest.mark.parametrize("dark_s", [9.5, 12, 300])
+def test_a_detector_that_is_powered_late_is_not_a_low_background(dark_s):
+    bench = Bench()
+    bench.play(oracle.poisson(6, (dark_s, 0), (3600, 4)))
+    assert bench.sent(Status)[-1].background_mcps == pytest.approx(4000, rel=0.05)
+    assert len(bench.sent(Enter)) <= 1

@@ -67,7 +67,7 @@ class FastBoard:
         self.node.step()
 
     def play_some(self, gaps):
-        for _ in range(200):
+        for _ in range(20):
             line = gaps.readline()
             if not line:
                 return False

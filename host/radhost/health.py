@@ -21,6 +21,7 @@ class NodeHealth:
     events: int  # Distinct events stored from this boot.
     first_heard: float
     heard_at: float
+    threshold: int = 0
     silent: bool = False
     has_twin: bool = False
     inside_since: float | None = None
@@ -51,6 +52,7 @@ class NodeHealth:
         self, status: messages.Status, utc: float, uptime: float, clock_error: float
     ) -> list[Record]:
         self._interval_s = status.interval_s or _ASSUMED_INTERVAL_S
+        self.threshold = status.threshold
         if not status.state & messages.INSIDE:
             self.inside_since = None  # Its exit may have been lost.
         # On a link that never answers the node drops everything in the end, most of it delivered.
@@ -128,10 +130,10 @@ class Roster:
     def check(self, now: float, utc: float) -> list[Record]:
         return [record for node in self._current.values() for record in node.check(now, utc)]
 
-    def open_since(self) -> float | None:
-        """When the oldest pass that is still open began."""
-        times = [node.inside_since for node in self._current.values()]
-        return min((t for t in times if t is not None), default=None)
+    def open_passes(self) -> dict[int, float]:
+        """The enter time of each node that is inside."""
+        nodes = self._current.items()
+        return {node: one.inside_since for node, one in nodes if one.inside_since is not None}
 
 
 def _per_second(milli: int) -> float | None:

@@ -2,14 +2,17 @@
 
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from radhost.clock.boots import BootClock, Boots, unwrap
 from radhost.fusion.model import Pass
 from radhost.store import Store, StoredFrame
 from radhost.wire import to_pass, uplink
 from radproto.fields import ProtocolError
-from radproto.messages import Exit
+from radproto.messages import Exit, Status
+from radproto.packet import Packet
 
 _WALL_STEP_S = 1e-4
 
@@ -22,9 +25,10 @@ class StoredPass:
 
 class _Run:
     def __init__(self) -> None:
-        self.boots = Boots(keep_all=True)
         self.offsets: list[tuple[float, float]] = []  # Steady time, and the UTC offset from then.
-        self.exits: list[tuple[StoredFrame, int, Exit, int, BootClock]] = []
+        self._boots = Boots(keep_all=True)
+        self._thresholds: dict[int, int] = {}
+        self._exits: list[tuple[StoredFrame, Packet, Exit, BootClock, int, int]] = []
 
     def take(self, frame: StoredFrame) -> None:
         arrival = frame.arrival
@@ -34,11 +38,23 @@ class _Run:
             heard = uplink(arrival.packet)
         except ProtocolError:
             return
-        if heard is not None:
-            clock = self.boots.observe(heard.packet, heard.message, arrival.arrived, arrival.probed)
-            if frame.is_new_event and isinstance(heard.message, Exit):
-                enter = unwrap(heard.message.enter, clock.latest)
-                self.exits.append((frame, heard.packet.node, heard.message, enter, clock))
+        if heard is None:
+            return
+        packet, message = heard.packet, heard.message
+        clock = self._boots.observe(packet, message, arrival.arrived, arrival.probed)
+        if isinstance(message, Status):
+            self._thresholds[packet.node] = message.threshold
+        elif isinstance(message, Exit) and frame.is_new_event:
+            enter, threshold = (
+                unwrap(message.enter, clock.latest),
+                self._thresholds.get(packet.node, 0),
+            )
+            self._exits.append((frame, packet, message, clock, enter, threshold))
+
+    def passes(self, shift: float) -> Iterator[StoredPass]:
+        for frame, packet, exit_, clock, enter, threshold in self._exits:
+            to_time = partial(_shifted_time, clock, shift)
+            yield StoredPass(frame, to_pass(packet.node, exit_, enter, to_time, threshold))
 
 
 class History:
@@ -56,10 +72,7 @@ class History:
             # A run's steady time starts at UTC, so it lacks the steps of the runs before it.
             shift += run.offsets[-1][1]
             self._offsets += [(t + shift, offset - shift) for t, offset in run.offsets]
-            self.passes[:0] = [
-                StoredPass(frame, _timed(node, exit_, enter, clock, shift))
-                for frame, node, exit_, enter, clock in run.exits
-            ]
+            self.passes[:0] = run.passes(shift)
         self._offsets.sort()
 
     def utc_offset(self, t: float) -> float:
@@ -68,5 +81,5 @@ class History:
         return self._offsets[max(at - 1, 0)][1]
 
 
-def _timed(node: int, exit_: Exit, enter: int, clock: BootClock, shift: float) -> Pass:
-    return to_pass(node, exit_, enter, lambda ticks: clock.to_host(ticks).time + shift)
+def _shifted_time(clock: BootClock, shift: float, ticks: int) -> float:
+    return clock.to_host(ticks).time + shift

@@ -114,7 +114,7 @@ class _Loop:
             port = self._station.ports[name]
             if port.unreadable:
                 self._tell(name, True, "some frames need a newer radhost; they are stored")
-            elif not port.frames and port.deframer.rejected:
+            elif not port.frames and port.has_spoken:
                 self._tell(name, True, "bytes but no frames; check --baud and the node's firmware")
             elif not port.frames:
                 self._tell(name, True, "no node heard yet; check its firmware and settings.json")

@@ -1,11 +1,13 @@
 """What one detector recorded."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from radhost.fusion.model import Floats
+from radhost.words import plural
 
 _BACKGROUND_BIN_S = 10.0
 _FEWEST_BINS = 8
@@ -39,3 +41,14 @@ class PulseTrain:
         counts = np.histogram(times, bins, (0, length))[0]
         low = np.quantile(counts, 0.25)
         return float(counts[counts <= low + 4 * math.sqrt(low + 1)].mean() * bins / length)
+
+
+def span(trains: Collection[PulseTrain]) -> tuple[float, float]:
+    return min(train.start for train in trains), max(train.end for train in trains)
+
+
+def describe(trains: Collection[PulseTrain]) -> str:
+    """For telling the user what was read: a wrong unit shows at once in the span."""
+    start, end = span(trains) if trains else (0, 0)
+    pulses = plural(sum(len(train.times) for train in trains), "pulse", "pulses")
+    return f"{pulses} from {plural(len(trains), 'node', 'nodes')} over {end - start:,.1f} s"

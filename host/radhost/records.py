@@ -26,6 +26,7 @@ def pass_record(one: Pass, shift: float = 0.0, kind: str = "pass") -> Record:
         "counts": one.counts,
         "mean": None if one.mean is None else seconds(one.mean + shift),
         "peak": one.peak,
+        "threshold": one.threshold,
         "blind": round(one.blind, 3),
         "cut": one.cut,
         "suspect": one.suspect,

@@ -1,9 +1,11 @@
 """The listener's logic: bytes and times in; records, and bytes to write back, out."""
 
+import math
 import random
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from weakref import WeakSet
 
 from radhost import records, wire
 from radhost.clock.boots import TICK_S, BootClock, Boots, unwrap
@@ -17,6 +19,8 @@ from radproto import messages
 from radproto.fields import ProtocolError
 from radproto.framing import Deframer
 
+_FIRST_REPLY_S = 0.5  # After this, take the link to be one-way.
+
 
 @dataclass(frozen=True)
 class Chunk:
@@ -29,9 +33,21 @@ class Chunk:
 class Port:
     prober: Prober
     deframer: Deframer = field(default_factory=Deframer)
-    clocks: dict[int, BootClock] = field(default_factory=dict[int, BootClock])
+    clocks: WeakSet[BootClock] = field(default_factory=WeakSet[BootClock])
+    has_spoken: bool = False
     frames: int = 0
     unreadable: int = 0  # Intact frames of an unknown version or kind, or too short.
+
+
+@dataclass(frozen=True)
+class _News:
+    """A status, or an event that was not seen before."""
+
+    heard: wire.Uplink
+    health: NodeHealth
+    clock: BootClock
+    sent: int  # Unwrapped.
+    frame_id: int
 
 
 class Station:
@@ -42,6 +58,7 @@ class Station:
         self._store = store
         self._rng = rng
         self._boots = Boots()
+        self._news: list[_News] = []
         self._roster = Roster(store.count_events, None if site is None else site.nodes)
         self._tracking = None if site is None else Tracking(site, store, now)
         store.begin_run(now)
@@ -56,6 +73,8 @@ class Station:
         self, chunks: Sequence[Chunk], utc_offset: float
     ) -> tuple[dict[str, bytes], list[Record]]:
         """The acknowledgements for each port, which exist only once the frames are stored."""
+        for chunk in chunks:
+            self.ports[chunk.port].has_spoken = True
         batch = [
             self._decode(chunk, packet, utc_offset)
             for chunk in chunks
@@ -75,19 +94,24 @@ class Station:
         for i, (arrival, heard) in enumerate(batch):
             if heard is not None:
                 by_port[arrival.port].append(heard)
-                out += self._interpret(arrival, heard, health[i], new_ids[i])
+                clock = self._observe(arrival, heard)
+                if new_ids[i] is not None or isinstance(heard.message, messages.Status):
+                    self._news.append(_News(heard, health[i], clock, clock.latest, new_ids[i] or 0))
+        if chunks:
+            out += self._tell(chunks[-1].arrived, utc_offset)
         acks = {port: wire.acknowledgements(heard) for port, heard in by_port.items()}
         return {port: data for port, data in acks.items() if data}, out
 
     def review(self, now: float, utc_offset: float) -> list[Record]:
         """What the passing of time brings: silent nodes, and tracks. Call about once a second."""
-        out = self._roster.check(now, now + utc_offset)
+        out = self._tell(now, utc_offset) + self._roster.check(now, now + utc_offset)
         if self._tracking is not None:
-            out += self._tracking.update(now, utc_offset, self._roster.open_since())
+            out += self._tracking.update(now, utc_offset, self._roster.open_passes())
         return out
 
     def finish(self, utc_offset: float) -> list[Record]:
-        return [] if self._tracking is None else self._tracking.finish(utc_offset)
+        out = self._tell(math.inf, utc_offset)
+        return out if self._tracking is None else out + self._tracking.finish(utc_offset)
 
     def _decode(
         self, chunk: Chunk, packet: bytes, utc_offset: float
@@ -106,34 +130,46 @@ class Station:
                 probed = port.prober.left_at(heard.message.token)
         return Arrival(chunk.port, chunk.arrived, utc_offset, probed, packet), heard
 
-    def _interpret(
-        self, arrival: Arrival, heard: wire.Uplink, health: NodeHealth, new_id: int | None
-    ) -> list[Record]:
-        node, message, shift = heard.packet.node, heard.message, arrival.utc_offset
-        clock = self._boots.observe(heard.packet, message, arrival.arrived, arrival.probed)
+    def _observe(self, arrival: Arrival, heard: wire.Uplink) -> BootClock:
+        clock = self._boots.observe(heard.packet, heard.message, arrival.arrived, arrival.probed)
         port = self.ports[arrival.port]
-        if port.clocks.get(node) is not clock:
-            port.clocks[node] = clock
-            port.prober.new_clock(node, arrival.arrived)
+        if clock not in port.clocks:
+            port.clocks.add(clock)
+            port.prober.new_clock(heard.packet.node, arrival.arrived)
+        return clock
 
+    def _tell(self, now: float, utc_offset: float) -> list[Record]:
+        """A node's first frames may have sat in a buffer for hours, which only a reply reveals."""
+        out: list[Record] = []
+        waiting, self._news = self._news, []
+        for news in waiting:
+            if news.clock.has_replied or now > news.clock.first_heard + _FIRST_REPLY_S:
+                out += self._interpret(news, now, utc_offset)
+            else:
+                self._news.append(news)
+        return out
+
+    def _interpret(self, news: _News, now: float, shift: float) -> list[Record]:
+        message, health, clock = news.heard.message, news.health, news.clock
         if isinstance(message, messages.Status):
-            sent = clock.to_host(clock.latest)
-            return health.report(message, sent.time + shift, clock.latest * TICK_S, sent.error)
-        if not isinstance(message, messages.Event) or new_id is None:
-            return []
+            sent = clock.to_host(news.sent)
+            return health.report(message, sent.time + shift, news.sent * TICK_S, sent.error)
+        assert isinstance(message, messages.Event)
         health.events += 1
-        ticks = unwrap(message.enter, clock.latest)
+        ticks = unwrap(message.enter, news.sent)
         enter = clock.to_host(ticks)
         if not isinstance(message, messages.Summary):
             health.entered(ticks, enter.time)
-            record = records.enter_record(node, enter.time + shift)
+            record = records.enter_record(health.node, enter.time + shift)
         else:
-            one = wire.to_pass(node, message, ticks, lambda ticks: clock.to_host(ticks).time)
+            one = wire.to_pass(
+                health.node, message, ticks, lambda t: clock.to_host(t).time, health.threshold
+            )
             if isinstance(message, messages.Exit):
                 health.exited(ticks)
                 record = records.pass_record(one, shift)
                 if self._tracking is not None:
-                    self._tracking.add(one, new_id, arrival.arrived)
+                    self._tracking.add(one, news.frame_id, now)
             else:
                 health.entered(ticks, enter.time)
                 record = records.pass_record(one, shift, "progress")

@@ -33,10 +33,11 @@ CREATE TABLE IF NOT EXISTS events (
     frame INTEGER PRIMARY KEY REFERENCES frames,
     node INTEGER NOT NULL,
     boot INTEGER NOT NULL,
+    seq INTEGER NOT NULL,
     kind INTEGER NOT NULL,
-    body BLOB NOT NULL,
+    enter_ticks INTEGER NOT NULL,
     track INTEGER,
-    UNIQUE (node, boot, kind, body)
+    UNIQUE (node, boot, seq, kind, enter_ticks)
 );
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {SCHEMA_VERSION};
@@ -64,6 +65,8 @@ class StoredFrame:
 
 def is_database(path: Path) -> bool:
     try:
+        if not path.is_file():
+            return False  # Looking into a pipe would use up its start.
         with path.open("rb") as file:
             return file.read(len(_MAGIC)) == _MAGIC
     except OSError:
@@ -134,12 +137,12 @@ class Store:
         ).lastrowid
         if uplink is None or not isinstance(uplink.message, Event):
             return None
-        # The body holds the sequence number and a time, so neither a wrapped sequence nor a
-        # reused boot number can make a new event look like an old one.
-        packet = uplink.packet
+        # With its time in the key, neither a wrapped sequence number nor a reused boot number
+        # can make a new event look like an old one.
+        packet, event = uplink.packet, uplink.message
         added = self._db.execute(
-            "INSERT OR IGNORE INTO events (frame, node, boot, kind, body) VALUES (?, ?, ?, ?, ?)",
-            (frame_id, packet.node, packet.boot, packet.kind, packet.body),
+            "INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?, ?, NULL)",
+            (frame_id, packet.node, packet.boot, event.seq, packet.kind, event.enter),
         ).rowcount
         return frame_id if added else None
 

@@ -22,8 +22,8 @@ class Tracking:
         if settled_in is None and one.node in self._site.nodes:
             self._unsettled[one] = frame_id
 
-    def update(self, now: float, utc_offset: float, open_since: float | None) -> list[Record]:
-        return self._publish(self._tracker.update(now, open_since), utc_offset)
+    def update(self, now: float, utc_offset: float, open_passes: dict[int, float]) -> list[Record]:
+        return self._publish(self._tracker.update(now, open_passes), utc_offset)
 
     def finish(self, utc_offset: float) -> list[Record]:
         return self._publish(self._tracker.finish(), utc_offset)

@@ -46,9 +46,13 @@ def acknowledgements(received: Iterable[Uplink]) -> bytes:
 
 
 def to_pass(
-    node: int, summary: messages.Summary, enter_ticks: int, to_time: Callable[[int], float]
+    node: int,
+    summary: messages.Summary,
+    enter_ticks: int,
+    to_time: Callable[[int], float],
+    threshold: int = 0,
 ) -> Pass:
-    """`enter_ticks` is the summary's enter time, unwrapped."""
+    """`enter_ticks` is the summary's enter time, unwrapped. `threshold` is from the last status."""
     enter = to_time(enter_ticks)
     # The two ends are mapped apart, as the skew drifts, and their errors may differ.
     exit_ = max(enter, to_time(enter_ticks + summary.duration))
@@ -59,6 +63,7 @@ def to_pass(
         counts=summary.counts,
         mean=enter + (exit_ - enter) * summary.mean / messages.MEAN_SCALE,
         peak=summary.peak,
+        threshold=threshold or None,
         blind=(summary.quality & messages.BLIND_MASK) / messages.BLIND_MASK,
         cut=bool(summary.quality & messages.CUT),
         suspect=bool(summary.quality & messages.SUSPECT),

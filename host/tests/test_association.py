@@ -62,6 +62,49 @@ def test_a_stuck_node_does_not_hide_a_crossing():
     assert score(track, EAST).position < 1e-6
 
 
+@pytest.mark.parametrize("real_nodes", [2, 3])
+def test_a_stuck_node_neither_makes_nor_bends_a_track_on_a_small_site(real_nodes):
+    positions = {1: (-90, 0), 2: (0, 150), 3: (110, -20), 99: (900, 900)}
+    passes = [replace(one, counts=900, peak=200) for one in crossing(EAST, 170, positions)]
+    found = tracks([*passes[:real_nodes], Pass(99, -3000, 500, counts=99999, peak=50)], positions)
+    assert [score(track, EAST).position < 1e-6 for track in found] == [True] * (real_nodes - 2)
+
+
+@pytest.mark.parametrize(("threshold", "count"), [(10, 0), (1000, 1)])
+def test_close_nodes_give_a_track_only_if_their_counts_can_time_it(threshold, count):
+    positions = {1: (0, 0), 2: (50, 0), 3: (25, 43)}
+    counted = {"counts": 80 * threshold, "peak": 20 * threshold, "threshold": threshold}
+    passes = [replace(one, **counted) for one in crossing(EAST, 170, positions)]
+    assert len(tracks(passes, positions)) == count
+
+
+def test_nodes_many_ranges_apart_give_one_track():
+    positions = {1: (0, 20), 2: (600, 70), 3: (1200, 10)}
+    [track] = tracks([*crossing(EAST, 40, positions), Pass(1, 110, 110.01, 0, None, 9)], positions)
+    assert score(track, EAST).position < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("spans", "reason"),
+    [
+        ([(30, 90), (30.4, 89.9), (30.2, 90.3)], "no motion"),
+        ([(0, 0.1), (4, 4.1), (9, 9.1)], "too brief"),
+        ([(0, 4e6), (1e6, 5e6), (3e6, 7e6)], "more than a day"),
+    ],
+)
+def test_three_passes_that_no_crossing_would_make(spans, reason):
+    positions = {1: (0, 0), 2: (400, 50), 3: (150, 350)}
+    [found] = find_tracks([Pass(node, *span) for node, span in enumerate(spans, 1)], positions)
+    assert reason in found.reason
+
+
+def test_a_line_through_the_flickers_around_a_parked_source_is_refused():
+    flickers = crossing(EAST, 170, {node: POSITIONS[node] for node in list(POSITIONS)[:15]})
+    beside = [one.node for one in PASSES if one.node > 15][:2]
+    assert tracks(flickers)
+    assert not tracks([*flickers, *(Pass(node, 0, 200, cut=True) for node in beside)])
+
+
 def test_a_cut_pass_is_not_taken_for_a_short_one():
     last = max(PASSES, key=lambda one: one.exit)
     passes = [replace(one, exit=one.exit - 2, cut=True) if one is last else one for one in PASSES]
@@ -86,8 +129,13 @@ def test_nodes_along_a_road_give_a_reason(seed):
     assert "collinear" in found.reason
 
 
-def test_background_gives_no_track():
-    _, found = simulated(SceneOptions(source=False, duration=1800), threshold=6)
+@pytest.mark.parametrize(
+    ("nodes", "size", "background", "threshold"),
+    [(60, 1000, 1, 6), (60, 1000, 0.3, 3), (18, 100, 4, 10)],
+)
+def test_background_gives_no_track(nodes, size, background, threshold):
+    options = SceneOptions(nodes, size, background=background, source=False, duration=7200)
+    _, found = simulated(options, threshold=threshold)
     assert sum(len(one.passes) for one in found) > 100
     assert not any(isinstance(one, Track) for one in found)
 
@@ -98,25 +146,37 @@ def feed(tracker, passes):
 
 def arrive(tracker, one, now):
     tracker.add(one, now)
-    return tracker.update(now, None).passages
+    return tracker.update(now, {}).passages
 
 
 def test_a_live_track_grows_then_ends_as_the_batch_one_does():
     tracker = LiveTracker(POSITIONS)
     growing = feed(tracker, sorted(PASSES, key=lambda one: one.exit))
     assert {(track_id, final) for track_id, final, _ in growing} == {(1, False)}
-    assert tracker.update(130, None).passages == []
-    assert tracker.update(400, open_since=125).passages == []
-    assert tracker.update(400, None).passages == [(1, True, tracks(PASSES)[0])]
-    assert tracker.update(401, None).passages == tracker.finish().passages == []
+    assert tracker.update(130, {}).passages == []
+    assert tracker.update(400, {1: 125}).passages == []
+    assert tracker.update(400, {1: -5000, 999: 125}).passages == [(1, True, tracks(PASSES)[0])]
+    assert tracker.update(401, {}).passages == tracker.finish().passages == []
 
 
 def test_a_late_pass_revises_its_track_and_the_next_gets_a_new_id():
     tracker = LiveTracker(POSITIONS, last_id=4)
     late, *rest = PASSES
     feed(tracker, sorted(rest, key=lambda one: one.exit))
-    tracker.update(400, None)
+    tracker.update(400, {})
     arrive(tracker, late, 500)
-    assert tracker.update(510, None).passages == [(5, True, tracks(PASSES)[0])]
+    assert tracker.update(510, {}).passages == [(5, True, tracks(PASSES)[0])]
     feed(tracker, crossing(replace(EAST, t=900), 170, POSITIONS))
     assert [(track_id, final) for track_id, final, _ in tracker.finish().passages] == [(6, True)]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_every_track_that_is_shown_ends_as_final_or_withdrawn(seed):
+    rng = random.Random(seed)
+    enters = sorted(rng.uniform(0, 300) for _ in range(60))
+    passes = [Pass(rng.randint(1, 60), t, t + rng.uniform(2, 12)) for t in enters]
+    tracker = LiveTracker(POSITIONS)
+    updates = feed(tracker, passes) + tracker.finish().passages
+    last_word = {track_id: (final, type(found)) for track_id, final, found in updates if track_id}
+    assert (True, NoTrack) in last_word.values()
+    assert all(final for final, _ in last_word.values())

@@ -64,6 +64,22 @@ def test_a_seed_repeats_a_scene_and_nothing_is_overwritten_unasked(radhost, tmp_
     a, b, c = ((tmp_path / name / "pulses.csv").read_bytes() for name in "abc")
     assert a == b != c
     assert "--force" in radhost("simulate a", code=2)
+    assert "the site file itself" in radhost("simulate a --force --site a/nodes.csv", code=2)
+
+
+@pytest.mark.parametrize(
+    ("command", "line"),
+    [
+        ("track --site site.csv", '{{"type": "pass", "node": 1, "enter": {0}, "exit": {0}}}'),
+        ("replay --threshold 1 --hold 0", "{0}.5"),
+    ],
+)
+def test_a_pipe_is_read_whole(tmp_path, command, line):
+    (tmp_path / "site.csv").write_text("node,x,y\n1,0,0\n")
+    text = "\n".join(line.format(2 * i) for i in range(3000))
+    command = [sys.executable, "-m", "radhost", *command.split(), "/dev/stdin"]
+    done = subprocess.run(command, cwd=tmp_path, input=text, capture_output=True, text=True)
+    assert "3,000 passes" in done.stderr
 
 
 def test_no_track_is_a_reason_and_not_an_error(radhost, tmp_path):
@@ -89,8 +105,8 @@ def test_a_site_in_degrees_gives_a_path_in_degrees(radhost, tmp_path):
         ("replay absent.csv", "absent.csv: No such file"),
         ("replay .", "Is a directory"),
         ("replay log --hold nan", "--hold"),
-        ("replay log --hold 0.0005", "hold_ms must be a whole number"),
-        ("replay log --threshold 5000", "threshold must be from 1 to 2048"),
+        ("replay log --hold 0.0005", "whole number of milliseconds"),
+        ("replay log --threshold 5000", "1<=x<=2048"),
         ("replay log --unit us --tick-hz 5", "not both"),
         ("replay log --method guess", "--method"),
         ("track log", "--site"),
@@ -106,7 +122,7 @@ def test_a_site_in_degrees_gives_a_path_in_degrees(radhost, tmp_path):
     ],
 )
 def test_bad_input_exits_2_with_one_line(radhost, tmp_path, command, complaint):
-    (tmp_path / "log").write_text("0.5\n1.5\n" * 50)
+    (tmp_path / "log").write_text("0.5\n" * 50)
     assert complaint in radhost(command, code=2)
     assert [path.name for path in tmp_path.iterdir()] == ["log"]
 

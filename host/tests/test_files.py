@@ -60,7 +60,7 @@ def test_degrees_become_metres_even_across_the_date_line(save, lon):
     ("read", "content", "complaint"),
     [
         (read_site, "", "f.csv:1: the file is empty"),
-        (read_site, "node,x\n1,2\n", "f.csv:1: no header; expected the columns node,x,y or"),
+        (read_site, "node,x\n1,2\n", "f.csv:1: the header has no y column; expected"),
         (read_site, "node,x,y\n", "f.csv:1: there are no nodes"),
         (read_site, "node,x,y,x\n", "f.csv:1: there are two columns named x"),
         (read_site, "node,x,y\n1,0,0\n\n1,2,2\n", "f.csv:4: node 1 is on line 2 already"),
@@ -86,7 +86,10 @@ def test_degrees_become_metres_even_across_the_date_line(save, lon):
         (read_log, "node,start_s,end_s,counts\n1,1,3,0\n1,0,2,0\n", "f.csv:2: node 1's interval"),
         (read_log, "100\n250\n", "f.csv:1: whole numbers could be in any unit; give --unit"),
         (read_log, "0.5\nabc\n", "f.csv:2: 'abc' is not a number"),
-        (read_log, "1,5\n2,7\n", "f.csv:1: no header"),
+        (read_log, "1,5\n2,7\n", "f.csv:1: is 1,5 a node and a time?"),
+        (read_log, "1,0.5\n2,0.7\n", "f.csv:1: no header"),
+        (read_log, "1,0.5\nnode,time_s\n2,0.7\n", "f.csv:1: a row of numbers above the header"),
+        (read_log, "0.9\n0.2\n", "f.csv:2: time runs backwards"),
         (read_passes, "node,enter_s,exit_s\n1,5,4\n", "f.csv:2: the exit is before the enter"),
         (read_passes, '{"type": "pass", "node": 1, "enter": NaN}', "f.csv:1: enter must be a"),
         (read_passes, '{"type": "enter"}\n{"ty', "f.csv:2: not one JSON object"),
@@ -119,6 +122,14 @@ def test_single_node_files_are_numbered_by_place_or_by_name(save):
     assert {node: train.times[0] for node, train in trains.items()} == {1: 0.5, 7: 0.5, 9: 1.5}
     with pytest.raises(UserError, match="given twice"):
         read_logs(["7=a", "7=a"], LogOptions())
+    for clash in (["2=a", "b"], ["a", "1=b"], ["a", str(save("node,time_s\n1,3\n"))]):
+        with pytest.raises(UserError, match="would both be node"):
+            read_logs(clash, LogOptions())
+    assert read_logs(["7=a", "7=b"], LogOptions())[7].times.tolist() == [0.5, 1.5]
+
+
+def test_a_name_may_begin_with_a_hash(save):
+    assert read_site(save("name,node,x,y\n# note\n#1 gate,1,0,0\n")).nodes[1].name == "#1 gate"
 
 
 def test_counts_are_spread_over_their_intervals_by_the_seed_alone(save):

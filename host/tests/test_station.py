@@ -17,7 +17,7 @@ from radhost.store import Store
 from radhost.wire import acknowledgements, downlink, uplink
 from radnode.settings import Settings
 from radproto.framing import Deframer, frame
-from radproto.messages import Ack, Enter, Exit, Status, parse
+from radproto.messages import Ack, Enter, Exit, Probe, Reply, Status, parse
 from radproto.packet import Packet
 
 EPOCH = 1.8e9
@@ -54,7 +54,9 @@ class Host:
         return [record for record in self.world.records if wanted <= record.items()]
 
     def receive(self, data, now=0, port=PORT):
-        return self.world.station.receive([Chunk(port, EPOCH + now, data)], 0)
+        """With no reply to a probe, records follow a moment later."""
+        acks, records = self.world.station.receive([Chunk(port, EPOCH + now, data)], 0)
+        return acks, records + self.world.station.review(EPOCH + now + 0.6, 0)
 
 
 @pytest.fixture
@@ -94,6 +96,22 @@ def test_a_duplicate_is_acknowledged_but_counts_once_on_any_port_and_after_a_res
     assert [list(acks) for acks, _ in results] == [[PORT], ["other"]]
     assert [record["type"] for _, records in results for record in records] == ["pass"]
     assert (rows(host, "frames"), len(History(host.store).passes)) == (3, 1)
+
+
+def test_a_field_from_a_later_revision_does_not_make_a_new_event(host):
+    packets = [Packet(Exit.KIND, 1, 1, 5, Exit().pack() + extra).pack() for extra in (b"a", b"b")]
+    assert len(host.receive(b"".join(map(frame, packets)))[1]) == 1
+
+
+def test_an_event_that_sat_in_a_buffer_waits_for_a_reply_and_is_timed_right(host):
+    station = host.world.station
+    [probe] = Deframer().feed(station.ports[PORT].prober.probe(EPOCH + 600))
+    stale = from_node(Exit(enter=10_000), sent=50_000)
+    reply = from_node(Reply(token=parse(Probe.KIND, probe[10:]).token), sent=6_000_010)
+    acks, records = station.receive([Chunk(PORT, EPOCH + 600.001, stale)], 0)
+    assert (list(acks), records) == ([PORT], [])
+    _, [record] = station.receive([Chunk(PORT, EPOCH + 600.002, reply)], 0)
+    assert abs(record["enter"] - (EPOCH + 1)) < 2 * record["clock_error"] < 1
 
 
 def test_a_reused_sequence_number_is_a_new_event(host):
@@ -147,6 +165,20 @@ def test_a_restart_in_mid_passage_finishes_the_track_and_the_next_repeats_nothin
     host.world.run_until(200)
     [track] = host.of("track", final=True)
     assert (track["id"], track["nodes"]) == (1, sorted({one["node"] for one in host.of("pass")}))
+
+
+def test_a_wall_clock_step_and_then_a_restart_leave_one_timeline(host):
+    host.receive(from_node(Status(), sent=0), now=0)
+    host.receive(from_node(Exit(enter=100_000), sent=100_000), now=10)
+    host.world.station.receive([Chunk(PORT, EPOCH + 20, from_node(Status(), sent=200_000))], -3600)
+    host.world.now = 25 - 3600
+    host.restart()
+    host.receive(from_node(Exit(seq=1, enter=300_000), sent=300_000), now=30 - 3600)
+    history = History(host.store)
+    first, second = (one.value.enter for one in history.passes)
+    assert second - first == pytest.approx(20, abs=1e-3)
+    shown = [t + history.utc_offset(t) - EPOCH for t in (first, second)]
+    assert shown == pytest.approx([10, 30 - 3600], abs=1e-3)
 
 
 def test_an_hour_away_loses_nothing_and_hindsight_mends_the_times(host):

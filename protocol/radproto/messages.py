@@ -18,6 +18,7 @@ WARMING_UP = 0x04
 OVERRUN = 0x0001
 NO_DATA = 0x0002
 
+MAX_THRESHOLD = 2048  # A node keeps four bytes for each.
 UNKNOWN_RATE = 0xFFFFFFFF
 
 FIRST_HOST_KIND = 16  # Lower kinds go from node to host.

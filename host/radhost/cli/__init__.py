@@ -40,6 +40,9 @@ def main(arguments: list[str] | None = None) -> int:
         message = str(error) if isinstance(error, UserError) else error.format_message()
         click.echo(f"radhost: {' '.join(message.splitlines())}", err=True)
         return _BAD_INPUT
+    except OSError as error:  # Inputs explain their own errors, so this is the output's.
+        click.echo(f"radhost: {error.filename or 'output'}: {error.strerror or error}", err=True)
+        return _BAD_INPUT
     except click.Abort:
         return _INTERRUPTED
     return 0

@@ -29,13 +29,13 @@ def demo(seed: int, as_json: bool) -> None:
     printer = Printer(as_json, scene.site)
     if not as_json:
         click.echo(scene.summary())
-        click.echo(f"Running the node firmware, they send {result.wire_bytes:,} bytes:\n")
+        click.echo(f"Running the node firmware, the nodes send {result.wire_bytes:,} bytes:\n")
     for record in event_records(result.enters if as_json else [], result.passes):
         printer.emit(record)
     for track in printer.emit_tracks(result.passes, scene.site):
         if as_json:
             errors = asdict(score(track, scene.line))
-            printer.emit({"type": "truth", **scene.describe(), "errors": errors})
+            printer.emit({"type": "truth", **scene.truth(), "errors": errors})
         else:
             _compare(track, scene.line, scene.options.range)
 

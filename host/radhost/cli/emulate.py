@@ -5,6 +5,7 @@ import click
 
 from radhost.cli import options
 from radhost.cli.stopping import stop_condition
+from radhost.words import plural
 
 if TYPE_CHECKING:
     from radhost.site import Site
@@ -26,17 +27,16 @@ def emulate(port: Path, site: "Site | None", as_json: bool, **given: Any) -> Non
     radhost emulate pulses.csv --threshold 10 --port nodes.tty &
     radhost listen nodes.tty --site nodes.csv
     """
-    from radhost.cli.output import Printer, note, plural
+    from radhost.cli.output import Printer, note
+    from radhost.pulses import describe
     from radhost.records import seconds
     from radhost.sim.emulate import emulate
     from radhost.sim.virtual import NodeOptions
 
     trains = options.take_logs(given)
-    length = max(t.end for t in trains.values()) - min(t.start for t in trains.values())
 
     def on_start(utc_offset: float) -> None:
-        nodes = plural(len(trains), "node", "nodes")
-        note(f"Playing {nodes} for {length:.0f} s. Run: radhost listen {port}")
+        note(f"Playing {describe(trains.values())}. Run: radhost listen {port}")
         if as_json:
             record = {"type": "emulate", "port": str(port), "utc_offset": seconds(utc_offset)}
             Printer(as_json, site).emit(record)

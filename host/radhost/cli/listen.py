@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 import click
 
 from radhost.cli import options
+from radhost.cli.spool import spooled
 from radhost.cli.stopping import stop_condition
 
 if TYPE_CHECKING:
@@ -42,7 +43,6 @@ def listen(
     from radhost.cli.output import Printer, note
     from radhost.links.serial_port import PortOptions
 
-    with stop_condition(duration) as should_stop:
-        emit = Printer(as_json, site).emit
+    with spooled(Printer(as_json, site).emit) as emit, stop_condition(duration) as should_stop:
         listener.listen(ports, PortOptions(baud, dtr, rts), db, site, emit, should_stop)
     note(f"Stopped. The frames are in {db}.")

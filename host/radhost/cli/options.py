@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from radhost.errors import UserError
+from radproto.messages import MAX_THRESHOLD
 
 if TYPE_CHECKING:
     from radhost.pulses import PulseTrain
@@ -17,6 +18,7 @@ Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
 
 PATH = click.Path(path_type=Path, readable=False)
+SITE_PATH = "radhost.site_path"
 _UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
 
@@ -32,6 +34,18 @@ class Number(click.FloatRange):
         if not math.isfinite(number):
             self.fail(f"{value} is not a finite number.", param, ctx)
         return number
+
+
+class Milliseconds(Number):
+    """Given in seconds."""
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        seconds = super().convert(value, param, ctx)
+        if round(seconds, 3) != seconds:
+            self.fail(f"{value} is not a whole number of milliseconds.", param, ctx)
+        return seconds
 
 
 POSITIVE = Number(min=0, min_open=True)
@@ -56,9 +70,10 @@ def seed(purpose: str) -> Decorator:
 def site(purpose: str, required: bool = False) -> Decorator:
     """Hands the command a Site, or None."""
 
-    def read(_context: click.Context, _option: click.Parameter, path: Path | None) -> "Site | None":
+    def read(context: click.Context, _option: click.Parameter, path: Path | None) -> "Site | None":
         from radhost.files.site import read_site
 
+        context.meta[SITE_PATH] = path
         return None if path is None else read_site(path)
 
     described = f"CSV of node,x,y or node,lat,lon: {purpose}."
@@ -82,14 +97,18 @@ estimator = _together(
 node = _together(
     click.option(
         "--threshold",
-        type=click.IntRange(min=1),
+        type=click.IntRange(1, MAX_THRESHOLD),
         help="Pulses in the window that start a pass.  [default: the site file's, else learned]",
     ),
     click.option(
-        "--hold", "hold_s", type=Number(0, 300), default=3.0, help="Longest dip in a pass, in s."
+        "--hold",
+        "hold_s",
+        type=Milliseconds(0, 300),
+        default=3.0,
+        help="Longest dip in a pass, in s.",
     ),
     click.option(
-        "--window", "window_s", type=Number(0.01, 10), default=1.0, help="The window, in s."
+        "--window", "window_s", type=Milliseconds(0.01, 10), default=1.0, help="The window, in s."
     ),
     click.option(
         "--false-per-day",

@@ -11,6 +11,7 @@ from radhost.fusion.model import Pass, Track
 from radhost.fusion.tracks import find_tracks
 from radhost.records import Record
 from radhost.site import Site
+from radhost.words import plural
 
 _UNIX_TIMES = (1e9, 1e10)  # Outside these, a time is on some log's own base.
 _STATUS_REPEAT_S = 60
@@ -70,10 +71,6 @@ class Printer:
             return False
         self._last_status[status["node"]] = status
         return True
-
-
-def plural(count: int, one: str, many: str) -> str:
-    return f"{count:,} {one if count == 1 else many}"
 
 
 def _clock(t: float) -> str:

@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from radhost.cli import options
+from radhost.words import plural
 
 if TYPE_CHECKING:
     from radhost.site import Site
@@ -21,7 +22,8 @@ def replay(site: "Site | None", as_json: bool, **given: Any) -> None:
     radhost replay counts.csv --site nodes.csv --threshold 16
     radhost replay 4=north.txt 7=south.txt --unit us
     """
-    from radhost.cli.output import Printer, note, plural
+    from radhost.cli.output import Printer, note
+    from radhost.pulses import describe
     from radhost.records import event_records
     from radhost.sim.replay import replay
     from radhost.sim.virtual import NodeOptions
@@ -31,6 +33,7 @@ def replay(site: "Site | None", as_json: bool, **given: Any) -> None:
     printer = Printer(as_json, site)
     for record in event_records(result.enters, result.passes):
         printer.emit(record)
+    note(f"Replayed {describe(trains.values())}.")
     if learned := sorted(result.learned_thresholds - {0}):
         span = f"{learned[0]}" + (f" to {learned[-1]}" if len(learned) > 1 else "")
         note(f"Threshold learned from the background: {span}. Give --threshold to fix it.")

@@ -5,6 +5,7 @@ import click
 
 from radhost.cli import options
 from radhost.cli.options import Number
+from radproto.messages import MAX_THRESHOLD
 
 if TYPE_CHECKING:
     from radhost.site import Site
@@ -22,7 +23,9 @@ if TYPE_CHECKING:
     default=170.0,
     help="Where the mean rate meets the threshold, in m. This sets the source's strength.",
 )
-@click.option("--threshold", type=click.IntRange(1, 2048), default=10, help="Pulses a second.")
+@click.option(
+    "--threshold", type=click.IntRange(1, MAX_THRESHOLD), default=10, help="Pulses a second."
+)
 @click.option("--background", type=Number(0, 1e6), default=1.0, help="Pulses a second.")
 @click.option("--attenuation", type=Number(min=0), default=0.0068, help="By air, per metre.")
 @click.option("--dead-time", type=Number(0, 1), default=100e-6, help="The detectors', in s.")
@@ -43,9 +46,9 @@ def simulate(folder: Path, site: "Site | None", force: bool, as_json: bool, **gi
     from radhost.sim.scene_files import write_scene
 
     scene = make_scene(SceneOptions(**given), site)
-    write_scene(scene, folder, force)
+    write_scene(scene, folder, force, keep=click.get_current_context().meta[options.SITE_PATH])
     if as_json:
-        Printer(as_json, site).emit({"type": "scene", "folder": str(folder), **scene.describe()})
+        Printer(as_json, site).emit({"type": "scene", "folder": str(folder), **scene.truth()})
     else:
         click.echo(scene.summary())
         click.echo(f"Next: radhost replay {folder / 'pulses.csv'} --site {folder / 'nodes.csv'}")

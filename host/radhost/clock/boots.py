@@ -10,9 +10,11 @@ _BOOTS_KEPT = 2  # Frames of the last boot can still arrive after the first of t
 
 
 class BootClock:
-    def __init__(self, sent: int, keep_all: bool) -> None:
+    def __init__(self, sent: int, arrived: float, keep_all: bool) -> None:
         self.fit = ClockFit(keep_all=keep_all)
         self.latest = sent
+        self.first_heard = arrived
+        self.has_replied = False
 
     def to_host(self, ticks: int) -> Mapped:
         return self.fit.to_host(ticks * TICK_S)
@@ -37,11 +39,12 @@ class Boots:
         if clock is None or clock.fit.has_jumped(
             unwrap(packet.sent, clock.latest) * TICK_S, arrived, probed
         ):
-            clock = clocks[packet.boot] = BootClock(packet.sent, self._keep_all)
+            clock = clocks[packet.boot] = BootClock(packet.sent, arrived, self._keep_all)
             if len(clocks) > _BOOTS_KEPT:
                 del clocks[next(iter(clocks))]
         clock.latest = unwrap(packet.sent, clock.latest)
         clock.fit.sent(clock.latest * TICK_S, arrived)
         if isinstance(message, Reply) and probed is not None:
             clock.fit.heard((clock.latest - message.held) * TICK_S, probed)
+            clock.has_replied = True
         return clock

@@ -21,6 +21,7 @@ _MOST_SKEW = 1000e-6
 _RESOLUTION_S = 50e-6  # Half a tick.
 _GRID = np.linspace(-1, 1, 33)
 _JUMP_S = 0.05
+_BUFFERED_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,11 @@ class _Bounds:
         self._memory_s = memory_s
 
     def add(self, node_time: float, value: float) -> None:
+        # Frames that sat in a buffer would swamp the estimate of the ordinary delay.
+        while self.times and self.values[-1] - value > _BUFFERED_S + _MOST_SKEW * abs(
+            node_time - self.times[-1]
+        ):
+            del self.times[-1], self.values[-1]
         at = bisect_left(self.times, node_time)
         self.times.insert(at, node_time)
         self.values.insert(at, value)
@@ -121,7 +127,7 @@ class _Side:
     def __init__(self, times: Floats, values: Floats, sign: int) -> None:
         self._base = float(values.min())
         self._times, self._values, self._sign = sign * times, values - self._base, sign
-        # The delay's scale, from neighbours: skew is not in it, nor frames that sat in a buffer.
+        # The delay's scale, from neighbours, so that the skew is not in it.
         steps = np.abs(np.diff(values))
         typical = 3 * float(np.median(steps)) if len(steps) else 0.0
         # Until there are a few bounds, assume the delays of a USB serial adapter.

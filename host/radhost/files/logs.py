@@ -11,9 +11,9 @@ import numpy as np
 
 from radhost.errors import UserError
 from radhost.files.table import MAX_NODE, NoHeader, Table
-from radhost.files.text import Numbers, lines
+from radhost.files.text import Numbers, TextFile
 from radhost.fusion.model import Floats
-from radhost.pulses import PulseTrain
+from radhost.pulses import PulseTrain, span
 
 _PULSES = ("node", "time_s")
 _COUNTS = ("node", "start_s", "end_s", "counts")
@@ -48,7 +48,8 @@ def read_logs(arguments: Sequence[str], options: LogOptions) -> dict[int, PulseT
         else:
             raise UserError(f"{argument}: a node id is from 1 to {MAX_NODE}")
     trains = found.trains(options.seed)
-    if max(t.end for t in trains.values()) - min(t.start for t in trains.values()) > _LONGEST_S:
+    start, end = span(trains.values())
+    if end - start > _LONGEST_S:
         raise UserError(
             f"{', '.join(arguments)}: the times span over a year; check --unit, and for a stray one"
         )
@@ -63,6 +64,7 @@ class _Collection:
         # Flat rows of start, end, counts, and the file and line that they came from.
         self._intervals: defaultdict[int, array[float]] = defaultdict(lambda: array("d"))
         self._total_counts = 0
+        self._claims: dict[int, tuple[Path, bool]] = {}
 
     def read(self, path: Path, node: int, is_named: bool, options: LogOptions) -> None:
         key = path.resolve(), node if is_named else None
@@ -70,13 +72,15 @@ class _Collection:
             raise UserError(f"{path}: given twice, which would double its pulses")
         self._given.add(key)
         self._paths.append(path)
+        file = TextFile(path)
         try:
-            table = Table(path, _LAYOUTS[options.format])
+            table = Table(file, _LAYOUTS[options.format])
         except NoHeader as error:
             if options.format not in ("auto", "times"):
                 raise
             no_header = error if options.format == "auto" else None
-            self._times[node].extend(_read_bare_times(path, options.unit_s, no_header))
+            self._claim(node, path, by_place=not is_named)
+            self._times[node].extend(_read_bare_times(file, options.unit_s, no_header))
             return
         if is_named and "node" in table.layout:
             raise UserError(f"{path}: it has a node column, so leave out {node}=")
@@ -86,16 +90,19 @@ class _Collection:
             )
         if options.unit_s not in (None, 1):
             raise UserError(f"{path}: its header says seconds; --unit and --tick-hz do not apply")
-        is_empty, has_nodes, is_counts = True, "node" in table.layout, "counts" in table.layout
+        has_nodes, is_counts = "node" in table.layout, "counts" in table.layout
+        owners: set[int] = set()
         for _ in table.rows():
-            is_empty = False
             owner = table.node() if has_nodes else node
+            owners.add(owner)
             if is_counts:
                 self._add_interval(table, owner)
             else:
                 self._times[owner].append(table.time("time_s"))
-        if is_empty:
+        if not owners:
             raise table.error("there are no rows under the header")
+        for owner in owners:
+            self._claim(owner, path, by_place=not has_nodes and not is_named)
 
     def trains(self, seed: int) -> dict[int, PulseTrain]:
         trains = {node: PulseTrain(np.sort(times)) for node, times in self._times.items()}
@@ -110,6 +117,13 @@ class _Collection:
                 raise UserError(f"{second}: node {node}'s interval overlaps the one at {first}")
             trains[node] = _spread(rows, np.random.default_rng([seed, node]))
         return dict(sorted(trains.items()))
+
+    def _claim(self, node: int, path: Path, by_place: bool) -> None:
+        """Files may continue a node that they name, but not one that was only numbered."""
+        if node in self._claims and (by_place or self._claims[node][1]):
+            other = self._claims[node][0]
+            raise UserError(f"{path}: it and {other} would both be node {node}; use NODE=FILE")
+        self._claims[node] = path, by_place
 
     def _add_interval(self, table: Table, node: int) -> None:
         start, end = table.time("start_s"), table.time("end_s")
@@ -134,29 +148,41 @@ def _spread(rows: Floats, rng: np.random.Generator) -> PulseTrain:
     return PulseTrain(times, live)
 
 
-def _read_bare_times(path: Path, unit_s: float | None, no_header: NoHeader | None) -> list[float]:
-    """`no_header` is the complaint to make if the file does not look like bare times either."""
+def _read_bare_times(
+    file: TextFile, unit_s: float | None, no_header: NoHeader | None
+) -> list[float]:
+    """`no_header` is None if the user has said that these are bare times, and so is believed."""
     numbers = Numbers(comma_is_decimal=False)
     times: list[float] = []
     is_all_whole = True
-    for number, line in enumerate(lines(path), 1):
+    for number, line in enumerate(file.lines, 1):
         text = line.strip().strip('"')
         if not text or text.startswith("#"):
             continue
+        place = f"{file.path}:{number}"
         try:
-            # 1,5 is as likely a node and a time whose header is missing.
-            if no_header is not None and "," in text:
-                raise ValueError("has a comma; for decimal commas, give --format times")
             value = numbers.time(text)
         except ValueError as error:
             if no_header is not None and not times:
                 raise UserError(f"{no_header}, or one time on each line") from None
-            raise UserError(f"{path}:{number}: {text[:40]!r} {error}") from None
+            raise UserError(f"{place}: {text[:40]!r} {error}") from None
         is_date = ":" in text
-        times.append(value if is_date else value * (unit_s or 1))
+        t = value if is_date else value * (unit_s or 1)
+        if no_header is not None and "," in text:
+            raise UserError(
+                f"{place}: is {text} a node and a time? Add the header node,time_s, "
+                "or give --format times for a decimal comma"
+            )
+        if no_header is not None and times and t < times[-1]:
+            raise UserError(
+                f"{place}: time runs backwards, as intervals or a wrapping counter would; "
+                "if these are only unsorted times, give --format times"
+            )
+        times.append(t)
         is_all_whole &= not is_date and value.is_integer()
     if not times:
-        raise UserError(f"{path}:1: the file is empty")
+        raise UserError(f"{file.path}:1: the file is empty")
     if is_all_whole and unit_s is None:
-        raise UserError(f"{path}:1: whole numbers could be in any unit; give --unit or --tick-hz")
+        cause = "whole numbers could be in any unit; give --unit or --tick-hz"
+        raise UserError(f"{file.path}:1: {cause}")
     return times

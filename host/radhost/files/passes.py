@@ -1,14 +1,13 @@
 """Recorded passes: a CSV file, or the JSON lines that `--json` printed."""
 
 import json
-import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, cast
 
 from radhost.errors import UserError
 from radhost.files.table import MAX_NODE, Table
-from radhost.files.text import lines
+from radhost.files.text import TextFile
 from radhost.fusion.model import Pass
 
 _LONGEST_PASS_S = 366 * 86400
@@ -16,9 +15,10 @@ _MOST_COUNTS = 1 << 53
 
 
 def read_passes(path: Path) -> list[Pass]:
-    first = next((line for line in lines(path) if line.strip()), "")
+    file = TextFile(path)
+    is_json = "".join(file.head).lstrip().startswith("{")
     passes: dict[Pass, None] = {}  # A pass that is listed twice counts once.
-    for number, one in _from_json(path) if first.lstrip().startswith("{") else _from_csv(path):
+    for number, one in _from_json(file) if is_json else _from_csv(file):
         if not 0 <= one.duration <= _LONGEST_PASS_S:
             cause = "before" if one.duration < 0 else "over a year after"
             raise UserError(f"{path}:{number}: the exit is {cause} the enter")
@@ -26,8 +26,8 @@ def read_passes(path: Path) -> list[Pass]:
     return list(passes)
 
 
-def _from_csv(path: Path) -> Iterator[tuple[int, Pass]]:
-    table = Table(path, [("node", "enter_s", "exit_s")])
+def _from_csv(file: TextFile) -> Iterator[tuple[int, Pass]]:
+    table = Table(file, [("node", "enter_s", "exit_s")])
     for _ in table.rows():
         one = Pass(
             table.node(),
@@ -36,13 +36,14 @@ def _from_csv(path: Path) -> Iterator[tuple[int, Pass]]:
             counts=table.whole("counts", 0, _MOST_COUNTS) if table.text("counts") else None,
             mean=table.time("mean_s") if table.text("mean_s") else None,
             peak=table.whole("peak", 0, _MOST_COUNTS) if table.text("peak") else None,
+            threshold=table.threshold(),
             cut=table.flag("cut"),
         )
         yield table.line, one
 
 
-def _from_json(path: Path) -> Iterator[tuple[int, Pass]]:
-    for number, line in enumerate(lines(path), 1):
+def _from_json(file: TextFile) -> Iterator[tuple[int, Pass]]:
+    for number, line in enumerate(file.lines, 1):
         try:
             record = json.loads(line) if line.strip() else dict[str, Any]()
             if not isinstance(record, dict):
@@ -51,9 +52,9 @@ def _from_json(path: Path) -> Iterator[tuple[int, Pass]]:
             if record.get("type") == "pass":
                 yield number, _json_pass(record)
         except json.JSONDecodeError as error:
-            raise UserError(f"{path}:{number}: not one JSON object ({error.msg})") from None
+            raise UserError(f"{file.path}:{number}: not one JSON object ({error.msg})") from None
         except ValueError as error:
-            raise UserError(f"{path}:{number}: {error}") from None
+            raise UserError(f"{file.path}:{number}: {error}") from None
 
 
 def _json_pass(record: dict[str, Any]) -> Pass:
@@ -61,8 +62,10 @@ def _json_pass(record: dict[str, Any]) -> Pass:
         value = record.get(name)
         if value is None and not required:
             return None
-        if isinstance(value, bool) or not isinstance(value, int | float) or math.isnan(value):
+        if isinstance(value, bool) or not isinstance(value, int | float) or value != value:
             raise ValueError(f"{name} must be a number, not {json.dumps(value)[:40]}")
+        if abs(value) > _MOST_COUNTS or (value < 0 and name not in ("enter", "exit", "mean")):
+            raise ValueError(f"{name} is out of range")
         return value
 
     node = field("node", required=True)
@@ -75,6 +78,7 @@ def _json_pass(record: dict[str, Any]) -> Pass:
         counts=field("counts"),
         mean=field("mean"),
         peak=field("peak"),
+        threshold=field("threshold"),
         blind=field("blind") or 0.0,
         cut=record.get("cut") is True,
         suspect=record.get("suspect") is True,

@@ -7,6 +7,7 @@ import numpy as np
 
 from radhost.errors import UserError
 from radhost.files.table import Table
+from radhost.files.text import TextFile
 from radhost.site import Projection, Site, SiteNode
 
 _METRES = ("node", "x", "y")
@@ -16,7 +17,7 @@ _WIDEST_M = 5e5  # Farther from its centre, a flat map is off by more than a tho
 
 
 def read_site(path: Path) -> Site:
-    table = Table(path, [_METRES, _DEGREES])
+    table = Table(TextFile(path), [_METRES, _DEGREES])
     nodes: dict[int, SiteNode] = {}
     lines: dict[int, int] = {}
     for _ in table.rows():
@@ -33,7 +34,7 @@ def read_site(path: Path) -> Site:
             y,
             name=table.text("name") or None,
             background=table.number("background", 0, 1e6) if table.text("background") else None,
-            threshold=table.whole("threshold", 1, 65535) if table.text("threshold") else None,
+            threshold=table.threshold(),
         )
     if not nodes:
         raise table.error("there are no nodes under the header")

@@ -3,15 +3,14 @@
 import csv
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice
-from pathlib import Path
 
 from radhost.errors import UserError
-from radhost.files.text import Numbers, lines
+from radhost.files.text import Numbers, TextFile, is_number
+from radproto.messages import MAX_THRESHOLD
 
 MAX_NODE = 65535
 _DELIMITERS = ",;\t| "
 _END = "\uffff"  # Fed after the last line, to show up a quotation that swallows the rest.
-_HEADER_SEARCH_LINES = 50
 _LATEST_TIME_S = 1e10  # The year 2286. A larger Unix time is not in seconds.
 _ALIASES = {"latitude": "lat", "longitude": "lon"}
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
@@ -24,17 +23,17 @@ class NoHeader(UserError):
 class Table:
     """A cursor: `rows` steps through the file, and the other methods read the current row."""
 
-    def __init__(self, path: Path, layouts: Sequence[tuple[str, ...]]) -> None:
+    def __init__(self, file: TextFile, layouts: Sequence[tuple[str, ...]]) -> None:
         """`layouts` are the sets of columns that would do. The first that is there is used."""
-        self.path = path
-        rest = lines(path)
-        head = list(islice(rest, _HEADER_SEARCH_LINES))
-        self.line, delimiter, self.names, self.layout = _find_header(path, head, layouts)
+        self.path = file.path
+        self.line, delimiter, self.names, self.layout = _find_header(file, layouts)
         self._cells: list[str] = []
         self._columns = {name: i for i, name in enumerate(self.names)}
         self._numbers = Numbers(comma_is_decimal=delimiter == ";")
         self._reader = csv.reader(
-            chain(head[self.line :], rest, [_END]), delimiter=delimiter, skipinitialspace=True
+            chain(islice(file.lines, self.line, None), [_END]),
+            delimiter=delimiter,
+            skipinitialspace=True,
         )
 
     def rows(self) -> Iterator[None]:
@@ -54,7 +53,8 @@ class Table:
                 continue
             if cells[-1].endswith(_END):
                 raise self.error("a quotation mark is left open")
-            if cells[0].startswith("#"):
+            # In a first column of names, "#1 gate" is a name.
+            if cells[0].startswith("#") and (self.names[0] in self.layout or not any(cells[1:])):
                 continue
             if any(cells[width:]):
                 raise self.error(f"{len(cells)} values under {width} column names")
@@ -96,6 +96,9 @@ class Table:
             raise self.error(f"{column} {self.text(column)[:40]!r} is neither true nor false")
         return value
 
+    def threshold(self) -> int | None:
+        return self.whole("threshold", 1, MAX_THRESHOLD) if self.text("threshold") else None
+
     def node(self) -> int:
         return self.whole("node", 1, MAX_NODE)
 
@@ -110,21 +113,39 @@ class Table:
 
 
 def _find_header(
-    path: Path, head: list[str], layouts: Sequence[tuple[str, ...]]
+    file: TextFile, layouts: Sequence[tuple[str, ...]]
 ) -> tuple[int, str, list[str], tuple[str, ...]]:
-    for number, line in enumerate(head, 1):
+    nearest = 0, 1, "no header"  # How many columns matched, on which line, and the complaint.
+    for number, line in enumerate(file.head, 1):
         for delimiter in _DELIMITERS:
-            text = line[: csv.field_size_limit()].removeprefix("#")
-            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-            names = ["_".join(cell.lower().split()) for cell in cells]
+            names = ["_".join(cell.lower().split()) for cell in _split(line, delimiter)]
             names = [_ALIASES.get(name, name) for name in names]
             for layout in layouts:
-                if set(layout) <= set(names):
-                    twice = [name for name in names if name and names.count(name) > 1]
-                    if twice:
-                        raise UserError(f"{path}:{number}: there are two columns named {twice[0]}")
+                missing = [name for name in layout if name not in names]
+                if not missing:
+                    _check_header(file, number, delimiter, names)
                     # Under a single column name, a comma separates nothing.
                     return number, delimiter if len(names) > 1 else "\t", names, layout
-    wanted = " or ".join(",".join(layout) for layout in layouts)
-    cause = "no header" if any(line.strip() for line in head) else "the file is empty"
-    raise NoHeader(f"{path}:1: {cause}; expected the columns {wanted}")
+                if len(layout) - len(missing) > nearest[0]:
+                    cause = f"the header has no {' or '.join(missing)} column"
+                    nearest = len(layout) - len(missing), number, cause
+    _, number, cause = nearest
+    if not any(line.strip() for line in file.head):
+        cause = "the file is empty"
+    wanted = " or ".join(f"'{','.join(layout)}'" for layout in layouts if "node" in layout)
+    raise NoHeader(f"{file.path}:{number}: {cause}; expected the columns {wanted}")
+
+
+def _check_header(file: TextFile, number: int, delimiter: str, names: list[str]) -> None:
+    twice = [name for name in names if name and names.count(name) > 1]
+    if twice:
+        raise UserError(f"{file.path}:{number}: there are two columns named {twice[0]}")
+    for above, line in enumerate(file.head[: number - 1], 1):
+        cells = _split(line, delimiter)
+        if line[0] != "#" and len(cells) == len(names) and all(map(is_number, cells)):
+            raise UserError(f"{file.path}:{above}: a row of numbers above the header")
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    text = line[: csv.field_size_limit()].removeprefix("#")
+    return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))

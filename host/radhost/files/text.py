@@ -6,11 +6,12 @@ import math
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from itertools import count
+from itertools import chain, count, islice
 from pathlib import Path
 
 from radhost.errors import UserError
 
+_HEAD_LINES = 50
 _LONGEST_LINE = 1 << 22
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
@@ -25,7 +26,17 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("radhost-legacy", _as_windows_1252)
 
 
-def lines(path: Path) -> Iterator[str]:
+class TextFile:
+    """Read once, since it may be a pipe, with its first lines kept for telling what it is."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        rest = _lines(path)
+        self.head = list(islice(rest, _HEAD_LINES))
+        self.lines = chain(self.head, rest)
+
+
+def _lines(path: Path) -> Iterator[str]:
     try:
         with path.open("rb") as raw:
             text = io.TextIOWrapper(raw, _encoding(raw.peek(4)[:4]), errors="radhost-legacy")
@@ -49,6 +60,10 @@ def _encoding(start: bytes) -> str:
     if zeros == [False, True] * 2:
         return "utf-16-le"
     return "utf-16-be" if zeros == [True, False] * 2 else "utf-8-sig"
+
+
+def is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text.strip()))
 
 
 class Numbers:

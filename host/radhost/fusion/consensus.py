@@ -5,11 +5,12 @@ from itertools import combinations
 
 import numpy as np
 
-from radhost.fusion.model import Floats, Line, Pass, Positions
+from radhost.fusion.model import MIN_NODES, Floats, Line, Pass, Positions
 
 _CANDIDATES = 24  # Every triple of these is tried: 2,024 of them.
-_MOST_RANGES = 2.5  # Unequal nodes differ in range, but not by this factor.
+MOST_RANGES = 2.5  # Unequal nodes differ in range, but not by this factor.
 _MOST_PAIRED = 200
+_OVERLONG = 8
 
 
 def locations(passes: Sequence[Pass], positions: Positions) -> Floats:
@@ -20,6 +21,19 @@ def typical_duration(passes: Sequence[Pass]) -> float:
     """That of a good pass: neither the flickers nor one stuck node decide it."""
     longest = sorted((one.duration for one in passes), reverse=True)
     return longest[min(2, len(longest) - 1)]
+
+
+def overlong(passes: Sequence[Pass]) -> list[Pass]:
+    """One or two passes that dwarf the rest: a stuck node, or a source parked beside it."""
+    longest = sorted(passes, key=lambda one: -one.duration)
+    for count in range(min(MIN_NODES, len(longest)) - 1, 0, -1):
+        next_longest = longest[count]
+        stands_out = longest[count - 1].duration > _OVERLONG * next_longest.duration
+        # Without counting noise, the rest may truly be that short.
+        is_exact = longest[0].counts is None and len(longest) - count < MIN_NODES
+        if stands_out and not is_exact and not next_longest.is_blip:
+            return longest[:count]
+    return []
 
 
 def on_time(passes: Sequence[Pass], trusted: Sequence[Pass], positions: Positions) -> list[Pass]:
@@ -78,5 +92,5 @@ def within_range(merged: Sequence[Pass], line: Line, positions: Positions) -> se
     usable = levers != 0
     offset = np.median((squares[first] - squares[second])[usable] / levers[usable])
     ranges = np.hypot(sideways - offset, half_chords)
-    near = ranges <= _MOST_RANGES * np.median(ranges)
+    near = ranges <= MOST_RANGES * np.median(ranges)
     return {one.node for one, is_near in zip(merged, near, strict=True) if is_near}

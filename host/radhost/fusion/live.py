@@ -1,5 +1,6 @@
 """Tracks from passes that arrive one by one, late and out of order."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from radhost.fusion.grouping import group_by_time, reach
@@ -31,6 +32,7 @@ class LiveTracker:
         self._positions = positions
         self._last_id = last_id
         self._held: dict[Pass, _Held] = {}
+        self._unfinished: set[int] = set()  # Shown, and owed a final record or a withdrawal.
 
     def add(self, one: Pass, now: float, settled_in: int | None = None) -> None:
         """`settled_in` marks a pass that was reported before a restart, and in which track."""
@@ -38,23 +40,25 @@ class LiveTracker:
             settled = settled_in is not None
             self._held[one] = _Held(now, settled_in or NO_TRACK, settled, settled)
 
-    def update(self, now: float, open_since: float | None) -> Update:
-        """`open_since` is the enter time of the oldest pass that has not ended yet."""
+    def update(self, now: float, open_passes: Mapping[int, float]) -> Update:
+        """`open_passes` gives the enter time of each node that is inside."""
         self._held = {
             one: held
             for one, held in self._held.items()
             if not held.settled or now - held.arrived < MEMORY_S
         }
+        enters = [t for node, t in open_passes.items() if node in self._positions]
         update = Update()
         for group in self._unsettled_groups():
             waiting = [self._held[one].arrived for one in group if not self._held[one].settled]
-            horizon = max(reach(one)[1] for one in group)
-            ended = (
-                now > max(horizon, *waiting) + _SETTLE_S
-                and (open_since is None or open_since > horizon)
-            ) or now > min(waiting) + _PATIENCE_S
-            if ended or not all(self._held[one].shown for one in group):
-                self._report(group, ended, update)
+            firsts, lasts = zip(*map(reach, group), strict=True)
+            first, last = min(firsts), max(lasts)
+            is_quiet = now > max(last, *waiting) + _SETTLE_S
+            # A node that has been inside since long before is stuck, and is not waited for.
+            is_over = is_quiet and not any(first <= t <= last for t in enters)
+            final = is_over or now > min(waiting) + _PATIENCE_S
+            if final or not all(self._held[one].shown for one in group):
+                self._report(group, final, update)
         return update
 
     def finish(self) -> Update:
@@ -69,22 +73,38 @@ class LiveTracker:
         return [group for group in groups if not all(self._held[one].settled for one in group)]
 
     def _report(self, group: list[Pass], final: bool, update: Update) -> None:
-        taken = {NO_TRACK}
+        earlier = {one: self._held[one].track for one in group}
+        kept: set[int] = set()
         for passage in explain(group, self._positions):
             held = [self._held[one] for one in passage.passes]
-            track_id = min({one.track for one in held} - taken, default=NO_TRACK)
             is_news = not all(one.settled if final else one.shown for one in held)
-            if isinstance(passage, Track):
-                if track_id == NO_TRACK:
-                    track_id = self._last_id = self._last_id + 1
-                    is_news = True
-                for one in held:
-                    one.track = track_id
-            taken.add(track_id)
-            if is_news and (final or isinstance(passage, Track)):
+            if isinstance(passage, NoTrack):
+                if is_news and final:
+                    update.passages.append((NO_TRACK, final, passage))
+                continue
+            track_id = min({one.track for one in held} - kept - {NO_TRACK}, default=NO_TRACK)
+            if track_id == NO_TRACK:
+                track_id = self._last_id = self._last_id + 1
+                is_news = True
+            kept.add(track_id)
+            for one in held:
+                one.track = track_id
+            if is_news or (final and track_id in self._unfinished):
                 update.passages.append((track_id, final, passage))
+                (self._unfinished.discard if final else self._unfinished.add)(track_id)
+
+        for track_id in sorted(self._unfinished & set(earlier.values()) - kept):
+            self._withdraw(track_id, [one for one in group if earlier[one] == track_id], update)
         for one in group:
             self._held[one].shown = True
             if final:
                 self._held[one].settled = True
                 update.settled[one] = self._held[one].track
+
+    def _withdraw(self, track_id: int, passes: list[Pass], update: Update) -> None:
+        self._unfinished.remove(track_id)
+        for one in passes:
+            if self._held[one].track == track_id:
+                self._held[one].track = NO_TRACK
+        reason = f"later passes do not bear out track {track_id}"
+        update.passages.append((track_id, True, NoTrack(tuple(passes), reason)))

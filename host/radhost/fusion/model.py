@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Positions = Mapping[int, tuple[float, float]]
 
+MIN_NODES = 3  # For a line.
+_CLEAR_SIGMA = 2
+
 
 @dataclass(frozen=True)
 class Pass:
@@ -21,6 +24,7 @@ class Pass:
     counts: int | None = None
     mean: float | None = None  # The mean time of the counted pulses.
     peak: int | None = None
+    threshold: int | None = None
     blind: float = 0.0  # The share of the pass for which the node had no data.
     cut: bool = False  # The data ended, so the true exit is later.
     suspect: bool = False  # The node had a fault during the pass.
@@ -33,6 +37,13 @@ class Pass:
     def is_blip(self) -> bool:
         """It counted less than the threshold, below which no peak can be."""
         return self.counts is not None and self.peak is not None and self.counts < self.peak
+
+    @property
+    def could_be_chance(self) -> bool:
+        """Background that reaches the threshold seldom goes on to rise clear of it."""
+        if self.peak is None or self.threshold is None:
+            return self.is_blip
+        return self.peak < self.threshold + _CLEAR_SIGMA * math.sqrt(self.threshold)
 
     @property
     def midpoint(self) -> float:

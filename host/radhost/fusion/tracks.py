@@ -4,21 +4,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from radhost.fusion import consensus
+from radhost.fusion import consensus, support
 from radhost.fusion.grouping import group_by_time
 from radhost.fusion.model import NoTrack, Pass, Positions, Track, Undetermined
-from radhost.fusion.paper import MIN_NODES, LineFit, fit_line
+from radhost.fusion.paper import LineFit, fit_line
 
 _NEIGHBOURS = 100  # How many passes around the longest one a search starts from.
-# With few nodes the misfit understates the noise. Counting noise moves a midpoint by about
-# this share of a typical pass, and by no less than the floor.
-_COUNTING_NOISE = 0.1
-_COUNTING_NOISE_FLOOR_S = 0.1
-_MOST_VELOCITY_ERROR = 1 / 3
-# A line through scattered chance passes has every node just grazing a huge range.
-_LEAST_CHORD_RANGES = 0.2
-# Of all the time that nodes spent inside during a track: twice what it leaves unexplained.
-_LEAST_EXPLAINED = 2 / 3
 
 
 def find_tracks(passes: Iterable[Pass], positions: Positions) -> list[Track | NoTrack]:
@@ -29,19 +20,22 @@ def find_tracks(passes: Iterable[Pass], positions: Positions) -> list[Track | No
 
 def explain(group: Sequence[Pass], positions: Positions) -> list[Track | NoTrack]:
     """Take the clearest passage out of a group, then look before and after it."""
-    found: list[Track | NoTrack] = []
-    waiting = [(list(group), True)]
+    stuck = consensus.overlong(group)
+    reason = "inside far longer than any other node: is a source parked there?"
+    found: list[Track | NoTrack] = [NoTrack((one,), reason) for one in stuck]
+    parts = group_by_time(one for one in group if one not in stuck)
+    waiting = [(part, True) for part in parts]
     while waiting:
-        passes, is_whole_group = waiting.pop()
+        passes, is_whole = waiting.pop()
         longest = max(passes, key=lambda one: one.duration)
         near = sorted(passes, key=lambda one: abs(one.midpoint - longest.midpoint))[:_NEIGHBOURS]
         try:
             passage = _track(passes, near, positions)
-            _require_majority(passage, group)
+            support.require_majority(passage, group, stuck, positions)
         except Undetermined as error:
             passage = NoTrack(tuple(near), str(error))
         # Stray passes at the edge of a passage are no passage of their own.
-        if is_whole_group or isinstance(passage, Track) or len(passage.nodes) > 2:
+        if is_whole or isinstance(passage, Track) or len(passage.nodes) > 2:
             found.append(passage)
         used, start, end = set(passage.passes), passage.start, passage.end
         rest = [one for one in passes if one not in used]
@@ -61,7 +55,8 @@ def _track(passes: Sequence[Pass], near: Sequence[Pass], positions: Positions) -
     chosen = [one for one in chosen if one.node in in_range]
     merged = [one for one in merged if one.node in in_range]
     fit = _fit(merged, positions)
-    _require_support(fit, chosen, merged)
+    support.require_signal(chosen)
+    support.require_geometry(fit, chosen, merged)
     return Track(tuple(chosen), fit.line, fit.detection_range)
 
 
@@ -69,32 +64,3 @@ def _fit(merged: Sequence[Pass], positions: Positions) -> LineFit:
     enters = np.array([one.enter for one in merged])
     exits = np.array([one.exit for one in merged])
     return fit_line(consensus.locations(merged, positions), enters, exits)
-
-
-def _require_support(fit: LineFit, chosen: Sequence[Pass], merged: Sequence[Pass]) -> None:
-    """Least squares answers whatever it is asked. Refuse an answer that the data do not hold."""
-    timing_error = fit.timing_error
-    counted = any(one.counts is not None for one in chosen)
-    if counted:
-        noise = _COUNTING_NOISE * consensus.typical_duration(merged)
-        timing_error = max(timing_error, noise, _COUNTING_NOISE_FLOOR_S)
-    if timing_error * fit.dilution > _MOST_VELOCITY_ERROR:
-        raise Undetermined(
-            "the timing does not fix a heading: the nodes are nearly collinear, "
-            "or the source was not moving in a straight line"
-        )
-    if len({one.node for one in chosen if not one.is_blip}) < MIN_NODES:
-        raise Undetermined(f"fewer than {MIN_NODES} nodes saw more than chance could bring")
-    longest_chord = fit.line.speed * max(one.duration for one in chosen)
-    if longest_chord < _LEAST_CHORD_RANGES * fit.detection_range:
-        raise Undetermined("the passes are too brief and far apart to come from one source")
-
-
-def _require_majority(track: Track, group: Sequence[Pass]) -> None:
-    """Around a parked source, some line always fits a few of the flickers at its edge."""
-    start, end = track.start, track.end
-    inside_s = sum(max(0, min(one.exit, end) - max(one.enter, start)) for one in group)
-    if sum(one.duration for one in track.passes) < _LEAST_EXPLAINED * inside_s:
-        raise Undetermined(
-            "no straight line explains the passes: the source may be parked, turning or not alone"
-        )

@@ -13,6 +13,13 @@ import serial
 from radhost.errors import UserError
 from radhost.station import Chunk
 
+if sys.platform == "win32":
+    _PORT_ERRORS = (OSError, ValueError)
+else:
+    import termios
+
+    _PORT_ERRORS = (OSError, ValueError, termios.error)  # pyserial lets the last one through.
+
 _READ_TIMEOUT_S = 0.1
 _RECONNECT_S = 0.5
 _MOST_PER_READ = 4096
@@ -51,7 +58,7 @@ class SerialPort:
         self._closing = threading.Event()
         try:
             self._serial = self._open()
-        except (OSError, ValueError) as error:
+        except _PORT_ERRORS as error:
             raise UserError(f"{name}: {_advice(error)}") from error
         self._threads = [
             threading.Thread(target=loop, name=name, daemon=True)
@@ -82,7 +89,7 @@ class SerialPort:
         return port
 
     def _close_serial(self) -> None:
-        with suppress(OSError):
+        with suppress(*_PORT_ERRORS):
             self._serial.close()
 
     def _read_loop(self) -> None:
@@ -90,7 +97,7 @@ class SerialPort:
         while not self._closing.is_set():
             try:
                 data = self._read()
-            except OSError:
+            except _PORT_ERRORS:
                 self._deliver(PortChange(self._name, False, "lost; waiting for it to come back"))
                 self._reconnect()
             else:
@@ -100,7 +107,7 @@ class SerialPort:
     def _read(self) -> bytes:
         data = self._serial.read(1)
         # An error here must not cost the bytes in hand. The next read will meet it again.
-        with suppress(OSError):
+        with suppress(*_PORT_ERRORS):
             # A socket's `in_waiting` only says 1 for any amount.
             while data and len(data) < _MOST_PER_READ and (waiting := self._serial.in_waiting):
                 data += self._serial.read(min(waiting, _MOST_PER_READ))
@@ -109,7 +116,7 @@ class SerialPort:
     def _reconnect(self) -> None:
         self._close_serial()
         while not self._closing.wait(_RECONNECT_S):
-            with suppress(OSError, ValueError):
+            with suppress(*_PORT_ERRORS):
                 self._serial = self._open()
                 self._deliver(PortChange(self._name, True, "back"))
                 return
@@ -118,7 +125,7 @@ class SerialPort:
         while not (self._closing.is_set() and self._outbox.empty()):
             # The reader notices a lost port. Closed under a write, pyserial finds None for its
             # descriptor, hence the last two.
-            with suppress(queue.Empty, OSError, TypeError, AttributeError):
+            with suppress(queue.Empty, *_PORT_ERRORS, TypeError, AttributeError):
                 data = self._outbox.get(timeout=_READ_TIMEOUT_S)
                 self._serial.write(data)
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from radhost.errors import UserError
-from radhost.pulses import PulseTrain
+from radhost.pulses import PulseTrain, span
 from radhost.sim.virtual import NodeOptions, VirtualNode
 from radhost.site import Site
 
@@ -31,7 +31,7 @@ def emulate(
 
     `on_start` is given what to add to a time in the log to get UTC.
     """
-    boot_time = min(train.start for train in trains.values()) // 1
+    boot_time = span(trains.values())[0] // 1
     nodes = [
         VirtualNode(
             options.settings(node, train, site, _STATUS_S), random.getrandbits(16), train, boot_time

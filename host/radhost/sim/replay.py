@@ -42,6 +42,7 @@ def _run(virtual: VirtualNode, boot_time: float, result: Replayed) -> None:
 
     deframer = Deframer()
     acks = b""
+    threshold = 0
     while virtual.uptime_us < virtual.end_us:
         # Acknowledged before any time passes, nothing is sent twice.
         sent = virtual.step_towards(virtual.uptime_us if acks else virtual.end_us, acks)
@@ -54,6 +55,8 @@ def _run(virtual: VirtualNode, boot_time: float, result: Replayed) -> None:
                 result.enters.append((node, to_time(unwrap(message.enter, heard.packet.sent))))
             elif isinstance(message, messages.Exit):
                 enter = unwrap(message.enter, heard.packet.sent)
-                result.passes.append(wire.to_pass(node, message, enter, to_time))
-            elif isinstance(message, messages.Status) and message.state & messages.ADAPTIVE:
-                result.learned_thresholds.add(message.threshold)
+                result.passes.append(wire.to_pass(node, message, enter, to_time, threshold))
+            elif isinstance(message, messages.Status):
+                threshold = message.threshold
+                if message.state & messages.ADAPTIVE:
+                    result.learned_thresholds.add(threshold)

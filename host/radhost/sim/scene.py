@@ -8,7 +8,7 @@ import numpy as np
 
 from radhost.errors import UserError
 from radhost.fusion.model import Floats, Line
-from radhost.pulses import PulseTrain
+from radhost.pulses import PulseTrain, describe
 from radhost.site import Site, SiteNode
 
 _CLEARANCE_RANGES = 1 / 17  # 10 m at the standard range.
@@ -50,18 +50,15 @@ class Scene:
     duration: float
     trains: dict[int, PulseTrain]
 
-    def describe(self) -> dict[str, Any]:
+    def truth(self) -> dict[str, Any]:
         truth = asdict(self.options) | {"nodes": len(self.site.nodes), "duration": self.duration}
         if self.line is not None:
             truth |= {"strength": self.options.strength, "heading": self.line.heading}
         return truth
 
     def summary(self) -> str:
-        pulses = sum(len(train.times) for train in self.trains.values())
-        text = f"{len(self.site.nodes)} nodes count {pulses:,} pulses in {self.duration:.0f} s"
-        if self.line is None:
-            return f"{text} of background."
-        return f"{text}, as a source crosses at {self.line.speed:g} m/s."
+        cause = "background" if self.line is None else f"a source at {self.line.speed:g} m/s"
+        return f"Simulated {cause}: {describe(self.trains.values())}."
 
 
 def make_scene(options: SceneOptions, site: Site | None = None) -> Scene:

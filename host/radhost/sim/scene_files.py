@@ -14,9 +14,12 @@ from radhost.sim.scene import Scene
 NAMES = ("nodes.csv", "pulses.csv", "truth.csv", "scene.json")
 
 
-def write_scene(scene: Scene, folder: Path, overwrite: bool) -> None:
+def write_scene(scene: Scene, folder: Path, overwrite: bool, keep: Path | None = None) -> None:
+    """`keep` is a file that must not be overwritten, whatever `overwrite` says."""
     paths = site, pulses, truth, description = [folder / name for name in NAMES]
     for path in paths:
+        if keep is not None and path.resolve() == keep.resolve():
+            raise UserError(f"{path}: that is the site file itself; name another folder")
         if path.exists() and not overwrite:
             raise UserError(f"{path}: it exists; name another folder, or give --force")
     try:
@@ -31,7 +34,7 @@ def write_scene(scene: Scene, folder: Path, overwrite: bool) -> None:
         )
         _write_csv(pulses, ("node", "time_s"), _pulse_rows(scene))
         _write_csv(truth, ("time_s", "x", "y"), _truth_rows(scene))
-        description.write_text(json.dumps({"version": 1, **scene.describe()}, indent=2) + "\n")
+        description.write_text(json.dumps({"version": 1, **scene.truth()}, indent=2) + "\n")
     except OSError as error:
         raise UserError(f"{error.filename or folder}: {error.strerror}") from error
 

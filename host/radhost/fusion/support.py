@@ -1,0 +1,58 @@
+"""Least squares answers whatever it is asked. These checks refuse what the data do not hold."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from radhost.fusion import consensus
+from radhost.fusion.model import MIN_NODES, Pass, Positions, Track, Undetermined
+from radhost.fusion.paper import LineFit
+
+_MOST_VELOCITY_ERROR = 1 / 3
+# A line through scattered chance passes has every node just grazing a huge range.
+_LEAST_CHORD_RANGES = 0.2
+# Of all the time that nodes spent inside during a track: twice what it leaves unexplained.
+_LEAST_EXPLAINED = 2 / 3
+_LONGEST_TRACK_S = 86400
+
+
+def require_signal(chosen: Sequence[Pass]) -> None:
+    solid_nodes = {one.node for one in chosen if not one.is_blip}
+    if len(solid_nodes) < MIN_NODES or all(one.could_be_chance for one in chosen):
+        raise Undetermined("the nodes counted too little more than chance could bring")
+
+
+def require_geometry(fit: LineFit, chosen: Sequence[Pass], merged: Sequence[Pass]) -> None:
+    # With few nodes the misfit understates the noise. A window of N pulses knows the rate to
+    # 1 in √N, and so the range to half that, which is a quarter of that share of a pass.
+    levels = [n for one in chosen if (n := one.threshold or one.peak or one.counts)]
+    counting_noise = consensus.typical_duration(merged) / (4 * math.sqrt(min(levels or [math.inf])))
+    if max(fit.timing_error, counting_noise, 1e-6) * fit.dilution > _MOST_VELOCITY_ERROR:
+        raise Undetermined(
+            "the timing does not fix a heading: the source may be parked or turning, "
+            "or the nodes nearly collinear or too close together"
+        )
+    longest_chord = fit.line.speed * max(one.duration for one in chosen)
+    if longest_chord < _LEAST_CHORD_RANGES * fit.detection_range:
+        raise Undetermined("the passes are too brief and far apart to come from one source")
+    if max(one.exit for one in chosen) - min(one.enter for one in chosen) > _LONGEST_TRACK_S:
+        raise Undetermined("the passes span more than a day")
+
+
+def require_majority(
+    track: Track, group: Sequence[Pass], stuck: Sequence[Pass], positions: Positions
+) -> None:
+    """Around a parked source, some line always fits a few of the flickers at its edge."""
+    line, start, end = track.line, track.start, track.end
+    offsets = consensus.locations(stuck, positions) - [line.x, line.y]
+    distances = np.abs(offsets @ np.array([line.vy, -line.vx])) / line.speed
+    near = consensus.MOST_RANGES * track.detection_range
+    elsewhere = [one for one, distance in zip(stuck, distances, strict=True) if distance > near]
+    inside_s = sum(
+        max(0, min(one.exit, end) - max(one.enter, start)) for one in group if one not in elsewhere
+    )
+    if sum(one.duration for one in track.passes) < _LEAST_EXPLAINED * inside_s:
+        raise Undetermined(
+            "no straight line explains the passes: the source may be parked, turning or not alone"
+        )
