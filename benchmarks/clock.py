@@ -13,6 +13,7 @@ SEEDS = range(100, 130)
 def main() -> None:
     print("| Link | Times | Count | Within 1 ms | Median | 99th percentile | Worst |")
     print("|---|---|---|---|---|---|---|")
+    coverage: list[str] = []
     for link, two_way in (("Two-way", True), ("One-way", False)):
         with tempfile.TemporaryDirectory() as folder:
             trials = [run_trial(seed, Path(folder, f"{seed}.db"), two_way) for seed in SEEDS]
@@ -22,7 +23,8 @@ def main() -> None:
             spread = " | ".join(f"{e * 1e3:.2f} ms" for e in np.quantile(errors, [0.5, 0.99, 1]))
             print(f"| {link} | {name} | {len(errors)} | {np.mean(errors <= 1e-3):.2%} | {spread} |")
         stated = np.concatenate([trial.stated for trial in trials])
-        print(f"| {link} | live, within twice `clock_error`: {np.mean(live <= 2 * stated):.1%} |")
+        coverage.append(f"{link.lower()} {np.mean(live <= 2 * stated):.0%}")
+    print(f"\nLive times within twice their clock_error: {', '.join(coverage)}")
 
 
 if __name__ == "__main__":

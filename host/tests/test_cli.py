@@ -154,11 +154,13 @@ def test_help_imports_nothing_heavy():
     assert b"--threshold" in subprocess.check_output([sys.executable, "-c", code])
 
 
-@pytest.mark.parametrize("run", ["b14-1", "b14-2", "b14-3"])
-def test_a_real_field_run_gives_one_track(radhost, shared, run):
+@pytest.mark.parametrize(
+    ("run", "threshold"), [("b14-1", 16), ("b14-2", 16), ("b14-3", 16), ("c11-1", 12)]
+)
+def test_a_real_field_run_gives_one_track(radhost, shared, run, threshold):
     folder = shared / "field" / run
     arguments = folder / "counts.csv", "--site", folder / "nodes.csv"
-    [track] = of("track", radhost("replay --json --threshold 16", *arguments))
+    [track] = of("track", radhost(f"replay --json --threshold {threshold}", *arguments))
     t, x, y = np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1, unpack=True)
     vx, vy = np.polyfit(t, x, 1)[0], np.polyfit(t, y, 1)[0]
     assert track["speed"] == pytest.approx(math.hypot(vx, vy), rel=0.15)

@@ -9,6 +9,7 @@ from radhost.fusion import consensus
 from radhost.fusion.model import MIN_NODES, Pass, Positions, Track, Undetermined
 from radhost.fusion.paper import LineFit
 
+_HELD_WINDOWS = 3
 _MOST_VELOCITY_ERROR = 1 / 3
 # A line through scattered chance passes has every node just grazing a huge range.
 _LEAST_CHORD_RANGES = 0.2
@@ -18,8 +19,15 @@ _LONGEST_TRACK_S = 86400
 
 
 def require_signal(chosen: Sequence[Pass]) -> None:
-    solid_nodes = {one.node for one in chosen if not one.is_blip}
-    if len(solid_nodes) < MIN_NODES or all(one.could_be_chance for one in chosen):
+    """A strong source rises clear of the threshold. A weak one holds several nodes at it."""
+    solid = {one.node for one in chosen if not one.is_blip}
+    held = {
+        one.node
+        for one in chosen
+        if one.counts and one.threshold and one.counts >= _HELD_WINDOWS * one.threshold
+    }
+    is_strong = len(solid) >= MIN_NODES and not all(one.could_be_chance for one in chosen)
+    if not is_strong and len(held) < MIN_NODES:
         raise Undetermined("the nodes counted too little more than chance could bring")
 
 
