@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from radhost.fusion.model import Line, Track
 
 
-@click.command()
+@click.command(short_help="Track a simulated crossing, beside its truth.")
 @options.seed("the nodes, the path and the pulses")
 @options.estimator
 @options.as_json

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from radhost.site import Site
 
 
-@click.command()
+@click.command(short_help="Play logs as live nodes on a pseudo-terminal.")
 @click.option("--port", type=options.PATH, required=True, help="Where to link the terminal.")
 @options.site("for each node's threshold and background")
 @options.node

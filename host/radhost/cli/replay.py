@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from radhost.site import Site
 
 
-@click.command()
+@click.command(short_help="Find the passes and tracks in logs.")
 @options.site("needed for tracks")
 @options.node
 @options.logs
