@@ -50,6 +50,7 @@ class Window:
         self._dipping = False
 
     def pulse(self, t: int) -> None:
+        # This is `advance`, written out to save a call for each pulse.
         if self.inside and t > self._deadline:
             self._leave(self._until - self._half_us, False)
         ring = self._ring

@@ -4,7 +4,6 @@ import queue
 import random
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
-from itertools import groupby
 from pathlib import Path
 
 from radhost.clock.host import HostClock
@@ -87,13 +86,18 @@ class _Loop:
             items.append(self._inbox.get(timeout=wait_s))
             items += [self._inbox.get_nowait() for _ in range(self._inbox.qsize())]
         # All that has piled up goes to disk in one transaction, so a slow disk keeps pace.
-        for _, run in groupby(items, type):
-            chunks: list[Chunk] = []
-            for item in run:
-                if isinstance(item, Chunk):
-                    chunks.append(item)
-                else:
-                    self._change(item)
+        chunks: list[Chunk] = []
+        for item in items:
+            if isinstance(item, Chunk):
+                chunks.append(item)
+            else:
+                self._receive(chunks)
+                chunks = []
+                self._change(item)
+        self._receive(chunks)
+
+    def _receive(self, chunks: list[Chunk]) -> None:
+        if chunks:
             acks, records = self._station.receive(chunks, self._clock.utc_offset())
             for name, data in acks.items():
                 self._ports[name].write(data)

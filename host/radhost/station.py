@@ -5,6 +5,7 @@ import random
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from weakref import WeakSet
 
 from radhost import records, wire
@@ -72,7 +73,7 @@ class Station:
     def receive(
         self, chunks: Sequence[Chunk], utc_offset: float
     ) -> tuple[dict[str, bytes], list[Record]]:
-        """The acknowledgements for each port, which exist only once the frames are stored."""
+        """Takes one chunk or more. The acknowledgements exist only once the frames are stored."""
         for chunk in chunks:
             self.ports[chunk.port].has_spoken = True
         batch = [
@@ -97,8 +98,7 @@ class Station:
                 clock = self._observe(arrival, heard)
                 if new_ids[i] is not None or isinstance(heard.message, messages.Status):
                     self._news.append(_News(heard, health[i], clock, clock.latest, new_ids[i] or 0))
-        if chunks:
-            out += self._tell(chunks[-1].arrived, utc_offset)
+        out += self._tell(chunks[-1].arrived, utc_offset)
         acks = {port: wire.acknowledgements(heard) for port, heard in by_port.items()}
         return {port: data for port, data in acks.items() if data}, out
 
@@ -157,13 +157,14 @@ class Station:
         assert isinstance(message, messages.Event)
         health.events += 1
         ticks = unwrap(message.enter, news.sent)
-        enter = clock.to_host(ticks)
+        to_host = cache(clock.to_host)  # Each call is a fit, and the enter is asked for twice.
+        enter = to_host(ticks)
         if not isinstance(message, messages.Summary):
             health.entered(ticks, enter.time)
             record = records.enter_record(health.node, enter.time + shift)
         else:
             one = wire.to_pass(
-                health.node, message, ticks, lambda t: clock.to_host(t).time, health.threshold
+                health.node, message, ticks, lambda t: to_host(t).time, health.threshold
             )
             if isinstance(message, messages.Exit):
                 health.exited(ticks)

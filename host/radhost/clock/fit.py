@@ -10,9 +10,8 @@ from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from radhost.fusion.model import Floats
 
 _SPAN_S = 300.0  # A longer fit averages more delay away, but follows a drifting skew less well.
 _FEWEST_BOUNDS = 60  # The span grows until it holds this many.

@@ -159,24 +159,23 @@ def _read_bare_times(
         text = line.strip().strip('"')
         if not text or text.startswith("#"):
             continue
-        place = f"{file.path}:{number}"
         try:
             value = numbers.time(text)
         except ValueError as error:
             if no_header is not None and not times:
                 raise UserError(f"{no_header}, or one time on each line") from None
-            raise UserError(f"{place}: {text[:40]!r} {error}") from None
+            raise UserError(f"{file.path}:{number}: {text[:40]!r} {error}") from None
         is_date = ":" in text
         t = value if is_date else value * (unit_s or 1)
         if no_header is not None and "," in text:
             raise UserError(
-                f"{place}: is {text} a node and a time? Add the header node,time_s, "
+                f"{file.path}:{number}: is {text} a node and a time? Add the header node,time_s, "
                 "or give --format times for a decimal comma"
             )
         if no_header is not None and times and t < times[-1]:
             raise UserError(
-                f"{place}: time runs backwards, as intervals or a wrapping counter would; "
-                "if these are only unsorted times, give --format times"
+                f"{file.path}:{number}: time runs backwards, as intervals or a wrapping counter "
+                "would; if these are only unsorted times, give --format times"
             )
         times.append(t)
         is_all_whole &= not is_date and value.is_integer()

@@ -81,7 +81,7 @@ def within_range(merged: Sequence[Pass], line: Line, positions: Positions) -> se
 
     Only the velocity of `line` is used: such a node would have dragged its offset already.
     """
-    sideways = locations(merged, positions) @ [line.vy, -line.vx] / line.speed
+    sideways = line.rightward(locations(merged, positions))
     sideways -= np.median(sideways)
     half_chords = np.array([one.duration for one in merged]) * line.speed / 2
     squares = sideways**2 + half_chords**2

@@ -69,6 +69,10 @@ class Line:
         """Degrees clockwise from north."""
         return math.degrees(math.atan2(self.vx, self.vy)) % 360
 
+    def rightward(self, offsets: Floats) -> Floats:
+        """How far each row of x, y reaches to the right of the direction of travel."""
+        return (offsets[:, 0] * self.vy - offsets[:, 1] * self.vx) / self.speed
+
     def at(self, times: Floats) -> Floats:
         """Positions, one row for each time."""
         return np.array([self.x, self.y]) + np.outer(times - self.t, [self.vx, self.vy])

@@ -54,7 +54,7 @@ def require_majority(
     """Around a parked source, some line always fits a few of the flickers at its edge."""
     line, start, end = track.line, track.start, track.end
     offsets = consensus.locations(stuck, positions) - [line.x, line.y]
-    distances = np.abs(offsets @ np.array([line.vy, -line.vx])) / line.speed
+    distances = np.abs(line.rightward(offsets))
     near = consensus.MOST_RANGES * track.detection_range
     elsewhere = [one for one, distance in zip(stuck, distances, strict=True) if distance > near]
     inside_s = sum(

@@ -1,7 +1,7 @@
 """A source crossing a site, and the Poisson pulses that it causes."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -72,12 +72,10 @@ def make_scene(options: SceneOptions, site: Site | None = None) -> Scene:
         site = Site({i: SiteNode(x, y) for i, (x, y) in enumerate(places.tolist(), 1)})
     site = Site(
         {
-            number: SiteNode(
-                node.x,
-                node.y,
-                node.name,
-                options.background if node.background is None else node.background,
-                node.threshold or options.threshold,
+            number: replace(
+                node,
+                background=options.background if node.background is None else node.background,
+                threshold=node.threshold or options.threshold,
             )
             for number, node in site.nodes.items()
         }
@@ -89,6 +87,7 @@ def make_scene(options: SceneOptions, site: Site | None = None) -> Scene:
     line = _choose_line(places, centre, radius, duration, options, rng) if options.source else None
 
     trains: dict[int, PulseTrain] = {}
+    # A pass of its own, so that too large a scene is refused before any pulse is drawn.
     totals = (
         _expected_counts(node, line, duration, options)[1][-1] for node in site.nodes.values()
     )

@@ -19,10 +19,9 @@ class Errors:
 def score(track: Track, truth: Line) -> Errors:
     times = np.linspace(track.start, track.end, 101)
     misses = track.line.at(times) - truth.at(times)
-    across = (misses[:, 0] * truth.vy - misses[:, 1] * truth.vx) / truth.speed
     return Errors(
         position=float(np.linalg.norm(misses)) / math.sqrt(len(times)),
-        cross_track=math.hypot(*across) / math.sqrt(len(times)),
+        cross_track=math.hypot(*truth.rightward(misses)) / math.sqrt(len(times)),
         heading=abs((track.line.heading - truth.heading + 180) % 360 - 180),
         speed=abs(track.line.speed / truth.speed - 1),
     )

@@ -31,7 +31,7 @@ class NodeOptions:
         threshold = self.threshold or (listed and listed.threshold)
         background = listed and listed.background
         if background is None and threshold is None:
-            background = train.quiet_rate()  # Or the node would spend ten seconds warming up.
+            background = train.quiet_rate()  # Or the node would start blind, warming up.
         try:
             return Settings(
                 {
