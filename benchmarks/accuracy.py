@@ -12,7 +12,8 @@ import numpy as np
 
 from radhost.files.logs import LogOptions, read_logs
 from radhost.files.site import read_site
-from radhost.fusion.model import Line, Track
+from radhost.fusion.model import Track
+from radhost.fusion.motion import Line
 from radhost.fusion.tracks import find_tracks
 from radhost.pulses import PulseTrain
 from radhost.sim.replay import replay

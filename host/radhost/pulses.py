@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.fusion.model import Floats
+from radhost.fusion.motion import Floats
 from radhost.words import plural
 
 _BACKGROUND_BIN_S = 10.0

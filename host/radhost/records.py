@@ -1,12 +1,10 @@
 """The JSON records of docs/formats.md. Every command's output is made of these."""
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
-from radhost.fusion.model import NoTrack, Pass, Track
+from radhost.fusion.model import NoTrack, Pass, Passage, Track
+from radhost.fusion.motion import Piece
 from radhost.site import Site
 
 Record = dict[str, Any]
@@ -58,7 +56,7 @@ def passage_record(
     final: bool = True,
     shift: float = 0.0,
 ) -> Record:
-    span = {"start": seconds(passage.start + shift), "end": seconds(passage.end + shift)}
+    span = _span(passage, shift)
     if isinstance(passage, NoTrack):
         return {
             "type": "no_track",
@@ -73,12 +71,12 @@ def passage_record(
         "final": final,
         **span,
         "nodes": passage.nodes,
-        "method": "paper",
-        "speed": round(passage.line.speed, 5),
-        "heading": round(passage.line.heading, 4) % 360,
+        "method": passage.method,
+        "speed": round(passage.path.speed, 5),
+        "heading": _degrees(passage.path.heading),
         "range": round(passage.detection_range, 3),
-        "pieces": [{"model": "linear", **span}],
-        "path": _path(passage, span["start"], span["end"], site, shift),
+        "pieces": [{"model": piece.model, **_span(piece, shift)} for piece in passage.path.pieces],
+        "path": _path(passage, site, shift),
     }
 
 
@@ -86,9 +84,17 @@ def seconds(t: float) -> float:
     return round(t, 6)
 
 
-def _path(track: Track, start: float, end: float, site: Site, shift: float) -> list[Record]:
-    times = np.linspace(start, end, math.floor(end - start) + 2)
-    places = track.line.at(times - shift)
+def _span(of: Passage | Piece, shift: float) -> Record:
+    return {"start": seconds(of.start + shift), "end": seconds(of.end + shift)}
+
+
+def _degrees(heading: float | None) -> float | None:
+    return None if heading is None else round(heading, 4) % 360
+
+
+def _path(track: Track, site: Site, shift: float) -> list[Record]:
+    times = track.times + shift
+    places = track.path.at(track.times)
     path: list[Record] = [
         {"t": seconds(t), "x": round(x, 4), "y": round(y, 4), "cov": None}
         for t, (x, y) in zip(times.tolist(), places.tolist(), strict=True)

@@ -2,16 +2,7 @@
 
 from dataclasses import dataclass
 
-from radhost.fusion.model import Positions
-
-
-@dataclass(frozen=True)
-class SiteNode:
-    x: float
-    y: float
-    name: str | None = None
-    background: float | None = None
-    threshold: int | None = None
+from radhost.fusion.model import Node, Positions
 
 
 class Projection:
@@ -32,7 +23,7 @@ class Projection:
 
 @dataclass(frozen=True)
 class Site:
-    nodes: dict[int, SiteNode]
+    nodes: dict[int, Node]
     projection: Projection | None = None
 
     @property

@@ -6,13 +6,14 @@ import pytest
 
 from host.tests.test_paper import crossing
 from radhost.fusion.live import LiveTracker
-from radhost.fusion.model import Line, NoTrack, Pass, Track
+from radhost.fusion.model import Node, NoTrack, Pass, Track
+from radhost.fusion.motion import Line
 from radhost.fusion.tracks import find_tracks
 from radhost.sim.replay import replay
 from radhost.sim.scene import SceneOptions, make_scene
 from radhost.sim.score import score
 from radhost.sim.virtual import NodeOptions
-from radhost.site import Site, SiteNode
+from radhost.site import Site
 
 POSITIONS = dict(enumerate(map(tuple, np.random.default_rng(1).uniform(-500, 500, (60, 2))), 1))
 EAST = Line(100, 0, 40, 30, 0)
@@ -123,7 +124,7 @@ def test_the_standard_scene_gives_one_track(seed):
 @pytest.mark.parametrize("seed", range(10))
 def test_nodes_along_a_road_give_a_reason(seed):
     rng = np.random.default_rng(seed)
-    site = Site({i: SiteNode(80.0 * i, rng.normal(0, 1.5)) for i in range(1, 7)})
+    site = Site({i: Node(80.0 * i, rng.normal(0, 1.5)) for i in range(1, 7)})
     [found] = [one for one in simulated(SceneOptions(seed=seed), site)[1] if len(one.nodes) > 2]
     assert isinstance(found, NoTrack)
     assert "collinear" in found.reason

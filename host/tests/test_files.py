@@ -9,7 +9,7 @@ from radhost.files.logs import LogOptions, read_logs
 from radhost.files.passes import read_passes
 from radhost.files.site import read_site
 from radhost.fusion.model import Pass
-from radhost.site import SiteNode
+from radhost.site import Node
 
 SITE = "node,x,y,name\n1,0.5,-2.25,Süd\n2,10,1.5,\n"
 
@@ -44,7 +44,7 @@ def read_log(path, **options):
     ],
 )
 def test_a_site_reads_the_same_however_it_was_saved(save, content):
-    assert read_site(save(content)).nodes == {1: SiteNode(0.5, -2.25, "Süd"), 2: SiteNode(10, 1.5)}
+    assert read_site(save(content)).nodes == {1: Node(0.5, -2.25, "Süd"), 2: Node(10, 1.5)}
 
 
 @pytest.mark.parametrize("lon", [11.0, 179.9995])

@@ -5,8 +5,9 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from radhost.fusion.model import Line, Pass, Track, Undetermined
-from radhost.fusion.paper import fit_line
+from radhost.fusion.model import Pass, Track, Undetermined
+from radhost.fusion.motion import Line
+from radhost.fusion.paper.line import fit_line
 from radhost.fusion.tracks import find_tracks
 
 UNIX = 1_797_000_000.0
@@ -43,7 +44,7 @@ def test_three_noise_free_nodes_give_any_line_within_1_cm(heading, speed, reach,
     [track] = find_tracks(crossing(truth, reach, positions), positions)
     assert isinstance(track, Track)
     ends = np.array([track.start, track.end])
-    assert np.linalg.norm(track.line.at(ends) - truth.at(ends), axis=1).max() < 0.01
+    assert np.linalg.norm(track.path.at(ends) - truth.at(ends), axis=1).max() < 0.01
     assert track.detection_range == pytest.approx(reach, abs=0.01)
 
 

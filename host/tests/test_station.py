@@ -147,7 +147,7 @@ def test_a_wall_clock_step_in_mid_passage_does_not_tear_the_track(host):
     history = History(host.store)
     [stored] = find_tracks([one.value for one in history.passes], SCENE.site.positions)
     assert live["speed"] == pytest.approx(30, rel=0.1)
-    assert live["speed"] == pytest.approx(stored.line.speed, rel=1e-3)
+    assert live["speed"] == pytest.approx(stored.path.speed, rel=1e-3)
     assert live["end"] == pytest.approx(stored.end + history.utc_offset(stored.end), abs=3e-3)
     assert 0 < live["start"] - (EPOCH - 3600) < SCENE.duration
 

@@ -5,7 +5,8 @@ import click
 from radhost.cli import options
 
 if TYPE_CHECKING:
-    from radhost.fusion.model import Line, Track
+    from radhost.fusion.model import Track
+    from radhost.fusion.motion import Line
 
 
 @click.command(short_help="Track a simulated crossing, beside its truth.")
@@ -56,7 +57,7 @@ def _compare(track: "Track", truth: "Line", true_range: float) -> None:
         ]
 
     labels = ["speed", "heading", "range", f"at {track.start:.1f} s", f"at {track.end:.1f} s"]
-    estimate = column(track.line, track.detection_range)
+    estimate = column(track.path, track.detection_range)
     click.secho(f"\n{'':12}{'estimate':>18}{'truth':>18}", bold=True)
     for label, ours, true in zip(labels, estimate, column(truth, true_range), strict=True):
         click.echo(f"{label:12}{ours:>18}{true:>18}")

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.fusion.model import Floats
+from radhost.fusion.motion import Floats
 
 _SPAN_S = 300.0  # A longer fit averages more delay away, but follows a drifting skew less well.
 _FEWEST_BOUNDS = 60  # The span grows until it holds this many.

@@ -12,7 +12,7 @@ import numpy as np
 from radhost.errors import UserError
 from radhost.files.table import MAX_NODE, NoHeader, Table
 from radhost.files.text import Numbers, TextFile
-from radhost.fusion.model import Floats
+from radhost.fusion.motion import Floats
 from radhost.pulses import PulseTrain, span
 
 _PULSES = ("node", "time_s")

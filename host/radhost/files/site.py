@@ -8,7 +8,8 @@ import numpy as np
 from radhost.errors import UserError
 from radhost.files.table import Table
 from radhost.files.text import TextFile
-from radhost.site import Projection, Site, SiteNode
+from radhost.fusion.model import Node
+from radhost.site import Projection, Site
 
 _METRES = ("node", "x", "y")
 _DEGREES = ("node", "lat", "lon")
@@ -18,7 +19,7 @@ _WIDEST_M = 5e5  # Farther from its centre, a flat map is off by more than a tho
 
 def read_site(path: Path) -> Site:
     table = Table(TextFile(path), [_METRES, _DEGREES])
-    nodes: dict[int, SiteNode] = {}
+    nodes: dict[int, Node] = {}
     lines: dict[int, int] = {}
     for _ in table.rows():
         number = table.node()
@@ -29,7 +30,7 @@ def read_site(path: Path) -> Site:
         else:
             x, y = table.number("lon", -180, 180), table.number("lat", -90, 90)
         lines[number] = table.line
-        nodes[number] = SiteNode(
+        nodes[number] = Node(
             x,
             y,
             name=table.text("name") or None,
@@ -42,13 +43,13 @@ def read_site(path: Path) -> Site:
     return Site(nodes) if table.layout == _METRES else _projected(nodes, path, lines)
 
 
-def _projected(in_degrees: dict[int, SiteNode], path: Path, lines: dict[int, int]) -> Site:
+def _projected(in_degrees: dict[int, Node], path: Path, lines: dict[int, int]) -> Site:
     # Longitudes are taken relative to one of them, in case the site lies across 180°.
     lons = np.array([node.x for node in in_degrees.values()])
     lon = lons[0] + np.median((lons - lons[0] + 180) % 360 - 180)
     lat = np.median([node.y for node in in_degrees.values()])
     projection = Projection(float(lat), float(lon))
-    nodes: dict[int, SiteNode] = {}
+    nodes: dict[int, Node] = {}
     for number, node in in_degrees.items():
         x, y = projection.to_metres(node.y, node.x)
         if not np.hypot(x, y) <= _WIDEST_M:

@@ -2,16 +2,31 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from radhost.fusion.motion import Floats, Path
+
 Positions = Mapping[int, tuple[float, float]]
+Method = Literal["counts", "times", "paper"]
+Model = Literal["auto", "linear", "parabolic", "parked"]
 
 MIN_NODES = 3  # For a line.
 _CLEAR_SIGMA = 2
+
+
+@dataclass(frozen=True)
+class Node:
+    """Where a node stands, and what else is known of it."""
+
+    x: float
+    y: float
+    name: str | None = None
+    background: float | None = None  # Pulses a second.
+    threshold: int | None = None
+    sensitivity: float = 1.0  # To the source, as a multiple of a standard node's.
 
 
 @dataclass(frozen=True)
@@ -51,31 +66,16 @@ class Pass:
 
 
 @dataclass(frozen=True)
-class Line:
-    """Straight motion at constant speed, through (x, y) at time t."""
+class Watch:
+    """A time for which a node was alive and counting, so that its silence is evidence."""
 
-    t: float
-    x: float
-    y: float
-    vx: float
-    vy: float
-
-    @property
-    def speed(self) -> float:
-        return math.hypot(self.vx, self.vy)
-
-    @property
-    def heading(self) -> float:
-        """Degrees clockwise from north."""
-        return math.degrees(math.atan2(self.vx, self.vy)) % 360
-
-    def rightward(self, offsets: Floats) -> Floats:
-        """How far each row of x, y reaches to the right of the direction of travel."""
-        return (offsets[:, 0] * self.vy - offsets[:, 1] * self.vx) / self.speed
-
-    def at(self, times: Floats) -> Floats:
-        """Positions, one row for each time."""
-        return np.array([self.x, self.y]) + np.outer(times - self.t, [self.vx, self.vy])
+    node: int
+    start: float
+    end: float
+    threshold: int
+    background: float | None = None  # Pulses a second, with no source near.
+    window: float = 1.0
+    hold: float = 3.0
 
 
 @dataclass(frozen=True)
@@ -99,8 +99,22 @@ class Passage:
 
 @dataclass(frozen=True)
 class Track(Passage):
-    line: Line
-    detection_range: float
+    """The estimate of a passage."""
+
+    method: Method
+    path: Path
+    detection_range: float  # At which the source brings a typical node to its threshold.
+    strength: float | None = None  # Pulses a second in a standard node at 1 m, unshielded.
+    strength_error: float | None = None  # A standard error, as a share of the strength.
+    attenuation: float | None = None  # Per metre.
+    mirror: Path | None = None  # Where the side is open: a path that fits about as well.
+    # The position's 2 × 2 covariance at each of `times`, for a method that has one.
+    covariances: Floats | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def times(self) -> Floats:
+        """From start to end: at least every second, unless the source is parked."""
+        return path_times(self.path)
 
 
 @dataclass(frozen=True)
@@ -110,3 +124,8 @@ class NoTrack(Passage):
 
 class Undetermined(Exception):
     """The data do not decide a track. The message says why."""
+
+
+def path_times(path: Path) -> Floats:
+    steps = 0 if path.heading is None else math.floor(path.end - path.start + 1e-3)
+    return np.linspace(path.start, path.end, steps + 2)

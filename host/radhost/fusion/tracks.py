@@ -1,19 +1,35 @@
 """Passes in, tracks out, and a reason wherever there can be no track."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-import numpy as np
-
-from radhost.fusion import consensus, support
 from radhost.fusion.grouping import group_by_time
-from radhost.fusion.model import NoTrack, Pass, Positions, Track, Undetermined
-from radhost.fusion.paper import LineFit, fit_line
+from radhost.fusion.model import (
+    Method,
+    Model,
+    Node,
+    NoTrack,
+    Pass,
+    Positions,
+    Track,
+    Undetermined,
+    Watch,
+)
+from radhost.fusion.paper import consensus
+from radhost.fusion.paper.estimate import estimate
 
 _NEIGHBOURS = 100  # How many passes around the longest one a search starts from.
 
 
-def find_tracks(passes: Iterable[Pass], positions: Positions) -> list[Track | NoTrack]:
+def find_tracks(
+    passes: Iterable[Pass],
+    nodes: Mapping[int, Node | tuple[float, float]],
+    *,
+    watches: Iterable[Watch] = (),
+    method: Method | None = None,
+    model: Model = "auto",
+) -> list[Track | NoTrack]:
     """Every passage, in order of time. Passes of nodes that have no position are left out."""
+    positions = {n: (at.x, at.y) if isinstance(at, Node) else at for n, at in nodes.items()}
     placed = [one for one in passes if one.node in positions]
     return [found for group in group_by_time(placed) for found in explain(group, positions)]
 
@@ -30,8 +46,7 @@ def explain(group: Sequence[Pass], positions: Positions) -> list[Track | NoTrack
         longest = max(passes, key=lambda one: one.duration)
         near = sorted(passes, key=lambda one: abs(one.midpoint - longest.midpoint))[:_NEIGHBOURS]
         try:
-            passage = _track(passes, near, positions)
-            support.require_majority(passage, group, stuck, positions)
+            passage = estimate(passes, positions, "auto")
         except Undetermined as error:
             passage = NoTrack(tuple(near), str(error))
         # Stray passes at the edge of a passage are no passage of their own.
@@ -43,24 +58,3 @@ def explain(group: Sequence[Pass], positions: Positions) -> list[Track | NoTrack
             rest = [one for one in rest if not start <= one.midpoint <= end]
         waiting += [(part, False) for part in group_by_time(rest)]
     return sorted(found, key=lambda passage: passage.start)
-
-
-def _track(passes: Sequence[Pass], near: Sequence[Pass], positions: Positions) -> Track:
-    # A pass that the end of the data cut short has no true midpoint or length.
-    trusted = [one for one in near if not one.cut]
-    whole = [one for one in passes if not one.cut]
-    chosen = consensus.on_time(whole, trusted, positions) if trusted else []
-    merged = consensus.merge_flickers(chosen)
-    in_range = consensus.within_range(merged, _fit(merged, positions).line, positions)
-    chosen = [one for one in chosen if one.node in in_range]
-    merged = [one for one in merged if one.node in in_range]
-    fit = _fit(merged, positions)
-    support.require_signal(chosen)
-    support.require_geometry(fit, chosen, merged)
-    return Track(tuple(chosen), fit.line, fit.detection_range)
-
-
-def _fit(merged: Sequence[Pass], positions: Positions) -> LineFit:
-    enters = np.array([one.enter for one in merged])
-    exits = np.array([one.exit for one in merged])
-    return fit_line(consensus.locations(merged, positions), enters, exits)

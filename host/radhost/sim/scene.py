@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from radhost.errors import UserError
-from radhost.fusion.model import Floats, Line
+from radhost.fusion.model import Node
+from radhost.fusion.motion import Floats, Line
 from radhost.pulses import PulseTrain, describe
-from radhost.site import Site, SiteNode
+from radhost.site import Site
 
 _CLEARANCE_RANGES = 1 / 17  # 10 m at the standard range.
 _LEAD_RANGES = 3
@@ -69,7 +70,7 @@ def make_scene(options: SceneOptions, site: Site | None = None) -> Scene:
     rng = np.random.default_rng(options.seed)
     if site is None:
         places = rng.uniform(-options.size / 2, options.size / 2, (options.nodes, 2)).round(3)
-        site = Site({i: SiteNode(x, y) for i, (x, y) in enumerate(places.tolist(), 1)})
+        site = Site({i: Node(x, y) for i, (x, y) in enumerate(places.tolist(), 1)})
     site = Site(
         {
             number: replace(
@@ -124,7 +125,7 @@ def _choose_line(
 
 
 def _expected_counts(
-    node: SiteNode, line: Line | None, duration: float, options: SceneOptions
+    node: Node, line: Line | None, duration: float, options: SceneOptions
 ) -> tuple[Floats, Floats]:
     """Times, and the number of pulses expected by each."""
     grid = np.array([0, duration])

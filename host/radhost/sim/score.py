@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.fusion.model import Line, Track
+from radhost.fusion.model import Track
+from radhost.fusion.motion import Line
 
 
 @dataclass(frozen=True)
@@ -18,10 +19,10 @@ class Errors:
 
 def score(track: Track, truth: Line) -> Errors:
     times = np.linspace(track.start, track.end, 101)
-    misses = track.line.at(times) - truth.at(times)
+    misses = track.path.at(times) - truth.at(times)
     return Errors(
         position=float(np.linalg.norm(misses)) / math.sqrt(len(times)),
         cross_track=math.hypot(*truth.rightward(misses)) / math.sqrt(len(times)),
-        heading=abs((track.line.heading - truth.heading + 180) % 360 - 180),
-        speed=abs(track.line.speed / truth.speed - 1),
+        heading=abs((track.path.heading - truth.heading + 180) % 360 - 180),
+        speed=abs(track.path.speed / truth.speed - 1),
     )

@@ -5,7 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from radhost.fusion.model import MIN_NODES, Floats, Line, Pass, Positions
+from radhost.fusion.model import MIN_NODES, Pass, Positions
+from radhost.fusion.motion import Floats, Line
 
 _CANDIDATES = 24  # Every triple of these is tried: 2,024 of them.
 MOST_RANGES = 2.5  # Unequal nodes differ in range, but not by this factor.

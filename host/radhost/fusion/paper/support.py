@@ -3,11 +3,9 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
-from radhost.fusion import consensus
-from radhost.fusion.model import MIN_NODES, Pass, Positions, Track, Undetermined
-from radhost.fusion.paper import LineFit
+from radhost.fusion.model import MIN_NODES, Pass, Track, Undetermined
+from radhost.fusion.paper import consensus
+from radhost.fusion.paper.line import LineFit
 
 _HELD_WINDOWS = 3
 _MOST_VELOCITY_ERROR = 1 / 3
@@ -48,18 +46,10 @@ def require_geometry(fit: LineFit, chosen: Sequence[Pass], merged: Sequence[Pass
         raise Undetermined("the passes span more than a day")
 
 
-def require_majority(
-    track: Track, group: Sequence[Pass], stuck: Sequence[Pass], positions: Positions
-) -> None:
+def require_majority(track: Track, group: Sequence[Pass]) -> None:
     """Around a parked source, some line always fits a few of the flickers at its edge."""
-    line, start, end = track.line, track.start, track.end
-    offsets = consensus.locations(stuck, positions) - [line.x, line.y]
-    distances = np.abs(line.rightward(offsets))
-    near = consensus.MOST_RANGES * track.detection_range
-    elsewhere = [one for one, distance in zip(stuck, distances, strict=True) if distance > near]
-    inside_s = sum(
-        max(0, min(one.exit, end) - max(one.enter, start)) for one in group if one not in elsewhere
-    )
+    start, end = track.start, track.end
+    inside_s = sum(max(0, min(one.exit, end) - max(one.enter, start)) for one in group)
     if sum(one.duration for one in track.passes) < _LEAST_EXPLAINED * inside_s:
         raise Undetermined(
             "no straight line explains the passes: the source may be parked, turning or not alone"

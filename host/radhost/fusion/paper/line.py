@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.fusion.model import MIN_NODES, Floats, Line, Undetermined
+from radhost.fusion.model import MIN_NODES, Undetermined
+from radhost.fusion.motion import Floats, Line
 
 # Nodes whose spread is this much narrower than it is long are in line to within a survey.
 _COLLINEAR = 0.003
