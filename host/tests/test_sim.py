@@ -57,7 +57,7 @@ def test_counts_follow_the_inverse_square_law_with_poisson_scatter():
     t = np.arange(0, int(scene.duration), 0.002) + 0.001
     scores = []
     for node, place in scene.site.positions.items():
-        d = np.linalg.norm(scene.line.at(t) - place, axis=1)
+        d = np.linalg.norm(scene.path.at(t) - place, axis=1)
         rate = 197 * (170 / d) ** 2 * np.exp(-0.0068 * (d - 170)) + 3
         expected = rate.reshape(-1, 500).mean(axis=1)
         counts = np.histogram(scene.trains[node].times, np.arange(len(expected) + 1))[0]

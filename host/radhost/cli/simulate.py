@@ -16,6 +16,15 @@ if TYPE_CHECKING:
 @options.site("used in place of random nodes")
 @click.option("--nodes", type=click.IntRange(1, 65535), default=60, help="How many random nodes.")
 @click.option("--size", type=Number(0.1, 1e6), default=1000.0, help="Their square's side, in m.")
+@click.option(
+    "--path",
+    type=click.Choice(["line", "curve", "corner", "parked"]),
+    default="line",
+    help="How the source moves.",
+)
+@click.option(
+    "--rough", is_flag=True, help="Nodes are unequal, misplaced or dead, unknown to the site file."
+)
 @click.option("--speed", type=Number(0.01, 1e4), default=30.0, help="The source's, in m/s.")
 @click.option(
     "--range",

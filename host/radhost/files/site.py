@@ -36,6 +36,7 @@ def read_site(path: Path) -> Site:
             name=table.text("name") or None,
             background=table.number("background", 0, 1e6) if table.text("background") else None,
             threshold=table.threshold(),
+            sensitivity=table.number("sensitivity", 1e-6, 1e6) if table.text("sensitivity") else 1,
         )
     if not nodes:
         raise table.error("there are no nodes under the header")

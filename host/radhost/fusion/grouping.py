@@ -17,6 +17,12 @@ def reach(one: Pass) -> tuple[float, float]:
     return one.enter - margin, one.exit + margin
 
 
+def span(group: Iterable[Pass]) -> tuple[float, float]:
+    """The time in which no node had a pass but these."""
+    firsts, lasts = zip(*map(reach, group), strict=True)
+    return min(firsts), max(lasts)
+
+
 def group_by_time(passes: Iterable[Pass]) -> list[list[Pass]]:
     """Chains of passes whose reaches overlap, earliest first, whatever the order given."""
     groups: list[list[Pass]] = []

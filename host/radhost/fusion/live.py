@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from radhost.fusion.grouping import group_by_time, reach
 from radhost.fusion.model import NoTrack, Pass, Positions, Track
-from radhost.fusion.tracks import explain
+from radhost.fusion.tracks import find_tracks
 
 MEMORY_S = 1200.0  # How long a late pass can still revise a track.
 NO_TRACK = 0  # In place of a track's id, for a pass that is in none.
@@ -75,7 +75,7 @@ class LiveTracker:
     def _report(self, group: list[Pass], final: bool, update: Update) -> None:
         earlier = {one: self._held[one].track for one in group}
         kept: set[int] = set()
-        for passage in explain(group, self._positions):
+        for passage in find_tracks(group, self._positions):
             held = [self._held[one] for one in passage.passes]
             is_news = not all(one.settled if final else one.shown for one in held)
             if isinstance(passage, NoTrack):

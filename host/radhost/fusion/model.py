@@ -64,6 +64,10 @@ class Pass:
     def midpoint(self) -> float:
         return self.enter + self.duration / 2
 
+    def order(self) -> tuple[float, int, float]:
+        """A key to sort by, so that no result depends on the order of arrival."""
+        return self.enter, self.node, self.exit
+
 
 @dataclass(frozen=True)
 class Watch:

@@ -1,23 +1,17 @@
 """Passes in, tracks out, and a reason wherever there can be no track."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import get_args
 
-from radhost.fusion.grouping import group_by_time
-from radhost.fusion.model import (
-    Method,
-    Model,
-    Node,
-    NoTrack,
-    Pass,
-    Positions,
-    Track,
-    Undetermined,
-    Watch,
-)
-from radhost.fusion.paper import consensus
-from radhost.fusion.paper.estimate import estimate
-
-_NEIGHBOURS = 100  # How many passes around the longest one a search starts from.
+from radhost.fusion.association import Estimator, share_out
+from radhost.fusion.grouping import group_by_time, span
+from radhost.fusion.likelihood import estimate as likelihood
+from radhost.fusion.likelihood import sensors
+from radhost.fusion.model import Method, Model, Node, NoTrack, Pass, Track, Watch
+from radhost.fusion.neighbours import Neighbours
+from radhost.fusion.paper import estimate as paper
 
 
 def find_tracks(
@@ -29,32 +23,26 @@ def find_tracks(
     model: Model = "auto",
 ) -> list[Track | NoTrack]:
     """Every passage, in order of time. Passes of nodes that have no position are left out."""
-    positions = {n: (at.x, at.y) if isinstance(at, Node) else at for n, at in nodes.items()}
-    placed = [one for one in passes if one.node in positions]
-    return [found for group in group_by_time(placed) for found in explain(group, positions)]
+    listed = {n: at if isinstance(at, Node) else Node(*at) for n, at in nodes.items()}
+    positions = {number: (node.x, node.y) for number, node in listed.items()}
+    placed = sorted({one for one in passes if one.node in listed}, key=Pass.order)
+    watches = list(watches)
+    neighbours = Neighbours(positions)
+    guessed_level = sensors.chance_level([] if watches else placed, len(listed))
 
+    def estimator(group: Sequence[Pass]) -> Estimator:
+        if method == "paper":
+            return lambda chosen: paper.estimate(chosen, positions, model)
+        first, last = span(group)
 
-def explain(group: Sequence[Pass], positions: Positions) -> list[Track | NoTrack]:
-    """Take the clearest passage out of a group, then look before and after it."""
-    stuck = consensus.overlong(group)
-    reason = "inside far longer than any other node: is a source parked there?"
-    found: list[Track | NoTrack] = [NoTrack((one,), reason) for one in stuck]
-    parts = group_by_time(one for one in group if one not in stuck)
-    waiting = [(part, True) for part in parts]
-    while waiting:
-        passes, is_whole = waiting.pop()
-        longest = max(passes, key=lambda one: one.duration)
-        near = sorted(passes, key=lambda one: abs(one.midpoint - longest.midpoint))[:_NEIGHBOURS]
-        try:
-            passage = estimate(passes, positions, "auto")
-        except Undetermined as error:
-            passage = NoTrack(tuple(near), str(error))
-        # Stray passes at the edge of a passage are no passage of their own.
-        if is_whole or isinstance(passage, Track) or len(passage.nodes) > 2:
-            found.append(passage)
-        used, start, end = set(passage.passes), passage.start, passage.end
-        rest = [one for one in passes if one not in used]
-        if isinstance(passage, Track):
-            rest = [one for one in rest if not start <= one.midpoint <= end]
-        waiting += [(part, False) for part in group_by_time(rest)]
-    return sorted(found, key=lambda passage: passage.start)
+        @cache
+        def described() -> dict[int, sensors.Sensor]:
+            during = [watch for watch in watches if watch.end > first and watch.start < last]
+            return sensors.describe(listed, group, during, guessed_level)
+
+        return lambda chosen: likelihood.estimate(
+            chosen, group, described(), model, method != "times"
+        )
+
+    groups = [sorted(group, key=Pass.order) for group in group_by_time(placed)]
+    return [found for g in groups for found in share_out(g, positions, neighbours, estimator(g))]

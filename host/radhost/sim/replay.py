@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from radhost import wire
 from radhost.clock.boots import unwrap
-from radhost.fusion.model import Pass
+from radhost.fusion.model import Pass, Watch
 from radhost.pulses import PulseTrain
 from radhost.sim.virtual import NodeOptions, VirtualNode
 from radhost.site import Site
@@ -20,6 +20,7 @@ _STATUS_S = 300  # Nobody is watching, so as seldom as the node allows.
 class Replayed:
     enters: list[tuple[int, float]] = field(default_factory=list[tuple[int, float]])
     passes: list[Pass] = field(default_factory=list[Pass])
+    watches: list[Watch] = field(default_factory=list[Watch])
     learned_thresholds: set[int] = field(default_factory=set[int])
     wire_bytes: int = 0
 
@@ -33,6 +34,18 @@ def replay(trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | 
     for node, train in trains.items():
         boot_time = train.start // 1
         _run(VirtualNode(settings[node], 0, train, boot_time), boot_time, result)
+        s = settings[node]
+        result.watches.append(
+            Watch(
+                node,
+                train.start,
+                train.end,
+                s.threshold,
+                s.background_cps,
+                s.window_ms / 1000,
+                s.hold_ms / 1000,
+            )
+        )
     return result
 
 

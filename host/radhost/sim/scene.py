@@ -1,6 +1,7 @@
 """A source crossing a site, and the Poisson pulses that it causes."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -8,16 +9,20 @@ import numpy as np
 
 from radhost.errors import UserError
 from radhost.fusion.model import Node
-from radhost.fusion.motion import Floats, Line
+from radhost.fusion.motion import Floats, Path
 from radhost.pulses import PulseTrain, describe
+from radhost.sim.routes import CLEARANCE_RANGES, Route, bounds, choose_path
 from radhost.site import Site
 
-_CLEARANCE_RANGES = 1 / 17  # 10 m at the standard range.
 _LEAD_RANGES = 3
 _FELT_RANGES = 30
-_STEPS_PER_CLEARANCE = 20
-_ATTEMPTS = 10_000
+_STEPS = round(2 * _FELT_RANGES / CLEARANCE_RANGES * 20)  # Twenty to the clearance.
 _MOST_PULSES = 50_000_000
+# What a rough site hides from its site file.
+_SENSITIVITY_SPREAD = 0.2
+_SURVEY_RANGES = 2 / 170
+_BACKGROUND_SHARES = 0.5, 1.5
+_DEAD_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,8 @@ class SceneOptions:
     duration: float | None = None
     source: bool = True
     seed: int = 0
+    path: Route = "line"
+    rough: bool = False
 
     @property
     def strength(self) -> float:
@@ -46,19 +53,22 @@ class SceneOptions:
 @dataclass(frozen=True)
 class Scene:
     options: SceneOptions
-    site: Site
-    line: Line | None
+    site: Site  # As its file would list it.
+    path: Path | None
     duration: float
     trains: dict[int, PulseTrain]
 
     def truth(self) -> dict[str, Any]:
         truth = asdict(self.options) | {"nodes": len(self.site.nodes), "duration": self.duration}
-        if self.line is not None:
-            truth |= {"strength": self.options.strength, "heading": self.line.heading}
+        if self.path is not None:
+            truth |= {"strength": self.options.strength, "heading": self.path.heading}
         return truth
 
     def summary(self) -> str:
-        cause = "background" if self.line is None else f"a source at {self.line.speed:g} m/s"
+        cause = "background"
+        if self.path is not None:
+            is_parked = self.path.heading is None
+            cause = "a parked source" if is_parked else f"a source at {self.options.speed:g} m/s"
         return f"Simulated {cause}: {describe(self.trains.values())}."
 
 
@@ -71,76 +81,86 @@ def make_scene(options: SceneOptions, site: Site | None = None) -> Scene:
     if site is None:
         places = rng.uniform(-options.size / 2, options.size / 2, (options.nodes, 2)).round(3)
         site = Site({i: Node(x, y) for i, (x, y) in enumerate(places.tolist(), 1)})
-    site = Site(
-        {
-            number: replace(
-                node,
-                background=options.background if node.background is None else node.background,
-                threshold=node.threshold or options.threshold,
-            )
-            for number, node in site.nodes.items()
-        }
-    )
-    places = np.array(list(site.positions.values()))
-    centre = (places.min(axis=0) + places.max(axis=0)) / 2
-    radius = float(np.linalg.norm(places - centre, axis=1).max())
-    duration = options.duration or 2 * (radius + _LEAD_RANGES * options.range) / options.speed
-    line = _choose_line(places, centre, radius, duration, options, rng) if options.source else None
+    listed = {
+        number: replace(
+            node,
+            background=options.background if node.background is None else node.background,
+            threshold=node.threshold or options.threshold,
+        )
+        for number, node in site.nodes.items()
+    }
+    actual = _roughen(listed, options.range, rng) if options.rough else listed
+    places = np.array([(node.x, node.y) for node in (actual or listed).values()])
+    crossing = 2 * (bounds(places)[1] + _LEAD_RANGES * options.range) / options.speed
+    duration = options.duration or crossing
+    path = None
+    if options.source:
+        path = choose_path(options.path, places, options.speed, options.range, duration, rng)
+    trains = draw_pulses(actual, [] if path is None else [path], duration, options, rng)
+    return Scene(options, Site(listed), path, duration, trains)
 
-    trains: dict[int, PulseTrain] = {}
+
+def draw_pulses(
+    nodes: Mapping[int, Node],
+    paths: Sequence[Path],
+    duration: float,
+    options: SceneOptions,
+    rng: np.random.Generator,
+) -> dict[int, PulseTrain]:
+    """With a source on each path."""
     # A pass of its own, so that too large a scene is refused before any pulse is drawn.
-    totals = (
-        _expected_counts(node, line, duration, options)[1][-1] for node in site.nodes.values()
-    )
+    totals = (_expected_counts(node, paths, duration, options)[1][-1] for node in nodes.values())
     if sum(totals) > _MOST_PULSES:
         raise UserError(f"the scene would hold over {_MOST_PULSES:,} pulses; make it smaller")
-    for number, node in site.nodes.items():
-        grid, expected = _expected_counts(node, line, duration, options)
+    trains: dict[int, PulseTrain] = {}
+    for number, node in nodes.items():
+        grid, expected = _expected_counts(node, paths, duration, options)
         total = float(expected[-1])
         # A unit-rate Poisson process, stretched by the cumulative rate.
         unit = np.sort(rng.uniform(0, total, rng.poisson(total)))
         times = _survivors(np.interp(unit, expected, grid), options.dead_time)
         if len(times):
             trains[number] = PulseTrain(times.round(6))
-    return Scene(options, site, line, duration, trains)
+    return trains
 
 
-def _choose_line(
-    places: Floats,
-    centre: Floats,
-    radius: float,
-    duration: float,
-    options: SceneOptions,
-    rng: np.random.Generator,
-) -> Line:
-    """Within a range of the centre at half time, and clear of every node."""
-    for _ in range(_ATTEMPTS):
-        heading = rng.uniform(0, 2 * math.pi)
-        along = np.array([math.sin(heading), math.cos(heading)])
-        across = np.array([along[1], -along[0]])
-        point = centre + across * rng.uniform(-1, 1) * min(options.range, radius or options.range)
-        if np.abs((places - point) @ across).min() >= _CLEARANCE_RANGES * options.range:
-            return Line(duration / 2, *point.tolist(), *(options.speed * along).tolist())
-    raise UserError("no straight path keeps clear of these nodes; use fewer, or a shorter --range")
+def source_rate(distances: Floats, options: SceneOptions) -> Floats:
+    return options.strength * np.exp(-options.attenuation * distances) / distances**2
+
+
+def _roughen(nodes: Mapping[int, Node], reach: float, rng: np.random.Generator) -> dict[int, Node]:
+    dead = set(rng.permutation(list(nodes))[: round(_DEAD_SHARE * len(nodes))].tolist())
+    return {
+        number: replace(
+            node,
+            x=rng.normal(node.x, _SURVEY_RANGES * reach),
+            y=rng.normal(node.y, _SURVEY_RANGES * reach),
+            sensitivity=node.sensitivity * rng.lognormal(0, _SENSITIVITY_SPREAD),
+            background=(node.background or 0) * rng.uniform(*_BACKGROUND_SHARES),
+        )
+        for number, node in nodes.items()
+        if number not in dead
+    }
 
 
 def _expected_counts(
-    node: Node, line: Line | None, duration: float, options: SceneOptions
+    node: Node, paths: Sequence[Path], duration: float, options: SceneOptions
 ) -> tuple[Floats, Floats]:
     """Times, and the number of pulses expected by each."""
+
+    def distances(path: Path, times: Floats) -> Floats:
+        return np.hypot(*(path.at(times) - [node.x, node.y]).T)
+
     grid = np.array([0, duration])
-    rates: Floats = np.zeros(1)
-    if line is not None:
-        closest = (
-            line.t + ((node.x - line.x) * line.vx + (node.y - line.y) * line.vy) / line.speed**2
-        )
-        felt = _FELT_RANGES * options.range / line.speed
-        steps = round(2 * _FELT_RANGES / _CLEARANCE_RANGES * _STEPS_PER_CLEARANCE)
-        fine = np.clip(np.linspace(closest - felt, closest + felt, steps), 0, duration)
-        grid = np.union1d(grid, fine)
-        distances = np.linalg.norm(line.at((grid[1:] + grid[:-1]) / 2) - [node.x, node.y], axis=1)
-        rates = options.strength * np.exp(-options.attenuation * distances) / distances**2
-    counts = (rates + (node.background or 0)) * np.diff(grid)
+    felt = _FELT_RANGES * options.range / options.speed
+    for path in paths:
+        coarse = np.linspace(0, duration, min(math.ceil(10 * duration / felt), _STEPS) + 1)
+        closest = coarse[np.argmin(distances(path, coarse))]
+        fine = np.linspace(closest - felt, closest + felt, _STEPS)
+        grid = np.union1d(grid, fine.clip(0, duration))
+    middles = (grid[1:] + grid[:-1]) / 2
+    rates = sum(source_rate(distances(path, middles), options) for path in paths)
+    counts = (node.sensitivity * rates + (node.background or 0)) * np.diff(grid)
     return grid, np.append(0, np.cumsum(counts))
 
 

@@ -4,6 +4,7 @@ import csv
 import json
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
@@ -26,11 +27,8 @@ def write_scene(scene: Scene, folder: Path, overwrite: bool, keep: Path | None =
         folder.mkdir(parents=True, exist_ok=True)
         _write_csv(
             site,
-            ("node", "x", "y", "name", "background", "threshold"),
-            (
-                (number, node.x, node.y, node.name, node.background, node.threshold)
-                for number, node in scene.site.nodes.items()
-            ),
+            ("node", "x", "y", "name", "background", "threshold", "sensitivity"),
+            ((number, *astuple(node)) for number, node in scene.site.nodes.items()),
         )
         _write_csv(pulses, ("node", "time_s"), _pulse_rows(scene))
         _write_csv(truth, ("time_s", "x", "y"), _truth_rows(scene))
@@ -46,9 +44,9 @@ def _pulse_rows(scene: Scene) -> Iterable[Sequence[object]]:
 
 
 def _truth_rows(scene: Scene) -> Iterable[Sequence[object]]:
-    if scene.line is not None:
+    if scene.path is not None:
         times = np.arange(math.ceil(scene.duration) + 1, dtype=np.float64)
-        for t, (x, y) in zip(times.tolist(), scene.line.at(times).tolist(), strict=True):
+        for t, (x, y) in zip(times.tolist(), scene.path.at(times).tolist(), strict=True):
             yield f"{t:.0f}", f"{x:.3f}", f"{y:.3f}"
 
 

@@ -30,8 +30,8 @@ class NodeOptions:
         listed = None if site is None else site.nodes.get(node)
         threshold = self.threshold or (listed and listed.threshold)
         background = listed and listed.background
-        if background is None and threshold is None:
-            background = train.quiet_rate()  # Or the node would start blind, warming up.
+        if background is None:
+            background = train.quiet_rate()  # A node would have learned it before the log began.
         try:
             return Settings(
                 {

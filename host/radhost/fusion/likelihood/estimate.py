@@ -1,0 +1,155 @@
+"""The likelihood's track for the passes of one source."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy.optimize import brentq
+
+from radhost.fusion.association import solid
+from radhost.fusion.grouping import span
+from radhost.fusion.likelihood.cost import Cost, doubted
+from radhost.fusion.likelihood.evidence import Evidence, lay_out
+from radhost.fusion.likelihood.families import LINE, PARABOLA, PARKED
+from radhost.fusion.likelihood.search import Search, odds_against
+from radhost.fusion.likelihood.sensors import Sensor
+from radhost.fusion.likelihood.sketch import Sketch
+from radhost.fusion.likelihood.solver import Fit
+from radhost.fusion.likelihood.timeline import Timeline, divide
+from radhost.fusion.model import MIN_NODES, Model, Pass, Track, Undetermined, path_times
+from radhost.fusion.motion import Floats
+
+_FAMILIES = {"parked": PARKED, "linear": LINE, "parabolic": PARABOLA}
+_CLEAR = 11.0  # The surprise of a pass that chance brings a node a few times a day.
+_LEAST_SUPPORT = 15.0  # Log odds for a source, leaving out the node that speaks most for it.
+_OPEN_ODDS = 3.0  # A side is open while the log odds against it are below this.
+_FAR_FETCHED = 40.0  # The cost of a pass that the source did not make.
+_FAR_FETCHED_BLIP = 10.0
+_CHANCE = "the nodes counted too little more than chance could bring"
+
+
+def estimate(
+    passes: Sequence[Pass],
+    group: Sequence[Pass],
+    sensors: Mapping[int, Sensor],
+    model: Model,
+    use_counts: bool,
+) -> Track:
+    """`group` is every pass around them. The track holds those of its blips that it explains."""
+    clear = _clear(passes, sensors)
+    sketch = Sketch.of(clear, sensors)
+    search = Search(
+        lay_out(_gather(passes, group, sensors, sketch), sketch.frame, use_counts), sketch
+    )
+    search.choose()
+    explained = _explained(search.fits[0])
+    if model != "auto":
+        search.only(_FAMILIES[model])
+    return _track(search, sketch, explained)
+
+
+def _clear(passes: Sequence[Pass], sensors: Mapping[int, Sensor]) -> list[Pass]:
+    nodes = {one.node for one in passes}
+    if len(nodes) < MIN_NODES:
+        raise Undetermined(f"a track needs passes from {MIN_NODES} nodes, and has {len(nodes)}")
+    clear = [one for one in passes if sensors[one.node].surprise(one) >= _CLEAR]
+    solid = [one for one in clear if not one.is_blip]
+    for some in (solid, clear):
+        if len({one.node for one in some}) >= MIN_NODES and len({one.node for one in solid}) > 1:
+            return some
+    raise Undetermined(_CHANCE)
+
+
+def _gather(
+    passes: Sequence[Pass], group: Sequence[Pass], sensors: Mapping[int, Sensor], sketch: Sketch
+) -> list[Timeline]:
+    """What the nodes near the way had to say. Another source's passes say nothing."""
+    usable = set(group) - set(solid(group)) | set(passes)
+    own: defaultdict[int, list[Pass]] = defaultdict(list)
+    for one in sorted(group, key=lambda one: one.enter):
+        own[one.node].append(one)
+    earliest, latest = span(group)
+    firsts, lasts = sketch.nearby(np.array([(s.node.x, s.node.y) for s in sensors.values()]))
+    return [
+        divide(sensor, own[number], usable, max(first, earliest), min(last, latest))
+        for (number, sensor), first, last in zip(sensors.items(), firsts, lasts, strict=True)
+        if first < last
+    ]
+
+
+def _explained(fit: Fit) -> list[Pass]:
+    """The passes that are the source's doing. Raises Undetermined if there may be no source."""
+    evidence, count = fit.evidence, len(fit.evidence.passes)
+    dark = fit.shared.copy()
+    dark[fit.family.size] = -100
+    # With no source, each node's background may be whatever suits it best.
+    spreads = np.array([sensor.background_spread for sensor in evidence.sensors])
+    errors = np.arange(-1, 4.5, 0.5)
+    chances = [
+        Cost(evidence, fit.family, dark, np.outer(error * spreads, [0, 0, 0, 1])).claims
+        for error in errors
+    ]
+
+    def by_node(claims: Floats) -> Floats:
+        return np.bincount(evidence.claim_sensor, doubted(claims), len(spreads))
+
+    without = np.min([by_node(c) + e**2 / 2 for c, e in zip(chances, errors, strict=True)], axis=0)
+    support = without - by_node(fit.cost.claims) - fit.own_costs()
+    costs, by_chance = fit.cost.claims[:count], chances[2][:count]
+    explained = [
+        one
+        for one, cost, chance in zip(evidence.passes, costs, by_chance, strict=True)
+        if cost < min(chance - 1, _FAR_FETCHED_BLIP if one.is_blip else _FAR_FETCHED)
+        or cost == chance == 0
+    ]
+    if len({one.node for one in explained}) < MIN_NODES:
+        raise Undetermined("no one source explains the passes of three nodes")
+    if support.sum() - support.max() < _LEAST_SUPPORT:
+        raise Undetermined(_CHANCE)
+    return explained
+
+
+def _track(search: Search, sketch: Sketch, explained: Sequence[Pass]) -> Track:
+    best, frame = search.fits[0], sketch.frame
+    start, end = min(one.enter for one in explained), max(one.exit for one in explained)
+    path = best.family.path(best.shared, frame, start, end)
+    times = frame.times(path_times(path))
+
+    # Every rival that is still in the running widens the covariance, by its share of the odds.
+    odds = np.array([odds_against(fit) - odds_against(best) for fit in search.fits])
+    shares = np.exp(-odds) / np.exp(-odds).sum()
+    covariances = np.zeros((len(times), 2, 2))
+    for fit, share in zip(search.fits, shares, strict=True):
+        if share > 1e-3:
+            apart = fit.at(times) - best.at(times)
+            own = fit.family.covariances(fit.shared, fit.verdict.covariance, times)
+            covariances += share * (own + apart[:, :, None] * apart[:, None])
+
+    mirror = None
+    if sketch.is_narrow():
+        other = search.reflected(best).descend()
+        if odds_against(other) - odds_against(best) < _OPEN_ODDS:
+            mirror = other.family.path(other.shared, frame, start, end)
+
+    brightness, attenuation, height = np.exp(best.shared[-4:-1]).tolist()
+    # By log brightness and log attenuation.
+    slopes = np.array([1, attenuation])
+    strength_error = math.sqrt(slopes @ best.verdict.covariance[-4:-2, -4:-2] @ slopes)
+    excess = best.prior.source[0]
+
+    def shortfall(distance: float) -> float:
+        return math.log(brightness / distance**2) - attenuation * (distance - 1) - excess
+
+    slant = brentq(shortfall, 1e-12, 1e12, maxiter=200)
+    return Track(
+        passes=tuple(explained),
+        method="counts" if len(best.evidence.tallies.counts) else "times",
+        path=path,
+        detection_range=frame.reach * max(slant**2 - height**2, slant**2 / 4) ** 0.5,
+        strength=brightness * math.exp(min(attenuation, 300)) * frame.reach**2,
+        strength_error=strength_error,
+        attenuation=attenuation / frame.reach,
+        mirror=mirror,
+        covariances=covariances * frame.reach**2,
+    )

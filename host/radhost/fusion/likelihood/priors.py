@@ -1,0 +1,70 @@
+"""What is believed before the passes are seen, in the frame's units. All of it is broad."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from radhost.fusion.likelihood.evidence import Evidence
+from radhost.fusion.likelihood.families import Family
+from radhost.fusion.motion import Floats
+
+_AIR_PER_M = 0.008
+_HEIGHT_M = 1.0
+_DEAD_TIME_S = 30e-6
+_SOURCE_SPREADS = 3.0, 1.2, 1.0, 1.5  # Of the logs, in the order of SOURCE.
+_GAIN_SPREAD = 0.2
+_SURVEY_M = 1.5
+# A crossing's time takes the source about two ranges.
+_SPEED, _TURN, _BEND = 3.0, 2.0, 0.7
+
+
+@dataclass(frozen=True)
+class Roughness:
+    """How much a site's nodes differ from its site file: standard deviations."""
+
+    gain: float
+    survey: float
+
+
+# So loose that no one node can hold a path in the wrong place.
+LOOSE = Roughness(0.35, 0.15)
+
+
+class Prior:
+    def __init__(self, evidence: Evidence, family: Family) -> None:
+        reach = evidence.frame.reach
+        span = max(float(np.ptp(evidence.sample_times)), 1.0)
+        extent = 2 + float(np.abs(evidence.places).max())
+        change = _TURN if family.joins and family.degree == 1 else _BEND
+        terms = [extent, _SPEED, _BEND][: family.degree + 1]
+        terms += [change] * (family.terms - len(terms))
+        spreads = np.array([*terms, *terms, *[span / 3] * family.joins, *_SOURCE_SPREADS])
+        self.precisions: Floats = spreads**-2.0
+
+        excess = [max(s.threshold / s.window - s.background, 1e-3) for s in evidence.sensors]
+        brightness = float(np.median(np.log(excess) - evidence.log_gains))
+        attenuation = min(max(_AIR_PER_M * reach, 0.15), 1.5)
+        height = min(_HEIGHT_M / reach, 0.15)
+        self.source = np.append(brightness, np.log([attenuation, height, _DEAD_TIME_S]))
+        self.means: Floats = np.append(np.zeros(family.size), self.source)
+        self._backgrounds = np.array([s.background_spread for s in evidence.sensors])
+
+        # Roughness is estimated too, on a grid. Half the belief is in that of a usual site.
+        gains, surveys = np.geomspace(0.004, 0.8, 9), np.geomspace(3e-4, 0.3, 10)
+        usual = Roughness(_GAIN_SPREAD, min(_SURVEY_M / reach, 0.12))
+        self.grid: Floats = np.array([(gain, survey) for gain in gains for survey in surveys])
+        beliefs = np.outer(_belief(gains, usual.gain), _belief(surveys, usual.survey))
+        self.grid_costs: Floats = -np.log(beliefs.ravel())
+
+    def own_precisions(self, roughness: Floats) -> Floats:
+        """For each row of gain and survey, a row for each node."""
+        spreads = np.empty((len(roughness), len(self._backgrounds), 4))
+        spreads[:, :, :3] = roughness[:, None, [0, 1, 1]]
+        spreads[:, :, 3] = self._backgrounds
+        return spreads**-2.0
+
+
+def _belief(grid: Floats, usual: float) -> Floats:
+    bump = np.exp(-((np.log(grid) - math.log(usual)) ** 2))
+    return (bump / bump.sum() + 1 / len(grid)) / 2

@@ -1,0 +1,195 @@
+"""Trying families of paths from several starts, since the cost has local minima."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from radhost.fusion.likelihood.evidence import Evidence
+from radhost.fusion.likelihood.families import LINE, PARABOLA, PARKED, Family
+from radhost.fusion.likelihood.sketch import Sketch
+from radhost.fusion.likelihood.solver import Fit
+from radhost.fusion.motion import Floats
+
+_HOPELESS = 25.0  # A rough fit this far behind is not refined.
+_EXTRA_TERM = 3.0  # Log odds against each bend or join, beside what its freedom costs.
+_SWITCHED = 3.0  # And against a source that appears or vanishes where it stands.
+_MOST_JOINS = 24
+_MIRRORED_NODES = 3
+_TRACE_POINTS = 96
+
+
+def odds_against(fit: Fit) -> float:
+    """As a log, up to a constant that all fits to one passage share."""
+    return (
+        fit.verdict.cost
+        + _EXTRA_TERM * max(fit.family.terms - 2, 0)
+        + _SWITCHED * (fit.family == PARKED)
+    )
+
+
+class Search:
+    def __init__(self, evidence: Evidence, sketch: Sketch) -> None:
+        self.fits: list[Fit] = []  # Each a local minimum of its own. The best is first.
+        self._evidence, self._sketch = evidence, sketch
+        first, last = sketch.edges.min(), sketch.edges.max()
+        spaced = np.linspace(first, last, _TRACE_POINTS // 2)
+        crowded = np.quantile(
+            sketch.edges, np.linspace(0, 1, max(_TRACE_POINTS // 2, len(sketch.times)))
+        )
+        self._times: Floats = np.sort(np.append(spaced, crowded))
+
+    def choose(self) -> None:
+        """Among all families."""
+        line = self.line()
+        if self._may_be_parked():
+            self.parked()
+        trace = self._trace(line)
+        self._try(PARABOLA, [self._follow(PARABOLA, line), self._follow(PARABOLA, trace)])
+        self._add_joins(1, trace)
+        if self.fits[0].family.terms > 2:
+            self._add_joins(2, trace)
+        self.mirror(self.fits[0])
+
+    def only(self, family: Family) -> None:
+        """Keep to one family, starting also from what has been found."""
+        best = self.fits[0]
+        self.fits = [fit for fit in self.fits if fit.family == family]
+        if family == PARKED:
+            self.parked()
+        else:
+            self._try(family, [self._follow(family, best)])
+        self.mirror(self.fits[0])
+
+    def line(self) -> Fit:
+        return self._try(LINE, self._sketch.lines())
+
+    def parked(self) -> Fit:
+        frame, margin = self._evidence.frame, max(s.window for s in self._evidence.sensors)
+        edges = frame.t + frame.crossing * self._sketch.edges
+        # Nodes beside the source see it come and go at once, and the others soon after.
+        evidence = self._evidence.only_during(edges.min() + margin, edges.max() - margin)
+        return self._try(PARKED, self._sketch.spots(), evidence)
+
+    def mirror(self, fit: Fit) -> None:
+        """Try the other side of a row of nodes, and of each node that the path comes close to."""
+        if self._sketch.is_narrow():
+            self._keep(self.reflected(fit).settle())
+        for shared, own in self._across_close_nodes(fit):
+            other = fit.moved(shared, own).descend()
+            if other.total < fit.total + _HOPELESS / 3:
+                self._keep(other.settle(keep_sides=True))
+
+    def reflected(self, fit: Fit) -> Fit:
+        """In the line that the nodes lie along."""
+        centre, across = self._sketch.axis()
+        terms = fit.family.split(fit.shared)[0].copy()
+        terms[0] -= centre
+        terms -= 2 * np.outer(terms @ across, across)
+        terms[0] += centre
+        return fit.moved(np.append(terms.T, fit.shared[terms.size :]), fit.own)
+
+    def _across_close_nodes(self, fit: Fit) -> Iterator[tuple[Floats, Floats]]:
+        """The same distance from the node, on its other side, moving the path or the node."""
+        evidence, family = fit.evidence, fit.family
+        gaps = (evidence.places + fit.own[:, 1:3])[evidence.sample_sensor] - fit.at(
+            evidence.sample_times
+        )
+        order = np.argsort((gaps**2).sum(axis=1), kind="stable")
+        _, firsts = np.unique(evidence.sample_sensor[order], return_index=True)
+        for sample in order[np.sort(firsts)[:_MIRRORED_NODES]]:
+            t, gap = evidence.sample_times[sample, None], gaps[sample]
+            heading = (fit.at(t + 1e-3) - fit.at(t))[0]
+            gap = gap - heading * (gap @ heading) / (heading @ heading + 1e-30)
+            basis = family.basis(t, family.split(fit.shared)[1])
+            slopes = family.chain(fit.shared, t, basis, gap[:, None])[:, 0]
+            # Share the move out by how sure the path's place is, and how sure the node's.
+            towards = fit.verdict.covariance[:, : family.size] @ slopes
+            survey = fit.roughness.survey**2
+            variance = towards[: family.size] @ slopes + survey * (gap @ gap)
+            amount = 2 * (gap @ gap) / (variance + 1e-30)
+            towards[family.size :] = 0
+            own = fit.own.copy()
+            own[evidence.sample_sensor[sample], 1:3] -= amount * survey * gap
+            yield fit.shared + amount * towards, own
+
+    def _may_be_parked(self) -> bool:
+        """A source at rest keeps its nodes within two ranges of each other."""
+        places = self._sketch.places
+        return float(np.median(np.linalg.norm(places - np.median(places, axis=0), axis=1))) < 2
+
+    def _trace(self, line: Fit) -> Fit:
+        """A path with no set form, from which every family can take its start."""
+        bendy = self._sketch.bendy()
+        starts = self._sketch.along(bendy), self._follow(bendy, line)
+        fits = [Fit.start(self._evidence, bendy, start).descend() for start in starts]
+        return min(fits, key=lambda fit: fit.total).unpushed().descend()
+
+    def _add_joins(self, degree: int, trace: Fit) -> None:
+        places = trace.at(self._times)
+        joins: Floats = np.zeros(0)
+        for count in range(1, min(len(trace.family.pinned) + 1, _MOST_JOINS) + 1):
+            family = Family(degree, count)
+            joins, miss = _place_joins(family, self._times, places, joins)
+            if miss > 0.3 and count < len(trace.family.pinned):
+                continue  # It cannot follow the trace yet.
+            fit = self._try(family, [self._follow(family, trace, joins)])
+            if fit is not self.fits[0] and (miss < 0.1 or count > self.fits[0].family.joins + 1):
+                return
+
+    def _follow(self, family: Family, fit: Fit, joins: Floats | None = None) -> Floats:
+        """The family's closest path to another fit's, with the same source."""
+        path = family.through(self._times, fit.at(self._times), np.ones(len(self._times)), joins)
+        return np.append(path, fit.shared[fit.family.size :])
+
+    def _try(
+        self, family: Family, starts: Iterable[Floats], evidence: Evidence | None = None
+    ) -> Fit:
+        """The best of these starts. Those that are worth it are refined and kept."""
+        rough: list[Fit] = []
+        for start in starts:
+            fit = Fit.start(evidence or self._evidence, family, start).descend()
+            if not any(self._apart(fit, other) < 0.1 for other in rough):
+                rough.append(fit)
+        rough.sort(key=lambda fit: fit.total)
+        tried: list[Fit] = []
+        for fit in rough[:3]:
+            if fit.total > rough[0].total + _HOPELESS:
+                break
+            is_hopeless = (
+                self.fits and odds_against(fit) > odds_against(self.fits[0]) + 4 * _HOPELESS
+            )
+            tried.append(fit if is_hopeless else self._keep(fit.settle()))
+        return min(tried, key=odds_against)
+
+    def _keep(self, fit: Fit) -> Fit:
+        """Returns the fit, or the one that it repeats if that is better."""
+        spread = fit.family.covariances(fit.shared, fit.verdict.covariance, self._times)
+        doubt = float(np.sqrt(np.trace(spread, axis1=1, axis2=2).mean()))
+        twins = [
+            other
+            for other in self.fits
+            if other.family == fit.family and self._apart(fit, other) < min(doubt / 2, 0.1)
+        ]
+        best = min([*twins, fit], key=odds_against)
+        self.fits = sorted([*(f for f in self.fits if f not in twins), best], key=odds_against)
+        return best
+
+    def _apart(self, one: Fit, other: Fit) -> float:
+        return float(
+            np.sqrt(((one.at(self._times) - other.at(self._times)) ** 2).sum(axis=1).mean())
+        )
+
+
+def _place_joins(
+    family: Family, times: Floats, places: Floats, earlier: Floats
+) -> tuple[Floats, float]:
+    """The earlier joins and one more, each moved to where it serves best, and the RMS miss."""
+    candidates = times[2:-2]
+    hinges = family.basis(times, candidates)[family.degree + 1 :]
+    joins, left = np.append(earlier, 0.0), 0.0
+    for i in [-1, *range(len(joins))] * 2:
+        frame = np.linalg.qr(family.basis(times, np.delete(joins, i)).T)[0]
+        rest, novel = places - frame @ (frame.T @ places), hinges - hinges @ frame @ frame.T
+        gains = ((novel @ rest) ** 2).sum(axis=1) / ((novel**2).sum(axis=1) + 1e-9)
+        joins[i], left = candidates[np.argmax(gains)], float((rest**2).sum() - gains.max())
+    return joins, (max(left, 0) / len(times)) ** 0.5

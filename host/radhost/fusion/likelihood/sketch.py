@@ -1,0 +1,156 @@
+"""A first idea of a passage from geometry alone: its scale, and paths to start a fit from."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from radhost.fusion.likelihood.families import LINE, PARKED, Family, Frame
+from radhost.fusion.likelihood.sensors import Sensor
+from radhost.fusion.model import Pass, Undetermined
+from radhost.fusion.motion import Floats
+
+_NEAR_RANGES = 2.5
+_EDGES_PER_BEND = 6
+_MOST_BENDS = 60
+_FEW_NODES = 6
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """Each clear pass says that the source was near its node at about its mean time."""
+
+    frame: Frame
+    times: Floats
+    places: Floats
+    weights: Floats
+    edges: Floats  # A row of enter, exit for each.
+
+    @classmethod
+    def of(cls, passes: Sequence[Pass], sensors: Mapping[int, Sensor]) -> "Sketch":
+        times = np.array([one.midpoint if one.mean is None else one.mean for one in passes])
+        places = np.array([(sensors[one.node].node.x, sensors[one.node].node.y) for one in passes])
+        edges = np.array([(one.enter, one.exit) for one in passes])
+        longest: dict[int, float] = {}
+        for one in passes:
+            longest[one.node] = max(longest.get(one.node, 0), one.duration)
+        usual = max(float(np.quantile(list(longest.values()), 0.75)), 1e-3)
+        # A pass is longer, and counts more, the closer the source came.
+        weights = np.array(
+            [
+                min(one.duration / usual + 0.05, 1) * math.sqrt(_sharpness(one, sensors[one.node]))
+                for one in passes
+            ]
+        )
+        weights /= weights.mean()
+        origin = float(times[0] + np.average(times - times[0], weights=weights))
+        centre = np.average(places, axis=0, weights=weights)
+        extent = float(np.abs(places - centre).max())
+        if extent < 1e-6:
+            raise Undetermined("the nodes all stand in one place")
+
+        def in_frame(crossing: float, reach: float) -> "Sketch":
+            frame = Frame(origin, float(centre[0]), float(centre[1]), crossing, reach)
+            return cls(frame, frame.times(times), frame.places(places), weights, frame.times(edges))
+
+        reach, speed = in_frame(usual, extent)._scale()
+        # A weak source holds a node for much less than the time that it takes to go by.
+        return in_frame(usual * min(max(2 * reach / max(speed, 1e-9), 1), 4), extent * reach)
+
+    def _scale(self) -> tuple[float, float]:
+        """The range and the speed, on whichever path keeps the edges most nearly at one range."""
+        best = math.inf, 1.0, 1.0
+        bendy = self.bendy()
+        paths = [(LINE, line) for line in self._straight()] + [(bendy, self.along(bendy))]
+        for family, parameters in paths:
+            ends = family.at(parameters, self.edges.ravel()).reshape(-1, 2, 2)
+            ranges = np.linalg.norm(ends - self.places[:, None], axis=2)
+            reach = max(float(np.median(ranges)), 1e-4)
+            steps = np.diff(
+                family.at(parameters, np.append(self.times, self.times + 0.5)).reshape(2, -1, 2),
+                axis=0,
+            )
+            speed = 2 * float(np.median(np.linalg.norm(steps[0], axis=1)))
+            best = min(best, (float(np.abs(ranges - reach).mean()), reach, speed))
+        return best[1:]
+
+    def along(self, family: Family) -> Floats:
+        """The family's path through the nodes, on which a stray one has little say."""
+        weights = self.weights
+        parameters = family.through(self.times, self.places, weights)
+        for _ in range(3):
+            misses = ((family.at(parameters, self.times) - self.places) ** 2).sum(axis=1)
+            weights = self.weights / (1 + misses / (4 * np.median(misses) + 1e-9))
+            parameters = family.through(self.times, self.places, weights)
+        return parameters
+
+    def bendy(self) -> Family:
+        """A family that can follow any path roughly: it bends most where most happens."""
+        edges = np.sort(self.edges.ravel())
+        count = min(max(len(edges) // _EDGES_PER_BEND, 1), _MOST_BENDS)
+        return Family(1, pinned=tuple(np.quantile(edges, np.arange(1, count + 1) / (count + 1))))
+
+    def lines(self) -> list[Floats]:
+        """Few nodes, or a narrow row of them, leave more lines to be tried."""
+        lines = self._straight()
+        if self.is_narrow() or self._node_count() <= _FEW_NODES:
+            for x, vx, y, vy in lines.copy():
+                across = 0.5 * np.array([vy, -vx]) / max(math.hypot(vx, vy), 1e-9)
+                lines += [np.array([x + dx, vx, y + dy, vy]) for dx, dy in (across, -across)]
+        if self._node_count() <= _FEW_NODES:
+            headings = np.arange(6) * math.pi / 3
+            lines += [np.array([0, 2 * math.sin(h), 0, 2 * math.cos(h)]) for h in headings]
+        return lines
+
+    def spots(self) -> list[Floats]:
+        """Where a parked source might be."""
+        weights = self.weights * np.diff(self.edges)[:, 0] + 1e-9
+        centre = PARKED.through(self.times, self.places, weights)
+        return [centre + shift for shift in ([0, 0], [0.5, 0.3], [-0.5, 0.3], [0, -0.6])]
+
+    def axis(self) -> tuple[Floats, Floats]:
+        """A point on the line that the nodes lie along, and the direction across it."""
+        centre = self.places.mean(axis=0)
+        return centre, np.linalg.eigh((self.places - centre).T @ (self.places - centre))[1][:, 0]
+
+    def is_narrow(self) -> bool:
+        centre, across = self.axis()
+        return float(np.std((self.places - centre) @ across)) < 0.15
+
+    def nearby(self, places: Floats) -> tuple[Floats, Floats]:
+        """For each place, in metres, the first and last second at which the source may be near."""
+        order = np.argsort(self.times, kind="stable")
+        stops = np.column_stack([self.places, self.edges])[order]
+        # Between nodes that are far apart, it was somewhere on the way.
+        gaps = np.linalg.norm(np.diff(stops[:, :2], axis=0), axis=1)
+        ways = [
+            np.linspace(stops[i], stops[i + 1], min(math.ceil(gaps[i]), 100))
+            for i in np.flatnonzero(gaps > _NEAR_RANGES)
+        ]
+        stops = np.vstack([stops, *ways])
+        near = KDTree(stops[:, :2]).query_ball_point(self.frame.places(places), _NEAR_RANGES)
+        first = np.array([stops[some, 2].min(initial=math.inf) for some in near])
+        last = np.array([stops[some, 3].max(initial=-math.inf) for some in near])
+        t, crossing = self.frame.t, self.frame.crossing
+        return t + crossing * (first - 1), t + crossing * (last + 1)
+
+    def _straight(self) -> list[Floats]:
+        lines = [self.along(LINE)]
+        # Under straight motion the times are a plane over the site, however wide the swathe.
+        design = np.column_stack([self.places, np.ones(len(self.times))])
+        root = np.sqrt(self.weights)
+        plane = np.linalg.lstsq(design * root[:, None], self.times * root, rcond=0.01)[0]
+        pace = float(plane[0] ** 2 + plane[1] ** 2)
+        if pace > 1e-8:
+            lines.append(np.array([0, plane[0] / pace, 0, plane[1] / pace]))
+        return lines
+
+    def _node_count(self) -> int:
+        return len(np.unique(self.places, axis=0))
+
+
+def _sharpness(one: Pass, sensor: Sensor) -> float:
+    """Its mean rate over the threshold's."""
+    return max((one.counts or 0) / (sensor.threshold * (1 + one.duration / sensor.window)), 1)

@@ -1,0 +1,97 @@
+"""How likely a sliding window is to reach its threshold, to stay at it, or to stay below.
+
+All of it depends on one number: the level, which is how many standard deviations the window's
+mean count lies above the threshold. Costs are negative log likelihoods, tabulated by level.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import erfcx, log_ndtr
+
+from radhost.fusion.motion import Floats
+
+Indices = NDArray[np.intp]
+
+# Levels are spaced finely near zero and by ratio far from it.
+_KNEE, _STEP, _HALF = 3.0, 0.01, 600
+_LEVELS: Floats = _KNEE * np.sinh(_STEP * np.arange(-_HALF, _HALF + 1))
+# Silence up to an edge also needs the last window to be low. The power of that factor is 1
+# where the rate climbs fast, and about 1/2 where it stands still.
+_LAST_WINDOW = 0.75
+
+
+def level(mean: Floats, threshold: Floats) -> tuple[Floats, Floats]:
+    """The signed root of the Poisson deviance, and its derivative by log(mean)."""
+    excess = mean - threshold
+    size = np.sqrt(2 * np.maximum(excess - threshold * np.log(mean / threshold), 0))
+    slope = np.where(size > 1e-4, np.abs(excess) / np.maximum(size, 1e-4), np.sqrt(threshold))
+    return np.copysign(size, excess), slope
+
+
+def mean_at(wanted: float, threshold: float) -> float:
+    """The mean count that has this level, which is below zero."""
+    means = threshold * np.geomspace(1e-9, 1, 2000)
+    return float(np.interp(wanted, level(means, np.full_like(means, threshold))[0], means))
+
+
+def _log_hazard(z: Floats) -> Floats:
+    """Enters in one window's time, given none so far (Slepian's first-passage formula)."""
+    near, far = np.maximum(z, -5), np.minimum(z, -5)
+    mills = math.sqrt(math.pi / 2) * erfcx(near / math.sqrt(2))
+    exact = np.log(-_log_density(near) - np.log(mills + near - 1 / mills))
+    return np.where(z > -5, exact, _log_density(far) + np.log(-far - 1 / far))
+
+
+def _log_density(z: Floats) -> Floats:
+    return -(z**2 + math.log(2 * math.pi)) / 2
+
+
+_LOG_HAZARD = _log_hazard(_LEVELS)
+_LOG_BELOW: Floats = log_ndtr(-_LEVELS)
+
+
+def level_for(enters_per_window: float) -> float:
+    """The level at which chance brings enters this often."""
+    return float(np.interp(math.log(enters_per_window), _LOG_HAZARD, _LEVELS))
+
+
+@lru_cache(maxsize=1)
+def silence_table() -> Floats:
+    """For each window's time without an enter."""
+    return _tabulate(np.exp(np.maximum(_LOG_HAZARD, -100)))
+
+
+@lru_cache(maxsize=64)
+def edge_table(climb: float) -> Floats:
+    """For an enter or an exit, where the level changes by `climb` in one window's time."""
+    log_overtaken = math.log(_LAST_WINDOW * climb + 1e-9) + _log_density(_LEVELS) - _LOG_BELOW
+    cost = -np.logaddexp(_LOG_HAZARD, log_overtaken) - _LAST_WINDOW * _LOG_BELOW
+    return _tabulate(cost - cost.min())
+
+
+@lru_cache(maxsize=64)
+def inside_table(hold_windows: float) -> Floats:
+    """For each window and hold together in which the pass did not end."""
+    log_reached = np.logaddexp(log_ndtr(_LEVELS), math.log(hold_windows + 1e-9) + _LOG_HAZARD)
+    log_ended = _LOG_BELOW - hold_windows * np.exp(np.maximum(_LOG_HAZARD, -100))
+    direct = np.log(-np.expm1(np.clip(log_ended, -100, -1e-12)))
+    return _tabulate(-np.where(log_reached < -20, log_reached, direct))
+
+
+def look_up(tables: Floats, which: Indices, levels: Floats) -> tuple[Floats, Floats, Floats]:
+    """Cost, slope and curvature. `tables` are joined end to end, and `which` picks among them."""
+    place = (np.arcsinh(levels / _KNEE) / _STEP + _HALF).clip(0, 2 * _HALF - 1e-9)
+    below = place.astype(np.intp)
+    rows = tables.take(which * len(_LEVELS) + below, axis=0)
+    share = place - below
+    return rows[:, 0] + share * rows[:, 1], rows[:, 2] + share * rows[:, 3], rows[:, 4]
+
+
+def _tabulate(cost: Floats) -> Floats:
+    slope: Floats = np.gradient(cost, _LEVELS)
+    curvature = np.maximum(np.gradient(slope, _LEVELS), 0)
+    steps = np.diff([cost, slope], append=0)
+    return np.column_stack([cost, steps[0], slope, steps[1], curvature])

@@ -1,0 +1,49 @@
+"""One node's time, divided into passes, silences, and what says nothing."""
+
+from collections.abc import Container, Sequence
+from dataclasses import dataclass
+
+from radhost.fusion.likelihood.sensors import Sensor
+from radhost.fusion.model import Pass
+
+
+@dataclass(frozen=True)
+class Timeline:
+    sensor: Sensor
+    passes: list[tuple[Pass, bool, bool]]  # And whether its enter and its exit are true edges.
+    silences: list[tuple[float, float, bool, bool]]  # And whether a pass is before, and after.
+
+
+def divide(
+    sensor: Sensor, own: Sequence[Pass], usable: Container[Pass], start: float, end: float
+) -> Timeline:
+    """From `start` to `end`. `own` is all of the node's passes, in order, usable or not."""
+    own = [one for one in own if one.exit >= start and one.enter <= end]
+    half = sensor.window / 2
+    # With no word of when a node ran, its passes show that it did around them.
+    watched = [(first + half, last - half) for first, last in sensor.alive] or [(start, end)]
+    passes = [
+        (
+            one,
+            not any(first - 3 * half <= one.enter < first + half for first, _ in watched),
+            not one.cut
+            and not any(last - half < one.exit <= last + 3 * half for _, last in watched),
+        )
+        if sensor.alive
+        else (one, True, not one.cut)
+        for one in own
+        if one in usable
+    ]
+    silences: list[tuple[float, float, bool, bool]] = []
+    for first, last in watched:
+        since, until, after_pass = max(first, start), min(last, end), False
+        for one in own:
+            if one.exit < since or one.enter > until:
+                continue
+            if since < one.enter and (one in usable or not after_pass):
+                silences.append((since, one.enter, after_pass, True))
+            # After a pass that was cut, nothing is known until the node speaks again.
+            since, after_pass = (until if one.cut else one.exit), True
+        if since < until:
+            silences.append((since, until, after_pass, False))
+    return Timeline(sensor, passes, silences)
