@@ -3,15 +3,16 @@
 import re
 from array import array
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from radhost.errors import UserError
+from radhost.files.bare_times import read_bare_times
 from radhost.files.table import MAX_NODE, NoHeader, Table
-from radhost.files.text import Numbers, TextFile
+from radhost.files.text import TextFile
 from radhost.fusion.motion import Floats
 from radhost.pulses import PulseTrain, span
 
@@ -80,7 +81,7 @@ class _Collection:
                 raise
             no_header = error if options.format == "auto" else None
             self._claim(node, path, by_place=not is_named)
-            self._times[node].extend(_read_bare_times(file, options.unit_s, no_header))
+            self._times[node].extend(read_bare_times(file, options.unit_s, no_header))
             return
         if is_named and "node" in table.layout:
             raise UserError(f"{path}: it has a node column, so leave out {node}=")
@@ -90,19 +91,11 @@ class _Collection:
             )
         if options.unit_s not in (None, 1):
             raise UserError(f"{path}: its header says seconds; --unit and --tick-hz do not apply")
-        has_nodes, is_counts = "node" in table.layout, "counts" in table.layout
-        owners: set[int] = set()
-        for _ in table.rows():
-            owner = table.node() if has_nodes else node
-            owners.add(owner)
-            if is_counts:
-                self._add_interval(table, owner)
-            else:
-                self._times[owner].append(table.time("time_s"))
+        owners = self._add_rows(table, node)
         if not owners:
             raise table.error("there are no rows under the header")
         for owner in owners:
-            self._claim(owner, path, by_place=not has_nodes and not is_named)
+            self._claim(owner, path, by_place="node" not in table.layout and not is_named)
 
     def trains(self, seed: int) -> dict[int, PulseTrain]:
         trains = {node: PulseTrain(np.sort(times)) for node, times in self._times.items()}
@@ -125,6 +118,30 @@ class _Collection:
             raise UserError(f"{path}: it and {other} would both be node {node}; use NODE=FILE")
         self._claims[node] = path, by_place
 
+    def _add_rows(self, table: Table, node: int) -> set[int]:
+        """`node` owns the rows if there is no node column. Returns every owner."""
+        has_nodes, is_counts = "node" in table.layout, "counts" in table.layout
+        owners: set[int] = set()
+
+        def take_block(block: str) -> bool:
+            pulses = table.plain_pulses(block)
+            if pulses is None:
+                return False
+            nodes, times = pulses
+            for owner, own_times in [(node, times)] if nodes is None else _by_node(nodes, times):
+                owners.add(owner)
+                self._times[owner].frombytes(own_times.tobytes())
+            return True
+
+        for _ in table.rows(None if is_counts else take_block):
+            owner = table.node() if has_nodes else node
+            owners.add(owner)
+            if is_counts:
+                self._add_interval(table, owner)
+            else:
+                self._times[owner].append(table.time("time_s"))
+        return owners
+
     def _add_interval(self, table: Table, node: int) -> None:
         start, end = table.time("start_s"), table.time("end_s")
         if end <= start:
@@ -139,6 +156,17 @@ class _Collection:
         return f"{self._paths[int(row[3])]}:{int(row[4])}"
 
 
+def _by_node(nodes: Floats, times: Floats) -> Iterator[tuple[int, Floats]]:
+    """Nodes come in the order of their first rows, as they would row by row."""
+    ids = nodes.astype(np.uint16)  # For which the stable sort is a radix sort.
+    grouped = times[np.argsort(ids, kind="stable")]
+    found, first_rows, counts = np.unique(ids, return_index=True, return_counts=True)
+    ends = np.cumsum(counts)
+    spans = np.column_stack([found, ends - counts, ends])[np.argsort(first_rows)]
+    for node, start, end in spans.tolist():
+        yield node, grouped[start:end]
+
+
 def _spread(rows: Floats, rng: np.random.Generator) -> PulseTrain:
     """Given their number, a Poisson process's pulses are uniform over the interval."""
     starts, ends, counts = rows[:, 0], rows[:, 1], rows[:, 2].astype(int)
@@ -146,42 +174,3 @@ def _spread(rows: Floats, rng: np.random.Generator) -> PulseTrain:
     gaps = starts[1:] > ends[:-1] + _TOUCHING_S
     live = np.column_stack([starts[np.append(True, gaps)], ends[np.append(gaps, True)]])
     return PulseTrain(times, live)
-
-
-def _read_bare_times(
-    file: TextFile, unit_s: float | None, no_header: NoHeader | None
-) -> list[float]:
-    """`no_header` is None if the user has said that these are bare times, and so is believed."""
-    numbers = Numbers(comma_is_decimal=False)
-    times: list[float] = []
-    is_all_whole = True
-    for number, line in enumerate(file.lines, 1):
-        text = line.strip().strip('"')
-        if not text or text.startswith("#"):
-            continue
-        try:
-            value = numbers.time(text)
-        except ValueError as error:
-            if no_header is not None and not times:
-                raise UserError(f"{no_header}, or one time on each line") from None
-            raise UserError(f"{file.path}:{number}: {text[:40]!r} {error}") from None
-        is_date = ":" in text
-        t = value if is_date else value * (unit_s or 1)
-        if no_header is not None and "," in text:
-            raise UserError(
-                f"{file.path}:{number}: is {text} a node and a time? Add the header node,time_s, "
-                "or give --format times for a decimal comma"
-            )
-        if no_header is not None and times and t < times[-1]:
-            raise UserError(
-                f"{file.path}:{number}: time runs backwards, as intervals or a wrapping counter "
-                "would; if these are only unsorted times, give --format times"
-            )
-        times.append(t)
-        is_all_whole &= not is_date and value.is_integer()
-    if not times:
-        raise UserError(f"{file.path}:1: the file is empty")
-    if is_all_whole and unit_s is None:
-        cause = "whole numbers could be in any unit; give --unit or --tick-hz"
-        raise UserError(f"{file.path}:1: {cause}")
-    return times

@@ -4,8 +4,12 @@ import csv
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice
 
+import numpy as np
+
 from radhost.errors import UserError
+from radhost.files.plain import read_plain
 from radhost.files.text import Numbers, TextFile, is_number
+from radhost.fusion.motion import Floats
 from radproto.messages import MAX_THRESHOLD
 
 MAX_NODE = 65535
@@ -30,22 +34,30 @@ class Table:
         self._cells: list[str] = []
         self._columns = {name: i for i, name in enumerate(self.names)}
         self._numbers = Numbers(comma_is_decimal=delimiter == ";")
+        self._file = file
+        self._delimiter = delimiter
+        for _ in islice(file.lines, self.line):
+            pass
         self._reader = csv.reader(
-            chain(islice(file.lines, self.line, None), [_END]),
-            delimiter=delimiter,
-            skipinitialspace=True,
+            chain(file.lines, [_END]), delimiter=delimiter, skipinitialspace=True
         )
 
-    def rows(self) -> Iterator[None]:
-        """Afterwards, `line` is the header's again."""
+    def rows(self, take_block: Callable[[str], bool] | None = None) -> Iterator[None]:
+        """Afterwards, `line` is the header's again.
+
+        `take_block` is offered the text of many rows at once. Those that it takes are left out.
+        """
         header_line, width = self.line, len(self.names)
         while True:
-            self.line = header_line + self._reader.line_num + 1
+            if take_block is not None:  # Only here, between rows, is no quotation open.
+                self._file.offer_blocks(take_block)
+            self.line = self._file.line + 1
+            lines_before = self._reader.line_num
             try:
                 cells = next(self._reader)
             except csv.Error as error:
                 raise self.error(f"{error}; is a quotation mark left open?") from error
-            if cells == [_END] and self._reader.line_num == self.line - header_line:
+            if cells == [_END] and self._reader.line_num == lines_before + 1:
                 self.line = header_line
                 return
             self._cells = cells = [cell.strip() for cell in cells]
@@ -101,6 +113,22 @@ class Table:
 
     def node(self) -> int:
         return self.whole("node", 1, MAX_NODE)
+
+    def plain_pulses(self, block: str) -> tuple[Floats | None, Floats] | None:
+        """What `node`, if there is that column, and `time` would give for each row of a block.
+
+        None unless every row is plain and within bounds.
+        """
+        wholes = [self._columns["node"]] if "node" in self.layout else []
+        reals = [self._columns["time_s"]]
+        mark = self._numbers.mark
+        columns = read_plain(block, self._delimiter, mark, len(self.names), wholes, reals)
+        if columns is None or np.abs(columns[-1]).max() > _LATEST_TIME_S:
+            return None
+        if not wholes:
+            return None, columns[0]
+        nodes, times = columns
+        return (nodes, times) if nodes.min() >= 1 and nodes.max() <= MAX_NODE else None
 
     def _parse(self, column: str, parse: Callable[[str], float]) -> float:
         text = self.text(column)
