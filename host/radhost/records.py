@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 from typing import Any
 
-from radhost.fusion.model import NoTrack, Pass, Passage, Track
-from radhost.fusion.motion import Piece
+from radhost.fusion.model import NoTrack, Pass, Passage, Track, path_times
+from radhost.fusion.motion import Floats, Path, Piece
 from radhost.site import Site
 
 Record = dict[str, Any]
+
+_SIDE_IS_OPEN = "the nodes are nearly collinear, so the side on which the source passed is open"
 
 
 def enter_record(node: int, t: float) -> Record:
@@ -75,8 +77,13 @@ def passage_record(
         "speed": round(passage.path.speed, 5),
         "heading": _degrees(passage.path.heading),
         "range": round(passage.detection_range, 3),
-        "pieces": [{"model": piece.model, **_span(piece, shift)} for piece in passage.path.pieces],
-        "path": _path(passage, site, shift),
+        "strength": _significant(passage.strength),
+        "strength_error": _significant(passage.strength_error, 2),
+        "attenuation": _significant(passage.attenuation, 3),
+        "ambiguous": None if passage.mirror is None else _SIDE_IS_OPEN,
+        "pieces": [_piece(piece, shift) for piece in passage.path.pieces],
+        "path": _points(passage.path, passage.covariances, site, shift),
+        "mirror": passage.mirror and _points(passage.mirror, None, site, shift),
     }
 
 
@@ -92,15 +99,28 @@ def _degrees(heading: float | None) -> float | None:
     return None if heading is None else round(heading, 4) % 360
 
 
-def _path(track: Track, site: Site, shift: float) -> list[Record]:
-    times = track.times + shift
-    places = track.path.at(track.times)
-    path: list[Record] = [
-        {"t": seconds(t), "x": round(x, 4), "y": round(y, 4), "cov": None}
-        for t, (x, y) in zip(times.tolist(), places.tolist(), strict=True)
+def _significant(value: float | None, digits: int = 6) -> float | None:
+    return None if value is None else float(f"{value:.{digits}g}")
+
+
+def _piece(piece: Piece, shift: float) -> Record:
+    alone = Path((piece,))
+    motion = {"speed": round(alone.speed, 5), "heading": _degrees(alone.heading)}
+    return {"model": piece.model, **_span(piece, shift), **motion}
+
+
+def _points(path: Path, covariances: Floats | None, site: Site, shift: float) -> list[Record]:
+    times = path_times(path)
+    points: list[Record] = [
+        {"t": seconds(t + shift), "x": round(x, 4), "y": round(y, 4), "cov": None}
+        for t, (x, y) in zip(times.tolist(), path.at(times).tolist(), strict=True)
     ]
+    if covariances is not None:
+        for point, ((xx, xy), (_, yy)) in zip(points, covariances.tolist(), strict=True):
+            # Enough digits that a long thin ellipse stays an ellipse.
+            point["cov"] = [_significant(term, 9) for term in (xx, xy, yy)]
     if site.projection is not None:
-        for point in path:
+        for point in points:
             lat, lon = site.projection.to_degrees(point["x"], point["y"])
             point.update(lat=round(lat, 8), lon=round(lon, 8))
-    return path
+    return points

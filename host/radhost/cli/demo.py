@@ -6,7 +6,8 @@ from radhost.cli import options
 
 if TYPE_CHECKING:
     from radhost.fusion.model import Track
-    from radhost.fusion.motion import Line
+    from radhost.fusion.motion import Path
+    from radhost.sim.scene import SceneOptions
 
 
 @click.command(short_help="Track a simulated crossing, beside its truth.")
@@ -25,7 +26,7 @@ def demo(seed: int, as_json: bool) -> None:
     from radhost.sim.virtual import NodeOptions
 
     scene = make_scene(SceneOptions(seed=seed))
-    assert scene.line is not None
+    assert scene.path is not None
     result = replay(scene.trains, NodeOptions(), scene.site)
     printer = Printer(as_json, scene.site)
     if not as_json:
@@ -35,30 +36,29 @@ def demo(seed: int, as_json: bool) -> None:
         printer.emit(record)
     for track in printer.emit_tracks(result.passes, scene.site):
         if as_json:
-            errors = asdict(score(track, scene.line))
+            errors = asdict(score(track, scene.path))
             printer.emit({"type": "truth", **scene.truth(), "errors": errors})
         else:
-            _compare(track, scene.line, scene.options.range)
+            _compare(track, scene.path, scene.options)
 
 
-def _compare(track: "Track", truth: "Line", true_range: float) -> None:
-    import numpy as np
-
+def _compare(track: "Track", truth: "Path", scene: "SceneOptions") -> None:
     from radhost.sim.score import score
 
-    def column(line: "Line", detection_range: float) -> list[str]:
-        ends = line.at(np.array([track.start, track.end]))
-        places = [f"({x:.0f}, {y:.0f}) m" for x, y in ends]
+    def column(path: "Path", detection_range: float, strength: float | None) -> list[str]:
         return [
-            f"{line.speed:.2f} m/s",
-            f"{line.heading:.1f}°",
+            f"{path.speed:.2f} m/s",
+            "-" if path.heading is None else f"{path.heading:.1f}°",
             f"{detection_range:.0f} m",
-            *places,
+            "-" if strength is None else f"{strength:,.0f}/s",
+            *(f"({x:.1f}, {y:.1f}) m" for x, y in path.at([track.start, track.end])),
         ]
 
-    labels = ["speed", "heading", "range", f"at {track.start:.1f} s", f"at {track.end:.1f} s"]
-    estimate = column(track.path, track.detection_range)
-    click.secho(f"\n{'':12}{'estimate':>18}{'truth':>18}", bold=True)
-    for label, ours, true in zip(labels, estimate, column(truth, true_range), strict=True):
-        click.echo(f"{label:12}{ours:>18}{true:>18}")
+    labels = ["speed", "heading", "range", "rate at 1 m"]
+    labels += [f"at {t:.1f} s" for t in (track.start, track.end)]
+    estimate = column(track.path, track.detection_range, track.strength)
+    actual = column(truth, scene.range, scene.strength)
+    click.secho(f"\n{'':12}{'estimate':>22}{'truth':>22}", bold=True)
+    for label, ours, true in zip(labels, estimate, actual, strict=True):
+        click.echo(f"{label:12}{ours:>22}{true:>22}")
     click.echo(f"\nRMS position error: {score(track, truth).position:.1f} m")

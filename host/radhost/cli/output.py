@@ -1,8 +1,10 @@
 """Records as JSON lines, or as lines for people."""
 
 import json
+import math
 from collections.abc import Callable
 from datetime import datetime
+from statistics import fmean
 
 import click
 
@@ -108,17 +110,32 @@ def _status(record: Record) -> str:
 
 
 def _track(record: Record) -> str:
-    first, last = (
-        f"({point['lat']:.6f}, {point['lon']:.6f})"
-        if "lat" in point
-        else f"({point['x']:.1f}, {point['y']:.1f})"
-        for point in (record["path"][0], record["path"][-1])
-    )
-    return (
-        f"#{record['id']}{'' if record['final'] else ' so far'}: {record['speed']:.2f} m/s, "
-        f"heading {record['heading']:.1f}°, {first} to {last} "
-        f"in {record['end'] - record['start']:.1f} s, {len(record['nodes'])} nodes"
-    )
+    points, pieces = record["path"], record["pieces"]
+    duration = f"{record['end'] - record['start']:.1f} s"
+    if record["heading"] is None:
+        parts = [f"parked at {_place(points[0])} for {duration}"]
+    else:
+        parts = [
+            f"{record['speed']:.2f} m/s, heading {record['heading']:.1f}°",
+            f"{_place(points[0])} to {_place(points[-1])} in {duration}",
+        ]
+    if len(pieces) > 1:
+        parts.append(f"{len(pieces)} {pieces[0]['model']} pieces")
+    elif pieces[0]["model"] == "parabolic":
+        parts.append("accelerating")
+    if points[0]["cov"] is not None:
+        parts.append(f"±{math.sqrt(fmean(p['cov'][0] + p['cov'][2] for p in points)):.1f} m")
+    if record["strength"] is not None:
+        parts.append(f"strength {record['strength']:.2g}/s at 1 m")
+    parts.append(f"{len(record['nodes'])} nodes")
+    title = f"#{record['id']}{'' if record['final'] else ' so far'}"
+    return f"{title}: {', '.join(parts)}" + (f"; {why}" if (why := record["ambiguous"]) else "")
+
+
+def _place(point: Record) -> str:
+    if "lat" in point:
+        return f"({point['lat']:.6f}, {point['lon']:.6f})"
+    return f"({point['x']:.1f}, {point['y']:.1f})"
 
 
 def _no_track(record: Record) -> str:

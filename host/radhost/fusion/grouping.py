@@ -8,12 +8,15 @@ from radhost.fusion.model import MIN_NODES, Pass
 # the passage's own unit of time. A chance pass is brief, and reaches almost nowhere.
 _REACH_DURATIONS = 3
 _LONGEST_REACH_S = 300.0
-_SPARSE_DURATIONS = 200
+_FAINT_REACH_S = 20.0  # A faint source holds a node for far less than it takes to go by.
+_SPARSE_DURATIONS, _HOLE_DURATIONS = 200, 20
 
 
 def reach(one: Pass) -> tuple[float, float]:
     """The time in which the same source may well be at other nodes."""
     margin = min(_REACH_DURATIONS * one.duration, _LONGEST_REACH_S)
+    if one.counts is not None and one.could_be_chance and not one.is_blip:
+        margin = max(margin, _FAINT_REACH_S)
     return one.enter - margin, one.exit + margin
 
 
@@ -37,21 +40,25 @@ def group_by_time(passes: Iterable[Pass]) -> list[list[Pass]]:
 
 
 def _join_sparse(groups: list[list[Pass]]) -> list[list[Pass]]:
-    """Where nodes stand many ranges apart, a source meets them one or two at a time."""
+    """Where nodes stand many ranges apart, a source goes unseen between them."""
     joined: list[list[Pass]] = []
     chain: list[Pass] = []  # The clear passes of the group that is being built up,
-    home: list[Pass] = []  # and that group.
+    home = 0  # and that group's place.
     for group in groups:
-        clear = [one for one in group if not one.could_be_chance]
-        nodes = {one.node for one in clear}
-        is_sparse = 0 < len(nodes) < MIN_NODES
-        if is_sparse and chain and nodes.isdisjoint(one.node for one in chain):
-            gap = min(one.enter for one in clear) - max(one.exit for one in chain)
-            if gap <= _SPARSE_DURATIONS * max(one.duration for one in chain + clear):
-                chain += clear
-                home += group
-                continue
         joined.append(group)
-        if clear:
-            chain, home = clear if is_sparse else [], group
+        clear = [one for one in group if not one.could_be_chance]
+        if not clear:
+            continue
+        if chain and _carries_on(chain, clear):
+            joined[home:] = [[one for part in joined[home:] for one in part]]
+            chain += clear
+        else:
+            chain, home = clear, len(joined) - 1
     return joined
+
+
+def _carries_on(before: list[Pass], after: list[Pass]) -> bool:
+    earlier, later = ({one.node for one in passes} for passes in (before, after))
+    gap = min(one.enter for one in after) - max(one.exit for one in before)
+    durations = _SPARSE_DURATIONS if min(len(earlier), len(later)) < MIN_NODES else _HOLE_DURATIONS
+    return earlier.isdisjoint(later) and gap <= durations * max(p.duration for p in before + after)

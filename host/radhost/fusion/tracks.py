@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache
 from typing import get_args
 
-from radhost.fusion.association import Estimator, share_out
+from radhost.fusion.association import Association, Estimator
 from radhost.fusion.grouping import group_by_time, span
 from radhost.fusion.likelihood import estimate as likelihood
 from radhost.fusion.likelihood import sensors
@@ -32,7 +32,7 @@ def find_tracks(
 
     def estimator(group: Sequence[Pass]) -> Estimator:
         if method == "paper":
-            return lambda chosen: paper.estimate(chosen, positions, model)
+            return lambda chosen, _: paper.estimate(chosen, positions, model)
         first, last = span(group)
 
         @cache
@@ -40,9 +40,12 @@ def find_tracks(
             during = [watch for watch in watches if watch.end > first and watch.start < last]
             return sensors.describe(listed, group, during, guessed_level)
 
-        return lambda chosen: likelihood.estimate(
-            chosen, group, described(), model, method != "times"
+        return lambda chosen, blips: likelihood.estimate(
+            chosen, blips, group, described(), model, method != "times"
         )
 
-    groups = [sorted(group, key=Pass.order) for group in group_by_time(placed)]
-    return [found for g in groups for found in share_out(g, positions, neighbours, estimator(g))]
+    return [
+        passage
+        for group in group_by_time(placed)
+        for passage in Association(group, positions, neighbours, estimator(group)).passages()
+    ]

@@ -6,23 +6,42 @@ from dataclasses import dataclass
 import numpy as np
 
 from radhost.fusion.model import Track
-from radhost.fusion.motion import Line
+from radhost.fusion.motion import Floats, Path
+
+_ELLIPSE_95 = -2 * math.log(0.05)
+_SAMPLES = 101
 
 
 @dataclass(frozen=True)
 class Errors:
     position: float  # RMS over the track's span, in metres.
-    cross_track: float  # RMS distance from the true line, which needs no clock.
-    heading: float  # Degrees.
-    speed: float  # As a share of the true speed.
+    cross_track: float  # The part of that which is across the true motion. A line needs no clock.
+    heading: float | None  # Degrees. None, like the speed, unless both are moving.
+    speed: float | None  # As a share of the true speed.
+    coverage: float | None  # The share of points whose 95% ellipse holds the truth.
 
 
-def score(track: Track, truth: Line) -> Errors:
-    times = np.linspace(track.start, track.end, 101)
+def score(track: Track, truth: Path) -> Errors:
+    truth = truth.during(track.start, track.end)
+    times = np.linspace(track.start, track.end, _SAMPLES)
     misses = track.path.at(times) - truth.at(times)
-    return Errors(
-        position=float(np.linalg.norm(misses)) / math.sqrt(len(times)),
-        cross_track=math.hypot(*truth.rightward(misses)) / math.sqrt(len(times)),
-        heading=abs((track.path.heading - truth.heading + 180) % 360 - 180),
-        speed=abs(track.path.speed / truth.speed - 1),
-    )
+    across, heading, speed = misses, None, None
+    if truth.heading is not None:
+        vx, vy = truth.velocity(times).T
+        across = (misses[:, 0] * vy - misses[:, 1] * vx) / np.hypot(vx, vy)
+        if track.path.heading is not None:
+            heading = abs((track.path.heading - truth.heading + 180) % 360 - 180)
+            speed = abs(track.path.speed / truth.speed - 1)
+    return Errors(_rms(misses), _rms(across), heading, speed, _coverage(track, truth))
+
+
+def _rms(misses: Floats) -> float:
+    return float(np.linalg.norm(misses)) / math.sqrt(len(misses))
+
+
+def _coverage(track: Track, truth: Path) -> float | None:
+    if track.covariances is None:
+        return None
+    misses = track.path.at(track.times) - truth.at(track.times)
+    scaled = np.linalg.solve(track.covariances, misses[..., None])[..., 0]
+    return float(np.mean((misses * scaled).sum(axis=1) <= _ELLIPSE_95))

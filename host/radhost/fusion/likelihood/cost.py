@@ -60,6 +60,7 @@ class Cost:
         self._distances = np.sqrt(self._squares)
         exponent = brightness + nodes[2] - attenuation * (self._distances - 1)
         self._source = np.exp(exponent.clip(-_LOG_LIMIT, _LOG_LIMIT)) / self._squares
+        self._source *= evidence.sample_presence
         self._background = nodes[3]
         arriving = self._source + self._background
         self._live = 1 / (1 + dead_time * arriving)

@@ -2,12 +2,11 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 import numpy as np
 from scipy.optimize import brentq
 
-from radhost.fusion.association import solid
 from radhost.fusion.grouping import span
 from radhost.fusion.likelihood.cost import Cost, doubted
 from radhost.fusion.likelihood.evidence import Evidence, lay_out
@@ -31,16 +30,18 @@ _CHANCE = "the nodes counted too little more than chance could bring"
 
 def estimate(
     passes: Sequence[Pass],
+    blips: Sequence[Pass],
     group: Sequence[Pass],
     sensors: Mapping[int, Sensor],
     model: Model,
     use_counts: bool,
 ) -> Track:
-    """`group` is every pass around them. The track holds those of its blips that it explains."""
+    """`group` is every pass of that time. The track also takes the `blips` that it explains."""
     clear = _clear(passes, sensors)
     sketch = Sketch.of(clear, sensors)
     search = Search(
-        lay_out(_gather(passes, group, sensors, sketch), sketch.frame, use_counts), sketch
+        lay_out(_gather({*passes, *blips}, group, sensors, sketch), sketch.frame, use_counts),
+        sketch,
     )
     search.choose()
     explained = _explained(search.fits[0])
@@ -62,10 +63,9 @@ def _clear(passes: Sequence[Pass], sensors: Mapping[int, Sensor]) -> list[Pass]:
 
 
 def _gather(
-    passes: Sequence[Pass], group: Sequence[Pass], sensors: Mapping[int, Sensor], sketch: Sketch
+    usable: Container[Pass], group: Sequence[Pass], sensors: Mapping[int, Sensor], sketch: Sketch
 ) -> list[Timeline]:
     """What the nodes near the way had to say. Another source's passes say nothing."""
-    usable = set(group) - set(solid(group)) | set(passes)
     own: defaultdict[int, list[Pass]] = defaultdict(list)
     for one in sorted(group, key=lambda one: one.enter):
         own[one.node].append(one)
@@ -83,20 +83,25 @@ def _explained(fit: Fit) -> list[Pass]:
     evidence, count = fit.evidence, len(fit.evidence.passes)
     dark = fit.shared.copy()
     dark[fit.family.size] = -100
-    # With no source, each node's background may be whatever suits it best.
-    spreads = np.array([sensor.background_spread for sensor in evidence.sensors])
-    errors = np.arange(-1, 4.5, 0.5)
-    chances = [
-        Cost(evidence, fit.family, dark, np.outer(error * spreads, [0, 0, 0, 1])).claims
-        for error in errors
-    ]
+
+    def by_chance_with(log_backgrounds: Floats) -> Floats:
+        return Cost(evidence, fit.family, dark, np.outer(log_backgrounds, [0, 0, 0, 1])).claims
 
     def by_node(claims: Floats) -> Floats:
-        return np.bincount(evidence.claim_sensor, doubted(claims), len(spreads))
+        return np.bincount(evidence.claim_sensor, doubted(claims), len(evidence.sensors))
 
-    without = np.min([by_node(c) + e**2 / 2 for c, e in zip(chances, errors, strict=True)], axis=0)
+    # With no source, each node's background may be whatever suits it best. Only a parked source
+    # can be the reason that a node reports a high one.
+    spreads = np.array([sensor.background_spread for sensor in evidence.sensors])
+    reported = np.log(
+        [sensor.reported_background / sensor.background for sensor in evidence.sensors]
+    )
+    reported *= fit.family != PARKED
+    without = np.min(
+        [by_node(by_chance_with(reported + e * spreads)) + e**2 / 2 for e in range(-1, 9)], axis=0
+    )
     support = without - by_node(fit.cost.claims) - fit.own_costs()
-    costs, by_chance = fit.cost.claims[:count], chances[2][:count]
+    costs, by_chance = fit.cost.claims[:count], by_chance_with(reported)[:count]
     explained = [
         one
         for one, cost, chance in zip(evidence.passes, costs, by_chance, strict=True)

@@ -68,12 +68,20 @@ class Evidence:
     row_claim: Indices
     claim_sensor: Indices
     sensor_sums: csr_array  # Adds up the rows of each sensor.
+    sample_presence: Floats | float = 1.0
+    switches: int = 0  # How often the source is taken to appear or vanish.
 
     def only_during(self, start: float, end: float) -> "Evidence":
-        """Without the windows outside this time, in which the source may not have been there."""
-        times = self.windows.times
-        weights = self.windows.weights * ((times >= start) & (times <= end))
-        return replace(self, windows=replace(self.windows, weights=weights))
+        """With no source before or after. Windows that may hold the change are left out."""
+        times, margin = self.windows.times, max(sensor.window for sensor in self.sensors)
+        is_clear = np.minimum(np.abs(times - start), np.abs(times - end)) > margin
+        first, last = self.frame.times(np.array([start, end]))
+        return replace(
+            self,
+            windows=replace(self.windows, weights=self.windows.weights * is_clear),
+            sample_presence=1.0 * ((self.sample_times >= first) & (self.sample_times <= last)),
+            switches=int(np.any(times < start - margin)) + int(np.any(times > end + margin)),
+        )
 
 
 def lay_out(timelines: Sequence[Timeline], frame: Frame, use_counts: bool) -> Evidence:

@@ -13,6 +13,8 @@ _AIR_PER_M = 0.008
 _HEIGHT_M = 1.0
 _DEAD_TIME_S = 30e-6
 _SOURCE_SPREADS = 3.0, 1.2, 1.0, 1.5  # Of the logs, in the order of SOURCE.
+# Times alone hardly show the attenuation, and their best fit would always overstate it.
+_UNSEEN_ATTENUATION_SPREAD = 0.4
 _GAIN_SPREAD = 0.2
 _SURVEY_M = 1.5
 # A crossing's time takes the source about two ranges.
@@ -40,6 +42,8 @@ class Prior:
         terms = [extent, _SPEED, _BEND][: family.degree + 1]
         terms += [change] * (family.terms - len(terms))
         spreads = np.array([*terms, *terms, *[span / 3] * family.joins, *_SOURCE_SPREADS])
+        if not len(evidence.tallies.counts):
+            spreads[-3] = _UNSEEN_ATTENUATION_SPREAD
         self.precisions: Floats = spreads**-2.0
 
         excess = [max(s.threshold / s.window - s.background, 1e-3) for s in evidence.sensors]

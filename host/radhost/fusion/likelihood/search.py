@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from radhost.fusion.likelihood.evidence import Evidence
 from radhost.fusion.likelihood.families import LINE, PARABOLA, PARKED, Family
@@ -12,19 +13,17 @@ from radhost.fusion.motion import Floats
 
 _HOPELESS = 25.0  # A rough fit this far behind is not refined.
 _EXTRA_TERM = 3.0  # Log odds against each bend or join, beside what its freedom costs.
-_SWITCHED = 3.0  # And against a source that appears or vanishes where it stands.
+_SWITCH = 4.0  # And against a source that appears or vanishes where it stands.
 _MOST_JOINS = 24
 _MIRRORED_NODES = 3
 _TRACE_POINTS = 96
+_END_SHARE = 0.3
 
 
 def odds_against(fit: Fit) -> float:
     """As a log, up to a constant that all fits to one passage share."""
-    return (
-        fit.verdict.cost
-        + _EXTRA_TERM * max(fit.family.terms - 2, 0)
-        + _SWITCHED * (fit.family == PARKED)
-    )
+    extras = _EXTRA_TERM * max(fit.family.terms - 2, 0) + _SWITCH * fit.evidence.switches
+    return fit.verdict.cost + extras
 
 
 class Search:
@@ -48,6 +47,7 @@ class Search:
         self._add_joins(1, trace)
         if self.fits[0].family.terms > 2:
             self._add_joins(2, trace)
+        self._regrow(self.fits[0])
         self.mirror(self.fits[0])
 
     def only(self, family: Family) -> None:
@@ -64,10 +64,9 @@ class Search:
         return self._try(LINE, self._sketch.lines())
 
     def parked(self) -> Fit:
-        frame, margin = self._evidence.frame, max(s.window for s in self._evidence.sensors)
+        frame = self._evidence.frame
         edges = frame.t + frame.crossing * self._sketch.edges
-        # Nodes beside the source see it come and go at once, and the others soon after.
-        evidence = self._evidence.only_during(edges.min() + margin, edges.max() - margin)
+        evidence = self._evidence.only_during(edges.min(), edges.max())
         return self._try(PARKED, self._sketch.spots(), evidence)
 
     def mirror(self, fit: Fit) -> None:
@@ -112,6 +111,23 @@ class Search:
             own[evidence.sample_sensor[sample], 1:3] -= amount * survey * gap
             yield fit.shared + amount * towards, own
 
+    def _regrow(self, fit: Fit) -> None:
+        """A whole end can lie on the wrong side of its few nodes. Grow it again from the rest."""
+        family = fit.family
+        if not family.degree:
+            return
+        shares = np.linspace(0, 1, len(self._times))
+        joins = np.sort(family.split(fit.shared)[1])
+        for kept, end in ((shares > _END_SHARE, 0), (shares < 1 - _END_SHARE, -1)):
+            self._try(family, [self._follow(family, fit, joins, kept)])
+            if family.joins:  # The outermost join may only be there to reach the wrong side.
+                simpler = Family(family.degree, family.joins - 1)
+                times = self._times
+                beyond = times < joins[0] if end == 0 else times > joins[-1]
+                self._try(
+                    simpler, [self._follow(simpler, fit, np.delete(joins, end), kept & ~beyond)]
+                )
+
     def _may_be_parked(self) -> bool:
         """A source at rest keeps its nodes within two ranges of each other."""
         places = self._sketch.places
@@ -136,9 +152,12 @@ class Search:
             if fit is not self.fits[0] and (miss < 0.1 or count > self.fits[0].family.joins + 1):
                 return
 
-    def _follow(self, family: Family, fit: Fit, joins: Floats | None = None) -> Floats:
+    def _follow(
+        self, family: Family, fit: Fit, joins: Floats | None = None, kept: ArrayLike = True
+    ) -> Floats:
         """The family's closest path to another fit's, with the same source."""
-        path = family.through(self._times, fit.at(self._times), np.ones(len(self._times)), joins)
+        weights = np.where(kept, 1.0, np.full(len(self._times), 1e-4))
+        path = family.through(self._times, fit.at(self._times), weights, joins)
         return np.append(path, fit.shared[fit.family.size :])
 
     def _try(

@@ -15,7 +15,8 @@ _ASSUMED_THRESHOLD = 10
 _BACKGROUND_SPREAD = 0.2  # As a share: it is learned from little, and drifts.
 _GUESSED_SPREAD = 0.5
 _QUIETEST_GUESS = -4.5  # A level at which a node enters by chance a few times a day.
-_SUSPICIOUS_LEVELS = 0.7
+# A node that chatters, and far more than the others, may have learned a source as background.
+_CHATTERING_LEVEL, _SUSPICIOUS_LEVELS = -2.5, 0.7
 _LEAST_BACKGROUND = 1e-3  # As a share of the threshold, so that no pass is impossible.
 _CHANCE_PASS_S = 0.5
 
@@ -28,6 +29,7 @@ class Sensor:
     hold: float
     background: float
     background_spread: float
+    reported_background: float  # Higher, where the node may have learned a source.
     alive: tuple[tuple[float, float], ...]  # Empty where nothing is known.
 
     def surprise(self, one: Pass) -> float:
@@ -84,17 +86,24 @@ def describe(
         limit = known[n] or usual
         if limit not in means:
             means[limit] = threshold.mean_at(usual_level, limit)
-        rate, spread = means[limit] / watch.window, _GUESSED_SPREAD
+        rate = reported = means[limit] / watch.window
         if n in levels:
             reported = _reported(watch, nodes[n]) or 0.0
-            is_listed = nodes[n].background is not None
-            if is_listed or levels[n] < usual_level + _SUSPICIOUS_LEVELS:
-                rate, spread = reported, _BACKGROUND_SPREAD
-            else:  # It may have learned a source that was there from the start.
-                spread = max(_BACKGROUND_SPREAD, abs(math.log(reported / rate)) / 1.5)
+            is_usual = levels[n] < max(usual_level + _SUSPICIOUS_LEVELS, _CHATTERING_LEVEL)
+            if is_usual or nodes[n].background is not None:
+                rate = reported
         rate = max(rate, _LEAST_BACKGROUND * limit / watch.window)
-        alive = _joined(watched[n])
-        sensors[n] = Sensor(nodes[n], limit, watch.window, watch.hold, rate, spread, alive)
+        spread = _BACKGROUND_SPREAD if levels else _GUESSED_SPREAD
+        sensors[n] = Sensor(
+            nodes[n],
+            limit,
+            watch.window,
+            watch.hold,
+            rate,
+            spread,
+            max(reported, rate),
+            _joined(watched[n]),
+        )
     return sensors
 
 

@@ -16,6 +16,8 @@ _NEAR_RANGES = 2.5
 _EDGES_PER_BEND = 6
 _MOST_BENDS = 60
 _FEW_NODES = 6
+_AMPLE_NODES = 16
+_MOST_LEEWAY = 3
 
 
 @dataclass(frozen=True)
@@ -130,11 +132,14 @@ class Sketch:
             for i in np.flatnonzero(gaps > _NEAR_RANGES)
         ]
         stops = np.vstack([stops, *ways])
-        near = KDTree(stops[:, :2]).query_ball_point(self.frame.places(places), _NEAR_RANGES)
+        # A few clear passes may be the best of a weak source's, whose blips go on much farther.
+        leeway = min(max(_AMPLE_NODES / self._node_count(), 1), _MOST_LEEWAY)
+        radius = _NEAR_RANGES + 2 * (leeway - 1)
+        near = KDTree(stops[:, :2]).query_ball_point(self.frame.places(places), radius)
         first = np.array([stops[some, 2].min(initial=math.inf) for some in near])
         last = np.array([stops[some, 3].max(initial=-math.inf) for some in near])
         t, crossing = self.frame.t, self.frame.crossing
-        return t + crossing * (first - 1), t + crossing * (last + 1)
+        return t + crossing * (first - leeway), t + crossing * (last + leeway)
 
     def _straight(self) -> list[Floats]:
         lines = [self.along(LINE)]

@@ -82,7 +82,7 @@ class Fit:
         """Gauss-Newton steps, each halved until it helps."""
         fit, share = self, 1.0
         for _ in range(_MOST_STEPS):
-            steps = fit._steps(fit._own_precisions)
+            steps = fit._steps(fit._own_precisions, hold_falloff=fit.roughness == LOOSE)
             if steps.gains[0] < least_gain:
                 break
             largest = max(np.abs(steps.shared[0, -4:]).max(), np.abs(steps.own[0]).max())
@@ -110,7 +110,7 @@ class Fit:
             change = max(
                 abs(math.log(wanted.gain / was.gain)), abs(math.log(wanted.survey / was.survey))
             )
-            if change < 0.25:
+            if change < 0.25 and was != LOOSE:
                 break
             fit = fit._with(wanted).descend()
         return fit.descend(_FINE_GAIN)
@@ -153,7 +153,7 @@ class Fit:
         shared = self.prior.precisions @ (self.shared - self.prior.means) ** 2
         return self.cost.total + (shared + (own_precisions * self.own**2).sum(axis=(1, 2))) / 2
 
-    def _steps(self, own_precisions: Floats) -> _Steps:
+    def _steps(self, own_precisions: Floats, hold_falloff: bool = False) -> _Steps:
         curvature, prior = self._curvature, self.prior
         count, size = len(own_precisions), len(self.shared)
         blocks = curvature.own + own_precisions[..., None] * np.eye(OWN)
@@ -164,6 +164,8 @@ class Fit:
         mixed = curvature.mixed.reshape(-1, size)
 
         precisions = curvature.shared + np.diag(prior.precisions) - mixed.T @ coupling
+        if hold_falloff:  # Or loose nodes would let a sharp-edged source explain anything.
+            precisions[:, range(-3, 0), range(-3, 0)] += 1e9
         gradient = curvature.shared_gradient + prior.precisions * (self.shared - prior.means)
         reduced = gradient - alone @ mixed
         shared = -np.linalg.solve(precisions, reduced[..., None])
