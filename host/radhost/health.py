@@ -4,10 +4,10 @@ from collections.abc import Callable, Container
 from dataclasses import dataclass
 
 from radhost.records import Record, fault_record, seconds, unlisted_record
+from radhost.watches import MISSED_STATUSES, USUAL_INTERVAL_S
+from radhost.wire import per_second
 from radproto import messages
 
-_MISSED_STATUSES = 3.5
-_ASSUMED_INTERVAL_S = 10
 _STRAGGLER_S = 5.0  # How long after a reboot the old boot's frames may still be on their way.
 _FAULT_NAMES = {messages.OVERRUN: "overrun", messages.NO_DATA: "no_data"}
 
@@ -25,7 +25,7 @@ class NodeHealth:
     silent: bool = False
     has_twin: bool = False
     inside_since: float | None = None
-    _interval_s: int = _ASSUMED_INTERVAL_S
+    _interval_s: int = USUAL_INTERVAL_S
     _last_exit_ticks: float = float("-inf")
     _lost_pulses: int = 0
     _lost_events: int = 0
@@ -43,7 +43,7 @@ class NodeHealth:
 
     def check(self, now: float, utc: float) -> list[Record]:
         quiet_s = now - self.heard_at
-        if self.silent or quiet_s < _MISSED_STATUSES * self._interval_s:
+        if self.silent or quiet_s < MISSED_STATUSES * self._interval_s:
             return []
         self.silent, self.inside_since = True, None
         return [fault_record(self.node, utc, "silent", f"not heard for {quiet_s:.0f} s")]
@@ -51,7 +51,7 @@ class NodeHealth:
     def report(
         self, status: messages.Status, utc: float, uptime: float, clock_error: float
     ) -> list[Record]:
-        self._interval_s = status.interval_s or _ASSUMED_INTERVAL_S
+        self._interval_s = status.interval_s or USUAL_INTERVAL_S
         self.threshold = status.threshold
         if not status.state & messages.INSIDE:
             self.inside_since = None  # Its exit may have been lost.
@@ -69,14 +69,16 @@ class NodeHealth:
             "threshold": None if status.state & messages.WARMING_UP else status.threshold,
             "window": status.window_ms / 1000,
             "hold": status.hold_ms / 1000,
-            "background": _per_second(status.background_mcps),
-            "rate": _per_second(status.rate_mcps),
+            "background": per_second(status.background_mcps),
+            "rate": per_second(status.rate_mcps),
             "faults": _fault_names(status.faults),
             "lost_pulses": status.lost_pulses,
             "lost_events": lost_events,
             "dropped": status.dropped,
             "dropped_exits": status.dropped_exits,
             "queued": status.queued,
+            "issued": status.issued,
+            "interval": self._interval_s,
             "clock_error": round(clock_error, 6),
         }
         # Counters outlast a status that was lost, where a fault bit does not.
@@ -134,10 +136,6 @@ class Roster:
         """The enter time of each node that is inside."""
         nodes = self._current.items()
         return {node: one.inside_since for node, one in nodes if one.inside_since is not None}
-
-
-def _per_second(milli: int) -> float | None:
-    return None if milli == messages.UNKNOWN_RATE else milli / 1000
 
 
 def _fault_names(bits: int) -> list[str]:

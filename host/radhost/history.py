@@ -9,9 +9,10 @@ from functools import partial
 from radhost.clock.boots import BootClock, Boots, unwrap
 from radhost.fusion.model import Pass
 from radhost.store import Store, StoredFrame
-from radhost.wire import to_pass, uplink
+from radhost.watch_log import WatchLog
+from radhost.wire import Uplink, to_pass, uplink
 from radproto.fields import ProtocolError
-from radproto.messages import Exit, Status
+from radproto.messages import Event, Exit, Status
 from radproto.packet import Packet
 
 _WALL_STEP_S = 1e-4
@@ -27,6 +28,7 @@ class _Run:
     def __init__(self) -> None:
         self.offsets: list[tuple[float, float]] = []  # Steady time, and the UTC offset from then.
         self._boots = Boots(keep_all=True)
+        self.heard: list[tuple[Uplink, float]] = []
         self._thresholds: dict[int, int] = {}
         self._exits: list[tuple[StoredFrame, Packet, Exit, BootClock, int, int]] = []
 
@@ -42,6 +44,8 @@ class _Run:
             return
         packet, message = heard.packet, heard.message
         clock = self._boots.observe(packet, message, arrival.arrived, arrival.probed)
+        if isinstance(message, Status | Event):
+            self.heard.append((heard, arrival.arrived))
         if isinstance(message, Status):
             self._thresholds[packet.node] = message.threshold
         elif isinstance(message, Exit) and frame.is_new_event:
@@ -68,12 +72,17 @@ class History:
         self.passes: list[StoredPass] = []
         self._offsets: list[tuple[float, float]] = []
         shift = 0.0
+        heard: list[tuple[Uplink, float]] = []
         for _, run in sorted(runs.items(), reverse=True):
             # A run's steady time starts at UTC, so it lacks the steps of the runs before it.
             shift += run.offsets[-1][1]
             self._offsets += [(t + shift, offset - shift) for t, offset in run.offsets]
             self.passes[:0] = run.passes(shift)
+            heard[:0] = [(one, t + shift) for one, t in run.heard]
         self._offsets.sort()
+        self.watches = WatchLog()
+        for one, t in heard:
+            self.watches.hear(one, t)
 
     def utc_offset(self, t: float) -> float:
         """What to add to a time to get what the wall clock showed then."""

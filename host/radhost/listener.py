@@ -7,6 +7,8 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from radhost.clock.host import HostClock
+from radhost.estimator import Estimator
+from radhost.fusion.model import Method, Model
 from radhost.links.serial_port import PortChange, PortOptions, SerialPort
 from radhost.records import Record, port_record
 from radhost.site import Site
@@ -24,6 +26,8 @@ def listen(
     options: PortOptions,
     database: Path,
     site: Site | None,
+    method: Method | None,
+    model: Model,
     emit: Callable[[Record], None],
     should_stop: Callable[[], bool],
 ) -> None:
@@ -36,7 +40,8 @@ def listen(
             for name in dict.fromkeys(names)
         }
         store = stack.enter_context(closing(Store(database, writable=True)))
-        station = Station(store, site, clock.steady(), random.Random())
+        estimator = site and Estimator(site.nodes, method, model)
+        station = Station(store, site, clock.steady(), random.Random(), estimator)
         _Loop(station, ports, inbox, clock, options.baud, emit).run(should_stop)
 
 

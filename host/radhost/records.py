@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from radhost.fusion.model import NoTrack, Pass, Passage, Track, path_times
+from radhost.fusion.model import NoTrack, Pass, Passage, Track, Watch, path_times
 from radhost.fusion.motion import Floats, Path, Piece
 from radhost.site import Site
 
@@ -30,6 +30,19 @@ def pass_record(one: Pass, shift: float = 0.0, kind: str = "pass") -> Record:
         "blind": round(one.blind, 3),
         "cut": one.cut,
         "suspect": one.suspect,
+    }
+
+
+def watch_record(watch: Watch) -> Record:
+    return {
+        "type": "watch",
+        "node": watch.node,
+        "start": seconds(watch.start),
+        "end": seconds(watch.end),
+        "threshold": watch.threshold,
+        "background": watch.background,
+        "window": watch.window,
+        "hold": watch.hold,
     }
 
 

@@ -11,6 +11,7 @@ from weakref import WeakSet
 from radhost import records, wire
 from radhost.clock.boots import TICK_S, BootClock, Boots, unwrap
 from radhost.clock.probes import Prober
+from radhost.estimator import Estimator
 from radhost.health import NodeHealth, Roster
 from radhost.records import Record
 from radhost.site import Site
@@ -54,14 +55,23 @@ class _News:
 class Station:
     """Times are steady ones. `utc_offset` turns them into UTC, at the last moment."""
 
-    def __init__(self, store: Store, site: Site | None, now: float, rng: random.Random) -> None:
+    def __init__(
+        self,
+        store: Store,
+        site: Site | None,
+        now: float,
+        rng: random.Random,
+        estimator: Estimator | None = None,
+    ) -> None:
         self.ports: dict[str, Port] = {}
         self._store = store
         self._rng = rng
         self._boots = Boots()
         self._news: list[_News] = []
         self._roster = Roster(store.count_events, None if site is None else site.nodes)
-        self._tracking = None if site is None else Tracking(site, store, now)
+        self._tracking = (
+            None if site is None else Tracking(site, store, now, estimator or Estimator(site.nodes))
+        )
         store.begin_run(now)
 
     def connect(self, port: str, baud: int) -> None:
@@ -96,6 +106,8 @@ class Station:
             if heard is not None:
                 by_port[arrival.port].append(heard)
                 clock = self._observe(arrival, heard)
+                if self._tracking is not None:
+                    self._tracking.watches.hear(heard, arrival.arrived)
                 if new_ids[i] is not None or isinstance(heard.message, messages.Status):
                     self._news.append(_News(heard, health[i], clock, clock.latest, new_ids[i] or 0))
         out += self._tell(chunks[-1].arrived, utc_offset)
@@ -174,4 +186,6 @@ class Station:
             else:
                 health.entered(ticks, enter.time)
                 record = records.pass_record(one, shift, "progress")
-        return [record | {"clock_error": round(enter.error, 6)}]
+        return [
+            record | {"boot": health.boot, "seq": message.seq, "clock_error": round(enter.error, 6)}
+        ]

@@ -1,5 +1,8 @@
 """Live tracks that outlast a restart: the tracker, with its progress kept in the database."""
 
+from functools import partial
+
+from radhost.estimator import Estimator
 from radhost.fusion.live import MEMORY_S, LiveTracker, Update
 from radhost.fusion.model import Pass
 from radhost.history import History
@@ -9,12 +12,15 @@ from radhost.store import Store
 
 
 class Tracking:
-    def __init__(self, site: Site, store: Store, now: float) -> None:
+    def __init__(self, site: Site, store: Store, now: float, estimator: Estimator) -> None:
         self._site = site
         self._store = store
-        self._tracker = LiveTracker(site.positions, store.last_track_id())
+        history = History(store, since_utc=now - MEMORY_S)
+        self.watches = history.watches
+        find = partial(estimator.passages, watches=self.watches)
+        self._tracker = LiveTracker(site.positions, store.last_track_id(), find)
         self._unsettled: dict[Pass, int] = {}
-        for stored in History(store, since_utc=now - MEMORY_S).passes:
+        for stored in history.passes:
             self.add(stored.value, stored.frame.id, now, stored.frame.track)
 
     def add(self, one: Pass, frame_id: int, now: float, settled_in: int | None = None) -> None:

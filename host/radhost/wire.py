@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from radhost.fusion.model import Pass
+from radhost.watches import USUAL_INTERVAL_S, Report
 from radproto import messages
 from radproto.framing import frame
-from radproto.packet import EVERY_NODE, Packet
+from radproto.packet import EVERY_NODE, TICK_US, Packet
 
 _ACK_SPAN = 16
 
@@ -68,3 +69,26 @@ def to_pass(
         cut=bool(summary.quality & messages.CUT),
         suspect=bool(summary.quality & messages.SUSPECT),
     )
+
+
+def to_report(packet: Packet, status: messages.Status, t: float) -> Report:
+    is_ready = status.threshold and status.window_ms and not status.state & messages.WARMING_UP
+    return Report(
+        packet.node,
+        packet.boot,
+        t,
+        uptime=packet.sent * TICK_US / 1e6,
+        interval=status.interval_s or USUAL_INTERVAL_S,
+        threshold=status.threshold if is_ready else None,
+        window=status.window_ms / 1000,
+        hold=status.hold_ms / 1000,
+        background=per_second(status.background_mcps),
+        rate=per_second(status.rate_mcps),
+        had_gap=bool(status.faults & messages.NO_DATA),
+        lost=status.lost_pulses,
+        issued=status.issued,
+    )
+
+
+def per_second(milli: int) -> float | None:
+    return None if milli == messages.UNKNOWN_RATE else milli / 1000

@@ -6,9 +6,9 @@ import pytest
 
 from radhost.errors import UserError
 from radhost.files.logs import LogOptions, read_logs
-from radhost.files.passes import read_passes
+from radhost.files.passes import read_passes, read_recording
 from radhost.files.site import read_site
-from radhost.fusion.model import Pass
+from radhost.fusion.model import Pass, Watch
 from radhost.site import Node
 
 SITE = "node,x,y,name\n1,0.5,-2.25,Süd\n2,10,1.5,\n"
@@ -23,6 +23,17 @@ def save(tmp_path, monkeypatch):
         return (tmp_path / name).relative_to(tmp_path)
 
     return save
+
+
+def watch(**fields):
+    return json.dumps({"type": "watch", "node": 3, "start": -1, "end": 9, "threshold": 8} | fields)
+
+
+def status(t, **fields):
+    """As the first release printed it."""
+    record = {"type": "status", "node": 3, "t": t, "boot": 1, "uptime": t, "threshold": 8}
+    record |= {"window": 1, "hold": 3, "background": 1, "rate": 1, "faults": []}
+    return json.dumps(record | {"lost_pulses": 0, "lost_events": 0, "queued": 0} | fields)
 
 
 def read_log(path, **options):
@@ -93,6 +104,13 @@ def test_degrees_become_metres_even_across_the_date_line(save, lon):
         (read_passes, "node,enter_s,exit_s\n1,5,4\n", "f.csv:2: the exit is before the enter"),
         (read_passes, '{"type": "pass", "node": 1, "enter": NaN}', "f.csv:1: enter must be a"),
         (read_passes, '{"type": "enter"}\n{"ty', "f.csv:2: not one JSON object"),
+        (read_passes, watch(end=None), "f.csv:1: end must be a number, not null"),
+        (read_passes, watch(end=-9), "f.csv:1: the watch's end is before its start"),
+        (read_passes, watch(threshold=0), "f.csv:1: threshold must be a whole number from 1 to"),
+        (read_passes, watch(background=-1), "f.csv:1: background is out of range"),
+        (read_passes, watch(window=0), "f.csv:1: window must be at least 0.001 s"),
+        (read_passes, watch(node="3"), 'f.csv:1: node must be a number, not "3"'),
+        (read_passes, status(0, uptime="long"), "f.csv:1: uptime must be a number"),
     ],
 )
 def test_bad_input_names_the_file_the_line_and_the_cause(save, read, content, complaint):
@@ -150,6 +168,25 @@ def test_passes_from_csv_and_json_count_once(save):
     table = "node,enter_s,exit_s,counts,mean_s,peak\n" + "3,1.5,4,9,2,7\n" * 2
     for content in (table, '\n{"type": "enter"}\n' + json.dumps(record)):
         assert read_passes(save(content)) == [Pass(3, 1.5, 4, 9, 2, 7)]
+
+
+def test_watches_are_read_from_watch_and_status_records(save):
+    statuses = [status(t, queued=int(t == 40)) for t in range(20, 70, 10)]
+    _, watches = read_recording(save("\n".join([watch(), watch(), *statuses])))
+    assert watches == [Watch(3, -1, 9, 8), Watch(3, 20, 30, 8, 1), Watch(3, 50, 60, 8, 1)]
+
+
+def test_a_saved_pass_that_has_no_exit_is_cut(save):
+    records = [
+        {"type": "enter", "t": 1.001},
+        {"type": "progress", "enter": 0.999, "until": 12},
+        {"type": "pass", "enter": 1, "exit": 15},
+        {"type": "enter", "t": 30},
+        {"type": "progress", "enter": 30.001, "until": 41, "counts": 200},
+        {"type": "progress", "enter": 30.002, "until": 51, "counts": 400},
+    ]
+    path = save("\n".join(json.dumps(record | {"node": 3}) for record in records))
+    assert read_passes(path) == [Pass(3, 1, 15), Pass(3, 30.002, 51, 400, cut=True)]
 
 
 def test_a_recorded_log_of_bare_times(shared):

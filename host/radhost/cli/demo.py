@@ -5,7 +5,7 @@ import click
 from radhost.cli import options
 
 if TYPE_CHECKING:
-    from radhost.fusion.model import Track
+    from radhost.fusion.model import Method, Model, Track
     from radhost.fusion.motion import Path
     from radhost.sim.scene import SceneOptions
 
@@ -14,12 +14,12 @@ if TYPE_CHECKING:
 @options.seed("the nodes, the path and the pulses")
 @options.estimator
 @options.as_json
-def demo(seed: int, as_json: bool) -> None:
+def demo(seed: int, method: "Method | None", model: "Model", as_json: bool) -> None:
     """Simulate a crossing, track it, and compare the track with the truth."""
     from dataclasses import asdict
 
     from radhost.cli.output import Printer
-    from radhost.records import event_records
+    from radhost.records import event_records, watch_record
     from radhost.sim.replay import replay
     from radhost.sim.scene import SceneOptions, make_scene
     from radhost.sim.score import score
@@ -34,7 +34,9 @@ def demo(seed: int, as_json: bool) -> None:
         click.echo(f"Running the node firmware, the nodes send {result.wire_bytes:,} bytes:\n")
     for record in event_records(result.enters if as_json else [], result.passes):
         printer.emit(record)
-    for track in printer.emit_tracks(result.passes, scene.site):
+    for watch in result.watches:
+        printer.emit(watch_record(watch))
+    for track in printer.emit_tracks(result.passes, result.watches, scene.site, method, model):
         if as_json:
             errors = asdict(score(track, scene.path))
             printer.emit({"type": "truth", **scene.truth(), "errors": errors})

@@ -8,6 +8,7 @@ from radhost.cli.spool import spooled
 from radhost.cli.stopping import stop_condition
 
 if TYPE_CHECKING:
+    from radhost.fusion.model import Method, Model
     from radhost.site import Site
 
 
@@ -29,6 +30,8 @@ def listen(
     baud: int,
     dtr: bool,
     rts: bool,
+    method: "Method | None",
+    model: "Model",
     as_json: bool,
 ) -> None:
     """Read live nodes, and print their passes, health and tracks.
@@ -44,5 +47,7 @@ def listen(
     from radhost.links.serial_port import PortOptions
 
     with spooled(Printer(as_json, site).emit) as emit, stop_condition(duration) as should_stop:
-        listener.listen(ports, PortOptions(baud, dtr, rts), db, site, emit, should_stop)
+        listener.listen(
+            ports, PortOptions(baud, dtr, rts), db, site, method, model, emit, should_stop
+        )
     note(f"Stopped. The frames are in {db}.")

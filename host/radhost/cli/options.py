@@ -80,16 +80,17 @@ def site(purpose: str, required: bool = False) -> Decorator:
     return click.option("--site", type=PATH, required=required, callback=read, help=described)
 
 
-# There is one estimator, so these only check that it is the one asked for.
 estimator = _together(
     click.option(
-        "--method", type=click.Choice(["paper"]), expose_value=False, help="How to estimate."
+        "--method",
+        type=click.Choice(["counts", "times", "paper"]),
+        help="Fit the passes' counts and times, their times alone, or as the paper does."
+        "  [default: the best that the data allows]",
     ),
     click.option(
         "--model",
-        type=click.Choice(["auto", "linear"]),
+        type=click.Choice(["auto", "linear", "parabolic", "parked"]),
         default="auto",
-        expose_value=False,
         help="The shape of the path.",
     ),
 )

@@ -9,10 +9,11 @@ from statistics import fmean
 import click
 
 from radhost import records
-from radhost.fusion.model import Pass, Track
-from radhost.fusion.tracks import find_tracks
+from radhost.estimator import Estimator
+from radhost.fusion.model import Method, Model, Pass, Track, Watch
 from radhost.records import Record
 from radhost.site import Site
+from radhost.watch_log import WatchLog
 from radhost.words import plural
 
 _UNIX_TIMES = (1e9, 1e10)  # Outside these, a time is on some log's own base.
@@ -34,20 +35,26 @@ class Printer:
     def emit(self, record: Record) -> None:
         if self._as_json:
             click.echo(json.dumps(record, allow_nan=False))
-        elif record["type"] != "status" or self._is_news(record):
+        elif self._is_for_people(record):
             kind = record["type"]
             t = next(record[key] for key in ("t", "exit", "until", "end") if key in record)
             label = click.style(f"{kind.replace('_', ' '):<8}", fg=_COLOURS.get(kind))
             click.echo(f"{_clock(t)}  {label}  {self._who(record)}{_DESCRIBE[kind](record)}")
 
     def emit_tracks(
-        self, passes: list[Pass], site: Site, utc_offset: Callable[[float], float] = lambda _: 0.0
+        self,
+        passes: list[Pass],
+        watches: list[Watch] | WatchLog,
+        site: Site,
+        method: Method | None,
+        model: Model,
+        utc_offset: Callable[[float], float] = lambda _: 0.0,
     ) -> list[Track]:
         unlisted = {one.node: one.enter for one in passes[::-1] if one.node not in site.nodes}
         for node, t in sorted(unlisted.items()):
             self.emit(records.unlisted_record(node, t + utc_offset(t)))
         tracks: list[Track] = []
-        for passage in find_tracks(passes, site.positions):
+        for passage in Estimator(site.nodes, method, model).passages(passes, watches):
             number = None
             if isinstance(passage, Track):
                 tracks.append(passage)
@@ -57,11 +64,14 @@ class Printer:
         return tracks
 
     def _who(self, record: Record) -> str:
-        if "node" not in record:
+        if record.get("node") is None:
             return ""
         listed = None if self._site is None else self._site.nodes.get(record["node"])
         name = "".join(filter(str.isprintable, listed.name or "")) if listed else ""
         return f"node {record['node']:<3}" + (f" ({name})  " if name else "  ")
+
+    def _is_for_people(self, record: Record) -> bool:
+        return self._is_news(record) if record["type"] == "status" else record["type"] != "watch"
 
     def _is_news(self, status: Record) -> bool:
         last = self._last_status.get(status["node"])

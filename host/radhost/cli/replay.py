@@ -6,6 +6,7 @@ from radhost.cli import options
 from radhost.words import plural
 
 if TYPE_CHECKING:
+    from radhost.fusion.model import Method, Model
     from radhost.site import Site
 
 
@@ -15,7 +16,9 @@ if TYPE_CHECKING:
 @options.logs
 @options.estimator
 @options.as_json
-def replay(site: "Site | None", as_json: bool, **given: Any) -> None:
+def replay(
+    site: "Site | None", method: "Method | None", model: "Model", as_json: bool, **given: Any
+) -> None:
     """Run logs through the node logic and the wire, as fast as possible.
 
     \b
@@ -24,7 +27,7 @@ def replay(site: "Site | None", as_json: bool, **given: Any) -> None:
     """
     from radhost.cli.output import Printer, note
     from radhost.pulses import describe
-    from radhost.records import event_records
+    from radhost.records import event_records, watch_record
     from radhost.sim.replay import replay
     from radhost.sim.virtual import NodeOptions
 
@@ -33,6 +36,8 @@ def replay(site: "Site | None", as_json: bool, **given: Any) -> None:
     printer = Printer(as_json, site)
     for record in event_records(result.enters, result.passes):
         printer.emit(record)
+    for watch in result.watches:
+        printer.emit(watch_record(watch))
     note(f"Replayed {describe(trains.values())}.")
     if learned := sorted(result.learned_thresholds - {0}):
         span = f"{learned[0]}" + (f" to {learned[-1]}" if len(learned) > 1 else "")
@@ -40,4 +45,4 @@ def replay(site: "Site | None", as_json: bool, **given: Any) -> None:
     if site is None:
         note(f"{plural(len(result.passes), 'pass', 'passes')}. Give --site for tracks.")
     else:
-        printer.emit_tracks(result.passes, site)
+        printer.emit_tracks(result.passes, result.watches, site, method, model)

@@ -7,6 +7,7 @@ import click
 from radhost.cli import options
 
 if TYPE_CHECKING:
+    from radhost.fusion.model import Method, Model
     from radhost.site import Site
 
 
@@ -15,7 +16,9 @@ if TYPE_CHECKING:
 @options.site("where the nodes stand", required=True)
 @options.estimator
 @options.as_json
-def track(source: Path, site: "Site", as_json: bool) -> None:
+def track(
+    source: Path, site: "Site", method: "Method | None", model: "Model", as_json: bool
+) -> None:
     """Estimate tracks again from recorded passes.
 
     They may be in a listener's database, in a CSV of node,enter_s,exit_s, or in the
@@ -25,7 +28,7 @@ def track(source: Path, site: "Site", as_json: bool) -> None:
     radhost track radhost.db --site nodes.csv
     """
     from radhost.cli.output import Printer
-    from radhost.files.passes import read_passes
+    from radhost.files.passes import read_recording
     from radhost.history import History
     from radhost.store import Store, is_database
 
@@ -33,6 +36,7 @@ def track(source: Path, site: "Site", as_json: bool) -> None:
     if is_database(source):
         with closing(Store(source, writable=False)) as store:
             history = History(store)
-        printer.emit_tracks([one.value for one in history.passes], site, history.utc_offset)
+        passes = [one.value for one in history.passes]
+        printer.emit_tracks(passes, history.watches, site, method, model, history.utc_offset)
     else:
-        printer.emit_tracks(read_passes(source), site)
+        printer.emit_tracks(*read_recording(source), site, method, model)

@@ -1,7 +1,8 @@
 """Tracks from passes that arrive one by one, late and out of order."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 from radhost.fusion.grouping import group_by_time, reach
 from radhost.fusion.model import NoTrack, Pass, Positions, Track
@@ -28,7 +29,13 @@ class _Held:
 
 
 class LiveTracker:
-    def __init__(self, positions: Positions, last_id: int = 0) -> None:
+    def __init__(
+        self,
+        positions: Positions,
+        last_id: int = 0,
+        find: Callable[[list[Pass]], list[Track | NoTrack]] | None = None,
+    ) -> None:
+        self._find = find or partial(find_tracks, nodes=positions)
         self._positions = positions
         self._last_id = last_id
         self._held: dict[Pass, _Held] = {}
@@ -75,7 +82,7 @@ class LiveTracker:
     def _report(self, group: list[Pass], final: bool, update: Update) -> None:
         earlier = {one: self._held[one].track for one in group}
         kept: set[int] = set()
-        for passage in find_tracks(group, self._positions):
+        for passage in self._find(group):
             held = [self._held[one] for one in passage.passes]
             is_news = not all(one.settled if final else one.shown for one in held)
             if isinstance(passage, NoTrack):

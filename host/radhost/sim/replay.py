@@ -1,14 +1,16 @@
 """Pulse trains through the node logic and the wire, with perfect clocks and links."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from radhost import wire
 from radhost.clock.boots import unwrap
 from radhost.fusion.model import Pass, Watch
 from radhost.pulses import PulseTrain
+from radhost.sim.counting import counting_spans, while_alive
 from radhost.sim.virtual import NodeOptions, VirtualNode
 from radhost.site import Site
+from radhost.watches import Watcher, clipped, joined
 from radproto import messages
 from radproto.framing import Deframer
 from radproto.packet import TICK_US
@@ -27,38 +29,39 @@ class Replayed:
 
 def replay(trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | None) -> Replayed:
     """Times come out on the trains' own time base."""
+    listed = {} if site is None else site.nodes
+    alive = {
+        node: while_alive(train, listed[node].background if node in listed else None)
+        for node, train in trains.items()
+    }
     settings = {
-        node: options.settings(node, train, site, _STATUS_S) for node, train in trains.items()
+        node: options.settings(node, alive[node] or train, site, _STATUS_S)
+        for node, train in trains.items()
     }
     result = Replayed()
     for node, train in trains.items():
         boot_time = train.start // 1
-        _run(VirtualNode(settings[node], 0, train, boot_time), boot_time, result)
-        s = settings[node]
-        result.watches.append(
-            Watch(
-                node,
-                train.start,
-                train.end,
-                s.threshold,
-                s.background_cps,
-                s.window_ms / 1000,
-                s.hold_ms / 1000,
-            )
-        )
+        watches = _run(VirtualNode(settings[node], 0, train, boot_time), boot_time, result)
+        if counted := alive[node]:
+            for first, last in counting_spans(counted):
+                result.watches += clipped(watches, first, last)
     return result
 
 
-def _run(virtual: VirtualNode, boot_time: float, result: Replayed) -> None:
+def _run(virtual: VirtualNode, boot_time: float, result: Replayed) -> list[Watch]:
+    """Returns the node's watches, as if its data had no gaps."""
+
     def to_time(ticks: int) -> float:
         return boot_time + ticks * TICK_US / 1e6
 
     deframer = Deframer()
+    watcher = Watcher()
     acks = b""
     threshold = 0
     while virtual.uptime_us < virtual.end_us:
-        # Acknowledged before any time passes, nothing is sent twice.
-        sent = virtual.step_towards(virtual.uptime_us if acks else virtual.end_us, acks)
+        # Time waits for the status at the boot, and for acknowledgements, so nothing is sent twice.
+        stands_still = acks or watcher.last is None
+        sent = virtual.step_towards(virtual.uptime_us if stands_still else virtual.end_us, acks)
         result.wire_bytes += len(sent)
         received = [heard for data in deframer.feed(sent) if (heard := wire.uplink(data))]
         acks = wire.acknowledgements(received)
@@ -73,3 +76,10 @@ def _run(virtual: VirtualNode, boot_time: float, result: Replayed) -> None:
                 threshold = message.threshold
                 if message.state & messages.ADAPTIVE:
                     result.learned_thresholds.add(threshold)
+                report = wire.to_report(heard.packet, message, to_time(heard.packet.sent))
+                # Every event arrives, and the log shows gaps and dead tubes better than this does.
+                watcher.report(replace(report, issued=0, had_gap=False, rate=None))
+    if watcher.last is not None:
+        uptime = virtual.uptime_us / 1e6
+        watcher.report(replace(watcher.last, t=boot_time + uptime, uptime=uptime))
+    return joined(watcher.watches)

@@ -1,0 +1,29 @@
+"""The estimator as the user chose it, for one site."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from radhost.fusion.grouping import group_by_time, span
+from radhost.fusion.model import Method, Model, Node, NoTrack, Pass, Track, Watch
+from radhost.fusion.tracks import find_tracks
+from radhost.watch_log import WatchLog
+
+
+@dataclass(frozen=True)
+class Estimator:
+    nodes: Mapping[int, Node]
+    method: Method | None = None
+    model: Model = "auto"
+
+    def passages(
+        self, passes: Iterable[Pass], watches: Iterable[Watch] | WatchLog
+    ) -> list[Track | NoTrack]:
+        """With a log, each group of passes is fitted by itself, just as the listener does it."""
+        if isinstance(watches, WatchLog):
+            groups = group_by_time({one for one in passes if one.node in self.nodes})
+            return [
+                p for group in groups for p in self.passages(group, watches.during(*span(group)))
+            ]
+        return find_tracks(
+            passes, self.nodes, watches=watches, method=self.method, model=self.model
+        )

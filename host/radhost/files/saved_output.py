@@ -1,0 +1,173 @@
+"""The passes and watches in the JSON lines that `--json` printed."""
+
+import json
+from bisect import bisect_right, insort
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, cast
+
+from radhost.errors import UserError
+from radhost.files.table import MAX_NODE
+from radhost.files.text import TextFile
+from radhost.fusion.model import Pass, Watch
+from radhost.records import Record
+from radhost.watch_log import WatchLog
+from radhost.watches import USUAL_INTERVAL_S, Report
+from radproto.messages import MAX_THRESHOLD
+
+MOST_COUNTS = 1 << 53
+_TIMES = ("t", "enter", "exit", "until", "mean", "start", "end")
+_SAME_ENTER_S = 0.5  # Each record of one pass is timed anew.
+_SHORTEST_WINDOW_S = 0.001
+
+
+class SavedOutput:
+    def __init__(self) -> None:
+        self._watches: dict[Watch, None] = {}
+        self._log = WatchLog()
+        self._troubles = 0
+
+    def read(self, file: TextFile) -> Iterator[tuple[int, Pass]]:
+        """Passes, with their lines. One that began and has no exit is cut."""
+        whole: list[Pass] = []
+        begun: list[tuple[int, Pass]] = []
+        for number, line in enumerate(file.lines, 1):
+            try:
+                record = _parse(line)
+                one = self._take(record)
+            except ValueError as error:
+                raise UserError(f"{file.path}:{number}: {error}") from None
+            if one is not None and record["type"] == "pass":
+                whole.append(one)
+                yield number, one
+            elif one is not None:
+                begun.append((number, one))
+        yield from _unfinished(begun, whole)
+
+    def watches(self) -> list[Watch]:
+        """Those that were listed, and those that the status records show."""
+        return [*self._watches, *self._log.everything()]
+
+    def _take(self, record: Record) -> Pass | None:
+        kind = record.get("type")
+        if kind == "watch":
+            self._watches[_watch(record)] = None
+        elif kind == "status":
+            self._log.report(self._report(record))
+        elif kind == "pass" or (kind in ("enter", "progress") and "node" in record):
+            node = _node(record)
+            if "seq" in record:
+                self._log.event(node, _whole(record, "boot"), _whole(record, "seq"))
+            if kind == "enter":
+                return Pass(node, _number(record, "t"), _number(record, "t"), cut=True)
+            if kind == "progress":
+                return replace(_pass(record, "until"), cut=True)
+            return _pass(record, "exit")
+        return None
+
+    def _report(self, record: Record) -> Report:
+        lost = _whole(record, "lost_pulses")
+        if "issued" not in record:
+            # Output from before events were numbered: any that were waiting may be missing.
+            self._troubles += 1
+            lost += _whole(record, "lost_events")
+            lost = -self._troubles if _whole(record, "queued") else lost
+        faults = record.get("faults")
+        return Report(
+            _node(record),
+            _whole(record, "boot"),
+            _number(record, "t"),
+            _number(record, "uptime"),
+            _optional(record, "interval") or USUAL_INTERVAL_S,
+            _threshold(record) if record.get("threshold") and record.get("window") else None,
+            _number(record, "window"),
+            _number(record, "hold"),
+            _optional(record, "background"),
+            _optional(record, "rate"),
+            had_gap=isinstance(faults, list) and "no_data" in faults,
+            lost=lost,
+            issued=_whole(record, "issued") if "issued" in record else 0,
+        )
+
+
+def _parse(line: str) -> Record:
+    try:
+        record = json.loads(line) if line.strip() else Record()
+    except json.JSONDecodeError as error:
+        raise ValueError(f"not one JSON object ({error.msg})") from None
+    if not isinstance(record, dict):
+        raise ValueError("expected one JSON object on each line")
+    return cast(Record, record)
+
+
+def _unfinished(begun: list[tuple[int, Pass]], whole: list[Pass]) -> Iterator[tuple[int, Pass]]:
+    """The last word on each pass that has no exit."""
+    known: defaultdict[int, list[tuple[float, float]]] = defaultdict(list)
+    for one in sorted(whole, key=Pass.order):
+        known[one.node].append((one.enter, one.exit))
+    for number, one in sorted(begun, key=lambda entry: -entry[1].duration):
+        spans = known[one.node]
+        at = bisect_right(spans, one.exit + _SAME_ENTER_S, key=lambda span: span[0])
+        if not at or spans[at - 1][1] < one.enter - _SAME_ENTER_S:
+            insort(spans, (one.enter, one.exit))
+            yield number, one
+
+
+def _pass(record: Record, end: str) -> Pass:
+    return Pass(
+        _node(record),
+        _number(record, "enter"),
+        _number(record, end),
+        counts=_optional(record, "counts"),
+        mean=_optional(record, "mean"),
+        peak=_optional(record, "peak"),
+        threshold=_optional(record, "threshold"),
+        blind=_optional(record, "blind") or 0.0,
+        cut=record.get("cut") is True,
+        suspect=record.get("suspect") is True,
+    )
+
+
+def _watch(record: Record) -> Watch:
+    watch = Watch(
+        _node(record),
+        _number(record, "start"),
+        _number(record, "end"),
+        _threshold(record),
+        _optional(record, "background"),
+        **{name: _number(record, name) for name in ("window", "hold") if name in record},
+    )
+    if watch.end < watch.start:
+        raise ValueError("the watch's end is before its start")
+    if watch.window < _SHORTEST_WINDOW_S:
+        raise ValueError(f"window must be at least {_SHORTEST_WINDOW_S} s, not {watch.window}")
+    return watch
+
+
+def _node(record: Record) -> int:
+    return _whole(record, "node", 1, MAX_NODE)
+
+
+def _threshold(record: Record) -> int:
+    return _whole(record, "threshold", 1, MAX_THRESHOLD)
+
+
+def _whole(record: Record, name: str, low: int = 0, high: int = MOST_COUNTS) -> int:
+    value = _number(record, name)
+    if not isinstance(value, int) or not low <= value <= high:
+        raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value}")
+    return value
+
+
+def _optional(record: Record, name: str) -> Any:
+    return None if record.get(name) is None else _number(record, name)
+
+
+def _number(record: Record, name: str) -> float:
+    value = record.get(name)
+    if isinstance(value, bool) or not isinstance(value, int | float) or value != value:
+        raise ValueError(f"{name} must be a number, not {json.dumps(value)[:40]}")
+    if abs(value) > MOST_COUNTS or (value < 0 and name not in _TIMES):
+        raise ValueError(f"{name} is out of range")
+    return value

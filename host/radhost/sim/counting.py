@@ -1,0 +1,59 @@
+"""When a recorded detector was counting: not in a long gap, and not with a dead tube."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radhost.fusion.motion import Floats
+from radhost.pulses import PulseTrain
+from radhost.watches import DEAD_COUNTS, LONGEST_GAP_S
+
+_SPOILING_SHARE = 0.2  # About this much of a log with no pulses would pass for its background.
+
+
+def while_alive(train: PulseTrain, background: float | None) -> PulseTrain | None:
+    """The train with no data where its tube was dead. None if it always was.
+
+    `background` is the site file's.
+    """
+    if not len(train.times):
+        return None
+    live = np.array([[train.start, train.end]]) if train.live is None else train.live
+    edges = np.concatenate([[train.start], train.times, [train.end]])
+    lulls = np.diff(edges if train.live is None else _live_time(edges, live))
+
+    def without(chosen: NDArray[np.bool_]) -> PulseTrain | None:
+        rows = _less(live, np.column_stack([edges[:-1][chosen], edges[1:][chosen]]))
+        return PulseTrain(train.times, rows) if len(rows) else None
+
+    if background is None:
+        rest = without(lulls > _SPOILING_SHARE * lulls.sum())
+        background = rest and rest.quiet_rate()
+    dead = lulls * (background or 0) >= DEAD_COUNTS
+    return without(dead) if dead.any() else train
+
+
+def counting_spans(train: PulseTrain) -> list[tuple[float, float]]:
+    """Its times with data, joined across the gaps that a node bridges."""
+    if train.live is None:
+        return [(train.start, train.end)]
+    starts, ends = train.live.T
+    is_long = starts[1:] - ends[:-1] > LONGEST_GAP_S
+    starts, ends = starts[np.append(True, is_long)], ends[np.append(is_long, True)]
+    return list(zip(starts.tolist(), ends.tolist(), strict=True))
+
+
+def _less(spans: Floats, holes: Floats) -> Floats:
+    """Both are rows of start and end, in order."""
+
+    def holds(rows: Floats, times: Floats) -> NDArray[np.bool_]:
+        return rows.ravel().searchsorted(times, side="right") % 2 == 1
+
+    cuts = np.union1d(spans, holes)
+    kept = holds(spans, cuts[:-1]) & ~holds(holes, cuts[:-1])
+    return np.column_stack([cuts[:-1][kept], cuts[1:][kept]])
+
+
+def _live_time(times: Floats, live: Floats) -> Floats:
+    lengths = live[:, 1] - live[:, 0]
+    ends = np.cumsum(lengths)
+    return np.interp(times, live.ravel(), np.column_stack([ends - lengths, ends]).ravel())

@@ -1,0 +1,46 @@
+"""The watches of every node, to be looked up by time."""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+
+from radhost.fusion.model import Watch
+from radhost.watches import Report, Watcher, clipped, joined
+from radhost.wire import Uplink, to_report
+from radproto.messages import Event, Status
+
+# The end of a watch casts doubt on a pass that is near it, so a look-up reaches a little further.
+_MARGIN_S = 2.0
+
+
+class WatchLog:
+    def __init__(self) -> None:
+        self._nodes: defaultdict[int, Watcher] = defaultdict(Watcher)
+
+    def hear(self, heard: Uplink, t: float) -> None:
+        packet, message = heard.packet, heard.message
+        if isinstance(message, Status):
+            self.report(to_report(packet, message, t))
+        elif isinstance(message, Event):
+            self.event(packet.node, packet.boot, message.seq)
+
+    def report(self, report: Report) -> None:
+        self._nodes[report.node].report(report)
+
+    def event(self, node: int, boot: int, seq: int) -> None:
+        self._nodes[node].event(boot, seq)
+
+    def last_report(self, node: int) -> Report | None:
+        return self._nodes[node].last
+
+    def everything(self) -> list[Watch]:
+        return [watch for watcher in self._nodes.values() for watch in joined(watcher.watches)]
+
+    def during(self, first: float, last: float) -> list[Watch]:
+        """As few as will do for one fit, which takes only each node's earliest background."""
+        first, last = first - _MARGIN_S, last + _MARGIN_S
+        found: list[Watch] = []
+        for _, watcher in sorted(self._nodes.items()):
+            low = bisect_right(watcher.watches, first, key=lambda watch: watch.end)
+            high = bisect_left(watcher.watches, last, key=lambda watch: watch.start)
+            found += clipped(joined(watcher.watches[low:high], any_background=True), first, last)
+        return found

@@ -1,0 +1,165 @@
+"""When each node was alive and counting, from its status messages."""
+
+import math
+from bisect import bisect_right, insort
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from radhost.fusion.model import Watch
+
+LONGEST_GAP_S = 10.0  # A node bridges this much time with no data, and so does its watch.
+DEAD_COUNTS = 20.0  # A tube that gives none of this many expected pulses is dead.
+MISSED_STATUSES = 3.5  # After this many intervals, a node is silent.
+USUAL_INTERVAL_S = 10
+_RATE_S = 10.0  # A status gives the rate over this long, which ended up to as long before.
+_SEQUENCE = 1 << 16
+_MOST_AWAITED = 256  # No outbox holds more, so the rest will never come.
+_TOUCHING_S = 0.1
+_SAME_BACKGROUND = 0.1  # As a share.
+
+
+@dataclass(frozen=True)
+class Report:
+    """What one status says of a node's counting."""
+
+    node: int
+    boot: int
+    t: float  # When it was heard.
+    uptime: float
+    interval: float
+    threshold: int | None  # None while it is warming up.
+    window: float
+    hold: float
+    background: float | None
+    rate: float | None
+    had_gap: bool  # Since the status before.
+    lost: int  # It grows when something is lost.
+    issued: int  # Events since the boot.
+
+    @property
+    def silent_at(self) -> float:
+        return self.t + MISSED_STATUSES * self.interval
+
+
+class Watcher:
+    """One node's watches. A status vouches for the time since the one before."""
+
+    def __init__(self) -> None:
+        self.watches: list[Watch] = []  # In order. Later news can add to them, or cut them short.
+        self.last: Report | None = None
+        self.changed_from = math.inf  # The earliest time so affected. Its reader resets it.
+        self._received: set[tuple[int, int]] = set()  # Boot and sequence number.
+        self._waiting: deque[tuple[Watch, set[tuple[int, int]]]] = deque(maxlen=_MOST_AWAITED)
+        self._empty_since = math.inf
+        self._missed_counts = 0.0
+        self._was_down = False
+
+    def event(self, boot: int, seq: int) -> None:
+        """An enter, exit or progress has arrived."""
+        for waiting in self._waiting:
+            watch, awaited = waiting
+            if (boot, seq) in awaited:
+                awaited.remove((boot, seq))
+                if not awaited:
+                    self._waiting.remove(waiting)
+                    self._add(watch)
+                return
+        self._received.add((boot, seq))
+
+    def report(self, new: Report) -> None:
+        old = self.last
+        if old is not None and old.boot == new.boot and 0 <= old.uptime - new.uptime < 1:
+            return  # A copy, by another link.
+        self.last = new
+        if old is not None and self._was_counting(old, new) and (watch := _between(old, new)):
+            issued = range(old.issued, new.issued)
+            if awaited := {(new.boot, n % _SEQUENCE) for n in issued} - self._received:
+                self._waiting.append((watch, awaited))
+            else:
+                self._add(watch)
+        # Only events that overtook this status are still of use.
+        self._received = {
+            (boot, seq)
+            for boot, seq in self._received
+            if boot == new.boot and (seq - new.issued) % _SEQUENCE < _MOST_AWAITED
+        }
+
+    def _was_counting(self, old: Report, new: Report) -> bool:
+        if new.rate == 0:
+            self._empty_since = min(self._empty_since, new.t)
+            self._missed_counts += (new.background or 0) * min(max(new.t - old.t, 0), _RATE_S)
+        elif new.rate is not None:
+            self._empty_since, self._missed_counts = math.inf, 0.0
+        is_dead = self._missed_counts >= DEAD_COUNTS or (new.rate == 0 and not new.background)
+        is_blind = new.had_gap and new.rate is None and new.uptime >= _RATE_S
+        was_down, self._was_down = self._was_down, is_dead or is_blind
+        if self._was_down and not was_down:
+            self._retract(min(self._empty_since, new.t) - 2 * _RATE_S)
+        return not (was_down or self._was_down)
+
+    def _add(self, watch: Watch) -> None:
+        self.changed_from = min(self.changed_from, watch.start)
+        last = self.watches[-1] if self.watches else None
+        if last and last.background == watch.background and _carries_on(last, watch):
+            self.watches[-1] = replace(last, end=watch.end)
+        else:
+            insort(self.watches, watch, key=lambda watch: watch.start)
+
+    def _retract(self, since: float) -> None:
+        self.changed_from = min(self.changed_from, since)
+        self._waiting = deque((w for w in self._waiting if w[0].end <= since), _MOST_AWAITED)
+        at = bisect_right(self.watches, since, key=lambda watch: watch.end)
+        self.watches[at:] = clipped(self.watches[at:], -math.inf, since)
+
+
+def _between(old: Report, new: Report) -> Watch | None:
+    elapsed = new.uptime - old.uptime
+    # A status that was held up on its way vouches for no more time than the node lived through.
+    end = new.t if new.t - old.t < elapsed + old.window else old.t + elapsed
+    if (
+        old.threshold is None
+        or new.threshold is None
+        or (new.boot, new.lost) != (old.boot, old.lost)
+        or not 0 < elapsed < MISSED_STATUSES * old.interval
+        or not 0 <= new.issued - old.issued <= _MOST_AWAITED
+        # The rate shows up a long gap only if statuses come about as often as it is measured.
+        or (new.had_gap and elapsed > _RATE_S + LONGEST_GAP_S)
+        or end <= old.t
+    ):
+        return None
+    background = new.background if old.background is None else old.background
+    return Watch(old.node, old.t, end, old.threshold, background, old.window, old.hold)
+
+
+def clipped(watches: Iterable[Watch], first: float, last: float) -> list[Watch]:
+    return [
+        replace(watch, start=max(watch.start, first), end=min(watch.end, last))
+        if watch.start < first or watch.end > last
+        else watch
+        for watch in watches
+        if watch.end > first and watch.start < last
+    ]
+
+
+def joined(watches: Iterable[Watch], *, any_background: bool = False) -> list[Watch]:
+    """One node's watches, in order, as few. Each keeps the background with which it began."""
+    result: list[Watch] = []
+    for watch in watches:
+        last = result[-1] if result else None
+        if last and _carries_on(last, watch) and (any_background or _is_alike(last, watch)):
+            result[-1] = replace(last, end=watch.end)
+        else:
+            result.append(watch)
+    return result
+
+
+def _carries_on(old: Watch, new: Watch) -> bool:
+    is_same = (old.threshold, old.window, old.hold) == (new.threshold, new.window, new.hold)
+    return is_same and abs(new.start - old.end) < _TOUCHING_S and new.end > old.end
+
+
+def _is_alike(old: Watch, new: Watch) -> bool:
+    if old.background is None or new.background is None:
+        return old.background == new.background
+    return abs(new.background - old.background) <= _SAME_BACKGROUND * old.background
