@@ -102,7 +102,7 @@ class Watcher:
         self.changed_from = min(self.changed_from, watch.start)
         last = self.watches[-1] if self.watches else None
         if last and last.background == watch.background and _carries_on(last, watch):
-            self.watches[-1] = replace(last, end=watch.end)
+            self.watches[-1] = _until(last, watch.end)
         else:
             insort(self.watches, watch, key=lambda watch: watch.start)
 
@@ -148,10 +148,15 @@ def joined(watches: Iterable[Watch], *, any_background: bool = False) -> list[Wa
     for watch in watches:
         last = result[-1] if result else None
         if last and _carries_on(last, watch) and (any_background or _is_alike(last, watch)):
-            result[-1] = replace(last, end=watch.end)
+            result[-1] = _until(last, watch.end)
         else:
             result.append(watch)
     return result
+
+
+def _until(old: Watch, end: float) -> Watch:
+    # Several times as fast as `replace`, and this is done for every status.
+    return Watch(old.node, old.start, end, old.threshold, old.background, old.window, old.hold)
 
 
 def _carries_on(old: Watch, new: Watch) -> bool:

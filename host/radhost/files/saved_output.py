@@ -155,9 +155,9 @@ def _threshold(record: Record) -> int:
 
 def _whole(record: Record, name: str, low: int = 0, high: int = MOST_COUNTS) -> int:
     value = _number(record, name)
-    if not isinstance(value, int) or not low <= value <= high:
+    if value % 1 or not low <= value <= high:
         raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value}")
-    return value
+    return int(value)
 
 
 def _optional(record: Record, name: str) -> Any:

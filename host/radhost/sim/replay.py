@@ -62,6 +62,9 @@ def _run(virtual: VirtualNode, boot_time: float, result: Replayed) -> list[Watch
         # Time waits for the status at the boot, and for acknowledgements, so nothing is sent twice.
         stands_still = acks or watcher.last is None
         sent = virtual.step_towards(virtual.uptime_us if stands_still else virtual.end_us, acks)
+        if not sent:
+            acks = b""
+            continue
         result.wire_bytes += len(sent)
         received = [heard for data in deframer.feed(sent) if (heard := wire.uplink(data))]
         acks = wire.acknowledgements(received)
@@ -76,9 +79,9 @@ def _run(virtual: VirtualNode, boot_time: float, result: Replayed) -> list[Watch
                 threshold = message.threshold
                 if message.state & messages.ADAPTIVE:
                     result.learned_thresholds.add(threshold)
-                report = wire.to_report(heard.packet, message, to_time(heard.packet.sent))
                 # Every event arrives, and the log shows gaps and dead tubes better than this does.
-                watcher.report(replace(report, issued=0, had_gap=False, rate=None))
+                message.issued, message.faults, message.rate_mcps = 0, 0, messages.UNKNOWN_RATE
+                watcher.report(wire.to_report(heard.packet, message, to_time(heard.packet.sent)))
     if watcher.last is not None:
         uptime = virtual.uptime_us / 1e6
         watcher.report(replace(watcher.last, t=boot_time + uptime, uptime=uptime))
