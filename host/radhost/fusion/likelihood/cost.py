@@ -1,16 +1,15 @@
 """The negative log likelihood of the evidence, and its derivatives.
 
 The shared parameters are a family's, followed by the four of `SOURCE`. Each node adds four of
-its own: the log of its gain, its survey error in x and y, and the log of its background's error.
+its own: the log of its background's error, its survey error in x and y, and the log of its gain.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from radhost.fusion.likelihood import threshold
 from radhost.fusion.likelihood.evidence import Evidence
 from radhost.fusion.likelihood.families import Family
+from radhost.fusion.likelihood.quadratic import Quadratic
 from radhost.fusion.motion import Floats
 
 # All as logs, in the frame's units. Brightness is the rate at unit distance.
@@ -19,17 +18,6 @@ OWN = 4
 # A claim that costs more than this is doubted: from here on, its cost grows only as a log.
 DOUBT = 7.0
 _LOG_LIMIT = 40.0
-
-
-@dataclass(frozen=True)
-class Curvature:
-    """The cost's gradient and Gauss-Newton Hessian. No term joins two nodes' own parameters."""
-
-    shared_gradient: Floats
-    own_gradients: Floats  # node, own
-    shared: Floats  # shared, shared
-    own: Floats  # node, own, own
-    mixed: Floats  # node, own, shared
 
 
 def doubted(costs: Floats) -> Floats:
@@ -51,9 +39,9 @@ class Cost:
         attenuation, height, dead_time = np.exp(self._shared[-3:].clip(-_LOG_LIMIT, _LOG_LIMIT))
         terms, joins = family.split(self._shared)
         self._basis = family.basis(evidence.sample_times, joins)
-        backgrounds = evidence.backgrounds * np.exp(own[:, 3].clip(-_LOG_LIMIT, _LOG_LIMIT))
+        backgrounds = evidence.backgrounds * np.exp(own[:, 0].clip(-_LOG_LIMIT, _LOG_LIMIT))
         nodes = np.vstack(
-            [(evidence.places + own[:, 1:3]).T, evidence.log_gains + own[:, 0], backgrounds]
+            [(evidence.places + own[:, 1:3]).T, evidence.log_gains + own[:, 3], backgrounds]
         ).take(evidence.sample_sensor, axis=1)
         self._offsets = terms.T @ self._basis - nodes[:2]
         self._squares = self._offsets[0] ** 2 + self._offsets[1] ** 2 + height**2
@@ -94,7 +82,8 @@ class Cost:
         self._slopes = weights * np.concatenate(slopes)
         self._curvatures = weights * np.concatenate(curvatures)
 
-    def curvature(self) -> Curvature:
+    def quadratic(self) -> Quadratic:
+        """The gradient, and the Gauss-Newton Hessian."""
         evidence = self._evidence
         integrals = evidence.integrals @ self._rate_derivatives().T
         count, tallies = len(evidence.windows.times), len(self._lag)
@@ -104,17 +93,12 @@ class Cost:
 
         # With the slope as one more column, the same products give the gradients too.
         weighted = np.column_stack([rows * self._curvatures[:, None], self._slopes])
-        shared = rows[:, :-OWN].T @ weighted
-        own = np.stack(
-            [evidence.sensor_sums @ (weighted * rows[:, i, None]) for i in range(-OWN, 0)], axis=1
-        )
-        size = len(shared)
-        return Curvature(
-            shared[:, -1], own[:, :, -1], shared[:, :size], own[:, :, size:-1], own[:, :, :size]
-        )
+        products = (rows[:, :OWN, None] * weighted[:, None]).reshape(len(rows), -1)
+        own = (evidence.sensor_sums @ products).reshape(len(evidence.sensors), OWN, -1)
+        return Quadratic(rows[:, OWN:].T @ weighted[:, OWN:], own)
 
     def _rate_derivatives(self) -> Floats:
-        """A row for each shared parameter, then for each of the sample's own node."""
+        """A row for each parameter of the sample's own node, then for each shared one."""
         attenuation, height, dead_time = self._physics
         passed = self._live**2
         by_gain = self._source * passed
@@ -122,13 +106,13 @@ class Cost:
         pull = 2 * by_square * self._offsets
         return np.vstack(
             [
+                self._background * passed,
+                -pull,
+                by_gain,
                 self._family.chain(self._shared, self._evidence.sample_times, self._basis, pull),
                 by_gain,
                 by_gain * attenuation * (1 - self._distances),
                 by_square * (2 * height**2),
                 -dead_time * self._rates**2,
-                by_gain,
-                -pull,
-                self._background * passed,
             ]
         )

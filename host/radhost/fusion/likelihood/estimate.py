@@ -85,7 +85,7 @@ def _explained(fit: Fit) -> list[Pass]:
     dark[fit.family.size] = -100
 
     def by_chance_with(log_backgrounds: Floats) -> Floats:
-        return Cost(evidence, fit.family, dark, np.outer(log_backgrounds, [0, 0, 0, 1])).claims
+        return Cost(evidence, fit.family, dark, np.outer(log_backgrounds, [1, 0, 0, 0])).claims
 
     def by_node(claims: Floats) -> Floats:
         return np.bincount(evidence.claim_sensor, doubted(claims), len(evidence.sensors))

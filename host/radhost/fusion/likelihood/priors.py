@@ -17,6 +17,11 @@ _SOURCE_SPREADS = 3.0, 1.2, 1.0, 1.5  # Of the logs, in the order of SOURCE.
 _UNSEEN_ATTENUATION_SPREAD = 0.4
 _GAIN_SPREAD = 0.2
 _SURVEY_M = 1.5
+GAINS: Floats = np.geomspace(0.004, 0.8, 12)
+SURVEYS: Floats = np.geomspace(3e-4, 0.3, 14)
+# Of sites: those with about these errors, and those that are calibrated and surveyed. The rest
+# may have any.
+_USUAL_SHARE, _AS_LISTED_SHARE = 0.4, 0.3
 # A crossing's time takes the source about two ranges.
 _SPEED, _TURN, _BEND = 3.0, 2.0, 0.7
 
@@ -52,23 +57,26 @@ class Prior:
         height = min(_HEIGHT_M / reach, 0.15)
         self.source = np.append(brightness, np.log([attenuation, height, _DEAD_TIME_S]))
         self.means: Floats = np.append(np.zeros(family.size), self.source)
-        self._backgrounds = np.array([s.background_spread for s in evidence.sensors])
+        self._background_precisions = (
+            np.array([s.background_spread for s in evidence.sensors]) ** -2
+        )
 
-        # Roughness is estimated too, on a grid. Half the belief is in that of a usual site.
-        gains, surveys = np.geomspace(0.004, 0.8, 9), np.geomspace(3e-4, 0.3, 10)
-        usual = Roughness(_GAIN_SPREAD, min(_SURVEY_M / reach, 0.12))
-        self.grid: Floats = np.array([(gain, survey) for gain in gains for survey in surveys])
-        beliefs = np.outer(_belief(gains, usual.gain), _belief(surveys, usual.survey))
-        self.grid_costs: Floats = -np.log(beliefs.ravel())
+        # Roughness is estimated too, on a grid with a row for each gain.
+        usual_survey = min(_SURVEY_M / reach, 0.12)
+        beliefs = _USUAL_SHARE * np.outer(_bump(GAINS, _GAIN_SPREAD), _bump(SURVEYS, usual_survey))
+        beliefs[0, 0] += _AS_LISTED_SHARE
+        self.grid_costs: Floats = -np.log(beliefs + (1 - beliefs.sum()) / beliefs.size)
 
-    def own_precisions(self, roughness: Floats) -> Floats:
-        """For each row of gain and survey, a row for each node."""
-        spreads = np.empty((len(roughness), len(self._backgrounds), 4))
-        spreads[:, :, :3] = roughness[:, None, [0, 1, 1]]
-        spreads[:, :, 3] = self._backgrounds
-        return spreads**-2.0
+    def own_precisions(self, roughness: Roughness) -> list[Floats]:
+        """For each of a node's own parameters."""
+        survey, gain = np.array([[roughness.survey], [roughness.gain]]) ** -2
+        return [self._background_precisions, survey, survey, gain]
+
+    def grid_precisions(self) -> list[Floats]:
+        survey = SURVEYS[:, None] ** -2
+        return [self._background_precisions, survey, survey, GAINS[:, None, None] ** -2]
 
 
-def _belief(grid: Floats, usual: float) -> Floats:
+def _bump(grid: Floats, usual: float) -> Floats:
     bump = np.exp(-((np.log(grid) - math.log(usual)) ** 2))
-    return (bump / bump.sum() + 1 / len(grid)) / 2
+    return bump / bump.sum()

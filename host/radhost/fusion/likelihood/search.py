@@ -40,7 +40,7 @@ class Search:
     def choose(self) -> None:
         """Among all families."""
         line = self.line()
-        if self._may_be_parked():
+        if self._sketch.may_be_parked():
             self.parked()
         trace = self._trace(line)
         self._try(PARABOLA, [self._follow(PARABOLA, line), self._follow(PARABOLA, trace)])
@@ -127,11 +127,6 @@ class Search:
                 self._try(
                     simpler, [self._follow(simpler, fit, np.delete(joins, end), kept & ~beyond)]
                 )
-
-    def _may_be_parked(self) -> bool:
-        """A source at rest keeps its nodes within two ranges of each other."""
-        places = self._sketch.places
-        return float(np.median(np.linalg.norm(places - np.median(places, axis=0), axis=1))) < 2
 
     def _trace(self, line: Fit) -> Fit:
         """A path with no set form, from which every family can take its start."""

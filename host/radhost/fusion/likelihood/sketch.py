@@ -106,6 +106,17 @@ class Sketch:
             lines += [np.array([0, 2 * math.sin(h), 0, 2 * math.cos(h)]) for h in headings]
         return lines
 
+    def may_be_parked(self) -> bool:
+        """A source at rest keeps its nodes close together, and does not take them in order."""
+        offsets = self.places - np.median(self.places, axis=0)
+        misses = self.places - LINE.at(self.along(LINE), self.times)
+        is_in_order = (
+            self._node_count() > _FEW_NODES
+            and self.edges[:, 0].max() > self.edges[:, 1].min()
+            and (misses**2).sum() < (offsets**2).sum() / 2
+        )
+        return not is_in_order and float(np.median(np.linalg.norm(offsets, axis=1))) < 2
+
     def spots(self) -> list[Floats]:
         """Where a parked source might be."""
         weights = self.weights * np.diff(self.edges)[:, 0] + 1e-9

@@ -1,8 +1,4 @@
-"""The most probable parameters of one family, and how well that family explains the evidence.
-
-Each node's own parameters are eliminated before a step is solved for, so the work grows only in
-proportion to the nodes.
-"""
+"""The most probable parameters of one family, and how well that family explains the evidence."""
 
 import math
 from dataclasses import dataclass
@@ -10,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from radhost.fusion.likelihood.cost import OWN, Cost, Curvature
+from radhost.fusion.likelihood.cost import OWN, Cost
 from radhost.fusion.likelihood.evidence import Evidence
 from radhost.fusion.likelihood.families import Family
-from radhost.fusion.likelihood.priors import LOOSE, Prior, Roughness
+from radhost.fusion.likelihood.priors import GAINS, LOOSE, SURVEYS, Prior, Roughness
+from radhost.fusion.likelihood.quadratic import Elimination, Quadratic
 from radhost.fusion.motion import Floats
 
 _MOST_STEPS = 40
@@ -21,17 +18,6 @@ _MOST_ROUNDS = 5
 _LEAST_SHARE = 0.01  # Of a step that is worth trying.
 _ROUGH_GAIN, _FINE_GAIN = 0.1, 0.005  # A step that promises less than this ends the search.
 _LARGEST_LOG_STEP = 1.5
-
-
-@dataclass(frozen=True)
-class _Steps:
-    """To the minimum of a quadratic, for each of several priors on the nodes."""
-
-    shared: Floats
-    own: Floats
-    gains: Floats  # By how much the cost should fall.
-    precisions: Floats  # Of the shared parameters, with the nodes' own integrated out.
-    own_blocks: Floats
 
 
 @dataclass(frozen=True)
@@ -58,8 +44,9 @@ class Fit:
         self.evidence, self.family, self.prior = evidence, family, prior
         self.roughness, self.shared, self.own = roughness, shared, own
         self.cost = Cost(evidence, family, shared, own)
-        self._own_precisions = prior.own_precisions(np.array([[roughness.gain, roughness.survey]]))
-        self.total = float(self._totals(self._own_precisions)[0])
+        self._own_precisions = prior.own_precisions(roughness)
+        self._shared_total = self.cost.total + prior.precisions @ (shared - prior.means) ** 2 / 2
+        self.total = float(self._shared_total + self.own_costs().sum())
 
     @classmethod
     def start(cls, evidence: Evidence, family: Family, parameters: Floats) -> "Fit":
@@ -76,21 +63,20 @@ class Fit:
 
     def own_costs(self) -> Floats:
         """What the prior holds against each node's own parameters."""
-        return (self._own_precisions[0] * self.own**2).sum(axis=1) / 2
+        squares = zip(self._own_precisions, self.own.T**2, strict=True)
+        return np.sum([precision * square for precision, square in squares], axis=0) / 2
 
     def descend(self, least_gain: float = _ROUGH_GAIN) -> "Fit":
         """Gauss-Newton steps, each halved until it helps."""
         fit, share = self, 1.0
         for _ in range(_MOST_STEPS):
-            steps = fit._steps(fit._own_precisions, hold_falloff=fit.roughness == LOOSE)
-            if steps.gains[0] < least_gain:
+            shared, own, promise = fit._step(fit._quadratic)
+            if promise < least_gain:
                 break
-            largest = max(np.abs(steps.shared[0, -4:]).max(), np.abs(steps.own[0]).max())
+            largest = max(np.abs(shared[-4:]).max(), np.abs(own).max())
             share = min(2 * share, 1, _LARGEST_LOG_STEP / max(largest, 1e-9))
             while True:
-                trial = fit.moved(
-                    fit.shared + share * steps.shared[0], fit.own + share * steps.own[0]
-                )
+                trial = fit.moved(fit.shared + share * shared, fit.own + share * own)
                 if trial.total < fit.total:
                     break
                 share /= 3
@@ -119,56 +105,47 @@ class Fit:
         return self.moved(self.shared, self.own * [1, 0, 0, 1])
 
     def _with(self, roughness: Roughness) -> "Fit":
-        precisions = self.prior.own_precisions(np.array([[roughness.gain, roughness.survey]]))
-        steps = self._steps(precisions)
-        stepped = self.moved(self.shared + steps.shared[0], self.own + steps.own[0], roughness)
         stayed = self.moved(self.shared, self.own, roughness)
+        shared, own, _ = stayed._step(self._quadratic)
+        stepped = stayed.moved(self.shared + shared, self.own + own)
         return stepped if stepped.total < stayed.total else stayed
 
     @cached_property
     def verdict(self) -> Verdict:
         prior = self.prior
-        precisions = prior.own_precisions(prior.grid)
-        steps = self._steps(precisions)
-        volumes = (
-            np.linalg.slogdet(steps.precisions)[1]
-            + np.linalg.slogdet(steps.own_blocks)[1].sum(axis=1)
-            - np.log(precisions).sum(axis=(1, 2))
-            - np.log(prior.precisions).sum()
-        )
-        costs: Floats = self._totals(precisions) - steps.gains + volumes / 2 + prior.grid_costs
+        nodes = Elimination(self._quadratic, self.own, prior.grid_precisions())
+        hessians, gradients = self._with_prior(nodes)
+        covariances = np.linalg.inv(hessians)
+        steps = -(covariances @ gradients[..., None])[..., 0]
+        least = self._shared_total + nodes.change + (steps * gradients).sum(axis=-1) / 2
+        shrinkage = (np.linalg.slogdet(hessians)[1] - np.log(prior.precisions).sum()) / 2
+        costs: Floats = least + shrinkage + nodes.log_shrinkage() + prior.grid_costs
+
         weights = np.exp(costs.min() - costs)
         cost = float(costs.min() - np.log(weights.sum()))
         weights /= weights.sum()
-        shifts = steps.shared - weights @ steps.shared
-        covariance = np.tensordot(weights, np.linalg.inv(steps.precisions), 1)
-        roughness = Roughness(*np.exp(weights @ np.log(prior.grid)).tolist())
-        return Verdict(cost, roughness, covariance + shifts.T * weights @ shifts)
+        shifts = steps - np.tensordot(weights, steps)
+        covariance = np.tensordot(weights, covariances + shifts[..., None] * shifts[..., None, :])
+        gain = math.exp(weights.sum(axis=1) @ np.log(GAINS))
+        survey = math.exp(weights.sum(axis=0) @ np.log(SURVEYS))
+        return Verdict(cost, Roughness(gain, survey), covariance)
 
     @cached_property
-    def _curvature(self) -> Curvature:
-        return self.cost.curvature()
+    def _quadratic(self) -> Quadratic:
+        return self.cost.quadratic()
 
-    def _totals(self, own_precisions: Floats) -> Floats:
-        shared = self.prior.precisions @ (self.shared - self.prior.means) ** 2
-        return self.cost.total + (shared + (own_precisions * self.own**2).sum(axis=(1, 2))) / 2
+    def _with_prior(self, nodes: Elimination) -> tuple[Floats, Floats]:
+        precisions = self.prior.precisions
+        pull = precisions * (self.shared - self.prior.means)
+        return nodes.hessian + np.diag(precisions), nodes.gradient + pull
 
-    def _steps(self, own_precisions: Floats, hold_falloff: bool = False) -> _Steps:
-        curvature, prior = self._curvature, self.prior
-        count, size = len(own_precisions), len(self.shared)
-        blocks = curvature.own + own_precisions[..., None] * np.eye(OWN)
-        inverses = np.linalg.inv(blocks)
-        own_gradients = curvature.own_gradients + own_precisions * self.own
-        alone = (inverses @ own_gradients[..., None]).reshape(count, -1)
-        coupling = (inverses @ curvature.mixed).reshape(count, -1, size)
-        mixed = curvature.mixed.reshape(-1, size)
-
-        precisions = curvature.shared + np.diag(prior.precisions) - mixed.T @ coupling
-        if hold_falloff:  # Or loose nodes would let a sharp-edged source explain anything.
-            precisions[:, range(-3, 0), range(-3, 0)] += 1e9
-        gradient = curvature.shared_gradient + prior.precisions * (self.shared - prior.means)
-        reduced = gradient - alone @ mixed
-        shared = -np.linalg.solve(precisions, reduced[..., None])
-        own = -alone - (coupling @ shared)[..., 0]
-        gains = -(shared[..., 0] @ gradient + (own * own_gradients.reshape(count, -1)).sum(axis=1))
-        return _Steps(shared[..., 0], own.reshape(count, -1, OWN), gains / 2, precisions, blocks)
+    def _step(self, quadratic: Quadratic) -> tuple[Floats, Floats, float]:
+        """In the shared parameters and the nodes' own, and by how much the total should fall."""
+        nodes = Elimination(quadratic, self.own, self._own_precisions)
+        hessian, gradient = self._with_prior(nodes)
+        if self.roughness == LOOSE:
+            # Hold the falloff, or loose nodes would let a sharp-edged source explain anything.
+            hessian[-3:, -3:] += 1e9 * np.eye(3)
+        step = -np.linalg.solve(hessian, gradient)
+        least = self._shared_total + nodes.change + step @ gradient / 2
+        return step, nodes.own(step) - self.own, self.total - float(least)
