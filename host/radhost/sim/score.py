@@ -28,7 +28,9 @@ def score(track: Track, truth: Path) -> Errors:
     across, heading, speed = misses, None, None
     if truth.heading is not None:
         vx, vy = truth.velocity(times).T
-        across = (misses[:, 0] * vy - misses[:, 1] * vx) / np.hypot(vx, vy)
+        speeds = np.hypot(vx, vy)
+        across = np.linalg.norm(misses, axis=1)  # While the source stands, every way is across.
+        np.divide(misses[:, 0] * vy - misses[:, 1] * vx, speeds, out=across, where=speeds > 0)
         if track.path.heading is not None:
             heading = abs((track.path.heading - truth.heading + 180) % 360 - 180)
             speed = abs(track.path.speed / truth.speed - 1)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from radhost.fusion.likelihood.evidence import Evidence
 from radhost.fusion.likelihood.families import LINE, PARABOLA, PARKED, Family
+from radhost.fusion.likelihood.priors import Roughness
 from radhost.fusion.likelihood.sketch import Sketch
 from radhost.fusion.likelihood.solver import Fit
 from radhost.fusion.motion import Floats
@@ -18,6 +19,8 @@ _MOST_JOINS = 24
 _MIRRORED_NODES = 3
 _TRACE_POINTS = 96
 _END_SHARE = 0.3
+_STRAINED = Roughness(0.4, 0.04)  # A fit that needs nodes rougher than this may be the wrong one.
+_AMPLE_NODES = 40
 
 
 def odds_against(fit: Fit) -> float:
@@ -48,6 +51,7 @@ class Search:
         if self.fits[0].family.terms > 2:
             self._add_joins(2, trace)
         self._regrow(self.fits[0])
+        self._scatter(self.fits[0])
         self.mirror(self.fits[0])
 
     def only(self, family: Family) -> None:
@@ -127,6 +131,18 @@ class Search:
                 self._try(
                     simpler, [self._follow(simpler, fit, np.delete(joins, end), kept & ~beyond)]
                 )
+
+    def _scatter(self, best: Fit) -> None:
+        """Among few nodes, a bend can lie on the wrong side of several. Try it from all around."""
+        nodes = self._sketch.node_count
+        is_strained = (
+            best.roughness.survey > _STRAINED.survey or best.roughness.gain > _STRAINED.gain
+        )
+        is_contrived = best.family.joins > 1 and nodes < 4 * best.family.terms
+        if nodes <= _AMPLE_NODES and (is_strained or is_contrived):
+            for family in dict.fromkeys([Family(1, 1), PARABOLA, best.family]):
+                if family.terms > 2:
+                    self._try(family, self._sketch.scattered(family))
 
     def _trace(self, line: Fit) -> Fit:
         """A path with no set form, from which every family can take its start."""

@@ -1,7 +1,7 @@
 """A first idea of a passage from geometry alone: its scale, and paths to start a fit from."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,7 @@ _MOST_BENDS = 60
 _FEW_NODES = 6
 _AMPLE_NODES = 16
 _MOST_LEEWAY = 3
+_SCATTERED_STARTS, _SCATTER_RANGES = 10, 0.6
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,10 @@ class Sketch:
         # A weak source holds a node for much less than the time that it takes to go by.
         return in_frame(usual * min(max(2 * reach / max(speed, 1e-9), 1), 4), extent * reach)
 
+    @property
+    def node_count(self) -> int:
+        return len(np.unique(self.places, axis=0))
+
     def _scale(self) -> tuple[float, float]:
         """The range and the speed, on whichever path keeps the edges most nearly at one range."""
         best = math.inf, 1.0, 1.0
@@ -97,21 +102,32 @@ class Sketch:
     def lines(self) -> list[Floats]:
         """Few nodes, or a narrow row of them, leave more lines to be tried."""
         lines = self._straight()
-        if self.is_narrow() or self._node_count() <= _FEW_NODES:
+        if self.is_narrow() or self.node_count <= _FEW_NODES:
             for x, vx, y, vy in lines.copy():
                 across = 0.5 * np.array([vy, -vx]) / max(math.hypot(vx, vy), 1e-9)
                 lines += [np.array([x + dx, vx, y + dy, vy]) for dx, dy in (across, -across)]
-        if self._node_count() <= _FEW_NODES:
+        if self.node_count <= _FEW_NODES:
             headings = np.arange(6) * math.pi / 3
             lines += [np.array([0, 2 * math.sin(h), 0, 2 * math.cos(h)]) for h in headings]
         return lines
+
+    def scattered(self, family: Family) -> Iterator[Floats]:
+        """Paths near the nodes, shifted and bent at random, but alike on every call."""
+        rng = np.random.default_rng(0)
+        knots = np.linspace(self.times.min(), self.times.max(), family.terms)
+        for _ in range(_SCATTERED_STARTS):
+            shares = np.arange(family.joins) + rng.uniform(0.2, 0.8, family.joins)
+            joins = np.quantile(self.times, shares / max(family.joins, 1))
+            at_knots = rng.normal(0, _SCATTER_RANGES, (2, len(knots)))
+            shifts = np.column_stack([np.interp(self.times, knots, axis) for axis in at_knots])
+            yield family.through(self.times, self.places + shifts, self.weights, joins)
 
     def may_be_parked(self) -> bool:
         """A source at rest keeps its nodes close together, and does not take them in order."""
         offsets = self.places - np.median(self.places, axis=0)
         misses = self.places - LINE.at(self.along(LINE), self.times)
         is_in_order = (
-            self._node_count() > _FEW_NODES
+            self.node_count > _FEW_NODES
             and self.edges[:, 0].max() > self.edges[:, 1].min()
             and (misses**2).sum() < (offsets**2).sum() / 2
         )
@@ -144,7 +160,7 @@ class Sketch:
         ]
         stops = np.vstack([stops, *ways])
         # A few clear passes may be the best of a weak source's, whose blips go on much farther.
-        leeway = min(max(_AMPLE_NODES / self._node_count(), 1), _MOST_LEEWAY)
+        leeway = min(max(_AMPLE_NODES / self.node_count, 1), _MOST_LEEWAY)
         radius = _NEAR_RANGES + 2 * (leeway - 1)
         near = KDTree(stops[:, :2]).query_ball_point(self.frame.places(places), radius)
         first = np.array([stops[some, 2].min(initial=math.inf) for some in near])
@@ -162,9 +178,6 @@ class Sketch:
         if pace > 1e-8:
             lines.append(np.array([0, plane[0] / pace, 0, plane[1] / pace]))
         return lines
-
-    def _node_count(self) -> int:
-        return len(np.unique(self.places, axis=0))
 
 
 def _sharpness(one: Pass, sensor: Sensor) -> float:
