@@ -132,11 +132,6 @@ class Roster:
     def check(self, now: float, utc: float) -> list[Record]:
         return [record for node in self._current.values() for record in node.check(now, utc)]
 
-    def open_passes(self) -> dict[int, float]:
-        """The enter time of each node that is inside."""
-        nodes = self._current.items()
-        return {node: one.inside_since for node, one in nodes if one.inside_since is not None}
-
 
 def _fault_names(bits: int) -> list[str]:
     return [_FAULT_NAMES.get(1 << bit, f"bit_{bit}") for bit in range(16) if bits >> bit & 1]

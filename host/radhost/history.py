@@ -1,94 +1,58 @@
-"""Passes from the database, timed with hindsight: by the frames after them as well as before."""
+"""Stored frames to passes and watches. `listen` and `track` share it, and so agree."""
 
-from bisect import bisect_right
-from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial
+import math
 
-from radhost.clock.boots import BootClock, Boots, unwrap
+from radhost.clock.boots import Boots
 from radhost.fusion.model import Pass
+from radhost.pass_log import Heard, PassLog
+from radhost.runs import Runs
 from radhost.store import Store, StoredFrame
 from radhost.watch_log import WatchLog
-from radhost.wire import Uplink, to_pass, uplink
+from radhost.wire import uplink
 from radproto.fields import ProtocolError
-from radproto.messages import Event, Exit, Status
-from radproto.packet import Packet
-
-_WALL_STEP_S = 1e-4
-
-
-@dataclass(frozen=True)
-class StoredPass:
-    frame: StoredFrame
-    value: Pass
-
-
-class _Run:
-    def __init__(self) -> None:
-        self.offsets: list[tuple[float, float]] = []  # Steady time, and the UTC offset from then.
-        self._boots = Boots(keep_all=True)
-        self.heard: list[tuple[Uplink, float]] = []
-        self._thresholds: dict[int, int] = {}
-        self._exits: list[tuple[StoredFrame, Packet, Exit, BootClock, int, int]] = []
-
-    def take(self, frame: StoredFrame) -> None:
-        arrival = frame.arrival
-        if not self.offsets or abs(arrival.utc_offset - self.offsets[-1][1]) > _WALL_STEP_S:
-            self.offsets.append((arrival.arrived, arrival.utc_offset))
-        try:
-            heard = uplink(arrival.packet)
-        except ProtocolError:
-            return
-        if heard is None:
-            return
-        packet, message = heard.packet, heard.message
-        clock = self._boots.observe(packet, message, arrival.arrived, arrival.probed)
-        if isinstance(message, Status | Event):
-            self.heard.append((heard, arrival.arrived))
-        if isinstance(message, Status):
-            self._thresholds[packet.node] = message.threshold
-        elif isinstance(message, Exit) and frame.is_new_event:
-            enter, threshold = (
-                unwrap(message.enter, clock.latest),
-                self._thresholds.get(packet.node, 0),
-            )
-            self._exits.append((frame, packet, message, clock, enter, threshold))
-
-    def passes(self, shift: float) -> Iterator[StoredPass]:
-        for frame, packet, exit_, clock, enter, threshold in self._exits:
-            to_time = partial(_shifted_time, clock, shift)
-            yield StoredPass(frame, to_pass(packet.node, exit_, enter, to_time, threshold))
+from radproto.messages import Event
 
 
 class History:
-    """Its times are on one steady line through every run, which meets UTC at the end."""
+    """Its times are on the line of `runs`."""
 
-    def __init__(self, store: Store, since_utc: float | None = None) -> None:
-        runs: defaultdict[int, _Run] = defaultdict(_Run)
-        for frame in store.frames(since_utc):
-            runs[frame.run].take(frame)
-
-        self.passes: list[StoredPass] = []
-        self._offsets: list[tuple[float, float]] = []
-        shift = 0.0
-        heard: list[tuple[Uplink, float]] = []
-        for _, run in sorted(runs.items(), reverse=True):
-            # A run's steady time starts at UTC, so it lacks the steps of the runs before it.
-            shift += run.offsets[-1][1]
-            self._offsets += [(t + shift, offset - shift) for t, offset in run.offsets]
-            self.passes[:0] = run.passes(shift)
-            heard[:0] = [(one, t + shift) for one, t in run.heard]
-        self._offsets.sort()
+    def __init__(self, store: Store) -> None:
+        self.runs = Runs(store)
+        self.log = PassLog()
         self.watches = WatchLog()
-        for one, t in heard:
-            self.watches.hear(one, t)
+        self._boots: dict[int, Boots] = {}
 
-    def utc_offset(self, t: float) -> float:
-        """What to add to a time to get what the wall clock showed then."""
-        at = bisect_right(self._offsets, t, key=lambda change: change[0])
-        return self._offsets[max(at - 1, 0)][1]
+    @classmethod
+    def whole(cls, store: Store) -> "History":
+        history = cls(store)
+        for frame in store.frames():
+            history.take(frame)
+        return history
 
+    def take(self, frame: StoredFrame) -> int | None:
+        """In the order stored. For a new event, returns the key of its pass."""
+        t, arrival = self.runs.take(frame), frame.arrival
+        if frame.run not in self._boots:
+            self._boots[frame.run] = Boots()
+            self.log.fix(math.inf)  # The clocks of the run before will learn no more.
+        self.log.fix(t)
+        try:
+            up = uplink(arrival.packet)
+        except ProtocolError:
+            return None
+        if up is None:
+            return None
+        packet, message = up.packet, up.message
+        clock = self._boots[frame.run].observe(packet, message, arrival.arrived, arrival.probed)
+        self.watches.hear(up, t)
+        report = self.watches.last_report(packet.node)
+        heard = Heard(frame.id, t, packet, message, clock, self.runs.shift(frame.run), report)
+        key = None
+        if isinstance(message, Event) and frame.is_new_event:
+            key = self.log.add(heard, message)
+        self.log.hear(heard)
+        return key
 
-def _shifted_time(clock: BootClock, shift: float, ticks: int) -> float:
-    return clock.to_host(ticks).time + shift
+    def passes(self) -> list[Pass]:
+        """One that has no exit is cut."""
+        return [entry.value() for entry in self.log.entries.values()]

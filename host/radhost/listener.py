@@ -2,18 +2,18 @@
 
 import queue
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from radhost.clock.host import HostClock
-from radhost.estimator import Estimator
 from radhost.fusion.model import Method, Model
 from radhost.links.serial_port import PortChange, PortOptions, SerialPort
 from radhost.records import Record, port_record
 from radhost.site import Site
 from radhost.station import Chunk, Station
 from radhost.store import Store
+from radhost.worker import Worker
 
 _INBOX_CHUNKS = 4096
 _LONGEST_WAIT_S = 0.1
@@ -40,8 +40,8 @@ def listen(
             for name in dict.fromkeys(names)
         }
         store = stack.enter_context(closing(Store(database, writable=True)))
-        estimator = site and Estimator(site.nodes, method, model)
-        station = Station(store, site, clock.steady(), random.Random(), estimator)
+        worker = site and stack.enter_context(closing(Worker(database, site, method, model)))
+        station = Station(store, site, clock.steady(), random.Random(), worker)
         _Loop(station, ports, inbox, clock, options.baud, emit).run(should_stop)
 
 
@@ -66,14 +66,17 @@ class _Loop:
     def run(self, should_stop: Callable[[], bool]) -> None:
         review_at = self._clock.steady()
         while not should_stop():
-            self._take_input(wait_s=self._probe())
+            # Read first, so that all that arrived by this time is stored before the review.
             now = self._clock.steady()
+            self._take_input(wait_s=self._probe())
             if now >= review_at:
                 review_at = now + _REVIEW_S
                 self._emit_all(self._station.review(now, self._clock.utc_offset()))
                 self._explain_mute_ports(now)
+            else:
+                self._emit_all(self._station.tracks(now, self._clock.utc_offset()))
         self._take_input(wait_s=0)
-        self._emit_all(self._station.finish(self._clock.utc_offset()))
+        self._emit_all(self._station.finish(self._clock.steady(), self._clock.utc_offset()))
 
     def _probe(self) -> float:
         """Send the probes that are due. Returns how long the next can wait."""
@@ -132,6 +135,6 @@ class _Loop:
         utc = self._clock.steady() + self._clock.utc_offset()
         self._emit(port_record(port, utc, connected, detail))
 
-    def _emit_all(self, records: list[Record]) -> None:
+    def _emit_all(self, records: Iterable[Record]) -> None:
         for record in records:
             self._emit(record)

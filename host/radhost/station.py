@@ -3,7 +3,7 @@
 import math
 import random
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from weakref import WeakSet
@@ -11,12 +11,11 @@ from weakref import WeakSet
 from radhost import records, wire
 from radhost.clock.boots import TICK_S, BootClock, Boots, unwrap
 from radhost.clock.probes import Prober
-from radhost.estimator import Estimator
+from radhost.fitter import Asker, Fitter
 from radhost.health import NodeHealth, Roster
 from radhost.records import Record
 from radhost.site import Site
 from radhost.store import Arrival, Store
-from radhost.tracking import Tracking
 from radproto import messages
 from radproto.fields import ProtocolError
 from radproto.framing import Deframer
@@ -49,7 +48,6 @@ class _News:
     health: NodeHealth
     clock: BootClock
     sent: int  # Unwrapped.
-    frame_id: int
 
 
 class Station:
@@ -61,7 +59,7 @@ class Station:
         site: Site | None,
         now: float,
         rng: random.Random,
-        estimator: Estimator | None = None,
+        fitter: Fitter | None = None,
     ) -> None:
         self.ports: dict[str, Port] = {}
         self._store = store
@@ -69,10 +67,8 @@ class Station:
         self._boots = Boots()
         self._news: list[_News] = []
         self._roster = Roster(store.count_events, None if site is None else site.nodes)
-        self._tracking = (
-            None if site is None else Tracking(site, store, now, estimator or Estimator(site.nodes))
-        )
-        store.begin_run(now)
+        run = store.begin_run(now)
+        self._asker = fitter and Asker(fitter, store, run)
 
     def connect(self, port: str, baud: int) -> None:
         self.ports[port] = Port(Prober(baud, self._rng))
@@ -106,10 +102,8 @@ class Station:
             if heard is not None:
                 by_port[arrival.port].append(heard)
                 clock = self._observe(arrival, heard)
-                if self._tracking is not None:
-                    self._tracking.watches.hear(heard, arrival.arrived)
                 if new_ids[i] is not None or isinstance(heard.message, messages.Status):
-                    self._news.append(_News(heard, health[i], clock, clock.latest, new_ids[i] or 0))
+                    self._news.append(_News(heard, health[i], clock, clock.latest))
         out += self._tell(chunks[-1].arrived, utc_offset)
         acks = {port: wire.acknowledgements(heard) for port, heard in by_port.items()}
         return {port: data for port, data in acks.items() if data}, out
@@ -117,13 +111,20 @@ class Station:
     def review(self, now: float, utc_offset: float) -> list[Record]:
         """What the passing of time brings: silent nodes, and tracks. Call about once a second."""
         out = self._tell(now, utc_offset) + self._roster.check(now, now + utc_offset)
-        if self._tracking is not None:
-            out += self._tracking.update(now, utc_offset, self._roster.open_passes())
-        return out
+        out += self.tracks(now, utc_offset)
+        if self._asker is not None:
+            self._asker.ask(now)
+        return out + self.tracks(now, utc_offset)
 
-    def finish(self, utc_offset: float) -> list[Record]:
-        out = self._tell(math.inf, utc_offset)
-        return out if self._tracking is None else out + self._tracking.finish(utc_offset)
+    def tracks(self, now: float, utc_offset: float) -> list[Record]:
+        """Those that the fitter has ready. It is not waited for."""
+        return [] if self._asker is None else self._asker.collect(now, utc_offset)
+
+    def finish(self, now: float, utc_offset: float) -> Iterator[Record]:
+        """All that is still owed. This does wait for the fitter."""
+        yield from self._tell(math.inf, utc_offset)
+        if self._asker is not None:
+            yield from self._asker.finish(now, utc_offset)
 
     def _decode(
         self, chunk: Chunk, packet: bytes, utc_offset: float
@@ -156,12 +157,12 @@ class Station:
         waiting, self._news = self._news, []
         for news in waiting:
             if news.clock.has_replied or now > news.clock.first_heard + _FIRST_REPLY_S:
-                out += self._interpret(news, now, utc_offset)
+                out += self._interpret(news, utc_offset)
             else:
                 self._news.append(news)
         return out
 
-    def _interpret(self, news: _News, now: float, shift: float) -> list[Record]:
+    def _interpret(self, news: _News, shift: float) -> list[Record]:
         message, health, clock = news.heard.message, news.health, news.clock
         if isinstance(message, messages.Status):
             sent = clock.to_host(news.sent)
@@ -181,8 +182,6 @@ class Station:
             if isinstance(message, messages.Exit):
                 health.exited(ticks)
                 record = records.pass_record(one, shift)
-                if self._tracking is not None:
-                    self._tracking.add(one, news.frame_id, now)
             else:
                 health.entered(ticks, enter.time)
                 record = records.pass_record(one, shift, "progress")

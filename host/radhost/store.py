@@ -1,6 +1,8 @@
 """The SQLite database. Raw packets and their arrival times are the record; the rest follows."""
 
+import json
 import sqlite3
+from bisect import bisect_left
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -43,6 +45,8 @@ PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {SCHEMA_VERSION};
 COMMIT;
 """
+# A release that does not know this table can still read and write the rest, so the version stays.
+_TRACKS = "CREATE TABLE IF NOT EXISTS tracks (id INTEGER PRIMARY KEY, unfinished TEXT)"
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,14 @@ class StoredFrame:
     arrival: Arrival
     is_new_event: bool
     track: int | None
+
+
+@dataclass(frozen=True)
+class Marks:
+    """What has been reported. A pass is named by the frame of its latest event."""
+
+    unfinished: Mapping[int, list[int]]  # Each track's passes; none once it is final or withdrawn.
+    settled: Mapping[int, int]  # Each pass's final track, or 0.
 
 
 def is_database(path: Path) -> bool:
@@ -90,41 +102,74 @@ class Store:
     def close(self) -> None:
         self._db.close()
 
-    def begin_run(self, now: float) -> None:
+    def begin_run(self, now: float) -> int:
         with self._explained(), self._db:
             self._run = self._db.execute("INSERT INTO runs VALUES (NULL, ?)", (now,)).lastrowid
+        assert self._run is not None
+        return self._run
 
     def save(self, batch: Sequence[tuple[Arrival, Uplink | None]]) -> list[int | None]:
         """On disk when this returns. Gives a frame's id where it is an event not seen before."""
         with self._explained(), self._db:
             return [self._insert(arrival, uplink) for arrival, uplink in batch]
 
-    def settle(self, tracks: Mapping[int, int]) -> None:
-        """Note the track in which each of these exits, given by frame id, was reported."""
-        with self._explained(), self._db:
-            rows = [(track, frame) for frame, track in tracks.items()]
-            self._db.executemany("UPDATE events SET track = ? WHERE frame = ?", rows)
+    def mark(self, marks: Marks) -> None:
+        tracks = [(n, json.dumps(ids) if ids else None) for n, ids in marks.unfinished.items()]
+        events = [(track, frame) for frame, track in marks.settled.items()]
+        if tracks or events:
+            with self._explained(), self._db:
+                self._db.executemany("INSERT OR REPLACE INTO tracks VALUES (?, ?)", tracks)
+                self._db.executemany("UPDATE events SET track = ? WHERE frame = ?", events)
 
     def last_track_id(self) -> int:
+        queries = "SELECT max(track) FROM events", "SELECT max(id) FROM tracks"
         with self._explained():
-            return self._db.execute("SELECT max(track) FROM events").fetchone()[0] or 0
+            return max(self._db.execute(query).fetchone()[0] or 0 for query in queries)
+
+    def unfinished(self) -> dict[int, int]:
+        """The frames of the tracks that are owed a final record, with those tracks' ids."""
+        with self._explained():
+            rows = self._db.execute("SELECT id, unfinished FROM tracks WHERE unfinished NOTNULL")
+            return {frame: track for track, frames in rows for frame in json.loads(frames)}
+
+    def track_starts(self, after: int) -> list[int]:
+        """The first frame of each track that has a frame after this one."""
+        with self._explained():
+            query = "SELECT min(frame) FROM events WHERE track GROUP BY track HAVING max(frame) > ?"
+            return [frame for (frame,) in self._db.execute(query, (after,))]
 
     def count_events(self, node: int, boot: int) -> int:
         with self._explained():
             query = "SELECT count(*) FROM events WHERE node = ? AND boot = ?"
             return self._db.execute(query, (node, boot)).fetchone()[0]
 
-    def frames(self, since_utc: float | None = None) -> Iterator[StoredFrame]:
-        """In order of arrival; with `since_utc`, those after the last that is older."""
+    def last_frame(self) -> int:
         with self._explained():
-            older = self._db.execute(
-                "SELECT id FROM frames WHERE arrived + utc_offset < ? ORDER BY id DESC LIMIT 1",
-                (since_utc,),
-            ).fetchone() if since_utc is not None else None  # fmt: skip
+            return self._db.execute("SELECT max(id) FROM frames").fetchone()[0] or 0
+
+    def stamp(self, frame_id: int) -> tuple[int, float, float]:
+        """A frame's run, arrival and UTC offset. For one that was deleted, the next one's."""
+        with self._explained():
+            query = "SELECT run, arrived, utc_offset FROM frames WHERE id >= ? ORDER BY id LIMIT 1"
+            return self._db.execute(query, (frame_id,)).fetchone()
+
+    def last_offsets(self) -> dict[int, float]:
+        """The UTC offset at the end of each run. Runs have no index, but they are in order."""
+        offsets: dict[int, float] = {}
+        last = self.last_frame()
+        while last:
+            run, _, offset = self.stamp(last)
+            offsets.setdefault(run, offset)
+            last = bisect_left(range(1, last), run, key=lambda frame: self.stamp(frame)[0])
+        return offsets
+
+    def frames(self, after: int = 0, until: int | None = None) -> Iterator[StoredFrame]:
+        """In order of arrival, between these ids."""
+        with self._explained():
             rows = self._db.execute(
-                "SELECT id, run, frame, track, port, arrived, utc_offset, probed, packet"
-                " FROM frames LEFT JOIN events ON frame = id WHERE id > ? ORDER BY id",
-                older or (0,),
+                "SELECT id, run, frame, track, port, arrived, utc_offset, probed, packet FROM"
+                " frames LEFT JOIN events ON frame = id WHERE id > ? AND id <= ? ORDER BY id",
+                (after, self.last_frame() if until is None else until),
             )
             for frame_id, run, event, track, *arrival in rows:
                 yield StoredFrame(frame_id, run, Arrival(*arrival), event is not None, track)
@@ -162,6 +207,7 @@ class Store:
             # An acknowledgement promises that the frame survives a power cut.
             self._db.execute("PRAGMA synchronous = FULL")
             self._db.execute("PRAGMA fullfsync = ON")
+            self._db.execute(_TRACKS)
 
     @contextmanager
     def _explained(self) -> Generator[None]:

@@ -1,5 +1,6 @@
 """The watches of every node, to be looked up by time."""
 
+import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 
@@ -22,6 +23,7 @@ class WatchLog:
             self.report(to_report(packet, message, t))
         elif isinstance(message, Event):
             self.event(packet.node, packet.boot, message.seq)
+        self._nodes[packet.node].hear(packet.boot, t)
 
     def report(self, report: Report) -> None:
         self._nodes[report.node].report(report)
@@ -42,5 +44,22 @@ class WatchLog:
         for _, watcher in sorted(self._nodes.items()):
             low = bisect_right(watcher.watches, first, key=lambda watch: watch.end)
             high = bisect_left(watcher.watches, last, key=lambda watch: watch.start)
-            found += clipped(joined(watcher.watches[low:high], any_background=True), first, last)
+            watches = watcher.watches[low:high] + clipped(watcher.since_status(), first, last)
+            found += clipped(joined(watches, any_background=True), first, last)
         return found
+
+    def known_until(self, now: float) -> float:
+        """A look-up that ends before this waits for no living node."""
+        living = [one for one in self._nodes.values() if one.last and now < one.last.silent_at]
+        return min((one.heard_at for one in living), default=math.inf) - _MARGIN_S
+
+    def take_changes(self) -> float:
+        """A look-up that ends before this gives what it did at the last call."""
+        earliest = min((one.changed_from for one in self._nodes.values()), default=math.inf)
+        for watcher in self._nodes.values():
+            watcher.changed_from = math.inf
+        return earliest - _MARGIN_S
+
+    def forget(self, before: float) -> None:
+        for watcher in self._nodes.values():
+            del watcher.watches[: bisect_left(watcher.watches, before, key=lambda watch: watch.end)]

@@ -49,11 +49,27 @@ class Watcher:
         self.watches: list[Watch] = []  # In order. Later news can add to them, or cut them short.
         self.last: Report | None = None
         self.changed_from = math.inf  # The earliest time so affected. Its reader resets it.
+        self.heard_at = -math.inf  # The last frame that bore out the last status.
         self._received: set[tuple[int, int]] = set()  # Boot and sequence number.
         self._waiting: deque[tuple[Watch, set[tuple[int, int]]]] = deque(maxlen=_MOST_AWAITED)
         self._empty_since = math.inf
         self._missed_counts = 0.0
         self._was_down = False
+
+    def hear(self, boot: int, t: float) -> None:
+        """Any frame shows that the node lives. Its next status has the last word on that time."""
+        last = self.last
+        if last is not None and last.boot == boot and self.heard_at < t < last.silent_at:
+            self.heard_at = t
+            self.changed_from = min(self.changed_from, last.t)
+
+    def since_status(self) -> list[Watch]:
+        """The watch, if any, that no status has vouched for yet."""
+        last = self.last
+        if last is None or last.threshold is None or self._was_down or self.heard_at <= last.t:
+            return []
+        settings = last.threshold, last.background, last.window, last.hold
+        return [Watch(last.node, last.t, self.heard_at, *settings)]
 
     def event(self, boot: int, seq: int) -> None:
         """An enter, exit or progress has arrived."""
@@ -71,7 +87,9 @@ class Watcher:
         old = self.last
         if old is not None and old.boot == new.boot and 0 <= old.uptime - new.uptime < 1:
             return  # A copy, by another link.
-        self.last = new
+        self.last, self.heard_at = new, new.t
+        if old is not None:
+            self.changed_from = min(self.changed_from, old.t)
         if old is not None and self._was_counting(old, new) and (watch := _between(old, new)):
             issued = range(old.issued, new.issued)
             if awaited := {(new.boot, n % _SEQUENCE) for n in issued} - self._received:

@@ -55,11 +55,10 @@ def test_an_event_from_before_the_first_contact_owns_up_to_its_error():
     assert 0.1 < abs(error) < 2 * fit.to_host(0).error
 
 
-def test_a_live_fit_forgets_and_one_with_hindsight_does_not():
-    live, kept = ClockFit(), ClockFit(keep_all=True)
-    for fit in (live, kept):
-        exchange(fit, range(0, 86400, 2))
-    assert kept.to_host(100).error < 1e-3 < live.to_host(100).error
+def test_a_fit_forgets():
+    fit = ClockFit()
+    exchange(fit, range(0, 86400, 2))
+    assert fit.to_host(86000).error < 1e-3 < fit.to_host(100).error
 
 
 def test_times_unwrap_in_both_directions():

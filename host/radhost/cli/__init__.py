@@ -4,6 +4,7 @@ import sys
 
 import click
 
+from radhost.blas import use_one_thread
 from radhost.cli.demo import demo
 from radhost.cli.emulate import emulate
 from radhost.cli.listen import listen
@@ -29,6 +30,7 @@ def radhost() -> None:
 
 
 def main(arguments: list[str] | None = None) -> int:
+    use_one_thread()
     # A node's name that the terminal cannot show must not stop the listener.
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="replace")

@@ -35,8 +35,8 @@ def track(
     printer = Printer(as_json, site)
     if is_database(source):
         with closing(Store(source, writable=False)) as store:
-            history = History(store)
-        passes = [one.value for one in history.passes]
-        printer.emit_tracks(passes, history.watches, site, method, model, history.utc_offset)
+            history = History.whole(store)
+        passes, utc_offset = history.passes(), history.runs.utc_offset
+        printer.emit_tracks(passes, history.watches, site, method, model, utc_offset)
     else:
         printer.emit_tracks(*read_recording(source), site, method, model)

@@ -10,8 +10,8 @@ _BOOTS_KEPT = 2  # Frames of the last boot can still arrive after the first of t
 
 
 class BootClock:
-    def __init__(self, sent: int, arrived: float, keep_all: bool) -> None:
-        self.fit = ClockFit(keep_all=keep_all)
+    def __init__(self, sent: int, arrived: float) -> None:
+        self.fit = ClockFit()
         self.latest = sent
         self.first_heard = arrived
         self.has_replied = False
@@ -26,8 +26,7 @@ def unwrap(ticks: int, near: int) -> int:
 
 
 class Boots:
-    def __init__(self, *, keep_all: bool = False) -> None:
-        self._keep_all = keep_all
+    def __init__(self) -> None:
         self._clocks: dict[int, dict[int, BootClock]] = {}
 
     def observe(
@@ -39,7 +38,7 @@ class Boots:
         if clock is None or clock.fit.has_jumped(
             unwrap(packet.sent, clock.latest) * TICK_S, arrived, probed
         ):
-            clock = clocks[packet.boot] = BootClock(packet.sent, arrived, self._keep_all)
+            clock = clocks[packet.boot] = BootClock(packet.sent, arrived)
             if len(clocks) > _BOOTS_KEPT:
                 del clocks[next(iter(clocks))]
         clock.latest = unwrap(packet.sent, clock.latest)

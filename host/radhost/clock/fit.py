@@ -14,6 +14,7 @@ import numpy as np
 from radhost.fusion.motion import Floats
 
 _SPAN_S = 300.0  # A longer fit averages more delay away, but follows a drifting skew less well.
+_MEMORY_S = 2 * _SPAN_S
 _FEWEST_BOUNDS = 60  # The span grows until it holds this many.
 _SKEW_SIGMA = 100e-6  # What is known of a crystal before any data.
 _MOST_SKEW = 1000e-6
@@ -32,10 +33,9 @@ class Mapped:
 class _Bounds:
     """Bounds from one side, in order of node time, signed so that smaller is tighter."""
 
-    def __init__(self, memory_s: float) -> None:
+    def __init__(self) -> None:
         self.times = array("d")
         self.values = array("d")
-        self._memory_s = memory_s
 
     def add(self, node_time: float, value: float) -> None:
         # Frames that sat in a buffer would swamp the estimate of the ordinary delay.
@@ -46,7 +46,7 @@ class _Bounds:
         at = bisect_left(self.times, node_time)
         self.times.insert(at, node_time)
         self.values.insert(at, value)
-        stale = bisect_left(self.times, node_time - self._memory_s) - _FEWEST_BOUNDS
+        stale = bisect_left(self.times, node_time - _MEMORY_S) - _FEWEST_BOUNDS
         if stale > 0:
             del self.times[:stale], self.values[:stale]
 
@@ -73,11 +73,9 @@ class _Bounds:
 
 
 class ClockFit:
-    def __init__(self, *, keep_all: bool = False) -> None:
-        """`keep_all` allows mapping any time with hindsight, for memory that grows."""
-        memory_s = float("inf") if keep_all else 2 * _SPAN_S
-        self._above = _Bounds(memory_s)
-        self._below = _Bounds(memory_s)
+    def __init__(self) -> None:
+        self._above = _Bounds()
+        self._below = _Bounds()
 
     def sent(self, node_time: float, arrived: float) -> None:
         self._above.add(node_time, arrived - node_time)

@@ -1,117 +1,285 @@
-"""Tracks from passes that arrive one by one, late and out of order."""
+"""Tracks from passes that arrive one by one, grow, and come late and out of order."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from typing import Protocol
 
-from radhost.fusion.grouping import group_by_time, reach
-from radhost.fusion.model import NoTrack, Pass, Positions, Track
-from radhost.fusion.tracks import find_tracks
+from radhost.fusion.grouping import group_by_time, span
+from radhost.fusion.model import MIN_NODES, NoTrack, Pass, Track, Watch
 
-MEMORY_S = 1200.0  # How long a late pass can still revise a track.
+Find = Callable[[list[Pass], list[Watch]], list[Track | NoTrack]]
+
 NO_TRACK = 0  # In place of a track's id, for a pass that is in none.
-_SETTLE_S = 5.0  # After an outage, the nodes' backlogs arrive within this of each other.
-_PATIENCE_S = 900.0  # A passage that has not ended by now is reported as it stands.
+_SETTLE_S = 5.0  # For the last pass within reach to be heard of.
+_PATIENCE_S = 60.0  # With a node that is not heard from, or that holds a group open.
+_FARTHEST_REACH_S = 360.0  # A pass that seems to reach further is from a clock that was set back.
+_NEWS_S = 0.5  # A smaller change to a pass waits for the final fit.
+_REST_PER_AGE = 1 / 30  # A long group costs more to fit, so it is fitted less often.
+_LONGEST_GROUP_S = 3600.0
+_MOST_PASSES = 2000  # Of a track that outlasts that.
+
+
+class Watches(Protocol):
+    def during(self, first: float, last: float) -> list[Watch]: ...
+
+    def known_until(self, now: float) -> float:
+        """A look-up that ends before this waits for no living node."""
+        ...
+
+    def take_changes(self) -> float:
+        """A look-up that ends before this gives what it did at the last call."""
+        ...
 
 
 class Update:
     def __init__(self) -> None:
         self.passages: list[tuple[int, bool, Track | NoTrack]] = []  # Id, is it final, passage.
-        self.settled: dict[Pass, int] = {}  # Passes now reported for good, with their tracks' ids.
+        self.unfinished: dict[int, list[int]] = {}  # Each track's keys; none once it is closed.
+        self.settled: dict[int, int] = {}  # Keys now reported as final, with their tracks' ids.
 
 
 @dataclass
 class _Held:
-    arrived: float
+    value: Pass
+    is_firm: bool
+    changed_at: float
     track: int = NO_TRACK
-    shown: bool = False
-    settled: bool = False
+    fitted: Pass | None = None  # The value in the last fit,
+    fitted_at: float = -math.inf
+    settled: Pass | None = None  # and in the last final one.
+
+    @property
+    def is_news(self) -> bool:
+        new, old = self.value, self.fitted
+        if not _is_solid(new):
+            return False
+        if old is None or (new.cut, new.counts) != (old.cut, old.counts):
+            return True
+        return max(abs(new.enter - old.enter), abs(new.exit - old.exit)) > _NEWS_S
+
+
+@dataclass
+class _Group:
+    held: dict[int, _Held]
+    first: float
+    last: float
+    watches: list[Watch] | None = None  # Those of its final fit, while that holds.
 
 
 class LiveTracker:
-    def __init__(
-        self,
-        positions: Positions,
-        last_id: int = 0,
-        find: Callable[[list[Pass]], list[Track | NoTrack]] | None = None,
-    ) -> None:
-        self._find = find or partial(find_tracks, nodes=positions)
-        self._positions = positions
+    """The last word on each track is what `find` gives for its group's passes and watches."""
+
+    def __init__(self, find: Find, watches: Watches, last_id: int = 0) -> None:
+        self._find = find
+        self._watches = watches
         self._last_id = last_id
-        self._held: dict[Pass, _Held] = {}
+        self._held: dict[int, _Held] = {}
+        self._groups: dict[frozenset[tuple[int, Pass]], _Group] = {}
+        self._is_grouped = True
+        self._shown: dict[int, Track] = {}
         self._unfinished: set[int] = set()  # Shown, and owed a final record or a withdrawal.
 
-    def add(self, one: Pass, now: float, settled_in: int | None = None) -> None:
-        """`settled_in` marks a pass that was reported before a restart, and in which track."""
-        if one.node in self._positions:
-            settled = settled_in is not None
-            self._held[one] = _Held(now, settled_in or NO_TRACK, settled, settled)
+    def put(self, key: int, one: Pass, is_firm: bool, now: float) -> None:
+        """Add a pass, or replace the one with this key. A firm one is not expected to change."""
+        held = self._held.get(key)
+        if held is None or held.value != one:
+            held = self._held.setdefault(key, _Held(one, is_firm, now))
+            held.value, held.changed_at, self._is_grouped = one, now, False
+        held.is_firm = is_firm
 
-    def update(self, now: float, open_passes: Mapping[int, float]) -> Update:
-        """`open_passes` gives the enter time of each node that is inside."""
-        self._held = {
-            one: held
-            for one, held in self._held.items()
-            if not held.settled or now - held.arrived < MEMORY_S
-        }
-        enters = [t for node, t in open_passes.items() if node in self._positions]
+    def restore(
+        self, tracks: Mapping[int, int], unfinished: Iterable[int], settled: Collection[int]
+    ) -> None:
+        """Before a restart, these keys were in these tracks, and some were reported as final."""
+        self._unfinished = set(unfinished)
+        for key, held in self._held.items():
+            held.track = tracks.get(key, NO_TRACK)
+            if key in settled and held.track not in self._unfinished:
+                held.fitted = held.settled = held.value
+        for group in self._grouped():
+            if all(held.settled for held in group.held.values()):
+                group.watches = self._watches.during(group.first, group.last)
+        self._watches.take_changes()
+
+    def update(self, now: float) -> Update:
         update = Update()
-        for group in self._unsettled_groups():
-            waiting = [self._held[one].arrived for one in group if not self._held[one].settled]
-            firsts, lasts = zip(*map(reach, group), strict=True)
-            first, last = min(firsts), max(lasts)
-            is_quiet = now > max(last, *waiting) + _SETTLE_S
-            # A node that has been inside since long before is stuck, and is not waited for.
-            is_over = is_quiet and not any(first <= t <= last for t in enters)
-            final = is_over or now > min(waiting) + _PATIENCE_S
-            if final or not all(self._held[one].shown for one in group):
-                self._report(group, final, update)
+        known_until = max(self._watches.known_until(now), now - _PATIENCE_S)
+        for group in self._unsettled():
+            if _is_over(group.held.values(), min(now - _SETTLE_S, known_until)):
+                self._report(group, now, True, update)
+            elif _wants_fit(group, now) or self._has_overdue(group, now):
+                self._report(group, now, False, update)
         return update
 
-    def finish(self) -> Update:
+    def finish(self, now: float) -> Update:
         """Report as final all that is still open."""
         update = Update()
-        for group in self._unsettled_groups():
-            self._report(group, True, update)
+        for group in self._unsettled():
+            self._report(group, now, True, update)
         return update
 
-    def _unsettled_groups(self) -> list[list[Pass]]:
-        groups = group_by_time(self._held)
-        return [group for group in groups if not all(self._held[one].settled for one in group)]
+    def forget(self, before: float) -> list[int]:
+        """Drop what was settled and has not changed since this time. Returns its keys."""
+        keys: list[int] = []
+        for group in self._grouped():
+            if group.watches is None:
+                keys += _shed(group, before)
+            elif all(held.changed_at < before for held in group.held.values()):
+                keys += group.held
+        if keys:
+            for key in keys:
+                del self._held[key]
+            self._is_grouped = False
+            kept = {held.track for held in self._held.values()}
+            self._shown = {n: track for n, track in self._shown.items() if n in kept}
+        return keys
 
-    def _report(self, group: list[Pass], final: bool, update: Update) -> None:
-        earlier = {one: self._held[one].track for one in group}
-        kept: set[int] = set()
-        for passage in self._find(group):
-            held = [self._held[one] for one in passage.passes]
-            is_news = not all(one.settled if final else one.shown for one in held)
-            if isinstance(passage, NoTrack):
-                if is_news and final:
-                    update.passages.append((NO_TRACK, final, passage))
-                continue
-            track_id = min({one.track for one in held} - kept - {NO_TRACK}, default=NO_TRACK)
-            if track_id == NO_TRACK:
-                track_id = self._last_id = self._last_id + 1
-                is_news = True
-            kept.add(track_id)
-            for one in held:
-                one.track = track_id
-            if is_news or (final and track_id in self._unfinished):
-                update.passages.append((track_id, final, passage))
-                (self._unfinished.discard if final else self._unfinished.add)(track_id)
+    def earliest(self) -> float:
+        """No watch that ends before this is needed for the passes held."""
+        return min((group.first for group in self._grouped()), default=math.inf)
 
-        for track_id in sorted(self._unfinished & set(earlier.values()) - kept):
-            self._withdraw(track_id, [one for one in group if earlier[one] == track_id], update)
-        for one in group:
-            self._held[one].shown = True
+    def _unsettled(self) -> list[_Group]:
+        changed_from = self._watches.take_changes()
+        for group in self._grouped():
+            is_in_doubt = group.watches is not None and group.last >= changed_from
+            if is_in_doubt and group.watches != self._watches.during(group.first, group.last):
+                group.watches = None
+        return [group for group in self._grouped() if group.watches is None]
+
+    def _grouped(self) -> Collection[_Group]:
+        if not self._is_grouped:
+            keys = _keys_by_value(self._held)
+            old, self._groups, self._is_grouped = self._groups, {}, True
+            for passes in group_by_time(keys):
+                held = {key: self._held[key] for one in passes for key in keys[one]}
+                content = frozenset((key, one.value) for key, one in held.items())
+                self._groups[content] = old.get(content) or _Group(held, *span(passes))
+            _part_tracks(self._groups.values())
+        return self._groups.values()
+
+    def _has_overdue(self, group: _Group, now: float) -> bool:
+        return any(
+            track in self._unfinished and _is_over(held.values(), now - _PATIENCE_S)
+            for track, held in _by_track(group).items()
+        )
+
+    def _report(self, group: _Group, now: float, final: bool, update: Update) -> None:
+        def is_final(held: Mapping[int, _Held]) -> bool:
+            return final or _is_over(held.values(), now - _PATIENCE_S)
+
+        keys, earlier = _keys_by_value(group.held), _by_track(group)
+        watches = self._watches.during(group.first, group.last)
+        placed: dict[int, int] = {}
+        for passage in self._find(list(keys), watches):
+            held = {key: group.held[key] for one in passage.passes for key in keys[one]}
+            if isinstance(passage, Track):
+                free = {one.track for one in held.values()} - {NO_TRACK, *placed.values()}
+                track = min(free) if free else self._new_id()
+                placed |= dict.fromkeys(held, track)
+                self._show(track, passage, list(held), is_final(held), update)
+            elif final and any(one.settled != one.value for one in held.values()):
+                update.passages.append((NO_TRACK, True, passage))
+
+        for track in sorted(earlier.keys() - set(placed.values())):
+            held = earlier[track]
+            # An early fit may fail where the one before did not, and the next succeed again.
+            if is_final(held) or not placed.keys().isdisjoint(held):
+                self._withdraw(track, held, update)
+            else:
+                placed |= dict.fromkeys(held, track)
+        for key, one in group.held.items():
+            one.track, one.fitted, one.fitted_at = placed.get(key, NO_TRACK), one.value, now
             if final:
-                self._held[one].settled = True
-                update.settled[one] = self._held[one].track
+                one.settled, update.settled[key] = one.value, one.track
+        if final:
+            group.watches = watches
 
-    def _withdraw(self, track_id: int, passes: list[Pass], update: Update) -> None:
-        self._unfinished.remove(track_id)
-        for one in passes:
-            if self._held[one].track == track_id:
-                self._held[one].track = NO_TRACK
-        reason = f"later passes do not bear out track {track_id}"
-        update.passages.append((track_id, True, NoTrack(tuple(passes), reason)))
+    def _new_id(self) -> int:
+        self._last_id += 1
+        return self._last_id
+
+    def _show(self, track: int, found: Track, keys: list[int], final: bool, update: Update) -> None:
+        if self._shown.get(track) == found and not (final and track in self._unfinished):
+            return
+        self._shown[track] = found
+        update.passages.append((track, final, found))
+        update.unfinished[track] = [] if final else keys
+        if final:
+            self._unfinished.discard(track)
+            update.settled |= dict.fromkeys(keys, track)
+        else:
+            self._unfinished.add(track)
+
+    def _withdraw(self, track: int, held: Mapping[int, _Held], update: Update) -> None:
+        self._unfinished.discard(track)
+        self._shown.pop(track, None)
+        reason = f"later passes do not bear out track {track}"
+        passes = tuple(sorted((one.value for one in held.values()), key=Pass.order))
+        update.passages.append((track, True, NoTrack(passes, reason)))
+        update.unfinished[track] = []
+        update.settled = dict.fromkeys(held, NO_TRACK) | update.settled
+
+
+def _is_solid(one: Pass) -> bool:
+    """Not a blip, nor an open pass that may yet prove to be one."""
+    return not one.is_blip and not (one.cut and one.duration < _NEWS_S)
+
+
+def _is_over(held: Collection[_Held], t: float) -> bool:
+    if not all(one.is_firm for one in held):
+        return False
+    last_change = max(one.changed_at for one in held)
+    return t > min(span(one.value for one in held)[1], last_change + _FARTHEST_REACH_S)
+
+
+def _wants_fit(group: _Group, now: float) -> bool:
+    """Whether an unfinished track might gain from it."""
+    held = group.held.values()
+    news = [one.value for one in held if one.is_news]
+    solid = {one.value.node for one in held if _is_solid(one.value)}
+    if not news or len(solid) < MIN_NODES:
+        return False
+    if any(not one.cut and not one.could_be_chance for one in news):
+        return True
+    age = now - min(one.value.enter for one in held)
+    return now - max(one.fitted_at for one in held) >= _REST_PER_AGE * min(age, _LONGEST_GROUP_S)
+
+
+def _shed(group: _Group, before: float) -> list[int]:
+    """The old passes of a group that a stuck node, or endless chatter, never lets end."""
+    old = {k: one for k, one in group.held.items() if one.is_firm and one.changed_at < before}
+    if not old or min(one.changed_at for one in old.values()) > before - _LONGEST_GROUP_S:
+        return []
+    for held in _by_track(group).values():
+        if not held.keys() <= old.keys() and len(held) <= _MOST_PASSES:
+            old = {key: one for key, one in old.items() if key not in held}
+    return list(old)
+
+
+def _part_tracks(groups: Collection[_Group]) -> None:
+    """Where a group has split, each id stays with the part that has most of its passes."""
+    sizes = Counter(
+        (one.track, at) for at, group in enumerate(groups) for one in group.held.values()
+    )
+    homes = {track: at for (track, at), _ in reversed(sizes.most_common())}
+    for at, group in enumerate(groups):
+        for one in group.held.values():
+            if homes[one.track] != at:
+                one.track = NO_TRACK
+
+
+def _by_track(group: _Group) -> dict[int, dict[int, _Held]]:
+    tracks: defaultdict[int, dict[int, _Held]] = defaultdict(dict)
+    for key, one in group.held.items():
+        if one.track != NO_TRACK:
+            tracks[one.track][key] = one
+    return tracks
+
+
+def _keys_by_value(held: Mapping[int, _Held]) -> dict[Pass, list[int]]:
+    keys: defaultdict[Pass, list[int]] = defaultdict(list)
+    for key, one in held.items():
+        keys[one.value].append(key)
+    return keys

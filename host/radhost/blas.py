@@ -1,0 +1,15 @@
+"""The number of threads for linear algebra."""
+
+import os
+
+_VARIABLES = (
+    "OPENBLAS_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+def use_one_thread() -> None:
+    """Call before numpy is imported. More would crowd the listener, and add in another order."""
+    os.environ.update(dict.fromkeys(_VARIABLES, "1"))
