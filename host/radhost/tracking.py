@@ -32,7 +32,7 @@ class Tracking:
             self._take_up(ask.seen, math.inf, now)
         seen = self._seen
         earliest = self._read(now)
-        if now - _LATEST_S < earliest < self._held_from:
+        if earliest < self._held_from:
             self._take_up(seen, earliest, now)
             self._read(now)
 
@@ -90,7 +90,8 @@ class Tracking:
             self._seen = frame.id
         self._history.log.fix(now - _IN_FLIGHT_S)
         passes = self._hand_over(now)
-        return min((one.exit for key, one in passes.items() if key in keys), default=math.inf)
+        exits = [one.exit for key, one in passes.items() if key in keys]
+        return min((t for t in exits if t > now - _LATEST_S), default=math.inf)
 
     def _hand_over(self, now: float) -> dict[int, Pass]:
         log = self._history.log

@@ -1,69 +1,28 @@
 """The listener's logic and its database, with real nodes in simulated time."""
 
-import random
 import sqlite3
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 
+from host.tests.station_rig import EPOCH, SCENE, Host
 from radhost.errors import UserError
-from radhost.fusion.tracks import find_tracks
 from radhost.history import History
-from radhost.sim.scene import SceneOptions, make_scene
-from radhost.sim.serial_world import PORT, Crystal, SerialWorld
-from radhost.station import Chunk, Station
-from radhost.store import Store
+from radhost.sim.serial_world import PORT
+from radhost.station import Chunk
+from radhost.store import Marks, Store
 from radhost.wire import acknowledgements, downlink, uplink
-from radnode.settings import Settings
 from radproto.framing import Deframer, frame
 from radproto.messages import Ack, Enter, Exit, Probe, Reply, Status, parse
 from radproto.packet import Packet
-
-EPOCH = 1.8e9
-SCENE = make_scene(SceneOptions(nodes=10, size=400, seed=3))
-
-
-class Host:
-    """A listener that can be restarted under running nodes."""
-
-    def __init__(self, path, site=None):
-        self.path, self.site = path, site
-        self.store = Store(path, writable=True)
-        self.world = SerialWorld(self._station(EPOCH), EPOCH, 1, 0.016)
-
-    def _station(self, now):
-        return Station(self.store, self.site, now, random.Random(1))
-
-    def restart(self):
-        self.store.close()
-        self.store = Store(self.path, writable=True)
-        self.world.station = self._station(EPOCH + self.world.now)
-        self.world.station.connect(PORT, 115200)
-
-    def boot(self, node=1, boot=1, pulses=(), **settings):
-        settings = Settings({"node": node, "threshold": 1, "hold_ms": 0, **settings})
-        self.world.boot(settings, boot, Crystal(50e-6), list(pulses))
-
-    def boot_scene(self):
-        for node, train in SCENE.trains.items():
-            self.boot(node, pulses=train.times.tolist(), threshold=10, hold_ms=3000)
-
-    def of(self, kind, **fields):
-        wanted = {"type": kind, **fields}.items()
-        return [record for record in self.world.records if wanted <= record.items()]
-
-    def receive(self, data, now=0, port=PORT):
-        """With no reply to a probe, records follow a moment later."""
-        acks, records = self.world.station.receive([Chunk(port, EPOCH + now, data)], 0)
-        return acks, records + self.world.station.review(EPOCH + now + 0.6, 0)
 
 
 @pytest.fixture
 def host(tmp_path):
     host = Host(tmp_path / "frames.db", SCENE.site)
     yield host
-    host.store.close()
+    host.close()
 
 
 def from_node(message, node=1, boot=1, sent=50_000):
@@ -94,8 +53,8 @@ def test_a_duplicate_is_acknowledged_but_counts_once_on_any_port_and_after_a_res
     host.world.station.connect("other", 115200)
     results.append(host.receive(from_node(Exit(seq=4), sent=60_000), 1, "other"))
     assert [list(acks) for acks, _ in results] == [[PORT], ["other"]]
-    assert [record["type"] for _, records in results for record in records] == ["pass"]
-    assert (rows(host, "frames"), len(History(host.store).passes)) == (3, 1)
+    assert [record["type"] for _, records in results for record in records] == ["pass", "no_track"]
+    assert (rows(host, "frames"), len(History.whole(host.store).passes())) == (3, 1)
 
 
 def test_a_field_from_a_later_revision_does_not_make_a_new_event(host):
@@ -126,7 +85,7 @@ def test_what_cannot_be_read_is_stored_and_not_acknowledged(host):
     data = frame(later_kind) + frame(short) + frame(b"\xe1 version 7") + echo + b"boot text\r\n\0"
     assert host.receive(data) == ({}, [])
     assert (rows(host, "frames"), host.world.station.ports[PORT].unreadable) == (4, 3)
-    assert History(host.store).passes == []
+    assert History.whole(host.store).passes() == []
 
 
 def test_acknowledgements_cover_exactly_what_was_received():
@@ -138,35 +97,6 @@ def test_acknowledgements_cover_exactly_what_was_received():
     assert [seq for seq in range(65536) if any(ack.covers(seq) for ack in acks)] == seqs
 
 
-def test_a_wall_clock_step_in_mid_passage_does_not_tear_the_track(host):
-    host.boot_scene()
-    host.world.run_until(SCENE.duration / 2 + 3)
-    host.world.utc_offset = -3600
-    host.world.run_until(150)
-    [live] = host.of("track", final=True)
-    history = History(host.store)
-    [stored] = find_tracks([one.value for one in history.passes], SCENE.site.positions)
-    assert live["speed"] == pytest.approx(30, rel=0.1)
-    assert live["speed"] == pytest.approx(stored.path.speed, rel=1e-3)
-    assert live["end"] == pytest.approx(stored.end + history.utc_offset(stored.end), abs=3e-3)
-    assert 0 < live["start"] - (EPOCH - 3600) < SCENE.duration
-
-
-@pytest.mark.parametrize("is_clean", [True, False], ids=["stopped", "killed"])
-def test_a_restart_in_mid_passage_finishes_the_track_and_the_next_repeats_nothing(host, is_clean):
-    host.boot_scene()
-    host.world.run_until(SCENE.duration / 2 + 9)
-    assert 3 <= len(host.of("pass")) < 9
-    if is_clean:
-        assert host.world.station.finish(0)
-    host.restart()
-    host.world.run_until(150)
-    host.restart()
-    host.world.run_until(200)
-    [track] = host.of("track", final=True)
-    assert (track["id"], track["nodes"]) == (1, sorted({one["node"] for one in host.of("pass")}))
-
-
 def test_a_wall_clock_step_and_then_a_restart_leave_one_timeline(host):
     host.receive(from_node(Status(), sent=0), now=0)
     host.receive(from_node(Exit(enter=100_000), sent=100_000), now=10)
@@ -174,10 +104,10 @@ def test_a_wall_clock_step_and_then_a_restart_leave_one_timeline(host):
     host.world.now = 25 - 3600
     host.restart()
     host.receive(from_node(Exit(seq=1, enter=300_000), sent=300_000), now=30 - 3600)
-    history = History(host.store)
-    first, second = (one.value.enter for one in history.passes)
+    history = History.whole(host.store)
+    first, second = (one.enter for one in history.passes())
     assert second - first == pytest.approx(20, abs=1e-3)
-    shown = [t + history.utc_offset(t) - EPOCH for t in (first, second)]
+    shown = [t + history.runs.utc_offset(t) - EPOCH for t in (first, second)]
     assert shown == pytest.approx([10, 30 - 3600], abs=1e-3)
 
 
@@ -190,7 +120,7 @@ def test_an_hour_away_loses_nothing_and_hindsight_mends_the_times(host):
     host.world.run_until(4200)
     assert [fault["fault"] for fault in host.of("fault")] == ["silent"]
     assert len(host.of("pass")) == 2
-    midpoints = [one.value.midpoint - EPOCH for one in History(host.store).passes]
+    midpoints = [one.midpoint - EPOCH for one in History.whole(host.store).passes()]
     assert midpoints == pytest.approx([1000, 2000], abs=1e-3)
 
 
@@ -242,11 +172,15 @@ def test_a_foreign_or_newer_database_is_left_untouched(tmp_path, script, complai
 def test_a_version_1_database_is_read_whole_and_carried_on(tmp_path):
     with closing(sqlite3.connect(tmp_path / "old.db")) as old:
         old.executescript((Path(__file__).parent / "database_v1.sql").read_text())
-    host = Host(tmp_path / "old.db")
-    [stored] = History(host.store).passes
-    _, records = host.receive(frame(stored.frame.arrival.packet))
-    last_id = host.store.last_track_id()
-    host.store.close()
-    one = stored.value
+    with closing(Store(tmp_path / "old.db", writable=False)) as store:
+        [one] = History.whole(store).passes()
+        *_, exit_frame = store.frames()
+    with closing(Host(tmp_path / "old.db", SCENE.site)) as host:
+        _, records = host.receive(frame(exit_frame.arrival.packet), now=30)
+        records += host.world.station.finish(EPOCH + 100, 0)
+        last_id = host.store.last_track_id()
+        host.store.mark(Marks({8: [3]}, {}))
+        assert (host.store.last_track_id(), host.store.unfinished()) == (8, {3: 8})
+        assert host.store._db.execute("PRAGMA user_version").fetchone() == (1,)
     assert (one.node, one.counts, one.peak, last_id, records) == (3, 412, 96, 7, [])
     assert (one.enter - EPOCH, one.exit - EPOCH) == pytest.approx((12.345, 19.1), abs=1e-3)

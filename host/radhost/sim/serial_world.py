@@ -44,7 +44,7 @@ class SerialWorld:
         self.utc_offset = 0.0
         self.uplink_works = self.downlink_works = True
         self.records: list[Record] = []
-        self._epoch = epoch
+        self.epoch = epoch
         self._rng = random.Random(seed)
         self._most_delay_s = most_delay_s
         self._nodes: dict[int, tuple[VirtualNode, Callable[[float], float]]] = {}
@@ -68,10 +68,10 @@ class SerialWorld:
     def run_until(self, end: float) -> None:
         while self.now < end:
             prober = self.station.ports[PORT].prober
-            probe_at = max(prober.due_at() - self._epoch, self.now)
+            probe_at = max(prober.due_at() - self.epoch, self.now)
             self.now = min(probe_at, self._agenda[0][0], end)
             if self.now == probe_at:
-                self._send_down(prober.probe(self._epoch + self.now))
+                self._send_down(prober.probe(self.epoch + self.now))
             elif self.now == self._agenda[0][0]:
                 heapq.heappop(self._agenda)[2]()
 
@@ -82,7 +82,7 @@ class SerialWorld:
         self._step_nodes(b"")
         if self.now >= self._review_at:
             self._review_at = self.now + 1
-            self.records += self.station.review(self._epoch + self.now, self.utc_offset)
+            self.records += self.station.review(self.epoch + self.now, self.utc_offset)
         self._at(self.now + _IDLE_STEP_S, self._idle)
 
     def _delivery(self, direction: str, more_s: float = 0.0) -> float:
@@ -105,7 +105,7 @@ class SerialWorld:
             self._at(self._delivery("up"), partial(self._arrive, sent))
 
     def _arrive(self, data: bytes) -> None:
-        chunk = Chunk(PORT, self._epoch + self.now, data)
+        chunk = Chunk(PORT, self.epoch + self.now, data)
         acks, records = self.station.receive([chunk], self.utc_offset)
         self.records += records
         for ack in acks.values():
