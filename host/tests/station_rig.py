@@ -52,11 +52,13 @@ class Host:
         settings = Settings({"node": node, "threshold": 1, "hold_ms": 0, **settings})
         self.world.boot(settings, boot, Crystal(50e-6), list(pulses))
 
-    def boot_scene(self, scene=SCENE, starts=(0,), **settings):
-        """The source crosses once for each of `starts`."""
-        for node, train in scene.trains.items():
-            pulses = [t + start for start in starts for t in train.times.tolist()]
-            self.boot(node, pulses=pulses, threshold=10, hold_ms=3000, **settings)
+    def boot_scene(self, starts=(0,), until=600, leave_out=(), **settings):
+        """The source crosses once for each of `starts`. In between, the tubes tick evenly."""
+        ticks = [t for t in range(until) if all(not 0 <= t - s < SCENE.duration for s in starts)]
+        for node, train in SCENE.trains.items():
+            if node not in leave_out:
+                pulses = [t + start for start in starts for t in train.times.tolist()]
+                self.boot(node, 1, sorted(pulses + ticks), threshold=10, hold_ms=3000, **settings)
 
     def of(self, kind, **fields):
         wanted = {"type": kind, **fields}.items()

@@ -43,6 +43,7 @@ class SerialWorld:
         self.now = 0.0
         self.utc_offset = 0.0
         self.uplink_works = self.downlink_works = True
+        self.unheard: set[int] = set()  # Nodes whose own wire is cut.
         self.records: list[Record] = []
         self.epoch = epoch
         self._rng = random.Random(seed)
@@ -97,10 +98,11 @@ class SerialWorld:
             self._at(t, partial(self._step_nodes, data))
 
     def _step_nodes(self, received: bytes) -> None:
-        sent = b"".join(
-            virtual.run_to(round(uptime(self.now) * 1e6), received)
-            for virtual, uptime in self._nodes.values()
-        )
+        sent = b""
+        for node, (virtual, uptime) in self._nodes.items():
+            is_heard = node not in self.unheard
+            data = virtual.run_to(round(uptime(self.now) * 1e6), received if is_heard else b"")
+            sent += data if is_heard else b""
         if sent and self.uplink_works:
             self._at(self._delivery("up"), partial(self._arrive, sent))
 
