@@ -17,7 +17,8 @@ import pytest
 from hil_tests.rigs import PATIENCE_S, Radhost
 from radhost.links.serial_port import PortOptions, SerialPort
 from radhost.sim.emulate import pseudo_terminal
-from radhost.wire import downlink
+from radhost.store import Arrival, Store
+from radhost.wire import downlink, uplink
 from radproto.framing import frame
 from radproto.messages import Ack, Enter, Exit, Status
 from radproto.packet import Packet
@@ -61,7 +62,64 @@ def test_emulate_to_listen_to_track_agrees_with_replay(tmp_path):
         assert track["nodes"] == wanted["nodes"]
         assert track["heading"] == pytest.approx(wanted["heading"], abs=0.1)
         assert track["start"] - offset == pytest.approx(wanted["start"], abs=0.002)
+    assert listener.of("track", final=False)
+    assert listener.of("track")[-1:] == stored.of("track")
     assert not (tmp_path / "tty").is_symlink()
+
+
+def fitting_process(listener, other_than=None):
+    deadline = time.monotonic() + PATIENCE_S
+    while time.monotonic() < deadline:
+        command = ["pgrep", "-P", str(listener.process.pid), "-f", "worker_main"]
+        found = subprocess.run(command, stdout=subprocess.PIPE, check=False).stdout.split()
+        if found and int(found[0]) != other_than:
+            return int(found[0])
+        time.sleep(0.05)
+    pytest.fail("the listener started no fitting process")
+
+
+def test_a_frozen_fitter_delays_no_ack_and_a_dead_one_is_replaced(tmp_path):
+    (tmp_path / "site.csv").write_text("node,lat,lon\n1,50,8\n")
+    with (
+        pseudo_terminal(tmp_path / "tty") as device,
+        Radhost(tmp_path, "listen", "tty", "--site", "site.csv") as listener,
+    ):
+        frozen = fitting_process(listener)
+        os.kill(frozen, signal.SIGSTOP)
+        try:
+            os.write(device, from_node(Exit()))
+            wait_for_bytes(device, downlink(1, 1, Ack()))
+            listener.wait_for("pass")
+        finally:
+            os.kill(frozen, signal.SIGKILL)
+        assert "status -9" in listener.wait_for("fault", fault="fitter_lost")["detail"]
+        fitting_process(listener, other_than=frozen)
+        assert listener.stop()[0] == 0
+    assert [record["nodes"] for record in listener.of("no_track")] == [[1]]
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_leaves_no_fitter_behind(tmp_path, how):
+    (tmp_path / "site.csv").write_text("node,x,y\n1,0,0\n2,9,9\n")
+    with closing(Store(tmp_path / "radhost.db", writable=True)) as store:
+        store.begin_run(0)
+        packet = Packet(Exit.KIND, 2, 1, 0, Exit().pack()).pack()
+        store.save([(Arrival("tty", time.time() - 60, 0, None, packet), uplink(packet))])
+    with (
+        pseudo_terminal(tmp_path / "tty") as device,
+        Radhost(tmp_path, "listen", "tty", "--site", "site.csv") as listener,
+    ):
+        listener.wait_for("no_track", nodes=[2])  # So the fitter is up.
+        os.write(device, from_node(Exit()))
+        listener.wait_for("pass")
+        is_gentle = how != signal.SIGKILL
+        if is_gentle:
+            os.kill(fitting_process(listener), how)  # As a terminal or a service manager does.
+        # The fitter shares standard error, so this returns only once it has gone.
+        ending = listener.stop(how)
+    stopped = 0, "Stopped. The frames are in radhost.db.\n"
+    assert ending == (stopped if is_gentle else (-how, ""))
+    assert (len(listener.of("no_track", nodes=[1])), listener.of("fault")) == (is_gentle, [])
 
 
 def test_with_no_other_argument_it_prints_readable_lines(tmp_path):
