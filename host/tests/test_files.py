@@ -104,6 +104,8 @@ def test_degrees_become_metres_even_across_the_date_line(save, lon):
         (read_passes, "node,enter_s,exit_s\n1,5,4\n", "f.csv:2: the exit is before the enter"),
         (read_passes, '{"type": "pass", "node": 1, "enter": NaN}', "f.csv:1: enter must be a"),
         (read_passes, '{"type": "enter"}\n{"ty', "f.csv:2: not one JSON object"),
+        (read_passes, '[{"type": "enter"}]', "f.csv:1: expected one JSON object on each line"),
+        (read_passes, '{"type": "pass", "node": 1, "blind": 5}', "f.csv:1: blind must be a share"),
         (read_passes, watch(end=None), "f.csv:1: end must be a number, not null"),
         (read_passes, watch(end=-9), "f.csv:1: the watch's end is before its start"),
         (read_passes, watch(threshold=0), "f.csv:1: threshold must be a whole number from 1 to"),
@@ -166,7 +168,7 @@ def test_counts_are_spread_over_their_intervals_by_the_seed_alone(save):
 def test_passes_from_csv_and_json_count_once(save):
     record = {"type": "pass", "node": 3, "enter": 1.5, "exit": 4, "counts": 9, "mean": 2, "peak": 7}
     table = "node,enter_s,exit_s,counts,mean_s,peak\n" + "3,1.5,4,9,2,7\n" * 2
-    for content in (table, '\n{"type": "enter"}\n' + json.dumps(record)):
+    for content in (table, '# note\n\n{"type": "enter"}\n' + json.dumps(record)):
         assert read_passes(save(content)) == [Pass(3, 1.5, 4, 9, 2, 7)]
 
 

@@ -1,6 +1,7 @@
 """When a node's silence counts as evidence: from statuses, from logs and from saved output."""
 
 import json
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,11 @@ from radhost.pulses import PulseTrain
 from radhost.sim.replay import replay
 from radhost.sim.virtual import NodeOptions
 from radhost.site import Site
+from radhost.watch_log import WatchLog
 from radhost.watches import Report, Watcher, joined
+from radhost.wire import Uplink
+from radproto.messages import Reply
+from radproto.packet import Packet
 
 HEALTHY = Report(1, 7, 0, 0, 10, 10, 1.0, 3.0, 1.0, 1.0, had_gap=False, lost=0, issued=0)
 
@@ -69,6 +74,22 @@ def test_a_watch_waits_for_its_events_even_across_the_wrap_of_their_numbers():
     assert spans(watcher.watches) == [(0, 40), (50, 100)]
     watcher.event(7, 65535)
     assert joined(watcher.watches) == [Watch(1, 0, 100, 10, 1.0, 1.0, 3.0)]
+
+
+def test_any_frame_carries_a_watch_on_until_the_next_status_has_its_say():
+    log = WatchLog()
+
+    def after_reply(t, boot=7):
+        log.hear(Uplink(Packet(Reply.KIND, 1, boot, 0, b""), Reply()), t)
+        return spans(log.during(0, 100))
+
+    log.report(HEALTHY)
+    assert after_reply(4) == after_reply(6, boot=8) == [(0, 4)]
+    assert (log.known_until(5), log.known_until(40)) == (2, math.inf)
+    assert (log.take_changes(), log.take_changes()) == (-2, math.inf)
+    log.report(replace(HEALTHY, t=10, uptime=10, lost=3))
+    assert log.take_changes() == -2
+    assert after_reply(12) == after_reply(50) == [(10, 12)]
 
 
 def pulses(*stretches):

@@ -1,5 +1,6 @@
 """Recorded passes: a CSV file, or the JSON lines that `--json` printed."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from radhost.files.text import TextFile
 from radhost.fusion.model import Pass, Watch
 
 _LONGEST_PASS_S = 366 * 86400
+_JSON = re.compile(r"(\s*#.*\n)*\s*\[?\s*\{")  # An array too, so that its refusal says why.
 
 
 def read_passes(path: Path) -> list[Pass]:
@@ -19,7 +21,7 @@ def read_passes(path: Path) -> list[Pass]:
 def read_recording(path: Path) -> tuple[list[Pass], list[Watch]]:
     """A CSV file has no watches."""
     file = TextFile(path)
-    is_json = "".join(file.head).lstrip().startswith("{")
+    is_json = _JSON.match("".join(file.head))
     saved = SavedOutput()
     passes: dict[Pass, None] = {}  # A pass that is listed twice counts once.
     for number, one in saved.read(file) if is_json else _from_csv(file):

@@ -92,8 +92,10 @@ class SavedOutput:
 
 
 def _parse(line: str) -> Record:
+    if line.lstrip()[:1] in ("", "#"):
+        return {}
     try:
-        record = json.loads(line) if line.strip() else Record()
+        record = json.loads(line)
     except json.JSONDecodeError as error:
         raise ValueError(f"not one JSON object ({error.msg})") from None
     if not isinstance(record, dict):
@@ -115,6 +117,8 @@ def _unfinished(begun: list[tuple[int, Pass]], whole: list[Pass]) -> Iterator[tu
 
 
 def _pass(record: Record, end: str) -> Pass:
+    if (blind := _optional(record, "blind") or 0.0) > 1:
+        raise ValueError(f"blind must be a share from 0 to 1, not {blind}")
     return Pass(
         _node(record),
         _number(record, "enter"),
@@ -123,7 +127,7 @@ def _pass(record: Record, end: str) -> Pass:
         mean=_optional(record, "mean"),
         peak=_optional(record, "peak"),
         threshold=_optional(record, "threshold"),
-        blind=_optional(record, "blind") or 0.0,
+        blind=blind,
         cut=record.get("cut") is True,
         suspect=record.get("suspect") is True,
     )
