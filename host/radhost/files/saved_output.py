@@ -174,4 +174,4 @@ def _number(record: Record, name: str) -> float:
         raise ValueError(f"{name} must be a number, not {json.dumps(value)[:40]}")
     if abs(value) > MOST_COUNTS or (value < 0 and name not in _TIMES):
         raise ValueError(f"{name} is out of range")
-    return value
+    return float(value) if name in _TIMES else value  # Arrays of times must not be integers.
