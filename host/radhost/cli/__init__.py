@@ -9,6 +9,7 @@ from radhost.cli.emulate import emulate
 from radhost.cli.listen import listen
 from radhost.cli.replay import replay
 from radhost.cli.simulate import simulate
+from radhost.cli.study import study
 from radhost.cli.track import track
 from radhost.errors import UserError
 
@@ -17,7 +18,7 @@ _INTERRUPTED = 130
 
 
 @click.group(
-    commands=[demo, listen, replay, emulate, track, simulate],
+    commands=[demo, listen, replay, emulate, track, simulate, study],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(package_name="radhost")

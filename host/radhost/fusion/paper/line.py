@@ -1,4 +1,4 @@
-"""The line estimator of Baidoo-Williams, with the corrections that docs/method.md lists."""
+"""The line estimator of Baidoo-Williams, with the corrections that docs/paper.md lists."""
 
 import math
 from dataclasses import dataclass
@@ -7,6 +7,8 @@ import numpy as np
 
 from radhost.fusion.model import MIN_NODES, Undetermined
 from radhost.fusion.motion import Floats, Line
+from radhost.fusion.paper.algebra import Indices, dot, least_squares, norm, quotient
+from radhost.fusion.paper.chain import Chain
 
 # Nodes whose spread is this much narrower than it is long are in line to within a survey.
 _COLLINEAR = 0.003
@@ -24,6 +26,33 @@ class LineFit:
     dilution: float
 
 
+def solve_lines(positions: Floats, enters: Floats, exits: Floats) -> Chain:
+    """The two least-squares problems, unchecked, for any leading axes of (..., node)."""
+    centre = positions.mean(axis=-2, keepdims=True)
+    offsets = positions - centre
+    durations = exits - enters
+    midpoints = enters + durations / 2
+    mean_midpoint = midpoints.mean(axis=-1, keepdims=True)
+
+    # First problem: a pass's midpoint is the time of closest approach, p · u / s + c.
+    slowness = least_squares(offsets, midpoints - mean_midpoint)[..., None, :]
+    speed = quotient(1.0, norm(slowness))
+    along = slowness * speed[..., None]
+    across = along[..., ::-1] * [1.0, -1.0]
+
+    # Second problem: every node has the same range, (w_j - w)² + h_j². Subtracting one
+    # node's equation from the others' removes the range and the w².
+    sideways = dot(offsets, across)
+    squares = sideways**2 + (speed * durations / 2) ** 2
+    reference = _median_node(durations)
+    levers = 2 * _less_median_node(sideways, reference)
+    rises = _less_median_node(squares, reference)
+    offset = quotient(np.sum(levers * rises, axis=-1), np.sum(levers**2, axis=-1))
+
+    place = centre + offset[..., None, None] * across
+    return Chain(mean_midpoint, np.concatenate([place, along * speed[..., None]], axis=-2))
+
+
 def fit_line(positions: Floats, enters: Floats, exits: Floats) -> LineFit:
     """Fit a line to one pass from each node. `positions` has a row of x, y for each."""
     count = len(positions)
@@ -31,45 +60,54 @@ def fit_line(positions: Floats, enters: Floats, exits: Floats) -> LineFit:
         raise Undetermined(f"a line needs whole passes from {MIN_NODES} nodes, and has {count}")
 
     # Centred, or Unix times and map coordinates would swamp the differences that matter.
-    centre = positions.mean(axis=0)
-    offsets = positions - centre
+    centre, epoch = positions.mean(axis=0), float(enters[0])
+    offsets, enters, exits = positions - centre, enters - epoch, exits - epoch
     durations = exits - enters
-    midpoints = enters - float(enters[0]) + durations / 2
-    mean_midpoint = float(midpoints.mean())
-    midpoints -= mean_midpoint
 
+    require_breadth(offsets)
     _, (length, width), (long_axis, _) = np.linalg.svd(offsets, full_matrices=False)
-    if width <= _COLLINEAR * length:
-        raise Undetermined("the nodes are collinear, which leaves the heading and the side open")
 
-    # First problem: a pass's midpoint is the time of closest approach, p · u / s + c.
-    slowness = np.asarray(np.linalg.lstsq(offsets, midpoints, rcond=None)[0], dtype=np.float64)
+    solved = solve_lines(offsets, enters, exits)
+    (t,), (place, velocity) = solved.knots, solved.terms
+    slowness = quotient(velocity, velocity @ velocity)
     explained = offsets @ slowness
-    if np.ptp(explained) <= _LEAST_STAGGER * float(np.median(durations)) + 1e-6:
-        raise Undetermined("the passes all centre on one time and show no motion: is it parked?")
-    speed = 1 / float(np.linalg.norm(slowness))
-    along = slowness * speed
-    across = np.array([along[1], -along[0]])
-
-    # Second problem: every node has the same range, (w_j - w)² + h_j². Subtracting one
-    # node's equation from the others' removes the range and the w².
-    sideways = offsets @ across
-    half_chords = speed * durations / 2
-    squares = sideways**2 + half_chords**2
-    reference = np.argsort(durations, kind="stable")[count // 2]
-    levers = 2 * (sideways - sideways[reference])
-    offset = float(levers @ (squares - squares[reference]) / (levers @ levers))
+    require_stagger(explained, durations)
+    line = Line(epoch + float(t), *(centre + place).tolist(), *velocity.tolist())
 
     # Across a narrow row of nodes, noise alone makes a slowness, and so a speed that is too
     # low to judge the noise by. The speed along the row is free of that.
-    pace = abs(float(slowness @ long_axis)) if width < _NARROW * length else 1 / speed
+    pace = abs(float(slowness @ long_axis)) if width < _NARROW * length else 1 / line.speed
 
-    x, y = centre + offset * across
-    vx, vy = speed * along
-    misfit = float(np.sum((midpoints - explained) ** 2))
+    ranges = np.hypot(line.rightward(offsets - place), line.speed * durations / 2)
+    misfit = float(np.sum((enters + durations / 2 - t - explained) ** 2))
     return LineFit(
-        line=Line(float(enters[0]) + mean_midpoint, float(x), float(y), float(vx), float(vy)),
-        detection_range=float(np.median(np.hypot(sideways - offset, half_chords))),
+        line=line,
+        detection_range=float(np.median(ranges)),
         timing_error=(misfit / (count - MIN_NODES)) ** 0.5 if count > MIN_NODES else 0.0,
         dilution=1 / (pace * float(width)) if pace else math.inf,
     )
+
+
+def require_breadth(offsets: Floats) -> None:
+    """`offsets` are the nodes' positions about their mean."""
+    length, width = np.linalg.svd(offsets, compute_uv=False)
+    if width <= _COLLINEAR * length:
+        raise Undetermined("the nodes are collinear, which leaves the heading and the side open")
+
+
+def require_stagger(midpoints: Floats, durations: Floats) -> None:
+    if np.ptp(midpoints) <= _LEAST_STAGGER * float(np.median(durations)) + 1e-6:
+        raise Undetermined("the passes all centre on one time and show no motion: is it parked?")
+
+
+def _median_node(durations: Floats) -> Indices:
+    """The middle of a stable sort, without the cost of sorting."""
+    middle = durations.shape[-1] // 2
+    median = np.partition(durations, middle, axis=-1)[..., middle, None]
+    shorter = np.count_nonzero(durations < median, axis=-1, keepdims=True)
+    ranks = shorter + np.cumsum(durations == median, axis=-1)
+    return np.argmax(ranks > middle, axis=-1, keepdims=True)
+
+
+def _less_median_node(values: Floats, node: Indices) -> Floats:
+    return values - np.take_along_axis(values, node, axis=-1)

@@ -39,18 +39,25 @@ def require_geometry(fit: LineFit, chosen: Sequence[Pass], merged: Sequence[Pass
             "the timing does not fix a heading: the source may be parked or turning, "
             "or the nodes nearly collinear or too close together"
         )
-    longest_chord = fit.line.speed * max(one.duration for one in chosen)
-    if longest_chord < _LEAST_CHORD_RANGES * fit.detection_range:
+    require_chord(fit.line.speed, fit.detection_range, chosen)
+    require_one_day(chosen)
+
+
+def require_chord(speed: float, detection_range: float, chosen: Sequence[Pass]) -> None:
+    if speed * max(one.duration for one in chosen) < _LEAST_CHORD_RANGES * detection_range:
         raise Undetermined("the passes are too brief and far apart to come from one source")
+
+
+def require_one_day(chosen: Sequence[Pass]) -> None:
     if max(one.exit for one in chosen) - min(one.enter for one in chosen) > _LONGEST_TRACK_S:
         raise Undetermined("the passes span more than a day")
 
 
-def require_majority(track: Track, group: Sequence[Pass]) -> None:
+def require_majority(track: Track, group: Sequence[Pass], shape: str) -> None:
     """Around a parked source, some line always fits a few of the flickers at its edge."""
     start, end = track.start, track.end
     inside_s = sum(max(0, min(one.exit, end) - max(one.enter, start)) for one in group)
     if sum(one.duration for one in track.passes) < _LEAST_EXPLAINED * inside_s:
         raise Undetermined(
-            "no straight line explains the passes: the source may be parked, turning or not alone"
+            f"no {shape} explains the passes: the source may be parked, turning or not alone"
         )

@@ -1,0 +1,87 @@
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from radhost.cli import options
+
+if TYPE_CHECKING:
+    from radhost.study.monte_carlo import Result
+
+
+@click.command()
+@click.argument("folder", type=options.PATH, default="study")
+@click.option(
+    "--trials",
+    type=click.IntRange(1, 1_000_000),
+    default=100_000,
+    help="For each SNR and node count.",
+)
+@options.seed("the nodes and the noise")
+@options.as_json
+def study(folder: Path, trials: int, seed: int, as_json: bool) -> None:
+    """Rerun the paper's simulations and plot them in FOLDER.
+
+    Writes pieces.png, line.png, parabola.png and results.jsonl, in place of any earlier ones.
+
+    \b
+    radhost study --trials 2000
+    """
+    import numpy as np
+
+    from radhost.study.cases import LINE, PARABOLA
+    from radhost.study.monte_carlo import prepare
+    from radhost.study.noise_free import recoveries
+    from radhost.study.plots import plot_errors, plot_recoveries
+
+    folder.mkdir(parents=True, exist_ok=True)
+    rng = np.random.default_rng(seed)
+    lines: list[str] = []
+
+    def report(records: Sequence[dict[str, Any]], text: str) -> None:
+        encoded = [json.dumps(record, allow_nan=False) for record in records]
+        lines.extend(encoded)
+        click.echo("\n".join(encoded) if as_json else text)
+
+    exact = recoveries(rng)
+    plot_recoveries(exact, folder / "pieces.png")
+    for one in exact:
+        pieces, nodes, error = len(one.track.path.pieces), len(one.track.nodes), one.worst_error
+        figures = {"model": one.model, "pieces": pieces, "nodes": nodes, "error": error}
+        text = f"No noise: {pieces} {one.model} pieces from {nodes} nodes, within {error:.0e} m."
+        report([{"type": "noise_free", **figures}], text)
+
+    for case in (LINE, PARABOLA):
+        prepared = prepare(case, rng)
+        in_range = prepared.nodes_in_range
+        figures = {"study": case.name, "scattered": case.site_nodes, "in_range": in_range}
+        text = f"\nThe {case.name} triggers {in_range:.0f} of the paper's {case.site_nodes} nodes."
+        report([{"type": "study_site", **figures}], text)
+        results: list[Result] = []
+        for count in case.node_counts:
+            rows = list(prepared.run(count, trials, rng))
+            report([{"type": "study", **asdict(row)} for row in rows], _table(rows))
+            results += rows
+        plot_errors(results, folder / f"{case.name}.png")
+
+    (folder / "results.jsonl").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    click.echo(f"\nThe plots and results.jsonl are in {folder}.", err=True)
+
+
+def _table(results: "Sequence[Result]") -> str:
+    """One study at one node count: a row for each SNR."""
+    first = results[0]
+    rows: list[list[str]] = []
+    for snr_db, group in groupby(results, key=lambda one: one.snr_db):
+        level = list(group)
+        cells = [(one.parameter, one.rms / abs(one.truth)) for one in level]
+        cells += [(f"{one.parameter} bound", one.bound / one.truth) for one in level if one.bound]
+        rows = rows or [["dB", "threshold", *(name for name, _ in cells)]]
+        rows.append([str(snr_db), str(level[0].threshold), *(f"{v:.3%}" for _, v in cells)])
+    widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
+    title = f"\n{first.study}, {first.nodes} nodes: RMS error as a share of the true value"
+    return "\n".join([title, *("".join(map(str.rjust, row, widths)) for row in rows)])

@@ -1,0 +1,115 @@
+"""Runs: sets of sightings that one piece explains exactly."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from radhost.fusion.model import MIN_NODES
+from radhost.fusion.paper.algebra import Indices, Mask, norm
+from radhost.fusion.paper.chain import Chain, gathered
+from radhost.fusion.paper.line import solve_lines
+from radhost.fusion.paper.parabola import PARABOLA_NODES, solve_crossings, solve_turned_parabolas
+from radhost.fusion.paper.polish import polish
+from radhost.fusion.paper.sightings import Reading, Sightings, as_closest, as_crossings, ranges
+
+_DRAWS_PER_SIGHTING = 4
+_MOST_DRAWS = 1000
+_MOST_RUNS = 32
+_TRIMS = 6
+_TRIMMED = 0.7  # Of the worst miss.
+_STRAY = 4  # Sightings to the nearest other member.
+_SPARSE = 72  # Up to this many sightings, a piece may have no more nodes than it needs.
+_UNPOLISHED = 30  # A closed form magnifies rounding, so it is allowed this many tolerances.
+
+
+@dataclass(frozen=True)
+class Runs:
+    pieces: Chain  # One piece for each run.
+    members: Mask  # (run, sighting)
+
+    def __add__(self, other: "Runs") -> "Runs":
+        degree = max(self.pieces.degree, other.pieces.degree)
+        pieces = gathered([self.pieces.raised_to(degree), other.pieces.raised_to(degree)])
+        return Runs(pieces, np.concatenate([self.members, other.members]))
+
+
+def line_runs(seen: Sightings) -> Runs:
+    seeds = _seeds(len(seen), MIN_NODES)
+    some = seen[seeds]
+    return _grow(solve_lines(some.places, some.enters, some.exits), seeds, seen, as_crossings)
+
+
+def crossing_runs(seen: Sightings) -> Runs:
+    seeds = _seeds(len(seen), PARABOLA_NODES)
+    some = seen[seeds]
+    return _grow(solve_crossings(some.places, some.enters, some.exits), seeds, seen, as_crossings)
+
+
+def closest_runs(seen: Sightings) -> Runs:
+    seeds = _seeds(len(seen), PARABOLA_NODES)
+    some = seen[seeds]
+    pieces = solve_turned_parabolas(some.places, some.midpoints)
+    return _grow(pieces.flattened(), np.repeat(seeds, 3, axis=0), seen, as_closest)
+
+
+def _seeds(count: int, size: int) -> Indices:
+    """Every `size` sightings in a row, and sets that step over false and straddling passes."""
+    rows = np.arange(count - size + 1)[:, None] + np.arange(size)
+    rng = np.random.default_rng(0)  # The same passes must give the same track.
+    draws = min(_DRAWS_PER_SIGHTING * count, _MOST_DRAWS)
+    slack = np.rint((count - size + 1) ** rng.random((draws, 1))).astype(np.intp)
+    skips = np.sort(rng.integers(0, slack, (draws, size)), axis=1)
+    drawn = rng.integers(0, count - size + 2 - slack) + skips + np.arange(size)
+    return np.unique(np.concatenate([rows, drawn]), axis=0)
+
+
+def _grow(pieces: Chain, seeds: Indices, seen: Sightings, reading: Reading) -> Runs:
+    """Refit each seed's piece to all the sightings that it comes close to."""
+    size = seeds.shape[1]
+    reach = ranges(pieces, seen[seeds]).mean(axis=-1)
+    close = norm(reading(pieces, reach, seen)) <= _UNPOLISHED * seen.tolerance
+    own = np.zeros_like(close)
+    np.put_along_axis(own, seeds, True, axis=1)
+    sound = np.all(close | ~own, axis=1)
+    largest = _distinct(close, sound & (close.sum(axis=1) > size))
+    in_a_row = seeds[:, -1] - seeds[:, 0] < size
+    bare = np.flatnonzero(sound & (in_a_row | (reading is as_crossings)) & (len(seen) <= _SPARSE))
+
+    pieces = pieces[np.concatenate([largest, bare])]
+    members = np.concatenate([close[largest], own[bare]])
+    return _trim(pieces, members, size, seen, reading)
+
+
+def _trim(pieces: Chain, members: Mask, size: int, seen: Sightings, reading: Reading) -> Runs:
+    """Shed the worst members until the rest fit: one from beyond a join would spoil them all."""
+    done = Runs(pieces[:0], members[:0])
+    for _ in range(_TRIMS):
+        if not len(members):
+            break
+        pieces, reach = polish(pieces, seen, reading, 2, members)
+        misses = norm(reading(pieces, reach, seen))
+        worst = np.max(misses * members, axis=1)
+        fits = worst <= seen.tolerance
+        done += Runs(pieces[fits], _without_strays(misses[fits] <= seen.tolerance, size))
+        members = members & (misses < _TRIMMED * worst[:, None])
+        going = ~fits & (members.sum(axis=1) >= size)
+        pieces, members = pieces[going], members[going]
+    return done
+
+
+def _without_strays(members: Mask, size: int) -> Mask:
+    """Far from the others, a sighting fits by chance, and would hide where the run ends."""
+    padded = np.pad(members, [(0, 0), (_STRAY, _STRAY)])
+    windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * _STRAY + 1, axis=1)
+    kept = members & (windows.sum(axis=-1) > 1)
+    return np.where(kept.sum(axis=1, keepdims=True) >= size, kept, members)
+
+
+def _distinct(sets: Mask, eligible: Mask) -> Indices:
+    """The largest sets, less any that lies within a larger one."""
+    kept: list[int] = []
+    sizes = np.where(eligible, sets.sum(axis=1), 0)
+    while sizes.any() and len(kept) < _MOST_RUNS:
+        kept.append(int(np.argmax(sizes)))
+        sizes[~np.any(sets & ~sets[kept[-1]], axis=1)] = 0
+    return np.array(kept, dtype=np.intp)

@@ -1,0 +1,116 @@
+"""Passes as arrays, and how far a chain is from explaining each."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from radhost.fusion.model import Pass, Positions
+from radhost.fusion.motion import Floats
+from radhost.fusion.paper import consensus
+from radhost.fusion.paper.algebra import Indices, Mask, dot, norm, quotient
+from radhost.fusion.paper.chain import Chain
+
+_EXACT_SHARE = 1e-5  # Of a pass's length, and at least of a second: well above rounding to 1 µs.
+_SLIDES = 4
+
+
+@dataclass(frozen=True)
+class Sightings:
+    """One row for each visit to a node, in order of midpoint, about a local zero."""
+
+    places: Floats
+    enters: Floats
+    exits: Floats
+
+    def __len__(self) -> int:
+        return len(self.enters)
+
+    def __getitem__(self, index: Indices | Mask) -> "Sightings":
+        return Sightings(self.places[index], self.enters[index], self.exits[index])
+
+    @property
+    def midpoints(self) -> Floats:
+        return (self.enters + self.exits) / 2
+
+    @property
+    def durations(self) -> Floats:
+        return self.exits - self.enters
+
+    @property
+    def extent(self) -> float:
+        return float(norm(np.ptp(self.places, axis=0)))
+
+    @property
+    def span(self) -> float:
+        return max(float(self.exits.max() - self.enters.min()), 1e-6)
+
+    @property
+    def tolerance(self) -> float:
+        """The miss, in metres, up to which a fit counts as exact."""
+        seconds = _EXACT_SHARE * max(float(np.median(self.durations)), 1.0)
+        return seconds * self.extent / self.span
+
+
+@dataclass(frozen=True)
+class Visits:
+    """Sightings, with the passes behind each and the time and place of their zero."""
+
+    sightings: Sightings
+    passes: list[list[Pass]]
+    epoch: float
+    centre: Floats
+
+
+def visits_of(passes: Sequence[Pass], positions: Positions) -> Visits:
+    """Flickers are merged, but a source that turns may come back to a node."""
+    longest_dip = consensus.typical_duration(passes)
+    groups: list[list[Pass]] = []
+    for one in sorted(passes, key=lambda one: (one.node, one.enter)):
+        last = groups[-1][-1] if groups else None
+        if last is None or last.node != one.node or one.enter - last.exit > longest_dip:
+            groups.append([])
+        groups[-1].append(one)
+    groups.sort(key=lambda group: group[0].enter + max(one.exit for one in group))
+    places = consensus.locations([group[0] for group in groups], positions)
+    epoch, centre = groups[len(groups) // 2][0].enter, places.mean(axis=0)
+    enters = np.array([group[0].enter - epoch for group in groups])
+    exits = np.array([max(one.exit for one in group) - epoch for group in groups])
+    return Visits(Sightings(places - centre, enters, exits), groups, epoch, centre)
+
+
+# A reading is what a pass is taken to mean. Given chains and their ranges (...), it gives two
+# misses in metres for each sighting: (..., sighting, 2).
+Reading = Callable[[Chain, Floats, Sightings], Floats]
+
+
+def as_crossings(chain: Chain, reach: Floats, seen: Sightings) -> Floats:
+    """The source is at its range at the enter and at the exit."""
+    distances = [norm(chain.at(times) - seen.places) for times in (seen.enters, seen.exits)]
+    return np.stack(distances, axis=-1) - reach[..., None, None]
+
+
+def as_closest(chain: Chain, _reach: Floats, seen: Sightings) -> Floats:
+    """The midpoint is the closest approach, and the duration says nothing."""
+    velocity = chain.velocity(seen.midpoints)
+    ahead = quotient(dot(chain.at(seen.midpoints) - seen.places, velocity), norm(velocity))
+    return np.stack([ahead, np.zeros_like(ahead)], axis=-1)
+
+
+def as_closest_and_chord(chain: Chain, reach: Floats, seen: Sightings) -> Floats:
+    """The midpoint is the closest approach, and the duration is the true time within range."""
+    misses = as_closest(chain, reach, seen)
+    enters, exits = seen.enters, seen.exits
+    for _ in range(_SLIDES):  # Newton's method slides the pass until its ends are equally far.
+        first, last = chain.at(enters) - seen.places, chain.at(exits) - seen.places
+        slope = 2 * (dot(last, chain.velocity(exits)) - dot(first, chain.velocity(enters)))
+        slide = quotient(dot(first, first) - dot(last, last), slope)
+        slide = np.clip(slide, -seen.durations, seen.durations)
+        enters, exits = enters + slide, exits + slide
+    misses[..., 1] = norm(chain.at(enters) - seen.places) - reach[..., None]
+    return misses
+
+
+def ranges(chain: Chain, seen: Sightings) -> Floats:
+    """The range that each sighting implies."""
+    return as_crossings(chain, np.zeros(()), seen).mean(axis=-1)

@@ -1,0 +1,1 @@
+"""The paper's simulations, run on the estimators of radhost.fusion.paper."""
