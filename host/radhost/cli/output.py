@@ -1,16 +1,19 @@
 """Records as JSON lines, or as lines for people."""
 
 import json
+import math
 from collections.abc import Callable
 from datetime import datetime
+from statistics import fmean
 
 import click
 
 from radhost import records
-from radhost.fusion.model import Pass, Track
-from radhost.fusion.tracks import find_tracks
+from radhost.estimator import Estimator
+from radhost.fusion.model import Method, Model, Pass, Track, Watch
 from radhost.records import Record
 from radhost.site import Site
+from radhost.watch_log import WatchLog
 from radhost.words import plural
 
 _UNIX_TIMES = (1e9, 1e10)  # Outside these, a time is on some log's own base.
@@ -32,20 +35,26 @@ class Printer:
     def emit(self, record: Record) -> None:
         if self._as_json:
             click.echo(json.dumps(record, allow_nan=False))
-        elif record["type"] != "status" or self._is_news(record):
+        elif self._is_for_people(record):
             kind = record["type"]
             t = next(record[key] for key in ("t", "exit", "until", "end") if key in record)
             label = click.style(f"{kind.replace('_', ' '):<8}", fg=_COLOURS.get(kind))
             click.echo(f"{_clock(t)}  {label}  {self._who(record)}{_DESCRIBE[kind](record)}")
 
     def emit_tracks(
-        self, passes: list[Pass], site: Site, utc_offset: Callable[[float], float] = lambda _: 0.0
+        self,
+        passes: list[Pass],
+        watches: list[Watch] | WatchLog,
+        site: Site,
+        method: Method | None,
+        model: Model,
+        utc_offset: Callable[[float], float] = lambda _: 0.0,
     ) -> list[Track]:
         unlisted = {one.node: one.enter for one in passes[::-1] if one.node not in site.nodes}
         for node, t in sorted(unlisted.items()):
             self.emit(records.unlisted_record(node, t + utc_offset(t)))
         tracks: list[Track] = []
-        for passage in find_tracks(passes, site.positions):
+        for passage in Estimator(site.nodes, method, model).passages(passes, watches):
             number = None
             if isinstance(passage, Track):
                 tracks.append(passage)
@@ -55,11 +64,14 @@ class Printer:
         return tracks
 
     def _who(self, record: Record) -> str:
-        if "node" not in record:
+        if record.get("node") is None:
             return ""
         listed = None if self._site is None else self._site.nodes.get(record["node"])
         name = "".join(filter(str.isprintable, listed.name or "")) if listed else ""
         return f"node {record['node']:<3}" + (f" ({name})  " if name else "  ")
+
+    def _is_for_people(self, record: Record) -> bool:
+        return self._is_news(record) if record["type"] == "status" else record["type"] != "watch"
 
     def _is_news(self, status: Record) -> bool:
         last = self._last_status.get(status["node"])
@@ -108,17 +120,32 @@ def _status(record: Record) -> str:
 
 
 def _track(record: Record) -> str:
-    first, last = (
-        f"({point['lat']:.6f}, {point['lon']:.6f})"
-        if "lat" in point
-        else f"({point['x']:.1f}, {point['y']:.1f})"
-        for point in (record["path"][0], record["path"][-1])
-    )
-    return (
-        f"#{record['id']}{'' if record['final'] else ' so far'}: {record['speed']:.2f} m/s, "
-        f"heading {record['heading']:.1f}°, {first} to {last} "
-        f"in {record['end'] - record['start']:.1f} s, {len(record['nodes'])} nodes"
-    )
+    points, pieces = record["path"], record["pieces"]
+    duration = f"{record['end'] - record['start']:.1f} s"
+    if record["heading"] is None:
+        parts = [f"parked at {_place(points[0])} for {duration}"]
+    else:
+        parts = [
+            f"{record['speed']:.2f} m/s, heading {record['heading']:.1f}°",
+            f"{_place(points[0])} to {_place(points[-1])} in {duration}",
+        ]
+    if len(pieces) > 1:
+        parts.append(f"{len(pieces)} {pieces[0]['model']} pieces")
+    elif pieces[0]["model"] == "parabolic":
+        parts.append("accelerating")
+    if points[0]["cov"] is not None:
+        parts.append(f"±{math.sqrt(fmean(p['cov'][0] + p['cov'][2] for p in points)):.1f} m")
+    if record["strength"] is not None:
+        parts.append(f"strength {record['strength']:.2g}/s at 1 m")
+    parts.append(f"{len(record['nodes'])} nodes")
+    title = f"#{record['id']}{'' if record['final'] else ' so far'}"
+    return f"{title}: {', '.join(parts)}" + (f"; {why}" if (why := record["ambiguous"]) else "")
+
+
+def _place(point: Record) -> str:
+    if "lat" in point:
+        return f"({point['lat']:.6f}, {point['lon']:.6f})"
+    return f"({point['x']:.1f}, {point['y']:.1f})"
 
 
 def _no_track(record: Record) -> str:
