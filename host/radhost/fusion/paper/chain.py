@@ -52,9 +52,10 @@ class Chain:
         return Chain(self.knots.reshape(-1, self.pieces), self.terms.reshape(-1, rows, 2))
 
     def raised_to(self, degree: int) -> "Chain":
-        """Single lines as parabolas of no acceleration, if `degree` asks for it."""
-        padding = np.zeros_like(self.terms[..., : degree - self.degree, :])
-        return Chain(self.knots, np.concatenate([self.terms, padding], axis=-2))
+        """Lines as parabolas of no acceleration, if `degree` asks for it."""
+        if degree <= self.degree:
+            return self
+        return Chain(self.knots, np.insert(self.terms, np.arange(self.pieces) + 2, 0, axis=-2))
 
     def about(self, time: Floats) -> Floats:
         """The terms of single pieces at another time, which is (..., 1)."""

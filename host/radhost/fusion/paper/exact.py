@@ -1,116 +1,40 @@
-"""The path through passes that have no noise: runs, linked where their pieces meet."""
+"""The track for passes that have no noise, and none for any others."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 
-import numpy as np
+from radhost.fusion.model import MIN_NODES, Model, Pass, Positions, Track, Undetermined
+from radhost.fusion.paper.noisy import noisy_path
+from radhost.fusion.paper.parabola import PARABOLA_NODES
+from radhost.fusion.paper.proof import Exact, exact_path
+from radhost.fusion.paper.sightings import Sightings
+from radhost.fusion.paper.visits import Visits
 
-from radhost.fusion.paper.algebra import Mask, norm
-from radhost.fusion.paper.chain import Chain
-from radhost.fusion.paper.linking import link
-from radhost.fusion.paper.parabola import PARABOLA_NODES, solve_crossings
-from radhost.fusion.paper.polish import polish
-from radhost.fusion.paper.runs import Runs, closest_runs, crossing_runs, line_runs
-from radhost.fusion.paper.sightings import (
-    Reading,
-    Sightings,
-    as_closest,
-    as_closest_and_chord,
-    as_crossings,
-    ranges,
-)
-
-_STEPS = 8
-_LEAST_MEMBERS = 1 / 2
-_CONVINCING = 3
-_LEAST_TURN = 1e-4  # Radians.
+DEGREES = {"linear": (1,), "parabolic": (2,), "auto": (1, 2)}
 
 
-@dataclass(frozen=True)
-class Exact:
-    chain: Chain
-    members: Mask
-    checks: int  # The equations that it meets beyond the number of its unknowns.
+def exact_track(passes: Sequence[Pass], positions: Positions, model: Model) -> Track | None:
+    """The simplest track that meets more times, to a millisecond, than it has unknowns.
 
-    @property
-    def size(self) -> int:
-        return int(self.members.sum())
-
-    @property
-    def is_proven(self) -> bool:
-        """Each sighting left out is a choice that chance could have used."""
-        return self.checks >= min(1 + len(self.members) - self.size, _CONVINCING)
-
-
-def exact_path(seen: Sightings, most_degree: int) -> Exact | None:
-    """The simplest chain that fits most of the sightings exactly, if any does."""
-    best: Exact | None = None
-    for found in _candidates(seen, most_degree):
-        if found is None or found.size < _LEAST_MEMBERS * len(seen):
-            continue
-        if best is None or (found.is_proven, found.size - 1) > (best.is_proven, best.size):
-            best = found
-        if best.is_proven and best.members.all():
-            break
-    return best
-
-
-def _candidates(seen: Sightings, most_degree: int) -> Iterator[Exact | None]:
-    lines = line_runs(seen)
-    yield _by_crossings(lines, seen)
-    if most_degree == 1 or len(seen) < PARABOLA_NODES:
-        return
-    yield _by_crossings(lines + crossing_runs(seen), seen)
-    linked = link(lines + closest_runs(seen), seen)
-    # Closest approaches leave the side open where the source only speeds up or slows down.
-    linked.append((solve_crossings(seen.places, seen.enters, seen.exits), np.ones(len(seen), bool)))
-    rivals = [found for start in linked if (found := _by_closest(*start, seen))]
-    yield max(rivals, key=lambda found: (found.checks, -_longest_range(found, seen)), default=None)
-
-
-def _by_crossings(runs: Runs, seen: Sightings) -> Exact | None:
-    for chain, members in link(runs, seen)[:1]:
-        # The paper gives each pass to one piece. Such passes need not fit across a join.
-        whole = _refit(chain, members, seen, as_crossings)
-        return whole or Exact(chain, members, 2 * int(members.sum()) - chain.unknowns - 1)
-    return None
-
-
-def _by_closest(chain: Chain, members: Mask, seen: Sightings) -> Exact | None:
-    """Under the strictest reading that holds, which is also the least upset by rounding."""
-    if members.sum() < _LEAST_MEMBERS * len(seen):
+    It holds the passes that it explains, which are at least half of them.
+    """
+    if model == "parked":
         return None
-    if found := _refit(chain, members, seen, as_closest_and_chord):
-        return found
-    found = _refit(chain, members, seen, as_closest)
+    try:
+        visits = Visits(passes, positions, PARABOLA_NODES if model == "parabolic" else MIN_NODES)
+        found = exact_fit(visits.seen, DEGREES[model])
+        return visits.track(found.chain, found.members) if found and found.is_proven else None
+    except Undetermined:
+        return None
+
+
+def exact_fit(seen: Sightings, degrees: Sequence[int]) -> Exact | None:
+    found = exact_path(seen, max(degrees))
     if found is None:
         return None
-    velocities = found.chain.velocity(seen.midpoints[members])
-    length, width = np.linalg.svd(velocities, compute_uv=False)
-    if width < _LEAST_TURN * length:
-        return None
-    # Durations may be true except across a join, where a pass can have two closest approaches.
-    joins = found.chain.knots[1:, None]
-    margin = seen.durations / 2
-    clear = members & ~np.any((seen.enters - margin < joins) & (joins < seen.exits + margin), 0)
-    if clear.sum() > found.chain.unknowns and not clear[members].all():
-        sharper = _refit(found.chain, clear, seen, as_closest_and_chord)
-        if sharper is not None:
-            return Exact(sharper.chain, found.members, found.checks)
-    return _refit(found.chain, members, seen, as_closest, upright=True) or found
-
-
-def _refit(
-    chain: Chain, members: Mask, seen: Sightings, reading: Reading, upright: bool = False
-) -> Exact | None:
-    chains, reach = polish(chain[None], seen, reading, _STEPS, members[None], upright)
-    fits = norm(reading(chains, reach, seen))[0] <= seen.tolerance
-    if not fits[members].all():
-        return None
-    equations = int(fits.sum()) if reading is as_closest else 2 * int(fits.sum()) - 1
-    return Exact(chains[0], fits, equations - chain.unknowns + upright * chain.pieces)
-
-
-def _longest_range(found: Exact, seen: Sightings) -> float:
-    """Of parabolas that fit alike, the likeliest is the one that keeps near every node."""
-    return float(ranges(found.chain, seen[found.members]).max())
+    if found.is_proven and not found.members.all():
+        # A piece too short to hold a run of its own still shows in the passes across its joins.
+        fit = noisy_path(seen, degrees)
+        if fit.is_tight and fit.members.sum() > found.size:
+            return replace(found, chain=fit.chain, members=fit.members)
+    return replace(found, chain=found.chain.raised_to(min(degrees)))

@@ -22,6 +22,7 @@ _PRICE_PER_LOG = 2.2  # Of the number of times: many nodes show up the flaws of 
 _MEMBER_SCATTERS = 5
 _MOST_SCATTER_RANGES = 0.25
 _LEAST_PIECE_RANGES = 0.5
+_TIGHT_SHARE = 5e-4  # Of the range.
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,11 @@ class Fit:
     scatter: float  # The typical miss, in metres.
     deviance: float
     members: Mask
+
+    @property
+    def is_tight(self) -> bool:
+        """The misses are too small to be counting noise."""
+        return self.scatter <= _TIGHT_SHARE * self.reach
 
     def clearly_beats(self, simpler: "Fit") -> bool:
         times = 2 * len(self.members)
@@ -45,7 +51,7 @@ def noisy_path(seen: Sightings, degrees: Sequence[int]) -> Fit:
     """One piece of the first degree, unless another chain is sound and clearly better."""
     best, *others = (fit for degree in degrees for fit in _growing(seen, degree))
     for fit in sorted(others, key=lambda fit: fit.chain.unknowns):
-        if _is_sound(fit, seen) and fit.clearly_beats(best):
+        if is_sound(fit, seen) and fit.clearly_beats(best):
             best = fit
     return best
 
@@ -85,7 +91,7 @@ def _in_order(chain: Chain) -> Chain:
     return Chain(chain.knots[order], np.concatenate([chain.terms[:1], jumps]))
 
 
-def _is_sound(fit: Fit, seen: Sightings) -> bool:
+def is_sound(fit: Fit, seen: Sightings) -> bool:
     """The nodes agree on a range, and each piece has nodes of its own and goes somewhere."""
     chain, used = fit.chain, seen[fit.members]
     owners = np.searchsorted(chain.knots[1:], used.midpoints)

@@ -1,17 +1,18 @@
 """Passes as arrays, and how far a chain is from explaining each."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from radhost.fusion.model import Pass, Positions
 from radhost.fusion.motion import Floats
-from radhost.fusion.paper import consensus
 from radhost.fusion.paper.algebra import Indices, Mask, dot, norm, quotient
 from radhost.fusion.paper.chain import Chain
 
 _EXACT_SHARE = 1e-5  # Of a pass's length, and at least of a second: well above rounding to 1 µs.
+_ROUNDINGS_S = 1e-3, 1e-4
+_EXACT_ROUNDINGS = 3
 _SLIDES = 4
 
 
@@ -45,38 +46,18 @@ class Sightings:
     def span(self) -> float:
         return max(float(self.exits.max() - self.enters.min()), 1e-6)
 
-    @property
+    @cached_property
+    def rounding(self) -> float:
+        """The step, in seconds, that all the times are multiples of. Zero if it is negligible."""
+        times = np.concatenate([self.enters, self.exits])
+        fitting = (s for s in _ROUNDINGS_S if np.abs(times - s * np.rint(times / s)).max() < 1e-6)
+        return next(fitting, 0.0)
+
+    @cached_property
     def tolerance(self) -> float:
         """The miss, in metres, up to which a fit counts as exact."""
         seconds = _EXACT_SHARE * max(float(np.median(self.durations)), 1.0)
-        return seconds * self.extent / self.span
-
-
-@dataclass(frozen=True)
-class Visits:
-    """Sightings, with the passes behind each and the time and place of their zero."""
-
-    sightings: Sightings
-    passes: list[list[Pass]]
-    epoch: float
-    centre: Floats
-
-
-def visits_of(passes: Sequence[Pass], positions: Positions) -> Visits:
-    """Flickers are merged, but a source that turns may come back to a node."""
-    longest_dip = consensus.typical_duration(passes)
-    groups: list[list[Pass]] = []
-    for one in sorted(passes, key=lambda one: (one.node, one.enter)):
-        last = groups[-1][-1] if groups else None
-        if last is None or last.node != one.node or one.enter - last.exit > longest_dip:
-            groups.append([])
-        groups[-1].append(one)
-    groups.sort(key=lambda group: group[0].enter + max(one.exit for one in group))
-    places = consensus.locations([group[0] for group in groups], positions)
-    epoch, centre = groups[len(groups) // 2][0].enter, places.mean(axis=0)
-    enters = np.array([group[0].enter - epoch for group in groups])
-    exits = np.array([max(one.exit for one in group) - epoch for group in groups])
-    return Visits(Sightings(places - centre, enters, exits), groups, epoch, centre)
+        return max(seconds, _EXACT_ROUNDINGS * self.rounding) * self.extent / self.span
 
 
 # A reading is what a pass is taken to mean. Given chains and their ranges (...), it gives two
