@@ -67,7 +67,7 @@ def _candidates(seen: Sightings, most_degree: int) -> Iterator[Exact | None]:
     yield _by_crossings(lines + crossing_runs(seen), seen)
     linked = _linked(lines + closest_runs(seen), seen)
     # Closest approaches leave the side open where the source only speeds up or slows down.
-    linked.append((solve_crossings(seen.places, seen.enters, seen.exits), np.ones(len(seen), bool)))  # ABL1
+    linked.append((solve_crossings(seen.places, seen.enters, seen.exits), np.ones(len(seen), bool)))
     rivals = [found for start in linked if (found := _by_closest(*start, seen))]
     yield max(rivals, key=lambda found: (found.checks, -_longest_range(found, seen)), default=None)
 
@@ -90,15 +90,16 @@ def _by_crossings(runs: Runs, seen: Sightings) -> Exact | None:
 
 def _by_closest(chain: Chain, members: Mask, seen: Sightings) -> Exact | None:
     """Under the strictest reading that holds, which is also the least upset by rounding."""
+    if found := _refit(chain, members, seen, as_closest_and_chord):
+        return found
     found = _refit(chain, members, seen, as_closest)
     if found is None:
         return None
-    if with_chords := _refit(found.chain, members, seen, as_closest_and_chord):
-        return with_chords
+    # Closest approaches alone do not say how far aside a straight or a distant path lies.
     velocities = found.chain.velocity(seen.midpoints[members])
     length, width = np.linalg.svd(velocities, compute_uv=False)
-    if width < _LEAST_TURN * length:
-        return None  # Closest approaches alone do not say how far aside a straight path lies.
+    if width < _LEAST_TURN * length or _longest_range(found, seen) > seen.extent:
+        return None
     return _refit(found.chain, members, seen, as_closest, upright=True) or found
 
 

@@ -13,7 +13,7 @@ from radhost.fusion.paper.polish import polish
 from radhost.fusion.paper.sightings import Reading, Sightings, as_closest, as_crossings, ranges
 
 _DRAWS_PER_SIGHTING = 4
-_MOST_DRAWS = 1000
+_MOST_DRAWS = 300
 _MOST_RUNS = 32
 _TRIMS = 6
 _TRIMMED = 0.7  # Of the worst miss.
@@ -66,14 +66,16 @@ def _seeds(count: int, size: int) -> Indices:
 def _grow(pieces: Chain, seeds: Indices, seen: Sightings, reading: Reading) -> Runs:
     """Refit each seed's piece to all the sightings that it comes close to."""
     size = seeds.shape[1]
-    reach = ranges(pieces, seen[seeds]).mean(axis=-1)
-    close = norm(reading(pieces, reach, seen)) <= _UNPOLISHED * seen.tolerance
+    reach, limit = ranges(pieces, seen[seeds]).mean(axis=-1), _UNPOLISHED * seen.tolerance
+    sound = np.all(norm(reading(pieces, reach, seen[seeds])) <= limit, axis=1)
+    pieces, seeds = pieces[sound], seeds[sound]
+    close = norm(reading(pieces, reach[sound], seen)) <= limit
     own = np.zeros_like(close)
     np.put_along_axis(own, seeds, True, axis=1)
-    sound = np.all(close | ~own, axis=1)
-    largest = _distinct(close, sound & (close.sum(axis=1) > size))
+    largest = _distinct(close, close.sum(axis=1) > size)
+    # A seed may be all that its piece has. But any six midpoints fit, so those must be in a row.
     in_a_row = seeds[:, -1] - seeds[:, 0] < size
-    bare = np.flatnonzero(sound & (in_a_row | (reading is as_crossings)) & (len(seen) <= _SPARSE))
+    bare = np.flatnonzero((in_a_row | (reading is as_crossings)) & (len(seen) <= _SPARSE))
 
     pieces = pieces[np.concatenate([largest, bare])]
     members = np.concatenate([close[largest], own[bare]])
