@@ -7,7 +7,7 @@ import numpy as np
 
 from radhost.fusion.model import MIN_NODES, Undetermined
 from radhost.fusion.motion import Floats, Line
-from radhost.fusion.paper.algebra import Indices, dot, least_squares, norm, quotient
+from radhost.fusion.paper.algebra import dot, least_squares, norm, quotient
 from radhost.fusion.paper.chain import Chain
 
 # Nodes whose spread is this much narrower than it is long are in line to within a survey.
@@ -44,9 +44,9 @@ def solve_lines(positions: Floats, enters: Floats, exits: Floats) -> Chain:
     # node's equation from the others' removes the range and the w².
     sideways = dot(offsets, across)
     squares = sideways**2 + (speed * durations / 2) ** 2
-    reference = _median_node(durations)
-    levers = 2 * _less_median_node(sideways, reference)
-    rises = _less_median_node(squares, reference)
+    median = np.argsort(durations, kind="stable")[..., durations.shape[-1] // 2, None]
+    levers = 2 * (sideways - np.take_along_axis(sideways, median, axis=-1))
+    rises = squares - np.take_along_axis(squares, median, axis=-1)
     offset = quotient(np.sum(levers * rises, axis=-1), np.sum(levers**2, axis=-1))
 
     place = centre + offset[..., None, None] * across
@@ -98,16 +98,3 @@ def require_breadth(offsets: Floats) -> None:
 def require_stagger(midpoints: Floats, durations: Floats) -> None:
     if np.ptp(midpoints) <= _LEAST_STAGGER * float(np.median(durations)) + 1e-6:
         raise Undetermined("the passes all centre on one time and show no motion: is it parked?")
-
-
-def _median_node(durations: Floats) -> Indices:
-    """The middle of a stable sort, without the cost of sorting."""
-    middle = durations.shape[-1] // 2
-    median = np.partition(durations, middle, axis=-1)[..., middle, None]
-    shorter = np.count_nonzero(durations < median, axis=-1, keepdims=True)
-    ranks = shorter + np.cumsum(durations == median, axis=-1)
-    return np.argmax(ranks > middle, axis=-1, keepdims=True)
-
-
-def _less_median_node(values: Floats, node: Indices) -> Floats:
-    return values - np.take_along_axis(values, node, axis=-1)

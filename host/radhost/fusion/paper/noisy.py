@@ -58,12 +58,12 @@ def noisy_path(seen: Sightings, degrees: Sequence[int]) -> Fit:
 
 def _growing(seen: Sightings, degree: int) -> Iterator[Fit]:
     stretches = Stretches(seen, degree)
-    best = last = _best_of(stretches.starts(1, None), seen)
+    best = last = _best_of(stretches.starts(1), seen)
     yield last
     for pieces in range(2, min(len(seen) // nodes_needed(degree), _MOST_PIECES) + 1):
         if last.scatter < 2 * seen.tolerance and last.members.all():
             return
-        last = _best_of(stretches.starts(pieces, last.chain), seen)
+        last = _best_of(stretches.starts(pieces), seen)
         yield last
         if last.clearly_beats(best):
             best = last

@@ -24,6 +24,8 @@ _STEPS = 8
 _LEAST_MEMBERS = 1 / 2
 _CONVINCING = 3  # Checks.
 _LEAST_TURN = 1e-4  # Radians.
+_LEAST_TRAVEL_RANGES = 0.01
+_MOST_RANGE_EXTENTS = 1000
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ def exact_path(seen: Sightings, most_degree: int) -> Exact | None:
     """The simplest chain that fits most of the sightings exactly, if any does."""
     best: Exact | None = None
     for found in _candidates(seen, most_degree):
-        if found is None:
+        if found is None or not _is_passage(found, seen):
             continue
         # A less simple chain must gain more than the one sighting that chance could give it.
         if best is None or (found.is_proven, found.size - 1) > (best.is_proven, best.size):
@@ -69,6 +71,7 @@ def _candidates(seen: Sightings, most_degree: int) -> Iterator[Exact | None]:
     # Closest approaches leave the side open where the source only speeds up or slows down.
     linked.append((solve_crossings(seen.places, seen.enters, seen.exits), np.ones(len(seen), bool)))
     rivals = [found for start in linked if (found := _by_closest(*start, seen))]
+    # Of parabolas that fit alike, the likeliest is the one that keeps near every node.
     yield max(rivals, key=lambda found: (found.checks, -_longest_range(found, seen)), default=None)
 
 
@@ -115,6 +118,13 @@ def _refit(
     return Exact(chains[0], fits, checks, is_rounded=seen.rounding > 0)
 
 
+def _is_passage(found: Exact, seen: Sightings) -> bool:
+    """A source at rest, or endlessly far away, can meet the equations whatever the times."""
+    reach = _longest_range(found, seen)
+    speed = float(np.median(norm(found.chain.velocity(seen.midpoints[found.members]))))
+    moves = speed * seen.span > _LEAST_TRAVEL_RANGES * reach
+    return moves and reach < _MOST_RANGE_EXTENTS * seen.extent
+
+
 def _longest_range(found: Exact, seen: Sightings) -> float:
-    """Of parabolas that fit alike, the likeliest is the one that keeps near every node."""
     return float(ranges(found.chain, seen[found.members]).max())

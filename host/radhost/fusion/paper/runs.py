@@ -15,9 +15,7 @@ from radhost.fusion.paper.sightings import Reading, Sightings, as_closest, as_cr
 _DRAWS_PER_SIGHTING = 4
 _MOST_DRAWS = 300
 _MOST_RUNS = 32
-_TRIMS = 6
-_TRIMMED = 0.7  # Of the worst miss.
-_STRAY = 4  # Sightings to the nearest other member.
+_STEPS = 2
 _SPARSE = 72  # Up to this many sightings, a piece may have no more nodes than it needs.
 _UNPOLISHED = 30  # A closed form magnifies rounding, so it is allowed this many tolerances.
 
@@ -78,33 +76,13 @@ def _grow(pieces: Chain, seeds: Indices, seen: Sightings, reading: Reading) -> R
     bare = np.flatnonzero((in_a_row | (reading is as_crossings)) & (len(seen) <= _SPARSE))
 
     pieces = pieces[np.concatenate([largest, bare])]
+    if not len(pieces.knots):
+        return Runs(pieces, close[:0])
     members = np.concatenate([close[largest], own[bare]])
-    return _trim(pieces, members, size, seen, reading)
-
-
-def _trim(pieces: Chain, members: Mask, size: int, seen: Sightings, reading: Reading) -> Runs:
-    """Shed the worst members until the rest fit: one from beyond a join would spoil them all."""
-    done = Runs(pieces[:0], members[:0])
-    for _ in range(_TRIMS):
-        if not len(members):
-            break
-        pieces, reach = polish(pieces, seen, reading, 2, members)
-        misses = norm(reading(pieces, reach, seen))
-        worst = np.max(misses * members, axis=1)
-        fits = worst <= seen.tolerance
-        done += Runs(pieces[fits], _without_strays(misses[fits] <= seen.tolerance, size))
-        members = members & (misses < _TRIMMED * worst[:, None])
-        going = ~fits & (members.sum(axis=1) >= size)
-        pieces, members = pieces[going], members[going]
-    return done
-
-
-def _without_strays(members: Mask, size: int) -> Mask:
-    """Far from the others, a sighting fits by chance, and would hide where the run ends."""
-    padded = np.pad(members, [(0, 0), (_STRAY, _STRAY)])
-    windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * _STRAY + 1, axis=1)
-    kept = members & (windows.sum(axis=-1) > 1)
-    return np.where(kept.sum(axis=1, keepdims=True) >= size, kept, members)
+    pieces, reach = polish(pieces, seen, reading, _STEPS, members)
+    fitted = norm(reading(pieces, reach, seen)) <= seen.tolerance
+    holds = np.all(fitted | ~members, axis=1)
+    return Runs(pieces[holds], fitted[holds])
 
 
 def _distinct(sets: Mask, eligible: Mask) -> Indices:

@@ -13,6 +13,7 @@ from radhost.fusion.paper.chain import Chain
 _EXACT_SHARE = 1e-5  # Of a pass's length, and at least of a second: well above rounding to 1 µs.
 _ROUNDINGS_S = 1e-3, 1e-4
 _EXACT_ROUNDINGS = 3
+_LOOSEST = 1e-3  # Of the extent. Anything fits a passage that lasts only a few roundings.
 _SLIDES = 4
 
 
@@ -57,7 +58,8 @@ class Sightings:
     def tolerance(self) -> float:
         """The miss, in metres, up to which a fit counts as exact."""
         seconds = _EXACT_SHARE * max(float(np.median(self.durations)), 1.0)
-        return max(seconds, _EXACT_ROUNDINGS * self.rounding) * self.extent / self.span
+        share = max(seconds, _EXACT_ROUNDINGS * self.rounding) / self.span
+        return min(share, _LOOSEST) * self.extent
 
 
 # A reading is what a pass is taken to mean. Given chains and their ranges (...), it gives two

@@ -7,7 +7,7 @@ from radhost.fusion.motion import Floats
 from radhost.fusion.paper.algebra import Indices, dot, least_squares
 from radhost.fusion.paper.chain import Chain, basis, gathered, joined
 from radhost.fusion.paper.line import solve_lines
-from radhost.fusion.paper.parabola import PARABOLA_NODES, solve_crossings, solve_turned_parabolas
+from radhost.fusion.paper.parabola import PARABOLA_NODES, solve_crossings
 from radhost.fusion.paper.sightings import Sightings, as_crossings, ranges
 
 _MOST_CUTS = 32
@@ -36,19 +36,15 @@ class Stretches:
         self._costs = np.full(lengths.shape, np.inf)
         self._costs[first, last] = np.sqrt(dot(misses, misses)).mean(axis=-1) * lengths[first, last]
 
-    def starts(self, pieces: int, fewer: Chain | None) -> Chain:
-        """A batch of chains. `fewer` is the best chain with one piece less."""
-        seen, times = self._seen, self._seen.midpoints
+    def starts(self, pieces: int) -> Chain:
+        """A batch of chains of so many pieces."""
+        times = self._seen.midpoints
         found = [self._through_nodes(np.quantile(times, np.arange(1, pieces) / pieces))]
         if (cuts := self._best_cuts(pieces)) is not None:
             inner = self._cuts[cuts[1:-1]]
             joins = (times[inner - 1] + times[inner]) / 2
             found.append(joined(self._pieces[self._index[cuts[:-1], cuts[1:]]], joins))
             found.append(self._through_nodes(joins))
-        if fewer is not None:
-            found += self._with_another_join(fewer)
-        elif self._degree == 2:
-            found.append(solve_turned_parabolas(seen.places, times))
         return gathered(found)
 
     def _best_cuts(self, pieces: int) -> Indices | None:
@@ -71,14 +67,3 @@ class Stretches:
         knots = np.concatenate([np.zeros(1), joins])
         design = basis(knots, self._seen.midpoints, self._degree)
         return Chain(knots, least_squares(design, self._seen.places.T).T)
-
-    def _with_another_join(self, chain: Chain) -> list[Chain]:
-        """The same path, free to bend in the middle of either of its two worst pieces."""
-        seen = self._seen
-        implied = ranges(chain, seen)
-        misses = as_crossings(chain, np.asarray(np.median(implied)), seen)
-        owners = np.searchsorted(np.sort(chain.knots[1:]), seen.midpoints)
-        worst = np.argsort(-np.bincount(owners, dot(misses, misses)))[:2]
-        terms = np.concatenate([chain.terms, np.zeros((self._degree, 2))])
-        middles = [np.median(seen.midpoints[owners == piece]) for piece in worst if piece in owners]
-        return [Chain(np.append(chain.knots, middle), terms) for middle in middles]

@@ -22,7 +22,7 @@ class Visits:
         whole = [one for one in passes if not one.cut]
         if (count := len({one.node for one in whole})) < least_nodes:
             raise Undetermined(
-                f"this path needs whole passes from {least_nodes} nodes, and has {count}"
+                f"a parabola needs whole passes from {least_nodes} nodes, and has {count}"
             )
         support.require_signal(whole)
         self._groups = groups = _grouped(whole)
