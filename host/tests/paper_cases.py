@@ -71,10 +71,14 @@ def jittered(passes, rng, seconds):
     return [Pass(one.node, *span) for one, span in zip(passes, ends, strict=True)]
 
 
-def tracked(passes, positions, model):
+def rounded(passes, digits):
+    return [Pass(one.node, round(one.enter, digits), round(one.exit, digits)) for one in passes]
+
+
+def tracked(passes, positions, model, estimator=estimate):
     """At Unix times and map coordinates."""
     late = [replace(one, enter=one.enter + UNIX, exit=one.exit + UNIX) for one in passes]
-    return estimate(late, {node: tuple(MAP + at) for node, at in positions.items()}, model)
+    return estimator(late, {node: tuple(MAP + at) for node, at in positions.items()}, model)
 
 
 def worst_error(track, truth: Path):

@@ -7,7 +7,7 @@ from radhost.fusion.motion import Floats
 from radhost.fusion.paper.algebra import Indices, dot, least_squares
 from radhost.fusion.paper.chain import Chain, basis, gathered, joined
 from radhost.fusion.paper.line import solve_lines
-from radhost.fusion.paper.parabola import PARABOLA_NODES, solve_crossings
+from radhost.fusion.paper.parabola import PARABOLA_NODES, solve_crossings, solve_turned_parabolas
 from radhost.fusion.paper.sightings import Sightings, as_crossings, ranges
 
 _MOST_CUTS = 32
@@ -45,6 +45,8 @@ class Stretches:
             joins = (times[inner - 1] + times[inner]) / 2
             found.append(joined(self._pieces[self._index[cuts[:-1], cuts[1:]]], joins))
             found.append(self._through_nodes(joins))
+        if pieces == 1 and self._degree == 2:
+            found.append(solve_turned_parabolas(self._seen.places, times))
         return gathered(found)
 
     def _best_cuts(self, pieces: int) -> Indices | None:
