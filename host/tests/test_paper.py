@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from radhost.fusion.model import Pass, Track, Undetermined
 from radhost.fusion.motion import Line
 from radhost.fusion.paper.line import fit_line
-from radhost.fusion.paper.parabola import solve_parabolas
+from radhost.fusion.paper.parabola import solve_upright
 from radhost.fusion.tracks import find_tracks
 
 UNIX = 1_797_000_000.0
@@ -71,13 +71,11 @@ def test_what_cannot_be_decided_is_said(positions, midpoints, reason):
         fit_line(np.array(positions, dtype=float), midpoints - 1, midpoints + 1)
 
 
-def test_centring_leaves_the_printed_parabola_solution_as_it_is():
+def test_the_upright_parabola_is_the_printed_solution():
     rng = np.random.default_rng(0)
     (x, y), t = rng.normal(size=(2, 12)), rng.uniform(0, 2, 12)
     design = np.column_stack([np.ones(12), t**3, t**2, t, x, y])
     x1, x2, _, x4, x5, x6 = np.linalg.lstsq(design, y * t, rcond=None)[0]
     y0 = x4 - 2 * x2 * (x5**2 + x6**2)
-    printed = [[-(x1 + y0 * x6) / x5, y0], [-2 * x2 * x5, -2 * x2 * x6], [0, 2 * x2]]
-
-    solved = solve_parabolas(np.column_stack([x, y]), t)
-    assert solved.about(np.zeros(1)) == pytest.approx(np.array(printed))
+    printed = [-(x1 + y0 * x6) / x5, y0, -2 * x2 * x5, -2 * x2 * x6, 0, 2 * x2]
+    assert solve_upright(np.column_stack([x, y]), t, y * t) == pytest.approx(printed)

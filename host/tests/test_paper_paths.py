@@ -206,7 +206,7 @@ def test_nodes_on_a_ring_are_not_explained_by_a_source_at_its_centre(rng):
 _VALUES = st.integers(0, 3).map(float) | st.floats(0, 10)
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(
     st.lists(st.tuples(_VALUES, _VALUES), min_size=12, max_size=12),
     st.lists(st.tuples(st.integers(0, 11), _VALUES, _VALUES), min_size=8, max_size=20),

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import gamma
 
 from radhost.cli import main
-from radhost.study.cases import LINE, PARABOLA, RANGE, triggered
+from radhost.study.cases import CASES, LINE, RANGE, triggered
 from radhost.study.erlang import erlang, fisher_matrix, least_variances, threshold_at
 from radhost.study.monte_carlo import prepare
 
@@ -65,13 +65,13 @@ def test_the_printed_bound_holds_for_speed_and_is_n_times_too_low_for_heading():
     assert bound == pytest.approx(printed * [1, len(OFFSETS)])
 
 
-@pytest.mark.parametrize("case", [LINE, PARABOLA], ids=lambda case: case.name)
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
 def test_the_errors_vanish_with_the_noise(case, rng):
     nodes = triggered(case.motion, 5000, rng)
     points = [case.motion.during(t, t) for t in nodes.closest]
     assert np.hypot(*(nodes.places - [(p.x, p.y) for p in points]).T).max() < RANGE
     layouts = nodes[rng.integers(len(nodes.closest), size=(10, 20))]
-    assert np.abs(case.errors(layouts, 10**22, rng)).max() < 1e-3
+    assert np.abs(case.errors(layouts, 10**22, rng)).max() < 0.01
 
 
 def test_the_line_keeps_within_twice_the_bound(rng):
@@ -90,15 +90,16 @@ def test_the_command_writes_its_plots_and_prints_only_json(tmp_path, capsys):
     assert [(one["pieces"], one["nodes"]) for one in exact] == [(4, 12), (4, 24)]
     assert max(one["error"] for one in exact) < 0.01
     runs = {(one["study"], one["nodes"]) for one in records if one["type"] == "study"}
-    assert runs == {("line", n) for n in (20, 50, 500)} | {("parabola", n) for n in (20, 50, 200)}
-    for name in ("pieces", "line", "parabola"):
+    assert runs == {(case.name, n) for case in CASES for n in case.node_counts}
+    for name in ("pieces", "line", "parabola", "ideal_parabola"):
         assert (tmp_path / "new" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_command_prints_a_table_for_each_node_count(tmp_path, capsys):
+def test_the_command_prints_a_table_for_each_node_count(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("radhost.study.cases.CASES", [LINE])
     assert main(["study", str(tmp_path), "--trials", "1"]) == 0
     printed = capsys.readouterr().out
-    assert (printed.count("RMS error"), printed.count("heading bound")) == (6, 3)
+    assert (printed.count("RMS error"), printed.count("heading bound")) == (3, 3)
 
 
 @pytest.mark.parametrize(

@@ -26,14 +26,14 @@ if TYPE_CHECKING:
 def study(folder: Path, trials: int, seed: int, as_json: bool) -> None:
     """Rerun the paper's simulations and plot them in FOLDER.
 
-    Writes pieces.png, line.png, parabola.png and results.jsonl, in place of any earlier ones.
+    Writes a PNG file for each study, and results.jsonl, in place of any earlier ones.
 
     \b
     radhost study --trials 2000
     """
     import numpy as np
 
-    from radhost.study.cases import LINE, PARABOLA
+    from radhost.study.cases import CASES
     from radhost.study.monte_carlo import prepare
     from radhost.study.noise_free import recoveries
     from radhost.study.plots import plot_errors, plot_recoveries
@@ -55,11 +55,11 @@ def study(folder: Path, trials: int, seed: int, as_json: bool) -> None:
         text = f"No noise: {pieces} {one.model} pieces from {nodes} nodes, within {error:.0e} m."
         report([{"type": "noise_free", **figures}], text)
 
-    for case in (LINE, PARABOLA):
+    for case in CASES:
         prepared = prepare(case, rng)
         in_range = prepared.nodes_in_range
         figures = {"study": case.name, "scattered": case.site_nodes, "in_range": in_range}
-        text = f"\nThe {case.name} triggers {in_range:.0f} of the paper's {case.site_nodes} nodes."
+        text = f"\n{case.name}: {in_range:.0f} of the paper's {case.site_nodes} nodes are in range."
         report([{"type": "study_site", **figures}], text)
         results: list[Result] = []
         for count in case.node_counts:

@@ -1,15 +1,16 @@
-"""The paper's two Monte Carlo studies: their true paths, nodes, noise and estimators."""
+"""The paper's Monte Carlo studies: their true paths, nodes, noise and estimators."""
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from radhost.fusion.motion import Floats, Path, Piece
 from radhost.fusion.paper.algebra import Indices, dot, norm
 from radhost.fusion.paper.line import solve_lines
-from radhost.fusion.paper.parabola import solve_parabolas
+from radhost.fusion.paper.parabola import solve_upright
 from radhost.study.erlang import erlang, fisher_matrix, least_variances
 
 RANGE = 170.0
@@ -77,10 +78,12 @@ def _line_errors(nodes: Nodes, threshold: int, rng: np.random.Generator) -> Floa
     return errors
 
 
-def _parabola_errors(nodes: Nodes, threshold: int, rng: np.random.Generator) -> Floats:
-    closest = erlang(nodes.closest, 2 * threshold, rng)
-    terms = solve_parabolas(nodes.places, closest).about(np.zeros((len(closest), 1)))
-    (x, y), (vx, vy), (_, ay) = np.moveaxis(terms, 0, -1)
+def _parabola_errors(
+    nodes: Nodes, threshold: int, rng: np.random.Generator, true_matrix: bool = False
+) -> Floats:
+    noisy = erlang(nodes.closest, 2 * threshold, rng)
+    closest = nodes.closest if true_matrix else noisy
+    x, y, vx, vy, _, ay = solve_upright(nodes.places, closest, nodes.places[..., 1] * noisy).T
     return np.column_stack([vx, vy, ay, x, y]) - list(PARABOLA.truth.values())
 
 
@@ -102,3 +105,8 @@ PARABOLA = Case(
     node_counts=(20, 50, 200),
     errors=_parabola_errors,
 )
+# The paper's error analysis leaves the noise out of the matrix, which no real estimator can.
+IDEAL_PARABOLA = replace(
+    PARABOLA, name="ideal_parabola", errors=partial(_parabola_errors, true_matrix=True)
+)
+CASES = LINE, PARABOLA, IDEAL_PARABOLA

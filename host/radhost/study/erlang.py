@@ -32,4 +32,5 @@ def fisher_matrix(offsets: Floats, speed: float, heading: float, threshold: int)
 def least_variances(fisher: Floats, origin_known: bool) -> Floats:
     """Of speed and heading, (..., 2). The paper's bound takes the origin as known."""
     size = 2 if origin_known else 3
-    return np.diagonal(np.linalg.inv(fisher[..., :size, :size]), axis1=-2, axis2=-1)[..., :2]
+    inverse = np.asarray(np.linalg.inv(fisher[..., :size, :size]), dtype=np.float64)
+    return np.diagonal(inverse, axis1=-2, axis2=-1)[..., :2]

@@ -75,7 +75,7 @@ def crossing_passes(path: Path, positions: Positions, reach: float) -> list[Pass
     passes: list[Pass] = []
     for node, place in positions.items():
         times = _crossing_times(path, place, reach)
-        passes += [Pass(node, *times[i : i + 2]) for i in range(0, len(times) - 1, 2)]
+        passes += [Pass(node, times[i], times[i + 1]) for i in range(0, len(times) - 1, 2)]
     return passes
 
 

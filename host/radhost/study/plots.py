@@ -55,7 +55,8 @@ def plot_errors(results: Sequence[Result], file: Path) -> None:
     parameters = list(dict.fromkeys(result.parameter for result in results))
     counts = sorted({result.nodes for result in results})
     figure = Figure(figsize=(11, 7), layout="constrained")
-    figure.suptitle(f"The {results[0].study} under Erlang noise: {results[0].trials:,} trials")
+    name = results[0].study.replace("_", " ")
+    figure.suptitle(f"The {name} under Erlang noise: {results[0].trials:,} trials")
     keys = [Line2D([], [], color=f"C{i}", label=f"{n} nodes") for i, n in enumerate(counts)]
     styles: dict[str, Line2D] = {}
     for index, parameter in enumerate(parameters, 1):

@@ -29,7 +29,7 @@ def link(runs: Runs, seen: Sightings) -> list[tuple[Chain, Mask]]:
     winners = np.flatnonzero(scores == scores.max(initial=0))[:_RIVALS]
     chosen = [np.array(sequences[int(run)]) for run in winners]
     return [
-        (joined(runs.pieces[order], joins[order[:-1], order[1:]]), runs.members[order].any(axis=0))
+        (joined(runs.pieces[order], joins[order[:-1], order[1:]]), counted[order].sum(axis=0) > 0)
         for order in chosen
     ]
 

@@ -9,22 +9,20 @@ from radhost.fusion.paper.chain import Chain
 PARABOLA_NODES = 6
 
 
-def solve_parabolas(positions: Floats, closest: Floats) -> Chain:
-    """The paper's linear system in the times of closest approach. Acceleration is along y.
+def solve_upright(positions: Floats, closest: Floats, right_side: Floats) -> Floats:
+    """The paper's linear system, for acceleration along y: x0, y0, a, b, 0, g on the last axis.
 
-    At such a time (r - p) · v = 0. Over the acceleration g, with r = (x0, y0) and v = (a, b) at
-    t = 0, that is: (r · v)/g + (|v|²/g + y0) t + 1.5 b t² + g t³/2 - (a/g) x - (b/g) y = y t.
+    At a closest approach (r - p) · v = 0. Over g, with r = (x0, y0) and v = (a, b) at t = 0, that
+    is: (r · v)/g + (|v|²/g + y0) t + 1.5 b t² + g t³/2 - (a/g) x - (b/g) y = y t, the right side.
     """
-    frame = _Frame(positions, closest)
-    t, x, y = frame.times, frame.places[..., 0], frame.places[..., 1]
+    t, x, y = closest, positions[..., 0], positions[..., 1]
     columns = np.stack([np.ones_like(t), t, t * t, t * t * t, -x, -y], axis=-2)
-    solution = least_squares(columns.swapaxes(-1, -2), y * t)
+    solution = least_squares(columns.swapaxes(-1, -2), right_side)
     constant, linear, _, half_g, a_over_g, b_over_g = np.moveaxis(solution, -1, 0)
     g = 2 * half_g
     y0 = linear - g * (a_over_g**2 + b_over_g**2)
     x0 = quotient(constant - b_over_g * y0, a_over_g)
-    terms = np.stack([x0, y0, g * a_over_g, g * b_over_g, np.zeros_like(g), g], axis=-1)
-    return frame.restore(terms)
+    return np.stack([x0, y0, g * a_over_g, g * b_over_g, np.zeros_like(g), g], axis=-1)
 
 
 def solve_turned_parabolas(positions: Floats, closest: Floats) -> Chain:
@@ -35,7 +33,9 @@ def solve_turned_parabolas(positions: Floats, closest: Floats) -> Chain:
     up = _acceleration_directions(_Frame(positions, closest))
     axes = np.stack([up[..., ::-1] * [1.0, -1.0], up], axis=-2)
     turned = positions[..., None, :, :] @ axes.swapaxes(-1, -2)
-    solved = solve_parabolas(turned, np.broadcast_to(closest[..., None, :], turned.shape[:-1]))
+    frame = _Frame(turned, np.broadcast_to(closest[..., None, :], turned.shape[:-1]))
+    right_side = frame.places[..., 1] * frame.times
+    solved = frame.restore(solve_upright(frame.places, frame.times, right_side))
     return Chain(solved.knots, solved.terms @ axes)
 
 
