@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from radhost.fusion.model import MIN_NODES
 from radhost.fusion.paper.algebra import Mask, norm
 from radhost.fusion.paper.chain import Chain
 from radhost.fusion.paper.polish import deviance, polish, scatter
@@ -22,6 +23,7 @@ _PRICE_PER_LOG = 2.2  # Of the number of times: many nodes show up the flaws of 
 _MEMBER_SCATTERS = 5
 _MOST_SCATTER_RANGES = 0.25
 _LEAST_PIECE_RANGES = 0.5
+_THROUGHOUT = 0.9  # Of the whole passage.
 _TIGHT_SHARE = 5e-4  # Of the range.
 
 
@@ -94,6 +96,8 @@ def _in_order(chain: Chain) -> Chain:
 def is_sound(fit: Fit, seen: Sightings) -> bool:
     """The nodes agree on a range, and each piece has nodes of its own and goes somewhere."""
     chain, used = fit.chain, seen[fit.members]
+    if np.count_nonzero(seen.durations > _THROUGHOUT * seen.span) >= MIN_NODES:
+        return False  # It is parked, and the path only chases the flickers at its edge.
     owners = np.searchsorted(chain.knots[1:], used.midpoints)
     if np.bincount(owners, minlength=chain.pieces).min() < nodes_needed(chain.degree):
         return False

@@ -16,6 +16,8 @@ _DRAWS_PER_SIGHTING = 4
 _MOST_DRAWS = 300
 _MOST_RUNS = 32
 _STEPS = 2
+_TRIMS = 6
+_TRIMMED = 0.7  # Of the worst miss.
 _SPARSE = 72  # Up to this many sightings, a piece may have no more nodes than it needs.
 _UNPOLISHED = 30  # A closed form magnifies rounding, so it is allowed this many tolerances.
 
@@ -76,13 +78,25 @@ def _grow(pieces: Chain, seeds: Indices, seen: Sightings, reading: Reading) -> R
     bare = np.flatnonzero((in_a_row | (reading is as_crossings)) & (len(seen) <= _SPARSE))
 
     pieces = pieces[np.concatenate([largest, bare])]
-    if not len(pieces.knots):
-        return Runs(pieces, close[:0])
     members = np.concatenate([close[largest], own[bare]])
-    pieces, reach = polish(pieces, seen, reading, _STEPS, members)
-    fitted = norm(reading(pieces, reach, seen)) <= seen.tolerance
-    holds = np.all(fitted | ~members, axis=1)
-    return Runs(pieces[holds], fitted[holds])
+    return _trim(pieces, members, size, seen, reading)
+
+
+def _trim(pieces: Chain, members: Mask, size: int, seen: Sightings, reading: Reading) -> Runs:
+    """Shed the worst members until the rest fit: one from beyond a join would spoil them all."""
+    done = Runs(pieces[:0], members[:0])
+    for _ in range(_TRIMS):
+        if not len(members):
+            break
+        pieces, reach = polish(pieces, seen, reading, _STEPS, members)
+        misses = norm(reading(pieces, reach, seen))
+        worst = np.max(misses * members, axis=1)
+        fits = worst <= seen.tolerance
+        done += Runs(pieces[fits], misses[fits] <= seen.tolerance)
+        members = members & (misses < _TRIMMED * worst[:, None])
+        going = ~fits & (members.sum(axis=1) >= size)
+        pieces, members = pieces[going], members[going]
+    return done
 
 
 def _distinct(sets: Mask, eligible: Mask) -> Indices:
