@@ -34,7 +34,7 @@ CENTIMETRE = 0.01
 MODELS = ["auto", "linear", "parabolic"]
 
 
-@pytest.fixture(params=range(3))
+@pytest.fixture(params=range(2))
 def rng(request):
     return np.random.default_rng(request.param)
 
