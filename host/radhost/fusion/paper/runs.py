@@ -72,11 +72,10 @@ def _grow(pieces: Chain, seeds: Indices, seen: Sightings, reading: Reading) -> R
     close = norm(reading(pieces, reach[sound], seen)) <= limit
     own = np.zeros_like(close)
     np.put_along_axis(own, seeds, True, axis=1)
-    is_checked = reading is as_crossings  # Crossings overdetermine even a seed.
-    largest = _distinct(close, is_checked | (close.sum(axis=1) > size))
-    # A seed may be all that its piece has. Any six midpoints fit, so those must be in a row.
+    largest = _distinct(close, close.sum(axis=1) > size)
+    # A seed may be all that its piece has. But any six midpoints fit, so those must be in a row.
     in_a_row = seeds[:, -1] - seeds[:, 0] < size
-    bare = np.flatnonzero((in_a_row | is_checked) & (len(seen) <= _SPARSE))
+    bare = np.flatnonzero((in_a_row | (reading is as_crossings)) & (len(seen) <= _SPARSE))
 
     pieces = pieces[np.concatenate([largest, bare])]
     members = np.concatenate([close[largest], own[bare]])
