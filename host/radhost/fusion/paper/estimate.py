@@ -1,35 +1,44 @@
 """The paper's track for the passes of one source."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
-import numpy as np
-
-from radhost.fusion.model import Model, Pass, Positions, Track
-from radhost.fusion.paper import consensus, support
-from radhost.fusion.paper.line import LineFit, fit_line
+from radhost.fusion.model import Model, Pass, Positions, Track, Undetermined
+from radhost.fusion.paper import support
+from radhost.fusion.paper.exact import DEGREES, exact_fit
+from radhost.fusion.paper.noisy import is_sound, noisy_path
+from radhost.fusion.paper.parabola import PARABOLA_NODES
+from radhost.fusion.paper.straight import straight_track
+from radhost.fusion.paper.visits import Visits
 
 
 def estimate(passes: Sequence[Pass], positions: Positions, model: Model) -> Track:
     """The track holds those of `passes` that it explains. Raises Undetermined."""
-    # A pass that the end of the data cut short has no true midpoint or length.
-    whole = [one for one in passes if not one.cut]
-    longest = max(passes, key=lambda one: one.duration)
-    trusted = sorted(whole, key=lambda one: abs(one.midpoint - longest.midpoint))[:100]
-    chosen = consensus.on_time(whole, trusted, positions) if trusted else []
-    merged = consensus.merge_flickers(chosen)
-    in_range = consensus.within_range(merged, _fit(merged, positions).line, positions)
-    chosen = [one for one in chosen if one.node in in_range]
-    merged = [one for one in merged if one.node in in_range]
-    fit = _fit(merged, positions)
-    support.require_signal(chosen)
-    support.require_geometry(fit, chosen, merged)
-    start, end = min(one.enter for one in chosen), max(one.exit for one in chosen)
-    track = Track(tuple(chosen), "paper", fit.line.during(start, end), fit.detection_range)
-    support.require_majority(track, passes)
+    if model == "parked":
+        raise Undetermined("the paper has no model of a parked source: use --method counts")
+    if not passes:
+        raise Undetermined("there are no passes")
+    if model == "parabolic":
+        return _any_track(passes, positions, model)
+    with suppress(Undetermined):  # One line has its own checks, and its own reasons.
+        track = _any_track(passes, positions, model)
+        if [piece.model for piece in track.path.pieces] != ["linear"]:
+            return track
+    return straight_track(passes, positions)
+
+
+def _any_track(passes: Sequence[Pass], positions: Positions, model: Model) -> Track:
+    visits = Visits(passes, positions, PARABOLA_NODES)  # Two lines need as many.
+    exact = exact_fit(visits.seen, DEGREES[model])
+    if exact and exact.is_proven:
+        return visits.track(exact.chain, exact.members)
+    fit = noisy_path(visits.seen, DEGREES[model])
+    # Some parabola meets any six midpoints. It is the answer only if they may be free of noise.
+    may_be_exact = not fit.is_tight and all(one.counts is None for one in passes)
+    if exact and exact.members.all() and model == "parabolic" and may_be_exact:
+        return visits.track(exact.chain, exact.members)
+    if not is_sound(fit, visits.seen):
+        raise Undetermined("no parabola explains the passes: the source may be parked or not alone")
+    track = visits.track(fit.chain, fit.members)
+    support.require_chord(track.path.speed, track.detection_range, track.passes)
     return track
-
-
-def _fit(merged: Sequence[Pass], positions: Positions) -> LineFit:
-    enters = np.array([one.enter for one in merged])
-    exits = np.array([one.exit for one in merged])
-    return fit_line(consensus.locations(merged, positions), enters, exits)
