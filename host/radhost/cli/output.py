@@ -53,6 +53,8 @@ class Printer:
         unlisted = {one.node: one.enter for one in passes[::-1] if one.node not in site.nodes}
         for node, t in sorted(unlisted.items()):
             self.emit(records.unlisted_record(node, t + utc_offset(t)))
+        if method == "counts" and passes and all(one.counts is None for one in passes):
+            note("These passes have no counts, so only their times are used.")
         tracks: list[Track] = []
         for passage in Estimator(site.nodes, method, model).passages(passes, watches):
             number = None

@@ -1,15 +1,15 @@
 """Passes in, tracks out, and a reason wherever there can be no track."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from functools import cache
-from typing import get_args
+from dataclasses import dataclass
+from functools import cached_property, partial
 
-from radhost.fusion.association import Association, Estimator
+from radhost.fusion import checks, noise_free
+from radhost.fusion.association import Association
 from radhost.fusion.grouping import group_by_time, span
 from radhost.fusion.likelihood import estimate as likelihood
 from radhost.fusion.likelihood import sensors
-from radhost.fusion.model import Method, Model, Node, NoTrack, Pass, Track, Watch
+from radhost.fusion.model import Method, Model, Node, NoTrack, Pass, Positions, Track, Watch
 from radhost.fusion.neighbours import Neighbours
 from radhost.fusion.paper import estimate as paper
 
@@ -22,30 +22,64 @@ def find_tracks(
     method: Method | None = None,
     model: Model = "auto",
 ) -> list[Track | NoTrack]:
-    """Every passage, in order of time. Passes of nodes that have no position are left out."""
-    listed = {n: at if isinstance(at, Node) else Node(*at) for n, at in nodes.items()}
+    """Every passage, in order of time: a track, or the reason that there is none.
+
+    `nodes` gives each node's place by its number. Passes of other nodes are left out. `watches`
+    say when nodes were alive, so that their silence counts. With no `method`, the best is taken
+    that the passes allow. Raises ValueError for a value that is not finite or is out of range.
+    """
+    checks.check_choices(method, model)
+    listed = {number: checks.checked_node(number, node) for number, node in nodes.items()}
+    placed = sorted({checks.checked_pass(p) for p in passes if p.node in listed}, key=Pass.order)
+    watches = [checks.checked_watch(watch) for watch in watches]
     positions = {number: (node.x, node.y) for number, node in listed.items()}
-    placed = sorted({one for one in passes if one.node in listed}, key=Pass.order)
-    watches = list(watches)
     neighbours = Neighbours(positions)
-    guessed_level = sensors.chance_level([] if watches else placed, len(listed))
-
-    def estimator(group: Sequence[Pass]) -> Estimator:
-        if method == "paper":
-            return lambda chosen, _: paper.estimate(chosen, positions, model)
-        first, last = span(group)
-
-        @cache
-        def described() -> dict[int, sensors.Sensor]:
-            during = [watch for watch in watches if watch.end > first and watch.start < last]
-            return sensors.describe(listed, group, during, guessed_level)
-
-        return lambda chosen, blips: likelihood.estimate(
-            chosen, blips, group, described(), model, method != "times"
-        )
-
+    level = sensors.chance_level([] if watches else placed, len(listed))
     return [
         passage
         for group in group_by_time(placed)
-        for passage in Association(group, positions, neighbours, estimator(group)).passages()
+        for passage in _Group(group, listed, positions, watches, level, method, model).passages(
+            neighbours
+        )
     ]
+
+
+@dataclass(frozen=True)
+class _Group:
+    passes: Sequence[Pass]
+    nodes: Mapping[int, Node]
+    positions: Positions
+    watches: Sequence[Watch]
+    guessed_level: float
+    method: Method | None
+    model: Model
+
+    def passages(self, neighbours: Neighbours) -> list[Track | NoTrack]:
+        found = Association(self.passes, self.positions, neighbours, self._estimate).passages()
+        if sum(isinstance(one, Track) for one in found) > 1:
+            # Few nodes on a bent path can look like the passages of two sources.
+            passes = sorted({one for passage in found for one in passage.passes}, key=Pass.order)
+            whole = noise_free.exact(passes, self.positions, self.model)
+            if whole is not None and len(whole.passes) == len(passes):
+                fit = partial(self._likeliest, passes, [])
+                return [whole if self.method == "paper" else noise_free.with_doubt(whole, fit)]
+        return found
+
+    def _estimate(self, passes: Sequence[Pass], blips: Sequence[Pass]) -> Track:
+        if self.method == "paper":
+            return paper.estimate(passes, self.positions, self.model)
+        fit = partial(self._likeliest, passes, blips)
+        exact = noise_free.exact(passes, self.positions, self.model)
+        return fit() if exact is None else noise_free.with_doubt(exact, fit)
+
+    def _likeliest(self, passes: Sequence[Pass], blips: Sequence[Pass]) -> Track:
+        use_counts = self.method != "times"
+        return likelihood.estimate(
+            passes, blips, self.passes, self._sensors, self.model, use_counts
+        )
+
+    @cached_property
+    def _sensors(self) -> dict[int, sensors.Sensor]:
+        first, last = span(self.passes)
+        during = [watch for watch in self.watches if watch.end > first and watch.start < last]
+        return sensors.describe(self.nodes, self.passes, during, self.guessed_level)

@@ -11,7 +11,7 @@ from radhost.fusion.grouping import span
 from radhost.fusion.likelihood.cost import Cost, doubted
 from radhost.fusion.likelihood.evidence import Evidence, lay_out
 from radhost.fusion.likelihood.families import LINE, PARABOLA, PARKED
-from radhost.fusion.likelihood.search import Search, odds_against
+from radhost.fusion.likelihood.search import Search
 from radhost.fusion.likelihood.sensors import Sensor
 from radhost.fusion.likelihood.sketch import Sketch
 from radhost.fusion.likelihood.solver import Fit
@@ -21,8 +21,8 @@ from radhost.fusion.motion import Floats
 
 _FAMILIES = {"parked": PARKED, "linear": LINE, "parabolic": PARABOLA}
 _CLEAR = 11.0  # The surprise of a pass that chance brings a node a few times a day.
+_BEYOND_CHANCE = 4.0
 _LEAST_SUPPORT = 15.0  # Log odds for a source, leaving out the node that speaks most for it.
-_OPEN_ODDS = 3.0  # A side is open while the log odds against it are below this.
 _FAR_FETCHED = 40.0  # The cost of a pass that the source did not make.
 _FAR_FETCHED_BLIP = 10.0
 _CHANCE = "the nodes counted too little more than chance could bring"
@@ -54,7 +54,11 @@ def _clear(passes: Sequence[Pass], sensors: Mapping[int, Sensor]) -> list[Pass]:
     nodes = {one.node for one in passes}
     if len(nodes) < MIN_NODES:
         raise Undetermined(f"a track needs passes from {MIN_NODES} nodes, and has {len(nodes)}")
-    clear = [one for one in passes if sensors[one.node].surprise(one) >= _CLEAR]
+    # The longer the time and the more the nodes, the more chance can bring.
+    seconds = max(one.exit for one in passes) - min(one.enter for one in passes)
+    windows = sum(1 + seconds / sensors[node].window for node in nodes)
+    least = max(_CLEAR, math.log(windows) + _BEYOND_CHANCE)
+    clear = [one for one in passes if sensors[one.node].surprise(one) >= least]
     solid = [one for one in clear if not one.is_blip]
     for some in (solid, clear):
         if len({one.node for one in some}) >= MIN_NODES and len({one.node for one in solid}) > 1:
@@ -122,25 +126,21 @@ def _track(search: Search, sketch: Sketch, explained: Sequence[Pass]) -> Track:
     times = frame.times(path_times(path))
 
     # Every rival that is still in the running widens the covariance, by its share of the odds.
-    odds = np.array([odds_against(fit) - odds_against(best) for fit in search.fits])
-    shares = np.exp(-odds) / np.exp(-odds).sum()
+    rivals, mirror = search.rivals()
+    chances = np.exp([-odds for _, odds in rivals])
     covariances = np.zeros((len(times), 2, 2))
-    for fit, share in zip(search.fits, shares, strict=True):
+    for (fit, _), share in zip(rivals, chances / chances.sum(), strict=True):
         if share > 1e-3:
             apart = fit.at(times) - best.at(times)
             own = fit.family.covariances(fit.shared, fit.verdict.covariance, times)
             covariances += share * (own + apart[:, :, None] * apart[:, None])
 
-    mirror = None
-    if sketch.is_narrow():
-        other = search.reflected(best).descend()
-        if odds_against(other) - odds_against(best) < _OPEN_ODDS:
-            mirror = other.family.path(other.shared, frame, start, end)
-
     brightness, attenuation, height = np.exp(best.shared[-4:-1]).tolist()
     # By log brightness and log attenuation.
     slopes = np.array([1, attenuation])
+    strength = brightness * math.exp(min(attenuation, 300)) * frame.reach**2
     strength_error = math.sqrt(slopes @ best.verdict.covariance[-4:-2, -4:-2] @ slopes)
+    has_scale = len(best.evidence.tallies.counts) or not best.evidence.sensors[0].is_assumed
     excess = best.prior.source[0]
 
     def shortfall(distance: float) -> float:
@@ -152,9 +152,9 @@ def _track(search: Search, sketch: Sketch, explained: Sequence[Pass]) -> Track:
         method="counts" if len(best.evidence.tallies.counts) else "times",
         path=path,
         detection_range=frame.reach * max(slant**2 - height**2, slant**2 / 4) ** 0.5,
-        strength=brightness * math.exp(min(attenuation, 300)) * frame.reach**2,
-        strength_error=strength_error,
+        strength=strength if has_scale else None,
+        strength_error=strength_error if has_scale else None,
         attenuation=attenuation / frame.reach,
-        mirror=mirror,
+        mirror=mirror and mirror.family.path(mirror.shared, frame, start, end),
         covariances=covariances * frame.reach**2,
     )

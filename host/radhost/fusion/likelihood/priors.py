@@ -62,8 +62,9 @@ class Prior:
         )
 
         # Roughness is estimated too, on a grid with a row for each gain.
-        usual_survey = min(_SURVEY_M / reach, 0.12)
-        beliefs = _USUAL_SHARE * np.outer(_bump(GAINS, _GAIN_SPREAD), _bump(SURVEYS, usual_survey))
+        self.usual = Roughness(_GAIN_SPREAD, min(_SURVEY_M / reach, 0.12))
+        bumps = _bump(GAINS, self.usual.gain), _bump(SURVEYS, self.usual.survey)
+        beliefs = _USUAL_SHARE * np.outer(*bumps)
         beliefs[0, 0] += _AS_LISTED_SHARE
         self.grid_costs: Floats = -np.log(beliefs + (1 - beliefs.sum()) / beliefs.size)
 

@@ -15,6 +15,7 @@ from radhost.fusion.motion import Floats
 _HOPELESS = 25.0  # A rough fit this far behind is not refined.
 _EXTRA_TERM = 3.0  # Log odds against each bend or join, beside what its freedom costs.
 _SWITCH = 4.0  # And against a source that appears or vanishes where it stands.
+_OPEN_ODDS = 3.0  # A side is open while the log odds against it are below this.
 _MOST_JOINS = 24
 _MIRRORED_NODES = 3
 _TRACE_POINTS = 96
@@ -76,13 +77,35 @@ class Search:
     def mirror(self, fit: Fit) -> None:
         """Try the other side of a row of nodes, and of each node that the path comes close to."""
         if self._sketch.is_narrow():
-            self._keep(self.reflected(fit).settle())
+            self._keep(self._reflected(fit).settle())
         for shared, own in self._across_close_nodes(fit):
             other = fit.moved(shared, own).descend()
             if other.total < fit.total + _HOPELESS / 3:
                 self._keep(other.settle(keep_sides=True))
 
-    def reflected(self, fit: Fit) -> Fit:
+    def rivals(self) -> tuple[list[tuple[Fit, float]], Fit | None]:
+        """Each fit with the log odds against it, and the best one's mirror if the side is open."""
+        best = self.fits[0]
+        rivals = [(fit, odds_against(fit) - odds_against(best)) for fit in self.fits]
+        if not self._sketch.is_narrow():
+            return rivals, None
+        # The side may rest on offsets of a metre or so, which no site file is trusted for.
+        usual, found = best.prior.usual, best.roughness
+        roughness = Roughness(max(usual.gain, found.gain), max(usual.survey, found.survey))
+        this, other = (
+            fit.moved(fit.shared, fit.own, roughness).descend()
+            for fit in (best, self._reflected(best))
+        )
+        odds = other.total - this.total
+        if odds > _OPEN_ODDS or self._apart(other, best) < self._apart(
+            other, self._reflected(best)
+        ):
+            return rivals, None
+        mirror = self._reflected(best).descend()
+        near = [one for one in rivals if self._apart(one[0], best) <= self._apart(one[0], mirror)]
+        return [*near, (mirror, max(odds, 0))], mirror
+
+    def _reflected(self, fit: Fit) -> Fit:
         """In the line that the nodes lie along."""
         centre, across = self._sketch.axis()
         terms = fit.family.split(fit.shared)[0].copy()

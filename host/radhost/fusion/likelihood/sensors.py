@@ -31,6 +31,7 @@ class Sensor:
     background_spread: float
     reported_background: float  # Higher, where the node may have learned a source.
     alive: tuple[tuple[float, float], ...]  # Empty where nothing is known.
+    is_assumed: bool  # No node's threshold is known, so rates have no unit.
 
     def surprise(self, one: Pass) -> float:
         """Roughly the negative log of how often, in a window's time, chance gives such a pass."""
@@ -103,6 +104,7 @@ def describe(
             spread,
             max(reported, rate),
             _joined(watched[n]),
+            not any(known.values()),
         )
     return sensors
 
