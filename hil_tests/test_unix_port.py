@@ -92,8 +92,8 @@ def test_a_crossing_becomes_a_track(tmp_path):
     settings = {"threshold": 100, "hold_ms": 500}
     trains = [(np.rint(train.times * 1e6).astype(int), settings) for train in scene.trains.values()]
     [track] = play(tmp_path, trains, "--site", "nodes.csv").of("track", final=True)
-    assert track["speed"] == pytest.approx(scene.line.speed, rel=0.15)
-    assert abs((track["heading"] - scene.line.heading + 180) % 360 - 180) < 10
+    assert track["speed"] == pytest.approx(scene.path.speed, rel=0.15)
+    assert abs((track["heading"] - scene.path.heading + 180) % 360 - 180) < 10
 
 
 def messages_from(port):

@@ -37,13 +37,20 @@ def test_the_demo_prints_the_estimate_beside_the_truth(radhost):
     assert ["heading", f"{track['heading']:.1f}°", f"{truth['heading']:.1f}°"] in rows
 
 
-def test_simulate_replay_and_track_agree_with_each_other_and_the_truth(radhost, tmp_path):
+@pytest.mark.parametrize(
+    ("flag", "method", "metres"),
+    [("", "counts", 10), ("--method times", "times", 50), ("--method paper", "paper", 170)],
+)
+def test_simulate_replay_and_track_agree_with_each_other_and_the_truth(
+    radhost, tmp_path, flag, method, metres
+):
     radhost("simulate --seed 5")
-    records = radhost("replay scene/pulses.csv --site scene/nodes.csv --json --method paper")
+    records = radhost(f"replay scene/pulses.csv --site scene/nodes.csv --json {flag}")
     [track] = of("track", records)
     assert len(of("enter", records)) == len(of("pass", records))
-    assert (track["id"], track["final"], track["method"]) == (1, True, "paper")
-    assert track["pieces"] == [{"model": "linear", "start": track["start"], "end": track["end"]}]
+    assert (track["id"], track["final"], track["method"]) == (1, True, method)
+    whole = {key: track[key] for key in ("start", "end", "speed", "heading")}
+    assert track["pieces"] == [{"model": "linear", **whole}]
     times = [point["t"] for point in track["path"]]
     assert (times[0], times[-1]) == (track["start"], track["end"])
     assert all(0 < b - a <= 1 for a, b in pairwise(times))
@@ -51,11 +58,22 @@ def test_simulate_replay_and_track_agree_with_each_other_and_the_truth(radhost, 
     t, x, y = np.loadtxt("scene/truth.csv", delimiter=",", skiprows=1, unpack=True)
     for point in track["path"]:
         true = np.interp(point["t"], t, x), np.interp(point["t"], t, y)
-        assert math.dist((point["x"], point["y"]), true) < 170
-        assert point["cov"] is None
+        assert math.dist((point["x"], point["y"]), true) < metres
+        if method == "paper":
+            assert point["cov"] is None
+        else:
+            xx, xy, yy = point["cov"]
+            assert abs(xy) < math.sqrt(xx * yy) < metres**2
 
     (tmp_path / "out.json").write_text("\n".join(map(json.dumps, records)))
-    assert of("track", radhost("track out.json --site scene/nodes.csv --json")) == [track]
+    assert of("track", radhost(f"track out.json --site scene/nodes.csv --json {flag}")) == [track]
+
+
+@pytest.mark.parametrize("model", ["linear", "parabolic", "parked"])
+def test_a_model_that_is_asked_for_is_given(radhost, model):
+    [track] = of("track", radhost(f"demo --json --model {model}"))
+    assert {piece["model"] for piece in track["pieces"]} == {model}
+    assert (track["heading"] is None) == (model == "parked")
 
 
 def test_a_seed_repeats_a_scene_and_nothing_is_overwritten_unasked(radhost, tmp_path):
@@ -85,9 +103,20 @@ def test_a_pipe_is_read_whole(tmp_path, command, line):
 def test_no_track_is_a_reason_and_not_an_error(radhost, tmp_path):
     (tmp_path / "site.csv").write_text("node,x,y\n1,0,0\n2,50,50\n3,100,100\n")
     (tmp_path / "p.csv").write_text("node,enter_s,exit_s\n1,0,5\n2,2,7\n3,4,9\n4,5,8\n")
-    stranger, reason = radhost("track p.csv --site site.csv --json")
+    stranger, reason = radhost("track p.csv --site site.csv --json --method paper")
     assert (stranger["node"], stranger["fault"]) == (4, "unlisted")
     assert (reason["type"], reason["nodes"]) == ("no_track", [1, 2, 3])
+    assert "collinear" in radhost("track p.csv --site site.csv --method paper")
+
+
+def test_nodes_in_a_row_give_speed_and_direction_and_leave_the_side_open(radhost, tmp_path):
+    (tmp_path / "site.csv").write_text("node,x,y\n1,0,0\n2,50,50\n3,100,100\n4,150,150\n")
+    (tmp_path / "p.csv").write_text("node,enter_s,exit_s\n1,0,5\n2,2,7\n3,4,9\n4,6,11\n")
+    [track] = radhost("track p.csv --site site.csv --json")
+    assert (track["speed"], track["heading"]) == pytest.approx((35.36, 45), rel=0.05)
+    assert (track["method"], track["strength"]) == ("times", None)
+    for point, image in zip(track["path"], track["mirror"], strict=True):
+        assert (image["y"], image["x"]) == pytest.approx((point["x"], point["y"]), abs=2)
     assert "collinear" in radhost("track p.csv --site site.csv")
 
 
@@ -155,7 +184,7 @@ def test_help_imports_nothing_heavy():
 
 
 @pytest.mark.parametrize(
-    ("run", "threshold"), [("b14-1", 16), ("b14-2", 16), ("b14-3", 16), ("c11-1", 12)]
+    ("run", "threshold"), [("b14-1", 14), ("b14-2", 14), ("b14-3", 14), ("c11-1", 12)]
 )
 def test_a_real_field_run_gives_one_track(radhost, shared, run, threshold):
     folder = shared / "field" / run
@@ -163,16 +192,23 @@ def test_a_real_field_run_gives_one_track(radhost, shared, run, threshold):
     [track] = of("track", radhost(f"replay --json --threshold {threshold}", *arguments))
     t, x, y = np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1, unpack=True)
     vx, vy = np.polyfit(t, x, 1)[0], np.polyfit(t, y, 1)[0]
-    assert track["speed"] == pytest.approx(math.hypot(vx, vy), rel=0.15)
-    assert abs((track["heading"] - math.degrees(math.atan2(vx, vy)) + 180) % 360 - 180) < 25
+    assert track["speed"] == pytest.approx(math.hypot(vx, vy), rel=0.08)
+    assert abs((track["heading"] - math.degrees(math.atan2(vx, vy)) + 180) % 360 - 180) < 4
 
 
-@pytest.mark.parametrize(
-    ("run", "threshold"), [("background-1", 10), ("background-2", 12), ("parked-1", 14)]
-)
-def test_a_field_run_with_nothing_moving_gives_no_track(radhost, shared, run, threshold):
+@pytest.mark.parametrize(("run", "threshold"), [("background-1", 10), ("background-2", 12)])
+def test_a_field_run_with_no_source_gives_no_track(radhost, shared, run, threshold):
     folder = shared / "field" / run
     arguments = folder / "counts.csv", "--site", folder / "nodes.csv", "--threshold", threshold
     records = radhost("replay --json", *arguments)
     assert of("no_track", records)
     assert not of("track", records)
+
+
+def test_a_real_parked_source_is_found_within_a_metre(radhost, shared):
+    folder = shared / "field" / "parked-1"
+    arguments = folder / "counts.csv", "--site", folder / "nodes.csv"
+    [track] = of("track", radhost("replay --json --threshold 14", *arguments))
+    truth = np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1, ndmin=2)[0, 1:]
+    assert [piece["model"] for piece in track["pieces"]] == ["parked"]
+    assert math.dist((track["path"][0]["x"], track["path"][0]["y"]), truth) < 1

@@ -23,6 +23,8 @@ def with_doubt(track: Track, fit: Callable[[], Track]) -> Track:
     try:
         fitted = fit()
     except Undetermined:
+        if len(track.passes) > len(track.nodes):  # Nodes that flicker are not free of noise.
+            raise
         return track
     assert fitted.covariances is not None
     terms = fitted.covariances.reshape(-1, 4).T

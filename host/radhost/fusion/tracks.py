@@ -1,6 +1,7 @@
 """Passes in, tracks out, and a reason wherever there can be no track."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -9,7 +10,18 @@ from radhost.fusion.association import Association
 from radhost.fusion.grouping import group_by_time, span
 from radhost.fusion.likelihood import estimate as likelihood
 from radhost.fusion.likelihood import sensors
-from radhost.fusion.model import Method, Model, Node, NoTrack, Pass, Positions, Track, Watch
+from radhost.fusion.likelihood.chatter import Chatter
+from radhost.fusion.model import (
+    Method,
+    Model,
+    Node,
+    NoTrack,
+    Pass,
+    Positions,
+    Track,
+    Undetermined,
+    Watch,
+)
 from radhost.fusion.neighbours import Neighbours
 from radhost.fusion.paper import estimate as paper
 
@@ -34,11 +46,11 @@ def find_tracks(
     watches = [checks.checked_watch(watch) for watch in watches]
     positions = {number: (node.x, node.y) for number, node in listed.items()}
     neighbours = Neighbours(positions)
-    level = sensors.chance_level([] if watches else placed, len(listed))
+    chatter = Chatter.of([] if watches else placed, len(listed))
     return [
         passage
         for group in group_by_time(placed)
-        for passage in _Group(group, listed, positions, watches, level, method, model).passages(
+        for passage in _Group(group, listed, positions, watches, chatter, method, model).passages(
             neighbours
         )
     ]
@@ -50,7 +62,7 @@ class _Group:
     nodes: Mapping[int, Node]
     positions: Positions
     watches: Sequence[Watch]
-    guessed_level: float
+    chatter: Chatter
     method: Method | None
     model: Model
 
@@ -62,7 +74,8 @@ class _Group:
             whole = noise_free.exact(passes, self.positions, self.model)
             if whole is not None and len(whole.passes) == len(passes):
                 fit = partial(self._likeliest, passes, [])
-                return [whole if self.method == "paper" else noise_free.with_doubt(whole, fit)]
+                with suppress(Undetermined):
+                    return [whole if self.method == "paper" else noise_free.with_doubt(whole, fit)]
         return found
 
     def _estimate(self, passes: Sequence[Pass], blips: Sequence[Pass]) -> Track:
@@ -82,4 +95,4 @@ class _Group:
     def _sensors(self) -> dict[int, sensors.Sensor]:
         first, last = span(self.passes)
         during = [watch for watch in self.watches if watch.end > first and watch.start < last]
-        return sensors.describe(self.nodes, self.passes, during, self.guessed_level)
+        return sensors.describe(self.nodes, self.passes, during, self.chatter)

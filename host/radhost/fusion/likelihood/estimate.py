@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from radhost.fusion.grouping import span
 from radhost.fusion.likelihood.cost import Cost, doubted
-from radhost.fusion.likelihood.evidence import Evidence, lay_out
+from radhost.fusion.likelihood.evidence import lay_out
 from radhost.fusion.likelihood.families import LINE, PARABOLA, PARKED
 from radhost.fusion.likelihood.search import Search
 from radhost.fusion.likelihood.sensors import Sensor
@@ -25,6 +25,7 @@ _BEYOND_CHANCE = 4.0
 _LEAST_SUPPORT = 15.0  # Log odds for a source, leaving out the node that speaks most for it.
 _FAR_FETCHED = 40.0  # The cost of a pass that the source did not make.
 _FAR_FETCHED_BLIP = 10.0
+_STRENGTH_BIAS = 0.03  # From the approximations in `threshold`. No length of passage removes it.
 _CHANCE = "the nodes counted too little more than chance could bring"
 
 
@@ -139,7 +140,9 @@ def _track(search: Search, sketch: Sketch, explained: Sequence[Pass]) -> Track:
     # By log brightness and log attenuation.
     slopes = np.array([1, attenuation])
     strength = brightness * math.exp(min(attenuation, 300)) * frame.reach**2
-    strength_error = math.sqrt(slopes @ best.verdict.covariance[-4:-2, -4:-2] @ slopes)
+    strength_error = math.sqrt(
+        slopes @ best.verdict.covariance[-4:-2, -4:-2] @ slopes + _STRENGTH_BIAS**2
+    )
     has_scale = len(best.evidence.tallies.counts) or not best.evidence.sensors[0].is_assumed
     excess = best.prior.source[0]
 

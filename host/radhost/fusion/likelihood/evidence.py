@@ -1,7 +1,7 @@
 """Passes and silences, laid out as integrals of each node's rate so that a fit is all arrays."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -9,16 +9,15 @@ from statistics import median, median_low
 import numpy as np
 
 from radhost.fusion.likelihood import threshold
+from radhost.fusion.likelihood.chatter import Chatter
 from radhost.fusion.model import Node, Pass, Watch
 
 _ASSUMED_THRESHOLD = 10
 _BACKGROUND_SPREAD = 0.2  # As a share: it is learned from little, and drifts.
 _GUESSED_SPREAD = 0.5
-_QUIETEST_GUESS = -4.5  # A level at which a node enters by chance a few times a day.
 # A node that chatters, and far more than the others, may have learned a source as background.
 _CHATTERING_LEVEL, _SUSPICIOUS_LEVELS = -2.5, 0.7
 _LEAST_BACKGROUND = 1e-3  # As a share of the threshold, so that no pass is impossible.
-_CHANCE_PASS_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -44,20 +43,11 @@ class Sensor:
         return touches * _deviance(self.threshold, quiet)
 
 
-def chance_level(passes: Sequence[Pass], nodes: int) -> float:
-    """The level of a background that is not known, from how often brief passes come."""
-    brief = sum(one.duration < _CHANCE_PASS_S for one in passes)
-    if not brief:
-        return _QUIETEST_GUESS
-    span = max(one.exit for one in passes) - min(one.enter for one in passes)
-    return max(threshold.level_for(brief / (nodes * max(span, 60))), _QUIETEST_GUESS)
-
-
 def describe(
     nodes: Mapping[int, Node],
     passes: Sequence[Pass],
     watches: Iterable[Watch],
-    guessed_level: float = _QUIETEST_GUESS,
+    chatter: Chatter,
 ) -> dict[int, Sensor]:
     """Every node that has a pass or a watch. A node with neither may be dead, and is left out."""
     watched: defaultdict[int, list[Watch]] = defaultdict(list)
@@ -79,7 +69,7 @@ def describe(
         for n in numbers
         if known[n] and (rate := _reported(settings[n], nodes[n])) is not None
     }
-    usual_level = min(median(levels.values()) if levels else guessed_level, -1.0)
+    usual_level = min(median(levels.values()) if levels else chatter.usual, -1.0)
 
     sensors: dict[int, Sensor] = {}
     means: dict[int, float] = {}
@@ -93,6 +83,8 @@ def describe(
             is_usual = levels[n] < max(usual_level + _SUSPICIOUS_LEVELS, _CHATTERING_LEVEL)
             if is_usual or nodes[n].background is not None:
                 rate = reported
+        elif n in chatter.habitual:
+            rate = threshold.mean_at(max(chatter.habitual[n], usual_level), limit) / watch.window
         rate = max(rate, _LEAST_BACKGROUND * limit / watch.window)
         spread = _BACKGROUND_SPREAD if levels else _GUESSED_SPREAD
         sensors[n] = Sensor(
