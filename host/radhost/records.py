@@ -1,6 +1,7 @@
 """The JSON records of docs/formats.md. Every command's output is made of these."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from radhost.fusion.model import NoTrack, Pass, Passage, Track, Watch, path_times
@@ -102,6 +103,16 @@ def passage_record(
 
 def seconds(t: float) -> float:
     return round(t, 6)
+
+
+def rounded_pass(one: Pass) -> Pass:
+    """As its record holds it, so that a fit to saved output repeats the first."""
+    record = pass_record(one)
+    return replace(one, **{name: record[name] for name in ("enter", "exit", "mean", "blind")})
+
+
+def rounded_watch(watch: Watch) -> Watch:
+    return replace(watch, start=seconds(watch.start), end=seconds(watch.end))
 
 
 def _span(of: Passage | Piece, shift: float) -> Record:

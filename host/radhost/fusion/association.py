@@ -19,6 +19,8 @@ Estimator = Callable[[Sequence[Pass], Sequence[Pass]], Track]
 _NEAR_RANGES = 1.6
 _SWERVE = 0.15  # How far off straight ahead is still straight ahead, for each metre on.
 _SLOWEST, _FASTEST = 0.4, 1.3  # Unseen, as shares of the speed seen.
+_LONGEST_TURN_RANGES = 3.0
+_SHARPEST_UNSEEN = -0.35  # The cosine of 110°.
 _LEAST_KEPT = 0.9
 
 
@@ -87,7 +89,7 @@ class Association:
             tried |= held
             offers = self._neighbours.clusters([one for one in free if one not in tried])
             offers += [list(t.passes) for t in self._tracks if tried.isdisjoint(t.passes)]
-            bearings = [max(self._bearings(track, offer)) for offer in offers]
+            bearings = [self._bearing_of(track, offer) for offer in offers]
             least = min(max(bearings, default=_Bearing.ELSEWHERE), _Bearing.AHEAD)
             if least == _Bearing.ELSEWHERE:
                 return track
@@ -96,7 +98,7 @@ class Association:
             rivals = [other for other in self._tracks if not more.isdisjoint(other.passes)]
             held.update(*(self._solid.intersection(other.passes) for other in rivals))
             grown = self._attempt(held | more & self._solid, rivals)
-            if grown is not None:
+            if grown is not None and not _doubles_back_unseen(grown):
                 now = self._solid.intersection(grown.passes)
                 if len(now & held) >= _LEAST_KEPT * len(held) and (rivals or len(now) > len(held)):
                     track = grown
@@ -118,6 +120,18 @@ class Association:
         self._attempt(passes)
         return self._refusals.get(frozenset(passes), "the passes do not add up to one source")
 
+    def _bearing_of(self, track: Track, offer: Sequence[Pass]) -> _Bearing:
+        """A source that went unseen has to come to the offer's near end, not just to some of it."""
+        middle = (track.start + track.end) / 2
+        bearings = self._bearings(track, sorted(offer, key=lambda p: abs(p.midpoint - middle)))
+        bearing = _Bearing.BESIDE if _Bearing.BESIDE in bearings else max(bearings[:MIN_NODES])
+        unseen_s = min(max(one.enter - track.end, track.start - one.exit) for one in offer)
+        is_long = unseen_s * track.path.speed > _LONGEST_TURN_RANGES * track.detection_range
+        # Nothing tells such a turn from the next source, and the offer can be a track of its own.
+        if bearing == _Bearing.REACHABLE and is_long and _node_count(offer) > MIN_NODES:
+            return _Bearing.ELSEWHERE
+        return bearing
+
     def _bearings(self, track: Track, passes: Sequence[Pass]) -> list[_Bearing]:
         near = _NEAR_RANGES * track.detection_range
         times = np.array([one.midpoint if one.mean is None else one.mean for one in passes])
@@ -136,6 +150,21 @@ class Association:
             [_Bearing.BESIDE, _Bearing.AHEAD, _Bearing.REACHABLE],
         )
         return [_Bearing(value) for value in chosen.tolist()]
+
+
+def _doubles_back_unseen(track: Track) -> bool:
+    """One source that leaves and another that comes can always be joined by some such detour."""
+    passes = sorted((one for one in track.passes if not one.is_blip), key=Pass.order)
+    lost = np.maximum.accumulate([one.exit for one in passes])[:-1]
+    found = np.array([one.enter for one in passes[1:]])
+    joins = np.array([piece.start for piece in track.path.pieces[1:]])
+    is_long = (found - lost) * track.path.speed > track.detection_range
+    for start, end in zip(lost[is_long], found[is_long], strict=True):
+        before, after = track.path.velocity([start, end])
+        is_sharp = before @ after < _SHARPEST_UNSEEN * np.hypot(*before) * np.hypot(*after)
+        if is_sharp or np.count_nonzero((joins > start) & (joins < end)) > 1:
+            return True
+    return False
 
 
 def _solid(group: Sequence[Pass]) -> set[Pass]:

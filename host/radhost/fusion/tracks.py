@@ -80,7 +80,7 @@ class _Group:
 
     def _estimate(self, passes: Sequence[Pass], blips: Sequence[Pass]) -> Track:
         if self.method == "paper":
-            return paper.estimate(passes, self.positions, self.model)
+            return paper.estimate(passes, self.positions, self.model, blips)
         fit = partial(self._likeliest, passes, blips)
         exact = noise_free.exact(passes, self.positions, self.model)
         return fit() if exact is None else noise_free.with_doubt(exact, fit)

@@ -7,6 +7,7 @@ from radhost import wire
 from radhost.clock.boots import unwrap
 from radhost.fusion.model import Pass, Watch
 from radhost.pulses import PulseTrain
+from radhost.records import rounded_pass, rounded_watch, seconds
 from radhost.sim.counting import counting_spans, while_alive
 from radhost.sim.virtual import NodeOptions, VirtualNode
 from radhost.site import Site
@@ -28,7 +29,7 @@ class Replayed:
 
 
 def replay(trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | None) -> Replayed:
-    """Times come out on the trains' own time base."""
+    """Times come out on the trains' own time base, rounded as their records will be."""
     listed = {} if site is None else site.nodes
     alive = {
         node: while_alive(train, listed[node].background if node in listed else None)
@@ -44,7 +45,7 @@ def replay(trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | 
         watches = _run(VirtualNode(settings[node], 0, train, boot_time), boot_time, result)
         if counted := alive[node]:
             for first, last in counting_spans(counted):
-                result.watches += clipped(watches, first, last)
+                result.watches += map(rounded_watch, clipped(watches, first, last))
     return result
 
 
@@ -71,10 +72,12 @@ def _run(virtual: VirtualNode, boot_time: float, result: Replayed) -> list[Watch
         for heard in received:
             node, message = heard.packet.node, heard.message
             if isinstance(message, messages.Enter):
-                result.enters.append((node, to_time(unwrap(message.enter, heard.packet.sent))))
+                enter = unwrap(message.enter, heard.packet.sent)
+                result.enters.append((node, seconds(to_time(enter))))
             elif isinstance(message, messages.Exit):
                 enter = unwrap(message.enter, heard.packet.sent)
-                result.passes.append(wire.to_pass(node, message, enter, to_time, threshold))
+                one = wire.to_pass(node, message, enter, to_time, threshold)
+                result.passes.append(rounded_pass(one))
             elif isinstance(message, messages.Status):
                 threshold = message.threshold
                 if message.state & messages.ADAPTIVE:

@@ -37,6 +37,16 @@ def overlong(passes: Sequence[Pass]) -> list[Pass]:
     return []
 
 
+def flickers_of(passes: Sequence[Pass], blips: Sequence[Pass]) -> list[Pass]:
+    """The blips that come close to a pass of their own node."""
+    slack = max(one.duration for one in passes)
+    return [
+        blip
+        for blip in blips
+        if any(p.node == blip.node and abs(p.midpoint - blip.midpoint) < slack for p in passes)
+    ]
+
+
 def on_time(passes: Sequence[Pass], trusted: Sequence[Pass], positions: Positions) -> list[Pass]:
     """The passes on the wavefront, drawn through three of `trusted`, that fits best.
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from radhost.fusion.model import Model, Pass, Positions, Track, Undetermined
-from radhost.fusion.paper import support
+from radhost.fusion.paper import consensus, support
+from radhost.fusion.paper.algebra import norm
 from radhost.fusion.paper.exact import DEGREES, exact_fit
 from radhost.fusion.paper.noisy import is_sound, noisy_path
 from radhost.fusion.paper.parabola import PARABOLA_NODES
@@ -12,12 +13,27 @@ from radhost.fusion.paper.straight import straight_track
 from radhost.fusion.paper.visits import Visits
 
 
-def estimate(passes: Sequence[Pass], positions: Positions, model: Model) -> Track:
-    """The track holds those of `passes` that it explains. Raises Undetermined."""
+def estimate(
+    passes: Sequence[Pass], positions: Positions, model: Model, blips: Sequence[Pass] = ()
+) -> Track:
+    """The track holds the passes that it explains, and their flickers. Raises Undetermined."""
     if model == "parked":
         raise Undetermined("the paper has no model of a parked source: use --method counts")
     if not passes:
         raise Undetermined("there are no passes")
+    stuck = consensus.overlong(passes)
+    moving = [one for one in passes if one not in stuck]
+    track = _track(moving + consensus.flickers_of(moving, blips), positions, model)
+    # A node that is stuck beside the path may be where the source is parked.
+    near = consensus.MOST_RANGES * track.detection_range
+    places = track.path.at(track.times)
+    beside = [one for one in stuck if norm(places - positions[one.node]).min() <= near]
+    if beside:
+        support.require_majority(track, moving + beside, "path")
+    return track
+
+
+def _track(passes: Sequence[Pass], positions: Positions, model: Model) -> Track:
     if model == "parabolic":
         return _any_track(passes, positions, model)
     with suppress(Undetermined):  # One line has its own checks, and its own reasons.
