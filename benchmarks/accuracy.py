@@ -1,78 +1,125 @@
-"""Track accuracy on the standard scene, and on field runs if their folder is given.
+"""Track accuracy on simulated scenes: each method beside a fit to every pulse.
 
-python benchmarks/accuracy.py [FIELD_FOLDER]
+python benchmarks/accuracy.py [PASSAGES]
 """
 
+import os
 import sys
-from collections.abc import Mapping
-from pathlib import Path
-from statistics import linear_regression
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, replace
+from multiprocessing import get_context
 
+import every_pulse
 import numpy as np
 
-from radhost.files.logs import LogOptions, read_logs
-from radhost.files.site import read_site
-from radhost.fusion.model import Track
-from radhost.fusion.motion import Line
-from radhost.fusion.tracks import find_tracks
-from radhost.pulses import PulseTrain
+from radhost.api import Method, Track, find_tracks
 from radhost.sim.replay import replay
-from radhost.sim.scene import SceneOptions, make_scene
+from radhost.sim.scene import Scene, SceneOptions, make_scene
 from radhost.sim.score import score
 from radhost.sim.virtual import NodeOptions
-from radhost.site import Site
 
-SCENE_SEEDS = range(1000, 1200)
-FIELD_SEEDS = range(20)
-
-
-def tracks_of(trains: Mapping[int, PulseTrain], site: Site, threshold: int | None) -> list[Track]:
-    passes = replay(trains, NodeOptions(threshold), site).passes
-    return [found for found in find_tracks(passes, site.positions) if isinstance(found, Track)]
-
-
-def standard_scene() -> None:
-    errors: list[float] = []
-    for seed in SCENE_SEEDS:
-        scene = make_scene(SceneOptions(seed=seed))
-        tracks = tracks_of(scene.trains, scene.site, None)
-        if len(tracks) == 1 and scene.line is not None:
-            errors.append(score(tracks[0], scene.line).position)
-    median, high, worst = np.quantile(errors, [0.5, 0.9, 1])
-    print(f"Standard scene: exactly one track in {len(errors)} of {len(SCENE_SEEDS)}")
-    print(f"RMS error: median {median:.1f} m, 90th percentile {high:.1f} m, worst {worst:.1f} m")
-    quiet = make_scene(SceneOptions(source=False, duration=6 * 3600, seed=SCENE_SEEDS[0]))
-    false = tracks_of(quiet.trains, quiet.site, 7)
-    print(f"Tracks in six hours of its background at threshold 7: {len(false)}")
+FIRST_SEED = 5000
+METHODS: tuple[Method, ...] = "paper", "times", "counts"
+SCENES = {
+    "Line": SceneOptions(),
+    "Rough line": SceneOptions(rough=True),
+    "Curve": SceneOptions(path="curve"),
+    "Corner": SceneOptions(path="corner"),
+}
+OTHER_SCENES = {
+    "Parked for a minute": SceneOptions(path="parked", duration=60),
+    "Rough corner": SceneOptions(path="corner", rough=True),
+    "Room: 20 nodes on 12 m, range 3 m, 1 m/s": SceneOptions(20, 12, 1, 3),
+    "Town: 150 nodes on 3 km, range 200 m, 14 m/s": SceneOptions(150, 3000, 14, 200),
+    "Sparse: 15 nodes": SceneOptions(15),
+}
 
 
-def field_run(folder: Path, threshold: int) -> None:
-    site = read_site(folder / "nodes.csv")
-    found = [
-        tracks_of(read_logs([str(folder / "counts.csv")], LogOptions(seed=seed)), site, threshold)
-        for seed in FIELD_SEEDS
-    ]
-    counts = " / ".join(str(sum(min(len(t), 2) == n for t in found)) for n in range(3))
-    figures = "| |"
-    if folder.name.startswith(("b14", "c11")) and any(found):
-        t, x, y = np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1, unpack=True)
-        (vx, x0), (vy, y0) = linear_regression(t, x), linear_regression(t, y)
-        truth = Line(0, x0, y0, vx, vy)
-        scores = [score(max(t, key=lambda track: len(track.nodes)), truth) for t in found if t]
-        cross, heading, speed = np.median([(s.cross_track, s.heading, s.speed) for s in scores], 0)
-        figures = f"{cross:.1f} m | {heading:.1f}° | {speed:.1%}"
-    print(f"| {folder.name} | {threshold} | {counts} | {figures} |")
+@dataclass(frozen=True)
+class Outcome:
+    """Of the track with the most nodes."""
+
+    tracks: int
+    error: float = np.inf
+    coverage: float | None = None
+    span: float = 0.0
 
 
-def main() -> None:
-    standard_scene()
-    for field in sys.argv[1:]:
-        print("\n| Run | Threshold | No track / one / more | Cross-track | Heading | Speed |")
-        print("|---|---|---|---|---|---|")
-        for counts in sorted(Path(field).glob("*/counts.csv")):
-            for threshold in (12,) if "background" in counts.parent.name else (12, 14, 16):
-                field_run(counts.parent, threshold)
+def trial(options: SceneOptions, is_compared: bool) -> dict[str, Outcome]:
+    scene = make_scene(options)
+    assert scene.path is not None
+    heard = replay(scene.trains, NodeOptions(), scene.site)
+    first, last = in_range(scene)
+    outcomes: dict[str, Outcome] = {}
+    for method in METHODS if is_compared else METHODS[-1:]:
+        found = find_tracks(heard.passes, scene.site.nodes, watches=heard.watches, method=method)
+        tracks = [one for one in found if isinstance(one, Track)]
+        outcomes[method] = Outcome(0)
+        if tracks:
+            track = max(tracks, key=lambda one: len(one.nodes))
+            errors = score(track, scene.path)
+            span = (min(track.end, last) - max(track.start, first)) / (last - first)
+            outcomes[method] = Outcome(len(tracks), errors.position, errors.coverage, span)
+    if is_compared:
+        times = np.linspace(first, last, 101)
+        misses = every_pulse.fit(scene, first, last).at(times) - scene.path.at(times)
+        outcomes["every pulse"] = Outcome(1, float(np.sqrt((misses**2).sum(axis=1).mean())))
+    return outcomes
+
+
+def in_range(scene: Scene) -> tuple[float, float]:
+    """The passage: the first and last time at which the source is in range of a live node."""
+    assert scene.path is not None
+    times = np.linspace(0, scene.duration, 2000)
+    places = np.array([scene.site.positions[node] for node in scene.trains])
+    nearest = np.linalg.norm(scene.path.at(times)[:, None] - places, axis=2).min(axis=1)
+    inside = times[nearest < scene.options.range]
+    return inside[0], inside[-1]
+
+
+def errors(outcomes: list[Outcome]) -> str:
+    """A passage with no track counts as the worst."""
+    median, high = np.quantile([one.error for one in outcomes], [0.5, 0.9], method="inverted_cdf")
+    return f"{median:#.3g} / {high:#.3g}"
+
+
+def soundness(outcomes: list[Outcome]) -> str:
+    single = sum(one.tracks == 1 for one in outcomes)
+    spanning = sum(one.span >= 0.8 for one in outcomes)
+    coverage = np.mean([one.coverage for one in outcomes if one.coverage is not None])
+    worst = max(one.error for one in outcomes if one.tracks)
+    return f"{single} | {spanning} | {coverage:.1%} | {worst:#.3g}"
+
+
+def false_tracks() -> int:
+    scene = make_scene(SceneOptions(source=False, duration=6 * 3600, seed=FIRST_SEED))
+    heard = replay(scene.trains, NodeOptions(7), scene.site)
+    found = find_tracks(heard.passes, scene.site.nodes, watches=heard.watches)
+    return sum(isinstance(one, Track) for one in found)
+
+
+def main(passages: int = 100) -> None:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    results: dict[str, dict[str, list[Outcome]]] = {}
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        for name, options in (SCENES | OTHER_SCENES).items():
+            seeded = [replace(options, seed=FIRST_SEED + i) for i in range(passages)]
+            trials = list(pool.map(trial, seeded, [name in SCENES] * passages))
+            results[name] = {column: [one[column] for one in trials] for column in trials[0]}
+
+    print(f"RMS position error in metres over {passages} passages: median / 90th percentile\n")
+    print("| Scene | paper | times | counts | Every pulse |\n|---|---|---|---|---|")
+    for name in SCENES:
+        print(f"| {name} | {' | '.join(map(errors, results[name].values()))} |")
+    print("\n| Scene | Method | Error | One track | Spans 80% | In the 95% ellipse | Worst |")
+    print("|---|---|---|---|---|---|---|")
+    for name, columns in results.items():
+        for method in ("counts", "times"):
+            if outcomes := columns.get(method):
+                shown = "" if name in SCENES else errors(outcomes)
+                print(f"| {name} | {method} | {shown} | {soundness(outcomes)} |")
+    print(f"\nTracks in six hours of background at a threshold of 7: {false_tracks()}")
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:2]))

@@ -9,6 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from radhost.fusion.detours import is_contrived
 from radhost.fusion.grouping import group_by_time
 from radhost.fusion.model import MIN_NODES, NoTrack, Pass, Positions, Track, Undetermined
 from radhost.fusion.neighbours import Neighbours
@@ -20,7 +21,6 @@ _NEAR_RANGES = 1.6
 _SWERVE = 0.15  # How far off straight ahead is still straight ahead, for each metre on.
 _SLOWEST, _FASTEST = 0.4, 1.3  # Unseen, as shares of the speed seen.
 _LONGEST_TURN_RANGES = 3.0
-_SHARPEST_UNSEEN = -0.35  # The cosine of 110°.
 _LEAST_KEPT = 0.9
 
 
@@ -98,7 +98,7 @@ class Association:
             rivals = [other for other in self._tracks if not more.isdisjoint(other.passes)]
             held.update(*(self._solid.intersection(other.passes) for other in rivals))
             grown = self._attempt(held | more & self._solid, rivals)
-            if grown is not None and not _doubles_back_unseen(grown):
+            if grown is not None and not is_contrived(grown):
                 now = self._solid.intersection(grown.passes)
                 if len(now & held) >= _LEAST_KEPT * len(held) and (rivals or len(now) > len(held)):
                     track = grown
@@ -150,21 +150,6 @@ class Association:
             [_Bearing.BESIDE, _Bearing.AHEAD, _Bearing.REACHABLE],
         )
         return [_Bearing(value) for value in chosen.tolist()]
-
-
-def _doubles_back_unseen(track: Track) -> bool:
-    """One source that leaves and another that comes can always be joined by some such detour."""
-    passes = sorted((one for one in track.passes if not one.is_blip), key=Pass.order)
-    lost = np.maximum.accumulate([one.exit for one in passes])[:-1]
-    found = np.array([one.enter for one in passes[1:]])
-    joins = np.array([piece.start for piece in track.path.pieces[1:]])
-    is_long = (found - lost) * track.path.speed > track.detection_range
-    for start, end in zip(lost[is_long], found[is_long], strict=True):
-        before, after = track.path.velocity([start, end])
-        is_sharp = before @ after < _SHARPEST_UNSEEN * np.hypot(*before) * np.hypot(*after)
-        if is_sharp or np.count_nonzero((joins > start) & (joins < end)) > 1:
-            return True
-    return False
 
 
 def _solid(group: Sequence[Pass]) -> set[Pass]:

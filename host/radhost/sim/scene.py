@@ -19,9 +19,9 @@ _FELT_RANGES = 30
 _STEPS = round(2 * _FELT_RANGES / CLEARANCE_RANGES * 20)  # Twenty to the clearance.
 _MOST_PULSES = 50_000_000
 # What a rough site hides from its site file.
-_SENSITIVITY_SPREAD = 0.2
-_SURVEY_RANGES = 2 / 170
-_BACKGROUND_SHARES = 0.5, 1.5
+SENSITIVITY_SPREAD = 0.2
+SURVEY_RANGES = 2 / 170
+BACKGROUND_SHARES = 0.5, 1.5
 _DEAD_SHARE = 0.1
 
 
@@ -133,10 +133,10 @@ def _roughen(nodes: Mapping[int, Node], reach: float, rng: np.random.Generator) 
     return {
         number: replace(
             node,
-            x=rng.normal(node.x, _SURVEY_RANGES * reach),
-            y=rng.normal(node.y, _SURVEY_RANGES * reach),
-            sensitivity=node.sensitivity * rng.lognormal(0, _SENSITIVITY_SPREAD),
-            background=(node.background or 0) * rng.uniform(*_BACKGROUND_SHARES),
+            x=rng.normal(node.x, SURVEY_RANGES * reach),
+            y=rng.normal(node.y, SURVEY_RANGES * reach),
+            sensitivity=node.sensitivity * rng.lognormal(0, SENSITIVITY_SPREAD),
+            background=(node.background or 0) * rng.uniform(*BACKGROUND_SHARES),
         )
         for number, node in nodes.items()
         if number not in dead

@@ -1,0 +1,75 @@
+"""Track accuracy on recorded field runs, each in a folder of nodes.csv, counts.csv and truth.csv.
+
+python benchmarks/field.py FIELD_FOLDER
+"""
+
+import sys
+from collections import Counter
+from pathlib import Path
+from statistics import linear_regression
+
+import numpy as np
+
+from radhost.api import Track, find_tracks
+from radhost.files.logs import LogOptions, read_logs
+from radhost.files.site import read_site
+from radhost.fusion.motion import Floats, Line
+from radhost.sim.replay import replay
+from radhost.sim.score import score
+from radhost.sim.virtual import NodeOptions
+
+SEEDS = range(10)
+STRAIGHT_RUNS = "b14", "c11"
+
+
+def tracks_of(folder: Path, threshold: int, seed: int) -> list[Track]:
+    site = read_site(folder / "nodes.csv")
+    trains = read_logs([str(folder / "counts.csv")], LogOptions(seed=seed))
+    heard = replay(trains, NodeOptions(threshold), site)
+    found = find_tracks(heard.passes, site.nodes, watches=heard.watches)
+    return [one for one in found if isinstance(one, Track)]
+
+
+def off_line(tracks: list[Track], truth: Floats) -> str:
+    t, x, y = truth.T
+    (vx, x0), (vy, y0) = linear_regression(t, x), linear_regression(t, y)
+    scores = [score(track, Line(0, x0, y0, vx, vy).during(0, 1)) for track in tracks]
+    # A track that is parked has no heading or speed, and counts as the worst.
+    figures = np.array([(one.cross_track, one.heading, one.speed) for one in scores], dtype=float)
+    cross, heading, speed = np.median(np.nan_to_num(figures, nan=np.inf), axis=0)
+    return f"{cross:.2f} m | {heading:.1f}° | {speed:.1%}"
+
+
+def off_route(tracks: list[Track], truth: Floats) -> str:
+    times = np.linspace(truth[0, 0], truth[-1, 0], 5000)
+    route = np.column_stack([np.interp(times, truth[:, 0], axis) for axis in truth.T[1:]])
+    squares = [((t.path.at(t.times)[:, None] - route) ** 2).sum(axis=2) for t in tracks]
+    return f"{np.median([np.sqrt(one.min(axis=1).mean()) for one in squares]):.2f} m | |"
+
+
+def report(folder: Path, threshold: int) -> None:
+    found = [tracks_of(folder, threshold, seed) for seed in SEEDS]
+    counts = " / ".join(str(sum(min(len(some), 2) == n for some in found)) for n in range(3))
+    tracks = [max(some, key=lambda track: len(track.nodes)) for some in found if some]
+    forms = Counter(f"{len(t.path.pieces)} {t.path.pieces[0].model}" for t in tracks)
+    form = ", ".join(f"{name} in {count}" for name, count in forms.most_common())
+    figures = "| |"
+    if tracks and (folder / "truth.csv").exists():
+        truth = np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1, ndmin=2)
+        figures = (off_line if folder.name.startswith(STRAIGHT_RUNS) else off_route)(tracks, truth)
+    print(f"| {folder.name} | {threshold} | {counts} | {form} | {figures} |")
+
+
+def main(field: str) -> None:
+    print("| Run | Threshold | No track / one / more | Pieces | Cross-track | Heading | Speed |")
+    print("|---|---|---|---|---|---|---|")
+    for counts in sorted(Path(field).glob("*/counts.csv")):
+        name = counts.parent.name
+        for threshold in {"back": (12,), "c11-": (12, 14, 16)}.get(name[:4], (14,)):
+            report(counts.parent, threshold)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    main(sys.argv[1])

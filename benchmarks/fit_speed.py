@@ -1,0 +1,69 @@
+"""How long the default method takes over a passage, in CPU time, and how that grows with nodes.
+
+OPENBLAS_NUM_THREADS=1 python benchmarks/fit_speed.py
+"""
+
+import time
+from dataclasses import replace
+from statistics import median
+
+import numpy as np
+
+from radhost.api import Node, find_tracks
+from radhost.fusion.motion import Line
+from radhost.sim.replay import replay
+from radhost.sim.scene import Scene, SceneOptions, draw_pulses, make_scene
+from radhost.sim.virtual import NodeOptions
+from radhost.site import Site
+
+SEEDS = range(5000, 5020)
+SCENES = {
+    "Line": SceneOptions(),
+    "Rough line": SceneOptions(rough=True),
+    "Curve": SceneOptions(path="curve"),
+    "Corner": SceneOptions(path="corner"),
+    "Line, ten times as dense": SceneOptions(nodes=600),
+}
+
+
+def timed(scene: Scene) -> tuple[int, float]:
+    """The nodes that triggered, and the seconds."""
+    heard = replay(scene.trains, NodeOptions(), scene.site)
+    start = time.process_time()
+    found = find_tracks(heard.passes, scene.site.nodes, watches=heard.watches)
+    return max(len(one.nodes) for one in found), time.process_time() - start
+
+
+def corridor(seed: int) -> Scene:
+    """Ten standard sites end to end, and a source that goes through them all."""
+    rng = np.random.default_rng(seed)
+    options = SceneOptions(seed=seed)
+    places = rng.uniform([-5000, -500], [5000, 500], (600, 2))
+    places = places[np.abs(places[:, 1]) > 10].tolist()
+    nodes = {i: Node(x, y, background=1, threshold=10) for i, (x, y) in enumerate(places, 1)}
+    path = Line(200, 0, 0, options.speed, 0).during(0, 400)
+    return Scene(
+        options, Site(nodes), path, path.end, draw_pulses(nodes, [path], path.end, options, rng)
+    )
+
+
+def main() -> None:
+    scenes = {
+        name: map(make_scene, [replace(options, seed=seed) for seed in SEEDS])
+        for name, options in SCENES.items()
+    }
+    scenes["Line, ten times as long"] = map(corridor, SEEDS)
+    print("| Scene | Nodes triggered | Median | Worst | Median over the line's |")
+    print("|---|---|---|---|---|")
+    baseline = None
+    for name, some in scenes.items():
+        nodes, seconds = zip(*map(timed, some), strict=True)
+        baseline = baseline or median(seconds)
+        figures = (
+            f"{median(seconds):.2f} s | {max(seconds):.2f} s | {median(seconds) / baseline:.1f}"
+        )
+        print(f"| {name} | {median(nodes):.0f} | {figures} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
