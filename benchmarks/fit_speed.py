@@ -5,6 +5,7 @@ OPENBLAS_NUM_THREADS=1 python benchmarks/fit_speed.py
 
 import time
 from dataclasses import replace
+from functools import partial
 from statistics import median
 
 import numpy as np
@@ -22,7 +23,6 @@ SCENES = {
     "Rough line": SceneOptions(rough=True),
     "Curve": SceneOptions(path="curve"),
     "Corner": SceneOptions(path="corner"),
-    "Line, ten times as dense": SceneOptions(nodes=600),
 }
 
 
@@ -34,17 +34,17 @@ def timed(scene: Scene) -> tuple[int, float]:
     return max(len(one.nodes) for one in found), time.process_time() - start
 
 
-def corridor(seed: int) -> Scene:
-    """Ten standard sites end to end, and a source that goes through them all."""
+def crowded(length: float, seed: int) -> Scene:
+    """Ten times the standard scene's nodes, on a site of its width and this length."""
     rng = np.random.default_rng(seed)
     options = SceneOptions(seed=seed)
-    places = rng.uniform([-5000, -500], [5000, 500], (600, 2))
-    places = places[np.abs(places[:, 1]) > 10].tolist()
-    nodes = {i: Node(x, y, background=1, threshold=10) for i, (x, y) in enumerate(places, 1)}
-    path = Line(200, 0, 0, options.speed, 0).during(0, 400)
-    return Scene(
-        options, Site(nodes), path, path.end, draw_pulses(nodes, [path], path.end, options, rng)
-    )
+    places = rng.uniform([-length / 2, -500], [length / 2, 500], (10 * options.nodes, 2))
+    clear = places[np.abs(places[:, 1]) > 10].tolist()
+    nodes = {i: Node(x, y, background=1, threshold=10) for i, (x, y) in enumerate(clear, 1)}
+    duration = length / options.speed + 40
+    path = Line(duration / 2, 0, 0, options.speed, 0).during(0, duration)
+    trains = draw_pulses(nodes, [path], duration, options, rng)
+    return Scene(options, Site(nodes), path, duration, trains)
 
 
 def main() -> None:
@@ -52,7 +52,8 @@ def main() -> None:
         name: map(make_scene, [replace(options, seed=seed) for seed in SEEDS])
         for name, options in SCENES.items()
     }
-    scenes["Line, ten times as long"] = map(corridor, SEEDS)
+    scenes["Line, ten times as dense"] = map(partial(crowded, 1000), SEEDS)
+    scenes["Line, ten times as long"] = map(partial(crowded, 10_000), SEEDS)
     print("| Scene | Nodes triggered | Median | Worst | Median over the line's |")
     print("|---|---|---|---|---|")
     baseline = None
