@@ -22,7 +22,7 @@ class Neighbours:
         ranks = list(range(1, min(_NEIGHBOURS + 1, len(numbers)) + 1))
         self._of: dict[int, list[int]] = {}
         if numbers:
-            distances, nearest = KDTree(places).query(places, ranks)
+            distances, nearest = map(np.asarray, KDTree(places).query(places, ranks))
             is_near = distances <= _FARTHEST * distances[:, min(2, len(ranks) - 1), None]
             for number, row, keep in zip(numbers, nearest, is_near, strict=True):
                 self._of[number] = sorted({number, *(numbers[i] for i in row[keep])})
@@ -42,7 +42,7 @@ class Neighbours:
                 met = others[(firsts <= spans[i, 1]) & (lasts >= spans[i, 0])]
                 links.append(np.array([np.full_like(met, i), met]))
         first, second = np.hstack(links)
-        graph = coo_array((np.ones(len(first)), (first, second)), shape=(len(passes),) * 2)
+        graph = coo_array((np.ones(len(first)), (first, second)), shape=(len(passes), len(passes)))
         count, labels = connected_components(graph, directed=False)
         clusters: list[list[Pass]] = [[] for _ in range(count)]
         for one, label in zip(passes, labels.tolist(), strict=True):

@@ -155,7 +155,7 @@ def _expected_counts(
     felt = _FELT_RANGES * options.range / options.speed
     for path in paths:
         coarse = np.linspace(0, duration, min(math.ceil(10 * duration / felt), _STEPS) + 1)
-        closest = coarse[np.argmin(distances(path, coarse))]
+        closest = float(coarse[np.argmin(distances(path, coarse))])
         fine = np.linspace(closest - felt, closest + felt, _STEPS)
         grid = np.union1d(grid, fine.clip(0, duration))
     middles = (grid[1:] + grid[:-1]) / 2

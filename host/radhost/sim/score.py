@@ -46,4 +46,5 @@ def _coverage(track: Track, truth: Path) -> float | None:
         return None
     misses = track.path.at(track.times) - truth.at(track.times)
     scaled = np.linalg.solve(track.covariances, misses[..., None])[..., 0]
-    return float(np.mean((misses * scaled).sum(axis=1) <= _ELLIPSE_95))
+    squares: Floats = np.einsum("ti,ti->t", misses, scaled)
+    return float(np.mean(squares <= _ELLIPSE_95))

@@ -24,6 +24,10 @@ def doubted(costs: Floats) -> Floats:
     return np.minimum(costs, DOUBT) + DOUBT * np.log(np.maximum(costs / DOUBT, 1))
 
 
+def sums_by(groups: threshold.Indices, values: Floats, count: int) -> Floats:
+    return np.asarray(np.bincount(groups, values, count), dtype=np.float64)
+
+
 class Cost:
     """At one value of the parameters."""
 
@@ -75,7 +79,7 @@ class Cost:
 
         weights = np.concatenate([windows.weights, tallies.count_weights, tallies.mean_weights])
         costs = weights * np.concatenate([cost, deviance, precision * self._lag**2 / 2])
-        self.claims: Floats = np.bincount(evidence.row_claim, costs, len(evidence.claim_sensor))
+        self.claims = sums_by(evidence.row_claim, costs, len(evidence.claim_sensor))
         weights *= (DOUBT / np.maximum(self.claims, DOUBT))[evidence.row_claim]
         slopes = slope * rise, 1 - counts / inner, precision * self._lag
         curvatures = curvature * rise**2, np.maximum(counts, inner) / inner**2, precision

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from radhost.fusion.grouping import span
-from radhost.fusion.likelihood.cost import Cost, doubted
+from radhost.fusion.likelihood.cost import Cost, doubted, sums_by
 from radhost.fusion.likelihood.evidence import lay_out
 from radhost.fusion.likelihood.families import LINE, PARABOLA, PARKED
 from radhost.fusion.likelihood.search import Search
@@ -25,7 +25,7 @@ _BEYOND_CHANCE = 4.0
 _LEAST_SUPPORT = 15.0  # Log odds for a source, leaving out the node that speaks most for it.
 _FAR_FETCHED = 40.0  # The cost of a pass that the source did not make.
 _FAR_FETCHED_BLIP = 10.0
-_STRENGTH_BIAS = 0.03  # From the approximations in `threshold`. No length of passage removes it.
+_STRENGTH_BIAS = 0.01  # From the approximations in `threshold`. No length of passage removes it.
 _CHANCE = "the nodes counted too little more than chance could bring"
 
 
@@ -93,7 +93,7 @@ def _explained(fit: Fit) -> list[Pass]:
         return Cost(evidence, fit.family, dark, np.outer(log_backgrounds, [1, 0, 0, 0])).claims
 
     def by_node(claims: Floats) -> Floats:
-        return np.bincount(evidence.claim_sensor, doubted(claims), len(evidence.sensors))
+        return sums_by(evidence.claim_sensor, doubted(claims), len(evidence.sensors))
 
     # With no source, each node's background may be whatever suits it best. Only a parked source
     # can be the reason that a node reports a high one.

@@ -183,7 +183,7 @@ class _Layout:
         inner = (covered - np.maximum(offsets - step / 2, margins[0])).clip(0) * (1 - one.blind)
         lags = offsets - (duration / 2 if one.mean is None else one.mean - one.enter)
         moments = step * lags ** np.arange(3)[:, None]
-        self._tally_samples.append(np.vstack([one.enter + offsets, inner, moments]))
+        self._tally_samples.append(np.vstack([one.enter + offsets, inner, moments], dtype=float))
 
         in_edges = (2 - one.cut) * inner_share * sensor.threshold
         counts = max(total - in_edges, 0)

@@ -90,7 +90,7 @@ class Family:
         # A term that the places do not decide stays small.
         ridge = np.diag(np.where(np.arange(self.terms) < 2, 1e-9, 0.01))
         terms = np.linalg.solve(basis * weights @ basis.T + ridge, basis * weights @ places)
-        return np.append(terms.T, joins)
+        return np.concatenate([terms.T.ravel(), joins], dtype=np.float64)
 
     def path(self, parameters: Floats, frame: Frame, start: float, end: float) -> Path:
         """In metres and seconds."""

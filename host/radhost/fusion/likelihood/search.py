@@ -34,7 +34,7 @@ class Search:
     def __init__(self, evidence: Evidence, sketch: Sketch) -> None:
         self.fits: list[Fit] = []  # Each a local minimum of its own. The best is first.
         self._evidence, self._sketch = evidence, sketch
-        first, last = sketch.edges.min(), sketch.edges.max()
+        first, last = float(sketch.edges.min()), float(sketch.edges.max())
         spaced = np.linspace(first, last, _TRACE_POINTS // 2)
         crowded = np.quantile(
             sketch.edges, np.linspace(0, 1, max(_TRACE_POINTS // 2, len(sketch.times)))

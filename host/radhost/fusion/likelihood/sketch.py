@@ -114,7 +114,7 @@ class Sketch:
     def scattered(self, family: Family) -> Iterator[Floats]:
         """Paths near the nodes, shifted and bent at random, but alike on every call."""
         rng = np.random.default_rng(0)
-        knots = np.linspace(self.times.min(), self.times.max(), family.terms)
+        knots = np.linspace(float(self.times.min()), float(self.times.max()), family.terms)
         for _ in range(_SCATTERED_STARTS):
             shares = np.arange(family.joins) + rng.uniform(0.2, 0.8, family.joins)
             joins = np.quantile(self.times, shares / max(family.joins, 1))
@@ -154,7 +154,7 @@ class Sketch:
         stops = np.column_stack([self.places, self.edges])[order]
         # Between nodes that are far apart, it was somewhere on the way.
         gaps = np.linalg.norm(np.diff(stops[:, :2], axis=0), axis=1)
-        ways = [
+        ways: list[Floats] = [
             np.linspace(stops[i], stops[i + 1], min(math.ceil(gaps[i]), 100))
             for i in np.flatnonzero(gaps > _NEAR_RANGES)
         ]

@@ -146,6 +146,6 @@ class Fit:
         if self.roughness == LOOSE:
             # Hold the falloff, or loose nodes would let a sharp-edged source explain anything.
             hessian[-3:, -3:] += 1e9 * np.eye(3)
-        step = -np.linalg.solve(hessian, gradient)
+        step = -np.linalg.solve(hessian, gradient).astype(np.float64)
         least = self._shared_total + nodes.change + step @ gradient / 2
         return step, nodes.own(step) - self.own, self.total - float(least)
