@@ -42,7 +42,7 @@ def off_line(tracks: list[Track], truth: Floats) -> str:
 
 def off_route(tracks: list[Track], truth: Floats) -> str:
     times = np.linspace(float(truth[0, 0]), float(truth[-1, 0]), 5000)
-    route = np.column_stack([np.interp(times, truth[:, 0], axis) for axis in truth.T[1:]])
+    route = np.column_stack([np.interp(times, truth[:, 0], truth[:, i]) for i in (1, 2)])
     squares = [((t.path.at(t.times)[:, None] - route) ** 2).sum(axis=2) for t in tracks]
     return f"{np.median([np.sqrt(one.min(axis=1).mean()) for one in squares]):.2f} m | |"
 

@@ -25,7 +25,8 @@ class Neighbours:
             distances, nearest = map(np.asarray, KDTree(places).query(places, ranks))
             is_near = distances <= _FARTHEST * distances[:, min(2, len(ranks) - 1), None]
             for number, row, keep in zip(numbers, nearest, is_near, strict=True):
-                self._of[number] = sorted({number, *(numbers[i] for i in row[keep])})
+                near: list[int] = row[keep].tolist()
+                self._of[number] = sorted({number, *(numbers[i] for i in near)})
 
     def clusters(self, passes: Sequence[Pass]) -> list[list[Pass]]:
         """Passes join up if they are at about the same time, on one node or on neighbours."""
