@@ -9,6 +9,7 @@ from pathlib import Path
 from statistics import linear_regression
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from radhost.api import Track, find_tracks
 from radhost.files.logs import LogOptions, read_logs
@@ -42,7 +43,11 @@ def off_line(tracks: list[Track], truth: Floats) -> str:
 
 def off_route(tracks: list[Track], truth: Floats) -> str:
     times = np.linspace(float(truth[0, 0]), float(truth[-1, 0]), 5000)
-    route = np.column_stack([np.interp(times, truth[:, 0], truth[:, i]) for i in (1, 2)])
+    route = (
+        make_interp_spline(truth[:, 0], truth[:, 1:], k=1)(times)
+        if len(truth) > 1
+        else truth[:, 1:]
+    )
     squares = [((t.path.at(t.times)[:, None] - route) ** 2).sum(axis=2) for t in tracks]
     return f"{np.median([np.sqrt(one.min(axis=1).mean()) for one in squares]):.2f} m | |"
 

@@ -218,3 +218,10 @@ def test_noise_free_passes_are_met_exactly(route, pieces, count):
     assert score(track, path).position < 0.01
     assert (track.method, track.strength) == ("times", None)
     assert np.linalg.eigvalsh(track.covariances).min() > 0
+
+
+def test_a_last_turn_is_not_lost_among_many_nodes_on_the_line():
+    nodes, path = grid(36, 6), legs(-2900, -140, (170, 30, 0), (25, 15, 26))
+    [track] = tracked(pulses(nodes, path), nodes)
+    assert len(track.nodes) > 70
+    assert [piece.start for piece in track.path.pieces[1:]] == pytest.approx([170], abs=1)

@@ -143,7 +143,8 @@ class Table:
 def _find_header(
     file: TextFile, layouts: Sequence[tuple[str, ...]]
 ) -> tuple[int, str, list[str], tuple[str, ...]]:
-    nearest = 0, 1, "no header"  # How many columns matched, on which line, and the complaint.
+    # How many columns matched, how few did not, on which line, and the complaint.
+    nearest = (0, 0), 1, "no header"
     for number, line in enumerate(file.head, 1):
         for delimiter in _DELIMITERS:
             names = ["_".join(cell.lower().split()) for cell in _split(line, delimiter)]
@@ -154,9 +155,9 @@ def _find_header(
                     _check_header(file, number, delimiter, names)
                     # Under a single column name, a comma separates nothing.
                     return number, delimiter if len(names) > 1 else "\t", names, layout
-                if len(layout) - len(missing) > nearest[0]:
-                    cause = f"the header has no {' or '.join(missing)} column"
-                    nearest = len(layout) - len(missing), number, cause
+                likeness = len(layout) - len(missing), -len(missing)
+                if likeness > nearest[0]:
+                    nearest = likeness, number, f"the header has no {' or '.join(missing)} column"
     _, number, cause = nearest
     if not any(line.strip() for line in file.head):
         cause = "the file is empty"

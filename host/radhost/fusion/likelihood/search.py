@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from radhost.fusion.likelihood.cost import DOUBT
 from radhost.fusion.likelihood.evidence import Evidence
 from radhost.fusion.likelihood.families import LINE, PARABOLA, PARKED, Family
 from radhost.fusion.likelihood.priors import Roughness
@@ -22,6 +23,7 @@ _TRACE_POINTS = 96
 _END_SHARE = 0.3
 _STRAINED = Roughness(0.4, 0.04)  # A fit that needs nodes rougher than this may be the wrong one.
 _AMPLE_NODES = 40
+_SLIGHT_BENDS = 8
 
 
 def odds_against(fit: Fit) -> float:
@@ -158,17 +160,19 @@ class Search:
     def _scatter(self, best: Fit) -> None:
         """Among few nodes, a bend can lie on the wrong side of several. Try it from all around."""
         nodes = self._sketch.node_count
-        is_strained = (
-            best.roughness.survey > _STRAINED.survey or best.roughness.gain > _STRAINED.gain
-        )
         is_contrived = best.family.joins > 1 and nodes < 4 * best.family.terms
-        if nodes <= _AMPLE_NODES and (is_strained or is_contrived):
+        if nodes <= _AMPLE_NODES and (_is_strained(best) or is_contrived):
             for family in dict.fromkeys([Family(1, 1), PARABOLA, best.family]):
                 if family.terms > 2:
                     self._try(family, self._sketch.scattered(family))
 
     def _trace(self, line: Fit) -> Fit:
         """A path with no set form, from which every family can take its start."""
+        doubted = np.mean(line.cost.claims[: len(line.evidence.passes)] > DOUBT)
+        if self._sketch.node_count > _AMPLE_NODES and doubted < 0.05 and not _is_strained(line):
+            # Many nodes agree on the line, so the path can depart from it only a little.
+            bendy = self._sketch.bendy(_SLIGHT_BENDS)
+            return Fit.start(self._evidence, bendy, self._follow(bendy, line)).descend()
         bendy = self._sketch.bendy()
         starts = self._sketch.along(bendy), self._follow(bendy, line)
         fits = [Fit.start(self._evidence, bendy, start).descend() for start in starts]
@@ -231,6 +235,10 @@ class Search:
         return float(
             np.sqrt(((one.at(self._times) - other.at(self._times)) ** 2).sum(axis=1).mean())
         )
+
+
+def _is_strained(fit: Fit) -> bool:
+    return fit.roughness.survey > _STRAINED.survey or fit.roughness.gain > _STRAINED.gain
 
 
 def _place_joins(

@@ -13,7 +13,7 @@ from radhost.fusion.model import Pass, Undetermined
 from radhost.fusion.motion import Floats
 
 _NEAR_RANGES = 2.5
-_EDGES_PER_BEND = 6
+_EDGES_PER_BEND, _BENDS_PER_CROSSING = 6, 3
 _MOST_BENDS = 60
 _FEW_NODES = 6
 _AMPLE_NODES = 16
@@ -93,10 +93,11 @@ class Sketch:
             parameters = family.through(self.times, self.places, weights)
         return parameters
 
-    def bendy(self) -> Family:
+    def bendy(self, most: int = _MOST_BENDS) -> Family:
         """A family that can follow any path roughly: it bends most where most happens."""
         edges = np.sort(self.edges.ravel())
-        count = min(max(len(edges) // _EDGES_PER_BEND, 1), _MOST_BENDS)
+        in_time = _BENDS_PER_CROSSING * math.ceil(edges[-1] - edges[0])
+        count = max(min(len(edges) // _EDGES_PER_BEND, in_time, most), 1)
         return Family(1, pinned=tuple(np.quantile(edges, np.arange(1, count + 1) / (count + 1))))
 
     def lines(self) -> list[Floats]:
