@@ -21,6 +21,7 @@ _NEAR_RANGES = 1.6
 _SWERVE = 0.15  # How far off straight ahead is still straight ahead, for each metre on.
 _SLOWEST, _FASTEST = 0.4, 1.3  # Unseen, as shares of the speed seen.
 _LONGEST_TURN_RANGES = 3.0
+_HOLLOW_RANGES = 0.25
 _LEAST_KEPT = 0.9
 
 
@@ -53,8 +54,9 @@ class Association:
         free = [one for one in self._group if one in self._solid]
         while (seed := self._seed(free)) is not None:
             track = self._grow(seed, free)
-            self._tracks.append(track)
-            used = set(track.passes)
+            self._tracks += self._parted(track)
+            # The seed's passes are spent even if the grown track dropped them, so `free` shrinks.
+            used = {*track.passes, *seed.passes}
             # What is beside a track is no second source, even if the track could not use it.
             free = [
                 one
@@ -103,6 +105,28 @@ class Association:
                 if len(now & held) >= _LEAST_KEPT * len(held) and (rivals or len(now) > len(held)):
                     track = grown
                     self._tracks = [other for other in self._tracks if other not in rivals]
+
+    def _parted(self, track: Track) -> list[Track]:
+        """Two sources abreast can pass for a stronger one between them, that comes near no node."""
+        passes = [one for one in track.passes if one in self._solid]
+        if track.path.heading is None or len(passes) < 2 * MIN_NODES:
+            return [track]
+        times = [one.midpoint for one in passes]
+        dx, dy = (np.array([self._positions[p.node] for p in passes]) - track.path.at(times)).T
+        vx, vy = track.path.velocity(times).T
+        if np.quantile(np.hypot(dx, dy), 0.1) < _HOLLOW_RANGES * track.detection_range:
+            return [track]
+        is_left = dx * vy < dy * vx
+        left, right = (
+            self._attempt([one for one, side in zip(passes, is_left, strict=True) if side == which])
+            for which in (True, False)
+        )
+        if left is None or right is None:
+            return [track]
+        both = np.linspace(max(left.start, right.start), min(left.end, right.end))
+        apart = np.linalg.norm(left.path.at(both) - right.path.at(both), axis=1)
+        are_two = np.median(apart) > left.detection_range + right.detection_range
+        return [left, right] if are_two else [track]
 
     def _attempt(self, passes: Collection[Pass], rivals: Sequence[Track] = ()) -> Track | None:
         """The blips of `rivals` are free for it, and those of other tracks are not."""

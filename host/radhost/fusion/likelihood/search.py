@@ -16,7 +16,7 @@ from radhost.fusion.motion import Floats
 _HOPELESS = 25.0  # A rough fit this far behind is not refined.
 _EXTRA_TERM = 3.0  # Log odds against each bend or join, beside what its freedom costs.
 _SWITCH = 4.0  # And against a source that appears or vanishes where it stands.
-_OPEN_ODDS = 3.0  # A side is open while the log odds against it are below this.
+_OPEN_ODDS = 7.0  # A side is open while the log odds against it are below this.
 _MOST_JOINS = 24
 _MIRRORED_NODES = 3
 _TRACE_POINTS = 96

@@ -119,8 +119,8 @@ class Sketch:
         for _ in range(_SCATTERED_STARTS):
             shares = np.arange(family.joins) + rng.uniform(0.2, 0.8, family.joins)
             joins = np.quantile(self.times, shares / max(family.joins, 1))
-            at_knots = rng.normal(0, _SCATTER_RANGES, (2, len(knots)))
-            shifts = np.column_stack([np.interp(self.times, knots, at_knots[i]) for i in (0, 1)])
+            dx, dy = rng.normal(0, _SCATTER_RANGES, (2, len(knots))).tolist()
+            shifts = np.c_[np.interp(self.times, knots, dx), np.interp(self.times, knots, dy)]
             yield family.through(self.times, self.places + shifts, self.weights, joins)
 
     def may_be_parked(self) -> bool:
