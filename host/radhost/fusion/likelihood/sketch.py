@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from radhost.fusion.likelihood.families import LINE, PARKED, Family, Frame
 from radhost.fusion.likelihood.sensors import Sensor
-from radhost.fusion.model import Pass, Undetermined
+from radhost.fusion.model import MIN_NODES, Pass, Undetermined
 from radhost.fusion.motion import Floats
 
 _NEAR_RANGES = 2.5
@@ -18,6 +18,8 @@ _MOST_BENDS = 60
 _FEW_NODES = 6
 _AMPLE_NODES = 16
 _MOST_LEEWAY = 3
+_HELD_SHARE = 0.7
+_APPEARING_S = 2.0  # A source that is switched on takes all its nodes within this.
 _SCATTERED_STARTS, _SCATTER_RANGES = 10, 0.6
 
 
@@ -33,6 +35,7 @@ class Sketch:
 
     @classmethod
     def of(cls, passes: Sequence[Pass], sensors: Mapping[int, Sensor]) -> "Sketch":
+        passes = _without_halt(passes)
         times = np.array([one.midpoint if one.mean is None else one.mean for one in passes])
         places = np.array([(sensors[one.node].node.x, sensors[one.node].node.y) for one in passes])
         edges = np.array([(one.enter, one.exit) for one in passes])
@@ -179,6 +182,23 @@ class Sketch:
         if pace > 1e-8:
             lines.append(np.array([0, plane[0] / pace, 0, plane[1] / pace]))
         return lines
+
+
+def _without_halt(passes: Sequence[Pass]) -> Sequence[Pass]:
+    """A long halt hides the source's pace, so passes that last through it are cut in two."""
+    longest = max(one.duration for one in passes)
+    held = [one for one in passes if one.duration > _HELD_SHARE * longest]
+    enters, exits = [one.enter for one in held], [one.exit for one in held]
+    came, went = max(enters), min(exits)
+    moving_s = max(came - min(enters), max(exits) - went)
+    if len(held) < MIN_NODES or not _APPEARING_S < moving_s < (went - came) / 3:
+        return passes
+    margin = moving_s / 3
+    return [one for one in passes if one not in held] + [
+        replace(one, enter=enter, exit=exit_, counts=None, mean=None)
+        for one in held
+        for enter, exit_ in ((one.enter, came + margin), (went - margin, one.exit))
+    ]
 
 
 def _sharpness(one: Pass, sensor: Sensor) -> float:
