@@ -9,6 +9,8 @@ import pytest
 
 from host.tests.paper_cases import arcs, passes_for, polyline, scattered
 from radhost.api import Node, Pass, Path, Piece, Track, find_tracks
+from radhost.fusion.association import Association
+from radhost.fusion.neighbours import Neighbours
 from radhost.sim.replay import replay
 from radhost.sim.scene import SceneOptions, draw_pulses, make_scene
 from radhost.sim.score import score
@@ -225,3 +227,33 @@ def test_a_last_turn_is_not_lost_among_many_nodes_on_the_line():
     [track] = tracked(pulses(nodes, path), nodes)
     assert len(track.nodes) > 70
     assert [piece.start for piece in track.path.pieces[1:]] == pytest.approx([170], abs=1)
+
+
+def test_two_sources_abreast_are_not_one_between_them():
+    nodes, paths = grid(8, 10, step=110), [legs(-900, y, (60, 30, 0)) for y in (-330, 330)]
+    found = sorted(tracked(pulses(nodes, *paths), nodes), key=lambda t: t.path.pieces[0].y)
+    assert max(score(t, path).position for t, path in zip(found, paths, strict=True)) < 10
+
+
+def test_a_source_that_halts_for_minutes_is_followed_in_and_out():
+    nodes, path = grid(6, 4), legs(-900, 0, (30, 30, 0), (240, 0, 0), (30, 30, 0))
+    [track] = tracked(pulses(nodes, path), nodes)
+    assert [piece.start for piece in track.path.pieces[1:]] == pytest.approx([30, 270], abs=2)
+
+
+def test_association_ends_even_if_a_grown_track_drops_its_seed():
+    positions = {node: (100.0 * node, 50.0 * (node % 2)) for node in range(1, 41)}
+    first = [Pass(node, node, node + 5.0) for node in range(1, 38)]
+    stray = [Pass(node, 50.0, 55.0) for node in (38, 39, 40)]
+    path, calls = legs(0, 0, (60, 100, 0)), []
+
+    def estimate(passes, _):
+        calls.append(passes)
+        assert len(calls) < 20
+        is_stray = set(passes) <= set(stray)
+        kept = tuple(stray if is_stray else first)
+        return Track(kept, "times", path, 2000 if is_stray else 100)
+
+    found = Association(first + stray, positions, Neighbours(positions), estimate).passages()
+    assert [one.passes for one in found] == [tuple(first)]
+    assert stray in calls

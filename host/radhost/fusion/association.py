@@ -11,6 +11,7 @@ import numpy as np
 
 from radhost.fusion.detours import is_contrived
 from radhost.fusion.grouping import group_by_time
+from radhost.fusion.lanes import are_apart, lanes
 from radhost.fusion.model import MIN_NODES, NoTrack, Pass, Positions, Track, Undetermined
 from radhost.fusion.neighbours import Neighbours
 
@@ -21,7 +22,6 @@ _NEAR_RANGES = 1.6
 _SWERVE = 0.15  # How far off straight ahead is still straight ahead, for each metre on.
 _SLOWEST, _FASTEST = 0.4, 1.3  # Unseen, as shares of the speed seen.
 _LONGEST_TURN_RANGES = 3.0
-_HOLLOW_RANGES = 0.25
 _LEAST_KEPT = 0.9
 
 
@@ -54,7 +54,10 @@ class Association:
         free = [one for one in self._group if one in self._solid]
         while (seed := self._seed(free)) is not None:
             track = self._grow(seed, free)
-            self._tracks += self._parted(track)
+            parts = self._parted(track)
+            # Each part may carry on a track that was found before.
+            parts = parts if len(parts) == 1 else [self._grow(part, []) for part in parts]
+            self._tracks += parts
             # The seed's passes are spent even if the grown track dropped them, so `free` shrinks.
             used = {*track.passes, *seed.passes}
             # What is beside a track is no second source, even if the track could not use it.
@@ -107,26 +110,10 @@ class Association:
                     self._tracks = [other for other in self._tracks if other not in rivals]
 
     def _parted(self, track: Track) -> list[Track]:
-        """Two sources abreast can pass for a stronger one between them, that comes near no node."""
-        passes = [one for one in track.passes if one in self._solid]
-        if track.path.heading is None or len(passes) < 2 * MIN_NODES:
-            return [track]
-        times = [one.midpoint for one in passes]
-        dx, dy = (np.array([self._positions[p.node] for p in passes]) - track.path.at(times)).T
-        vx, vy = track.path.velocity(times).T
-        if np.quantile(np.hypot(dx, dy), 0.1) < _HOLLOW_RANGES * track.detection_range:
-            return [track]
-        is_left = dx * vy < dy * vx
-        left, right = (
-            self._attempt([one for one, side in zip(passes, is_left, strict=True) if side == which])
-            for which in (True, False)
-        )
-        if left is None or right is None:
-            return [track]
-        both = np.linspace(max(left.start, right.start), min(left.end, right.end))
-        apart = np.linalg.norm(left.path.at(both) - right.path.at(both), axis=1)
-        are_two = np.median(apart) > left.detection_range + right.detection_range
-        return [left, right] if are_two else [track]
+        """Two sources abreast can pass for one stronger source."""
+        sides = lanes(track, [one for one in track.passes if one in self._solid], self._positions)
+        parts = [part for side in sides if (part := self._attempt(side))]
+        return parts if len(parts) == 2 and are_apart(*parts) else [track]
 
     def _attempt(self, passes: Collection[Pass], rivals: Sequence[Track] = ()) -> Track | None:
         """The blips of `rivals` are free for it, and those of other tracks are not."""

@@ -18,7 +18,7 @@ _MOST_BENDS = 60
 _FEW_NODES = 6
 _AMPLE_NODES = 16
 _MOST_LEEWAY = 3
-_HELD_SHARE = 0.7
+_HELD_SHARE, _FIRMLY_HELD = 0.7, 1.3
 _APPEARING_S = 2.0  # A source that is switched on takes all its nodes within this.
 _SCATTERED_STARTS, _SCATTER_RANGES = 10, 0.6
 
@@ -35,7 +35,7 @@ class Sketch:
 
     @classmethod
     def of(cls, passes: Sequence[Pass], sensors: Mapping[int, Sensor]) -> "Sketch":
-        passes = _without_halt(passes)
+        passes = _without_halt(passes, sensors)
         times = np.array([one.midpoint if one.mean is None else one.mean for one in passes])
         places = np.array([(sensors[one.node].node.x, sensors[one.node].node.y) for one in passes])
         edges = np.array([(one.enter, one.exit) for one in passes])
@@ -184,21 +184,31 @@ class Sketch:
         return lines
 
 
-def _without_halt(passes: Sequence[Pass]) -> Sequence[Pass]:
+def _without_halt(passes: Sequence[Pass], sensors: Mapping[int, Sensor]) -> Sequence[Pass]:
     """A long halt hides the source's pace, so passes that last through it are cut in two."""
     longest = max(one.duration for one in passes)
-    held = [one for one in passes if one.duration > _HELD_SHARE * longest]
+    held = [
+        one
+        for one in passes
+        if one.duration > _HELD_SHARE * longest
+        # A node at the edge of the range comes and goes by chance.
+        and (one.counts is None or _sharpness(one, sensors[one.node]) > _FIRMLY_HELD)
+    ]
+    if len(held) < 2:
+        return passes
     enters, exits = [one.enter for one in held], [one.exit for one in held]
     came, went = max(enters), min(exits)
     moving_s = max(came - min(enters), max(exits) - went)
-    if len(held) < MIN_NODES or not _APPEARING_S < moving_s < (went - came) / 3:
+    if not _APPEARING_S < moving_s < (went - came) / 3:
         return passes
-    margin = moving_s / 3
-    return [one for one in passes if one not in held] + [
-        replace(one, enter=enter, exit=exit_, counts=None, mean=None)
-        for one in held
-        for enter, exit_ in ((one.enter, came + margin), (went - margin, one.exit))
-    ]
+    came, went = came + moving_s / 3, went - moving_s / 3
+    parts = [one for one in passes if one.exit <= came or one.enter >= went]
+    for one in passes:
+        if one.enter < came < one.exit:
+            parts.append(replace(one, exit=came, counts=None, mean=None))
+        if one.enter < went < one.exit:
+            parts.append(replace(one, enter=went, counts=None, mean=None))
+    return parts if len({one.node for one in parts}) >= MIN_NODES else passes
 
 
 def _sharpness(one: Pass, sensor: Sensor) -> float:
