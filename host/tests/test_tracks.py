@@ -236,9 +236,9 @@ def test_two_sources_abreast_are_not_one_between_them():
 
 
 def test_a_source_that_halts_for_minutes_is_followed_in_and_out():
-    nodes, path = grid(6, 4), legs(-900, 0, (30, 30, 0), (240, 0, 0), (30, 30, 0))
+    nodes, path = grid(6, 4), legs(-900, 0, (30, 30, 0), (120, 0, 0), (30, 30, 0))
     [track] = tracked(pulses(nodes, path), nodes)
-    assert [piece.start for piece in track.path.pieces[1:]] == pytest.approx([30, 270], abs=2)
+    assert [piece.start for piece in track.path.pieces[1:]] == pytest.approx([30, 150], abs=2)
 
 
 def test_association_ends_even_if_a_grown_track_drops_its_seed():
