@@ -12,6 +12,7 @@ from radhost.fusion.likelihood import estimate as likelihood
 from radhost.fusion.likelihood import sensors
 from radhost.fusion.likelihood.chatter import Chatter
 from radhost.fusion.model import (
+    MIN_NODES,
     Method,
     Model,
     Node,
@@ -86,6 +87,9 @@ class _Group:
         return fit() if exact is None else noise_free.with_doubt(exact, fit)
 
     def _likeliest(self, passes: Sequence[Pass], blips: Sequence[Pass]) -> Track:
+        # Most groups are a chance pass or two, and are not worth describing the sensors for.
+        if (count := len({one.node for one in passes})) < MIN_NODES:
+            raise Undetermined(f"a track needs passes from {MIN_NODES} nodes, and has {count}")
         use_counts = self.method != "times"
         return likelihood.estimate(
             passes, blips, self.passes, self._sensors, self.model, use_counts

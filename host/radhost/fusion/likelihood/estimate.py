@@ -53,8 +53,6 @@ def estimate(
 
 def _clear(passes: Sequence[Pass], sensors: Mapping[int, Sensor]) -> list[Pass]:
     nodes = {one.node for one in passes}
-    if len(nodes) < MIN_NODES:
-        raise Undetermined(f"a track needs passes from {MIN_NODES} nodes, and has {len(nodes)}")
     # The longer the time and the more the nodes, the more chance can bring.
     seconds = max(one.exit for one in passes) - min(one.enter for one in passes)
     windows = sum(1 + seconds / sensors[node].window for node in nodes)
