@@ -11,7 +11,7 @@ import numpy as np
 
 from radhost.fusion.detours import is_contrived
 from radhost.fusion.grouping import group_by_time
-from radhost.fusion.lanes import are_apart, lanes
+from radhost.fusion.lanes import are_two, lanes
 from radhost.fusion.model import MIN_NODES, NoTrack, Pass, Positions, Track, Undetermined
 from radhost.fusion.neighbours import Neighbours
 
@@ -113,7 +113,7 @@ class Association:
         """Two sources abreast can pass for one stronger source."""
         sides = lanes(track, [one for one in track.passes if one in self._solid], self._positions)
         parts = [part for side in sides if (part := self._attempt(side))]
-        return parts if len(parts) == 2 and are_apart(*parts) else [track]
+        return parts if len(parts) == 2 and are_two(track, *parts) else [track]
 
     def _attempt(self, passes: Collection[Pass], rivals: Sequence[Track] = ()) -> Track | None:
         """The blips of `rivals` are free for it, and those of other tracks are not."""

@@ -8,12 +8,13 @@ from radhost.fusion.model import Pass, Positions, Track
 
 _LEAST_PASSES = 5  # In a lane. Fewer can be fitted almost anywhere.
 _ASKEW_DEGREES = 45
+_LEAST_GAIN = 2.0  # In log odds for each node: more than an imperfect model gives away.
 _EMPTY_SHARE = 0.2  # Of the whole width, between the lanes.
 
 
 def lanes(track: Track, passes: Sequence[Pass], positions: Positions) -> list[list[Pass]]:
     """The passes on either side of an empty strip along the path, if there is one."""
-    if track.path.heading is None or len(passes) < 2 * _LEAST_PASSES:
+    if track.cost is None or track.path.heading is None or len(passes) < 2 * _LEAST_PASSES:
         return []
     # A track that serves both lanes runs askew to them.
     headings = np.radians(track.path.heading + np.linspace(-_ASKEW_DEGREES, _ASKEW_DEGREES, 31))
@@ -29,8 +30,12 @@ def lanes(track: Track, passes: Sequence[Pass], positions: Positions) -> list[li
     return [[passes[i] for i in order[:cut]], [passes[i] for i in order[cut:]]]
 
 
-def are_apart(one: Track, other: Track) -> bool:
-    """Two halves of one source's passes would have given much the same path."""
+def are_two(whole: Track, one: Track, other: Track) -> bool:
+    """Each of two rows of nodes can give a path of its own, so two must also be far likelier."""
+    if whole.cost is None or one.cost is None or other.cost is None:
+        return False
+    if whole.cost - one.cost - other.cost < _LEAST_GAIN * len(whole.nodes):
+        return False
     start, end = max(one.start, other.start), min(one.end, other.end)
     times = np.linspace(start, end)
     apart = np.linalg.norm(one.path.at(times) - other.path.at(times), axis=1)

@@ -114,6 +114,8 @@ class Track(Passage):
     mirror: Path | None = None  # Where the side is open: a path that fits about as well.
     # The position's 2 × 2 covariance at each of `times`, for a method that has one.
     covariances: Floats | None = field(default=None, compare=False, repr=False)
+    # Internal: the log odds against the evidence, to weigh one source against two.
+    cost: float | None = field(default=None, compare=False, repr=False)
 
     @property
     def times(self) -> Floats:

@@ -11,7 +11,7 @@ from radhost.fusion.grouping import span
 from radhost.fusion.likelihood.cost import Cost, doubted, sums_by
 from radhost.fusion.likelihood.evidence import lay_out
 from radhost.fusion.likelihood.families import LINE, PARABOLA, PARKED
-from radhost.fusion.likelihood.search import Search
+from radhost.fusion.likelihood.search import Search, odds_against
 from radhost.fusion.likelihood.sensors import Sensor
 from radhost.fusion.likelihood.sketch import Sketch
 from radhost.fusion.likelihood.solver import Fit
@@ -157,5 +157,6 @@ def _track(search: Search, sketch: Sketch, explained: Sequence[Pass]) -> Track:
         strength_error=strength_error if has_scale else None,
         attenuation=attenuation / frame.reach,
         mirror=mirror and mirror.family.path(mirror.shared, frame, start, end),
+        cost=odds_against(best),
         covariances=covariances * frame.reach**2,
     )
