@@ -22,7 +22,7 @@ from radhost.fusion.motion import Floats
 _FAMILIES = {"parked": PARKED, "linear": LINE, "parabolic": PARABOLA}
 _CLEAR = 11.0  # The surprise of a pass that chance brings a node a few times a day.
 _BEYOND_CHANCE = 4.0
-_LEAST_SUPPORT = 15.0  # Log odds for a source, leaving out the node that speaks most for it.
+_LEAST_SUPPORT = 18.0  # Log odds for a source, leaving out the node that speaks most for it.
 _FAR_FETCHED = 40.0  # The cost of a pass that the source did not make.
 _FAR_FETCHED_BLIP = 10.0
 _STRENGTH_BIAS = 0.01  # From the approximations in `threshold`. No length of passage removes it.
