@@ -107,7 +107,8 @@ def replayed(times, live=None, threshold=20, background=None):
 def test_a_pulse_log_is_one_watch_from_its_first_pulse_to_its_last():
     times = pulses((100, 4000, 2))
     [watch] = replayed(times)
-    assert watch == Watch(1, times[0], times[-1], 20, pytest.approx(2, rel=0.05), 1, 2)
+    first, last = times[[0, -1]].round(6)
+    assert watch == Watch(1, first, last, 20, pytest.approx(2, rel=0.05), 1, 2)
 
 
 def test_a_watch_has_the_threshold_that_the_node_learned():
