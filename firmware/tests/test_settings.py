@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pytest
@@ -18,24 +19,11 @@ def test_a_version_1_file_with_every_setting():
         b'"pull": "down", "uart": 0, "baud": 9600, "tx_pin": 0, "rx_pin": 1, "status_s": 30,'
         b'"outbox": 64}'
     )
-    read = {name: value for name, value in vars(load_settings()).items() if name[0] != "_"}
-    assert list(read.values()) == [
-        9,
-        12,
-        0.1,
-        0,
-        500,
-        0,
-        0,
-        "rising",
-        "down",
-        0,
-        9600,
-        0,
-        1,
-        30,
-        64,
-    ]
+    written = json.loads(Path(SETTINGS_FILE).read_text("utf-8-sig"))
+    settings = load_settings()
+    assert settings.given() == written
+    assert written.items() - settings.in_force().items() == {("version", 1)}
+    assert (settings.tube, settings.lockout_us) == ("none", 0)
 
 
 @pytest.mark.parametrize(

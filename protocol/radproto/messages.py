@@ -1,6 +1,6 @@
 """Message bodies. Times and durations are in ticks; SPEC.md gives every field's meaning."""
 
-from radproto.fields import U8, U16, U24, U32, U40, Scaled, Unsigned
+from radproto.fields import U8, U16, U24, U32, U40, ProtocolError, Scaled, Unsigned
 
 # Summary.quality
 BLIND_MASK = 0x3F  # The share of the pass that had no data, in 63rds.
@@ -13,10 +13,19 @@ MEAN_SCALE = 0xFFFF
 INSIDE = 0x01
 ADAPTIVE = 0x02
 WARMING_UP = 0x04
+TESTING = 0x08
 
 # Status.faults
 OVERRUN = 0x0001
 NO_DATA = 0x0002
+DEAD_TUBE = 0x0004
+NOISE = 0x0008
+SATURATED = 0x0010
+OLD_SETTINGS = 0x0020
+
+# Status.capture and Status.reset are places in these.
+CAPTURES = ("unknown", "interrupt", "counter", "pio")
+RESETS = ("unknown", "power", "requested", "watchdog", "crash", "settings")
 
 MAX_THRESHOLD = 2048  # A node keeps four bytes for each.
 UNKNOWN_RATE = 0xFFFFFFFF
@@ -27,22 +36,35 @@ FIRST_HOST_KIND = 16  # Lower kinds go from node to host.
 class Message:
     KIND = 0
     FIELDS: tuple[tuple[str, Unsigned], ...] = ()
+    APPENDED: tuple[tuple[str, Unsigned], ...] = ()  # Each is None where a body ends before it.
 
     def __init__(self, **values: int) -> None:
-        """Fields that are left out are zero."""
+        """Fields that are left out are zero, or absent if they may be."""
         for name, _ in self.FIELDS:
             setattr(self, name, values.pop(name, 0))
+        for name, _ in self.APPENDED:
+            if name in values:
+                setattr(self, name, values.pop(name))
         if values:
             raise TypeError("no such field: " + ", ".join(values))
 
     def pack(self) -> bytes:
-        return b"".join([field.pack(getattr(self, name)) for name, field in self.FIELDS])
+        parts = [field.pack(getattr(self, name)) for name, field in self.FIELDS]
+        for name, field in self.APPENDED:
+            if getattr(self, name) is None:
+                break
+            parts.append(field.pack(getattr(self, name)))
+        return b"".join(parts)
 
     def read(self, body: bytes) -> None:
         """Bytes after the last known field belong to a later revision, and are skipped."""
         at = 0
         for name, field in self.FIELDS:
             setattr(self, name, field.unpack(body, at))
+            at += field.size
+        for name, field in self.APPENDED:
+            if at + field.size <= len(body):
+                setattr(self, name, field.unpack(body, at))
             at += field.size
 
 
@@ -100,6 +122,7 @@ class Status(Message):
         ("queued", U16),
         ("unsent", U16),
     )
+    APPENDED = (("capture", U8), ("reset", U8), ("lockout_us", U16), ("rejected", U32))
     firmware: int
     state: int
     faults: int
@@ -115,6 +138,10 @@ class Status(Message):
     dropped_exits: int
     queued: int
     unsent: int
+    capture: "int | None" = None
+    reset: "int | None" = None
+    lockout_us: "int | None" = None
+    rejected: "int | None" = None
 
 
 class Reply(Message):
@@ -146,7 +173,36 @@ class Probe(Message):
     padding: int
 
 
-_BY_KIND = {cls.KIND: cls for cls in (Enter, Exit, Progress, Status, Reply, Ack, Probe)}
+class Exchange(Message):
+    """A question or its answer, with some bytes. `radproto.requests` names the codes."""
+
+    FIELDS = (("token", U16), ("code", U8))
+    token: int
+    code: int
+    data = b""
+
+    def pack(self) -> bytes:
+        return super().pack() + U8.pack(len(self.data)) + self.data
+
+    def read(self, body: bytes) -> None:
+        super().read(body)
+        end = 4 + U8.unpack(body, 3)
+        if end > len(body):
+            raise ProtocolError("the packet ends inside a field")
+        self.data = body[4:end]
+
+
+class Request(Exchange):
+    KIND = 18
+
+
+class Response(Exchange):
+    KIND = 6
+
+
+_BY_KIND = {
+    cls.KIND: cls for cls in (Enter, Exit, Progress, Status, Reply, Response, Ack, Probe, Request)
+}
 
 
 def parse(kind: int, body: bytes) -> "Message | None":

@@ -7,23 +7,45 @@ from hypothesis import strategies as st
 
 from radproto.fields import U16, ProtocolError, Scaled
 from radproto.framing import Deframer, frame
-from radproto.messages import Ack, Enter, Exit, Probe, Progress, Reply, Status, parse
+from radproto.messages import (
+    Ack,
+    Enter,
+    Exit,
+    Probe,
+    Progress,
+    Reply,
+    Request,
+    Response,
+    Status,
+    parse,
+)
 from radproto.packet import Packet
+from radproto.requests import MAX_DATA, pack_gap, unpack_gaps
 
 FOLDER = Path(__file__).parent.parent
 VECTORS = json.loads((FOLDER / "vectors.json").read_text())
 CLASSES = [Enter, Exit, Progress, Status, Reply, Ack, Probe]
 
 
-def any_message(cls):
+def any_message(cls, whole=True):
     def values(field):
         raw = st.binary(min_size=field.size, max_size=field.size)
         return raw.map(lambda data: field.unpack(data, 0))
 
-    return st.builds(cls, **{name: values(field) for name, field in cls.FIELDS})
+    fields = cls.FIELDS + (cls.APPENDED if whole else ())
+    return st.builds(cls, **{name: values(field) for name, field in fields})
 
 
-messages = st.one_of(*map(any_message, CLASSES))
+def with_data(message, data):
+    message.data = data
+    return message
+
+
+exchanges = st.builds(
+    with_data, any_message(Request) | any_message(Response), st.binary(max_size=MAX_DATA)
+)
+messages = st.one_of(*map(any_message, CLASSES), exchanges)
+shortest_messages = st.one_of(*(any_message(cls, whole=False) for cls in CLASSES), exchanges)
 headers = st.tuples(st.integers(0, 65535), st.integers(0, 65535), st.integers(0, 2**40 - 1))
 
 
@@ -36,11 +58,27 @@ def test_round_trip_skips_trailing_fields(message, header, extra):
     assert (type(parsed), vars(parsed)) == (type(message), vars(message))
 
 
-@given(messages, st.data())
+@given(shortest_messages, st.data())
 def test_any_truncation_is_an_error(message, data):
     whole = Packet(message.KIND, 1, 2, 3, message.pack()).pack()
     with pytest.raises(ProtocolError):
         decode(whole[: data.draw(st.integers(0, len(whole) - 1))])
+
+
+@given(any_message(Status), st.integers(43, 51))
+def test_an_appended_field_is_absent_where_the_body_ends_before_it(status, size):
+    parsed = parse(Status.KIND, status.pack()[:size])
+    for name, end in {"capture": 44, "reset": 45, "lockout_us": 47, "rejected": 51}.items():
+        assert getattr(parsed, name) == (getattr(status, name) if size >= end else None)
+
+
+@given(st.lists(st.integers(0, 2**30 - 1)))
+def test_gaps_round_trip(gaps):
+    assert unpack_gaps(b"".join(map(pack_gap, gaps))) == gaps
+
+
+def test_gaps_are_leb128():
+    assert [pack_gap(gap).hex() for gap in (3, 127, 128, 624485)] == ["03", "7f", "8001", "e58e26"]
 
 
 @given(any_message(Enter), any_message(Exit), headers)
@@ -84,9 +122,14 @@ def test_golden_vector(vector):
     header = [vector[name] for name in ("kind", "node", "boot", "sent")]
     assert data.hex() == vector["packet"]
     assert [packet.kind, packet.node, packet.boot, packet.sent] == header
-    assert (vars(message) if message else {}) == vector["fields"]
+    data = {"data": bytes.fromhex(vector["data"])} if "data" in vector else {}
+    assert (vars(message) if message else {}) == vector["fields"] | data
 
-    body = type(message)(**vector["fields"]).pack() if message else b""
+    body = b""
+    if message:
+        rebuilt = type(message)(**vector["fields"])
+        vars(rebuilt).update(data)
+        body = rebuilt.pack()
     again = Packet(*header, body + bytes.fromhex(vector["extra"]))
     assert frame(again.pack()).hex() == vector["frame"]
 
@@ -101,10 +144,10 @@ def test_invalid_vector(vector):
             decode(found[0])
 
 
-@pytest.mark.parametrize("cls", [Enter, Exit, Status, Reply, Ack, Probe])
+@pytest.mark.parametrize("cls", [Enter, Exit, Status, Reply, Ack, Probe, Request])
 def test_the_specification_lists_each_field_at_its_offset(cls):
     section = (FOLDER / "SPEC.md").read_text().split(f"\n### {cls.__name__}")[1].split("\n#")[0]
     offset = 0
-    for name, field in cls.FIELDS:
+    for name, field in cls.FIELDS + cls.APPENDED:
         assert f"| {offset} | {field.size} | `{name}` |" in section
         offset += field.size

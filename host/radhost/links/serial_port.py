@@ -14,11 +14,11 @@ from radhost.errors import UserError
 from radhost.station import Chunk
 
 if sys.platform == "win32":
-    _PORT_ERRORS = (OSError, ValueError)
+    PORT_ERRORS = (OSError, ValueError)
 else:
     import termios
 
-    _PORT_ERRORS = (OSError, ValueError, termios.error)  # pyserial lets the last one through.
+    PORT_ERRORS = (OSError, ValueError, termios.error)  # pyserial lets the last one through.
 
 _READ_TIMEOUT_S = 0.1
 _RECONNECT_S = 0.5
@@ -57,9 +57,9 @@ class SerialPort:
         self._outbox: queue.Queue[bytes] = queue.Queue(_WRITES_QUEUED)
         self._closing = threading.Event()
         try:
-            self._serial = self._open()
-        except _PORT_ERRORS as error:
-            raise UserError(f"{name}: {_advice(error)}") from error
+            self._serial = open_port(self._name, self._options)
+        except PORT_ERRORS as error:
+            raise UserError(f"{name}: {advice(error)}") from error
         self._threads = [
             threading.Thread(target=loop, name=name, daemon=True)
             for loop in (self._read_loop, self._write_loop)
@@ -78,18 +78,8 @@ class SerialPort:
             thread.join(5 * _READ_TIMEOUT_S)
         self._close_serial()
 
-    def _open(self) -> serial.Serial:
-        port = serial.serial_for_url(
-            self._name, self._options.baud, timeout=_READ_TIMEOUT_S, do_not_open=True
-        )
-        port.exclusive = True
-        # Set before opening: on many ESP32 boards, a change of these lines is a reset.
-        port.dtr, port.rts = self._options.dtr, self._options.rts
-        port.open()
-        return port
-
     def _close_serial(self) -> None:
-        with suppress(*_PORT_ERRORS):
+        with suppress(*PORT_ERRORS):
             self._serial.close()
 
     def _read_loop(self) -> None:
@@ -97,7 +87,7 @@ class SerialPort:
         while not self._closing.is_set():
             try:
                 data = self._read()
-            except _PORT_ERRORS:
+            except PORT_ERRORS:
                 self._deliver(PortChange(self._name, False, "lost; waiting for it to come back"))
                 self._reconnect()
             else:
@@ -107,7 +97,7 @@ class SerialPort:
     def _read(self) -> bytes:
         data = self._serial.read(1)
         # An error here must not cost the bytes in hand. The next read will meet it again.
-        with suppress(*_PORT_ERRORS):
+        with suppress(*PORT_ERRORS):
             # A socket's `in_waiting` only says 1 for any amount.
             while data and len(data) < _MOST_PER_READ and (waiting := self._serial.in_waiting):
                 data += self._serial.read(min(waiting, _MOST_PER_READ))
@@ -116,8 +106,8 @@ class SerialPort:
     def _reconnect(self) -> None:
         self._close_serial()
         while not self._closing.wait(_RECONNECT_S):
-            with suppress(*_PORT_ERRORS):
-                self._serial = self._open()
+            with suppress(*PORT_ERRORS):
+                self._serial = open_port(self._name, self._options)
                 self._deliver(PortChange(self._name, True, "back"))
                 return
 
@@ -125,7 +115,7 @@ class SerialPort:
         while not (self._closing.is_set() and self._outbox.empty()):
             # The reader notices a lost port. Closed under a write, pyserial finds None for its
             # descriptor, hence the last two.
-            with suppress(queue.Empty, *_PORT_ERRORS, TypeError, AttributeError):
+            with suppress(queue.Empty, *PORT_ERRORS, TypeError, AttributeError):
                 data = self._outbox.get(timeout=_READ_TIMEOUT_S)
                 self._serial.write(data)
 
@@ -136,7 +126,16 @@ class SerialPort:
         return None
 
 
-def _advice(error: Exception) -> str:
+def open_port(name: str, options: PortOptions) -> serial.Serial:
+    port = serial.serial_for_url(name, options.baud, timeout=_READ_TIMEOUT_S, do_not_open=True)
+    port.exclusive = True
+    # Set before opening: on many ESP32 boards, a change of these lines is a reset.
+    port.dtr, port.rts = options.dtr, options.rts
+    port.open()
+    return port
+
+
+def advice(error: Exception) -> str:
     code = getattr(error, "errno", None)
     text = str(error)  # On Windows, pyserial gives the cause as text alone.
     if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in text:

@@ -1,0 +1,141 @@
+"""A Raspberry Pi Pico in the rp2040py emulator, booted from a stock MicroPython UF2.
+
+Time is the emulator's own, and passes only inside `until`. The emulator has no wait states for
+flash or buses, so what it says of speed is optimistic.
+"""
+
+import time
+
+from rp2040py.boards import BoardSpec
+from rp2040py.device.base_device import BaseDevice, ResetCause
+
+_USB_PACKET = 64
+
+
+class Pico:
+    def __init__(self, uf2):
+        self._device = BaseDevice(board=BoardSpec(image=str(uf2)))
+        self.mcu = self._device.mcu
+        self._usb, self._simulator = self._device.cdc, self._device.simulator
+        self._clock = self._simulator.clock
+        self.output = bytearray()
+        self.connections = 0  # How often its USB port has appeared.
+        self.is_connected = False
+        self._unsent = bytearray()
+        self._open_read = None
+        self._usb.on_serial_data = self.output.extend
+        self._usb.on_device_connected = self._connected
+        self._finish_read = self.mcu.usb_ctrl.on_endpoint_read
+        self.mcu.usb_ctrl.on_endpoint_read = self._begin_read
+        self.mcu.watchdog.on_watchdog_trigger = lambda: self.reset(ResetCause.WATCHDOG)
+        for uart in self.mcu.uart:
+            _mend_interrupt(uart, self.mcu)
+        self.mcu.leave_reset()
+        self._simulator.stopped = False
+        self.until(lambda: self.is_connected)
+        self.wait(0.05)
+
+    @property
+    def now_s(self):
+        return self._clock.nanos / 1e9
+
+    def reset(self, cause=ResetCause.POWER_ON):
+        """Only the flash is kept."""
+        self.is_connected, self._open_read = False, None
+        self._unsent.clear()
+        self.mcu.watchdog.write_uint32(0, 0)  # The emulator would leave it running.
+        self._device.hard_reset(cause=cause)
+
+    def step(self):
+        """Run for a few milliseconds of real time."""
+        self._feed_usb()
+        self._simulator._execute_batch()
+        if self._simulator.stopped:
+            raise RuntimeError(f"the emulated CPU halted: {bytes(self.output[-300:])}")
+
+    def until(self, is_done, patience_s=60):
+        deadline = time.monotonic() + patience_s
+        while not is_done():
+            self.step()
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"the Pico last said {bytes(self.output[-300:])}")
+
+    def wait(self, seconds):
+        end_s = self.now_s + seconds
+        self.at(end_s, lambda: None)  # Or a sleeping CPU would leap past it.
+        self.until(lambda: self.now_s >= end_s, patience_s=60 + 200 * seconds)
+
+    def at(self, time_s, action):
+        self._clock.create_alarm(action).schedule(max(0, time_s * 1e9 - self._clock.nanos))
+
+    def send(self, data):
+        """Queue bytes for its USB port."""
+        self._unsent += data
+
+    def take_output(self):
+        data = bytes(self.output)
+        del self.output[:]
+        return data
+
+    def run(self, code):
+        """Stop any program, run this in the raw REPL, and give what it printed."""
+        self.send(b"\r\x03\x03")
+        self.wait(0.05)
+        self.send(b"\r\x01")
+        self.until(lambda: self.output.endswith(b"CTRL-B to exit\r\n>"))
+        self.take_output()
+        self.send(code.encode() + b"\x04")
+        self.until(lambda: self.output.endswith(b"\x04>"))
+        printed, error, _ = self.take_output().removeprefix(b"OK").rsplit(b"\x04", 2)
+        assert not error, error.decode()
+        return printed.decode().replace("\r\n", "\n").strip()
+
+    def set_pin(self, pin, level):
+        self.mcu.gpio[pin].set_input_value(level)
+
+    def pulse(self, pin, times_s, width_s, active=False):
+        """Drive a pin to `active` at each of these times on the emulator's clock."""
+
+        def edges():
+            for t in times_s:
+                yield t * 1e9, active
+                yield (t + width_s) * 1e9, not active
+
+        def fire():
+            nonlocal edge
+            gpio.set_input_value(edge[1])
+            if edge := next(coming, None):
+                alarm.schedule(max(0, edge[0] - self._clock.nanos))
+
+        gpio, coming, alarm = self.mcu.gpio[pin], edges(), self._clock.create_alarm(fire)
+        if edge := next(coming, None):
+            alarm.schedule(max(0, edge[0] - self._clock.nanos))
+
+    def _connected(self):
+        self.is_connected = True
+        self.connections += 1
+
+    def _begin_read(self, endpoint, size):
+        # The emulator would end a read at once with no data, and the CPU would do nothing else.
+        if endpoint == self._usb._out_endpoint:
+            self._open_read = endpoint, size
+            self._feed_usb()
+        else:
+            self._finish_read(endpoint, size)
+
+    def _feed_usb(self):
+        if self.is_connected and self._open_read and self._unsent:
+            for byte in self._unsent[:_USB_PACKET]:
+                self._usb.send_serial_byte(byte)
+            del self._unsent[:_USB_PACKET]
+            read, self._open_read = self._open_read, None
+            self._finish_read(*read)
+
+
+def _mend_interrupt(uart, mcu):
+    """The emulator holds a UART's transmit interrupt for ever, which hangs `machine.UART`."""
+
+    def check():
+        mcu.set_interrupt(uart.irq, bool(uart._interrupt_status & uart._interrupt_mask))
+
+    uart.check_interrupts = check
