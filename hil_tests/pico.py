@@ -61,9 +61,9 @@ class Pico:
                 raise TimeoutError(f"the Pico last said {bytes(self.output[-300:])}")
 
     def wait(self, seconds):
-        end_s = self.now_s + seconds
-        self.at(end_s, lambda: None)  # Or a sleeping CPU would leap past it.
-        self.until(lambda: self.now_s >= end_s, patience_s=60 + 200 * seconds)
+        rung = []
+        self.at(self.now_s + seconds, lambda: rung.append(True))
+        self.until(lambda: rung, patience_s=60 + 200 * seconds)
 
     def at(self, time_s, action):
         self._clock.create_alarm(action).schedule(max(0, time_s * 1e9 - self._clock.nanos))

@@ -103,7 +103,7 @@ from fast_board import FastBoard
 def stall(board):
     for _ in range(2000):
         board.wait(100)
-        board.capture.on_edge(None)
+        board.on_edge(None)
     board.node.step()
 
 def main():

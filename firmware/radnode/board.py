@@ -1,83 +1,120 @@
-"""Puts a node together from a board's pin, clock and port, and runs it."""
+"""Runs a node on a board, and starts it again after new settings or a crash."""
 
 import gc
+import sys
 import time
 
+import machine
 import micropython
-from machine import Pin
 
-from radnode.capture.interrupt import InterruptCapture
+from radnode import hardware, resets, storage
 from radnode.links.framed import FramedLink
+from radnode.monitor import Monitor
 from radnode.node import Node
 from radnode.settings import Settings, SettingsError
-from radnode.storage import SETTINGS_FILE, load_settings, next_boot_number
-from radnode.ticks import MASK
+from radproto import messages
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from radnode.interfaces import Stream
+    from radnode.control import Control
 
 _WORKING_BYTES = 6000
 _BYTES_PER_EVENT = 128
+_PAUSE_AFTER_CRASH_MS = 2000
 
 
 def run() -> None:
-    capture = InterruptCapture(_ticks)
+    reset = resets.last_reset()
     try:
-        settings = load_settings()
-        pin = _open_pin(settings)
-        node = _build_node(settings, capture)
-    except SettingsError as error:
-        print(f"radnode: {SETTINGS_FILE}: {error}")
-        return
-    trigger = Pin.IRQ_FALLING if settings.edge == "falling" else Pin.IRQ_RISING
-    try:
-        pin.irq(capture.on_edge, trigger, hard=True)
-    except TypeError:  # The ESP32 port has no hard interrupts.
-        pin.irq(capture.on_edge, trigger)
-    if settings.uart is None:
-        micropython.kbd_intr(-1)
-    try:
-        while True:
-            node.step()
-            time.sleep_ms(1)
-    finally:
-        micropython.kbd_intr(3)
-        pin.irq(None)
+        try:
+            while board := _start():
+                board.run(reset)
+                del board
+                reset = "settings"
+        finally:
+            micropython.kbd_intr(3)
+    except Exception as error:
+        sys.print_exception(error)
+        storage.leave_stop_reason("crash")
+        time.sleep_ms(_PAUSE_AFTER_CRASH_MS)  # Time for a Ctrl-C, so that it can be mended.
+        machine.reset()
 
 
-def _ticks() -> int:
-    return time.ticks_us() & MASK  # pyright: ignore[reportOperatorIssue]
-
-
-def _build_node(settings: Settings, capture: InterruptCapture) -> Node:
-    link = FramedLink(_open_stream(settings))
-    try:
-        node = Node(settings, next_boot_number(), _ticks, capture, link)
-        # The outbox fills only when the host is away, which is the worst time to find out.
+def _start() -> "_Board | None":
+    for path in (storage.SETTINGS_FILE, storage.GOOD_SETTINGS_FILE):
         gc.collect()
-        if gc.mem_free() > _WORKING_BYTES + settings.outbox * _BYTES_PER_EVENT:
-            return node
-    except MemoryError:
-        pass
-    raise SettingsError("this board has too little memory for that outbox and threshold")
+        try:
+            board = _Board(storage.load_settings(path))
+        except SettingsError as error:
+            if path == storage.SETTINGS_FILE:
+                print(f"radnode: {path}: {error}")
+        else:
+            if path == storage.SETTINGS_FILE:
+                storage.keep_as_good(board.node.settings)
+            else:
+                board.node.standing_faults = messages.OLD_SETTINGS
+            return board
+    return None
 
 
-def _open_pin(settings: Settings) -> Pin:
-    try:
-        if settings.pull == "none":
-            return Pin(settings.pin, Pin.IN)
-        return Pin(settings.pin, Pin.IN, Pin.PULL_UP if settings.pull == "up" else Pin.PULL_DOWN)
-    except ValueError:
-        raise SettingsError(f"this board has no input pin {settings.pin}")
+class _Board:
+    def __init__(self, settings: Settings) -> None:
+        capture, window_type = hardware.make_capture(settings)
+        self._led = hardware.open_led(settings)
+        self._control: Control | None = None
+        link = FramedLink(hardware.open_stream(settings))
+        boot = storage.next_boot_number()
+        try:
+            self.node = Node(settings, boot, hardware.ticks, capture, link, window_type)
+            # The outbox fills only when the host is away, which is the worst time to find out.
+            gc.collect()
+            fits = gc.mem_free() > _WORKING_BYTES + settings.outbox * _BYTES_PER_EVENT
+        except MemoryError:
+            fits = False
+        if not fits:
+            raise SettingsError("this board has too little memory for that outbox and threshold")
+        self.node.monitor = Monitor(capture, self.node.detector, hardware.ticks())
+        self.node.answer = self._answer
+        capture.open()
 
+    def run(self, reset: str) -> None:
+        """Returns when new settings need a restart."""
+        node, led, watchdog = self.node, self._led, None
+        try:
+            node.reset = messages.RESETS.index(reset)
+            if node.settings.uart is None:
+                micropython.kbd_intr(-1)
+            else:
+                micropython.kbd_intr(3)
+                print(f"radnode: node {node.settings.node} is running on UART {node.settings.uart}")
+            watchdog = resets.start_watchdog(node.settings.watchdog)
+            while True:
+                node.step()
+                now, control = hardware.ticks(), self._control
+                if watchdog:
+                    watchdog.feed()
+                if led:
+                    led.show(now, node.detector.window.inside, node.has_fault())
+                if control:
+                    control.step(now)
+                    if control.wants_restart and control.has_answered(now):
+                        return
+                if not node.is_testing:
+                    time.sleep_ms(1)
+        finally:
+            node.capture.close()
+            if self._control and self._control.trial:
+                self._control.trial.close()
+            if watchdog:
+                resets.stop_watchdog()
+            if led:
+                led.set(0)
 
-def _open_stream(settings: Settings) -> "Stream":
-    # Imported here, so that only the one in use takes up heap.
-    if settings.uart is None:
-        from radnode.links.console import Console
-
-        return Console(_ticks)
-    from radnode.links.uart import open_uart
-
-    return open_uart(settings.uart, settings.baud, settings.tx_pin, settings.rx_pin)
+    def _answer(self, request: messages.Request, now: int) -> "messages.Response | None":
+        if self._control is None:
+            try:
+                from radnode.control import Control
+            except MemoryError:
+                return None
+            self._control = Control(self.node, hardware)
+        return self._control.answer(request, now)

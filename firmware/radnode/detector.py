@@ -8,7 +8,7 @@ The result therefore does not depend on how often the main loop runs.
 from radnode.background import Background, threshold_for
 from radnode.settings import Settings
 from radnode.tally import Tally
-from radnode.ticks import MASK
+from radnode.ticks import MASK, after
 from radnode.window import LEAD_US, Window
 from radproto import messages
 from radproto.packet import TICK_US, TIME_MASK
@@ -25,27 +25,44 @@ class Detector:
     """Must hear the time at least every ten minutes, to tell one wrap from the next."""
 
     def __init__(
-        self, settings: Settings, tick: int, post: "Callable[[messages.Event], None]"
+        self,
+        settings: Settings,
+        tick: int,
+        post: "Callable[[messages.Event], None]",
+        window_type: "type[Window]" = Window,
     ) -> None:
         self.background = Background(settings.background_cps)
         self.rate_cps: float | None = None  # Over the last epoch.
-        self.gaps = 0
-        self.suspect = False  # Set by a capture whose fault taints the open pass.
+        self.counted = self.gaps = 0  # Both wrap as ticks do.
+        self._is_suspect = False
+        self._fault_at = 0
+        self._window_type = window_type
         self._settings = settings
         self._post = post
-        self._origin = (tick - LEAD_US) & MASK  # The tick at window time zero.
+        self.start_at(tick)
         self._epoch = 0
         self._now = LEAD_US
         self._pulses = self._blind_us = 0
         self._saw_pass = False
-        self._wanted = settings.threshold or self._budget_threshold()
-        self.window = Window(
-            self._wanted or 1,
-            settings.window_ms * 1000,
-            settings.hold_ms * 1000,
-            self._entered,
-            self._exited,
-        )
+        self._wanted = _threshold(settings, self.background)
+        self.window = self._new_window(settings, self._wanted)
+
+    def start_at(self, tick: int) -> None:
+        """Count time from here. Only before the first pulse."""
+        self._origin = (tick - LEAD_US) & MASK  # The tick at window time zero.
+
+    def retune(self, settings: Settings) -> None:
+        """Take up new settings. If they change what a pass is, an open one is cut."""
+        old, background = self._settings, self.background
+        if settings.background_cps != old.background_cps:
+            background = Background(settings.background_cps)
+        wanted = _threshold(settings, background)
+        shape = settings.threshold, settings.window_ms, settings.hold_ms
+        if shape != (old.threshold, old.window_ms, old.hold_ms) or not (wanted and self._wanted):
+            window = self._new_window(settings, wanted)  # First, since it may not fit.
+            self.cut()
+            self.window = window
+        self._settings, self.background, self._wanted = settings, background, wanted
 
     def warming_up(self) -> bool:
         """With no threshold and no background given, the first epochs only count."""
@@ -53,17 +70,22 @@ class Detector:
 
     def pulses(self, ticks: "Sequence[int]", start: int, stop: int) -> None:
         """Take the pulses `ticks[start:stop]`, oldest first."""
-        window = self.window
-        t = self._now
-        for i in range(start, stop):
-            t = (ticks[i] - self._origin) & MASK
-            if t >= _EPOCH_END:
-                self.advance(ticks[i])
-                t = self._now
-            self._pulses += 1
-            if self._wanted:
-                window.pulse(t)
-        self._now = t
+        while start < stop:
+            split = self._end_of_epoch_in(ticks, start, stop)
+            if split > start:
+                if self._wanted:
+                    self.window.pulses(ticks, start, split, self._origin)
+                self._pulses += split - start
+                self.counted = after(self.counted, split - start)
+                self._now = (ticks[split - 1] - self._origin) & MASK
+            if split < stop:
+                self.advance(ticks[split])
+            start = split
+
+    def taint(self) -> None:
+        """A fault spoils the open pass, and one that the present window may yet start."""
+        self._is_suspect = True
+        self._fault_at = self._now
 
     def advance(self, tick: int) -> None:
         """Every pulse before `tick` has been given."""
@@ -81,6 +103,20 @@ class Detector:
     def wire_time(self, tick: int) -> int:
         """A recent tick as a time on the wire."""
         return self._uptime((tick - self._origin) & MASK) & TIME_MASK
+
+    def _new_window(self, settings: Settings, threshold: int) -> Window:
+        window_us, hold_us = settings.window_ms * 1000, settings.hold_ms * 1000
+        return self._window_type(threshold or 1, window_us, hold_us, self._entered, self._exited)
+
+    def _end_of_epoch_in(self, ticks: "Sequence[int]", start: int, stop: int) -> int:
+        middle = stop - 1  # Nearly always, the last is within the epoch.
+        while start < stop:
+            if (ticks[middle] - self._origin) & MASK < _EPOCH_END:
+                start = middle + 1
+            else:
+                stop = middle
+            middle = (start + stop) // 2
+        return start
 
     def _run_to(self, tick: int, blind: bool) -> None:
         while True:
@@ -104,28 +140,20 @@ class Detector:
         learned = self.background.observe(self._pulses, live_s, self._saw_pass)
         if self._settings.threshold is None:
             if learned:
-                self._wanted = self._budget_threshold()
+                self._wanted = _threshold(self._settings, self.background)
             if self._wanted:
                 window.try_threshold(self._wanted, _EPOCH_END)
         window.rebase(EPOCH_US)
-        # Adding would pass through values too large for a small integer.
-        self._origin = (self._origin - (MASK - EPOCH_US + 1)) & MASK
+        self._origin = after(self._origin, EPOCH_US)
+        self._fault_at = max(self._fault_at - EPOCH_US, 0)
         self._epoch += 1
         self._now = LEAD_US
         self._pulses = self._blind_us = 0
         self._saw_pass = window.inside
 
-    def _budget_threshold(self) -> int:
-        rate = self.background.upper_rate()
-        if rate is None:
-            return 0
-        settings = self._settings
-        window_s = settings.window_ms / 1000
-        return threshold_for(rate, window_s, settings.false_per_day, messages.MAX_THRESHOLD)
-
     def _entered(self, start: int) -> None:
         self._saw_pass = True
-        self.suspect = False
+        self._is_suspect = self._fault_at >= start - self._settings.window_ms * 500
         self._post(messages.Enter(enter=self._uptime(start) & TIME_MASK))
 
     def _exited(self, tally: Tally, end: int, cut: bool) -> None:
@@ -142,12 +170,21 @@ class Detector:
         mean_us = length_us // 2 if mean is None else mean - tally.start
         summary.mean = _share(mean_us, length_us, messages.MEAN_SCALE)
         summary.quality |= _share(tally.blind_us, length_us, messages.BLIND_MASK)
-        if self.suspect:
+        if self._is_suspect:
             summary.quality |= messages.SUSPECT
         self._post(summary)
 
     def _uptime(self, t: int) -> int:
         return (self._epoch * EPOCH_US + (t - LEAD_US) + TICK_US // 2) // TICK_US
+
+
+def _threshold(settings: Settings, background: Background) -> int:
+    """Zero while there is nothing to set it by."""
+    rate = background.upper_rate()
+    if settings.threshold or rate is None:
+        return settings.threshold or 0
+    window_s = settings.window_ms / 1000
+    return threshold_for(rate, window_s, settings.false_per_day, messages.MAX_THRESHOLD)
 
 
 def _share(part: int, whole: int, scale: int) -> int:

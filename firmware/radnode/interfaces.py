@@ -4,15 +4,32 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from radnode.detector import Detector
+from radnode.settings import Settings
+from radnode.trial import Trial
 
 Clock = Callable[[], int]  # Ticks, as `radnode.ticks` describes them.
 
 
 class Capture(Protocol):
+    KIND: int  # Its place in `radproto.messages.CAPTURES`.
+    lockout_us: int
     lost: int  # Pulses that were seen but could not be kept, since boot.
+    rejected: int  # Edges that came within the lockout, since boot.
+
+    def open(self) -> None: ...
+
+    def close(self) -> None: ...
 
     def drain(self, detector: Detector) -> None:
         """Hand over, in order, every pulse and every gap up to the present."""
+
+
+class Hardware(Protocol):
+    """What the answers to requests need of `radnode.hardware`."""
+
+    def check(self, settings: Settings) -> None: ...
+
+    def open_trial(self, settings: Settings, output_pin: int, length: int) -> Trial: ...
 
 
 class Link(Protocol):

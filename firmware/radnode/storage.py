@@ -1,4 +1,4 @@
-"""The two files that a node keeps: its settings and its boot number."""
+"""The files that a node keeps. A power cut leaves each either old or new."""
 
 import json
 import os
@@ -6,14 +6,14 @@ import os
 from radnode.settings import Settings, SettingsError
 
 SETTINGS_FILE = "settings.json"
+GOOD_SETTINGS_FILE = "settings.good"  # The last with which the node ran.
 BOOT_FILE = "boot_number"
+STOP_FILE = "stop_reason"
 
 
-def load_settings() -> Settings:
-    try:
-        with open(SETTINGS_FILE, "rb") as file:
-            text = file.read()
-    except OSError:
+def load_settings(path: str = SETTINGS_FILE) -> Settings:
+    text = _read(path)
+    if text is None:
         raise SettingsError('the file is missing; the least it needs is {"node": 1}')
     if text.startswith(b"\xef\xbb\xbf"):  # Windows editors add this byte-order mark.
         text = text[3:]
@@ -26,17 +26,58 @@ def load_settings() -> Settings:
     return Settings(values)
 
 
+def save_settings(settings: Settings, path: str = SETTINGS_FILE) -> None:
+    """Raises OSError if the disk is full."""
+    text = json.dumps(settings.given()).encode()
+    if text != _read(path):  # A write wears the flash.
+        with open("settings.new", "wb") as file:
+            file.write(text)
+        os.rename("settings.new", path)
+
+
+def keep_as_good(settings: Settings) -> None:
+    try:
+        save_settings(settings, GOOD_SETTINGS_FILE)
+    except OSError:
+        pass  # A full disk is no reason not to count.
+
+
 def next_boot_number() -> int:
     """Counts up from a random start, so that a wiped board does not repeat its old numbers."""
     fresh = int.from_bytes(os.urandom(2), "little")
     try:
-        with open(BOOT_FILE) as file:
-            boot = (int(file.read()) + 1) & 0xFFFF
-    except (OSError, ValueError):
+        boot = (int(_read(BOOT_FILE) or b"") + 1) & 0xFFFF
+    except ValueError:
         boot = fresh
+    # If it cannot be written, the next boot would read the same number again.
+    return boot if _write(BOOT_FILE, str(boot)) else fresh
+
+
+def leave_stop_reason(reason: str) -> None:
+    _write(STOP_FILE, reason)
+
+
+def take_stop_reason() -> "str | None":
+    reason = _read(STOP_FILE)
     try:
-        with open(BOOT_FILE, "w") as file:
-            file.write(str(boot))
+        os.remove(STOP_FILE)
     except OSError:
-        return fresh  # The next boot would read the same number again.
-    return boot
+        return None
+    return "crash" if reason == b"crash" else None
+
+
+def _read(path: str) -> "bytes | None":
+    try:
+        with open(path, "rb") as file:
+            return file.read()
+    except OSError:
+        return None
+
+
+def _write(path: str, text: str) -> bool:
+    try:
+        with open(path, "w") as file:
+            file.write(text)
+    except OSError:
+        return False
+    return True

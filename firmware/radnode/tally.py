@@ -32,6 +32,12 @@ class Tally:
             self._sum_high += 1
         self._sum_low = low
 
+    def add_summed(self, count: int, sum_low: int, sum_high: int) -> None:
+        """For pulses of the present quarter, which the kernel has added to the sums."""
+        self._quarters[3] += count
+        self._count += count
+        self._sum_low, self._sum_high = sum_low, sum_high
+
     def count(self) -> int:
         return self._earlier_count + self._count
 

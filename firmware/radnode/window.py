@@ -10,10 +10,11 @@ Times here are plain microseconds that never wrap. The caller keeps them between
 from array import array
 
 from radnode.tally import Tally
+from radnode.ticks import MASK
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
 
 LEAD_US = 400_000_000  # More than the longest window and hold together.
 
@@ -48,6 +49,11 @@ class Window:
         # Nobody knows during a dip whether it is the exit, so both answers are kept.
         self._before_dip = Tally(window_us)
         self._dipping = False
+
+    def pulses(self, ticks: "Sequence[int]", start: int, stop: int, origin: int) -> None:
+        """`origin` is the tick at time zero."""
+        for i in range(start, stop):
+            self.pulse((ticks[i] - origin) & MASK)
 
     def pulse(self, t: int) -> None:
         # This is `advance`, written out to save a call for each pulse.
@@ -156,10 +162,14 @@ class Window:
         self._untallied = untallied
 
     def _count_after(self, start: int) -> int:
-        count = 0
-        while count < self.threshold and self._ring[self._oldest - count - 1] > start:
-            count += 1
-        return count
+        fewest, most = 0, self.threshold
+        while fewest < most:
+            count = (fewest + most + 1) // 2
+            if self._ring[self._oldest - count] > start:
+                fewest = count
+            else:
+                most = count - 1
+        return fewest
 
     def _shift_ring(self, by_us: int) -> None:
         ring = self._ring

@@ -13,6 +13,18 @@ from radproto.messages import Ack, Event, Exit
 NODE, BOOT = 7, 300
 
 
+class Pin:
+    IRQ_FALLING, IRQ_RISING = 1, 2
+    handler = None
+
+    def irq(self, handler, trigger=None, hard=False):
+        self.handler = handler
+
+    def edge(self):
+        if self.handler:
+            self.handler(self)
+
+
 class Bench:
     def __init__(self, first_tick=0, answers=True, **settings):
         self.now_us = 0
@@ -22,8 +34,10 @@ class Bench:
         self.to_node = b""
         self._first_tick = first_tick
         self._deframer = Deframer()
-        self.capture = InterruptCapture(self.clock)
         settings = Settings({"node": NODE, **settings})
+        self.pin = Pin()
+        self.capture = InterruptCapture(self.pin, False, settings.lockout_us, self.clock)
+        self.capture.open()
         self.node = Node(settings, BOOT, self.clock, self.capture, FramedLink(self))
 
     def clock(self):
@@ -47,7 +61,7 @@ class Bench:
         """Pulses while the main loop is stalled."""
         for t in times_us:
             self.now_us = int(t)
-            self.capture.on_edge(None)
+            self.pin.edge()
 
     def play(self, times_us, per_step=20, step_us=5_000_000):
         for i, t in enumerate(times_us):

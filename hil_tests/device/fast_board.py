@@ -5,6 +5,7 @@ import time
 
 from radnode.capture.interrupt import InterruptCapture
 from radnode.links.framed import FramedLink
+from radnode.monitor import Monitor
 from radnode.node import Node
 from radnode.settings import Settings
 from radproto.framing import Deframer, frame
@@ -19,13 +20,20 @@ gc.disable()
 
 
 class FastBoard:
-    """Prints each frame as hex, and acknowledges it."""
+    """Prints each frame as hex, and acknowledges it. It is its own pin and stream."""
+
+    IRQ_FALLING, IRQ_RISING = 1, 2
 
     def __init__(self, first_tick, settings):
         self.tick = first_tick
         self.acks = b""
-        self.capture = InterruptCapture(self.clock)
+        self.capture = InterruptCapture(self, False, 0, self.clock)
+        self.capture.open()
         self.node = Node(Settings(settings), 1, self.clock, self.capture, FramedLink(self))
+        self.node.monitor = Monitor(self.capture, self.node.detector, first_tick)
+
+    def irq(self, handler, trigger=None, hard=False):
+        self.on_edge = handler
 
     def clock(self):
         return self.tick
@@ -54,7 +62,7 @@ class FastBoard:
     def burst(self, count, gap_us):
         for i in range(count):
             self.wait(gap_us)
-            self.capture.on_edge(None)
+            self.on_edge(None)
             if i % 100 == 0:
                 self.node.step()
         self.node.step()

@@ -18,10 +18,13 @@ def next_pulse():
 
 
 class Pin:
-    IN, PULL_UP, PULL_DOWN, IRQ_FALLING, IRQ_RISING = range(5)
+    IN, OUT, PULL_UP, PULL_DOWN, IRQ_FALLING, IRQ_RISING = range(6)
     handler = None
 
     def __init__(self, *_):
+        pass
+
+    def value(self, level):
         pass
 
     def irq(self, handler, trigger=None, hard=False):

@@ -61,7 +61,7 @@ class Conversation:
             f"{'no node answers' if node is None else f'node {node} does not answer'}; "
             "check --baud, or install the firmware with `radhost flash`",
         ).packet
-        request = downlink(reply.node, reply.boot, self._request(requests.SEND_STATUS, b""))
+        request = downlink(reply.node, reply.boot, messages.Probe())
         status = self._await(
             lambda: request,
             lambda heard: (

@@ -6,7 +6,6 @@ from radproto.messages import Message
 MAX_DATA = 180  # With its frame, this fits a UART driver's buffer.
 
 # Request.code
-SEND_STATUS = 0
 READ_SETTINGS = 1
 CHANGE_SETTINGS = 2
 BEGIN_TEST = 3

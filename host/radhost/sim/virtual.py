@@ -52,8 +52,10 @@ class NodeOptions:
 class Playback:
     """A capture that plays a pulse train, gaps included. Times are microseconds of uptime."""
 
+    KIND = 0
+
     def __init__(self, train: PulseTrain, boot_time: float) -> None:
-        self.lost = 0
+        self.lost = self.rejected = self.lockout_us = 0
         self.now_us = 0
         self._times = np.rint((train.times - boot_time) * 1e6).astype(np.int64)
         self._played = 0
@@ -63,6 +65,12 @@ class Playback:
             edges = [0, *np.rint((train.live.ravel() - boot_time) * 1e6).tolist(), np.inf]
             gaps = zip(edges[::2], edges[1::2], strict=True)
             self._gaps = [gap for gap in gaps if gap[1] > gap[0]][::-1]
+
+    def open(self) -> None:
+        """A recording holds no hardware."""
+
+    def close(self) -> None:
+        """A recording holds no hardware."""
 
     def clock(self) -> int:
         return self.now_us & ticks.MASK

@@ -1,0 +1,42 @@
+"""A PIO state machine with two DMA channels, claimed and given back together."""
+
+import rp2
+
+from radnode.settings import SettingsError
+
+_MOST_MACHINES = 12
+
+
+class Engine:
+    def __init__(self, program: object, first: int, **options: object) -> None:
+        """Takes the first free state machine from `first` on, but does not start it."""
+        self._program = program
+        self.channels: list[rp2.DMA] = []
+        # MicroPython refuses the one that a Pico W's radio has, but would give ours out twice.
+        # So the capture tries the even ones, and the player the odd.
+        for self.number in range(first, _MOST_MACHINES, 2):
+            try:
+                self.machine = rp2.StateMachine(self.number, program, **options)
+                break
+            except (ValueError, OSError):
+                pass
+        else:
+            raise SettingsError("no PIO state machine is free for that pin")
+        try:
+            for _ in range(2):
+                self.channels.append(rp2.DMA())
+        except OSError:
+            self.close()
+            raise SettingsError("no DMA channel is free")
+        self.tx_request = (self.number >> 2) * 8 + (self.number & 3)
+        self.rx_request = self.tx_request + 4
+
+    def close(self) -> None:
+        self.machine.active(False)
+        # Older releases close a channel without stopping it, and each of these restarts the other.
+        for channel in self.channels:
+            channel.ctrl = channel.pack_ctrl(enable=False)
+        for channel in self.channels:
+            channel.active(False)
+            channel.close()
+        rp2.PIO(self.number >> 2).remove_program(self._program)

@@ -1,0 +1,106 @@
+"""Pulse capture on the RP2040 and RP2350, in which the CPU takes no part.
+
+A state machine counts edges. For each, one DMA channel stores the count, and starts a second that
+copies the microsecond timer into a ring and starts the first again. So the stamps are on the
+node's own clock at any CPU frequency, the pair never runs out, and the count tells exactly how
+many stamps an overrun cost.
+"""
+
+from array import array
+
+import uctypes
+
+from radnode.capture import programs
+from radnode.capture.engine import Engine
+from radnode.chip import MICROSECONDS
+from radnode.kernel import sift
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from machine import Pin
+
+    from radnode.detector import Detector
+
+_RING_BITS = 15  # In bytes, and the most that the DMA can wrap.
+RING_SIZE = 1 << _RING_BITS - 2
+_CHUNK = 1024
+_COUNT_MASK = (1 << programs.COUNT_BITS) - 1
+
+# The ring must be aligned to its own size. It is made once: a used heap has no such space left.
+_space = bytearray(2 << _RING_BITS)
+_skipped = -uctypes.addressof(_space) % (1 << _RING_BITS)
+_ring = memoryview(_space)[_skipped : _skipped + (1 << _RING_BITS)]
+_ticks = array("i", range(_CHUNK))
+
+
+class PioCapture:
+    """One may be open at a time."""
+
+    KIND = 3
+
+    def __init__(self, pin: "Pin", rising: bool, lockout_us: int) -> None:
+        self.lost = self.rejected = 0
+        self.lockout_us = lockout_us
+        self._engine: Engine | None = None
+        self._pin = pin
+        self._active = int(rising)
+        self._pushed = array("i", [0])
+        self._last_kept = array("i", [0])
+        self._taken = 0
+
+    def open(self) -> None:
+        self._pushed[0] = self._taken = 0
+        self._engine = engine = Engine(programs.watcher(self._active), 0, in_base=self._pin)
+        counter, stamper = engine.channels
+        stamp = stamper.pack_ctrl(
+            inc_read=False,
+            ring_sel=True,
+            ring_size=_RING_BITS,
+            chain_to=counter.channel,
+            high_pri=True,
+        )
+        count = counter.pack_ctrl(
+            inc_read=False,
+            inc_write=False,
+            treq_sel=engine.rx_request,
+            chain_to=stamper.channel,
+            high_pri=True,
+        )
+        stamper.config(read=MICROSECONDS, write=_ring, count=1, ctrl=stamp)
+        counter.config(read=engine.machine, write=self._pushed, count=1, ctrl=count, trigger=True)
+        engine.machine.active(True)
+
+    def close(self) -> None:
+        if self._engine is not None:
+            self._engine.close()
+            self._engine = None
+
+    def drain(self, detector: "Detector") -> None:
+        owed = self._waiting()
+        while owed > 0:
+            start = self._taken % RING_SIZE
+            size = min(owed, _CHUNK, RING_SIZE - start)
+            kept = sift(start, _ring, _ticks, start + size, self.lockout_us, self._last_kept)
+            # Only after the copy can it be known that the DMA had not come round again.
+            waiting = self._waiting()
+            if waiting > RING_SIZE:
+                size = waiting - RING_SIZE // 2
+                self._drop(size, detector)
+            else:
+                self._taken = (self._taken + size) & _COUNT_MASK
+                if kept < size:
+                    self.rejected += size - kept
+                detector.pulses(_ticks, 0, kept)
+            owed -= size
+
+    def _waiting(self) -> int:
+        return (-self._pushed[0] - self._taken) & _COUNT_MASK
+
+    def _drop(self, count: int, detector: "Detector") -> None:
+        self._taken = (self._taken + count) & _COUNT_MASK
+        start = self._taken % RING_SIZE
+        sift(start, _ring, _ticks, start + 1, 0, self._last_kept)
+        self._last_kept[0] ^= 1 << 29  # Long ago, so that this stamp is kept in its turn.
+        self.lost += count
+        detector.skip(_ticks[0])
+        detector.taint()

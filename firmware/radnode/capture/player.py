@@ -1,0 +1,48 @@
+"""Plays a pulse train on a pin of the RP2040 or RP2350, to the microsecond."""
+
+from array import array
+
+import uctypes
+from machine import Pin
+
+from radnode.capture import programs
+from radnode.capture.engine import Engine
+
+_READ_ADDRESS_TRIGGER = 15  # The register of a DMA channel that sets its source and starts it.
+
+
+class Player:
+    def __init__(self, pin: int, rising: bool, length: int) -> None:
+        self._pin = Pin(pin)
+        self._words = array("I", range(length))
+        self._sources = array("L")
+        self._engine = Engine(
+            programs.player(int(rising)), 1, freq=programs.PLAYER_HZ, sideset_base=self._pin
+        )
+
+    def set_gap(self, i: int, gap_us: int) -> None:
+        self._words[i] = gap_us - programs.PLAYER_OVERHEAD_US
+
+    def prepare(self, repeats: int) -> None:
+        engine = self._engine
+        feeder, rewinder = engine.channels
+        # Each time the feeder runs out, it is given the next of these. The zero stops it.
+        self._sources = array("L", [uctypes.addressof(self._words)] * repeats + [0])
+        feed = feeder.pack_ctrl(
+            inc_write=False, treq_sel=engine.tx_request, chain_to=rewinder.channel
+        )
+        feeder.config(write=engine.machine, count=len(self._words), ctrl=feed)
+        rewinder.config(
+            read=self._sources,
+            write=feeder.registers[_READ_ADDRESS_TRIGGER:],
+            count=1,
+            ctrl=rewinder.pack_ctrl(inc_write=False),
+            trigger=True,
+        )
+
+    def start(self) -> None:
+        self._engine.machine.active(True)
+
+    def close(self) -> None:
+        self._engine.close()
+        self._pin.init(Pin.IN)

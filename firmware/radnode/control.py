@@ -1,0 +1,148 @@
+"""Answers the host's requests: settings and self-tests. Imported when the first one comes."""
+
+import json
+
+from radnode.settings import Settings, SettingsError
+from radnode.storage import keep_as_good, save_settings
+from radnode.ticks import since
+from radproto import requests
+from radproto.fields import U16
+from radproto.messages import OLD_SETTINGS, Request, Response
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from radnode.interfaces import Hardware
+    from radnode.node import Node
+    from radnode.trial import Trial
+
+# A running node can take up these. Any other change restarts it.
+_LIVE = ("threshold", "false_per_day", "background_cps", "window_ms", "hold_ms", "status_s")
+_TRIAL_SETTINGS = ("threshold", "window_ms", "hold_ms", "lockout_us")
+_ABANDONED_US = 10_000_000
+_ANSWER_US = 200_000
+
+
+class Control:
+    def __init__(self, node: "Node", hardware: "Hardware") -> None:
+        self.wants_restart = False
+        self.trial: Trial | None = None
+        self._node = node
+        self._hardware = hardware
+        self._last: Response | None = None
+        self._asked_at = 0
+
+    def answer(self, request: Request, now: int) -> Response:
+        self._asked_at = now
+        if self._last is not None and self._last.token == request.token:
+            return self._last
+        response = self._last = Response(token=request.token, code=requests.REFUSED)
+        try:
+            response.data = self._obey(request.code, request.data)
+            response.code = requests.RESTARTING if self.wants_restart else requests.DONE
+        except SettingsError as error:
+            response.data = str(error).encode()[: requests.MAX_DATA]
+        except (ValueError, TypeError):
+            response.data = b"the request is malformed"
+        except MemoryError:
+            response.data = b"this board has too little memory for that"
+        except OSError:
+            response.data = b"the settings could not be saved; the board's disk may be full"
+        return response
+
+    def step(self, now: int) -> None:
+        if self.trial is not None:
+            self.trial.step()
+            if since(now, self._asked_at) > _ABANDONED_US:
+                self._end_trial()
+
+    def has_answered(self, now: int) -> bool:
+        """Whether the last response has had time to leave, on the slowest link."""
+        return since(now, self._asked_at) > _ANSWER_US
+
+    def _obey(self, verb: int, data: bytes) -> bytes:
+        if self.wants_restart:
+            raise SettingsError("it is about to restart")
+        if verb == requests.READ_SETTINGS:
+            start = U16.unpack(data, 0)
+            text = json.dumps(self._node.settings.in_force()).encode()
+            return text[start : start + requests.MAX_DATA]
+        if verb == requests.READ_TEST:
+            return self._open_trial().report(U16.unpack(data, 0))
+        if verb == requests.CHANGE_SETTINGS:
+            self._change(_object_in(data))
+        elif verb == requests.BEGIN_TEST:
+            self._begin_trial(_object_in(data))
+        elif verb == requests.LOAD_TEST:
+            self._open_trial().load(requests.unpack_gaps(data))
+        elif verb == requests.PLAY_TEST:
+            self._open_trial().play(U16.unpack(data, 0))
+        elif verb == requests.END_TEST:
+            self._end_trial()
+        else:
+            raise SettingsError("this firmware does not know that request")
+        return b""
+
+    def _change(self, changes: dict[str, object]) -> None:
+        self._end_trial()
+        node = self._node
+        old, new = node.settings, node.settings.changed(changes)
+        was = old.in_force()
+        if any(value != was[name] and name not in _LIVE for name, value in new.in_force().items()):
+            self._hardware.check(new)
+            save_settings(new)
+            self.wants_restart = True
+            return
+        node.detector.retune(new)
+        try:
+            save_settings(new)
+        except OSError:
+            node.detector.retune(old)
+            raise
+        keep_as_good(new)
+        node.settings = new
+        node.standing_faults &= ~OLD_SETTINGS
+        node.want_status()
+
+    def _begin_trial(self, plan: dict[str, object]) -> None:
+        self._end_trial()
+        node = self._node
+        if node.detector.window.inside:
+            raise SettingsError("it is in a pass, and will not look away from a source")
+        changes = {name: plan.get(name) for name in _TRIAL_SETTINGS}
+        changes["pin"] = plan.get("input_pin")
+        settings = node.settings.changed(changes)
+        pin, length = plan.get("output_pin"), plan.get("pulses")
+        if not isinstance(pin, int) or not isinstance(length, int) or not settings.threshold:
+            raise TypeError
+        if not 1 <= length <= requests.MOST_TEST_PULSES:
+            raise SettingsError(f"a train holds 1 to {requests.MOST_TEST_PULSES} pulses")
+        if pin in _pins_in_use(node.settings):
+            raise SettingsError(f"pin {pin} is in use; name a spare one")
+        node.look_away()
+        try:
+            self.trial = self._hardware.open_trial(settings, pin, length)
+        finally:
+            if self.trial is None:
+                node.look_back()
+
+    def _open_trial(self) -> "Trial":
+        if self.trial is None:
+            raise SettingsError("no test is under way")
+        return self.trial
+
+    def _end_trial(self) -> None:
+        if self.trial is not None:
+            self.trial.close()
+            self.trial = None
+            self._node.look_back()
+
+
+def _object_in(data: bytes) -> dict[str, object]:
+    values: dict[str, object] | list[object] = json.loads(data.decode())
+    if not isinstance(values, dict):
+        raise TypeError
+    return values
+
+
+def _pins_in_use(settings: Settings) -> "tuple[int | None, ...]":
+    return settings.pin, settings.tx_pin, settings.rx_pin, settings.led_pin

@@ -1,0 +1,127 @@
+"""A board's clock, pins and ports, opened as the settings say.
+
+Each part is imported only when it is wanted, so that the others take up no heap.
+"""
+
+import sys
+import time
+
+import machine
+from machine import Pin
+
+from radnode.settings import Settings, SettingsError
+from radnode.ticks import MASK
+from radnode.window import Window
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from radnode.interfaces import Capture, Stream
+    from radnode.led import Led
+    from radnode.trial import Trial
+
+
+def ticks() -> int:
+    return time.ticks_us() & MASK  # pyright: ignore[reportOperatorIssue]
+
+
+def check(settings: Settings) -> None:
+    """Refuse what this board cannot do, without disturbing a running node."""
+    for number in (settings.pin, settings.led_pin, settings.tx_pin, settings.rx_pin):
+        if number is not None:
+            _pin(number)
+    capture_kind(settings)
+
+
+def capture_kind(settings: Settings) -> str:
+    best = "pio" if sys.platform == "rp2" else "counter" if sys.platform == "esp32" else ""
+    wanted = settings.capture
+    if wanted not in ("auto", "interrupt", best):
+        raise SettingsError(f"this board has no {wanted} capture")
+    # A tube's own lockout gives way to the counter. One that the user asked for does not.
+    if best == "counter" and settings.given().get("lockout_us"):
+        if wanted == "counter":
+            raise SettingsError("the counter cannot apply lockout_us")
+        return "interrupt"
+    if best and wanted != "interrupt":
+        try:
+            if best == "pio" or hasattr(machine, "Counter"):
+                __import__("radnode.capture." + best)
+                return best
+        except (ImportError, MemoryError, SyntaxError, ValueError):
+            pass  # The last two are from machine code that this board cannot build or load.
+        if wanted == best:
+            raise SettingsError(f"the {best} capture needs a newer MicroPython, or more memory")
+    return "interrupt"
+
+
+def make_capture(settings: Settings) -> "tuple[Capture, type[Window]]":
+    """A capture that is not yet open, and the window that can keep up with it."""
+    kind, rising = capture_kind(settings), settings.edge == "rising"
+    if settings.pull == "none":
+        pin = _pin(settings.pin, Pin.IN, None)
+    else:
+        pin = _pin(settings.pin, Pin.IN, Pin.PULL_UP if settings.pull == "up" else Pin.PULL_DOWN)
+    if kind == "interrupt":
+        from radnode.capture.interrupt import InterruptCapture
+
+        return InterruptCapture(pin, rising, settings.lockout_us, ticks), Window
+    from radnode.kernel import FastWindow
+
+    if kind == "pio":
+        from radnode.capture.pio import PioCapture
+
+        return PioCapture(pin, rising, settings.lockout_us), FastWindow
+    from radnode.capture.counter import CounterCapture
+
+    return CounterCapture(machine.Counter, pin, rising, ticks), FastWindow
+
+
+def open_stream(settings: Settings) -> "Stream":
+    if settings.uart is None:
+        from radnode.links.console import Console
+
+        return Console(ticks)
+    from radnode.links.uart import open_uart
+
+    return open_uart(settings.uart, settings.baud, settings.tx_pin, settings.rx_pin)
+
+
+def open_led(settings: Settings) -> "Led | None":
+    if settings.led == "off":
+        return None
+    if settings.led_pin is not None:
+        pin = _pin(settings.led_pin, Pin.OUT)
+    else:
+        try:
+            pin = Pin("LED", Pin.OUT)
+        except (ValueError, TypeError):
+            return None  # The board names none.
+    from radnode.led import Led
+
+    return Led(pin)
+
+
+def open_trial(settings: Settings, output_pin: int, length: int) -> "Trial":
+    if sys.platform != "rp2":
+        raise SettingsError("a self-test needs the PIO of an RP2040 or RP2350")
+    from radnode.capture.player import Player
+    from radnode.trial import Trial
+
+    _pin(output_pin)
+    capture, window_type = make_capture(settings)
+    # The player first: until it drives the pin, the pin may float.
+    player = Player(output_pin, settings.edge == "rising", length)
+    try:
+        trial = Trial(settings, length, capture, player, ticks, window_type)
+        capture.open()
+    except BaseException:
+        player.close()
+        raise
+    return trial
+
+
+def _pin(number: int, *mode: "int | None") -> Pin:
+    try:
+        return Pin(number, *mode)
+    except ValueError:
+        raise SettingsError(f"this board has no usable pin {number}")
