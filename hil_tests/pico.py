@@ -13,9 +13,12 @@ _USB_PACKET = 64
 
 
 class Pico:
-    def __init__(self, uf2):
+    def __init__(self, uf2, flash=None):
+        """`flash` is what `saved_flash` gave on another."""
         self._device = BaseDevice(board=BoardSpec(image=str(uf2)))
         self.mcu = self._device.mcu
+        if flash is not None:
+            self.mcu.flash[:] = flash
         self._usb, self._simulator = self._device.cdc, self._device.simulator
         self._clock = self._simulator.clock
         self.output = bytearray()
@@ -38,6 +41,9 @@ class Pico:
     @property
     def now_s(self):
         return self._clock.nanos / 1e9
+
+    def saved_flash(self):
+        return bytes(self.mcu.flash)
 
     def reset(self, cause=ResetCause.POWER_ON):
         """Only the flash is kept."""
@@ -88,10 +94,15 @@ class Pico:
         self.until(lambda: self.output.endswith(b"\x04>"))
         printed, error, _ = self.take_output().removeprefix(b"OK").rsplit(b"\x04", 2)
         assert not error, error.decode()
-        return printed.decode().replace("\r\n", "\n").strip()
+        return printed.decode("latin-1").replace("\r\n", "\n").strip()
 
     def set_pin(self, pin, level):
         self.mcu.gpio[pin].set_input_value(level)
+        # While the CPU sleeps, the emulator gives a PIO only one cycle for each event.
+        for pio in self.mcu.pio:
+            if not pio.stopped:
+                for _ in range(3):
+                    pio.advance(1)
 
     def pulse(self, pin, times_s, width_s, active=False):
         """Drive a pin to `active` at each of these times on the emulator's clock."""
@@ -103,11 +114,11 @@ class Pico:
 
         def fire():
             nonlocal edge
-            gpio.set_input_value(edge[1])
+            self.set_pin(pin, edge[1])
             if edge := next(coming, None):
                 alarm.schedule(max(0, edge[0] - self._clock.nanos))
 
-        gpio, coming, alarm = self.mcu.gpio[pin], edges(), self._clock.create_alarm(fire)
+        coming, alarm = edges(), self._clock.create_alarm(fire)
         if edge := next(coming, None):
             alarm.schedule(max(0, edge[0] - self._clock.nanos))
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     ptr32 = object = Any  # Viper allows only its own few names as annotations.
 
 _MASK = const(0x3FFFFFFF)
-_CARRY = const(1 << 29)
+_LONGEST_RUN_US = const((1 << 18) - 1)  # For up to 2048 pulses, sums then fit 31 bits.
 
 
 class FastWindow(Window):
@@ -75,25 +75,41 @@ class FastWindow(Window):
 
 @micropython.viper
 def _add_run(i: int, ticks: ptr32, stop: int, origin: int, last: int, tally: object) -> int:
-    """`Tally.add` for the pulses up to time `last`, until one begins a new quarter."""
-    quarter_end = int(tally._quarter_end)
-    if quarter_end < last:
-        last = quarter_end
+    """`Tally.add` for a run of pulses up to time `last`, none of which begins a new quarter."""
     start = i
-    low = int(tally._sum_low)
-    high = int(tally._sum_high)
+    first = (ticks[i] - origin) & _MASK
+    quarter_end = int(tally._quarter_end)
+    if last > quarter_end:
+        last = quarter_end
+    if last > first + _LONGEST_RUN_US:
+        last = first + _LONGEST_RUN_US
     while i < stop:
-        t = (ticks[i] - origin) & _MASK
-        if t > last:
-            break
-        low += t
-        if low >= _CARRY:
-            low -= _CARRY
-            high += 1
-        i += 1
-    if i > start:
-        tally.add_summed(i - start, low, high)
+        middle = (i + stop) >> 1
+        if (ticks[middle] - origin) & _MASK <= last:
+            i = middle + 1
+        else:
+            stop = middle
+    count = i - start
+    if count:
+        # The sum overflows, but its excess over the first pulse is small and survives that.
+        excess = (int(_sum(start, ticks, 0, i)) - count * ticks[start]) & _MASK
+        upper = count * (first >> 15)
+        low = excess + count * (first & 0x7FFF) + ((upper & 0x3FFF) << 15)
+        tally.add_summed(count, low & 0x1FFFFFFF, (upper >> 14) + (low >> 29))
     return i
+
+
+@micropython.viper
+def _sum(i: int, ticks: ptr32, total: int, stop: int) -> int:
+    stop -= 3
+    while i < stop:
+        total += ticks[i] + ticks[i + 1] + ticks[i + 2] + ticks[i + 3]
+        i += 4
+    stop += 3
+    while i < stop:
+        total += ticks[i]
+        i += 1
+    return total & _MASK
 
 
 @micropython.viper
@@ -149,6 +165,17 @@ def _shift(ring: ptr32, size: int, by_us: int) -> object:
     for i in range(size):
         t = ring[i] + by_us
         ring[i] = t if t > 0 else 0
+
+
+@micropython.viper
+def copy(i: int, stamps: ptr32, ticks: ptr32, stop: int) -> int:
+    """`sift` with no lockout, in a third of the time."""
+    start = i
+    mask = _MASK  # Loading a large constant is slow.
+    while i < stop:
+        ticks[i - start] = stamps[i] & mask
+        i += 1
+    return i - start
 
 
 @micropython.viper

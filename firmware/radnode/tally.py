@@ -33,10 +33,12 @@ class Tally:
         self._sum_low = low
 
     def add_summed(self, count: int, sum_low: int, sum_high: int) -> None:
-        """For pulses of the present quarter, which the kernel has added to the sums."""
+        """Pulses of the present quarter, whose times sum to `sum_high * 2**29 + sum_low`."""
         self._quarters[3] += count
         self._count += count
-        self._sum_low, self._sum_high = sum_low, sum_high
+        low = self._sum_low + sum_low
+        self._sum_low = low % _CARRY
+        self._sum_high += sum_high + low // _CARRY
 
     def count(self) -> int:
         return self._earlier_count + self._count

@@ -13,7 +13,7 @@ import uctypes
 from radnode.capture import programs
 from radnode.capture.engine import Engine
 from radnode.chip import MICROSECONDS
-from radnode.kernel import sift
+from radnode.kernel import copy, sift
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -80,7 +80,10 @@ class PioCapture:
         while owed > 0:
             start = self._taken % RING_SIZE
             size = min(owed, _CHUNK, RING_SIZE - start)
-            kept = sift(start, _ring, _ticks, start + size, self.lockout_us, self._last_kept)
+            if self.lockout_us:
+                kept = sift(start, _ring, _ticks, start + size, self.lockout_us, self._last_kept)
+            else:
+                kept = copy(start, _ring, _ticks, start + size)
             # Only after the copy can it be known that the DMA had not come round again.
             waiting = self._waiting()
             if waiting > RING_SIZE:
@@ -99,8 +102,8 @@ class PioCapture:
     def _drop(self, count: int, detector: "Detector") -> None:
         self._taken = (self._taken + count) & _COUNT_MASK
         start = self._taken % RING_SIZE
-        sift(start, _ring, _ticks, start + 1, 0, self._last_kept)
-        self._last_kept[0] ^= 1 << 29  # Long ago, so that this stamp is kept in its turn.
+        copy(start, _ring, _ticks, start + 1)
+        self._last_kept[0] = _ticks[0] ^ 1 << 29  # Long ago, so that this stamp is kept in its turn.
         self.lost += count
         detector.skip(_ticks[0])
         detector.taint()

@@ -13,6 +13,7 @@ _CTRL_C = 0x03
 _RETURN = 0x0D
 _PAUSE_US = 1_000_000
 _MOST_PER_READ = 64
+_MOST_PER_WRITE = 72  # A status. At 0.1 ms a byte, more would keep the pulses waiting.
 
 
 class Console:
@@ -54,8 +55,8 @@ class Console:
 
     def write(self, data: bytes) -> int:
         # Polling promises room for one byte. With too little room, a USB write waits 500 ms.
-        taken = 0
-        while taken < len(data) and _is_ready(self._writable):
+        taken, size = 0, min(len(data), _MOST_PER_WRITE)
+        while taken < size and _is_ready(self._writable):
             self._byte[0] = data[taken]
             sys.stdout.buffer.write(self._byte)
             taken += 1
