@@ -13,7 +13,7 @@ _CTRL_C = 0x03
 _RETURN = 0x0D
 _PAUSE_US = 1_000_000
 _MOST_PER_READ = 64
-_MOST_PER_WRITE = 72  # A status. At 0.1 ms a byte, more would keep the pulses waiting.
+_MOST_PER_WRITE = 40  # An exit. At 0.1 ms a byte, more would keep the pulses waiting.
 
 
 class Console:
