@@ -85,10 +85,16 @@ class Control:
     def _change(self, changes: dict[str, object]) -> None:
         self._end_trial()
         node = self._node
+        may_discard = changes.pop("discard_events", False)
         old, new = node.settings, node.settings.changed(changes)
         was = old.in_force()
         if any(value != was[name] and name not in _LIVE for name, value in new.in_force().items()):
             self._hardware.check(new)
+            if not may_discard and (len(node.outbox) or node.detector.window.inside):
+                raise SettingsError(
+                    "that needs a restart, which would lose its unsent events or open pass; "
+                    "run `radhost listen` first, or give --discard-events"
+                )
             save_settings(new)
             self.wants_restart = True
             return
@@ -118,6 +124,7 @@ class Control:
             raise SettingsError(f"a train holds 1 to {requests.MOST_TEST_PULSES} pulses")
         if pin in _pins_in_use(node.settings):
             raise SettingsError(f"pin {pin} is in use; name a spare one")
+        self._hardware.check_trial(pin)
         node.look_away()
         try:
             self.trial = self._hardware.open_trial(settings, pin, length)

@@ -6,7 +6,6 @@ Each part is imported only when it is wanted, so that the others take up no heap
 import sys
 import time
 
-import machine
 from machine import Pin
 
 from radnode.settings import Settings, SettingsError
@@ -15,9 +14,13 @@ from radnode.window import Window
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from radnode.interfaces import Capture, Stream
     from radnode.led import Led
     from radnode.trial import Trial
+
+PORT: str = sys.platform
 
 
 def ticks() -> int:
@@ -33,7 +36,7 @@ def check(settings: Settings) -> None:
 
 
 def capture_kind(settings: Settings) -> str:
-    best = "pio" if sys.platform == "rp2" else "counter" if sys.platform == "esp32" else ""
+    best = {"rp2": "pio", "esp32": "counter"}.get(PORT)
     wanted = settings.capture
     if wanted not in ("auto", "interrupt", best):
         raise SettingsError(f"this board has no {wanted} capture")
@@ -44,9 +47,8 @@ def capture_kind(settings: Settings) -> str:
         return "interrupt"
     if best and wanted != "interrupt":
         try:
-            if best == "pio" or hasattr(machine, "Counter"):
-                __import__("radnode.capture." + best)
-                return best
+            __import__("radnode.capture." + best)
+            return best
         except (ImportError, MemoryError, SyntaxError, ValueError):
             pass  # The last two are from machine code that this board cannot build or load.
         if wanted == best:
@@ -58,7 +60,7 @@ def make_capture(settings: Settings) -> "tuple[Capture, type[Window]]":
     """A capture that is not yet open, and the window that can keep up with it."""
     kind, rising = capture_kind(settings), settings.edge == "rising"
     if settings.pull == "none":
-        pin = _pin(settings.pin, Pin.IN, None)
+        pin = _pin(settings.pin, Pin.IN, None)  # Left out, an ESP32 would keep an earlier pull.
     else:
         pin = _pin(settings.pin, Pin.IN, Pin.PULL_UP if settings.pull == "up" else Pin.PULL_DOWN)
     if kind == "interrupt":
@@ -73,7 +75,7 @@ def make_capture(settings: Settings) -> "tuple[Capture, type[Window]]":
         return PioCapture(pin, rising, settings.lockout_us), FastWindow
     from radnode.capture.counter import CounterCapture
 
-    return CounterCapture(machine.Counter, pin, rising, ticks), FastWindow
+    return CounterCapture(pin, rising, ticks), FastWindow
 
 
 def open_stream(settings: Settings) -> "Stream":
@@ -101,13 +103,16 @@ def open_led(settings: Settings) -> "Led | None":
     return Led(pin)
 
 
-def open_trial(settings: Settings, output_pin: int, length: int) -> "Trial":
-    if sys.platform != "rp2":
+def check_trial(output_pin: int) -> None:
+    if PORT != "rp2":
         raise SettingsError("a self-test needs the PIO of an RP2040 or RP2350")
+    _pin(output_pin)
+
+
+def open_trial(settings: Settings, output_pin: int, length: int) -> "Trial":
     from radnode.capture.player import Player
     from radnode.trial import Trial
 
-    _pin(output_pin)
     capture, window_type = make_capture(settings)
     # The player first: until it drives the pin, the pin may float.
     player = Player(output_pin, settings.edge == "rising", length)
@@ -120,7 +125,7 @@ def open_trial(settings: Settings, output_pin: int, length: int) -> "Trial":
     return trial
 
 
-def _pin(number: int, *mode: "int | None") -> Pin:
+def _pin(number: int, *mode: "Any") -> Pin:
     try:
         return Pin(number, *mode)
     except ValueError:

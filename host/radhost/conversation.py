@@ -3,7 +3,7 @@
 import random
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
@@ -40,7 +40,7 @@ class Conversation:
     def __init__(self, name: str, port: serial.Serial, patience_s: float) -> None:
         self.name = name
         self._port = port
-        self._patience_s = patience_s
+        self.patience_s = patience_s
         self._deframer = Deframer()
         self._heard: deque[Uplink] = deque()
         self._token = random.getrandbits(16)
@@ -101,7 +101,7 @@ class Conversation:
     def _await(
         self, prompt: Callable[[], bytes], is_wanted: Callable[[Uplink], bool], complaint: str
     ) -> Uplink:
-        deadline = time.monotonic() + self._patience_s
+        deadline = time.monotonic() + self.patience_s
         prompt_at, retry_s = 0.0, _FIRST_RETRY_S
         with self._errors():
             while (now := time.monotonic()) < deadline:
@@ -121,7 +121,7 @@ class Conversation:
                     self._heard.append(heard)
 
     @contextmanager
-    def _errors(self) -> Iterator[None]:
+    def _errors(self) -> Generator[None]:
         try:
             yield
         except serial.SerialTimeoutException as error:
@@ -131,7 +131,7 @@ class Conversation:
 
 
 @contextmanager
-def conversation(name: str, options: PortOptions, patience_s: float) -> Iterator[Conversation]:
+def conversation(name: str, options: PortOptions, patience_s: float) -> Generator[Conversation]:
     """`patience_s` is the longest wait for any one answer."""
     try:
         port = open_port(name, options)

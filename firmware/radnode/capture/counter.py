@@ -5,15 +5,13 @@ The pulses between two readings are spread evenly over that time.
 
 from array import array
 
+from machine import Counter, Pin
+
 from radnode.kernel import spread
 from radnode.ticks import after, since
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
-    from machine import Pin
-
     from radnode.detector import Detector
     from radnode.interfaces import Clock
 
@@ -22,26 +20,30 @@ _LONGEST_TRUSTED_US = 100_000
 
 
 class CounterCapture:
-    KIND = 2
+    KIND: int = 2
 
-    def __init__(self, counter_type: "Any", pin: "Pin", rising: bool, clock: "Clock") -> None:
+    def __init__(self, pin: Pin, rising: bool, clock: "Clock") -> None:
         self.lost = self.rejected = self.lockout_us = 0
         self._clock = clock
         self._ticks = array("i", range(_CHUNK))
-        self._counter = counter_type(
-            0, pin, edge=counter_type.RISING if rising else counter_type.FALLING
-        )
+        self._pin = pin
+        self._edge = Counter.RISING if rising else Counter.FALLING
+        self._counter: Counter | None = None
         self._read_at = 0
 
     def open(self) -> None:
-        self._counter.value(0)
+        self._counter = Counter(0, self._pin, edge=self._edge)
         self._read_at = self._clock()
 
     def close(self) -> None:
-        self._counter.deinit()
+        if self._counter is not None:
+            self._counter.deinit()
+            self._counter = None
 
     def drain(self, detector: "Detector") -> None:
-        count: int = self._counter.value(0)
+        if self._counter is None:
+            return
+        count = self._counter.value(0)
         start, self._read_at = self._read_at, self._clock()
         span_us = since(self._read_at, start)
         if count > span_us + _CHUNK:  # Over one a microsecond, the loop would never catch up.

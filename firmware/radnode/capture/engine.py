@@ -4,14 +4,18 @@ import rp2
 
 from radnode.settings import SettingsError
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _MOST_MACHINES = 12
 
 
 class Engine:
-    def __init__(self, program: object, first: int, **options: object) -> None:
+    def __init__(self, program: "Any", first: int, **options: "Any") -> None:
         """Takes the first free state machine from `first` on, but does not start it."""
         self._program = program
-        self.channels: list[rp2.DMA] = []
+        self.channels: list[Any] = []  # The stubs leave out most of what a DMA has.
         # MicroPython refuses the one that a Pico W's radio has, but would give ours out twice.
         # So the capture tries the even ones, and the player the odd.
         for self.number in range(first, _MOST_MACHINES, 2):

@@ -19,7 +19,7 @@ _MOST_EDGES_PER_DRAIN = 8192
 class InterruptCapture:
     """A ring with one writer for each index, so neither side needs a lock."""
 
-    KIND = 1
+    KIND: int = 1
 
     def __init__(self, pin: "Pin", rising: bool, lockout_us: int, clock: "Clock") -> None:
         self.lost = self.rejected = 0

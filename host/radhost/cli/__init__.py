@@ -5,10 +5,12 @@ import sys
 import click
 
 from radhost.blas import use_one_thread
+from radhost.cli.config import config
 from radhost.cli.demo import demo
 from radhost.cli.emulate import emulate
 from radhost.cli.listen import listen
 from radhost.cli.replay import replay
+from radhost.cli.selftest import selftest
 from radhost.cli.simulate import simulate
 from radhost.cli.study import study
 from radhost.cli.track import track
@@ -19,7 +21,7 @@ _INTERRUPTED = 130
 
 
 @click.group(
-    commands=[demo, listen, replay, emulate, track, simulate, study],
+    commands=[demo, listen, replay, emulate, track, simulate, study, config, selftest],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(package_name="radhost")
@@ -36,7 +38,7 @@ def main(arguments: list[str] | None = None) -> int:
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="replace")
     try:
-        radhost.main(arguments, prog_name="radhost", standalone_mode=False)
+        return radhost.main(arguments, prog_name="radhost", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
     except (UserError, click.ClickException) as error:

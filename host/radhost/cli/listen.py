@@ -17,9 +17,7 @@ if TYPE_CHECKING:
 @options.site("needed for tracks")
 @click.option("--db", type=options.PATH, default="radhost.db", help="Where every frame is stored.")
 @click.option("--duration", type=options.POSITIVE, help="Stop after this many seconds.")
-@click.option("--baud", type=click.IntRange(50, 100_000_000), default=115200, help="For a UART.")
-@click.option("--dtr/--no-dtr", default=True, help="A Pico's USB port needs DTR.")
-@click.option("--rts/--no-rts", default=True, help="Lower both if opening resets an ESP32.")
+@options.line
 @options.estimator
 @options.as_json
 def listen(

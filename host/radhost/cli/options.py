@@ -80,6 +80,25 @@ def site(purpose: str, required: bool = False) -> Decorator:
     return click.option("--site", type=PATH, required=required, callback=read, help=described)
 
 
+line = _together(
+    click.option(
+        "--baud", type=click.IntRange(50, 100_000_000), default=115200, help="For a UART."
+    ),
+    click.option("--dtr/--no-dtr", default=True, help="A Pico's USB port needs DTR."),
+    click.option("--rts/--no-rts", default=True, help="Lower both if opening resets an ESP32."),
+)
+
+one_node = _together(
+    click.option("--node", type=click.IntRange(1, 65535), help="Which, if several share the port."),
+    click.option(
+        "--timeout",
+        type=Number(0, 3600, min_open=True),
+        default=10,
+        help="The longest wait for an answer, in s.",
+    ),
+    line,
+)
+
 estimator = _together(
     click.option(
         "--method",
@@ -119,8 +138,15 @@ node = _together(
     ),
 )
 
-logs = _together(
-    click.argument("logs", nargs=-1, required=True, metavar="[NODE=]LOG..."),
+pass_rules = _together(
+    click.option(
+        "--threshold", type=click.IntRange(1, MAX_THRESHOLD), help="In place of the node's."
+    ),
+    click.option("--hold", "hold_s", type=Milliseconds(0, 300), help="Likewise, in s."),
+    click.option("--window", "window_s", type=Milliseconds(0.01, 10), help="Likewise, in s."),
+)
+
+_log_format = _together(
     click.option(
         "--format",
         type=click.Choice(["auto", "pulses", "counts", "times"]),
@@ -129,7 +155,16 @@ logs = _together(
     ),
     click.option("--unit", type=click.Choice(list(_UNITS_S)), help="The unit of bare times."),
     click.option("--tick-hz", type=POSITIVE, help="Bare times are ticks of this frequency."),
+)
+logs = _together(
+    click.argument("logs", nargs=-1, required=True, metavar="[NODE=]LOG..."),
+    _log_format,
     seed("spreading a count log's counts"),
+)
+optional_logs = _together(
+    click.argument("logs", nargs=-1, metavar="[LOG]"),
+    _log_format,
+    seed("Poisson trains, and spreading a count log's counts"),
 )
 
 

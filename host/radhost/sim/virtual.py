@@ -52,7 +52,7 @@ class NodeOptions:
 class Playback:
     """A capture that plays a pulse train, gaps included. Times are microseconds of uptime."""
 
-    KIND = 0
+    KIND: int = 0
 
     def __init__(self, train: PulseTrain, boot_time: float) -> None:
         self.lost = self.rejected = self.lockout_us = 0

@@ -1,0 +1,54 @@
+import json
+
+import click
+
+from radhost.cli import options
+
+
+@click.command()
+@click.argument("port")
+@click.argument("assignments", nargs=-1, metavar="[NAME=VALUE]...")
+@click.option("--discard-events", is_flag=True, help="Restart though the node holds unsent events.")
+@options.one_node
+@options.as_json
+def config(
+    port: str,
+    assignments: tuple[str, ...],
+    discard_events: bool,
+    node: int | None,
+    timeout: float,
+    baud: int,
+    dtr: bool,
+    rts: bool,
+    as_json: bool,
+) -> None:
+    """Show a running node's settings, or change them. The value `default` undoes one.
+
+    \b
+    radhost config /dev/ttyACM0
+    radhost config /dev/ttyACM0 tube=sbm-20 threshold=default hold_ms=2000
+    """
+    from radhost import configure
+    from radhost.conversation import conversation
+    from radhost.links.serial_port import PortOptions
+    from radhost.node_settings import parse_changes
+    from radproto.messages import OLD_SETTINGS
+
+    changes = parse_changes(assignments)
+    with conversation(port, PortOptions(baud, dtr, rts), timeout) as talk:
+        before = greeting = talk.greet(node)
+        if changes:
+            greeting = configure.change(talk, before, changes, discard_events)
+        elif before.status.faults & OLD_SETTINGS:
+            click.echo("Its settings.json is unusable. These are the last good ones.", err=True)
+        if greeting is None:
+            click.echo("Saved. The node has restarted on its new link.", err=True)
+            return
+        values = configure.read(talk, greeting)
+    if as_json:
+        click.echo(json.dumps({"type": "settings", "node": greeting.node, "settings": values}))
+        return
+    for name, value in values.items():
+        click.echo(f"{name:<16}{'-' if value is None else value}")
+    if changes:
+        click.echo("Saved." if greeting is before else "Saved. The node has restarted.", err=True)

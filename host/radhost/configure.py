@@ -1,0 +1,67 @@
+"""Reads and changes the settings of a running node."""
+
+import json
+import time
+
+from radhost.conversation import Conversation, Greeting, NoAnswer
+from radhost.errors import UserError
+from radhost.node_settings import NAMES, Values, as_json
+from radproto import messages, requests
+from radproto.fields import U16
+
+_LINK = {"uart", "baud", "tx_pin", "rx_pin"}
+_RESTART_S = 0.5
+_MOST_TEXT = 4096
+
+
+def read(talk: Conversation, node: Greeting) -> Values:
+    """Those in force, defaults too, in the manual's order."""
+    text = b""
+    while len(text) < _MOST_TEXT:
+        page = talk.ask(node, requests.READ_SETTINGS, U16.pack(len(text))).data
+        text += page
+        if len(page) < requests.MAX_DATA:
+            break
+    try:
+        values: Values = dict(json.loads(text))
+    except (ValueError, TypeError):
+        raise UserError(f"node {node.node}: its settings came garbled; try again") from None
+    return {name: values.pop(name) for name in NAMES if name in values} | values
+
+
+def change(
+    talk: Conversation, node: Greeting, changes: Values, discard_events: bool
+) -> Greeting | None:
+    """Returns the node as it now is, or None if it has moved to another link."""
+    data = as_json(changes | ({"discard_events": True} if discard_events else {}))
+    if len(data) > requests.MAX_DATA:
+        raise UserError("that is too many settings for one request; change them in two steps")
+    try:
+        if talk.ask(node, requests.CHANGE_SETTINGS, data).code == requests.DONE:
+            return node
+        unanswered = None
+    except NoAnswer as error:
+        unanswered = error  # Unless only the answer was lost, and the node has restarted.
+    try:
+        again = _after_restart(talk, node, unanswered)
+    except NoAnswer:
+        if unanswered is None and changes.keys() & _LINK:
+            return None
+        raise
+    if again.status.faults & messages.OLD_SETTINGS:
+        raise UserError(f"node {again.node}: it could not start so, and runs its old settings")
+    return again
+
+
+def _after_restart(talk: Conversation, node: Greeting, unanswered: NoAnswer | None) -> Greeting:
+    deadline = time.monotonic() + talk.patience_s
+    while time.monotonic() < deadline:
+        time.sleep(_RESTART_S)
+        # On a shared line the others answer too, but a new id is known only by its reset.
+        again = talk.greet()
+        is_new = (again.node, again.boot) != (node.node, node.boot)
+        if is_new and again.status.reset == messages.RESETS.index("settings"):
+            return again
+        if unanswered is not None:
+            raise unanswered
+    raise UserError(f"node {node.node}: it saved the settings, but did not restart")

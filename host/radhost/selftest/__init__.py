@@ -1,0 +1,1 @@
+"""`radhost selftest`: trains to play through a node, and the verdict on what it found."""
