@@ -7,7 +7,9 @@ import click
 from radhost.blas import use_one_thread
 from radhost.cli.demo import demo
 from radhost.cli.emulate import emulate
+from radhost.cli.flash import flash
 from radhost.cli.listen import listen
+from radhost.cli.ports import ports
 from radhost.cli.replay import replay
 from radhost.cli.simulate import simulate
 from radhost.cli.study import study
@@ -19,7 +21,7 @@ _INTERRUPTED = 130
 
 
 @click.group(
-    commands=[demo, listen, replay, emulate, track, simulate, study],
+    commands=[demo, listen, replay, emulate, track, simulate, study, flash, ports],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(package_name="radhost")

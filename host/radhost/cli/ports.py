@@ -1,0 +1,44 @@
+import json
+from typing import TYPE_CHECKING
+
+import click
+
+from radhost.cli import options
+
+if TYPE_CHECKING:
+    from radhost.records import Record
+
+
+@click.command()
+@click.option("--probe", is_flag=True, help="Open each port, and ask which node is there.")
+@options.as_json
+def ports(probe: bool, as_json: bool) -> None:
+    """List the boards that are plugged in, by their USB ids.
+
+    No port is opened without --probe.
+    """
+    from radhost.cli.output import note
+    from radhost.flashing.finding import find_boards
+
+    found = find_boards(probe)
+    if as_json:
+        for record in found:
+            click.echo(json.dumps(record))
+    else:
+        rows = [_row(record) for record in found]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        for row in rows:
+            click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+    if not found:
+        note("No board found. Check that its cable carries data, and not only power.")
+
+
+def _row(record: "Record") -> tuple[str, ...]:
+    if record["node"]:
+        remark = f"node {record['node']}, firmware {record['firmware']}"
+    elif record["kind"] == "boot":
+        remark = "install MicroPython with `radhost flash --uf2 FILE`"
+    else:
+        remark = record["problem"] or ""
+    where = record["port"] or record["drive"] or "(not mounted)"
+    return where, record["usb"], record["description"], remark

@@ -1,0 +1,106 @@
+"""The firmware as a board stores it, compiled for what that board can load."""
+
+import re
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import mpy_cross  # pyright: ignore[reportMissingTypeStubs]
+
+import radnode
+import radproto
+from radhost.errors import UserError
+
+Files = dict[str, bytes]  # By path on the board.
+
+FIRMWARE = ".".join(map(str, radnode.VERSION))
+MAIN = "main.py"
+_FOLDERS = [Path(package.__file__).parent for package in (radproto, radnode)]
+PACKAGES = tuple(folder.name for folder in _FOLDERS)
+_FOR_TYPE_CHECKERS = "interfaces.py"
+_MACHINE_CODE = re.compile(rb"^\s*@micropython\.(viper|native)\b", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Target:
+    """Bytecode needs the same .mpy version. Machine code needs the sub-version and arch too."""
+
+    mpy: tuple[int, int]
+    arch: str | None
+    has_viper: bool
+
+
+def portable_target() -> Target:
+    """For a board that is not known. It will compile the machine code itself, if it can."""
+    return Target(compiler_mpy(), None, has_viper=True)
+
+
+def compiler_mpy() -> tuple[int, int]:
+    said = _mpy_cross("--version")
+    if not (match := re.search(r"mpy v(\d+)\.(\d+)", said)):
+        raise UserError(f"mpy-cross gives no .mpy version ({said}); install it again with pip")
+    return int(match[1]), int(match[2])
+
+
+def build(target: Target) -> Files:
+    mpy = compiler_mpy()
+    files: Files = {}
+    for name, path in _modules():
+        source = path.read_bytes()
+        if not _MACHINE_CODE.search(source):
+            flags = [] if target.mpy[0] == mpy[0] else None
+        elif target.arch and target.mpy == mpy:
+            flags = [f"-march={target.arch}"]
+        elif target.has_viper:
+            flags = None
+        else:
+            continue  # The firmware falls back on the pin interrupt.
+        if flags is None:
+            files[f"lib/{name}"] = source
+        else:
+            files[f"lib/{name.removesuffix('.py')}.mpy"] = _compile(path, name, flags)
+    return files | {MAIN: _main()}
+
+
+def write(files: Files, folder: Path) -> None:
+    # What was left from another bundle could shadow these files.
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise UserError(f"{folder}: something is there already; name a new or empty folder")
+    for name, data in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(data)
+
+
+def _modules() -> Iterator[tuple[str, Path]]:
+    for folder in _FOLDERS:
+        for path in sorted(folder.rglob("*.py")):
+            if path.name != _FOR_TYPE_CHECKERS:
+                yield path.relative_to(folder.parent).as_posix(), path
+
+
+def _main() -> bytes:
+    beside = Path(radnode.__file__).parent.parent
+    in_wheel = beside / "radnode_boot" / MAIN
+    return (in_wheel if in_wheel.exists() else beside / MAIN).read_bytes()
+
+
+def _compile(path: Path, name: str, flags: list[str]) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder) / "module.mpy"
+        _mpy_cross(*flags, "-s", name, "-o", str(output), str(path))
+        return output.read_bytes()
+
+
+def _mpy_cross(*arguments: str) -> str:
+    mpy_cross.fix_perms()
+    try:
+        done = subprocess.run(
+            [mpy_cross.mpy_cross, *arguments], capture_output=True, text=True, errors="replace"
+        )
+    except OSError as error:
+        raise UserError(f"mpy-cross does not run here: {error.strerror}") from error
+    if done.returncode:
+        raise UserError(f"mpy-cross failed: {' '.join(done.stderr.split())}")
+    return done.stdout.strip()

@@ -1,0 +1,62 @@
+"""The boards on this computer, as records."""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+from radhost.conversation import Conversation, NoAnswer
+from radhost.errors import UserError
+from radhost.flashing import drives
+from radhost.flashing.console import watch
+from radhost.flashing.port import BoardPort
+from radhost.flashing.usb import usb_ports
+from radhost.records import Record
+
+_PATIENCE_S = 3.0  # Opening a port resets some boards, and they take a while to start.
+
+
+def find_boards(probe: bool) -> list[Record]:
+    found = [
+        _record(*known, port.vendor, port.product)
+        | {"port": port.device, "serial_number": port.serial_number}
+        for port in usb_ports()
+        if (known := port.known_as())
+    ]
+    if probe and found:
+        with ThreadPoolExecutor(len(found)) as pool:
+            answers = pool.map(_probe, [record["port"] for record in found])
+            found = [record | answer for record, answer in zip(found, answers, strict=True)]
+    mounted = drives.boot_drives()
+    in_boot_mode: list[tuple[str, str | None]] = [(one.chip, str(one.path)) for one in mounted]
+    in_boot_mode += [(chip, None) for chip in drives.unmounted_chips(mounted)]
+    return found + [
+        _record("boot", f"{chip} in boot mode", drives.VENDOR, drives.PRODUCTS[chip])
+        | {"drive": path}
+        for chip, path in in_boot_mode
+    ]
+
+
+def _record(kind: str, description: str, vendor: int, product: int) -> Record:
+    return {
+        "type": "port",
+        "port": None,
+        "drive": None,
+        "kind": kind,
+        "description": description,
+        "usb": f"{vendor:04x}:{product:04x}",
+        "serial_number": None,
+        "node": None,
+        "firmware": None,
+        "problem": None,
+    }
+
+
+def _probe(name: str) -> Record:
+    try:
+        with closing(BoardPort(name, _PATIENCE_S)) as port:
+            if not watch(port, _PATIENCE_S).has_frames:
+                raise NoAnswer("no node answers")
+            greeting = Conversation(name, port.serial, _PATIENCE_S).greet()
+    except UserError as error:
+        return {"problem": str(error).removeprefix(f"{name}: ")}
+    version = greeting.status.firmware.to_bytes(3, "big")
+    return {"node": greeting.node, "firmware": ".".join(map(str, version))}

@@ -1,0 +1,1 @@
+"""Programs that the host sends to MicroPython. The host reads them, and never imports them."""

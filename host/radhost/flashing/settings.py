@@ -1,0 +1,63 @@
+"""The settings that a board will have: those it has now, with the user's changes."""
+
+import json
+from dataclasses import dataclass
+from typing import cast
+
+from radhost.errors import UserError
+from radhost.node_settings import Values, checked
+
+SETTINGS = "settings.json"
+GOOD_SETTINGS = "settings.good"
+
+
+@dataclass(frozen=True)
+class Merged:
+    values: Values
+    is_file_unusable: bool  # The board has a settings.json, and the values are not from it.
+
+
+def check_changes(changes: Values) -> None:
+    """Refuse what would be wrong whatever the board has."""
+    values: Values = {"node": 1} | changes
+    # The other of the pair may be on the board.
+    for one, other in (("tx_pin", "rx_pin"), ("rx_pin", "tx_pin")):
+        if one in changes and other not in changes:
+            values[other] = changes[one]
+    # So may a pulse pin that frees the default one.
+    if "pin" not in changes:
+        values["pin"] = 1 if changes.get("led_pin") == 0 else 0
+    checked(values)
+
+
+def merge(text: bytes | None, good_text: bytes | None, changes: Values) -> Merged:
+    """The texts are those of settings.json and settings.good, where they exist."""
+    current, good = _parse(text), _parse(good_text)
+    if current is not None and not (_fault(current) and _fault(current | changes)):
+        return Merged(checked(current | changes), False)
+    if good is not None and not _fault(good):
+        return Merged(checked(good | changes), text is not None)
+    if current is not None and "node" in current:
+        raise UserError(
+            f"the board's {SETTINGS} is unusable: {_fault(current | changes)}; "
+            f"correct it with --set, or remove it with `mpremote rm {SETTINGS}`"
+        )
+    if "node" not in changes:
+        raise UserError("the board has no node id yet; give it one with --node, from 1 to 65535")
+    return Merged(checked(changes), text is not None)
+
+
+def _parse(text: bytes | None) -> Values | None:
+    try:
+        values = json.loads((text or b"").decode("utf-8-sig"))
+    except (ValueError, RecursionError):
+        return None
+    return cast(Values, values) if isinstance(values, dict) else None
+
+
+def _fault(values: Values) -> str | None:
+    try:
+        checked(values)
+    except UserError as error:
+        return str(error)
+    return None
