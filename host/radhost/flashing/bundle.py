@@ -17,7 +17,7 @@ Files = dict[str, bytes]  # By path on the board.
 
 FIRMWARE = ".".join(map(str, radnode.VERSION))
 MAIN = "main.py"
-_FOLDERS = [Path(package.__file__).parent for package in (radproto, radnode)]
+_FOLDERS = [Path(file).parent for file in (radproto.__file__, radnode.__file__)]
 PACKAGES = tuple(folder.name for folder in _FOLDERS)
 _FOR_TYPE_CHECKERS = "interfaces.py"
 _MACHINE_CODE = re.compile(rb"^\s*@micropython\.(viper|native)\b", re.MULTILINE)
@@ -49,6 +49,7 @@ def build(target: Target) -> Files:
     files: Files = {}
     for name, path in _modules():
         source = path.read_bytes()
+        flags: list[str] | None  # None ships the source.
         if not _MACHINE_CODE.search(source):
             flags = [] if target.mpy[0] == mpy[0] else None
         elif target.arch and target.mpy == mpy:

@@ -1,10 +1,7 @@
 """After a reset: is the new node running, and if not, why?"""
 
-from contextlib import suppress
-
-from radhost.conversation import Conversation, NoAnswer
 from radhost.errors import UserError
-from radhost.flashing.console import Signs, watch
+from radhost.flashing.console import Signs, greet, watch
 from radhost.flashing.port import BoardPort
 from radhost.flashing.repl import LinkLost, NoPrompt, Repl
 from radhost.node_settings import Values
@@ -13,14 +10,13 @@ from radproto import messages
 
 def confirm(port: BoardPort, settings: Values) -> messages.Status | None:
     """Gives the node's status, or None for a node that speaks on a UART."""
-    is_on_uart = "uart" in settings
-    signs = watch(port, port.patience_s / 5 if is_on_uart else port.patience_s)
+    signs = watch(port, port.patience_s / 10)
     for is_last in (False, True):
         if signs.complaint:
             raise UserError(f"the firmware is installed, but the node says: {signs.complaint}")
         if signs.on_uart == (settings["node"], settings.get("uart")):
             return None
-        if signs.has_frames and not is_on_uart and (status := _status(port, settings)):
+        if "uart" not in settings and signs == Signs() and (status := _status(port, settings)):
             return status
         if not is_last:
             signs = _watch_a_start(port)
@@ -31,12 +27,11 @@ def confirm(port: BoardPort, settings: Values) -> messages.Status | None:
 
 
 def _status(port: BoardPort, settings: Values) -> messages.Status | None:
-    with suppress(NoAnswer):
-        greeting = Conversation(port.name, port.serial, port.patience_s).greet()
-        # A node that cannot use its new settings runs on the last good ones.
-        if greeting.node == settings["node"] and not greeting.status.faults & messages.OLD_SETTINGS:
-            return greeting.status
-    return None
+    greeting = greet(port, port.patience_s)
+    if not greeting or greeting.node != settings["node"]:
+        return None
+    # A node that cannot use its new settings runs on the last good ones.
+    return None if greeting.status.faults & messages.OLD_SETTINGS else greeting.status
 
 
 def _watch_a_start(port: BoardPort) -> Signs:
@@ -51,5 +46,5 @@ def _watch_a_start(port: BoardPort) -> Signs:
         except NoPrompt:
             break
         else:
-            return watch(port, port.patience_s, ask=False)
+            return watch(port, port.patience_s)
     return Signs()

@@ -3,10 +3,9 @@
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
-from radhost.conversation import Conversation, NoAnswer
 from radhost.errors import UserError
 from radhost.flashing import drives
-from radhost.flashing.console import watch
+from radhost.flashing.console import greet_if_node
 from radhost.flashing.port import BoardPort
 from radhost.flashing.usb import usb_ports
 from radhost.records import Record
@@ -53,10 +52,10 @@ def _record(kind: str, description: str, vendor: int, product: int) -> Record:
 def _probe(name: str) -> Record:
     try:
         with closing(BoardPort(name, _PATIENCE_S)) as port:
-            if not watch(port, _PATIENCE_S).has_frames:
-                raise NoAnswer("no node answers")
-            greeting = Conversation(name, port.serial, _PATIENCE_S).greet()
+            greeting = greet_if_node(port, _PATIENCE_S)
     except UserError as error:
         return {"problem": str(error).removeprefix(f"{name}: ")}
+    if not greeting:
+        return {"problem": "no node answers"}
     version = greeting.status.firmware.to_bytes(3, "big")
     return {"node": greeting.node, "firmware": ".".join(map(str, version))}

@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from contextlib import closing, suppress
 
-from radhost.conversation import Conversation, NoAnswer
 from radhost.errors import UserError
 from radhost.flashing import bundle
 from radhost.flashing.board import HOW_TO_INSTALL, Board, identify
 from radhost.flashing.confirm import confirm
-from radhost.flashing.console import watch
+from radhost.flashing.console import greet_if_node
 from radhost.flashing.disk import Disk
 from radhost.flashing.install import Installed, install
 from radhost.flashing.port import BoardPort
@@ -46,13 +45,8 @@ def flash(port: BoardPort, changes: Values, discard_events: bool, say: Say) -> R
 
 
 def _mind_the_outbox(port: BoardPort, discard_events: bool, say: Say) -> None:
-    if not watch(port, port.patience_s / 5).has_frames:
-        return
-    try:
-        greeting = Conversation(port.name, port.serial, port.patience_s).greet()
-    except NoAnswer:
-        return  # Then no listener could collect its events either.
-    if queued := greeting.status.queued:
+    greeting = greet_if_node(port, port.patience_s / 5)
+    if greeting and (queued := greeting.status.queued):
         holds = f"{greeting.node} holds {plural(queued, 'event', 'events')} that no host has stored"
         if not discard_events:
             raise UserError(

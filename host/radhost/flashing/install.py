@@ -44,8 +44,8 @@ def install(disk: Disk, bundle: Files, changes: Values, say: Callable[[str], Non
         main = disk.survey(MAIN)
 
     names = disk.names()
-    texts = [disk.read(name) if name in names else None for name in (SETTINGS, GOOD_SETTINGS)]
-    merged = merge(*texts, changes)
+    text, good = (disk.read(one) if one in names else None for one in (SETTINGS, GOOD_SETTINGS))
+    merged = merge(text, good, changes)
     # The root comes before lib in the search for modules.
     in_the_way = [one + end for one in PACKAGES for end in ("", ".py", ".mpy")]
     in_the_way += [SETTINGS] * merged.is_file_unusable + [MAIN] * _is_foreign(disk, main, bundle)
