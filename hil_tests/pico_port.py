@@ -50,7 +50,7 @@ class PicoPort:
 
     def __init__(self, uf2, path):
         self.path = path
-        self.received = 0  # Bytes from the host.
+        self.received = bytearray()  # All that the host has sent.
         self.console = bytearray()  # All that the Pico has sent to the port.
         self._pico = _PacedPico(uf2)
         self._plug = ExitStack()
@@ -135,7 +135,7 @@ class PicoPort:
     def _exchange(self):
         with suppress(BlockingIOError):
             data = os.read(self._terminal, 4096)
-            self.received += len(data)
+            self.received += data
             self._pico.send(data)
         output = self._pico.take_output()
         self.console += output

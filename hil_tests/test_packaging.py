@@ -1,8 +1,12 @@
 import json
 import tomllib
 
+import pytest
+
 import radnode
 from hil_tests.rigs import ROOT
+from radhost.cli import main
+from radhost.flashing import bundle
 
 PACKAGE = json.loads((ROOT / "firmware/package.json").read_text())
 
@@ -17,3 +21,37 @@ def test_the_board_gets_every_file_it_can_import():
 def test_one_version_everywhere():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     assert project["version"] == PACKAGE["version"] == ".".join(map(str, radnode.VERSION))
+
+
+@pytest.mark.parametrize(
+    ("arch", "number"), [("armv6m", 4), ("armv7emsp", 7), ("xtensawin", 10), ("rv32imc", 11)]
+)
+def test_every_module_compiles_and_only_the_kernel_is_machine_code(arch, number):
+    files = bundle.build(bundle.Target(bundle.compiler_mpy(), arch, has_viper=True))
+    assert files.pop("main.py") == (ROOT / "firmware/main.py").read_bytes()
+    modules = {target for target, _ in PACKAGE["urls"]} - {"main.py"}
+    assert set(files) == {target.removesuffix(".py") + ".mpy" for target in modules}
+    assert {data[:2] for data in files.values()} == {b"M\x06"}
+    arches = {path: data[2] >> 2 for path, data in files.items() if data[2] >> 2}
+    assert arches == {"lib/radnode/kernel.mpy": number}
+
+
+def test_the_bundle_for_copying_by_hand_suits_any_board(tmp_path, capsys):
+    folder = tmp_path / "bundle"
+    assert main(["flash", "--output", str(folder), "--node", "3", "--json"]) == 0
+    files = {
+        path.relative_to(folder).as_posix(): path.read_bytes()
+        for path in folder.rglob("*")
+        if path.is_file()
+    }
+    assert json.loads(capsys.readouterr().out)["files"] == sorted(files)
+    assert json.loads(files["settings.json"]) == {"node": 3, "version": 1}
+    assert {path for path in files if path.endswith(".py")} == {"main.py", "lib/radnode/kernel.py"}
+    assert not any(data[2] >> 2 for path, data in files.items() if path.endswith(".mpy"))
+
+    assert main(["flash", "--output", str(folder)]) == 2
+    assert "something is there already" in capsys.readouterr().err
+    assert main(["flash", "--output", str(tmp_path / "other"), "--pin", "4"]) == 2
+    assert "node is missing" in capsys.readouterr().err
+    assert main(["flash", "--output", str(tmp_path / "other")]) == 0
+    assert not (tmp_path / "other/settings.json").exists()
