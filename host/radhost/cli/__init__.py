@@ -8,7 +8,9 @@ from radhost.blas import use_one_thread
 from radhost.cli.config import config
 from radhost.cli.demo import demo
 from radhost.cli.emulate import emulate
+from radhost.cli.flash import flash
 from radhost.cli.listen import listen
+from radhost.cli.ports import ports
 from radhost.cli.replay import replay
 from radhost.cli.selftest import selftest
 from radhost.cli.simulate import simulate
@@ -21,7 +23,19 @@ _INTERRUPTED = 130
 
 
 @click.group(
-    commands=[demo, listen, replay, emulate, track, simulate, study, config, selftest],
+    commands=[
+        demo,
+        listen,
+        replay,
+        emulate,
+        track,
+        simulate,
+        study,
+        flash,
+        ports,
+        config,
+        selftest,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(package_name="radhost")
