@@ -9,7 +9,25 @@ from radhost.wire import per_second
 from radproto import messages
 
 _STRAGGLER_S = 5.0  # How long after a reboot the old boot's frames may still be on their way.
-_FAULT_NAMES = {messages.OVERRUN: "overrun", messages.NO_DATA: "no_data"}
+_FAULT_NAMES = {
+    messages.OVERRUN: "overrun",
+    messages.NO_DATA: "no_data",
+    messages.DEAD_TUBE: "dead_tube",
+    messages.NOISE: "noise",
+    messages.SATURATED: "saturated",
+    messages.OLD_SETTINGS: "old_settings",
+}
+_FAULT_DETAILS = {
+    "no_data": "some of its time went unobserved",
+    "dead_tube": "no pulses for too long; check the tube, the module's power and the pulse wire",
+    "noise": "its pulses are not a detector's; check the pulse cable, its shield and the ground",
+    "saturated": "too many pulses to count; a strong source may be very near, even if it is silent",
+    "old_settings": "its settings file is unusable, so the last good one runs; save them again",
+}
+_RESET_DETAILS = {
+    "watchdog": "it hung, and restarted {:,.0f} s ago; if this recurs, check its power and wiring",
+    "crash": "its firmware failed, and restarted {:,.0f} s ago; if this recurs, flash it again",
+}
 
 
 @dataclass
@@ -30,6 +48,7 @@ class NodeHealth:
     _lost_pulses: int = 0
     _lost_events: int = 0
     _faults: int = 0
+    _reset: str | None = None
 
     def entered(self, ticks: int, t: float) -> None:
         # A repeated enter can arrive after its own exit.
@@ -57,6 +76,8 @@ class NodeHealth:
             self.inside_since = None  # Its exit may have been lost.
         # On a link that never answers the node drops everything in the end, most of it delivered.
         lost_events = max(0, min(status.dropped, status.issued - status.unsent - self.events))
+        is_testing = bool(status.state & messages.TESTING)
+        reset = _known(messages.RESETS, status.reset)
         record: Record = {
             "type": "status",
             "node": self.node,
@@ -66,6 +87,7 @@ class NodeHealth:
             "firmware": ".".join(str(part) for part in status.firmware.to_bytes(3, "big")),
             "inside": bool(status.state & messages.INSIDE),
             "adaptive": bool(status.state & messages.ADAPTIVE),
+            "testing": is_testing,
             "threshold": None if status.state & messages.WARMING_UP else status.threshold,
             "window": status.window_ms / 1000,
             "hold": status.hold_ms / 1000,
@@ -79,19 +101,25 @@ class NodeHealth:
             "queued": status.queued,
             "issued": status.issued,
             "interval": self._interval_s,
+            "capture": _known(messages.CAPTURES, status.capture),
+            "reset": reset,
+            "lockout": None if status.lockout_us is None else status.lockout_us / 1e6,
+            "rejected": status.rejected,
             "clock_error": round(clock_error, 6),
         }
         # Counters outlast a status that was lost, where a fault bit does not.
         faults = [
-            (name, "reported by the node")
+            (name, _detail(name, is_testing))
             for name in _fault_names(status.faults & ~self._faults & ~messages.OVERRUN)
         ]
         if status.lost_pulses > self._lost_pulses:
             faults.append(("overrun", f"{status.lost_pulses} pulses lost since it started"))
         if lost_events > self._lost_events:
             faults.append(("events_lost", f"its outbox overflowed; {lost_events} never arrived"))
+        if reset in _RESET_DETAILS and reset != self._reset:
+            faults.append((reset, _RESET_DETAILS[reset].format(uptime)))
         self._faults, self._lost_pulses = status.faults, status.lost_pulses
-        self._lost_events = lost_events
+        self._lost_events, self._reset = lost_events, reset
         return [record, *(fault_record(self.node, utc, *fault) for fault in faults)]
 
 
@@ -131,6 +159,16 @@ class Roster:
 
     def check(self, now: float, utc: float) -> list[Record]:
         return [record for node in self._current.values() for record in node.check(now, utc)]
+
+
+def _known(names: tuple[str, ...], code: int | None) -> str | None:
+    return names[code] if code and code < len(names) else None
+
+
+def _detail(fault: str, is_testing: bool) -> str:
+    if fault == "no_data" and is_testing:
+        return "it is in a self-test, and does not watch its detector until that ends"
+    return _FAULT_DETAILS.get(fault, "reported by the node")
 
 
 def _fault_names(bits: int) -> list[str]:

@@ -12,9 +12,15 @@ from radhost.station import Chunk, Station
 from radhost.store import Store
 from radhost.tracking import Tracking
 from radnode.settings import Settings
+from radproto.framing import frame
+from radproto.packet import Packet
 
 EPOCH = 1.8e9
 SCENE = make_scene(SceneOptions(nodes=10, size=400, seed=3))
+
+
+def from_node(message, node=1, boot=1, sent=50_000):
+    return frame(Packet(message.KIND, node, boot, sent, message.pack()).pack())
 
 
 class Host:

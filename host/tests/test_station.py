@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from host.tests.station_rig import EPOCH, SCENE, Host
+from host.tests.station_rig import EPOCH, SCENE, Host, from_node
 from radhost.errors import UserError
 from radhost.history import History
 from radhost.sim.serial_world import PORT
@@ -23,10 +23,6 @@ def host(tmp_path):
     host = Host(tmp_path / "frames.db", SCENE.site)
     yield host
     host.close()
-
-
-def from_node(message, node=1, boot=1, sent=50_000):
-    return frame(Packet(message.KIND, node, boot, sent, message.pack()).pack())
 
 
 def rows(host, table):

@@ -18,7 +18,7 @@ from radhost.words import plural
 
 _UNIX_TIMES = (1e9, 1e10)  # Outside these, a time is on some log's own base.
 _STATUS_REPEAT_S = 60
-_STATUS_NEWS = ("boot", "threshold", "faults", "lost_pulses", "lost_events")
+_STATUS_NEWS = ("boot", "threshold", "testing", "faults", "lost_pulses", "lost_events")
 _COLOURS = {"enter": "red", "fault": "yellow", "track": "green"}
 
 
@@ -33,13 +33,13 @@ class Printer:
         self._last_status: dict[int, Record] = {}
 
     def emit(self, record: Record) -> None:
+        kind = record["type"]
         if self._as_json:
             click.echo(json.dumps(record, allow_nan=False))
-        elif self._is_for_people(record):
-            kind = record["type"]
+        elif text := self._describe(record):
             t = next(record[key] for key in ("t", "exit", "until", "end") if key in record)
             label = click.style(f"{kind.replace('_', ' '):<8}", fg=_COLOURS.get(kind))
-            click.echo(f"{_clock(t)}  {label}  {self._who(record)}{_DESCRIBE[kind](record)}")
+            click.echo(f"{_clock(t)}  {label}  {self._who(record)}{text}")
 
     def emit_tracks(
         self,
@@ -72,19 +72,22 @@ class Printer:
         name = "".join(filter(str.isprintable, listed.name or "")) if listed else ""
         return f"node {record['node']:<3}" + (f" ({name})  " if name else "  ")
 
-    def _is_for_people(self, record: Record) -> bool:
-        return self._is_news(record) if record["type"] == "status" else record["type"] != "watch"
+    def _describe(self, record: Record) -> str | None:
+        """None for a record that people need not see."""
+        if record["type"] == "status":
+            return self._news(record)
+        return None if record["type"] == "watch" else _DESCRIBE[record["type"]](record)
 
-    def _is_news(self, status: Record) -> bool:
+    def _news(self, status: Record) -> str | None:
         last = self._last_status.get(status["node"])
         if (
             last is not None
             and abs(status["t"] - last["t"]) < _STATUS_REPEAT_S
             and all(status[key] == last[key] for key in _STATUS_NEWS)
         ):
-            return False
+            return None
         self._last_status[status["node"]] = status
-        return True
+        return _status(status, is_first=last is None or last["boot"] != status["boot"])
 
 
 def _clock(t: float) -> str:
@@ -106,7 +109,7 @@ def _pass(record: Record) -> str:
     return ", ".join(parts)
 
 
-def _status(record: Record) -> str:
+def _status(record: Record, is_first: bool) -> str:
     parts = [] if record["rate"] is None else [f"{record['rate']:.1f}/s"]
     if record["background"] is not None:
         parts.append(f"background {record['background']:.2f}/s")
@@ -115,10 +118,26 @@ def _status(record: Record) -> str:
     else:
         parts.append(f"threshold {record['threshold']}")
     parts += [f"clock ±{record['clock_error'] * 1000:.1f} ms", f"firmware {record['firmware']}"]
+    if is_first:
+        parts += _boot(record)
+    if record["rejected"]:
+        parts.append(f"{plural(record['rejected'], 'edge', 'edges')} rejected")
     parts += [
         f"{record[f'lost_{k}']} {k} lost" for k in ("pulses", "events") if record[f"lost_{k}"]
     ]
-    return ", ".join(parts + record["faults"])
+    if record["testing"]:
+        parts.append("in a self-test")
+    return ", ".join(parts + [fault.replace("_", " ") for fault in record["faults"]])
+
+
+def _boot(record: Record) -> list[str]:
+    """What holds for a whole boot, and so is said once."""
+    parts = [f"{record['capture']} capture"] if record["capture"] else []
+    if record["lockout"]:
+        parts.append(f"lockout {record['lockout'] * 1e6:.0f} µs")
+    if record["reset"]:
+        parts.append(f"last reset: {record['reset']}")
+    return parts
 
 
 def _track(record: Record) -> str:
@@ -160,7 +179,6 @@ _DESCRIBE: dict[str, Callable[[Record], str]] = {
     "enter": lambda _: "above its threshold",
     "pass": _pass,
     "progress": _pass,
-    "status": _status,
     "fault": lambda record: f"{record['fault'].replace('_', ' ')}: {record['detail']}",
     "port": lambda record: f"{record['port']}: {record['detail']}",
     "track": _track,
