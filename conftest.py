@@ -4,11 +4,17 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from radhost.blas import use_one_thread
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=300)
 settings.load_profile("seeded")
 
 _ABSENT_RIG = "this rig is absent"
 _SHARED = Path(os.environ.get("RADHOST_SHARED", Path(__file__).parent.parent / "shared"))
+# Every other file in hil_tests/ keeps real time, or shares a rig.
+_UNTIMED_HIL_TESTS = {"test_31_bit.py", "test_packaging.py"}
+_MOST_BUSY_WORKERS = 4
+_LOWEST_PRIORITY = 19
 
 
 @pytest.fixture
@@ -51,3 +57,41 @@ def pytest_runtest_makereport(item):
         report.outcome = "failed"
         report.longrepr = f"this test may not skip here: {report.longrepr[2]}"
     return report
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_cmdline_main(config):
+    """The whole suite runs in parallel unless told otherwise. Named files run in one process."""
+    option = config.option
+    if not config.pluginmanager.hasplugin("xdist") or hasattr(config, "workerinput"):
+        return
+    is_debugging = option.usepdb or option.capture == "no"
+    if option.numprocesses is None and not option.file_or_dir and not is_debugging:
+        # One more than the cores, since the worker with the timed tests mostly sleeps.
+        option.numprocesses = min(os.cpu_count() or 1, _MOST_BUSY_WORKERS) + 1
+    if option.numprocesses:
+        use_one_thread()
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_make_scheduler(config, log):
+    from xdist.scheduler import LoadScopeScheduling
+
+    class TimedTestsTogether(LoadScopeScheduling):
+        """As the largest scope they are handed out first, to a worker of full priority."""
+
+        def _split_scope(self, nodeid):
+            return "timed" if _is_timed(nodeid) else nodeid
+
+    return TimedTestsTogether(config, log)
+
+
+def pytest_runtest_setup(item):
+    """Busy workers give way to the timed tests, which allow errors of only 2 ms."""
+    if hasattr(item.config, "workerinput") and hasattr(os, "nice") and not _is_timed(item.nodeid):
+        os.nice(_LOWEST_PRIORITY - os.nice(0))
+
+
+def _is_timed(nodeid):
+    path = Path(nodeid.partition("::")[0])
+    return path.parts[0] == "hil_tests" and path.name not in _UNTIMED_HIL_TESTS
