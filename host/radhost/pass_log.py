@@ -43,6 +43,13 @@ class Entry:
         self.fixed: Pass | None = None
         self.inside_at: float | None = None  # When it was last known to be open.
         self.inside_s = 0.0  # How long it must have lasted by then.
+        self._miscounted: bool | None = None
+
+    def note_faults(self, heard: Heard) -> None:
+        """An event says only that there was a fault. The statuses meanwhile say which."""
+        report = heard.report
+        if report and report.boot == heard.packet.boot and (report.miscounts or report.overran):
+            self._miscounted = self._miscounted or report.miscounts
 
     def timed(self) -> Pass:
         heard = self.heard
@@ -59,9 +66,9 @@ class Entry:
 
     def value(self) -> Pass:
         one = self.fixed or self.timed()
-        if isinstance(self.event, Summary):
-            return one
-        return replace(one, exit=one.enter + self.inside_s)
+        if not isinstance(self.event, Summary):
+            one = replace(one, exit=one.enter + self.inside_s, suspect=bool(self._miscounted))
+        return replace(one, miscounted=self._miscounted) if one.suspect else one
 
     def is_firm(self, now: float) -> bool:
         """Whether only something late can still change it."""
@@ -89,6 +96,7 @@ class PassLog:
         elif _rank(event) <= _rank(entry.event):
             return entry.key
         entry.heard, entry.event, entry.fixed = heard, event, None
+        entry.note_faults(heard)
         if isinstance(event, Exit):
             self._close(entry)
         age_s = (heard.clock.latest - entry.enter - max(_rank(event)[1], 0)) * TICK_S
@@ -102,6 +110,7 @@ class PassLog:
         entry = self._newest.get(heard.packet.node)
         if entry is None or entry.inside_at is None or entry.name[1] != heard.packet.boot:
             return
+        entry.note_faults(heard)
         lasted_s = (unwrap(heard.packet.sent, entry.enter) - entry.enter) * TICK_S
         lag_s = heard.report.window + heard.report.hold if heard.report else _USUAL_EXIT_LAG_S
         is_outside = isinstance(heard.message, Status) and not heard.message.state & INSIDE

@@ -36,10 +36,19 @@ class Report:
     had_gap: bool  # Since the status before.
     lost: int  # It grows when something is lost.
     issued: int  # Events since the boot.
+    overran: bool = False  # These three, now or since the status before.
+    is_dead: bool = False
+    miscounts: bool = False  # Because of noise or saturation.
+    is_testing: bool = False
 
     @property
     def silent_at(self) -> float:
         return self.t + MISSED_STATUSES * self.interval
+
+    @property
+    def is_impaired(self) -> bool:
+        """A node tells of these at once, so unlike a dead tube they take no earlier watch back."""
+        return self.miscounts or self.is_testing
 
 
 class Watcher:
@@ -66,7 +75,9 @@ class Watcher:
     def since_status(self) -> list[Watch]:
         """The watch, if any, that no status has vouched for yet."""
         last = self.last
-        if last is None or last.threshold is None or self._was_down or self.heard_at <= last.t:
+        if last is None or last.threshold is None or self.heard_at <= last.t:
+            return []
+        if self._was_down or last.is_impaired:
             return []
         settings = last.threshold, last.background, last.window, last.hold
         return [Watch(last.node, last.t, self.heard_at, *settings)]
@@ -109,12 +120,12 @@ class Watcher:
             self._missed_counts += (new.background or 0) * min(max(new.t - old.t, 0), _RATE_S)
         elif new.rate is not None:
             self._empty_since, self._missed_counts = math.inf, 0.0
-        is_dead = self._missed_counts >= DEAD_COUNTS or (new.rate == 0 and not new.background)
+        is_empty = self._missed_counts >= DEAD_COUNTS or (new.rate == 0 and not new.background)
         is_blind = new.had_gap and new.rate is None and new.uptime >= _RATE_S
-        was_down, self._was_down = self._was_down, is_dead or is_blind
+        was_down, self._was_down = self._was_down, new.is_dead or is_empty or is_blind
         if self._was_down and not was_down:
             self._retract(min(self._empty_since, new.t) - 2 * _RATE_S)
-        return not (was_down or self._was_down)
+        return not (was_down or self._was_down or old.is_impaired or new.is_impaired)
 
     def _add(self, watch: Watch) -> None:
         self.changed_from = min(self.changed_from, watch.start)

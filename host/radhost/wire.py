@@ -87,6 +87,10 @@ def to_report(packet: Packet, status: messages.Status, t: float) -> Report:
         had_gap=bool(status.faults & messages.NO_DATA),
         lost=status.lost_pulses,
         issued=status.issued,
+        overran=bool(status.faults & messages.OVERRUN),
+        is_dead=bool(status.faults & messages.DEAD_TUBE),
+        miscounts=bool(status.faults & (messages.NOISE | messages.SATURATED)),
+        is_testing=bool(status.state & messages.TESTING),
     )
 
 

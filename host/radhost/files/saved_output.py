@@ -1,6 +1,7 @@
 """The passes and watches in the JSON lines that `--json` printed."""
 
 import json
+import math
 from bisect import bisect_right, insort
 from collections import defaultdict
 from collections.abc import Iterator
@@ -27,6 +28,9 @@ class SavedOutput:
         self._watches: dict[Watch, None] = {}
         self._log = WatchLog()
         self._troubles = 0
+        # When each node's statuses last told of these.
+        self._miscounted_at: dict[int, float] = {}
+        self._overran_at: dict[int, float] = {}
 
     def read(self, file: TextFile) -> Iterator[tuple[int, Pass]]:
         """Passes, with their lines. One that began and has no exit is cut."""
@@ -36,6 +40,7 @@ class SavedOutput:
             try:
                 record = _parse(line)
                 one = self._take(record)
+                one = one and self._judged(one)
             except ValueError as error:
                 raise UserError(f"{file.path}:{number}: {error}") from None
             if one is not None and record["type"] == "pass":
@@ -54,7 +59,11 @@ class SavedOutput:
         if kind == "watch":
             self._watches[_watch(record)] = None
         elif kind == "status":
-            self._log.report(self._report(record))
+            self._log.report(report := self._report(record))
+            if report.miscounts:
+                self._miscounted_at[report.node] = report.t
+            if report.overran:
+                self._overran_at[report.node] = report.t
         elif kind == "pass" or (kind in ("enter", "progress") and "node" in record):
             node = _node(record)
             if "seq" in record:
@@ -66,6 +75,15 @@ class SavedOutput:
             return _pass(record, "exit")
         return None
 
+    def _judged(self, one: Pass) -> Pass:
+        """A record says only that there was a fault. The statuses before it say which."""
+        miscounted, overran = (
+            one.enter <= told_at.get(one.node, -math.inf)
+            for told_at in (self._miscounted_at, self._overran_at)
+        )
+        is_known = one.suspect and (miscounted or overran)
+        return replace(one, miscounted=miscounted) if is_known else one
+
     def _report(self, record: Record) -> Report:
         lost = _whole(record, "lost_pulses")
         if "issued" not in record:
@@ -73,7 +91,8 @@ class SavedOutput:
             self._troubles += 1
             lost += _whole(record, "lost_events")
             lost = -self._troubles if _whole(record, "queued") else lost
-        faults = record.get("faults")
+        listed = record.get("faults")
+        faults = cast(list[object], listed) if isinstance(listed, list) else []
         return Report(
             _node(record),
             _whole(record, "boot"),
@@ -85,9 +104,13 @@ class SavedOutput:
             _number(record, "hold"),
             _optional(record, "background"),
             _optional(record, "rate"),
-            had_gap=isinstance(faults, list) and "no_data" in faults,
+            had_gap="no_data" in faults,
             lost=lost,
             issued=_whole(record, "issued") if "issued" in record else 0,
+            overran="overrun" in faults,
+            is_dead="dead_tube" in faults,
+            miscounts="noise" in faults or "saturated" in faults,
+            is_testing=record.get("testing") is True,
         )
 
 

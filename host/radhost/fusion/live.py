@@ -223,8 +223,8 @@ class LiveTracker:
 
 
 def _is_solid(one: Pass) -> bool:
-    """Not a blip, nor an open pass that may yet prove to be one."""
-    return not one.is_blip and not (one.cut and one.duration < _NEWS_S)
+    """Sound, and neither a blip nor an open pass that may yet prove to be one."""
+    return one.is_sound and not one.is_blip and not (one.cut and one.duration < _NEWS_S)
 
 
 def _is_over(held: Collection[_Held], t: float) -> bool:

@@ -43,10 +43,18 @@ class Pass:
     blind: float = 0.0  # The share of the pass for which the node had no data.
     cut: bool = False  # The data ended, so the true exit is later.
     suspect: bool = False  # The node had a fault during the pass.
+    miscounted: bool | None = None  # It was noise or saturation, not only an overrun. If known.
 
     @property
     def duration(self) -> float:
         return self.exit - self.enter
+
+    @property
+    def is_sound(self) -> bool:
+        """An overrun only loses time, which `blind` tells. Other faults make or hide pulses."""
+        if self.miscounted is None:
+            return not self.suspect or self.blind > 0
+        return not self.miscounted
 
     @property
     def is_blip(self) -> bool:

@@ -47,7 +47,7 @@ def find_tracks(
     watches = [checks.checked_watch(watch) for watch in watches]
     positions = {number: (node.x, node.y) for number, node in listed.items()}
     neighbours = Neighbours(positions)
-    chatter = Chatter.of([] if watches else placed, len(listed))
+    chatter = Chatter.of([] if watches else [one for one in placed if one.is_sound], len(listed))
     return [
         passage
         for group in group_by_time(placed)
@@ -68,7 +68,17 @@ class _Group:
     model: Model
 
     def passages(self, neighbours: Neighbours) -> list[Track | NoTrack]:
-        found = Association(self.passes, self.positions, neighbours, self._estimate).passages()
+        sound = [one for one in self.passes if one.is_sound]
+        if not sound:
+            return [NoTrack(tuple(self.passes), "every pass came during a fault")]
+        found = self._shared_out(sound, neighbours)
+        if len(sound) < len(self.passes) and isinstance(found[0], NoTrack) and len(found) == 1:
+            reason = f"{found[0].reason}, leaving out the passes that came during a fault"
+            return [NoTrack(tuple(self.passes), reason)]
+        return found
+
+    def _shared_out(self, sound: Sequence[Pass], neighbours: Neighbours) -> list[Track | NoTrack]:
+        found = Association(sound, self.positions, neighbours, self._estimate).passages()
         if sum(isinstance(one, Track) for one in found) > 1:
             # Few nodes on a bent path can look like the passages of two sources.
             passes = sorted({one for passage in found for one in passage.passes}, key=Pass.order)

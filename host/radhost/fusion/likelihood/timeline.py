@@ -18,10 +18,11 @@ def divide(
     sensor: Sensor, own: Sequence[Pass], usable: Container[Pass], start: float, end: float
 ) -> Timeline:
     """From `start` to `end`. `own` is all of the node's passes, in order, usable or not."""
+    # With no word of when a node ran, its passes show that it did around them, if it had no fault.
+    presumed = [(start, end)] if all(one.is_sound for one in own) else []
     own = [one for one in own if one.exit >= start and one.enter <= end]
     half = sensor.window / 2
-    # With no word of when a node ran, its passes show that it did around them.
-    watched = [(first + half, last - half) for first, last in sensor.alive] or [(start, end)]
+    watched = [(first + half, last - half) for first, last in sensor.alive] or presumed
     passes = [
         (
             one,
@@ -42,8 +43,8 @@ def divide(
                 continue
             if since < one.enter and (one in usable or not after_pass):
                 silences.append((since, one.enter, after_pass, True))
-            # After a pass that was cut, nothing is known until the node speaks again.
-            since, after_pass = (until if one.cut else one.exit), True
+            # After a cut or a fault, nothing is known until the node speaks again.
+            since, after_pass = (until if one.cut or not one.is_sound else one.exit), True
         if since < until:
             silences.append((since, until, after_pass, False))
     return Timeline(sensor, passes, silences)
