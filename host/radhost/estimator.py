@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from radhost.fusion.grouping import group_by_time, span
 from radhost.fusion.model import Method, Model, Node, NoTrack, Pass, Track, Watch
-from radhost.fusion.tracks import find_tracks
+from radhost.fusion.tracks import Finder
 from radhost.watch_log import WatchLog
 
 
@@ -24,6 +25,8 @@ class Estimator:
             return [
                 p for group in groups for p in self.passages(group, watches.during(*span(group)))
             ]
-        return find_tracks(
-            passes, self.nodes, watches=watches, method=self.method, model=self.model
-        )
+        return self._finder.passages(passes, watches)
+
+    @cached_property
+    def _finder(self) -> Finder:
+        return Finder(self.nodes, self.method, self.model)

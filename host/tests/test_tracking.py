@@ -11,6 +11,7 @@ from radhost import tracking
 from radhost.fitter import FitterLost
 from radhost.fusion.model import NoTrack, Pass, Track
 from radhost.fusion.motion import Path, Piece
+from radhost.fusion.tracks import Finder
 from radhost.history import History
 
 MID_PASSAGE = 28
@@ -28,7 +29,7 @@ def host(tmp_path):
 def digest(monkeypatch):
     """A quick estimator whose track changes with every bit of its passes and watches."""
 
-    def find(passes, nodes, *, watches, **_):
+    def find(_, passes, watches):
         passes = tuple(sorted(passes, key=Pass.order))
         if len({one.node for one in passes if not one.is_blip}) < 3:
             return [NoTrack(passes, "too few")]
@@ -36,7 +37,7 @@ def digest(monkeypatch):
         path = Path((Piece("linear", start, end, 0, 0, 1, 0),))
         return [Track(passes, "counts", path, zlib.crc32(repr((passes, watches)).encode()))]
 
-    monkeypatch.setattr("radhost.estimator.find_tracks", find)
+    monkeypatch.setattr(Finder, "passages", find)
 
 
 def assert_agreed(host, count=1):
@@ -193,7 +194,7 @@ class TestAgreement:
 
 
 def test_a_fit_that_raises_is_told_as_the_reason(host, monkeypatch):
-    monkeypatch.setattr("radhost.estimator.find_tracks", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(Finder, "passages", lambda *_: 1 / 0)
     host.boot(pulses=[2])
     host.world.run_until(30)
     [record] = host.of("no_track")

@@ -10,7 +10,7 @@ import pytest
 from radhost.cli import main
 from radhost.files.logs import LogOptions, read_logs
 from radhost.fusion.model import Node, Watch
-from radhost.fusion.tracks import find_tracks
+from radhost.fusion.tracks import Finder
 from radhost.pulses import PulseTrain
 from radhost.sim.replay import replay
 from radhost.sim.virtual import NodeOptions
@@ -177,13 +177,14 @@ def test_the_options_the_nodes_and_the_watches_reach_the_fit(
 ):
     calls = []
 
-    def spy(_, nodes, *, watches, method, model):
-        calls.append(({node.threshold for node in nodes.values()}, method, model))
+    def spy(finder, _, watches):
+        nodes = finder.nodes
+        calls.append(({node.threshold for node in nodes.values()}, finder.method, finder.model))
         assert {watch.node for watch in watches} == set(nodes)
-        return find_tracks([], nodes)
+        return []
 
     (tmp_path / "out").write_text(radhost("replay pulses.csv --json"))
-    monkeypatch.setattr("radhost.estimator.find_tracks", spy)
+    monkeypatch.setattr(Finder, "passages", spy)
     radhost(command)
     radhost(f"{command} --method times --model parked")
     assert calls == [({10}, None, "auto"), ({10}, "times", "parked")]

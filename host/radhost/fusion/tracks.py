@@ -18,7 +18,6 @@ from radhost.fusion.model import (
     Node,
     NoTrack,
     Pass,
-    Positions,
     Track,
     Undetermined,
     Watch,
@@ -41,72 +40,84 @@ def find_tracks(
     say when nodes were alive, so that their silence counts. With no `method`, the best is taken
     that the passes allow. Raises ValueError for a value that is not finite or is out of range.
     """
-    checks.check_choices(method, model)
-    listed = {number: checks.checked_node(number, node) for number, node in nodes.items()}
-    placed = sorted({checks.checked_pass(p) for p in passes if p.node in listed}, key=Pass.order)
-    watches = [checks.checked_watch(watch) for watch in watches]
-    positions = {number: (node.x, node.y) for number, node in listed.items()}
-    neighbours = Neighbours(positions)
-    chatter = Chatter.of([] if watches else [one for one in placed if one.is_sound], len(listed))
-    return [
-        passage
-        for group in group_by_time(placed)
-        for passage in _Group(group, listed, positions, watches, chatter, method, model).passages(
-            neighbours
-        )
-    ]
+    return Finder(nodes, method, model).passages(passes, watches)
+
+
+class Finder:
+    """`find_tracks` for one site, which is checked and laid out only once."""
+
+    def __init__(
+        self, nodes: Mapping[int, Node | tuple[float, float]], method: Method | None, model: Model
+    ) -> None:
+        checks.check_choices(method, model)
+        self.method: Method | None = method
+        self.model: Model = model
+        self.nodes = {number: checks.checked_node(number, node) for number, node in nodes.items()}
+        self.positions = {number: (node.x, node.y) for number, node in self.nodes.items()}
+        self.neighbours = Neighbours(self.positions)
+
+    def passages(self, passes: Iterable[Pass], watches: Iterable[Watch]) -> list[Track | NoTrack]:
+        checked = {checks.checked_pass(one) for one in passes if one.node in self.nodes}
+        placed = sorted(checked, key=Pass.order)
+        watches = [checks.checked_watch(watch) for watch in watches]
+        chatter = Chatter.of([] if watches else [p for p in placed if p.is_sound], len(self.nodes))
+        return [
+            passage
+            for group in group_by_time(placed)
+            for passage in _Group(self, group, watches, chatter).passages()
+        ]
 
 
 @dataclass(frozen=True)
 class _Group:
+    finder: Finder
     passes: Sequence[Pass]
-    nodes: Mapping[int, Node]
-    positions: Positions
     watches: Sequence[Watch]
     chatter: Chatter
-    method: Method | None
-    model: Model
 
-    def passages(self, neighbours: Neighbours) -> list[Track | NoTrack]:
+    def passages(self) -> list[Track | NoTrack]:
         sound = [one for one in self.passes if one.is_sound]
         if not sound:
             return [NoTrack(tuple(self.passes), "every pass came during a fault")]
-        found = self._shared_out(sound, neighbours)
+        found = self._shared_out(sound)
         if len(sound) < len(self.passes) and isinstance(found[0], NoTrack) and len(found) == 1:
             reason = f"{found[0].reason}, leaving out the passes that came during a fault"
             return [NoTrack(tuple(self.passes), reason)]
         return found
 
-    def _shared_out(self, sound: Sequence[Pass], neighbours: Neighbours) -> list[Track | NoTrack]:
-        found = Association(sound, self.positions, neighbours, self._estimate).passages()
+    def _shared_out(self, sound: Sequence[Pass]) -> list[Track | NoTrack]:
+        finder = self.finder
+        found = Association(sound, finder.positions, finder.neighbours, self._estimate).passages()
         if sum(isinstance(one, Track) for one in found) > 1:
             # Few nodes on a bent path can look like the passages of two sources.
             passes = sorted({one for passage in found for one in passage.passes}, key=Pass.order)
-            whole = noise_free.exact(passes, self.positions, self.model)
+            whole = noise_free.exact(passes, finder.positions, finder.model)
             if whole is not None and len(whole.passes) == len(passes):
-                fit = partial(self._likeliest, passes, [])
+                if finder.method == "paper":
+                    return [whole]
                 with suppress(Undetermined):
-                    return [whole if self.method == "paper" else noise_free.with_doubt(whole, fit)]
+                    return [noise_free.with_doubt(whole, partial(self._likeliest, passes, []))]
         return found
 
     def _estimate(self, passes: Sequence[Pass], blips: Sequence[Pass]) -> Track:
-        if self.method == "paper":
-            return paper.estimate(passes, self.positions, self.model, blips)
+        finder = self.finder
+        if finder.method == "paper":
+            return paper.estimate(passes, finder.positions, finder.model, blips)
         fit = partial(self._likeliest, passes, blips)
-        exact = noise_free.exact(passes, self.positions, self.model)
+        exact = noise_free.exact(passes, finder.positions, finder.model)
         return fit() if exact is None else noise_free.with_doubt(exact, fit)
 
     def _likeliest(self, passes: Sequence[Pass], blips: Sequence[Pass]) -> Track:
         # Most groups are a chance pass or two, and are not worth describing the sensors for.
         if (count := len({one.node for one in passes})) < MIN_NODES:
             raise Undetermined(f"a track needs passes from {MIN_NODES} nodes, and has {count}")
-        use_counts = self.method != "times"
+        use_counts = self.finder.method != "times"
         return likelihood.estimate(
-            passes, blips, self.passes, self._sensors, self.model, use_counts
+            passes, blips, self.passes, self._sensors, self.finder.model, use_counts
         )
 
     @cached_property
     def _sensors(self) -> dict[int, sensors.Sensor]:
         first, last = span(self.passes)
         during = [watch for watch in self.watches if watch.end > first and watch.start < last]
-        return sensors.describe(self.nodes, self.passes, during, self.chatter)
+        return sensors.describe(self.finder.nodes, self.passes, during, self.chatter)

@@ -16,7 +16,7 @@ _NEAR_RANGES = 2.5
 _EDGES_PER_BEND, _BENDS_PER_CROSSING = 6, 3
 _MOST_BENDS = 60
 _FEW_NODES = 6
-_AMPLE_NODES = 16
+_NO_LEEWAY_NODES = 16
 _MOST_LEEWAY = 3
 _HELD_SHARE, _FIRMLY_HELD = 0.7, 1.3
 _APPEARING_S = 2.0  # A source that is switched on takes all its nodes within this.
@@ -164,7 +164,7 @@ class Sketch:
         ]
         stops = np.vstack([stops, *ways])
         # A few clear passes may be the best of a weak source's, whose blips go on much farther.
-        leeway = min(max(_AMPLE_NODES / self.node_count, 1), _MOST_LEEWAY)
+        leeway = min(max(_NO_LEEWAY_NODES / self.node_count, 1), _MOST_LEEWAY)
         radius = _NEAR_RANGES + 2 * (leeway - 1)
         near = KDTree(stops[:, :2]).query_ball_point(self.frame.places(places), radius)
         first = np.array([stops[some, 2].min(initial=math.inf) for some in near])
