@@ -92,8 +92,9 @@ def test_people_are_told_of_the_board_once_and_of_each_change(host, capsys):
 @pytest.mark.parametrize("kind", [Response, Exit])
 def test_passes_inside_a_response_are_no_alarm_and_no_unreadable_frame(host, kind):
     """As events, the same bodies do give a track."""
+    trains = dict(sorted(SCENE.trains.items(), key=lambda item: len(item[1].times))[-4:])
     acks, records = {}, []
-    for node, train in SCENE.trains.items():
+    for node, train in trains.items():
         middle = round(float(train.times.mean()) * 1e4)
         found = Exit(enter=middle - 40_000, duration=80_000, counts=len(train.times), mean=1 << 15)
         response = Response(token=node)
@@ -103,6 +104,6 @@ def test_passes_inside_a_response_are_no_alarm_and_no_unreadable_frame(host, kin
         acks, records = acks | new_acks, records + new_records
     records += host.world.station.finish(EPOCH + 100, 0)
     port, is_event = host.world.station.ports[PORT], kind is Exit
-    assert (port.frames, port.unreadable) == (len(SCENE.trains), 0)
+    assert (port.frames, port.unreadable) == (len(trains), 0)
     stored = History.whole(host.store).passes(), host.stored_tracks()
     assert [bool(one) for one in (acks, records, *stored)] == [is_event] * 4

@@ -103,7 +103,9 @@ class PioCapture:
         self._taken = (self._taken + count) & _COUNT_MASK
         start = self._taken % RING_SIZE
         copy(start, _ring, _ticks, start + 1)
-        self._last_kept[0] = _ticks[0] ^ 1 << 29  # Long ago, so that this stamp is kept in its turn.
+        self._last_kept[0] = (
+            _ticks[0] ^ 1 << 29
+        )  # Long ago, so that this stamp is kept in its turn.
         self.lost += count
         detector.skip(_ticks[0])
         detector.taint()
