@@ -61,12 +61,13 @@ def pytest_runtest_makereport(item):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_cmdline_main(config):
-    """The whole suite runs in parallel unless told otherwise. Named files run in one process."""
+    """The whole suite runs in parallel unless told otherwise. A selection runs in one process."""
     option = config.option
     if not config.pluginmanager.hasplugin("xdist") or hasattr(config, "workerinput"):
         return
     is_debugging = option.usepdb or option.capture == "no"
-    if option.numprocesses is None and not option.file_or_dir and not is_debugging:
+    is_whole = not option.file_or_dir and not option.keyword
+    if option.numprocesses is None and is_whole and not is_debugging:
         # One more than the cores, since the worker with the timed tests mostly sleeps.
         option.numprocesses = min(os.cpu_count() or 1, _MOST_BUSY_WORKERS) + 1
     if option.numprocesses:
