@@ -48,11 +48,11 @@ class _PacedPico(Pico):
 class PicoPort:
     """As with USB, `path` vanishes at a reset and returns. Its clock never outruns real time."""
 
-    def __init__(self, uf2, path):
+    def __init__(self, uf2, path, flash=None):
         self.path = path
         self.received = bytearray()  # All that the host has sent.
         self.console = bytearray()  # All that the Pico has sent to the port.
-        self._pico = _PacedPico(uf2)
+        self._pico = _PacedPico(uf2, flash)
         self._plug = ExitStack()
         self._terminal = None
         self._connection = None

@@ -9,16 +9,21 @@ import sys
 import threading
 import time
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
+from platform import machine
 
 import numpy as np
 import pytest
 
+from radhost.flashing import bundle
 from radhost.sim.emulate import pseudo_terminal
 
 ROOT = Path(__file__).parent.parent
 WRAP = 1 << 30
 PATIENCE_S = 60
+MICROPYTHON = Path(sys.executable).with_name("micropython")
+TIGHT_HEAP_KB = 80  # With 64-bit words. test_31_bit.py holds a board's to 64 kB.
 
 
 def install(folder):
@@ -49,16 +54,42 @@ def run_31_bit(folder, code):
     return lines
 
 
+@cache
+def _compiled():
+    arch = "x64" if machine() == "x86_64" else None
+    return bundle.build(bundle.Target(bundle.compiler_mpy(), arch, has_viper=False))
+
+
 @contextmanager
-def unix_node(folder, settings, times_us=(), start=0.0, wrap_after_us=WRAP, heap_kb=64):
-    """main.py on the unix port in a 64 kB heap, its console at folder/port. Gives the process."""
+def unix_node(
+    folder,
+    settings,
+    times_us=(),
+    start=0.0,
+    wrap_after_us=WRAP,
+    heap_kb=TIGHT_HEAP_KB,
+    platform="other",
+    prelude="",
+    from_source=False,
+):
+    """What `flash` installs, on the unix port, its console at folder/port. Gives the process."""
     pytest.importorskip("micropython_unix", reason="MicroPython's unix port has no wheel for here")
-    install(folder)
-    shutil.copy(ROOT / "hil_tests/device/unix_board.py", folder)
-    (folder / "settings.json").write_text(json.dumps(settings))
+    if platform != "other" and machine() != "x86_64":
+        pytest.skip("the unix port has no viper for this CPU")
+    if from_source:
+        install(folder)
+    elif not (folder / "main.py").exists():
+        for name, data in _compiled().items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(data)
+    for name in ("unix_board.py", "unix_rp2.py"):
+        shutil.copy(ROOT / "hil_tests/device" / name, folder)
+    (folder / "boot.py").write_text(prelude)
+    if settings is not None:
+        (folder / "settings.json").write_text(json.dumps(settings))
     np.asarray(times_us, dtype="<i8").tofile(folder / "pulses.bin")
-    command = [Path(sys.executable).with_name("micropython"), "-X", f"heapsize={heap_kb + 16}k"]
-    command += ["unix_board.py", str(round(start * 1e6)), str(WRAP - wrap_after_us), str(heap_kb)]
+    command = [MICROPYTHON, "-X", f"heapsize={heap_kb + 48}k", "unix_board.py", platform]
+    command += map(str, (round(start * 1e6), WRAP - wrap_after_us, heap_kb))
     with (
         pseudo_terminal(folder / "port") as device,
         subprocess.Popen(

@@ -69,7 +69,7 @@ class Trial:
 
     def report(self, first_pass: int) -> bytes:
         head = requests.TrialReport(
-            finished=self._left_us == 0,
+            finished=int(self._left_us == 0),
             passes=min(self._passes, 0xFFFF),
             pulses=self._detector.counted,
             rejected=self._capture.rejected & 0xFFFFFFFF,

@@ -1,38 +1,94 @@
-"""Runs on MicroPython's unix port: lends it a pin and a UART, then runs the shipped main.py.
+"""Runs on MicroPython's unix port: lends it a board's parts, then runs boot.py and main.py.
 
-Arguments: the Unix time of the train's zero in microseconds, the tick then, and the heap in kB.
+Arguments: the port to pose as, the Unix time of the clock's zero in microseconds, the tick then,
+and the heap in kB. With no Unix time, the clock stands still whenever the OS takes the CPU away.
+
+pulses.bin holds edges for the input pin, in microseconds from the clock's zero. A later.bin that
+appears takes its place, and counts from when it is found.
 """
 
 import gc
+import os
 import select
 import sys
 import time
 
-START_US, FIRST_TICK, HEAP_KB = map(int, sys.argv[1:])
-TRAIN = open("pulses.bin", "rb")  # noqa: SIM115
+PLATFORM = sys.argv[1]
+START_US, FIRST_TICK, HEAP_KB = map(int, sys.argv[2:])
+INPUT_PIN = 2
+LONGEST_LEAP_US = 1000
 
 
-def next_pulse():
-    data = TRAIN.read(8)
-    return int.from_bytes(data, "little") if data else None
+def edges_in(file, zero_us):
+    while data := file.read(8):
+        yield zero_us + int.from_bytes(data, "little")
+    file.close()
+
+
+class Time:
+    """As on a board, every edge that is due has happened before the time can be read."""
+
+    trains = {}  # noqa: RUF012  By pin: the next edge, and those after it.
+    now = 0
+    read_at = time.time_ns() // 1000
+    edge_at = None
+
+    def drive(pin, edges):
+        Time.trains[pin] = [next(edges, None), edges]
+
+    def sleep_ms(ms):
+        time.sleep_ms(ms)
+        if not START_US:
+            Time.now += ms * 1000
+            Time.read_at = time.time_ns() // 1000
+            if "later.bin" in os.listdir():
+                Time.drive(INPUT_PIN, edges_in(open("later.bin", "rb"), Time.now))  # noqa: SIM115
+                os.remove("later.bin")
+
+    def ticks_us():
+        if Time.edge_at is not None:
+            return FIRST_TICK + Time.edge_at
+        real = time.time_ns() // 1000
+        if START_US:
+            Time.now = real - START_US
+        else:
+            Time.now += min(real - Time.read_at, LONGEST_LEAP_US)
+        for pin, train in Time.trains.items():
+            while train[0] is not None and train[0] <= Time.now:
+                if START_US and pin not in Pin.listeners:
+                    raise SystemExit("the train began before the node was ready")
+                Time.edge_at, train[0] = train[0], next(train[1], None)
+                if pin in Pin.listeners:
+                    Pin.listeners[pin](None)
+        Time.edge_at, Time.read_at = None, time.time_ns() // 1000
+        return FIRST_TICK + Time.now
 
 
 class Pin:
     IN, OUT, PULL_UP, PULL_DOWN, IRQ_FALLING, IRQ_RISING = range(6)
-    handler = None
+    listeners = {}  # noqa: RUF012
 
-    def __init__(self, *_):
-        pass
+    def __init__(self, number, *_):
+        if number != "LED" and not 0 <= number < 30:
+            raise ValueError("invalid pin")
+        self.number = number
 
-    def value(self, level):
+    def init(self, _mode):
+        Time.trains.pop(self.number, None)
+
+    def value(self, _level):
         pass
 
     def irq(self, handler, trigger=None, hard=False):
-        Pin.handler = handler
+        Pin.listeners.pop(self.number, None)
+        if handler:
+            Pin.listeners[self.number] = handler
 
 
 class UART:
-    def __init__(self, *_):
+    def __init__(self, number, *_):
+        if number > 1:
+            raise ValueError("no such UART")
         self.poller = select.poll()
         self.poller.register(sys.stdin, select.POLLIN)
 
@@ -49,34 +105,60 @@ class UART:
         return sys.stdout.buffer.write(data)
 
 
-class Time:
-    """As with a real interrupt, every pulse that is due has been handled before time is read."""
+class Counter:
+    RISING, FALLING = 1, 2
 
-    due = next_pulse()
-    interrupt_at = None
-    sleep_ms = time.sleep_ms
+    def __init__(self, _unit, pin, edge):
+        self.pin, self.count = pin, 0
+        pin.irq(self.add)
 
-    def ticks_us():
-        if Time.interrupt_at is not None:
-            return FIRST_TICK + Time.interrupt_at
-        now = time.time_ns() // 1000 - START_US
-        while Time.due is not None and Time.due <= now:
-            if Pin.handler is None:
-                raise RuntimeError("the train began before the node was ready")
-            Time.interrupt_at, Time.due = Time.due, next_pulse()
-            Pin.handler(None)
-        Time.interrupt_at = None
-        return FIRST_TICK + now
+    def add(self, _pin):
+        self.count += 1
+
+    def value(self, restart_at):
+        Time.ticks_us()
+        count, self.count = self.count, restart_at
+        return count
+
+    def deinit(self):
+        self.pin.irq(None)
+
+
+class WDT:
+    def __init__(self, timeout):
+        pass
+
+    def feed(self):
+        pass
 
 
 class Machine:
-    Pin, UART = Pin, UART
+    Pin, UART, WDT, Counter = Pin, UART, WDT, Counter
+    PWRON_RESET = 1
+    mem32 = {}  # noqa: RUF012
+
+    def reset_cause():
+        return 1
+
+    def reset():
+        raise SystemExit("reset")
 
 
-sys.modules["time"] = Time
-sys.modules["machine"] = Machine
+class Sys:
+    platform = PLATFORM
+    stdin, stdout, implementation = sys.stdin, sys.stdout, sys.implementation
+
+    def print_exception(error):
+        sys.print_exception(error, sys.stderr)
+
+
+Time.drive(INPUT_PIN, edges_in(open("pulses.bin", "rb"), 0))  # noqa: SIM115
+sys.modules.update({"time": Time, "machine": Machine, "sys": Sys})
+if PLATFORM == "rp2":
+    sys.modules["rp2"] = __import__("unix_rp2")
 # Leave the firmware what an empty heap of this size offers, and no more. The collector's own
 # tables take a 64th of it.
 gc.collect()
 BALLAST = bytearray(gc.mem_free() - HEAP_KB * 1008)
+__import__("boot")
 __import__("main")
