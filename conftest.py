@@ -12,7 +12,12 @@ settings.load_profile("seeded")
 _ABSENT_RIG = "this rig is absent"
 _SHARED = Path(os.environ.get("RADHOST_SHARED", Path(__file__).parent.parent / "shared"))
 # Every other file in hil_tests/ keeps real time, or shares a rig.
-_UNTIMED_HIL_TESTS = {"test_31_bit.py", "test_packaging.py"}
+_UNTIMED_HIL_TESTS = {
+    "test_31_bit.py",
+    "test_kernel.py",
+    "test_packaging.py",
+    "test_pio_programs.py",
+}
 _MOST_BUSY_WORKERS = 4
 _LOWEST_PRIORITY = 19
 

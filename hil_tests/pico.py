@@ -83,7 +83,7 @@ class Pico:
         del self.output[:]
         return data
 
-    def run(self, code):
+    def run(self, code, patience_s=60):
         """Stop any program, run this in the raw REPL, and give what it printed."""
         self.send(b"\r\x03\x03")
         self.wait(0.05)
@@ -91,7 +91,7 @@ class Pico:
         self.until(lambda: self.output.endswith(b"CTRL-B to exit\r\n>"))
         self.take_output()
         self.send(code.encode() + b"\x04")
-        self.until(lambda: self.output.endswith(b"\x04>"))
+        self.until(lambda: self.output.endswith(b"\x04>"), patience_s)
         printed, error, _ = self.take_output().removeprefix(b"OK").rsplit(b"\x04", 2)
         assert not error, error.decode()
         return printed.decode("latin-1").replace("\r\n", "\n").strip()

@@ -16,6 +16,7 @@ from radproto.messages import Status
 
 TOLERANCE_S = 1e-4
 WEEK_S = 7 * 86400
+WORKING_BYTES = 6000  # What the firmware wants free besides.
 
 
 def heard_in(lines):
@@ -123,6 +124,35 @@ def main():
 main()
 """
     assert run_31_bit(tmp_path, code)[-1] == f"True {threshold == 10} {pulses_lost}"
+
+
+def test_a_node_fits_64_kb_with_its_outbox_full_after_a_request(tmp_path):
+    code = """
+import gc, sys
+gc.disable()
+def used():
+    gc.collect()
+    return gc.mem_alloc()
+class Machine:
+    Pin = None
+sys.modules["machine"] = sys.modules["select"] = Machine
+before = used()
+for name in "board", "led", "links.console", "control":
+    __import__("radnode." + name)
+from fast_board import FastBoard
+board = FastBoard(0, dict(node=1, threshold=10))
+board.read = bytes  # No acknowledgements.
+for _ in range(40):
+    board.burst(10, 10)
+    board.wait(5_000_000)
+    board.node.step()
+    gc.collect()
+print(len(board.node.outbox), used() - before)
+"""
+    queued, used = map(int, run_31_bit(tmp_path, code)[-1].split())
+    print(f"{used} bytes")
+    assert queued == 32
+    assert used + WORKING_BYTES <= 64 * 1024
 
 
 def test_the_golden_vectors(tmp_path):

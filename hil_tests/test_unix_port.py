@@ -9,13 +9,14 @@ import pytest
 import serial
 
 from hil_tests import oracle
+from hil_tests.boards import UnixRig
 from hil_tests.rigs import PATIENCE_S, Radhost, unix_node
 from radhost.files.logs import LogOptions, read_logs
 from radhost.sim.scene import SceneOptions, make_scene
 from radhost.sim.scene_files import write_scene
 from radhost.wire import downlink, uplink
 from radproto.framing import Deframer
-from radproto.messages import Exit, Probe, Reply, Status
+from radproto.messages import CAPTURES, OLD_SETTINGS, RESETS, Exit, Probe, Reply, Status
 
 TOLERANCE_S = 0.002
 BOOT_S = 4
@@ -130,6 +131,73 @@ def test_a_host_that_stops_reading_stops_nothing_and_a_full_outbox_fits_the_heap
             last = next(m for m in incoming if isinstance(m, Exit) and m.seq == 1001)
     assert (status.lost_pulses, status.queued, status.dropped) == (0, 32, 970)
     assert last.counts == 1000
+
+
+def first_status(folder, settings, **options):
+    with (
+        unix_node(folder, settings, **options),
+        serial.Serial(str(folder / "port"), timeout=PATIENCE_S) as port,
+    ):
+        port.write(downlink(0, 0, Probe()))
+        return next(m for m in messages_from(port) if isinstance(m, Status))
+
+
+def test_the_sources_run_as_mip_installs_them(tmp_path):
+    status = first_status(tmp_path, {"node": 1}, from_source=True, platform="rp2", heap_kb=300)
+    assert CAPTURES[status.capture] == "pio"
+
+
+@pytest.mark.parametrize(
+    ("platform", "settings", "options", "capture"),
+    [
+        ("rp2", {"capture": "interrupt"}, {}, "interrupt"),
+        ("rp2", {}, {"heap_kb": 120}, "interrupt"),
+        ("rp2", {}, {"prelude": "import os; os.remove('lib/radnode/kernel.mpy')"}, "interrupt"),
+        ("esp32", {"tube": "sbm-20"}, {}, "counter"),
+        ("esp32", {"lockout_us": 100}, {}, "interrupt"),
+        ("esp32", {}, {"prelude": "import machine; del machine.Counter"}, "interrupt"),
+        ("other", {}, {}, "interrupt"),
+    ],
+)
+def test_the_best_capture_that_the_board_has_is_used(
+    tmp_path, platform, settings, options, capture
+):
+    options = {"heap_kb": 300, "platform": platform, **options}
+    status = first_status(tmp_path, {"node": 1, **settings}, **options)
+    assert CAPTURES[status.capture] == capture
+
+
+def test_the_counter_loses_no_pulse_and_times_them_to_a_reading(tmp_path):
+    times = 5000 + oracle.poisson(5, (0.5, 100_000), (0.3, 0), (0.5, 1000))
+    expected = oracle.passes(times, 20, 100_000, 0)
+    with UnixRig(tmp_path, "esp32") as rig:
+        rig.boot(threshold=20, window_ms=100, hold_ms=0)
+        assert "needs the PIO" in rig.radhost("selftest")[2]
+        with rig.host() as host:
+            rig.play(times)
+            found = host.passes(2, expected[0].enter)
+    for one, right in zip(found, expected, strict=True):
+        assert one.counts == right.counts
+        # The rig's readings are up to 5 ms apart, and both this end and the first enter can err.
+        assert (one.enter, one.exit) == pytest.approx((right.enter, right.exit), abs=0.01)
+
+
+@pytest.mark.parametrize("damage", [b"", b'{"node": 7, "thre', b"\xff" * 40, None])
+def test_after_a_power_cut_the_last_good_settings_run(tmp_path, damage):
+    assert not first_status(tmp_path, {"node": 7, "threshold": 44}).faults
+    (tmp_path / "settings.json").unlink()
+    if damage is not None:
+        (tmp_path / "settings.json").write_bytes(damage)
+    status = first_status(tmp_path, None)
+    assert (status.threshold, status.faults) == (44, OLD_SETTINGS)
+
+
+def test_a_crash_resets_the_board_and_is_reported_once(tmp_path):
+    crash = "from radnode.node import Node\nNode.step = lambda _: 1 / 0"
+    with unix_node(tmp_path, {"node": 1}, prelude=crash) as process:
+        process.wait(PATIENCE_S)
+    resets = [RESETS[first_status(tmp_path, None).reset] for _ in range(2)]
+    assert resets == ["crash", "power"]
 
 
 @pytest.mark.parametrize("keys", [b"\r\x03", b"\x03\x03"], ids=["mpremote", "terminal"])

@@ -4,6 +4,7 @@ from radhost.clock.boots import unwrap
 from radhost.wire import downlink, to_pass, uplink
 from radnode.capture.interrupt import InterruptCapture
 from radnode.links.framed import FramedLink
+from radnode.monitor import Monitor
 from radnode.node import Node
 from radnode.settings import Settings
 from radnode.ticks import MASK
@@ -26,7 +27,7 @@ class Pin:
 
 
 class Bench:
-    def __init__(self, first_tick=0, answers=True, **settings):
+    def __init__(self, first_tick=0, answers=True, monitored=False, **settings):
         self.now_us = 0
         self.answers = answers
         self.room = None  # How many more bytes the wire takes; None for any number.
@@ -39,6 +40,9 @@ class Bench:
         self.capture = InterruptCapture(self.pin, False, settings.lockout_us, self.clock)
         self.capture.open()
         self.node = Node(settings, BOOT, self.clock, self.capture, FramedLink(self))
+        if monitored:
+            self.node.monitor = Monitor(self.capture, self.node.detector, first_tick)
+            self.node.reset = 0
 
     def clock(self):
         return (self._first_tick + self.now_us) & MASK

@@ -1,10 +1,11 @@
 import json
+import sys
 from pathlib import Path
 
 import pytest
 
 from radnode.settings import Settings, SettingsError
-from radnode.storage import BOOT_FILE, SETTINGS_FILE, load_settings, next_boot_number
+from radnode.storage import BOOT_FILE, SETTINGS_FILE, load_settings, next_boot_number, save_settings
 
 
 @pytest.fixture(autouse=True)
@@ -38,6 +39,9 @@ def test_a_version_1_file_with_every_setting():
         ({"edge": "both"}, "falling, rising"),
         ({"treshold": 5}, "no such setting: treshold"),
         ({"tx_pin": 4}, "both tx_pin and rx_pin"),
+        ({"tube": "sbm20"}, "none, sbm-20, j305"),
+        ({"lockout_us": -1}, "lockout_us must be from 0"),
+        ({"led_pin": 2}, "led_pin 2 is already in use"),
         ({"version": 2}, "newer firmware"),
     ],
 )
@@ -55,6 +59,25 @@ def test_a_bad_file_is_named(content, complaint):
         Path(SETTINGS_FILE).write_bytes(content)
     with pytest.raises(SettingsError, match=complaint):
         load_settings()
+
+
+def test_a_tube_sets_what_was_not_given():
+    settings = Settings({"node": 1, "tube": "sbm-20", "lockout_us": 0})
+    assert (settings.dead_time_us, settings.lockout_us) == (190, 0)
+    settings = settings.changed({"tube": "j305", "lockout_us": None})
+    assert (settings.dead_time_us, settings.lockout_us) == (100, 120)
+    assert settings.given() == {"version": 1, "node": 1, "tube": "j305"}
+
+
+def test_a_save_that_is_cut_short_leaves_the_old_settings(monkeypatch):
+    save_settings(Settings({"node": 1}))
+    with monkeypatch.context() as patch:
+        patch.setattr("os.rename", lambda *_: sys.exit())
+        with pytest.raises(SystemExit):
+            save_settings(Settings({"node": 2}))
+    assert load_settings().node == 1
+    save_settings(Settings({"node": 3}))
+    assert load_settings().node == 3
 
 
 def test_boot_numbers_count_up_and_wrap():
