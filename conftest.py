@@ -19,7 +19,7 @@ _UNTIMED_HIL_TESTS = {
     "test_pio_programs.py",
 }
 _MOST_BUSY_WORKERS = 4
-_LOWEST_PRIORITY = 19
+_BUSY_NICENESS = 5  # At 19, Linux 6.18 can starve its own threads, and disk writes hang.
 
 
 @pytest.fixture
@@ -95,7 +95,7 @@ def pytest_xdist_make_scheduler(config, log):
 def pytest_runtest_setup(item):
     """Busy workers give way to the timed tests, which allow errors of only 2 ms."""
     if hasattr(item.config, "workerinput") and hasattr(os, "nice") and not _is_timed(item.nodeid):
-        os.nice(_LOWEST_PRIORITY - os.nice(0))
+        os.nice(max(_BUSY_NICENESS - os.nice(0), 0))
 
 
 def _is_timed(nodeid):
