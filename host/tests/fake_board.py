@@ -207,8 +207,8 @@ class _Serial:
 
     baudrate, timeout = 115200, 0.1
 
-    def __init__(self, name, boards):
-        self._name, self._boards = name, boards
+    def __init__(self, name, bench):
+        self._name, self._boards = name, bench.boards
 
     def open(self):
         self._board = next((one for one in self._boards if one.port_name == self._name), None)
@@ -256,12 +256,7 @@ class Bench:
         self.usb = {}  # What to tell of each board that has USB ids.
         self.notes = ""
         self._capsys = capsys
-        real = serial.serial_for_url
-
-        def serial_for_url(name, *more, **options):
-            return real(name, *more, **options) if name == "loop://" else _Serial(name, self.boards)
-
-        monkeypatch.setattr(serial, "serial_for_url", serial_for_url)
+        monkeypatch.setattr(serial, "serial_for_url", lambda name, *_, **__: _Serial(name, self))
         monkeypatch.setattr("serial.tools.list_ports.comports", self._comports)
 
     def plug(self, board, usb=None, **facts):

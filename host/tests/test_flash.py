@@ -4,6 +4,7 @@ import json
 import pytest
 
 from host.tests.fake_board import Bench, FakeBoard
+from radhost.cli import main
 from radhost.flashing import bundle
 
 PICO = bundle.Target((6, 3), "armv6m", has_viper=True)
@@ -227,6 +228,17 @@ def test_a_watchdog_is_kept_off_or_else_survived(bench, platform, bite_in, reset
     board.platform, board.bite_in = platform, bite_in
     assert bench.flash(board)["node"] == 7
     assert board.resets == resets
+
+
+def test_ctrl_c_in_the_midst_of_copying_leaves_the_old_node_running(bench, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("radhost.flashing.disk.Disk.write", interrupt)
+    board = bench.plug(FakeBoard(OLD))
+    assert main(["flash", "fake0", "--timeout", "1"]) == 130
+    assert board.node
+    assert board.starts == [OLD, OLD]
 
 
 def test_a_file_that_reads_back_wrong_is_never_run(bench):

@@ -109,6 +109,8 @@ def test_the_drive_must_be_beyond_doubt(bench, mount, tmp_path):
     first, second = mount("a", "RPI-RP2"), mount("b", "RPI-RP2")
     assert "choose one with --drive" in bench.run(flash, code=2)
     assert "not the drive of a Pico" in bench.run(f"{flash} --drive usb", code=2)
+    bench.plug(FakeBoard(), PICO_USB)
+    assert "fake0 is another board" in bench.run(f"{flash} --drive a fake0", code=2)
     assert "no port appeared" in bench.run(f"{flash} --drive b", code=2)
     assert [(one / "firmware.uf2").exists() for one in (first, second)] == [False, True]
 

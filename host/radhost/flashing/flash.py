@@ -78,12 +78,12 @@ def _install_with_retries(port: BoardPort, changes: Values, say: Say) -> tuple[B
 
 def _install_and_reset(port: BoardPort, changes: Values, say: Say) -> tuple[Board, Installed]:
     repl = Repl(port)
-    repl.take_over()
     try:
+        repl.take_over()
         board = identify(repl)
         say(f"{port.name}: {board.machine}, MicroPython {board.version}.")
         installed = install(Disk(repl), bundle.build(board.target), changes, say)
-    except LinkLost:
+    except (LinkLost, NoPrompt):
         raise
     except (UserError, KeyboardInterrupt):
         # Whatever ran before must not be left stopped.

@@ -5,10 +5,11 @@ import io
 import secrets
 import struct
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any
 
+import serial
 from mpremote.transport import TransportError  # pyright: ignore[reportMissingTypeStubs]
 from mpremote.transport_serial import SerialTransport  # pyright: ignore[reportMissingTypeStubs]
 
@@ -38,14 +39,22 @@ class BoardError(UserError):
     """The board raised an exception. This holds its last line."""
 
 
+class _Transport(SerialTransport):
+    """On a port that is open already, as opening it again resets some boards."""
+
+    def __init__(self, port: serial.Serial, expect: Callable[[bytes], bytes]) -> None:
+        self.serial = port
+        self.use_raw_paste = True
+        self._expect = expect
+
+    def read_until(self, min_num_bytes: int, ending: bytes, *_: object, **__: object) -> bytes:
+        return self._expect(ending)
+
+
 class Repl:
     def __init__(self, port: BoardPort) -> None:
         self._port = port
-        # mpremote would open the port again, which resets some boards, and hide why it could not.
-        self._transport: Any = SerialTransport("loop://")
-        self._transport.serial.close()
-        self._transport.serial = port.serial
-        self._transport.read_until = self._read_for_mpremote
+        self._transport: Any = _Transport(port.serial, self._expect)
 
     def take_over(self) -> None:
         """Stop any program and its watchdog, and start the interpreter afresh."""
@@ -102,9 +111,6 @@ class Repl:
         if not data.endswith(ending):
             raise LinkLost("the board stopped answering")
         return data
-
-    def _read_for_mpremote(self, _least: int, ending: bytes, **_limits: object) -> bytes:
-        return self._expect(ending)
 
     def _read_until(self, ending: bytes, wait_s: float) -> bytes:
         data = bytearray()

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from radhost.errors import UserError
 from radhost.flashing.drives import Drive
-from radhost.flashing.usb import usb_ports
+from radhost.flashing.usb import usb_port_named, usb_ports
 
 _BLOCK = struct.Struct("<8I476sI")
 _MAGICS = (0x0A324655, 0x9E5D5157, 0x0AB16F30)
@@ -69,6 +69,10 @@ def install_image(
         raise UserError(
             f"{image.path}: this image is for an {min(image.chips)}, "
             f"but {drive.path} is an {drive.chip}"
+        )
+    if port and usb_port_named(port):
+        raise UserError(
+            f"{port} is another board, as a Pico in boot mode has no port; leave it out"
         )
     say(f"Copying {image.path.name} to {drive.path}.")
     before = set(usb_ports())
