@@ -8,6 +8,8 @@ from radhost.cli import options
 from radhost.errors import UserError
 
 if TYPE_CHECKING:
+    from radhost.flashing.port import BoardPort
+    from radhost.links.serial_port import PortOptions
     from radhost.node_settings import Values
     from radhost.records import Record
 
@@ -37,6 +39,7 @@ _CAPTURES = {
     default=20,
     help="The longest wait for the board, in s.",
 )
+@options.line
 @options.as_json
 def flash(
     port: str | None,
@@ -46,6 +49,9 @@ def flash(
     drive: Path | None,
     output: Path | None,
     timeout: float,
+    baud: int,
+    dtr: bool,
+    rts: bool,
     as_json: bool,
     **named: str | None,
 ) -> None:
@@ -59,6 +65,7 @@ def flash(
     radhost flash --output bundle --node 3
     """
     from radhost.flashing.settings import check_changes
+    from radhost.links.serial_port import PortOptions
     from radhost.node_settings import parse_changes
 
     if output and (port or uf2 or drive):
@@ -75,7 +82,8 @@ def flash(
         record = _write_bundle(output, changes)
         text = f"Wrote {len(record['files'])} files. Copy all of {output} to the board's root."
     else:
-        record = _flash_board(port, uf2, drive, changes, discard_events, timeout)
+        line = PortOptions(baud, dtr, rts)
+        record = _flash_board(_open(port, uf2, drive, line, timeout), changes, discard_events)
         text = _describe(record)
     click.echo(json.dumps(record) if as_json else text)
 
@@ -99,16 +107,10 @@ def _write_bundle(folder: Path, changes: "Values") -> "Record":
     }
 
 
-def _flash_board(
-    port: str | None,
-    uf2: Path | None,
-    drive: Path | None,
-    changes: "Values",
-    discard_events: bool,
-    timeout: float,
-) -> "Record":
+def _open(
+    port: str | None, uf2: Path | None, drive: Path | None, line: "PortOptions", timeout: float
+) -> "BoardPort":
     from radhost.cli.output import note
-    from radhost.flashing import flash
     from radhost.flashing.drives import choose_drive
     from radhost.flashing.port import BoardPort
     from radhost.flashing.uf2 import install_image, read_image
@@ -116,7 +118,14 @@ def _flash_board(
     if uf2:
         port = install_image(read_image(uf2), choose_drive(drive), port, timeout, note)
     assert port
-    record = flash.flash(BoardPort(port, timeout, bool(uf2)), changes, discard_events, note)
+    return BoardPort(port, line, timeout, is_coming=bool(uf2))
+
+
+def _flash_board(port: "BoardPort", changes: "Values", discard_events: bool) -> "Record":
+    from radhost.cli.output import note
+    from radhost.flashing import flash
+
+    record = flash.flash(port, changes, discard_events, note)
     if "tube" not in record["settings"]:
         note("No tube is set. --tube sets the lockout that counts a ringing pulse once.")
     return record

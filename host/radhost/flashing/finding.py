@@ -8,6 +8,7 @@ from radhost.flashing import drives
 from radhost.flashing.console import greet_if_node
 from radhost.flashing.port import BoardPort
 from radhost.flashing.usb import usb_ports
+from radhost.links.serial_port import PortOptions
 from radhost.records import Record
 
 _PATIENCE_S = 3.0  # Opening a port resets some boards, and they take a while to start.
@@ -51,7 +52,7 @@ def _record(kind: str, description: str, vendor: int, product: int) -> Record:
 
 def _probe(name: str) -> Record:
     try:
-        with closing(BoardPort(name, _PATIENCE_S)) as port:
+        with closing(BoardPort(name, PortOptions(), _PATIENCE_S)) as port:
             greeting = greet_if_node(port, _PATIENCE_S)
     except UserError as error:
         return {"problem": str(error).removeprefix(f"{name}: ")}

@@ -14,10 +14,13 @@ _RETRY_S = 0.1
 
 
 class BoardPort:
-    def __init__(self, name: str, patience_s: float, is_coming: bool = False) -> None:
+    def __init__(
+        self, name: str, options: PortOptions, patience_s: float, is_coming: bool = False
+    ) -> None:
         """`patience_s` is the longest wait for the board, here and in all that uses this port."""
         self.name = name
         self.patience_s = patience_s
+        self._options = options
         self._usb = None
         self.serial = self._open(patience_s if is_coming else 0)
         self._usb = usb_port_named(name)
@@ -42,7 +45,7 @@ class BoardPort:
         while True:
             try:
                 self._follow_name()
-                port = open_port(self.name, PortOptions())
+                port = open_port(self.name, self._options)
                 port.write_timeout = self.patience_s
                 return port
             except PORT_ERRORS as error:
