@@ -5,12 +5,24 @@ Prints how many events they agreed on, or stops at the first that differs.
 
 import random
 from array import array
+from binascii import crc32
 
 from radnode import kernel
 from radnode.detector import Detector
 from radnode.settings import Settings
 from radnode.ticks import MASK, after
 from radnode.window import Window
+
+
+class Digest:
+    """A batch can make more events than a heap holds."""
+
+    def __init__(self):
+        self.count = self.crc = 0
+
+    def post(self, event):
+        self.count += 1
+        self.crc = crc32(event.pack(), self.crc)
 
 
 def compare(seed, batches):
@@ -22,10 +34,10 @@ def compare(seed, batches):
         {"node": 1, "threshold": threshold, "window_ms": window_ms, "hold_ms": hold_ms}
     )
     tick = MASK - random.randrange(5 * window_ms * 1000)
-    events, agreed = ([], []), 0
+    plain, fast = Digest(), Digest()
     detectors = [
-        Detector(settings, tick, lambda event, to=to: to.append(event.pack()), window_type)
-        for to, window_type in zip(events, (Window, kernel.FastWindow))
+        Detector(settings, tick, plain.post, Window),
+        Detector(settings, tick, fast.post, kernel.FastWindow),
     ]
     even_gap_us = window_ms * 1000 // threshold
     # On a coarse grid, pulses fall exactly on the edges of windows, holds and quarters.
@@ -49,13 +61,11 @@ def compare(seed, batches):
             detector.pulses(ticks, 0, len(ticks))
             if pause:
                 getattr(detector, pause)(tick)
-        assert events[0] == events[1], seed
-        agreed += len(events[0])
-        del events[0][:], events[1][:]
+        assert plain.crc == fast.crc, seed
     for detector in detectors:
         detector.advance(after(tick, 20_000_000))
-    assert events[0] == events[1], seed
-    return agreed + len(events[0])
+    assert plain.crc == fast.crc, seed
+    return plain.count
 
 
 def check_copies(seed):
