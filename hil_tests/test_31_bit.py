@@ -109,8 +109,9 @@ def stall(board):
 
 def main():
     board = FastBoard({(-2_000_100_000) % WRAP}, dict(node=1, threshold={threshold}, status_s=300))
-    board.wait(2_000_000_000)
-    board.node.step()
+    for _ in range(5):  # One long wait would collect garbage, and with it this function's frame.
+        board.wait(400_000_000)
+        board.node.step()
     {opening}
     board.node.step()
     before = board.tick
@@ -137,17 +138,19 @@ class Machine:
     Pin = None
 sys.modules["machine"] = sys.modules["select"] = Machine
 before = used()
-for name in "board", "led", "links.console", "control":
+for name in "board", "led", "links.console", "capture.interrupt", "control":
     __import__("radnode." + name)
+code_bytes = used() - before
 from fast_board import FastBoard
+before = used()
 board = FastBoard(0, dict(node=1, threshold=10))
-board.read = bytes  # No acknowledgements.
+board.write = len  # Nobody hears it.
 for _ in range(40):
     board.burst(10, 10)
     board.wait(5_000_000)
     board.node.step()
     gc.collect()
-print(len(board.node.outbox), used() - before)
+print(len(board.node.outbox), code_bytes + used() - before)
 """
     queued, used = map(int, run_31_bit(tmp_path, code)[-1].split())
     print(f"{used} bytes")
