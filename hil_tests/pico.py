@@ -4,10 +4,13 @@ Time is the emulator's own, and passes only inside `until`. The emulator has no 
 flash or buses, so what it says of speed is optimistic.
 """
 
+import base64
 import time
+from pathlib import PurePosixPath
 
 from rp2040py.boards import BoardSpec
 from rp2040py.device.base_device import BaseDevice, ResetCause
+from rp2040py.gpio_pin import GPIOPinState
 
 _USB_PACKET = 64
 
@@ -33,6 +36,8 @@ class Pico:
         self.mcu.watchdog.on_watchdog_trigger = lambda: self.reset(ResetCause.WATCHDOG)
         for uart in self.mcu.uart:
             _mend_interrupt(uart, self.mcu)
+        for pin in range(len(self.mcu.gpio)):
+            self.wire(pin, pin)  # A real pad reads what it drives, and the emulator's does not.
         self.mcu.leave_reset()
         self._simulator.stopped = False
         self.until(lambda: self.is_connected)
@@ -95,6 +100,21 @@ class Pico:
         printed, error, _ = self.take_output().removeprefix(b"OK").rsplit(b"\x04", 2)
         assert not error, error.decode()
         return printed.decode("latin-1").replace("\r\n", "\n").strip()
+
+    def copy(self, files):
+        """Write these bytes at these paths, making their folders."""
+        parents = {str(parent) for path in files for parent in PurePosixPath(path).parents} - {"."}
+        self.run(f"import os, binascii\nfor path in {sorted(parents)}: os.mkdir(path)")
+        for path, data in files.items():
+            text = base64.b64encode(data)
+            self.run(f"with open({path!r}, 'wb') as file: file.write(binascii.a2b_base64({text}))")
+
+    def wire(self, output, input_):
+        def follow(state, _before):
+            if state in (GPIOPinState.LOW, GPIOPinState.HIGH):
+                self.mcu.gpio[input_].set_input_value(state == GPIOPinState.HIGH)
+
+        self.mcu.gpio[output].add_listener(follow)
 
     def set_pin(self, pin, level):
         self.mcu.gpio[pin].set_input_value(level)

@@ -14,6 +14,7 @@ QUICK = {"threshold": 20, "window_ms": 40, "hold_ms": 10}
 TOLERANCE_S = 2e-4  # Two of the wire's ticks, since times are compared with the first enter's.
 
 # Once pulses flow, the main loop stops once, and collects garbage again and again.
+# `sleep_us` keeps the CPU awake, without which the emulator would stop the player too.
 HARD_TIMES = """
 import gc, time
 from radnode.capture.pio import PioCapture
@@ -23,7 +24,7 @@ def hindered(self, detector):
     if detector.counted > 2000:
         calls += 1
         if calls == 3:
-            time.sleep_ms({stall_ms})
+            time.sleep_us({stall_ms}_000)
         if calls % 8 == 3:
             gc.collect()
     drain(self, detector)

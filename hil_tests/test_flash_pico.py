@@ -1,11 +1,9 @@
 """`radhost flash` against stock MicroPython on the emulated Pico. Each test takes minutes."""
 
 import ast
-import base64
 import json
 import subprocess
 import sys
-from pathlib import PurePosixPath
 
 import pytest
 
@@ -63,11 +61,8 @@ def run(port, code):
 
 
 def copy_and_start(port, files):
-    parents = {str(parent) for path in files for parent in PurePosixPath(path).parents} - {"."}
-    run(port, f"import os, binascii\nfor path in {sorted(parents)}: os.mkdir(path)")
-    for path, data in files.items():
-        text = base64.b64encode(data)
-        run(port, f"with open({path!r}, 'wb') as file: file.write(binascii.a2b_base64({text}))")
+    with port.paused() as pico:
+        pico.copy(files)
     port.power_cycle()
 
 

@@ -45,6 +45,9 @@ class Time:
                 Time.drive(INPUT_PIN, edges_in(open("later.bin", "rb"), Time.now))  # noqa: SIM115
                 os.remove("later.bin")
 
+    def sleep_us(us):
+        Time.sleep_ms(us // 1000)
+
     def ticks_us():
         if Time.edge_at is not None:
             return FIRST_TICK + Time.edge_at
