@@ -6,7 +6,9 @@ flash or buses, so what it says of speed is optimistic.
 
 import base64
 import time
-from pathlib import PurePosixPath
+from collections.abc import Callable, Iterable
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
 
 from rp2040py.boards import BoardSpec
 from rp2040py.device.base_device import BaseDevice, ResetCause
@@ -16,7 +18,7 @@ _USB_PACKET = 64
 
 
 class Pico:
-    def __init__(self, uf2, flash=None):
+    def __init__(self, uf2: Path, flash: bytes | None = None):
         """`flash` is what `saved_flash` gave on another."""
         self._device = BaseDevice(board=BoardSpec(image=str(uf2)))
         self.mcu = self._device.mcu
@@ -33,6 +35,9 @@ class Pico:
         self._usb.on_device_connected = self._connected
         self._finish_read = self.mcu.usb_ctrl.on_endpoint_read
         self.mcu.usb_ctrl.on_endpoint_read = self._begin_read
+        self._held_writes = None
+        self._finish_write = self.mcu.usb_ctrl._indicate_buffer_ready
+        self.mcu.usb_ctrl._indicate_buffer_ready = self._end_transfer
         self.mcu.watchdog.on_watchdog_trigger = lambda: self.reset(ResetCause.WATCHDOG)
         for uart in self.mcu.uart:
             _mend_interrupt(uart, self.mcu)
@@ -47,10 +52,15 @@ class Pico:
     def now_s(self):
         return self._clock.nanos / 1e9
 
+    @property
+    def awake_s(self) -> float:
+        """How long the CPU has run, in all."""
+        return self.mcu.core.cycles / self.mcu.clk_sys
+
     def saved_flash(self):
         return bytes(self.mcu.flash)
 
-    def reset(self, cause=ResetCause.POWER_ON):
+    def reset(self, cause: ResetCause = ResetCause.POWER_ON):
         """Only the flash is kept."""
         self.is_connected, self._open_read = False, None
         self._unsent.clear()
@@ -64,31 +74,44 @@ class Pico:
         if self._simulator.stopped:
             raise RuntimeError(f"the emulated CPU halted: {bytes(self.output[-300:])}")
 
-    def until(self, is_done, patience_s=60):
+    def until(self, is_done: Callable[[], object], patience_s: float = 60):
         deadline = time.monotonic() + patience_s
         while not is_done():
             self.step()
             if time.monotonic() > deadline:
                 raise TimeoutError(f"the Pico last said {bytes(self.output[-300:])}")
 
-    def wait(self, seconds):
+    def wait(self, seconds: float):
         rung = []
+        # Rounding can leave the clock just short of the end, with nothing due to move it on.
+        self.at(self.now_s + seconds + 1e-6, lambda: None)
         self.at(self.now_s + seconds, lambda: rung.append(True))
         self.until(lambda: rung, patience_s=60 + 200 * seconds)
 
-    def at(self, time_s, action):
+    def at(self, time_s: float, action: Callable[[], None]):
         self._clock.create_alarm(action).schedule(max(0, time_s * 1e9 - self._clock.nanos))
 
-    def send(self, data):
+    def send(self, data: bytes):
         """Queue bytes for its USB port."""
         self._unsent += data
+
+    @contextmanager
+    def unread(self):
+        """Meanwhile the host takes no USB packets, as when its program has stopped reading."""
+        self._held_writes = []
+        try:
+            yield
+        finally:
+            held, self._held_writes = self._held_writes, None
+            for endpoint in held:
+                self._finish_write(endpoint, False)
 
     def take_output(self):
         data = bytes(self.output)
         del self.output[:]
         return data
 
-    def run(self, code, patience_s=60):
+    def run(self, code: str, patience_s: float = 60):
         """Stop any program, run this in the raw REPL, and give what it printed."""
         self.send(b"\r\x03\x03")
         self.wait(0.05)
@@ -101,7 +124,7 @@ class Pico:
         assert not error, error.decode()
         return printed.decode("latin-1").replace("\r\n", "\n").strip()
 
-    def copy(self, files):
+    def copy(self, files: dict[str, bytes]):
         """Write these bytes at these paths, making their folders."""
         parents = {str(parent) for path in files for parent in PurePosixPath(path).parents} - {"."}
         self.run(f"import os, binascii\nfor path in {sorted(parents)}: os.mkdir(path)")
@@ -109,14 +132,14 @@ class Pico:
             text = base64.b64encode(data)
             self.run(f"with open({path!r}, 'wb') as file: file.write(binascii.a2b_base64({text}))")
 
-    def wire(self, output, input_):
+    def wire(self, output: int, input_: int):
         def follow(state, _before):
             if state in (GPIOPinState.LOW, GPIOPinState.HIGH):
                 self.mcu.gpio[input_].set_input_value(state == GPIOPinState.HIGH)
 
         self.mcu.gpio[output].add_listener(follow)
 
-    def set_pin(self, pin, level):
+    def set_pin(self, pin: int, level: bool):
         self.mcu.gpio[pin].set_input_value(level)
         # While the CPU sleeps, the emulator gives a PIO only one cycle for each event.
         for pio in self.mcu.pio:
@@ -124,7 +147,7 @@ class Pico:
                 for _ in range(3):
                     pio.advance(1)
 
-    def pulse(self, pin, times_s, width_s, active=False):
+    def pulse(self, pin: int, times_s: Iterable[float], width_s: float, active: bool = False):
         """Drive a pin to `active` at each of these times on the emulator's clock."""
 
         def edges():
@@ -153,6 +176,12 @@ class Pico:
             self._feed_usb()
         else:
             self._finish_read(endpoint, size)
+
+    def _end_transfer(self, endpoint, out):
+        if self._held_writes is None or out or endpoint != self._usb._in_endpoint:
+            self._finish_write(endpoint, out)
+        else:
+            self._held_writes.append(endpoint)
 
     def _feed_usb(self):
         if self.is_connected and self._open_read and self._unsent:

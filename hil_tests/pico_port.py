@@ -39,11 +39,6 @@ class _PacedPico(Pico):
             self._simulator.stopped = False
         alarm.cancel()
 
-    def wait(self, seconds):
-        # Rounding can leave the clock just short of the end, with nothing due to move it on.
-        self.at(self.now_s + seconds + 1e-6, lambda: None)
-        super().wait(seconds)
-
 
 class PicoPort:
     """As with USB, `path` vanishes at a reset and returns. Its clock never outruns real time."""

@@ -14,7 +14,7 @@ QUICK = {"threshold": 20, "window_ms": 40, "hold_ms": 10}
 TOLERANCE_S = 2e-4  # Two of the wire's ticks, since times are compared with the first enter's.
 
 # Once pulses flow, the main loop stops once, and collects garbage again and again.
-# `sleep_us` keeps the CPU awake, without which the emulator would stop the player too.
+# It does not sleep, since the emulator would then stop the self-test's player too.
 HARD_TIMES = """
 import gc, time
 from radnode.capture.pio import PioCapture
@@ -24,7 +24,9 @@ def hindered(self, detector):
     if detector.counted > 2000:
         calls += 1
         if calls == 3:
-            time.sleep_us({stall_ms}_000)
+            began = time.ticks_us()
+            while (time.ticks_us() - began) & 0x3FFFFFFF < {stall_ms}_000:
+                pass
         if calls % 8 == 3:
             gc.collect()
     drain(self, detector)

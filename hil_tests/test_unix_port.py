@@ -62,8 +62,8 @@ def test_poisson_trains(tmp_path):
     listener = play(
         tmp_path,
         [
-            (crossing, {"threshold": 10, "hold_ms": 1000}),
-            (crossing, {"threshold": 10, "hold_ms": 1000, "uart": 0}),
+            (crossing, {"threshold": 10, "hold_ms": 1000, "watchdog": "on"}),
+            (crossing, {"threshold": 10, "hold_ms": 1000, "uart": 0, "pin": "X1"}),
             (oracle.poisson(2, (13, 20)), {"threshold": 6, "hold_ms": 0, "window_ms": 200}),
             (oracle.poisson(3, (13, 500)), {"threshold": 500, "hold_ms": 200}),
         ],

@@ -29,15 +29,22 @@ def run() -> None:
         try:
             while board := _start():
                 board.run(reset)
-                del board
                 reset = "settings"
+                # Only a reset frees a UART's pins. It would drop a USB port, so the others go on.
+                if board.node.settings.uart is not None:
+                    _reset(reset)
+                del board
         finally:
             micropython.kbd_intr(3)
     except Exception as error:
         sys.print_exception(error)
-        storage.leave_stop_reason("crash")
         time.sleep_ms(_PAUSE_AFTER_CRASH_MS)  # Time for a Ctrl-C, so that it can be mended.
-        machine.reset()
+        _reset("crash")
+
+
+def _reset(reason: str) -> None:
+    storage.leave_stop_reason(reason)
+    machine.reset()
 
 
 def _start() -> "_Board | None":
@@ -45,9 +52,10 @@ def _start() -> "_Board | None":
         gc.collect()
         try:
             board = _Board(storage.load_settings(path))
-        except SettingsError as error:
+        except Exception as error:  # Drivers refuse a setting in ways of their own.
             if path == storage.SETTINGS_FILE:
-                print(f"radnode: {path}: {error}")
+                why = str(error) if isinstance(error, SettingsError) else repr(error)
+                print(f"radnode: {path}: {why}")
         else:
             if path == storage.SETTINGS_FILE:
                 storage.keep_as_good(board.node.settings)
@@ -75,7 +83,11 @@ class _Board:
             raise SettingsError("this board has too little memory for that outbox and threshold")
         self.node.monitor = Monitor(capture, self.node.detector, hardware.ticks())
         self.node.answer = self._answer
-        capture.open()
+        try:
+            capture.open()
+        except Exception:
+            capture.close()
+            raise
 
     def run(self, reset: str) -> None:
         """Returns when new settings need a restart."""

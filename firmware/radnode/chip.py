@@ -5,4 +5,5 @@ import sys
 _IS_RP2350 = "RP2350" in sys.implementation._machine
 
 MICROSECONDS = 0x400B0028 if _IS_RP2350 else 0x40054028  # TIMERAWL, which `ticks_us` reads.
+PIO0 = 0x50200000
 WATCHDOG = 0x400D8000 if _IS_RP2350 else 0x40058000

@@ -64,7 +64,9 @@ class Control:
             raise SettingsError("it is about to restart")
         if verb == requests.READ_SETTINGS:
             start = U16.unpack(data, 0)
-            text = json.dumps(self._node.settings.in_force()).encode()
+            values = self._node.settings.in_force()
+            values["lockout_us"] = self._node.capture.lockout_us  # A counter has none.
+            text = json.dumps(values).encode()
             return text[start : start + requests.MAX_DATA]
         if verb == requests.READ_TEST:
             return self._open_trial().report(U16.unpack(data, 0))
@@ -87,8 +89,7 @@ class Control:
         node = self._node
         may_discard = changes.pop("discard_events", False)
         old, new = node.settings, node.settings.changed(changes)
-        was = old.in_force()
-        if any(value != was[name] and name not in _LIVE for name, value in new.in_force().items()):
+        if _needs_restart(old, new):
             self._hardware.check(new)
             if not may_discard and (len(node.outbox) or node.detector.window.inside):
                 raise SettingsError(
@@ -122,9 +123,7 @@ class Control:
             raise TypeError
         if not 1 <= length <= requests.MOST_TEST_PULSES:
             raise SettingsError(f"a train holds 1 to {requests.MOST_TEST_PULSES} pulses")
-        if pin in _pins_in_use(node.settings):
-            raise SettingsError(f"pin {pin} is in use; name a spare one")
-        self._hardware.check_trial(pin)
+        self._hardware.check_trial(node.settings, pin)
         node.look_away()
         try:
             self.trial = self._hardware.open_trial(settings, pin, length)
@@ -151,5 +150,9 @@ def _object_in(data: bytes) -> dict[str, object]:
     return values
 
 
-def _pins_in_use(settings: Settings) -> "tuple[int | None, ...]":
-    return settings.pin, settings.tx_pin, settings.rx_pin, settings.led_pin
+def _needs_restart(old: Settings, new: Settings) -> bool:
+    # Asked for by name, even the tube's own lockout can change the capture.
+    if old.given().get("lockout_us") != new.given().get("lockout_us"):
+        return True
+    was = old.in_force()
+    return any(value != was[name] and name not in _LIVE for name, value in new.in_force().items())

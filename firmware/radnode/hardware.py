@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from radnode.trial import Trial
 
 PORT: str = sys.platform
+_BOARD: str = sys.implementation._machine
 
 
 def ticks() -> int:
@@ -29,9 +30,9 @@ def ticks() -> int:
 
 def check(settings: Settings) -> None:
     """Refuse what this board cannot do, without disturbing a running node."""
-    for number in (settings.pin, settings.led_pin, settings.tx_pin, settings.rx_pin):
-        if number is not None:
-            _pin(number)
+    pins = _pins_named(settings)
+    if any(pins.count(pin) > 1 for pin in pins):
+        raise SettingsError("that would give one pin two uses")
     capture_kind(settings)
 
 
@@ -59,10 +60,8 @@ def capture_kind(settings: Settings) -> str:
 def make_capture(settings: Settings) -> "tuple[Capture, type[Window]]":
     """A capture that is not yet open, and the window that can keep up with it."""
     kind, rising = capture_kind(settings), settings.edge == "rising"
-    if settings.pull == "none":
-        pin = _pin(settings.pin, Pin.IN, None)  # Left out, an ESP32 would keep an earlier pull.
-    else:
-        pin = _pin(settings.pin, Pin.IN, Pin.PULL_UP if settings.pull == "up" else Pin.PULL_DOWN)
+    pull = None if settings.pull == "none" else getattr(Pin, "PULL_" + settings.pull.upper())
+    pin = _pin(settings.pin, Pin.IN, pull)
     if kind == "interrupt":
         from radnode.capture.interrupt import InterruptCapture
 
@@ -75,7 +74,7 @@ def make_capture(settings: Settings) -> "tuple[Capture, type[Window]]":
         return PioCapture(pin, rising, settings.lockout_us), FastWindow
     from radnode.capture.counter import CounterCapture
 
-    return CounterCapture(pin, rising, ticks), FastWindow
+    return CounterCapture(pin, pull, rising, ticks), FastWindow
 
 
 def open_stream(settings: Settings) -> "Stream":
@@ -85,28 +84,28 @@ def open_stream(settings: Settings) -> "Stream":
         return Console(ticks)
     from radnode.links.uart import open_uart
 
-    return open_uart(settings.uart, settings.baud, settings.tx_pin, settings.rx_pin)
+    tx, rx = (None if name is None else _pin(name) for name in (settings.tx_pin, settings.rx_pin))
+    return open_uart(settings.uart, settings.baud, tx, rx)
 
 
 def open_led(settings: Settings) -> "Led | None":
-    if settings.led == "off":
+    if (name := _led_name(settings)) is None:
         return None
-    if settings.led_pin is not None:
-        pin = _pin(settings.led_pin, Pin.OUT)
-    else:
-        try:
-            pin = Pin("LED", Pin.OUT)
-        except (ValueError, TypeError):
-            return None  # The board names none.
     from radnode.led import Led
 
-    return Led(pin)
+    return Led(_pin(name, Pin.OUT))
 
 
-def check_trial(output_pin: int) -> None:
+def check_trial(settings: Settings, output_pin: int) -> None:
     if PORT != "rp2":
         raise SettingsError("a self-test needs the PIO of an RP2040 or RP2350")
-    _pin(output_pin)
+    taken = _pins_named(settings)
+    if (name := _led_name(settings)) is not None:
+        taken.append(_pin(name))
+    if settings.uart is not None and settings.tx_pin is None:
+        taken += [Pin(4 * settings.uart), Pin(4 * settings.uart + 1)]  # A Pico's defaults.
+    if _pin(output_pin) in taken:
+        raise SettingsError(f"pin {output_pin} is in use; name a spare one")
 
 
 def open_trial(settings: Settings, output_pin: int, length: int) -> "Trial":
@@ -125,8 +124,29 @@ def open_trial(settings: Settings, output_pin: int, length: int) -> "Trial":
     return trial
 
 
-def _pin(number: int, *mode: "Any") -> Pin:
+def _pins_named(settings: Settings) -> "list[Pin]":
+    names = settings.pin, settings.led_pin, settings.tx_pin, settings.rx_pin
+    return [_pin(name) for name in names if name is not None]
+
+
+def _led_name(settings: Settings) -> "int | str | None":
+    if settings.led == "off":
+        return None
+    if settings.led_pin is not None:
+        return settings.led_pin
     try:
-        return Pin(number, *mode)
-    except ValueError:
-        raise SettingsError(f"this board has no usable pin {number}")
+        return None if Pin("LED") in _pins_named(settings) else "LED"
+    except (ValueError, TypeError):
+        return None  # The board names none.
+
+
+def _pin(name: "int | str", *mode: "Any") -> Pin:
+    # MicroPython offers these, but they are wired to the flash or the radio.
+    is_flash = _BOARD.endswith("with ESP32") and name in (6, 7, 8, 11)
+    is_radio = "Pico" in _BOARD and " W " in _BOARD and name in (23, 24, 25, 29)
+    try:
+        if not (is_flash or is_radio):
+            return Pin(name, *mode)
+    except (ValueError, TypeError):
+        pass
+    raise SettingsError(f"this board has no usable pin {name}")

@@ -42,10 +42,11 @@ class Monitor:
         self._noisy_ms = 1000 if is_noisy else max(self._noisy_ms - length_ms, 0)
         faults = NOISE if self._noisy_ms else 0
         if edges:
+            if length_ms <= pulses <= 25 * length_ms and not faults:  # No Geiger tube counts more.
+                self._loud_ms = 250
+            else:
+                self._loud_ms = 0 if self._silent_ms else max(self._loud_ms - length_ms, 0)
             self._silent_ms = 0
-            # No Geiger tube counts 25,000 a second.
-            is_loud = length_ms <= pulses <= 25 * length_ms and not faults
-            self._loud_ms = 250 if is_loud else max(self._loud_ms - length_ms, 0)
             # A tube that each pulse blinds anew gives at most 0.37 pulses for each dead time.
             blind_us = max(settings.dead_time_us, capture.lockout_us)
             if blind_us and not faults and pulses > max(length_us // blind_us * 3 // 10, 20):

@@ -39,14 +39,15 @@ class Settings:
         self.window_ms = self._whole_or(1000, "window_ms", 10, 10000)
         self.hold_ms = self._whole_or(3000, "hold_ms", 0, 300000)
 
-        self.pin = self._whole_or(2, "pin", 0, 255)
+        pin = self._pin("pin")
+        self.pin = 2 if pin is None else pin
         self.edge = self._choice("edge", ("falling", "rising"))
         self.pull = self._choice("pull", ("none", "up", "down"))
 
         self.uart = self._whole("uart", 0, 7)
         self.baud = self._whole_or(115200, "baud", 1200, 4000000)
-        self.tx_pin = self._whole("tx_pin", 0, 255)
-        self.rx_pin = self._whole("rx_pin", 0, 255)
+        self.tx_pin = self._pin("tx_pin")
+        self.rx_pin = self._pin("rx_pin")
         if (self.tx_pin is None) != (self.rx_pin is None):
             raise SettingsError("give both tx_pin and rx_pin, or neither")
         self.status_s = self._whole_or(10, "status_s", 1, 300)
@@ -59,7 +60,7 @@ class Settings:
         self.lockout_us = self._whole_or(lockout_us, "lockout_us", 0, 10000)
         self.watchdog = self._choice("watchdog", ("auto", "on", "off"))
         self.led = self._choice("led", ("on", "off"))
-        self.led_pin = self._whole("led_pin", 0, 255)
+        self.led_pin = self._pin("led_pin")
 
         if self._unread:
             raise SettingsError("no such setting: " + ", ".join(sorted(self._unread)))
@@ -103,6 +104,14 @@ class Settings:
     def _whole_or(self, default: int, name: str, low: int, high: int) -> int:
         value = self._whole(name, low, high)
         return default if value is None else value
+
+    def _pin(self, name: str) -> "int | str | None":
+        """Some ports know their pins only by name."""
+        value = self._unread.get(name)
+        if isinstance(value, str) and value[:1].isalpha() and len(value) <= 16:
+            del self._unread[name]
+            return value
+        return self._whole(name, 0, 255)
 
     def _choice(self, name: str, choices: tuple[str, ...]) -> str:
         """The first choice is the default."""

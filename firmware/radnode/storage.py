@@ -63,7 +63,7 @@ def take_stop_reason() -> "str | None":
         os.remove(STOP_FILE)
     except OSError:
         return None
-    return "crash" if reason == b"crash" else None
+    return reason.decode() if reason in (b"crash", b"settings") else None
 
 
 def _read(path: str) -> "bytes | None":

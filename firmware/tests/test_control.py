@@ -25,8 +25,9 @@ class Hardware:
         if settings.pin > 29:
             raise SettingsError("no such pin")
 
-    def check_trial(self, pin):
-        pass
+    def check_trial(self, settings, pin):
+        if pin == settings.pin:
+            raise SettingsError(f"pin {pin} is in use")
 
     def open_trial(self, settings, pin, length):
         if pin == 13:

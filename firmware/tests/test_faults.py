@@ -85,6 +85,14 @@ def test_a_slow_fold_back_spoils_the_passes_on_both_sides_and_then_clears():
     assert not bench.sent(Status)[-1].faults
 
 
+def test_background_after_a_shutter_is_no_saturation_whatever_gaps_follow():
+    background = 32_500_000 + np.arange(10) * 2_500_000
+    times = np.append(through_tube(oracle.poisson(10, (30, 1), (2, 1400)), 190), background)
+    bench = run(times, tube="sbm-20")
+    assert [one.suspect for one in bench.passes()] == [False]
+    assert not told(bench, 0xFFFF)
+
+
 @pytest.mark.parametrize(("tube", "peak"), [("sbm-20", 1000), ("scintillator", 20_000)])
 def test_a_strong_source_within_the_detectors_range_is_no_fault(tube, peak):
     rising = [(0.15, rate) for rate in np.geomspace(1, peak, 12)]

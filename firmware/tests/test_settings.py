@@ -38,6 +38,8 @@ def test_a_version_1_file_with_every_setting():
         ({"hold_ms": float("nan")}, "hold_ms must be from"),
         ({"edge": "both"}, "falling, rising"),
         ({"treshold": 5}, "no such setting: treshold"),
+        ({"pin": "2"}, "pin must be a number"),
+        ({"pin": ""}, "pin must be a number"),
         ({"tx_pin": 4}, "both tx_pin and rx_pin"),
         ({"tube": "sbm20"}, "none, sbm-20, j305"),
         ({"lockout_us": -1}, "lockout_us must be from 0"),

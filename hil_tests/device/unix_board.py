@@ -45,9 +45,6 @@ class Time:
                 Time.drive(INPUT_PIN, edges_in(open("later.bin", "rb"), Time.now))  # noqa: SIM115
                 os.remove("later.bin")
 
-    def sleep_us(us):
-        Time.sleep_ms(us // 1000)
-
     def ticks_us():
         if Time.edge_at is not None:
             return FIRST_TICK + Time.edge_at
@@ -63,6 +60,8 @@ class Time:
                 Time.edge_at, train[0] = train[0], next(train[1], None)
                 if pin in Pin.listeners:
                     Pin.listeners[pin](None)
+        if WDT.bites_at is not None and Time.now > WDT.bites_at:
+            raise SystemExit("the watchdog bit")
         Time.edge_at, Time.read_at = None, time.time_ns() // 1000
         return FIRST_TICK + Time.now
 
@@ -70,14 +69,22 @@ class Time:
 class Pin:
     IN, OUT, PULL_UP, PULL_DOWN, IRQ_FALLING, IRQ_RISING = range(6)
     listeners = {}  # noqa: RUF012
+    pulls = {}  # noqa: RUF012
 
-    def __init__(self, number, *_):
-        if number != "LED" and not 0 <= number < 30:
+    def __init__(self, name, mode=None, pull=None):
+        self.number = {"LED": 25, "X1": INPUT_PIN}.get(name, name)
+        if self.number not in range(30):
             raise ValueError("invalid pin")
-        self.number = number
+        if mode is not None:
+            Pin.pulls[self.number] = pull
 
-    def init(self, _mode):
-        Time.trains.pop(self.number, None)
+    def __eq__(self, other):
+        return self.number == other.number
+
+    def init(self, mode=None, pull=None):
+        Pin.pulls[self.number] = pull
+        if mode is not None:
+            Time.trains.pop(self.number, None)
 
     def value(self, _level):
         pass
@@ -89,7 +96,7 @@ class Pin:
 
 
 class UART:
-    def __init__(self, number, *_):
+    def __init__(self, number, *_, **_pins):
         if number > 1:
             raise ValueError("no such UART")
         self.poller = select.poll()
@@ -113,12 +120,14 @@ class Counter:
 
     def __init__(self, _unit, pin, edge):
         self.pin, self.count = pin, 0
+        self.wanted_pull, Pin.pulls[pin.number] = Pin.pulls[pin.number], Pin.PULL_UP  # As ESP-IDF.
         pin.irq(self.add)
 
     def add(self, _pin):
         self.count += 1
 
     def value(self, restart_at):
+        assert Pin.pulls[self.pin.number] == self.wanted_pull
         Time.ticks_us()
         count, self.count = self.count, restart_at
         return count
@@ -128,11 +137,14 @@ class Counter:
 
 
 class WDT:
+    bites_at = None
+
     def __init__(self, timeout):
-        pass
+        self.timeout_us = timeout * 1000
+        self.feed()
 
     def feed(self):
-        pass
+        WDT.bites_at = Time.now + self.timeout_us
 
 
 class Machine:

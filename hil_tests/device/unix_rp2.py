@@ -60,6 +60,7 @@ class DMA:
 class StateMachine:
     def __init__(self, number, program, in_base=None, sideset_base=None, freq=None):
         self.request = number // 4 * 8 + number % 4
+        self.tx_fifo = (0x50200010, 0x50300010)[number // 4] + number % 4 * 4
         self.program, self.input, self.output = program, in_base, sideset_base
 
     def active(self, on):
@@ -68,7 +69,7 @@ class StateMachine:
             self.counter = DMA.paced_by(self.request + 4)
             self.stamper = stamper = self.counter.chained()
             assert stamper.chained() is self.counter
-            assert stamper.read == MICROSECONDS
+            assert (self.counter.read, stamper.read) == (self.tx_fifo + 0x10, MICROSECONDS)
             self.ring_size = 1 << stamper.ctrl["ring_size"]
             assert uctypes.addressof(stamper.write) % self.ring_size == 0
         if self.input:
@@ -85,6 +86,7 @@ class StateMachine:
 
     def played(self, t):
         feeder = DMA.paced_by(self.request)
+        assert feeder.write == self.tx_fifo
         for address in feeder.chained().read:
             for i in range(feeder.count if address else 0):
                 t += int.from_bytes(word_at(address + 4 * i), "little") + 3

@@ -36,6 +36,11 @@ def change(
     data = as_json(changes | ({"discard_events": True} if discard_events else {}))
     if len(data) > requests.MAX_DATA:
         raise UserError("that is too many settings for one request; change them in two steps")
+    new_id = changes.get("node")
+    if not isinstance(new_id, int):  # If it is wrong, the node will say why.
+        new_id = node.node
+    if new_id in node.others:
+        raise UserError(f"{talk.name}: there is a node {new_id} on this port already")
     try:
         if talk.ask(node, requests.CHANGE_SETTINGS, data).code == requests.DONE:
             return node
@@ -43,7 +48,7 @@ def change(
     except NoAnswer as error:
         unanswered = error  # Unless only the answer was lost, and the node has restarted.
     try:
-        again = _after_restart(talk, node, unanswered)
+        again = _after_restart(talk, node, new_id, unanswered)
     except NoAnswer:
         if unanswered is None and changes.keys() & _LINK:
             return None
@@ -53,12 +58,13 @@ def change(
     return again
 
 
-def _after_restart(talk: Conversation, node: Greeting, unanswered: NoAnswer | None) -> Greeting:
+def _after_restart(
+    talk: Conversation, node: Greeting, new_id: int, unanswered: NoAnswer | None
+) -> Greeting:
     deadline = time.monotonic() + talk.patience_s
     while time.monotonic() < deadline:
         time.sleep(_RESTART_S)
-        # On a shared line the others answer too, but a new id is known only by its reset.
-        again = talk.greet()
+        again = talk.greet(new_id, node.node)  # If it cannot start, it keeps its old id.
         is_new = (again.node, again.boot) != (node.node, node.boot)
         if is_new and again.status.reset == messages.RESETS.index("settings"):
             return again

@@ -19,6 +19,7 @@ from radproto.framing import Deframer
 
 _FIRST_RETRY_S = 0.5
 _LONGEST_RETRY_S = 4.0
+_STRAGGLERS_S = 0.05
 
 
 class NoAnswer(UserError):
@@ -34,6 +35,7 @@ class Greeting:
     node: int
     boot: int
     status: messages.Status
+    others: frozenset[int]  # The nodes that share its port.
 
 
 class Conversation:
@@ -45,33 +47,43 @@ class Conversation:
         self._heard: deque[Uplink] = deque()
         self._token = random.getrandbits(16)
 
-    def greet(self, node: int | None = None) -> Greeting:
-        """A fresh status from this node, or from whichever answers."""
+    def greet(self, *nodes: int) -> Greeting:
+        """A fresh status from one of these nodes. With none named, the port must have just one."""
         prober = Prober(self._port.baudrate, random.Random())
+        # Only a reply shows which boot is running: older frames may have waited in a buffer.
+        boots: dict[int, int] = {}
+
+        def note_reply(heard: Uplink) -> bool:
+            message = heard.message
+            if isinstance(message, messages.Reply) and prober.left_at(message.token) is not None:
+                boots[heard.packet.node] = heard.packet.boot
+                return True
+            return False
+
+        def is_fresh_status(heard: Uplink) -> bool:
+            node, boot = heard.packet.node, heard.packet.boot
+            is_wanted = not nodes or node in nodes
+            if note_reply(heard) and is_wanted:
+                self._port.write(downlink(node, boot, messages.Probe()))
+            is_status = isinstance(heard.message, messages.Status)
+            return is_status and is_wanted and boots.get(node) == boot
+
         with self._errors():
             self._port.reset_input_buffer()
-        # Only a reply shows which boot is running: older frames may have waited in a buffer.
-        reply = self._await(
+        heard = self._await(
             lambda: prober.probe(time.monotonic()),
-            lambda heard: (
-                isinstance(heard.message, messages.Reply)
-                and prober.left_at(heard.message.token) is not None
-                and node in (None, heard.packet.node)
-            ),
-            f"{'no node answers' if node is None else f'node {node} does not answer'}; "
+            is_fresh_status,
+            f"{f'node {nodes[0]} does not answer' if nodes else 'no node answers'}; "
             "check --baud, or install the firmware with `radhost flash`",
-        ).packet
-        request = downlink(reply.node, reply.boot, messages.Probe())
-        status = self._await(
-            lambda: request,
-            lambda heard: (
-                isinstance(heard.message, messages.Status)
-                and (heard.packet.node, heard.packet.boot) == (reply.node, reply.boot)
-            ),
-            f"node {reply.node} answers, but sends no status",
-        ).message
-        assert isinstance(status, messages.Status)
-        return Greeting(reply.node, reply.boot, status)
+        )
+        for later in self._hear_for(_STRAGGLERS_S):
+            note_reply(later)
+        if len(boots) > 1 and not nodes:
+            ids = ", ".join(map(str, sorted(boots)))
+            raise UserError(f"{self.name}: nodes {ids} share this port; choose one with --node")
+        assert isinstance(heard.message, messages.Status)
+        node = heard.packet.node
+        return Greeting(node, heard.packet.boot, heard.message, frozenset(boots) - {node})
 
     def ask(self, whom: Greeting, verb: int, data: bytes = b"") -> messages.Response:
         if whom.status.capture is None:
@@ -113,6 +125,15 @@ class Conversation:
                 elif is_wanted(heard := self._heard.popleft()):
                     return heard
         raise NoAnswer(f"{self.name}: {complaint}")
+
+    def _hear_for(self, seconds: float) -> list[Uplink]:
+        deadline = time.monotonic() + seconds
+        with self._errors():
+            while time.monotonic() < deadline:
+                self._read()
+        heard = list(self._heard)
+        self._heard.clear()
+        return heard
 
     def _read(self) -> None:
         for packet in self._deframer.feed(self._port.read(self._port.in_waiting or 1)):

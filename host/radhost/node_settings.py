@@ -17,15 +17,18 @@ def parse_changes(assignments: Iterable[str]) -> Values:
     """Each is NAME=VALUE. The value `default` becomes None, which restores the default."""
     changes: Values = {}
     for assignment in assignments:
-        name, equals, text = (part.strip() for part in assignment.lower().partition("="))
-        name = name.replace("-", "_")
+        name, equals, text = (part.strip() for part in assignment.partition("="))
+        name = name.lower().replace("-", "_")
         if not (equals and text):
             raise UserError(f"{assignment!r} is not NAME=VALUE, such as threshold=12")
         if name not in NAMES:
             raise UserError(f"no such setting: {name}; there are {', '.join(NAMES)}")
         if name in changes:
             raise UserError(f"{name} is given twice")
-        changes[name] = None if text == _DEFAULT else _value(text)
+        if text.lower() == _DEFAULT:
+            changes[name] = None
+        else:
+            changes[name] = _value(text if name.endswith("pin") else text.lower())
     return changes
 
 

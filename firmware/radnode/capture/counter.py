@@ -22,17 +22,19 @@ _LONGEST_TRUSTED_US = 100_000
 class CounterCapture:
     KIND: int = 2
 
-    def __init__(self, pin: Pin, rising: bool, clock: "Clock") -> None:
+    def __init__(self, pin: Pin, pull: "int | None", rising: bool, clock: "Clock") -> None:
         self.lost = self.rejected = self.lockout_us = 0
         self._clock = clock
         self._ticks = array("i", range(_CHUNK))
         self._pin = pin
+        self._pull = pull
         self._edge = Counter.RISING if rising else Counter.FALLING
         self._counter: Counter | None = None
         self._read_at = 0
 
     def open(self) -> None:
         self._counter = Counter(0, self._pin, edge=self._edge)
+        self._pin.init(pull=self._pull)  # The ESP32's driver has just switched its pull-up on.
         self._read_at = self._clock()
 
     def close(self) -> None:

@@ -2,6 +2,7 @@
 
 import rp2
 
+from radnode.chip import PIO0
 from radnode.settings import SettingsError
 
 TYPE_CHECKING = False
@@ -34,6 +35,9 @@ class Engine:
             raise SettingsError("no DMA channel is free")
         self.tx_request = (self.number >> 2) * 8 + (self.number & 3)
         self.rx_request = self.tx_request + 4
+        # Before MicroPython 1.23, a DMA cannot be given the state machine itself.
+        self.tx_fifo = PIO0 + (self.number >> 2 << 20) + 0x10 + 4 * (self.number & 3)
+        self.rx_fifo = self.tx_fifo + 0x10
 
     def close(self) -> None:
         self.machine.active(False)

@@ -67,7 +67,7 @@ class PioCapture:
             high_pri=True,
         )
         stamper.config(read=MICROSECONDS, write=_ring, count=1, ctrl=stamp)
-        counter.config(read=engine.machine, write=self._pushed, count=1, ctrl=count, trigger=True)
+        counter.config(read=engine.rx_fifo, write=self._pushed, count=1, ctrl=count, trigger=True)
         engine.machine.active(True)
 
     def close(self) -> None:
@@ -103,9 +103,7 @@ class PioCapture:
         self._taken = (self._taken + count) & _COUNT_MASK
         start = self._taken % RING_SIZE
         copy(start, _ring, _ticks, start + 1)
-        self._last_kept[0] = (
-            _ticks[0] ^ 1 << 29
-        )  # Long ago, so that this stamp is kept in its turn.
+        self._last_kept[0] = _ticks[0] ^ 1 << 29  # Long ago, so that this stamp is kept.
         self.lost += count
         detector.skip(_ticks[0])
         detector.taint()

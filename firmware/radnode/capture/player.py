@@ -31,7 +31,7 @@ class Player:
         feed = feeder.pack_ctrl(
             inc_write=False, treq_sel=engine.tx_request, chain_to=rewinder.channel
         )
-        feeder.config(write=engine.machine, count=len(self._words), ctrl=feed)
+        feeder.config(write=engine.tx_fifo, count=len(self._words), ctrl=feed)
         rewinder.config(
             read=self._sources,
             write=feeder.registers[_READ_ADDRESS_TRIGGER:],

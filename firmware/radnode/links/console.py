@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 _CTRL_C = 0x03
 _RETURN = 0x0D
 _PAUSE_US = 1_000_000
+_BLOCKED_US = 150_000
+_SHUNNED_US = 30_000_000
 _MOST_PER_READ = 64
 _MOST_PER_WRITE = 40  # An exit. At 0.1 ms a byte, more would keep the pulses waiting.
 
@@ -33,6 +35,7 @@ class Console:
         self._read_at = clock()
         self._at_start = True
         self._escaping = False
+        self._blocked_at: int | None = None
 
     def read(self) -> "bytes | None":
         if since(self._clock(), self._read_at) > _PAUSE_US:
@@ -50,16 +53,25 @@ class Console:
             data.append(byte)
             if len(data) == _MOST_PER_READ or not _is_ready(self._readable):
                 break
-        self._read_at = self._clock()
+        self._read_at, self._blocked_at = self._clock(), None
         return bytes(data)
 
     def write(self, data: bytes) -> int:
+        now = self._clock()
+        if self._blocked_at is not None:
+            if since(now, self._blocked_at) < _SHUNNED_US:
+                return 0
+            self._blocked_at = None
         # Polling promises room for one byte. With too little room, a USB write waits 500 ms.
         taken, size = 0, min(len(data), _MOST_PER_WRITE)
         while taken < size and _is_ready(self._writable):
             self._byte[0] = data[taken]
             sys.stdout.buffer.write(self._byte)
             taken += 1
+            # An ESP32 promises room whatever it has. So wait to hear from the host, or for a while.
+            if since(self._clock(), now) > _BLOCKED_US:
+                self._blocked_at = now
+                break
         return taken
 
 

@@ -21,10 +21,10 @@ class UartStream:
         return self._uart.write(data) if self._uart.txdone() else 0
 
 
-def open_uart(number: int, baud: int, tx: "int | None", rx: "int | None") -> UartStream:
+def open_uart(number: int, baud: int, tx: "Pin | None", rx: "Pin | None") -> UartStream:
     try:
         if tx is None or rx is None:
             return UartStream(UART(number, baud))
-        return UartStream(UART(number, baud, tx=Pin(tx), rx=Pin(rx)))
-    except ValueError as error:
+        return UartStream(UART(number, baud, tx=tx, rx=rx))
+    except (ValueError, TypeError, OSError) as error:
         raise SettingsError(f"uart {number}: {error}")

@@ -36,7 +36,7 @@ def config(
 
     changes = parse_changes(assignments)
     with conversation(port, PortOptions(baud, dtr, rts), timeout) as talk:
-        before = greeting = talk.greet(node)
+        before = greeting = talk.greet(node) if node else talk.greet()
         if changes:
             greeting = configure.change(talk, before, changes, discard_events)
         elif before.status.faults & OLD_SETTINGS:

@@ -24,7 +24,7 @@ _CAPTURES = {
 @click.argument("port", required=False)
 @click.option("--node", metavar="ID", help="From 1 to 65535.  [default: the id that it has]")
 @click.option("--tube", metavar="NAME", help="The detector, such as sbm-20, j305 or scintillator.")
-@click.option("--pin", metavar="N", help="The pulse input's GPIO.")
+@click.option("--pin", metavar="N", help="The pulse input's GPIO, or its name.")
 @click.option("--threshold", metavar="N", help="Pulses in the window that start a pass.")
 @click.option(
     "--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Any setting. Repeatable."
@@ -127,7 +127,9 @@ def _flash_board(port: "BoardPort", changes: "Values", discard_events: bool) -> 
 
     record = flash.flash(port, changes, discard_events, note)
     if "tube" not in record["settings"]:
-        note("No tube is set. --tube sets the lockout that counts a ringing pulse once.")
+        note("No --tube is set, so ringing counts, and most noise and saturation go unnoticed.")
+    elif record["capture"] == "counter" and record["settings"]["tube"] != "scintillator":
+        note("The counter has no lockout. If the tube rings, set lockout_us to use the interrupt.")
     return record
 
 

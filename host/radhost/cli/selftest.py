@@ -66,11 +66,11 @@ def selftest(
 
     link = PortOptions(more["baud"], more["dtr"], more["rts"])
     with conversation(port, link, timeout) as talk:
-        greeting = talk.greet(node)
+        greeting = talk.greet(node) if node else talk.greet()
         status = greeting.status
         wiring = Wiring(pin, pin)
         if jumper:
-            wiring = Wiring(pin, int(str(configure.read(talk, greeting)["pin"])))
+            wiring = Wiring(pin, configure.read(talk, greeting)["pin"])
         rules = rounds.Rules(
             threshold or status.threshold or _USUAL_THRESHOLD,
             status.window_ms if window_s is None else round(window_s * 1000),

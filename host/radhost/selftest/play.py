@@ -25,7 +25,7 @@ _EXIT_SIZE = len(Exit().pack())
 @dataclass(frozen=True)
 class Wiring:
     output_pin: int
-    input_pin: int
+    input_pin: object  # As the node's settings give it.
 
 
 @dataclass(frozen=True)
