@@ -1,28 +1,30 @@
 """Loss against rate, CPU for each pulse and heap: PIO beside the interrupt, on the emulated Pico.
 
-python -m benchmarks.capture RPI_PICO.uf2
+python -m benchmarks.capture RPI_PICO.uf2 [RATE...]
 """
 
 import json
+import random
 import sys
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hil_tests.pico import Pico
+from radhost.clock.probes import Prober
 from radhost.flashing import bundle
 from radhost.wire import Uplink, acknowledgements, downlink, uplink
 from radproto.framing import Deframer
 from radproto.messages import CAPTURES, Exit, Probe, Status
 
-RATES = [rate * 1000 for rate in (1, 10, 20, 50, 100, 200, 300, 400, 500, 600, 700)]
-TRAIN_S = 0.4
+RATES = [rate * 1000 for rate in (1, 2, 5, 10, 20, 100, 200, 300, 400, 500, 600, 700)]
+FASTEST = {"interrupt": 100_000, "pio": 1_000_000}
+TRAIN_S = 0.5
 PULSE_S = 0.1e-6
-STEP_S = 0.01
-STATUS_S = 0.1
-WINDOW_S = 0.1
-SETTINGS = {"node": 1, "threshold": 10, "window_ms": round(WINDOW_S * 1000), "hold_ms": 10}
+PROBE_S = 0.025  # The listener's shortest interval.
+SETTINGS = {"node": 1, "threshold": 10, "window_ms": 100, "hold_ms": 10}
+QUIET_S = 0.25  # Long enough for a pass to end, and its exit to come.
 INPUT_PIN, COLLECT_PIN, STALL_PIN = 2, 10, 11
 
 # The handlers are soft ones, which hold up the main loop wherever it happens to be.
@@ -30,74 +32,93 @@ BOOT = f"""
 import gc, time
 from machine import Pin
 from radnode.node import Node
+
 Pin({COLLECT_PIN}, Pin.IN).irq(lambda _: gc.collect(), Pin.IRQ_RISING)
 Pin({STALL_PIN}, Pin.IN).irq(lambda _: time.sleep_ms(20), Pin.IRQ_RISING)
-step = Node.step
-def first_step(node):
-    global heap
+
+def first_step(self):
+    global node, heap
     gc.collect()
-    heap = gc.mem_alloc(), gc.mem_free()
+    node, heap = self, (gc.mem_alloc(), gc.mem_free())
     Node.step = step
-Node.step = first_step
+step, Node.step = Node.step, first_step
+
+def work(rounds):
+    for _ in range(rounds):
+        for _ in range(250):
+            pass
+        node.capture.drain(node.detector)
+
+def timed_work():
+    node.capture.open()
+    work(15)
+    counted, lost, began = node.detector.counted, node.capture.lost, time.ticks_us()
+    work(60)
+    took = time.ticks_diff(time.ticks_us(), began)
+    node.capture.close()
+    print(took, node.detector.counted - counted, node.capture.lost - lost)
 """
 
 
-@dataclass(frozen=True)
-class Run:
-    played: int
-    counted: int
-    reported_lost: int
-    awake: float  # The CPU's share of the time.
-
-    def loss(self) -> str:
-        if not (missing := self.played - self.counted):
-            return "0"
-        return f"{missing / self.played:.1%} ({self.reported_lost / missing:.0%} reported)"
-
-
 class Bench:
-    """The shipped firmware, and a host that acknowledges its events and asks for its status."""
+    """The shipped firmware, and a host that probes it and acknowledges its events."""
 
     def __init__(self, pico: Pico, capture: str) -> None:
         self._pico = pico
         self._deframer = Deframer()
+        self._prober = Prober(115200, random.Random(1))
         self._heard: list[Uplink] = []
         settings = json.dumps(SETTINGS | {"capture": capture}).encode()
         pico.copy({"settings.json": settings, "boot.py": BOOT.encode()})
         pico.reset()
         pico.set_pin(INPUT_PIN, True)
-        pico.until(lambda: pico.is_connected)
         pico.until(lambda: pico.output.count(0) >= 2)
-        self._listen(STATUS_S)
+        self._listen(QUIET_S)
         assert self._status().capture == CAPTURES.index(capture)
 
-    def play(self, rate: int, is_hindered: bool) -> Run:
-        pico, lost = self._pico, self._status().lost_pulses
-        first, start_s, awake_s = len(self._heard), pico.now_s, pico.awake_s
-        times_s = start_s + _poisson(rate)
+    def loss(self, rate: int, collects: bool, stalls: bool) -> str:
+        pico, reported = self._pico, self._status().lost_pulses
+        first, start_s = len(self._heard), pico.now_s
+        times_s = start_s + _poisson(rate, TRAIN_S)
         pico.pulse(INPUT_PIN, times_s.tolist(), PULSE_S)
-        if is_hindered:
-            pico.pulse(COLLECT_PIN, [start_s + 0.05, start_s + 0.33], 1e-4, active=True)
-            pico.pulse(STALL_PIN, [start_s + 0.17], 1e-4, active=True)
-        for _ in range(round(TRAIN_S / STATUS_S)):
-            self._ask_for_status()
-            self._listen(STATUS_S)
-        awake = (pico.awake_s - awake_s) / (pico.now_s - start_s)
-        self._listen(3 * WINDOW_S)
-        lost = self._status().lost_pulses - lost
+        if collects:
+            pico.pulse(COLLECT_PIN, [start_s + at_s for at_s in (0.05, 0.33, 0.44)], 1e-4, True)
+        if stalls:
+            pico.pulse(STALL_PIN, [start_s + 0.17], 1e-4, True)
+        for _ in range(5):
+            if collects:
+                self._ask_for_status()
+            self._listen(TRAIN_S / 5)
+        self._listen(QUIET_S)
+        reported = self._status().lost_pulses - reported
         exits = [one.message for one in self._heard[first:] if isinstance(one.message, Exit)]
-        counted = sum({one.seq: one.counts for one in exits}.values())
-        return Run(len(times_s), counted, lost, awake)
+        missing = len(times_s) - sum({one.seq: one.counts for one in exits}.values())
+        if missing == reported:
+            return f"{missing / len(times_s):.1%}" if missing else "0"
+        return f"{missing / len(times_s):.1%} ({(missing - reported) / len(times_s):.1%} unseen)"
 
     def heap(self) -> list[int]:
         """Bytes used and free as the node began. This stops it."""
         return [int(size) for size in self._pico.run("print(*heap)").split()]
 
+    def cpu(self, rate: int) -> str:
+        """By how much each pulse lengthens a fixed task, which drains them as the loop would."""
+        (idle_us, _, _), (took_us, counted, lost) = self._timed_work(0), self._timed_work(rate)
+        return "" if lost else f"{(took_us - idle_us) / counted:.3g} µs"
+
+    def _timed_work(self, rate: int) -> list[int]:
+        pico, is_done = self._pico, False
+        times_s: list[float] = (pico.now_s + 0.05 + _poisson(rate, 2)).tolist()
+        pico.pulse(INPUT_PIN, (t for t in times_s if not is_done), PULSE_S)
+        printed = pico.run("timed_work()", patience_s=600)
+        is_done = True
+        return [int(number) for number in printed.split()]
+
     def _status(self) -> Status:
         first = len(self._heard)
         self._ask_for_status()
         while True:
-            self._listen(STEP_S)
+            self._listen(PROBE_S)
             for one in self._heard[first:]:
                 if isinstance(one.message, Status):
                     return one.message
@@ -106,42 +127,38 @@ class Bench:
         self._pico.send(downlink(1, self._heard[-1].packet.boot, Probe()))
 
     def _listen(self, seconds: float) -> None:
-        end_s = self._pico.now_s + seconds
-        while self._pico.now_s < end_s:
-            self._pico.step()
-            new = [one for one in map(uplink, self._deframer.feed(self._pico.take_output())) if one]
+        pico = self._pico
+        for _ in range(round(seconds / PROBE_S)):
+            pico.send(self._prober.probe(pico.now_s))
+            pico.wait(PROBE_S)
+            new = [one for one in map(uplink, self._deframer.feed(pico.take_output())) if one]
             self._heard += new
-            self._pico.send(acknowledgements(new))
+            pico.send(acknowledgements(new))
 
 
-def _poisson(rate: int) -> "np.typing.NDArray[np.float64]":
+def _poisson(rate: int, seconds: float) -> NDArray[np.float64]:
     """Less the pulses that a comparator would run into the one before."""
     rng = np.random.default_rng(rate)
-    times_s = np.sort(rng.uniform(0, TRAIN_S, rng.poisson(rate * TRAIN_S)))
+    times_s = np.sort(rng.uniform(0, seconds, rng.poisson(rate * seconds)))
     return times_s[np.diff(times_s, prepend=-1) > 2 * PULSE_S]
 
 
 def main() -> None:
     pico = Pico(Path(sys.argv[1]))
     pico.copy(bundle.build(bundle.Target(bundle.compiler_mpy(), "armv6m", has_viper=True)))
-    rates = [int(rate) for rate in sys.argv[2:]] or RATES
-    print("| Capture | Pulses a second | Lost | Lost if hindered | CPU awake | For each pulse |")
+    print("| Capture | Pulses a second | Lost | With collections | And a stall | CPU for each |")
     print("|---|---|---|---|---|---|")
-    heaps: dict[str, list[int]] = {}
-    for capture, fastest in (("interrupt", 100_000), ("pio", max(rates))):
+    heaps: list[str] = []
+    for capture, fastest in FASTEST.items():
+        rates = [rate for rate in list(map(int, sys.argv[2:])) or RATES if rate <= fastest]
         bench = Bench(pico, capture)
-        idle = bench.play(0, is_hindered=False).awake
-        print(f"| {capture} | 0 | | | {idle:.0%} | |", flush=True)
-        for rate in (rate for rate in rates if rate <= fastest):
-            run, hindered = bench.play(rate, is_hindered=False), bench.play(rate, is_hindered=True)
-            each_us = (run.awake - idle) * TRAIN_S / run.counted * 1e6
-            cost = f"{run.awake:.0%} | {'' if run.reported_lost else f'{each_us:.1f} µs'}"
-            print(
-                f"| {capture} | {rate:,} | {run.loss()} | {hindered.loss()} | {cost} |", flush=True
-            )
-        heaps[capture] = bench.heap()
-    for capture, (used, free) in heaps.items():
-        print(f"\n{capture}: {used:,} bytes of heap in use, and {free:,} free.")
+        cases = (False, False), (True, False), (True, True)
+        losses = {rate: [bench.loss(rate, *case) for case in cases] for rate in rates}
+        used, free = bench.heap()
+        heaps.append(f"{capture}: {used:,} bytes of heap in use, and {free:,} free.")
+        for rate, row in losses.items():
+            print(f"| {capture} | {rate:,} | {' | '.join(row)} | {bench.cpu(rate)} |", flush=True)
+    print("", *heaps, sep="\n")
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 Each part is imported only when it is wanted, so that the others take up no heap.
 """
 
+import gc
 import sys
 import time
 
@@ -22,6 +23,9 @@ if TYPE_CHECKING:
 
 PORT: str = sys.platform
 _BOARD: str = sys.implementation._machine
+_ROOMY_BYTES = 50_000
+# The last two are from machine code that this board cannot build or load.
+_CANNOT_LOAD = ImportError, MemoryError, SyntaxError, ValueError
 
 
 def ticks() -> int:
@@ -50,8 +54,8 @@ def capture_kind(settings: Settings) -> str:
         try:
             __import__("radnode.capture." + best)
             return best
-        except (ImportError, MemoryError, SyntaxError, ValueError):
-            pass  # The last two are from machine code that this board cannot build or load.
+        except _CANNOT_LOAD:
+            pass
         if wanted == best:
             raise SettingsError(f"the {best} capture needs a newer MicroPython, or more memory")
     return "interrupt"
@@ -65,7 +69,8 @@ def make_capture(settings: Settings) -> "tuple[Capture, type[Window]]":
     if kind == "interrupt":
         from radnode.capture.interrupt import InterruptCapture
 
-        return InterruptCapture(pin, rising, settings.lockout_us, ticks), Window
+        clock: Any = time.ticks_us
+        return InterruptCapture(pin, rising, settings.lockout_us, clock), _best_window()
     from radnode.kernel import FastWindow
 
     if kind == "pio":
@@ -122,6 +127,17 @@ def open_trial(settings: Settings, output_pin: int, length: int) -> "Trial":
         player.close()
         raise
     return trial
+
+
+def _best_window() -> "type[Window]":
+    try:
+        if gc.mem_free() > _ROOMY_BYTES:
+            from radnode.kernel import FastWindow
+
+            return FastWindow
+    except _CANNOT_LOAD:
+        pass
+    return Window
 
 
 def _pins_named(settings: Settings) -> "list[Pin]":

@@ -12,6 +12,8 @@ from radnode.ticks import after, since
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from radnode.detector import Detector
     from radnode.interfaces import Clock
 
@@ -22,7 +24,7 @@ _LONGEST_TRUSTED_US = 100_000
 class CounterCapture:
     KIND: int = 2
 
-    def __init__(self, pin: Pin, pull: "int | None", rising: bool, clock: "Clock") -> None:
+    def __init__(self, pin: Pin, pull: "Any", rising: bool, clock: "Clock") -> None:
         self.lost = self.rejected = self.lockout_us = 0
         self._clock = clock
         self._ticks = array("i", range(_CHUNK))

@@ -22,13 +22,14 @@ class InterruptCapture:
     KIND: int = 1
 
     def __init__(self, pin: "Pin", rising: bool, lockout_us: int, clock: "Clock") -> None:
+        """The clock may wrap later than ticks do. A built-in one spares the handler a call."""
         self.lost = self.rejected = 0
         self.lockout_us = lockout_us
         self._pin = pin
         self._trigger = pin.IRQ_RISING if rising else pin.IRQ_FALLING
         self._clock = clock
         self._ring = array("i", range(_RING_SIZE))
-        self._last_kept = clock() ^ 1 << 29
+        self._last_kept = (clock() & MASK) ^ 1 << 29
         self._edges = 0  # Since the last drain. An edge more or less does not matter.
         self._is_muted = False
         self._head = self._missed = self._ringing = 0  # Written by the handler.
@@ -59,7 +60,7 @@ class InterruptCapture:
             self.rejected += (ringing - self._ringing_seen) & _COUNTER_MASK
             self._ringing_seen = ringing
         if overrun or is_muted:
-            detector.skip(self._clock())
+            detector.skip(self._clock() & MASK)
             detector.taint()
             missed = self._missed
             self.lost += (missed - self._missed_seen) & _COUNTER_MASK
@@ -69,15 +70,16 @@ class InterruptCapture:
 
     def _on_edge(self, _pin: object) -> None:
         """The interrupt handler. It must not allocate."""
-        tick = self._clock()
-        self._edges += 1
-        if self._edges == _MOST_EDGES_PER_DRAIN:
+        tick = self._clock() & MASK
+        self._edges = edges = self._edges + 1
+        if edges == _MOST_EDGES_PER_DRAIN:
             self._pin.irq(None)  # Or a storm would keep the main loop from ever running again.
             self._is_muted = True
-        if (tick - self._last_kept) & MASK < self.lockout_us:
-            self._ringing = (self._ringing + 1) & _COUNTER_MASK
-            return
-        self._last_kept = tick
+        if self.lockout_us:
+            if (tick - self._last_kept) & MASK < self.lockout_us:
+                self._ringing = (self._ringing + 1) & _COUNTER_MASK
+                return
+            self._last_kept = tick
         head = (self._head + 1) % _RING_SIZE
         # Once full, stay closed until `drain` has seen it, so that the loss is a single gap.
         if head == self._tail or self._missed != self._missed_seen:
