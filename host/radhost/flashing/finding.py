@@ -37,7 +37,7 @@ def find_boards(probe: bool) -> list[Record]:
 
 def _record(kind: str, description: str, vendor: int, product: int) -> Record:
     return {
-        "type": "port",
+        "type": "board",
         "port": None,
         "drive": None,
         "kind": kind,
