@@ -28,7 +28,7 @@ class Settings:
         self._unread = dict(values)
         version = self._unread.pop("version", FORMAT)
         if version != FORMAT:
-            raise SettingsError(f"settings version {version} needs newer firmware")
+            raise SettingsError(f"version must be 1, not {version!r}; a later needs newer firmware")
         self.node = self._whole("node", 1, 65535) or 0
         if not self.node:
             raise SettingsError("node is missing: give this node an id from 1 to 65535")

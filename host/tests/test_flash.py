@@ -100,6 +100,7 @@ def test_what_is_in_the_way_is_kept_under_another_name(bench):
     [
         (b'\xef\xbb\xbf{"node": 2}', b'{"node": 9}', "", {"node": 2}),
         (b'{"node": 2, "pi', b'{"node": 9, "pin": 4}', "", {"node": 9, "pin": 4}),
+        (b'{"node": 2\n"pin": 4,\n}', None, "", {"node": 2, "pin": 4}),
         (None, b'{"node": 9}', "--pin 3", {"node": 9, "pin": 3}),
         (b'{"node": 2, "pin": -1}', b'{"node": 9}', "", {"node": 9}),
         (b'{"node": 2, "pin": -1}', b'{"node": 9}', "--pin 3", {"node": 2, "pin": 3}),
@@ -146,6 +147,7 @@ def test_bad_arguments_never_reach_the_board(bench, arguments, complaint):
         ({"lacks": ("hashlib",)}, OLD, "", "lacks hashlib"),
         ({"is_deaf": True}, {}, "--node 1", "no MicroPython prompt answers"),
         ({}, USERS, "--pin 3", "no node id yet; give it one with --node"),
+        ({}, {"settings.json": b"\xff\xfe{"}, "", "not a JSON object in UTF-8"),
         ({}, OLD, "--set led_pin=5", "led_pin 5 is already in use"),
         ({}, OLD, "--set tx_pin=4", "give both tx_pin and rx_pin"),
         ({}, {"settings.json": b'{"node": 1, "version": 2}'}, "", "needs newer firmware"),

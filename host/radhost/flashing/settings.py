@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import dataclass
-from typing import cast
 
 from radhost.errors import UserError
 from radhost.node_settings import Values, checked
@@ -43,16 +42,27 @@ def merge(text: bytes | None, good_text: bytes | None, changes: Values) -> Merge
             f"correct it with --set, or remove it with `mpremote rm {SETTINGS}`"
         )
     if "node" not in changes:
-        raise UserError("the board has no node id yet; give it one with --node, from 1 to 65535")
+        why = "the board has no node id yet"
+        if text is not None and current is None:
+            why = f"the board's {SETTINGS} is not a JSON object in UTF-8, so it has no node id"
+        raise UserError(f"{why}; give it one with --node, from 1 to 65535")
     return Merged(checked(changes), text is not None)
 
 
-def _parse(text: bytes | None) -> Values | None:
+def _parse(data: bytes | None) -> Values | None:
+    """As the node does. MicroPython's JSON takes no notice of a missing or an extra comma."""
     try:
-        values = json.loads((text or b"").decode("utf-8-sig"))
+        text = (data or b"").decode("utf-8-sig").strip()
+        if not (text.startswith("{") and text.endswith("}")):
+            return None
+        rest, items = text[1:-1], list[object]()
+        while rest := rest.lstrip(" \t\r\n,:"):
+            item, end = json.JSONDecoder().raw_decode(rest)
+            items.append(item)
+            rest = rest[end:]
+        return dict(zip(map(str, items[::2]), items[1::2], strict=True))
     except (ValueError, RecursionError):
         return None
-    return cast(Values, values) if isinstance(values, dict) else None
 
 
 def _fault(values: Values) -> str | None:
