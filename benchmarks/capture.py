@@ -51,7 +51,7 @@ def work(rounds):
 
 def timed_work():
     node.capture.open()
-    work(15)
+    work(30)
     counted, lost, began = node.detector.counted, node.capture.lost, time.ticks_us()
     work(60)
     took = time.ticks_diff(time.ticks_us(), began)

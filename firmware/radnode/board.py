@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _WORKING_BYTES = 6000
 _BYTES_PER_EVENT = 128
 _PAUSE_AFTER_CRASH_MS = 2000
+_REFUSED = 1  # As in `radproto.requests`, for which there may be no room.
 
 
 def run() -> None:
@@ -122,11 +123,13 @@ class _Board:
             if led:
                 led.set(0)
 
-    def _answer(self, request: messages.Request, now: int) -> "messages.Response | None":
+    def _answer(self, request: messages.Request, now: int) -> messages.Response:
         if self._control is None:
             try:
                 from radnode.control import Control
             except MemoryError:
-                return None
+                refusal = messages.Response(token=request.token, code=_REFUSED)
+                refusal.data = b"this board has too little memory to take requests"
+                return refusal
             self._control = Control(self.node, hardware)
         return self._control.answer(request, now)

@@ -39,7 +39,7 @@ class Node:
         self.is_testing = False
         # A board sets these four. A node that replays a log has no use for them.
         self.monitor: Monitor | None = None
-        self.answer: Callable[[messages.Request, int], messages.Response | None] | None = None
+        self.answer: Callable[[messages.Request, int], messages.Response] | None = None
         self.reset: int | None = None
         self.standing_faults = 0
         self._boot = boot
@@ -137,7 +137,9 @@ class Node:
             response, self._response = self._response, None
             self._send(response.KIND, response.pack(), self._clock())
         elif self._status_wanted:
-            self._send(messages.Status.KIND, self._status().pack(), self._clock())
+            body = self._status().pack()
+            self._drain()  # That took milliseconds, and so will sending it.
+            self._send(messages.Status.KIND, body, self._clock())
             self._status_wanted = False
             self._status_at = now
         else:

@@ -12,12 +12,13 @@ def frame(packet: bytes) -> bytes:
     """The bytes to put on the wire. The leading zero cuts off whatever noise came before."""
     if not 0 < len(packet) <= MAX_PACKET:
         raise ValueError(f"a packet holds 1 to {MAX_PACKET} bytes, not {len(packet)}")
-    stuffed = bytearray(_ZERO + _ZERO + packet + _crc(packet) + _ZERO)
+    plain = b"".join((_ZERO, _ZERO, packet, _crc(packet), _ZERO))
+    stuffed = bytearray(plain)
     # Each zero but the two delimiters becomes the distance to the next one.
     at = 1
-    for run in bytes(stuffed[2:-1]).split(_ZERO):
-        stuffed[at] = len(run) + 1
-        at += len(run) + 1
+    while (following := plain.find(_ZERO, at + 1)) > 0:
+        stuffed[at] = following - at
+        at = following
     return bytes(stuffed)
 
 

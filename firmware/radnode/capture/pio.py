@@ -6,6 +6,7 @@ node's own clock at any CPU frequency, the pair never runs out, and the count te
 many stamps an overrun cost.
 """
 
+import gc
 from array import array
 
 import uctypes
@@ -26,10 +27,30 @@ RING_SIZE = 1 << _RING_BITS - 2
 _CHUNK = 1024
 _COUNT_MASK = (1 << programs.COUNT_BITS) - 1
 
-# The ring must be aligned to its own size. It is made once: a used heap has no such space left.
-_space = bytearray(2 << _RING_BITS)
-_skipped = -uctypes.addressof(_space) % (1 << _RING_BITS)
-_ring = memoryview(_space)[_skipped : _skipped + (1 << _RING_BITS)]
+
+def _aligned(size: int) -> memoryview:
+    """A block aligned to its size. Cut from a double one, it would slow every collection."""
+    gc.collect()
+    block = _after_filler(size) if gc.mem_free() > 4 * size else None
+    if block is None:
+        gc.collect()
+        block = bytearray(2 * size)
+    start = -uctypes.addressof(block) % size
+    return memoryview(block)[start : start + size]
+
+
+def _after_filler(size: int) -> "bytearray | None":
+    """Large blocks are handed out end to end, so a filler can bring the next to a boundary."""
+    try:
+        fillers = [bytearray(size // 2)]
+        fillers.append(bytearray(size // 2 + -uctypes.addressof(fillers[0]) % size))
+        block = bytearray(size)
+    except MemoryError:
+        return None
+    return None if uctypes.addressof(block) % size else block
+
+
+_ring = _aligned(1 << _RING_BITS)  # Made once: a used heap has no such space left.
 _ticks = array("i", range(_CHUNK))
 
 
@@ -76,7 +97,14 @@ class PioCapture:
             self._engine = None
 
     def drain(self, detector: "Detector") -> None:
-        owed = self._waiting()
+        # A backlog takes so long that another builds up. But the loop must get its turn too.
+        for _ in range(3):
+            owed = self._waiting()
+            self._take(owed, detector)
+            if owed < _CHUNK:
+                return
+
+    def _take(self, owed: int, detector: "Detector") -> None:
         while owed > 0:
             start = self._taken % RING_SIZE
             size = min(owed, _CHUNK, RING_SIZE - start)
