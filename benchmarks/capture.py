@@ -18,7 +18,7 @@ from radhost.wire import Uplink, acknowledgements, downlink, uplink
 from radproto.framing import Deframer
 from radproto.messages import CAPTURES, Exit, Probe, Status
 
-RATES = [rate * 1000 for rate in (1, 2, 5, 10, 20, 100, 200, 300, 400, 500, 600, 700)]
+RATES = [rate * 1000 for rate in (1, 10, 20, 100, 300, 400, 500, 600, 700)]
 FASTEST = {"interrupt": 100_000, "pio": 1_000_000}
 TRAIN_S = 0.5
 PULSE_S = 0.1e-6

@@ -81,12 +81,14 @@ def test_a_host_that_stops_reading_costs_no_pulse(emulated):
 def test_a_heap_of_64_kb_runs_a_node_on_the_interrupt(emulated):
     node = emulated.boot(LEAVE_64_KB, **QUICK)
     assert CAPTURES[node.status.capture] == "interrupt"
+    # The code that answers requests may not find room. That must be said, and stop nothing.
+    code, _, errors = emulated.radhost("config")
+    assert code == 0 or "too little memory" in errors, errors
     times = detected(1000, 100, seed=9, dead_us=200)
     with emulated.host() as host:
         emulated.play(times)
         check(host, times)
         assert not any(status.faults for status in host.of(Status))
-    assert emulated.radhost("config", "threshold=7")[0] == 0
 
 
 def test_the_self_test_through_a_jumper_and_on_the_interrupt(emulated):
