@@ -104,7 +104,7 @@ class Bench:
     def cpu(self, rate: int) -> str:
         """By how much each pulse lengthens a fixed task, which drains them as the loop would."""
         (idle_us, _, _), (took_us, counted, lost) = self._timed_work(0), self._timed_work(rate)
-        return "" if lost else f"{(took_us - idle_us) / counted:.3g} µs"
+        return "" if lost or not counted else f"{(took_us - idle_us) / counted:.3g} µs"
 
     def _timed_work(self, rate: int) -> list[int]:
         pico, is_done = self._pico, False

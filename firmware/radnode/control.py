@@ -91,10 +91,14 @@ class Control:
         old, new = node.settings, node.settings.changed(changes)
         if _needs_restart(old, new):
             self._hardware.check(new)
-            if not may_discard and (len(node.outbox) or node.detector.window.inside):
+            loss = None
+            if node.detector.window.inside:
+                loss = "its open pass; wait for the exit"
+            elif len(node.outbox):
+                loss = "events that no host has stored; run `radhost listen` first"
+            if loss and not may_discard:
                 raise SettingsError(
-                    "that needs a restart, which would lose its unsent events or open pass; "
-                    "run `radhost listen` first, or give --discard-events"
+                    f"that needs a restart, which would lose {loss}, or give --discard-events"
                 )
             save_settings(new)
             self.wants_restart = True
@@ -114,7 +118,7 @@ class Control:
         self._end_trial()
         node = self._node
         if node.detector.window.inside:
-            raise SettingsError("it is in a pass, and will not look away from a source")
+            raise SettingsError("it is in a pass; if no source is near, raise its threshold")
         changes = {name: plan.get(name) for name in _TRIAL_SETTINGS}
         changes["pin"] = plan.get("input_pin")
         settings = node.settings.changed(changes)

@@ -107,8 +107,6 @@ def check_trial(settings: Settings, output_pin: int) -> None:
     taken = _pins_named(settings)
     if (name := _led_name(settings)) is not None:
         taken.append(_pin(name))
-    if settings.uart is not None and settings.tx_pin is None:
-        taken += [Pin(4 * settings.uart), Pin(4 * settings.uart + 1)]  # A Pico's defaults.
     if _pin(output_pin) in taken:
         raise SettingsError(f"pin {output_pin} is in use; name a spare one")
 
@@ -141,7 +139,9 @@ def _best_window() -> "type[Window]":
 
 
 def _pins_named(settings: Settings) -> "list[Pin]":
-    names = settings.pin, settings.led_pin, settings.tx_pin, settings.rx_pin
+    names = [settings.pin, settings.led_pin, settings.tx_pin, settings.rx_pin]
+    if PORT == "rp2" and settings.uart in (0, 1) and settings.tx_pin is None:
+        names += (4, 5) if settings.uart else (0, 1)  # A Pico's defaults.
     return [_pin(name) for name in names if name is not None]
 
 

@@ -141,8 +141,9 @@ def test_a_full_disk_changes_nothing():
 def test_a_restart_does_not_lose_events_unasked():
     bench = Controlled(threshold=1, answers=False)
     bench.play([1000])
+    assert b"its open pass" in bench.change(pin=5).data
     bench.wait(5)
-    assert b"unsent events" in bench.change(pin=5).data
+    assert b"events that no host has stored" in bench.change(pin=5).data
     assert not Path(SETTINGS_FILE).exists()
     assert bench.change(pin=5, discard_events=True).code == requests.RESTARTING
     assert bench.change(threshold=2).code == requests.REFUSED
