@@ -122,8 +122,9 @@ def test_settings_change_in_place_or_by_a_restart(rig):
 def test_settings_that_cannot_start_give_way_to_the_last_good_ones(rig):
     rig.boot(threshold=21)
     code, _, errors = rig.radhost("config", "uart=7", "threshold=22")
-    assert (code, "runs its old settings" in errors) == (2, True), errors
-    assert rig.greet().status.threshold == 21
+    assert (code, "has its old ones again" in errors) == (2, True), errors
+    status = rig.greet().status
+    assert (status.threshold, status.faults & messages.OLD_SETTINGS) == (21, 0)
 
 
 def test_all_256_byte_values_pass_both_ways(rig):

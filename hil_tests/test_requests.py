@@ -9,7 +9,7 @@ from subprocess import TimeoutExpired
 import pytest
 
 from hil_tests.boards import Rig, UnixRig
-from hil_tests.rigs import PATIENCE_S
+from hil_tests.rigs import PATIENCE_S, Radhost
 from radhost.cli import main
 from radhost.sim.emulate import pseudo_terminal
 from radproto.messages import CAPTURES, RESETS
@@ -49,8 +49,8 @@ console.Console.write = blocking
 
 def refusal(rig, *arguments):
     code, records, errors = rig.radhost(*arguments)
-    assert (code, records, errors.count("\n")) == (2, [], 1), errors
-    return errors
+    assert (code, records) == (2, []), errors
+    return errors.splitlines()[-1]
 
 
 def settings_after(rig, *arguments):
@@ -95,6 +95,9 @@ class SharedLine(Rig):
         ("config absent pin=1 PIN=2", "pin is given twice"),
         ("config absent", "no such port"),
         ("selftest absent --threshold 5", "go with a log or --rate"),
+        ("selftest absent --duration 5", "go with a log or --rate"),
+        ("flash --output b --node 1 --baud 9600", "--set baud=N"),
+        ("flash --output b --node 1 --set tx_pin=2 --set rx_pin=3", "pin and tx_pin are both 2"),
         ("selftest absent log.csv --rate 5", "not both"),
         ("selftest absent log.csv", "log.csv"),
         ("selftest absent --rate 1e6", "--rate"),
@@ -121,11 +124,30 @@ def test_each_node_on_a_shared_line_is_changed_alone(tmp_path):
         assert [settings_after(line, "--node", node)["pin"] for node in (1, 3)] == [6, 5]
 
 
+def test_config_shows_what_is_in_force_and_takes_its_own_words_back(unix, capsys):
+    unix.boot(threshold=5, background_cps=1)
+    assert settings_after(unix, "threshold=learned", "uart=none", "led_pin=-")["threshold"] is None
+    assert main(["config", str(unix.path)]) == 0
+    shown = dict(line.split(maxsplit=1) for line in capsys.readouterr().out.splitlines())
+    assert (shown["capture"], shown["uart"]) == ("auto (pio)", "-")
+    assert shown["threshold"] == f"learned (now {unix.greet().status.threshold})"
+    unix.patience_s = 2
+    assert "node 5 does not answer, only 1" in refusal(unix, "config", "--node", 5)
+
+
+def test_a_listener_that_follows_config_hears_a_status_at_once(unix):
+    unix.boot()
+    settings_after(unix, "status_s=300")
+    unix.greet()
+    with Radhost(unix.folder, "listen", unix.path) as listener:
+        assert listener.wait_for("status")["interval"] == 300
+
+
 def test_any_error_from_a_driver_brings_back_the_last_good_settings(unix):
     unix.boot(REFUSING_UART)
-    assert "runs its old settings" in refusal(unix, "config", "uart=0")
+    assert "has its old ones again" in refusal(unix, "config", "uart=0")
     unix.boot(REFUSING_UART.replace("OSError(22)", "RuntimeError"))
-    assert "runs its old settings" in refusal(unix, "config", "uart=0")
+    assert "has its old ones again" in refusal(unix, "config", "uart=0")
 
 
 def test_a_node_on_a_uart_restarts_by_a_reset(unix):
@@ -153,6 +175,7 @@ def test_a_pin_has_one_use_by_name_or_number(unix):
     unix.boot()
     assert settings_after(unix, "pin=X1")["pin"] == "X1"
     assert "two uses" in refusal(unix, "config", "led_pin=2")
+    assert "two uses" in refusal(unix, "config", "uart=1", "pin=4")
     unix.boot(uart=0)
     for pin in (0, 1, 2, 25):
         assert f"pin {pin} is in use" in refusal(unix, "selftest", "--pin", pin)

@@ -32,7 +32,7 @@ def read(talk: Conversation, node: Greeting) -> Values:
 def change(
     talk: Conversation, node: Greeting, changes: Values, discard_events: bool
 ) -> Greeting | None:
-    """Returns the node as it now is, or None if it has moved to another link."""
+    """Returns the node as it now is, or None if it has left this link, as it was told to."""
     data = as_json(changes | ({"discard_events": True} if discard_events else {}))
     if len(data) > requests.MAX_DATA:
         raise UserError("that is too many settings for one request; change them in two steps")
@@ -54,7 +54,10 @@ def change(
             return None
         raise
     if again.status.faults & messages.OLD_SETTINGS:
-        raise UserError(f"node {again.node}: it could not start so, and runs its old settings")
+        talk.ask(again, requests.CHANGE_SETTINGS, as_json({}))  # Saves those in force.
+        raise UserError(
+            f"node {again.node}: it could not start with those settings, and has its old ones again"
+        )
     return again
 
 

@@ -3,7 +3,7 @@
 import random
 import time
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
@@ -70,17 +70,23 @@ class Conversation:
 
         with self._errors():
             self._port.reset_input_buffer()
-        heard = self._await(
-            lambda: prober.probe(time.monotonic()),
-            is_fresh_status,
-            f"{f'node {nodes[0]} does not answer' if nodes else 'no node answers'}; "
-            "check --baud, or install the firmware with `radhost flash`",
-        )
+        try:
+            heard = self._await(
+                lambda: prober.probe(time.monotonic()),
+                is_fresh_status,
+                "no node answers; check --baud, or install the firmware with `radhost flash`",
+            )
+        except NoAnswer as error:
+            if not (nodes and boots) or boots.keys() & set(nodes):
+                raise
+            raise NoAnswer(
+                f"{self.name}: node {nodes[0]} does not answer, only {_ids(boots)}; "
+                "--node chooses a node, and node=ID changes its id"
+            ) from error
         for later in self._hear_for(_STRAGGLERS_S):
             note_reply(later)
         if len(boots) > 1 and not nodes:
-            ids = ", ".join(map(str, sorted(boots)))
-            raise UserError(f"{self.name}: nodes {ids} share this port; choose one with --node")
+            raise UserError(f"{self.name}: nodes {_ids(boots)} share this port; give --node")
         assert isinstance(heard.message, messages.Status)
         node = heard.packet.node
         return Greeting(node, heard.packet.boot, heard.message, frozenset(boots) - {node})
@@ -149,6 +155,10 @@ class Conversation:
             raise NoAnswer(f"{self.name}: nothing reads the other end") from error
         except PORT_ERRORS as error:
             raise NoAnswer(f"{self.name}: the port went away") from error
+
+
+def _ids(nodes: Iterable[int]) -> str:
+    return ", ".join(map(str, sorted(nodes)))
 
 
 @contextmanager

@@ -9,8 +9,9 @@ from radnode.settings import Settings, SettingsError
 
 Values = dict[str, object]
 
-NAMES = tuple(Settings({"node": 1}).in_force())
-_DEFAULT = "default"
+_DEFAULTS = Settings({"node": 1}).in_force()
+NAMES = tuple(_DEFAULTS)
+_UNSET = ("none", "learned", "-")  # As the manual and `config` put it.
 
 
 def parse_changes(assignments: Iterable[str]) -> Values:
@@ -25,7 +26,7 @@ def parse_changes(assignments: Iterable[str]) -> Values:
             raise UserError(f"no such setting: {name}; there are {', '.join(NAMES)}")
         if name in changes:
             raise UserError(f"{name} is given twice")
-        if text.lower() == _DEFAULT:
+        if text.lower() == "default" or (text.lower() in _UNSET and _DEFAULTS[name] is None):
             changes[name] = None
         else:
             changes[name] = _value(text if name.endswith("pin") else text.lower())
@@ -38,6 +39,10 @@ def checked(values: Mapping[str, object]) -> Values:
         return Settings(dict(values)).given()
     except SettingsError as error:
         raise UserError(str(error)) from None
+
+
+def in_force(values: Mapping[str, object]) -> Values:
+    return Settings(checked(values)).in_force()
 
 
 def as_json(values: Mapping[str, object]) -> bytes:

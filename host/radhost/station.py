@@ -19,6 +19,7 @@ from radhost.store import Arrival, Store
 from radproto import messages
 from radproto.fields import ProtocolError
 from radproto.framing import Deframer
+from radproto.packet import Packet
 
 _FIRST_REPLY_S = 0.5  # After this, take the link to be one-way.
 
@@ -66,6 +67,7 @@ class Station:
         self._rng = rng
         self._boots = Boots()
         self._news: list[_News] = []
+        self._introduced = WeakSet[BootClock]()
         self._roster = Roster(store.count_events, None if site is None else site.nodes)
         run = store.begin_run(now)
         self._asker = fitter and Asker(fitter, store, run)
@@ -98,15 +100,20 @@ class Station:
         new_ids = self._store.save(batch)
 
         by_port: defaultdict[str, list[wire.Uplink]] = defaultdict(list)
+        unintroduced: list[tuple[str, Packet]] = []
         for i, (arrival, heard) in enumerate(batch):
             if heard is not None:
                 by_port[arrival.port].append(heard)
                 clock = self._observe(arrival, heard)
+                if self._owes_status(clock, arrival, heard):
+                    unintroduced.append((arrival.port, heard.packet))
                 if new_ids[i] is not None or isinstance(heard.message, messages.Status):
                     self._news.append(_News(heard, health[i], clock, clock.latest))
         out += self._tell(chunks[-1].arrived, utc_offset)
-        acks = {port: wire.acknowledgements(heard) for port, heard in by_port.items()}
-        return {port: data for port, data in acks.items() if data}, out
+        answers = {port: wire.acknowledgements(heard) for port, heard in by_port.items()}
+        for port, packet in unintroduced:
+            answers[port] += wire.downlink(packet.node, packet.boot, messages.Probe())
+        return {port: data for port, data in answers.items() if data}, out
 
     def review(self, now: float, utc_offset: float) -> list[Record]:
         """What the passing of time brings: silent nodes, and tracks. Call about once a second."""
@@ -150,6 +157,17 @@ class Station:
             port.clocks.add(clock)
             port.prober.new_clock(heard.packet.node, arrival.arrived)
         return clock
+
+    def _owes_status(self, clock: BootClock, arrival: Arrival, heard: wire.Uplink) -> bool:
+        """True once. A node that has just heard another command sends no status of itself."""
+        if isinstance(heard.message, messages.Status):
+            self._introduced.add(clock)
+        # Only a reply shows that it runs: a board that is booting could take a frame for Ctrl-C.
+        is_settled = arrival.arrived > clock.first_heard + _FIRST_REPLY_S
+        if clock in self._introduced or arrival.probed is None or not is_settled:
+            return False
+        self._introduced.add(clock)
+        return True
 
     def _tell(self, now: float, utc_offset: float) -> list[Record]:
         """A node's first frames may have sat in a buffer for hours, which only a reply reveals."""

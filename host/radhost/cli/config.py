@@ -8,7 +8,7 @@ from radhost.cli import options
 @click.command()
 @click.argument("port")
 @click.argument("assignments", nargs=-1, metavar="[NAME=VALUE]...")
-@click.option("--discard-events", is_flag=True, help="Restart though the node holds unsent events.")
+@click.option("--discard-events", is_flag=True, help="Restart though events would be lost.")
 @options.one_node
 @options.as_json
 def config(
@@ -32,22 +32,34 @@ def config(
     from radhost.conversation import conversation
     from radhost.links.serial_port import PortOptions
     from radhost.node_settings import parse_changes
-    from radproto.messages import OLD_SETTINGS
+    from radproto.messages import CAPTURES, OLD_SETTINGS
 
     changes = parse_changes(assignments)
     with conversation(port, PortOptions(baud, dtr, rts), timeout) as talk:
         before = greeting = talk.greet(node) if node else talk.greet()
         if changes:
-            greeting = configure.change(talk, before, changes, discard_events)
+            try:
+                greeting = configure.change(talk, before, changes, discard_events)
+            except KeyboardInterrupt:
+                click.echo("Interrupted. The change may have been saved.", err=True)
+                raise
         elif before.status.faults & OLD_SETTINGS:
             click.echo("Its settings.json is unusable. These are the last good ones.", err=True)
         if greeting is None:
-            click.echo("Saved. The node has restarted on its new link.", err=True)
+            click.echo(
+                "Saved. The node no longer answers here: check it on its new link.", err=True
+            )
             return
         values = configure.read(talk, greeting)
     if as_json:
         click.echo(json.dumps({"type": "settings", "node": greeting.node, "settings": values}))
         return
+    status = greeting.status
+    if values["capture"] == "auto":
+        values["capture"] = f"auto ({dict(enumerate(CAPTURES)).get(status.capture or 0)})"
+    if values["threshold"] is None:
+        is_known = status.threshold and not changes
+        values["threshold"] = f"learned (now {status.threshold})" if is_known else "learned"
     for name, value in values.items():
         click.echo(f"{name:<16}{'-' if value is None else value}")
     if changes:

@@ -29,7 +29,7 @@ _CAPTURES = {
 @click.option(
     "--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Any setting. Repeatable."
 )
-@click.option("--discard-events", is_flag=True, help="Go on though the node holds unsent events.")
+@click.option("--discard-events", is_flag=True, help="Go on though events would be lost.")
 @click.option("--uf2", type=options.PATH, help="First put this MicroPython on a Pico in boot mode.")
 @click.option("--drive", type=options.PATH, help="That Pico's drive.  [default: the one found]")
 @click.option("--output", type=options.PATH, help="Use no board: write the files to this folder.")
@@ -70,6 +70,8 @@ def flash(
 
     if output and (port or uf2 or drive):
         raise UserError("--output uses no board; leave out PORT, --uf2 and --drive")
+    if output and baud != PortOptions().baud:
+        raise UserError("--baud is PORT's rate; for the node's UART, give --set baud=N")
     if drive and not uf2:
         raise UserError("--drive goes with --uf2")
     if not (port or uf2 or output):
@@ -91,10 +93,13 @@ def flash(
 def _write_bundle(folder: Path, changes: "Values") -> "Record":
     from radhost.cli.output import note
     from radhost.flashing import bundle
-    from radhost.flashing.settings import SETTINGS
+    from radhost.flashing.settings import SETTINGS, check_pins
     from radhost.node_settings import as_json, checked
 
-    files = {SETTINGS: as_json(checked(changes))} if changes else {}
+    files: bundle.Files = {}
+    if changes:
+        check_pins(changes, changes)
+        files[SETTINGS] = as_json(checked(changes))
     files |= bundle.build(bundle.portable_target())
     bundle.write(files, folder)
     if not changes:
@@ -126,7 +131,7 @@ def _flash_board(port: "BoardPort", changes: "Values", discard_events: bool) -> 
     from radhost.flashing import flash
 
     record = flash.flash(port, changes, discard_events, note)
-    if "tube" not in record["settings"]:
+    if record["settings"].get("tube", "none") == "none":
         note("No --tube is set, so ringing counts, and most noise and saturation go unnoticed.")
     elif record["capture"] == "counter" and record["settings"]["tube"] != "scintillator":
         note("The counter has no lockout. If the tube rings, set lockout_us to use the interrupt.")

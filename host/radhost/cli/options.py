@@ -82,7 +82,7 @@ def site(purpose: str, required: bool = False) -> Decorator:
 
 line = _together(
     click.option(
-        "--baud", type=click.IntRange(50, 100_000_000), default=115200, help="For a UART."
+        "--baud", type=click.IntRange(50, 100_000_000), default=115200, help="PORT's, if a UART."
     ),
     click.option("--dtr/--no-dtr", default=True, help="A Pico's USB port needs DTR."),
     click.option("--rts/--no-rts", default=True, help="Lower both if opening resets an ESP32."),

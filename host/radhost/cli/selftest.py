@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _FAILED = 1
 _USUAL_THRESHOLD = 10  # For a node that is still learning its own.
+_USUAL_DURATION_S = 10.0
 _JITTER_US = {"pio": 1, "interrupt": 50}
 
 
@@ -20,7 +21,7 @@ _JITTER_US = {"pio": 1, "interrupt": 50}
 @click.argument("port")
 @options.optional_logs
 @click.option("--rate", type=options.Number(0.1, 250_000), help="Play a Poisson train this fast.")
-@click.option("--duration", type=options.POSITIVE, default=10.0, help="Of that or the log, in s.")
+@click.option("--duration", type=options.POSITIVE, help="Of that or the log, in s.  [default: 10]")
 @options.pass_rules
 @click.option("--pin", type=click.IntRange(0, 255), default=22, help="A spare GPIO to drive.")
 @click.option("--jumper", is_flag=True, help="A wire joins that pin to the input, to test it too.")
@@ -29,7 +30,7 @@ _JITTER_US = {"pio": 1, "interrupt": 50}
 def selftest(
     port: str,
     rate: float | None,
-    duration: float,
+    duration: float | None,
     pin: int,
     jumper: bool,
     node: int | None,
@@ -59,8 +60,9 @@ def selftest(
     threshold, window_s, hold_s = more["threshold"], more["window_s"], more["hold_s"]
     if rate and more["logs"]:
         raise UserError("give a log or --rate, not both")
-    if not (rate or more["logs"]) and (threshold, window_s, hold_s) != (None, None, None):
-        raise UserError("--threshold, --window and --hold go with a log or --rate")
+    if not (rate or more["logs"]) and {duration, threshold, window_s, hold_s} != {None}:
+        raise UserError("--duration, --threshold, --window and --hold go with a log or --rate")
+    duration = duration or _USUAL_DURATION_S
     rng = np.random.default_rng(more["seed"])
     trains = options.take_logs(more) if more["logs"] else None
 
@@ -84,6 +86,8 @@ def selftest(
             plan = [rounds.steady(rng, rate, duration, rules)]
         else:
             plan = rounds.standard(rng, is_hardware=capture == "pio")
+        seconds = sum(int(round_.gaps_us.sum()) * round_.repeats for round_ in plan) / 1e6
+        click.echo(f"Playing {seconds:,.1f} s of pulses on pin {pin}.", err=True)
         failures = 0
         for round_ in plan:
             found = play(talk, greeting, round_, wiring)

@@ -24,6 +24,7 @@ _TRIES = 3
 
 def flash(port: BoardPort, changes: Values, discard_events: bool, say: Say) -> Record:
     with closing(port):
+        say(f"Looking for MicroPython on {port.name}.")
         _mind_the_outbox(port, discard_events, say)
         board, installed = _install_with_retries(port, changes, say)
         for name, kept_as in installed.kept.items():

@@ -16,7 +16,7 @@ from radhost.flashing.bundle import MAIN, PACKAGES, Files
 from radhost.flashing.disk import Disk, Stored, Survey
 from radhost.flashing.programs import program
 from radhost.flashing.repl import BoardError
-from radhost.flashing.settings import GOOD_SETTINGS, SETTINGS, merge
+from radhost.flashing.settings import GOOD_SETTINGS, SETTINGS, check_pins, merge
 from radhost.node_settings import Values, as_json
 from radhost.words import plural
 
@@ -46,6 +46,7 @@ def install(disk: Disk, bundle: Files, changes: Values, say: Callable[[str], Non
     names = disk.names()
     text, good = (disk.read(one) if one in names else None for one in (SETTINGS, GOOD_SETTINGS))
     merged = merge(text, good, changes)
+    check_pins(merged.values, changes)
     # The root comes before lib in the search for modules.
     in_the_way = [one + end for one in PACKAGES for end in ("", ".py", ".mpy")]
     in_the_way += [SETTINGS] * merged.is_file_unusable + [MAIN] * _is_foreign(disk, main, bundle)

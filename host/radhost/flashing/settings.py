@@ -2,9 +2,10 @@
 
 import json
 from dataclasses import dataclass
+from itertools import combinations
 
 from radhost.errors import UserError
-from radhost.node_settings import Values, checked
+from radhost.node_settings import Values, checked, in_force
 
 SETTINGS = "settings.json"
 GOOD_SETTINGS = "settings.good"
@@ -27,6 +28,14 @@ def check_changes(changes: Values) -> None:
     if "pin" not in changes:
         values["pin"] = 1 if changes.get("led_pin") == 0 else 0
     checked(values)
+
+
+def check_pins(values: Values, changes: Values) -> None:
+    """A clash that the board has lived with is left alone."""
+    pins = {name: pin for name, pin in in_force(values).items() if name.endswith("pin")}
+    for one, other in combinations(pins, 2):
+        if pins[one] is not None and pins[one] == pins[other] and changes.keys() & {one, other}:
+            raise UserError(f"{one} and {other} are both {pins[one]}")
 
 
 def merge(text: bytes | None, good_text: bytes | None, changes: Values) -> Merged:

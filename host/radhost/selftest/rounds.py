@@ -60,7 +60,7 @@ def steady(rng: np.random.Generator, rate: float, duration_s: float, rules: Rule
         )
     repeats = min(math.ceil(count / _USUAL_BLOCK), MOST_TEST_REPEATS)
     gaps = _gaps(rng, rate, count // repeats, SHORTEST_TEST_GAP_US)
-    return Round(f"{rate:,.0f}/s", rules, gaps, repeats)
+    return Round(f"{rate:,g}/s", rules, gaps, repeats)
 
 
 def recorded(train: PulseTrain, duration_s: float, rules: Rules) -> list[Round]:
