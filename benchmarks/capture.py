@@ -25,7 +25,7 @@ PULSE_S = 0.1e-6
 PROBE_S = 0.025  # The listener's shortest interval.
 SETTINGS = {"node": 1, "threshold": 10, "window_ms": 100, "hold_ms": 10}
 QUIET_S = 0.25  # Long enough for a pass to end, and its exit to come.
-INPUT_PIN, COLLECT_PIN, STALL_PIN = 2, 10, 11
+INPUT_PIN, COLLECT_PIN, STALL_PIN, READY_PIN = 2, 10, 11, 12
 
 # The handlers are soft ones, which hold up the main loop wherever it happens to be.
 BOOT = f"""
@@ -51,6 +51,8 @@ def work(rounds):
 
 def timed_work():
     node.capture.open()
+    gc.collect()
+    Pin({READY_PIN}, Pin.OUT).toggle()
     work(30)
     counted, lost, began = node.detector.counted, node.capture.lost, time.ticks_us()
     work(60)
@@ -108,8 +110,12 @@ class Bench:
 
     def _timed_work(self, rate: int) -> list[int]:
         pico, is_done = self._pico, False
-        times_s: list[float] = (pico.now_s + 0.05 + _poisson(rate, 2)).tolist()
-        pico.pulse(INPUT_PIN, (t for t in times_s if not is_done), PULSE_S)
+
+        def begin() -> None:
+            times_s: list[float] = (pico.now_s + _poisson(rate, 2)).tolist()
+            pico.pulse(INPUT_PIN, (t for t in times_s if not is_done), PULSE_S)
+
+        pico.at_next_change(READY_PIN, begin)
         printed = pico.run("timed_work()", patience_s=600)
         is_done = True
         return [int(number) for number in printed.split()]

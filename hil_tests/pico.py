@@ -139,6 +139,14 @@ class Pico:
 
         self.mcu.gpio[output].add_listener(follow)
 
+    def at_next_change(self, pin: int, action: Callable[[], None]):
+        def once(*_):
+            if not done:
+                done.append(action())
+
+        done = []
+        self.mcu.gpio[pin].add_listener(once)
+
     def set_pin(self, pin: int, level: bool):
         self.mcu.gpio[pin].set_input_value(level)
         # While the CPU sleeps, the emulator gives a PIO only one cycle for each event.
