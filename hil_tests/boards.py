@@ -120,7 +120,10 @@ class BoardRig(Rig):
 
     def _mpremote(self, *arguments):
         command = [sys.executable, "-m", "mpremote", "connect", self.path, *arguments]
-        subprocess.run(command, check=True, timeout=self.patience_s)
+        deadline = time.monotonic() + self.patience_s
+        while subprocess.run(command, timeout=self.patience_s).returncode:
+            assert time.monotonic() < deadline, "the board did not come back from its last reset"
+            time.sleep(1)
         time.sleep(1)
 
 
