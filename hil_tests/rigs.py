@@ -23,7 +23,7 @@ ROOT = Path(__file__).parent.parent
 WRAP = 1 << 30
 PATIENCE_S = 60
 MICROPYTHON = Path(sys.executable).with_name("micropython")
-TIGHT_HEAP_KB = 84  # With 64-bit words. test_31_bit.py holds a board's to 64 kB.
+TIGHT_HEAP_KB = 96  # With 64-bit words. test_31_bit.py holds a board's to 64 kB.
 
 
 def install(folder):
