@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from uuid import uuid4
 
 import pytest
 from hypothesis import settings
@@ -20,6 +21,14 @@ _UNTIMED_HIL_TESTS = {
 }
 _MOST_BUSY_WORKERS = 4
 _BUSY_NICENESS = 5  # At 19, Linux 6.18 can starve its own threads, and disk writes hang.
+
+
+@pytest.fixture(autouse=True)
+def keys_path(tmp_path_factory, monkeypatch):
+    """No test reads or writes the user's own keys."""
+    path = tmp_path_factory.getbasetemp() / f"keys-{uuid4().hex}" / "keys.json"
+    monkeypatch.setenv("RADHOST_KEYS", str(path))
+    return path
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ from typing import Protocol
 from radnode.detector import Detector
 from radnode.settings import Settings
 from radnode.trial import Trial
+from radproto.radio import Reception
 
 Clock = Callable[[], int]  # Ticks, as `radnode.ticks` describes them.
 
@@ -44,6 +45,33 @@ class Link(Protocol):
         ...
 
     def send(self, packet: bytes) -> None: ...
+
+
+class Radio(Protocol):
+    """A LoRa chip or modem, which listens whenever it is not sending. No call may block or raise.
+
+    It notices for itself when the hardware hangs, and resets it.
+    """
+
+    most_bytes: int  # In one packet.
+    lead_us: int  # How far ahead `send` needs its time to be.
+    resets: int  # How often it has failed and been started again.
+    is_up: bool
+
+    def airtime_us(self, size: int) -> int:
+        """With all that the hardware adds."""
+        ...
+
+    def poll(self, now: int) -> Reception | None:
+        """Does what is due, and gives one packet if any has come. Called about every 1 ms."""
+        ...
+
+    def ready(self) -> bool:
+        """Whether it can take a packet."""
+        ...
+
+    def send(self, data: bytes, at: int) -> None:
+        """Never before that tick, and as soon after it as can be."""
 
 
 class Stream(Protocol):

@@ -43,10 +43,14 @@ class History:
         if up is None:
             return None
         packet, message = up.packet, up.message
-        clock = self._boots[frame.run].observe(packet, message, arrival.arrived, arrival.probed)
+        boots = self._boots[frame.run]
+        clock = boots.observe(packet, message, arrival.arrived, arrival.probed, arrival.sent_at)
+        if arrival.sent_at is not None:
+            t += arrival.sent_at - arrival.arrived
         self.watches.hear(up, t)
         report = self.watches.last_report(packet.node)
-        heard = Heard(frame.id, t, packet, message, clock, self.runs.shift(frame.run), report)
+        shift = self.runs.shift(frame.run)
+        heard = Heard(frame.id, arrival.arrived + shift, packet, message, clock, shift, report)
         key = None
         if isinstance(message, Event) and frame.is_new_event:
             key = self.log.add(heard, message)

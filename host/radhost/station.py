@@ -24,6 +24,9 @@ from radproto.packet import Packet
 _FIRST_REPLY_S = 0.5  # After this, take the link to be one-way.
 
 
+Batch = Sequence[tuple[Arrival, wire.Uplink | None]]
+
+
 @dataclass(frozen=True)
 class Chunk:
     port: str
@@ -89,31 +92,42 @@ class Station:
             for chunk in chunks
             for packet in self.ports[chunk.port].deframer.feed(chunk.data)
         ]
+        out, unintroduced = self._take(batch, chunks[-1].arrived, utc_offset)
+        by_port: defaultdict[str, list[wire.Uplink]] = defaultdict(list)
+        for arrival, heard in batch:
+            if heard is not None:
+                by_port[arrival.port].append(heard)
+        answers = {port: wire.acknowledgements(heard) for port, heard in by_port.items()}
+        for port, packet in unintroduced:
+            answers[port] += wire.downlink(packet.node, packet.boot, messages.Probe())
+        return {port: data for port, data in answers.items() if data}, out
+
+    def take(self, batch: Batch, now: float, utc_offset: float) -> list[Record]:
+        """Packets that another listener has checked and timed. They are on disk on return."""
+        return self._take(batch, now, utc_offset)[0]
+
+    def _take(
+        self, batch: Batch, now: float, utc_offset: float
+    ) -> tuple[list[Record], list[tuple[str, Packet]]]:
         out: list[Record] = []
         # Before saving, since a node's health starts from what was stored earlier.
         health: dict[int, NodeHealth] = {}
         for i, (arrival, heard) in enumerate(batch):
             if heard is not None:
-                node, boot, now = heard.packet.node, heard.packet.boot, arrival.arrived
-                health[i], news = self._roster.heard(node, boot, now, now + utc_offset)
+                node, boot, t = heard.packet.node, heard.packet.boot, arrival.arrived
+                health[i], news = self._roster.heard(node, boot, t, t + utc_offset)
                 out += news
         new_ids = self._store.save(batch)
 
-        by_port: defaultdict[str, list[wire.Uplink]] = defaultdict(list)
         unintroduced: list[tuple[str, Packet]] = []
         for i, (arrival, heard) in enumerate(batch):
             if heard is not None:
-                by_port[arrival.port].append(heard)
                 clock = self._observe(arrival, heard)
                 if self._owes_status(clock, arrival, heard):
                     unintroduced.append((arrival.port, heard.packet))
                 if new_ids[i] is not None or isinstance(heard.message, messages.Status):
                     self._news.append(_News(heard, health[i], clock, clock.latest))
-        out += self._tell(chunks[-1].arrived, utc_offset)
-        answers = {port: wire.acknowledgements(heard) for port, heard in by_port.items()}
-        for port, packet in unintroduced:
-            answers[port] += wire.downlink(packet.node, packet.boot, messages.Probe())
-        return {port: data for port, data in answers.items() if data}, out
+        return out + self._tell(now, utc_offset), unintroduced
 
     def review(self, now: float, utc_offset: float) -> list[Record]:
         """What the passing of time brings: silent nodes, and tracks. Call about once a second."""
@@ -151,9 +165,11 @@ class Station:
         return Arrival(chunk.port, chunk.arrived, utc_offset, probed, packet), heard
 
     def _observe(self, arrival: Arrival, heard: wire.Uplink) -> BootClock:
-        clock = self._boots.observe(heard.packet, heard.message, arrival.arrived, arrival.probed)
-        port = self.ports[arrival.port]
-        if clock not in port.clocks:
+        clock = self._boots.observe(
+            heard.packet, heard.message, arrival.arrived, arrival.probed, arrival.sent_at
+        )
+        port = self.ports.get(arrival.port)
+        if port and arrival.sent_at is None and clock not in port.clocks:
             port.clocks.add(clock)
             port.prober.new_clock(heard.packet.node, arrival.arrived)
         return clock
@@ -174,7 +190,7 @@ class Station:
         out: list[Record] = []
         waiting, self._news = self._news, []
         for news in waiting:
-            if news.clock.has_replied or now > news.clock.first_heard + _FIRST_REPLY_S:
+            if news.clock.is_anchored or now > news.clock.first_heard + _FIRST_REPLY_S:
                 out += self._interpret(news, utc_offset)
             else:
                 self._news.append(news)

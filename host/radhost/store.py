@@ -12,7 +12,7 @@ from radhost.errors import UserError
 from radhost.wire import Uplink
 from radproto.messages import Event
 
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 _APPLICATION_ID = 0x52414448  # "RADH"
 _MAGIC = b"SQLite format 3\x00"
 
@@ -42,9 +42,18 @@ CREATE TABLE IF NOT EXISTS events (
     UNIQUE (node, boot, seq, kind, enter_ticks)
 );
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {SCHEMA_VERSION};
+PRAGMA user_version = 1;
 COMMIT;
 """
+# A new database is made as version 1 and taken through this too, so there is one way to get here.
+_TO_VERSION_2 = (
+    "ALTER TABLE frames ADD COLUMN sent_at REAL",
+    "ALTER TABLE frames ADD COLUMN rssi INTEGER",
+    "ALTER TABLE frames ADD COLUMN snr REAL",
+    "ALTER TABLE frames ADD COLUMN keyed INTEGER",
+    "CREATE TABLE keyed_nodes (node INTEGER PRIMARY KEY)",
+    "PRAGMA user_version = 2",
+)
 # A release that does not know this table can still read and write the rest, so the version stays.
 _TRACKS = "CREATE TABLE IF NOT EXISTS tracks (id INTEGER PRIMARY KEY, unfinished TEXT)"
 
@@ -56,6 +65,10 @@ class Arrival:
     utc_offset: float
     probed: float | None
     packet: bytes
+    sent_at: float | None = None  # When the node sent it, at the latest, where the link knows.
+    rssi: int | None = None
+    snr: float | None = None
+    keyed: bool | None = None  # True if it came under the node's own key.
 
 
 @dataclass(frozen=True)
@@ -86,12 +99,15 @@ def is_database(path: Path) -> bool:
 
 
 class Store:
-    def __init__(self, path: Path, *, writable: bool) -> None:
+    def __init__(self, path: Path | None, *, writable: bool) -> None:
+        """With no path, it is held in memory."""
         self._path = path
+        self._link_columns = "sent_at, rssi, snr, keyed"
         self._run: int | None = None
         with self._explained():
             # Even a reader opens for writing where it may, to tidy up the write-ahead log.
-            uri = f"{path.absolute().as_uri()}?mode={'rwc' if writable else 'rw'}"
+            mode = "rwc" if writable else "rw"
+            uri = ":memory:" if path is None else f"{path.absolute().as_uri()}?mode={mode}"
             self._db = sqlite3.connect(uri, uri=True)
             try:
                 self._prepare(writable)
@@ -111,7 +127,14 @@ class Store:
     def save(self, batch: Sequence[tuple[Arrival, Uplink | None]]) -> list[int | None]:
         """On disk when this returns. Gives a frame's id where it is an event not seen before."""
         with self._explained(), self._db:
+            keyed = {(up.packet.node,) for arrival, up in batch if up and arrival.keyed}
+            self._db.executemany("INSERT OR IGNORE INTO keyed_nodes VALUES (?)", keyed)
             return [self._insert(arrival, uplink) for arrival, uplink in batch]
+
+    def keyed_nodes(self) -> set[int]:
+        """Those that have ever been heard under their own key."""
+        with self._explained():
+            return {node for (node,) in self._db.execute("SELECT node FROM keyed_nodes")}
 
     def mark(self, marks: Marks) -> None:
         tracks = [(n, json.dumps(ids) if ids else None) for n, ids in marks.unfinished.items()]
@@ -167,8 +190,9 @@ class Store:
         """In order of arrival, between these ids."""
         with self._explained():
             rows = self._db.execute(
-                "SELECT id, run, frame, track, port, arrived, utc_offset, probed, packet FROM"
-                " frames LEFT JOIN events ON frame = id WHERE id > ? AND id <= ? ORDER BY id",
+                "SELECT id, run, frame, track, port, arrived, utc_offset, probed, packet,"
+                f" {self._link_columns} FROM frames LEFT JOIN events ON frame = id"
+                " WHERE id > ? AND id <= ? ORDER BY id",
                 (after, self.last_frame() if until is None else until),
             )
             for frame_id, run, event, track, *arrival in rows:
@@ -176,8 +200,8 @@ class Store:
 
     def _insert(self, arrival: Arrival, uplink: Uplink | None) -> int | None:
         frame_id = self._db.execute(
-            "INSERT INTO frames (run, port, arrived, utc_offset, probed, packet)"
-            " VALUES (:run, :port, :arrived, :utc_offset, :probed, :packet)",
+            "INSERT INTO frames VALUES (NULL, :run, :port, :arrived, :utc_offset, :probed,"
+            " :packet, :sent_at, :rssi, :snr, :keyed)",
             {"run": self._run, **vars(arrival)},
         ).lastrowid
         if uplink is None or not isinstance(uplink.message, Event):
@@ -208,6 +232,12 @@ class Store:
             self._db.execute("PRAGMA synchronous = FULL")
             self._db.execute("PRAGMA fullfsync = ON")
             self._db.execute(_TRACKS)
+            with self._db:
+                self._db.execute("BEGIN IMMEDIATE")
+                for statement in _TO_VERSION_2 if value("PRAGMA user_version") == 1 else ():
+                    self._db.execute(statement)
+        elif version == 1:
+            self._link_columns = "NULL, NULL, NULL, NULL"
 
     @contextmanager
     def _explained(self) -> Generator[None]:

@@ -150,7 +150,7 @@ def test_reboots_twins_strangers_and_unknown_faults_are_each_said_once(host):
     [
         ("CREATE TABLE theirs (x)", "not a radhost database"),
         (
-            "CREATE TABLE t (x); PRAGMA application_id = 0x52414448; PRAGMA user_version = 2",
+            "CREATE TABLE t (x); PRAGMA application_id = 0x52414448; PRAGMA user_version = 3",
             "newer",
         ),
     ],

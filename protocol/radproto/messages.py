@@ -14,6 +14,7 @@ INSIDE = 0x01
 ADAPTIVE = 0x02
 WARMING_UP = 0x04
 TESTING = 0x08
+ON_RADIO = 0x10
 
 # Status.faults
 OVERRUN = 0x0001
@@ -22,6 +23,7 @@ DEAD_TUBE = 0x0004
 NOISE = 0x0008
 SATURATED = 0x0010
 OLD_SETTINGS = 0x0020
+RADIO_RESET = 0x0040
 
 # Status.capture and Status.reset are places in these.
 CAPTURES = ("unknown", "interrupt", "counter", "pio")

@@ -63,6 +63,20 @@ def _together(*decorators: Decorator) -> Decorator:
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON record a line.")
 
 
+def _keys_path(_context: click.Context, _option: click.Parameter, path: Path | None) -> Path:
+    return path or Path(click.get_app_dir("radhost")) / "keys.json"
+
+
+keys_path = click.option(
+    "--keys",
+    "keys_path",
+    type=PATH,
+    envvar="RADHOST_KEYS",
+    callback=_keys_path,
+    help="The site's key file.  [default: RADHOST_KEYS, else the one that `radhost keys` names]",
+)
+
+
 def seed(purpose: str) -> Decorator:
     return click.option("--seed", type=click.IntRange(min=0), default=0, help=f"For {purpose}.")
 

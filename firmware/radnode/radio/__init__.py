@@ -1,0 +1,1 @@
+"""A node or a gateway on LoRa. None of this is loaded on a wire."""

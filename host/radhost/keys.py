@@ -1,0 +1,94 @@
+"""The site key, and which nodes have been given a key from it. No key is ever printed."""
+
+import json
+import os
+import secrets
+import stat
+import sys
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+from radhost.errors import UserError
+from radproto.datagram import KEY_SIZE, Key, node_secret
+
+FORMAT = 1
+Standing = Literal["keyed", "open", "revoked"]
+
+_LARGEST_FILE = 10_000_000
+
+
+class Keyring:
+    def __init__(self, secret: bytes, nodes: Mapping[int, Standing] | None = None) -> None:
+        self.nodes = dict(nodes or {})
+        self._secret = secret
+
+    @classmethod
+    def new(cls) -> "Keyring":
+        return cls(secrets.token_bytes(KEY_SIZE))
+
+    def node_secret(self, node: int) -> bytes:
+        return node_secret(self._secret, node)
+
+    def key_for(self, purpose: str) -> Key:
+        """One that no node holds."""
+        return Key(Key(self._secret).digest(f"radhost host {purpose}".encode()))
+
+    def fingerprint(self) -> str:
+        """Tells two site keys apart, and gives nothing of either away."""
+        return self.key_for("fingerprint").tag(b"").hex()
+
+    def save(self, path: Path) -> None:
+        """All or nothing, and readable by this user alone."""
+        nodes = {str(node): standing for node, standing in sorted(self.nodes.items())}
+        values = {"version": FORMAT, "site_key": self._secret.hex(), "nodes": nodes}
+        path = path.resolve()
+        try:
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            descriptor, name = tempfile.mkstemp(dir=path.parent)
+            try:
+                with os.fdopen(descriptor, "w") as file:
+                    file.write(json.dumps(values, indent=1) + "\n")
+                    file.flush()
+                    os.fsync(descriptor)
+                os.replace(name, path)
+            finally:
+                Path(name).unlink(missing_ok=True)
+        except OSError as error:
+            raise UserError(f"{path}: the keys cannot be saved: {error.strerror}") from error
+
+
+def read_keys(path: Path) -> Keyring | None:
+    """None if there is no such file."""
+    try:
+        with path.open("rb") as file:
+            mode, data = os.fstat(file.fileno()).st_mode, file.read(_LARGEST_FILE)
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror}") from error
+    keyring = _parse(path, data)
+    if sys.platform != "win32" and mode & (stat.S_IRWXG | stat.S_IRWXO):
+        raise UserError(f"{path}: other users can read or change it; run `chmod 600 {path}`")
+    return keyring
+
+
+def _parse(path: Path, data: bytes) -> Keyring:
+    # Each `from None` keeps the file's text out of any traceback.
+    try:
+        values: Any = json.loads(data)
+        if values["version"] > FORMAT:
+            raise UserError(f"{path}: key file version {values['version']} needs a newer radhost")
+        secret = bytes.fromhex(values["site_key"])
+        nodes = {int(node): standing for node, standing in values["nodes"].items()}
+    except json.JSONDecodeError as error:
+        raise UserError(f"{path}, line {error.lineno}: this is not a key file's JSON") from None
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+        raise UserError(f"{path}: this is not a radhost key file") from None
+    if len(secret) != KEY_SIZE:
+        raise UserError(f"{path}: its site_key is not {2 * KEY_SIZE} hex digits")
+    for node, standing in nodes.items():
+        if standing not in get_args(Standing) or not 1 <= node <= 0xFFFF:
+            raise UserError(f"{path}: each node is an id from 1 to 65535: keyed, open or revoked")
+    return Keyring(secret, nodes)
