@@ -1,6 +1,7 @@
 """Runs a node on a board, and starts it again after new settings or a crash."""
 
 import gc
+import os
 import sys
 import time
 
@@ -17,6 +18,10 @@ from radproto import messages
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from radnode.control import Control
+    from radnode.interfaces import Capture
+    from radnode.radio.gateway_board import GatewayBoard
+    from radnode.radio.node import RadioNode
+    from radnode.window import Window
 
 _WORKING_BYTES = 6000
 _BYTES_PER_EVENT = 128
@@ -31,8 +36,8 @@ def run() -> None:
             while board := _start():
                 board.run(reset)
                 reset = "settings"
-                # Only a reset frees a UART's pins. It would drop a USB port, so the others go on.
-                if board.node.settings.uart is not None:
+                # Only a reset frees a link's pins. It would drop a USB port, so the others go on.
+                if not board.is_on_console:
                     _reset(reset)
                 del board
         finally:
@@ -48,22 +53,51 @@ def _reset(reason: str) -> None:
     machine.reset()
 
 
-def _start() -> "_Board | None":
+def _start() -> "_Board | GatewayBoard | None":
     for path in (storage.SETTINGS_FILE, storage.GOOD_SETTINGS_FILE):
         gc.collect()
         try:
-            board = _Board(storage.load_settings(path))
+            settings = storage.load_settings(path)
+            if settings.role == "gateway":
+                from radnode.radio import gateway_board
+
+                board = gateway_board.GatewayBoard(settings)
+            else:
+                board = _Board(settings)
         except Exception as error:  # Drivers refuse a setting in ways of their own.
             if path == storage.SETTINGS_FILE:
                 why = str(error) if isinstance(error, SettingsError) else repr(error)
                 print(f"radnode: {path}: {why}")
         else:
             if path == storage.SETTINGS_FILE:
-                storage.keep_as_good(board.node.settings)
-            else:
+                storage.keep_as_good(settings)
+            elif isinstance(board, _Board):
                 board.node.standing_faults = messages.OLD_SETTINGS
             return board
     return None
+
+
+def _make_node(
+    settings: Settings, capture: "Capture", window_type: "type[Window]"
+) -> "Node | RadioNode":
+    secret = storage.load_key(settings.node) if settings.is_keyed() else None
+    boot, clock = storage.next_boot_number(), hardware.ticks
+    if settings.lora() is not None:
+        from radnode.radio import node
+        from radnode.radio.hardware import open_radio
+
+        radio = open_radio(settings)
+        return node.RadioNode(settings, boot, clock, capture, radio, secret, _chance, window_type)
+    link = FramedLink(hardware.open_stream(settings))
+    if secret is None:
+        return Node(settings, boot, clock, capture, link, window_type)
+    from radnode.keyed_node import KeyedNode
+
+    return KeyedNode(settings, boot, clock, capture, link, secret, window_type)
+
+
+def _chance() -> int:
+    return os.urandom(1)[0]
 
 
 class _Board:
@@ -71,10 +105,9 @@ class _Board:
         capture, window_type = hardware.make_capture(settings)
         self._led = hardware.open_led(settings)
         self._control: Control | None = None
-        link = FramedLink(hardware.open_stream(settings))
-        boot = storage.next_boot_number()
+        self.is_on_console = settings.uart is None and settings.lora() is None
         try:
-            self.node = Node(settings, boot, hardware.ticks, capture, link, window_type)
+            self.node = _make_node(settings, capture, window_type)
             # The outbox fills only when the host is away, which is the worst time to find out.
             gc.collect()
             fits = gc.mem_free() > _WORKING_BYTES + settings.outbox * _BYTES_PER_EVENT
@@ -95,11 +128,10 @@ class _Board:
         node, led, watchdog = self.node, self._led, None
         try:
             node.reset = messages.RESETS.index(reset)
-            if node.settings.uart is None:
-                micropython.kbd_intr(-1)
-            else:
-                micropython.kbd_intr(3)
-                print(f"radnode: node {node.settings.node} is running on UART {node.settings.uart}")
+            micropython.kbd_intr(-1 if self.is_on_console else 3)
+            if not self.is_on_console:
+                link = f"UART {node.settings.uart}" if isinstance(node, Node) else node.describe()
+                print(f"radnode: node {node.settings.node} is running on {link}")
             watchdog = resets.start_watchdog(node.settings.watchdog)
             while True:
                 node.step()

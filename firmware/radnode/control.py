@@ -12,7 +12,7 @@ from radproto.messages import OLD_SETTINGS, Request, Response
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from radnode.interfaces import Hardware
-    from radnode.node import Node
+    from radnode.sensor import Sensor
     from radnode.trial import Trial
 
 # A running node can take up these. Any other change restarts it.
@@ -23,7 +23,7 @@ _ANSWER_US = 200_000
 
 
 class Control:
-    def __init__(self, node: "Node", hardware: "Hardware") -> None:
+    def __init__(self, node: "Sensor", hardware: "Hardware") -> None:
         self.wants_restart = False
         self.trial: Trial | None = None
         self._node = node
@@ -56,8 +56,8 @@ class Control:
                 self._end_trial()
 
     def has_answered(self, now: int) -> bool:
-        """Whether the last response has had time to leave, on the slowest link."""
-        return since(now, self._asked_at) > _ANSWER_US
+        """Whether the last response has had time to leave."""
+        return since(now, self._asked_at) > _ANSWER_US and self._node.has_answered()
 
     def _obey(self, verb: int, data: bytes) -> bytes:
         if self.wants_restart:
@@ -89,6 +89,10 @@ class Control:
         node = self._node
         may_discard = changes.pop("discard_events", False)
         old, new = node.settings, node.settings.changed(changes)
+        if old.is_keyed() != new.is_keyed() or (old.is_keyed() and old.node != new.node):
+            raise SettingsError("that would change its key; use `radhost flash`")
+        if old.role != new.role:
+            raise SettingsError("a role is given by `radhost flash`")
         if _needs_restart(old, new):
             self._hardware.check(new)
             loss = None
@@ -117,6 +121,8 @@ class Control:
     def _begin_trial(self, plan: dict[str, object]) -> None:
         self._end_trial()
         node = self._node
+        if node.settings.lora() is not None:
+            raise SettingsError("a self-test is too much for a radio; run it before adding one")
         if node.detector.window.inside:
             raise SettingsError("it is in a pass; if no source is near, raise its threshold")
         changes = {name: plan.get(name) for name in _TRIAL_SETTINGS}

@@ -9,7 +9,17 @@ from radhost.node_settings import NAMES, Values, as_json
 from radproto import messages, requests
 from radproto.fields import U16
 
-_LINK = {"uart", "baud", "tx_pin", "rx_pin"}
+_LINK = {
+    "uart",
+    "baud",
+    "tx_pin",
+    "rx_pin",
+    "radio",
+    "region",
+    "sf",
+    "frequency_khz",
+    "bandwidth_khz",
+}
 _RESTART_S = 0.5
 _MOST_TEXT = 4096
 
@@ -20,7 +30,7 @@ def read(talk: Conversation, node: Greeting) -> Values:
     while len(text) < _MOST_TEXT:
         page = talk.ask(node, requests.READ_SETTINGS, U16.pack(len(text))).data
         text += page
-        if len(page) < requests.MAX_DATA:
+        if not page or page.endswith(b"}"):  # A radio cuts a page to what it can carry.
             break
     try:
         values: Values = dict(json.loads(text))

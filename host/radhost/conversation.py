@@ -9,17 +9,28 @@ from dataclasses import dataclass
 
 import serial
 
-from radhost.clock.probes import Prober
 from radhost.errors import UserError
+from radhost.guard import Guard, Reason
+from radhost.keys import Keyring
+from radhost.links.modem_port import Modem, ModemPort
+from radhost.links.port import Frame
 from radhost.links.serial_port import PORT_ERRORS, PortOptions, advice, open_port
-from radhost.wire import Uplink, downlink, uplink
-from radproto import messages, requests
-from radproto.fields import ProtocolError
-from radproto.framing import Deframer
+from radhost.links.wire_port import WirePort
+from radhost.wire import Uplink
+from radproto import datagram, messages, requests
 
 _FIRST_RETRY_S = 0.5
 _LONGEST_RETRY_S = 4.0
 _STRAGGLERS_S = 0.05
+_RETRY_TURNS, _PATIENCE_TURNS = 10, 200  # On a radio.
+_REQUEST_OVERHEAD = datagram.DOWNLINK_OVERHEAD + datagram.ORDER_OVERHEAD + 5
+_NO_NODE = "no node answers; check --baud, or install the firmware with `radhost flash`"
+_REJECTED: dict[Reason, str] = {
+    "no_key": "the node has a key, and there is no key file here; give --keys",
+    "forged": "the node's key is not from this key file; give --keys",
+    "revoked": "the node's key has been revoked",
+    "untagged": "the key file wants a tag from this node, and it sends none; flash it again",
+}
 
 
 class NoAnswer(UserError):
@@ -39,53 +50,60 @@ class Greeting:
 
 
 class Conversation:
-    def __init__(self, name: str, port: serial.Serial, patience_s: float) -> None:
+    def __init__(
+        self,
+        name: str,
+        port: serial.Serial,
+        patience_s: float,
+        keys: Keyring | None = None,
+        modem: Modem | None = None,
+    ) -> None:
         self.name = name
-        self._port = port
-        self.patience_s = patience_s
-        self._deframer = Deframer()
-        self._heard: deque[Uplink] = deque()
+        self._serial = port
+        self._patience_s = patience_s
+        parts = name, Guard(keys), port.baudrate, random.Random()
+        self._port = ModemPort(*parts, modem, time.monotonic()) if modem else WirePort(*parts)
+        self._heard: deque[Frame] = deque()
+        self._latest: dict[tuple[int, int], Frame] = {}
         self._token = random.getrandbits(16)
 
-    def greet(self, *nodes: int) -> Greeting:
+    @property
+    def patience_s(self) -> float:
+        return max(self._patience_s, _PATIENCE_TURNS * self._turn_s())
+
+    def greet(self, *nodes: int | None) -> Greeting:
         """A fresh status from one of these nodes. With none named, the port must have just one."""
-        prober = Prober(self._port.baudrate, random.Random())
-        # Only a reply shows which boot is running: older frames may have waited in a buffer.
+        wanted = [node for node in nodes if node]
         boots: dict[int, int] = {}
 
-        def note_reply(heard: Uplink) -> bool:
-            message = heard.message
-            if isinstance(message, messages.Reply) and prober.left_at(message.token) is not None:
-                boots[heard.packet.node] = heard.packet.boot
-                return True
-            return False
+        def prompt() -> None:
+            if self._port.downlink() is None:
+                assert isinstance(self._port, WirePort)
+                self._serial.write(self._port.prober.probe(time.monotonic()))
+            elif not wanted:
+                raise NoAnswer(f"{self.name}: many nodes may be on this radio; give --node")
+            else:
+                for node in wanted:
+                    self._port.ask_status(node, 0, time.monotonic())
 
-        def is_fresh_status(heard: Uplink) -> bool:
-            node, boot = heard.packet.node, heard.packet.boot
-            is_wanted = not nodes or node in nodes
-            if note_reply(heard) and is_wanted:
-                self._port.write(downlink(node, boot, messages.Probe()))
-            is_status = isinstance(heard.message, messages.Status)
+        def is_fresh_status(frame: Frame) -> bool:
+            assert frame.heard is not None
+            node, boot = frame.heard.packet.node, frame.heard.packet.boot
+            is_wanted = not wanted or node in wanted
+            if _note_boot(frame, boots) and is_wanted and frame.ticket is None:
+                self._port.ask_status(node, boot, time.monotonic())
+            is_status = isinstance(frame.heard.message, messages.Status)
             return is_status and is_wanted and boots.get(node) == boot
 
         with self._errors():
-            self._port.reset_input_buffer()
+            self._serial.reset_input_buffer()
         try:
-            heard = self._await(
-                lambda: prober.probe(time.monotonic()),
-                is_fresh_status,
-                "no node answers; check --baud, or install the firmware with `radhost flash`",
-            )
+            heard = self._await(prompt, is_fresh_status, _NO_NODE)
         except NoAnswer as error:
-            if not (nodes and boots) or boots.keys() & set(nodes):
-                raise
-            raise NoAnswer(
-                f"{self.name}: node {nodes[0]} does not answer, only {_ids(boots)}; "
-                "--node chooses a node, and node=ID changes its id"
-            ) from error
+            raise self._explained(error, wanted, boots) from None
         for later in self._hear_for(_STRAGGLERS_S):
-            note_reply(later)
-        if len(boots) > 1 and not nodes:
+            _note_boot(later, boots)
+        if len(boots) > 1 and not wanted:
             raise UserError(f"{self.name}: nodes {_ids(boots)} share this port; give --node")
         assert isinstance(heard.message, messages.Status)
         node = heard.packet.node
@@ -97,12 +115,19 @@ class Conversation:
                 f"node {whom.node}: it takes no requests; update it with `radhost flash`"
             )
         request = self._request(verb, data)
+        downlink = self._port.downlink()
+        if downlink and len(data) + _REQUEST_OVERHEAD > downlink.most_bytes:
+            raise UserError("that is too much for one radio packet; do it in two steps")
+
+        def is_response(frame: Frame) -> bool:
+            assert frame.heard is not None
+            message, node = frame.heard.message, frame.heard.packet.node
+            is_one = isinstance(message, messages.Response) and message.token == request.token
+            return is_one and node == whom.node
+
         response = self._await(
-            lambda: downlink(whom.node, whom.boot, request),
-            lambda heard: (
-                isinstance(heard.message, messages.Response)
-                and (heard.packet.node, heard.message.token) == (whom.node, request.token)
-            ),
+            lambda: self._port.send(self._latest[whom.node, whom.boot], request, time.monotonic()),
+            is_response,
             f"node {whom.node} stopped answering",
         ).message
         assert isinstance(response, messages.Response)
@@ -116,23 +141,48 @@ class Conversation:
         request.data = data
         return request
 
+    def _explained(self, error: NoAnswer, wanted: list[int], boots: dict[int, int]) -> NoAnswer:
+        rejects = self._port.rejects.counts
+        for reason, cause in _REJECTED.items():
+            if rejects[reason]:
+                return NoAnswer(f"{self.name}: {cause}")
+        if self._port.downlink():
+            mute = wanted and NoAnswer(f"{self.name}: node {wanted[0]} does not answer by radio")
+            return mute or error
+        if not (wanted and boots) or boots.keys() & set(wanted):
+            return error
+        return NoAnswer(
+            f"{self.name}: node {wanted[0]} does not answer, only {_ids(boots)}; "
+            "--node chooses a node, and node=ID changes its id"
+        )
+
+    def _turn_s(self) -> float:
+        downlink = self._port.downlink()
+        return downlink.turn_s if downlink else 0.0
+
     def _await(
-        self, prompt: Callable[[], bytes], is_wanted: Callable[[Uplink], bool], complaint: str
+        self, prompt: Callable[[], object], is_wanted: Callable[[Frame], bool], complaint: str
     ) -> Uplink:
-        deadline = time.monotonic() + self.patience_s
+        began = time.monotonic()
         prompt_at, retry_s = 0.0, _FIRST_RETRY_S
         with self._errors():
-            while (now := time.monotonic()) < deadline:
+            while (now := time.monotonic()) < began + self.patience_s:
                 if now >= prompt_at:
-                    self._port.write(prompt())
-                    prompt_at, retry_s = now + retry_s, min(2 * retry_s, _LONGEST_RETRY_S)
+                    prompt()
+                    prompt_at = now + max(retry_s, _RETRY_TURNS * self._turn_s())
+                    retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
+                # On a wire, only a prompt probes.
+                is_due = self._port.downlink() and now >= self._port.due_at()
+                if data := self._port.output(now) if is_due else self._port.answers():
+                    self._serial.write(data)
                 if not self._heard:
                     self._read()
-                elif is_wanted(heard := self._heard.popleft()):
-                    return heard
+                elif is_wanted(frame := self._heard.popleft()):
+                    assert frame.heard is not None
+                    return frame.heard
         raise NoAnswer(f"{self.name}: {complaint}")
 
-    def _hear_for(self, seconds: float) -> list[Uplink]:
+    def _hear_for(self, seconds: float) -> list[Frame]:
         deadline = time.monotonic() + seconds
         with self._errors():
             while time.monotonic() < deadline:
@@ -142,10 +192,11 @@ class Conversation:
         return heard
 
     def _read(self) -> None:
-        for packet in self._deframer.feed(self._port.read(self._port.in_waiting or 1)):
-            with suppress(ProtocolError):
-                if heard := uplink(packet):
-                    self._heard.append(heard)
+        if data := self._serial.read(self._serial.in_waiting or 1):
+            for frame in self._port.feed(data, time.monotonic(), 0.0):
+                if frame.heard:
+                    self._latest[frame.heard.packet.node, frame.heard.packet.boot] = frame
+                    self._heard.append(frame)
 
     @contextmanager
     def _errors(self) -> Generator[None]:
@@ -157,12 +208,22 @@ class Conversation:
             raise NoAnswer(f"{self.name}: the port went away") from error
 
 
+def _note_boot(frame: Frame, boots: dict[int, int]) -> bool:
+    """Only a reply or a datagram shows which boot is running: the rest may be from a buffer."""
+    if frame.heard is None or (frame.ticket is None and frame.arrival.probed is None):
+        return False
+    boots[frame.heard.packet.node] = frame.heard.packet.boot
+    return True
+
+
 def _ids(nodes: Iterable[int]) -> str:
     return ", ".join(map(str, sorted(nodes)))
 
 
 @contextmanager
-def conversation(name: str, options: PortOptions, patience_s: float) -> Generator[Conversation]:
+def conversation(
+    name: str, options: PortOptions, patience_s: float, keys: Keyring | None = None
+) -> Generator[Conversation]:
     """`patience_s` is the longest wait for any one answer."""
     try:
         port = open_port(name, options)
@@ -170,7 +231,7 @@ def conversation(name: str, options: PortOptions, patience_s: float) -> Generato
     except PORT_ERRORS as error:
         raise UserError(f"{name}: {advice(error)}") from error
     try:
-        yield Conversation(name, port, patience_s)
+        yield Conversation(name, port, patience_s, keys, options.modem)
     finally:
         with suppress(*PORT_ERRORS):
             port.close()

@@ -4,11 +4,12 @@ from collections.abc import Callable, Container
 from dataclasses import dataclass
 
 from radhost.records import Record, fault_record, seconds, unlisted_record
-from radhost.watches import MISSED_STATUSES, USUAL_INTERVAL_S
+from radhost.watches import MISSED_ON_RADIO, MISSED_STATUSES, USUAL_INTERVAL_S
 from radhost.wire import per_second
 from radproto import messages
 
 _STRAGGLER_S = 5.0  # How long after a reboot the old boot's frames may still be on their way.
+_STATUS_TURNS = 1500
 _FAULT_NAMES = {
     messages.OVERRUN: "overrun",
     messages.NO_DATA: "no_data",
@@ -16,6 +17,7 @@ _FAULT_NAMES = {
     messages.NOISE: "noise",
     messages.SATURATED: "saturated",
     messages.OLD_SETTINGS: "old_settings",
+    messages.RADIO_RESET: "radio_reset",
 }
 _FAULT_DETAILS = {
     "no_data": "some of its time went unobserved",
@@ -23,6 +25,7 @@ _FAULT_DETAILS = {
     "noise": "its pulses are not a detector's; check the pulse cable, its shield and the ground",
     "saturated": "too many pulses to count; a strong source may be very near, even if it is silent",
     "old_settings": "its settings file is unusable, so the last good one runs; save them again",
+    "radio_reset": "its radio hung and was reset; if this recurs, check its power and wiring",
 }
 _RESET_DETAILS = {
     "watchdog": "it hung, and restarted {:,.0f} s ago; if this recurs, check its power and wiring",
@@ -44,11 +47,16 @@ class NodeHealth:
     has_twin: bool = False
     inside_since: float | None = None
     _interval_s: int = USUAL_INTERVAL_S
+    _missed_statuses: float = MISSED_STATUSES
     _last_exit_ticks: float = float("-inf")
     _lost_pulses: int = 0
     _lost_events: int = 0
     _faults: int = 0
     _reset: str | None = None
+
+    def expect_radio(self, turn_s: float) -> None:
+        """Until a status says otherwise, it keeps the usual pace of a node on a radio."""
+        self._interval_s, self._missed_statuses = round(_STATUS_TURNS * turn_s), MISSED_ON_RADIO
 
     def entered(self, ticks: int, t: float) -> None:
         # A repeated enter can arrive after its own exit.
@@ -62,7 +70,7 @@ class NodeHealth:
 
     def check(self, now: float, utc: float) -> list[Record]:
         quiet_s = now - self.heard_at
-        if self.silent or quiet_s < MISSED_STATUSES * self._interval_s:
+        if self.silent or quiet_s < self._missed_statuses * self._interval_s:
             return []
         self.silent, self.inside_since = True, None
         return [fault_record(self.node, utc, "silent", f"not heard for {quiet_s:.0f} s")]
@@ -71,6 +79,8 @@ class NodeHealth:
         self, status: messages.Status, utc: float, uptime: float, clock_error: float
     ) -> list[Record]:
         self._interval_s = status.interval_s or USUAL_INTERVAL_S
+        is_on_radio = status.state & messages.ON_RADIO
+        self._missed_statuses = MISSED_ON_RADIO if is_on_radio else MISSED_STATUSES
         self.threshold = status.threshold
         if not status.state & messages.INSIDE:
             self.inside_since = None  # Its exit may have been lost.

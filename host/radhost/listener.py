@@ -7,9 +7,11 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from radhost.clock.host import HostClock
+from radhost.errors import UserError
 from radhost.fusion.model import Method, Model
+from radhost.key_file import KeyFile
 from radhost.links.serial_port import PortChange, PortOptions, SerialPort
-from radhost.records import Record, port_record
+from radhost.records import Record, fault_record, port_record
 from radhost.site import Site
 from radhost.station import Chunk, Station
 from radhost.store import Store
@@ -30,8 +32,10 @@ def listen(
     model: Model,
     emit: Callable[[Record], None],
     should_stop: Callable[[], bool],
+    keys_path: Path,
 ) -> None:
     clock = HostClock()
+    key_file = KeyFile(keys_path)
     inbox: queue.Queue[Chunk | PortChange] = queue.Queue(_INBOX_CHUNKS)
     with ExitStack() as stack:
         # Ports first, so that a mistyped name leaves no empty database behind.
@@ -41,8 +45,8 @@ def listen(
         }
         store = stack.enter_context(closing(Store(database, writable=True)))
         worker = site and stack.enter_context(closing(Worker(database, site, method, model)))
-        station = Station(store, site, clock.steady(), random.Random(), worker)
-        _Loop(station, ports, inbox, clock, options.baud, emit).run(should_stop)
+        station = Station(store, site, clock.steady(), random.Random(), worker, key_file.keys)
+        _Loop(station, ports, inbox, clock, options, key_file, emit).run(should_stop)
 
 
 class _Loop:
@@ -52,14 +56,16 @@ class _Loop:
         ports: dict[str, SerialPort],
         inbox: "queue.Queue[Chunk | PortChange]",
         clock: HostClock,
-        baud: int,
+        options: PortOptions,
+        key_file: KeyFile,
         emit: Callable[[Record], None],
     ) -> None:
         self._station = station
         self._ports = ports
         self._inbox = inbox
         self._clock = clock
-        self._baud = baud
+        self._options = options
+        self._key_file = key_file
         self._emit = emit
         self._check_at: dict[str, float] = {}
 
@@ -68,25 +74,38 @@ class _Loop:
         while not should_stop():
             # Read first, so that all that arrived by this time is stored before the review.
             now = self._clock.steady()
-            self._take_input(wait_s=self._probe())
+            self._take_input(wait_s=self._write_what_is_due())
             if now >= review_at:
                 review_at = now + _REVIEW_S
                 self._emit_all(self._station.review(now, self._clock.utc_offset()))
                 self._explain_mute_ports(now)
+                self._follow_keys(now)
             else:
                 self._emit_all(self._station.tracks(now, self._clock.utc_offset()))
         self._take_input(wait_s=0)
         self._emit_all(self._station.finish(self._clock.steady(), self._clock.utc_offset()))
 
-    def _probe(self) -> float:
-        """Send the probes that are due. Returns how long the next can wait."""
+    def _write_what_is_due(self) -> float:
+        """Returns how long the next can wait."""
         wait_s = _LONGEST_WAIT_S
         for name, port in self._station.ports.items():
-            now = self._clock.steady()
-            if now >= port.prober.due_at():
-                self._ports[name].write(port.prober.probe(now))
-            wait_s = min(wait_s, port.prober.due_at() - now)
-        return wait_s
+            now = self._clock.steady()  # For each, since a probe notes when it left.
+            if now >= port.due_at() and (data := port.output(now)):
+                self._ports[name].write(data)
+            wait_s = min(wait_s, port.due_at() - now)
+        return max(wait_s, 0)
+
+    def _follow_keys(self, now: float) -> None:
+        """A node that is flashed or revoked meanwhile needs no restart."""
+        try:
+            if self._key_file.reread():
+                self._station.guard.use(self._key_file.keys)
+        except UserError as error:
+            utc, detail = (
+                now + self._clock.utc_offset(),
+                f"{error}; the keys read before still hold",
+            )
+            self._emit(fault_record(None, utc, "keys", detail))
 
     def _take_input(self, wait_s: float) -> None:
         items: list[Chunk | PortChange] = []
@@ -113,7 +132,8 @@ class _Loop:
 
     def _change(self, change: PortChange) -> None:
         if change.connected:
-            self._station.connect(change.port, self._baud)
+            options = self._options
+            self._station.connect(change.port, options.baud, options.modem, self._clock.steady())
             self._check_at[change.port] = self._clock.steady() + _MUTE_PORT_S
         else:
             self._station.disconnect(change.port)
@@ -124,6 +144,8 @@ class _Loop:
         for name in [name for name, at in self._check_at.items() if now >= at]:
             del self._check_at[name]
             port = self._station.ports[name]
+            if port.downlink() is not None:
+                continue  # A radio's nodes take minutes, and its `gateway` records say how it is.
             if port.unreadable:
                 self._tell(name, True, "some frames need a newer radhost; they are stored")
             elif not port.frames and port.has_spoken:

@@ -72,7 +72,9 @@ class Entry:
 
     def is_firm(self, now: float) -> bool:
         """Whether only something late can still change it."""
-        is_open = self.inside_at and now < self.inside_at + MISSED_STATUSES * _PROGRESS_S
+        report = self.heard.report
+        pace_s = report.interval if report and report.is_on_radio else _PROGRESS_S
+        is_open = self.inside_at and now < self.inside_at + MISSED_STATUSES * pace_s
         return self.fixed is not None and not is_open
 
 

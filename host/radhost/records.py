@@ -53,7 +53,7 @@ def event_records(enters: Iterable[tuple[int, float]], passes: Iterable[Pass]) -
     return sorted(events, key=lambda record: record.get("exit", record.get("t", 0)))
 
 
-def fault_record(node: int, t: float, fault: str, detail: str) -> Record:
+def fault_record(node: int | None, t: float, fault: str, detail: str) -> Record:
     return {"type": "fault", "node": node, "t": seconds(t), "fault": fault, "detail": detail}
 
 

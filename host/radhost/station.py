@@ -4,23 +4,27 @@ import math
 import random
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from weakref import WeakSet
 
 from radhost import records, wire
 from radhost.clock.boots import TICK_S, BootClock, Boots, unwrap
-from radhost.clock.probes import Prober
 from radhost.fitter import Asker, Fitter
+from radhost.guard import Guard
 from radhost.health import NodeHealth, Roster
+from radhost.keys import Keyring
+from radhost.links.modem_port import Modem, ModemPort
+from radhost.links.port import Frame, Port
+from radhost.links.rejects import Rejects
+from radhost.links.wire_port import WirePort
 from radhost.records import Record
 from radhost.site import Site
 from radhost.store import Arrival, Store
 from radproto import messages
-from radproto.fields import ProtocolError
-from radproto.framing import Deframer
 from radproto.packet import Packet
 
+_USUAL_TURN_S = 0.1
 _FIRST_REPLY_S = 0.5  # After this, take the link to be one-way.
 
 
@@ -34,20 +38,11 @@ class Chunk:
     data: bytes
 
 
-@dataclass
-class Port:
-    prober: Prober
-    deframer: Deframer = field(default_factory=Deframer)
-    clocks: WeakSet[BootClock] = field(default_factory=WeakSet[BootClock])
-    has_spoken: bool = False
-    frames: int = 0
-    unreadable: int = 0  # Intact frames of an unknown version or kind, or too short.
-
-
 @dataclass(frozen=True)
 class _News:
     """A status, or an event that was not seen before."""
 
+    arrival: Arrival
     heard: wire.Uplink
     health: NodeHealth
     clock: BootClock
@@ -64,8 +59,12 @@ class Station:
         now: float,
         rng: random.Random,
         fitter: Fitter | None = None,
+        keys: Keyring | None = None,
     ) -> None:
         self.ports: dict[str, Port] = {}
+        self.guard = Guard(keys, store.keyed_nodes())
+        self._modems: dict[str, ModemPort] = {}
+        self._rejects: dict[str, Rejects] = {}
         self._store = store
         self._rng = rng
         self._boots = Boots()
@@ -75,8 +74,15 @@ class Station:
         run = store.begin_run(now)
         self._asker = fitter and Asker(fitter, store, run)
 
-    def connect(self, port: str, baud: int) -> None:
-        self.ports[port] = Port(Prober(baud, self._rng))
+    def connect(self, port: str, baud: int, modem: Modem | None = None, now: float = 0.0) -> None:
+        # A modem's account of its airtime must outlast a loose plug.
+        known = self._modems.get(port)
+        if modem is None:
+            self.ports[port] = WirePort(port, self.guard, baud, self._rng)
+        else:
+            known = known or ModemPort(port, self.guard, baud, self._rng, modem, now)
+            self.ports[port] = self._modems[port] = known
+        self.ports[port].rejects = self._rejects.setdefault(port, self.ports[port].rejects)
 
     def disconnect(self, port: str) -> None:
         del self.ports[port]
@@ -85,22 +91,28 @@ class Station:
         self, chunks: Sequence[Chunk], utc_offset: float
     ) -> tuple[dict[str, bytes], list[Record]]:
         """Takes one chunk or more. The acknowledgements exist only once the frames are stored."""
+        now = chunks[-1].arrived
+        by_port: defaultdict[str, list[Frame]] = defaultdict(list)
+        batch: list[tuple[Arrival, wire.Uplink | None]] = []
         for chunk in chunks:
-            self.ports[chunk.port].has_spoken = True
-        batch = [
-            self._decode(chunk, packet, utc_offset)
-            for chunk in chunks
-            for packet in self.ports[chunk.port].deframer.feed(chunk.data)
-        ]
-        out, unintroduced = self._take(batch, chunks[-1].arrived, utc_offset)
-        by_port: defaultdict[str, list[wire.Uplink]] = defaultdict(list)
-        for arrival, heard in batch:
-            if heard is not None:
-                by_port[arrival.port].append(heard)
-        answers = {port: wire.acknowledgements(heard) for port, heard in by_port.items()}
+            frames = self.ports[chunk.port].feed(chunk.data, chunk.arrived, utc_offset)
+            by_port[chunk.port] += frames
+            batch += [(frame.arrival, frame.heard) for frame in frames]
+        out, unintroduced = self._take(batch, now, utc_offset) if batch else ([], [])
+        for port, frames in by_port.items():
+            self.ports[port].acknowledge(frames, now)
         for port, packet in unintroduced:
-            answers[port] += wire.downlink(packet.node, packet.boot, messages.Probe())
-        return {port: data for port, data in answers.items() if data}, out
+            self.ports[port].ask_status(packet.node, packet.boot, now)
+        return {port: data for port in by_port if (data := self.ports[port].answers())}, out
+
+    def due_at(self) -> float:
+        """When `output` will next have something."""
+        return min((port.due_at() for port in self.ports.values()), default=math.inf)
+
+    def output(self, now: float) -> dict[str, bytes]:
+        """Probes, and what a radio has been gathering, to be written at once."""
+        due = [port for port in self.ports.values() if now >= port.due_at()]
+        return {port.name: data for port in due if (data := port.output(now))}
 
     def take(self, batch: Batch, now: float, utc_offset: float) -> list[Record]:
         """Packets that another listener has checked and timed. They are on disk on return."""
@@ -117,6 +129,10 @@ class Station:
                 node, boot, t = heard.packet.node, heard.packet.boot, arrival.arrived
                 health[i], news = self._roster.heard(node, boot, t, t + utc_offset)
                 out += news
+                if arrival.sent_at is not None and health[i].first_heard == t:
+                    port = self.ports.get(arrival.port)
+                    downlink = port and port.downlink()
+                    health[i].expect_radio(downlink.turn_s if downlink else _USUAL_TURN_S)
         new_ids = self._store.save(batch)
 
         unintroduced: list[tuple[str, Packet]] = []
@@ -126,12 +142,14 @@ class Station:
                 if self._owes_status(clock, arrival, heard):
                     unintroduced.append((arrival.port, heard.packet))
                 if new_ids[i] is not None or isinstance(heard.message, messages.Status):
-                    self._news.append(_News(heard, health[i], clock, clock.latest))
+                    self._news.append(_News(arrival, heard, health[i], clock, clock.latest))
         return out + self._tell(now, utc_offset), unintroduced
 
     def review(self, now: float, utc_offset: float) -> list[Record]:
         """What the passing of time brings: silent nodes, and tracks. Call about once a second."""
         out = self._tell(now, utc_offset) + self._roster.check(now, now + utc_offset)
+        for port in self.ports.values():
+            out += port.records(now, utc_offset)
         out += self.tracks(now, utc_offset)
         if self._asker is not None:
             self._asker.ask(now)
@@ -144,34 +162,18 @@ class Station:
     def finish(self, now: float, utc_offset: float) -> Iterator[Record]:
         """All that is still owed. This does wait for the fitter."""
         yield from self._tell(math.inf, utc_offset)
+        for rejects in self._rejects.values():
+            yield from rejects.records(now, now + utc_offset, is_last=True)
         if self._asker is not None:
             yield from self._asker.finish(now, utc_offset)
-
-    def _decode(
-        self, chunk: Chunk, packet: bytes, utc_offset: float
-    ) -> tuple[Arrival, wire.Uplink | None]:
-        port = self.ports[chunk.port]
-        try:
-            heard = wire.uplink(packet)
-        except ProtocolError:
-            heard = None
-            port.unreadable += 1
-        probed = None
-        if heard is not None:
-            port.frames += 1
-            port.unreadable += heard.message is None
-            if isinstance(heard.message, messages.Reply):
-                probed = port.prober.left_at(heard.message.token)
-        return Arrival(chunk.port, chunk.arrived, utc_offset, probed, packet), heard
 
     def _observe(self, arrival: Arrival, heard: wire.Uplink) -> BootClock:
         clock = self._boots.observe(
             heard.packet, heard.message, arrival.arrived, arrival.probed, arrival.sent_at
         )
         port = self.ports.get(arrival.port)
-        if port and arrival.sent_at is None and clock not in port.clocks:
-            port.clocks.add(clock)
-            port.prober.new_clock(heard.packet.node, arrival.arrived)
+        if port and arrival.sent_at is None:
+            port.note_clock(heard.packet.node, clock, arrival.arrived)
         return clock
 
     def _owes_status(self, clock: BootClock, arrival: Arrival, heard: wire.Uplink) -> bool:
@@ -200,7 +202,10 @@ class Station:
         message, health, clock = news.heard.message, news.health, news.clock
         if isinstance(message, messages.Status):
             sent = clock.to_host(news.sent)
-            return health.report(message, sent.time + shift, news.sent * TICK_S, sent.error)
+            status, *faults = health.report(
+                message, sent.time + shift, news.sent * TICK_S, sent.error
+            )
+            return [status | _link_fields(news.arrival), *faults]
         assert isinstance(message, messages.Event)
         health.events += 1
         ticks = unwrap(message.enter, news.sent)
@@ -219,6 +224,9 @@ class Station:
             else:
                 health.entered(ticks, enter.time)
                 record = records.pass_record(one, shift, "progress")
-        return [
-            record | {"boot": health.boot, "seq": message.seq, "clock_error": round(enter.error, 6)}
-        ]
+        names = {"boot": health.boot, "seq": message.seq, "clock_error": round(enter.error, 6)}
+        return [record | names | _link_fields(news.arrival)]
+
+
+def _link_fields(arrival: Arrival) -> Record:
+    return {"keyed": bool(arrival.keyed), "rssi": arrival.rssi, "snr": arrival.snr}

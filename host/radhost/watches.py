@@ -11,6 +11,7 @@ from radhost.fusion.model import Watch
 LONGEST_GAP_S = 10.0  # A node bridges this much time with no data, and so does its watch.
 DEAD_COUNTS = 20.0  # A tube that gives none of this many expected pulses is dead.
 MISSED_STATUSES = 3.5  # After this many intervals, a node is silent.
+MISSED_ON_RADIO = 10.5  # With three in ten lost, so long a run comes once in 170,000.
 USUAL_INTERVAL_S = 10
 _RATE_S = 10.0  # A status gives the rate over this long, which ended up to as long before.
 _SEQUENCE = 1 << 16
@@ -40,10 +41,15 @@ class Report:
     is_dead: bool = False
     miscounts: bool = False  # Because of noise or saturation.
     is_testing: bool = False
+    is_on_radio: bool = False
+
+    @property
+    def patience_s(self) -> float:
+        return (MISSED_ON_RADIO if self.is_on_radio else MISSED_STATUSES) * self.interval
 
     @property
     def silent_at(self) -> float:
-        return self.t + MISSED_STATUSES * self.interval
+        return self.t + self.patience_s
 
     @property
     def is_impaired(self) -> bool:
@@ -150,7 +156,7 @@ def _between(old: Report, new: Report) -> Watch | None:
         old.threshold is None
         or new.threshold is None
         or (new.boot, new.lost) != (old.boot, old.lost)
-        or not 0 < elapsed < MISSED_STATUSES * old.interval
+        or not 0 < elapsed < old.patience_s
         or not 0 <= new.issued - old.issued <= _MOST_AWAITED
         # The rate shows up a long gap only if statuses come about as often as it is measured.
         or (new.had_gap and elapsed > _RATE_S + LONGEST_GAP_S)

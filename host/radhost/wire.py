@@ -91,6 +91,7 @@ def to_report(packet: Packet, status: messages.Status, t: float) -> Report:
         is_dead=bool(status.faults & messages.DEAD_TUBE),
         miscounts=bool(status.faults & (messages.NOISE | messages.SATURATED)),
         is_testing=bool(status.state & messages.TESTING),
+        is_on_radio=bool(status.state & messages.ON_RADIO),
     )
 
 

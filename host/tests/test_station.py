@@ -177,6 +177,6 @@ def test_a_version_1_database_is_read_whole_and_carried_on(tmp_path):
         last_id = host.store.last_track_id()
         host.store.mark(Marks({8: [3]}, {}))
         assert (host.store.last_track_id(), host.store.unfinished()) == (8, {3: 8})
-        assert host.store._db.execute("PRAGMA user_version").fetchone() == (1,)
+        assert host.store._db.execute("PRAGMA user_version").fetchone() == (2,)
     assert (one.node, one.counts, one.peak, last_id, records) == (3, 412, 96, 7, [])
     assert (one.enter - EPOCH, one.exit - EPOCH) == pytest.approx((12.345, 19.1), abs=1e-3)

@@ -137,7 +137,8 @@ def challenge_in(data: bytes) -> "bytes | None":
 
 
 def is_call_to(data: bytes, node: int) -> bool:
-    return data[0] == CALL and data[DOWNLINK_OVERHEAD : DOWNLINK_OVERHEAD + 2] == U16.pack(node)
+    called = data[DOWNLINK_OVERHEAD : DOWNLINK_OVERHEAD + 2]
+    return called == U16.pack(node) and data[0] == CALL
 
 
 def orders_for(data: bytes, node: int) -> "list[Order]":

@@ -1,8 +1,17 @@
 """A LoRa channel: how long a packet takes, and how much a sender may send."""
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 MOST_BYTES = 180  # What an AT modem carries, as 240 characters of base 64.
 PREAMBLE = 8
 CODING_RATE = 5  # Four bits in five.
+
+# Both ends count their waits in turns. One is about the airtime of a datagram with one exit.
+TURN_BYTES = 46
+SHORTEST_TURN_MS = 50
+RECEIPT_TURNS = 12  # The host gathers receipts for up to this long.
 
 REGIONS = ("eu868", "us915")
 BANDWIDTHS_KHZ = (125, 250, 500)
@@ -76,17 +85,23 @@ class Budget:
             self.used_ms -= self._minutes_ms[self._minute]
             self._minutes_ms[self._minute] = 0
 
-    def may_dwell(self, airtime_us: int) -> bool:
-        return self._dwell_us is None or airtime_us <= self._dwell_us
+    def most_bytes(self, most: int, airtime_us: "Callable[[int], int]") -> int:
+        """The longest packet, up to `most`, that may be sent at all."""
+        while most and not self._may_dwell(airtime_us(most)):
+            most -= 1
+        return most
 
     def allows(self, airtime_us: int, percent: int = 100) -> bool:
         """Whether this would leave the hour's use within that much of the allowance."""
         is_within = self.used_ms + _whole_ms(airtime_us) <= self.hourly_ms * percent // 100
-        return is_within and self.may_dwell(airtime_us)
+        return is_within and self._may_dwell(airtime_us)
 
     def spend(self, airtime_us: int) -> None:
         self._minutes_ms[self._minute] += _whole_ms(airtime_us)
         self.used_ms += _whole_ms(airtime_us)
+
+    def _may_dwell(self, airtime_us: int) -> bool:
+        return self._dwell_us is None or airtime_us <= self._dwell_us
 
 
 class Reception:

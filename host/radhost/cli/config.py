@@ -1,4 +1,6 @@
 import json
+from pathlib import Path
+from typing import Any
 
 import click
 
@@ -10,6 +12,8 @@ from radhost.cli import options
 @click.argument("assignments", nargs=-1, metavar="[NAME=VALUE]...")
 @click.option("--discard-events", is_flag=True, help="Restart though events would be lost.")
 @options.one_node
+@options.modem
+@options.keys_path
 @options.as_json
 def config(
     port: str,
@@ -20,23 +24,28 @@ def config(
     baud: int,
     dtr: bool,
     rts: bool,
+    keys_path: Path,
     as_json: bool,
+    **radio: Any,
 ) -> None:
     """Show a running node's settings, or change them. The value `default` undoes one.
 
     \b
     radhost config /dev/ttyACM0
     radhost config /dev/ttyACM0 tube=sbm-20 threshold=default hold_ms=2000
+    radhost config /dev/ttyACM0 --node 7 threshold=12     # through a gateway
     """
     from radhost import configure
     from radhost.conversation import conversation
+    from radhost.keys import read_keys
     from radhost.links.serial_port import PortOptions
     from radhost.node_settings import parse_changes
     from radproto.messages import CAPTURES, OLD_SETTINGS
 
     changes = parse_changes(assignments)
-    with conversation(port, PortOptions(baud, dtr, rts), timeout) as talk:
-        before = greeting = talk.greet(node) if node else talk.greet()
+    line = PortOptions(baud, dtr, rts, options.take_modem(radio))
+    with conversation(port, line, timeout, read_keys(keys_path)) as talk:
+        before = greeting = talk.greet(node)
         if changes:
             try:
                 greeting = configure.change(talk, before, changes, discard_events)

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 @click.option("--db", type=options.PATH, default="radhost.db", help="Where every frame is stored.")
 @click.option("--duration", type=options.POSITIVE, help="Stop after this many seconds.")
 @options.line
+@options.modem
+@options.keys_path
 @options.estimator
 @options.as_json
 def listen(
@@ -28,24 +30,26 @@ def listen(
     baud: int,
     dtr: bool,
     rts: bool,
+    keys_path: Path,
     method: "Method | None",
     model: "Model",
     as_json: bool,
+    **radio: Any,
 ) -> None:
     """Read live nodes, and print their passes, health and tracks.
 
-    A PORT is a device or a pyserial URL. Ctrl-C stops.
+    A PORT is a device or a pyserial URL, with nodes, a gateway or a modem on it. Ctrl-C stops.
 
     \b
     radhost listen /dev/ttyUSB0
     radhost listen /dev/ttyACM0 socket://localhost:7000 --site nodes.csv
+    radhost listen /dev/ttyUSB0 --modem reyax --region eu868
     """
     from radhost import listener
     from radhost.cli.output import Printer, note
     from radhost.links.serial_port import PortOptions
 
+    line = PortOptions(baud, dtr, rts, options.take_modem(radio))
     with spooled(Printer(as_json, site).emit) as emit, stop_condition(duration) as should_stop:
-        listener.listen(
-            ports, PortOptions(baud, dtr, rts), db, site, method, model, emit, should_stop
-        )
+        listener.listen(ports, line, db, site, method, model, emit, should_stop, keys_path)
     note(f"Stopped. The frames are in {db}.")

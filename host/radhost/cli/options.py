@@ -9,8 +9,10 @@ import click
 
 from radhost.errors import UserError
 from radproto.messages import MAX_THRESHOLD
+from radproto.radio import REGIONS, Channel
 
 if TYPE_CHECKING:
+    from radhost.links.modem_port import Modem
     from radhost.pulses import PulseTrain
     from radhost.site import Site
 
@@ -102,6 +104,19 @@ line = _together(
     click.option("--rts/--no-rts", default=True, help="Lower both if opening resets an ESP32."),
 )
 
+_channel = _together(
+    click.option("--sf", type=click.IntRange(7, 12), help="The spreading factor.  [default: 7]"),
+    click.option("--frequency-khz", type=click.IntRange(1), help="[default: the region's usual]"),
+    click.option("--bandwidth-khz", type=click.IntRange(1), help="[default: the region's usual]"),
+)
+modem = _together(
+    click.option(
+        "--modem", type=click.Choice(["ebyte", "reyax"]), help="PORT has this LoRa modem on it."
+    ),
+    click.option("--region", type=click.Choice(REGIONS), help="Whose airtime rules it keeps."),
+    _channel,
+)
+
 one_node = _together(
     click.option("--node", type=click.IntRange(1, 65535), help="Which, if several share the port."),
     click.option(
@@ -180,6 +195,28 @@ optional_logs = _together(
     _log_format,
     seed("Poisson trains, and spreading a count log's counts"),
 )
+
+
+def take_modem(options: dict[str, Any]) -> "Modem | None":
+    """Removes the options of `modem` from `options`."""
+    from radhost.links.modem_port import Modem
+
+    kind = options.pop("modem")
+    if kind and not options["region"]:
+        raise UserError(f"a modem needs its --region: {' or '.join(REGIONS)}")
+    channel = _take_channel(options, kind, "--modem; a gateway knows its own channel")
+    return kind and Modem(kind, channel)
+
+
+def _take_channel(options: dict[str, Any], is_wanted: object, goes_with: str) -> Channel:
+    names = "region", "sf", "frequency_khz", "bandwidth_khz"
+    given = {name: value for name in names if (value := options.pop(name)) is not None}
+    if given and not is_wanted:
+        raise UserError(f"--{next(iter(given)).replace('_', '-')} goes with {goes_with}")
+    try:
+        return Channel(**given)
+    except ValueError as error:
+        raise UserError(str(error)) from None
 
 
 def take_logs(options: dict[str, Any]) -> "dict[int, PulseTrain]":

@@ -19,7 +19,17 @@ from radhost.words import plural
 _UNIX_TIMES = (1e9, 1e10)  # Outside these, a time is on some log's own base.
 _STATUS_REPEAT_S = 60
 _STATUS_NEWS = ("boot", "threshold", "testing", "faults", "lost_pulses", "lost_events")
-_COLOURS = {"enter": "red", "fault": "yellow", "track": "green"}
+_GATEWAY_REPEAT_S = 600
+_GATEWAY_NEWS = ("frequency", "sf", "up", "resets")
+_REJECTS = {
+    "forged": "with a wrong tag (forged, or another site's)",
+    "untagged": "without the tag that their node needs",
+    "replayed": "heard before",
+    "unproven": "that answer no challenge of this run (a few are usual after a start)",
+    "no_key": "that cannot be checked without the site's key file; give --keys",
+    "revoked": "from a revoked node",
+}
+_COLOURS = {"enter": "red", "fault": "yellow", "rejects": "yellow", "track": "green"}
 
 
 def note(text: str) -> None:
@@ -31,6 +41,7 @@ class Printer:
         self._as_json = as_json
         self._site = site
         self._last_status: dict[int, Record] = {}
+        self._last_gateway: dict[str, Record] = {}
 
     def emit(self, record: Record) -> None:
         kind = record["type"]
@@ -76,18 +87,27 @@ class Printer:
         """None for a record that people need not see."""
         if record["type"] == "status":
             return self._news(record)
+        if record["type"] == "gateway":
+            return self._gateway_news(record)
         return None if record["type"] == "watch" else _DESCRIBE[record["type"]](record)
+
+    def _gateway_news(self, gateway: Record) -> str | None:
+        last = self._last_gateway.get(gateway["port"])
+        if last is not None and _is_no_news(last, gateway, _GATEWAY_NEWS, _GATEWAY_REPEAT_S):
+            return None
+        self._last_gateway[gateway["port"]] = gateway
+        return _gateway(gateway)
 
     def _news(self, status: Record) -> str | None:
         last = self._last_status.get(status["node"])
-        if (
-            last is not None
-            and abs(status["t"] - last["t"]) < _STATUS_REPEAT_S
-            and all(status[key] == last[key] for key in _STATUS_NEWS)
-        ):
+        if last is not None and _is_no_news(last, status, _STATUS_NEWS, _STATUS_REPEAT_S):
             return None
         self._last_status[status["node"]] = status
         return _status(status, is_first=last is None or last["boot"] != status["boot"])
+
+
+def _is_no_news(last: Record, new: Record, keys: tuple[str, ...], repeat_s: float) -> bool:
+    return abs(new["t"] - last["t"]) < repeat_s and all(new[key] == last[key] for key in keys)
 
 
 def _clock(t: float) -> str:
@@ -118,6 +138,8 @@ def _status(record: Record, is_first: bool) -> str:
     else:
         parts.append(f"threshold {record['threshold']}")
     parts += [f"clock ±{record['clock_error'] * 1000:.1f} ms", f"firmware {record['firmware']}"]
+    if record["rssi"] is not None:
+        parts.append(f"{record['rssi']} dBm")
     if is_first:
         parts += _boot(record)
     if record["rejected"]:
@@ -133,11 +155,30 @@ def _status(record: Record, is_first: bool) -> str:
 def _boot(record: Record) -> list[str]:
     """What holds for a whole boot, and so is said once."""
     parts = [f"{record['capture']} capture"] if record["capture"] else []
+    if record["keyed"]:
+        parts.append("keyed")
     if record["lockout"]:
         parts.append(f"lockout {record['lockout'] * 1e6:.0f} µs")
     if record["reset"]:
         parts.append(f"last reset: {record['reset']}")
     return parts
+
+
+def _gateway(record: Record) -> str:
+    parts = [
+        f"{record['port']}: {record['frequency'] / 1e6:g} MHz, SF{record['sf']}",
+        f"{record['airtime']:.1f} of {record['allowance']:,.0f} s of airtime used this hour",
+        f"{plural(record['heard'], 'packet', 'packets')} heard",
+    ]
+    if record["resets"]:
+        parts.append(f"radio reset {plural(record['resets'], 'time', 'times')}")
+    return ", ".join(parts) + ("" if record["up"] else "; ITS RADIO DOES NOT ANSWER")
+
+
+def _rejects(record: Record) -> str:
+    counts = [f"{record[reason]:,} {text}" for reason, text in _REJECTS.items() if record[reason]]
+    last = f"the last claimed to be node {record['claimed']}"
+    return f"{record['port']}: frames refused so far: {'; '.join(counts)}; {last}"
 
 
 def _track(record: Record) -> str:
@@ -181,6 +222,7 @@ _DESCRIBE: dict[str, Callable[[Record], str]] = {
     "progress": _pass,
     "fault": lambda record: f"{record['fault'].replace('_', ' ')}: {record['detail']}",
     "port": lambda record: f"{record['port']}: {record['detail']}",
+    "rejects": _rejects,
     "track": _track,
     "no_track": _no_track,
 }

@@ -26,6 +26,7 @@ _JITTER_US = {"pio": 1, "interrupt": 50}
 @click.option("--pin", type=click.IntRange(0, 255), default=22, help="A spare GPIO to drive.")
 @click.option("--jumper", is_flag=True, help="A wire joins that pin to the input, to test it too.")
 @options.one_node
+@options.keys_path
 @options.as_json
 def selftest(
     port: str,
@@ -51,6 +52,7 @@ def selftest(
 
     from radhost import configure
     from radhost.conversation import conversation
+    from radhost.keys import read_keys
     from radhost.links.serial_port import PortOptions
     from radhost.selftest import rounds
     from radhost.selftest.play import Wiring, play
@@ -67,8 +69,8 @@ def selftest(
     trains = options.take_logs(more) if more["logs"] else None
 
     link = PortOptions(more["baud"], more["dtr"], more["rts"])
-    with conversation(port, link, timeout) as talk:
-        greeting = talk.greet(node) if node else talk.greet()
+    with conversation(port, link, timeout, read_keys(more["keys_path"])) as talk:
+        greeting = talk.greet(node)
         status = greeting.status
         wiring = Wiring(pin, pin)
         if jumper:

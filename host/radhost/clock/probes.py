@@ -18,6 +18,7 @@ _CTRL_C = 0x03
 
 class Prober:
     def __init__(self, baud: int, rng: random.Random) -> None:
+        self.token = 0  # The last probe's.
         self._reply_s = _REPLY_BITS / baud
         self._rng = rng
         self._nodes: set[int] = set()
@@ -43,6 +44,7 @@ class Prober:
             # A board that is still booting would take this byte as an order to stop.
             if _CTRL_C not in frame:
                 break
+        self.token = token
         self._last_probe = self._left_at[token] = now
         if len(self._left_at) > _TOKENS_KEPT:
             del self._left_at[next(iter(self._left_at))]

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import serial
 
 from radhost.errors import UserError
+from radhost.links.modem_port import Modem
 from radhost.station import Chunk
 
 if sys.platform == "win32":
@@ -31,6 +32,7 @@ class PortOptions:
     baud: int = 115200
     dtr: bool = True
     rts: bool = True
+    modem: Modem | None = None
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,14 @@ class SerialWorld:
         station.connect(PORT, 115200)
         self._at(0, self._idle)
 
-    def boot(self, settings: Settings, boot: int, crystal: Crystal, pulses: list[float]) -> None:
+    def boot(
+        self,
+        settings: Settings,
+        boot: int,
+        crystal: Crystal,
+        pulses: list[float],
+        secret: bytes | None = None,
+    ) -> None:
         """Start or restart a node, which sees those of `pulses` that are still to come."""
         at_boot = crystal.reading(self.now)
 
@@ -64,15 +71,15 @@ class SerialWorld:
             return crystal.reading(t) - at_boot
 
         train = PulseTrain(np.array([uptime(t) for t in pulses if t >= self.now] or [1e6]))
-        self._nodes[settings.node] = VirtualNode(settings, boot, train, 0), uptime
+        self._nodes[settings.node] = VirtualNode(settings, boot, train, 0, secret), uptime
 
     def run_until(self, end: float) -> None:
         while self.now < end:
-            prober = self.station.ports[PORT].prober
-            probe_at = max(prober.due_at() - self.epoch, self.now)
+            due_at = self.station.due_at()
+            probe_at = max(due_at - self.epoch, self.now)
             self.now = min(probe_at, self._agenda[0][0], end)
             if self.now == probe_at:
-                self._send_down(prober.probe(self.epoch + self.now))
+                self._send_down(self.station.output(max(self.epoch + self.now, due_at))[PORT])
             elif self.now == self._agenda[0][0]:
                 heapq.heappop(self._agenda)[2]()
 

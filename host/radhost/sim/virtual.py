@@ -9,6 +9,7 @@ from radhost.pulses import PulseTrain
 from radhost.site import Site
 from radnode import ticks
 from radnode.detector import Detector
+from radnode.keyed_node import KeyedNode
 from radnode.links.framed import FramedLink
 from radnode.node import Node
 from radnode.settings import Settings, SettingsError
@@ -104,7 +105,7 @@ class Playback:
             self._played = stop
 
 
-class _Buffers:
+class Buffers:
     def __init__(self) -> None:
         self.to_node = self.to_host = b""
 
@@ -118,12 +119,19 @@ class _Buffers:
 
 
 class VirtualNode:
-    def __init__(self, settings: Settings, boot: int, train: PulseTrain, boot_time: float) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        boot: int,
+        train: PulseTrain,
+        boot_time: float,
+        secret: bytes | None = None,
+    ) -> None:
         """`boot_time` is on the train's time base, and no later than its start."""
         self._playback = Playback(train, boot_time)
-        self._buffers = _Buffers()
-        link = FramedLink(self._buffers)
-        self.node = Node(settings, boot, self._playback.clock, self._playback, link)
+        self._buffers = Buffers()
+        parts = settings, boot, self._playback.clock, self._playback, FramedLink(self._buffers)
+        self.node = Node(*parts) if secret is None else KeyedNode(*parts, secret)
         # The uptime by which the last pass has ended.
         tail_us = (settings.window_ms + settings.hold_ms + 1) * 1000
         self.end_us = round((train.end - boot_time) * 1e6) + tail_us

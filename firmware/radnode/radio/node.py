@@ -1,0 +1,238 @@
+"""A node on LoRa. It shares the air with neighbours that trigger when it does.
+
+Waits are counted in turns, the airtime of one exit, so they suit every spreading factor.
+docs/lora.md gives the rules.
+"""
+
+from radnode.radio.outbox import RadioOutbox
+from radnode.sensor import Sensor
+from radnode.session import Sent, Session
+from radnode.settings import Settings, SettingsError
+from radnode.stopwatch import Stopwatch
+from radnode.ticks import after
+from radnode.window import Window
+from radproto import datagram, messages
+from radproto.radio import RECEIPT_TURNS, SHORTEST_TURN_MS, TURN_BYTES, Budget
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from radnode.interfaces import Capture, Clock, Radio
+
+_SPREAD_TURNS = 12
+_RETRY_TURNS = 24
+_LONGEST_RETRY_TURNS = 1200
+_QUICK_TRIES = 8  # Of an exit. From then on the wait doubles.
+_FIRST_PROGRESS_TURNS = 300
+_BATCH_BYTES = 110  # Four exits. A longer packet is too likely to be hit.
+
+_STATUS_BYTES = datagram.OVERHEAD + datagram.MESSAGE_OVERHEAD + 51
+_STATUS_PERMILLE = 1  # Of the time, unless `status_s` is set.
+_SHORTEST_USUAL_STATUS_MS = 60_000
+_FAULT_TRIES = 4
+
+# What each may raise the hour's use to, in percent of the allowance. The rest is kept for those
+# above it.
+_EXIT_SHARE, _ENTER_SHARE, _STATUS_SHARE, _REPEAT_SHARE, _EXTRA_STATUS_SHARE = 100, 90, 80, 50, 30
+
+_NEVER_MS = 0x3FFFFFFF
+
+
+class RadioNode(Sensor):
+    def __init__(
+        self,
+        settings: Settings,
+        boot: int,
+        clock: "Clock",
+        capture: "Capture",
+        radio: "Radio",
+        secret: "bytes | None",
+        chance: "Callable[[], int]",
+        window_type: "type[Window]" = Window,
+    ) -> None:
+        """`chance` gives a random byte."""
+        lora = settings.lora()
+        assert lora is not None
+        self.budget = Budget(lora.channel())
+        self._radio = radio
+        self._chance = chance
+        self._most_bytes = self.budget.most_bytes(radio.most_bytes, radio.airtime_us)
+        if self._most_bytes < _STATUS_BYTES:
+            raise SettingsError("a status would be on the air for too long at once; lower sf")
+        self._turn_ms = max(radio.airtime_us(TURN_BYTES) // 1000, SHORTEST_TURN_MS)
+        self._status_ms = self._status_interval_ms(settings)
+        self._events = RadioOutbox(
+            settings.outbox, _FIRST_PROGRESS_TURNS * self._turn_ms, self._status_ms
+        )
+        super().__init__(settings, clock, capture, self._events, window_type)
+        self._session = Session(settings.node, boot, secret)
+        self._stopwatch = Stopwatch(clock())
+        # Nodes that share a mains supply start together.
+        self._status_in_ms = self._within(self._status_ms // 3)
+        self._events_in_ms = self._extra_status_in_ms = _NEVER_MS
+        self._status_wanted = self._has_told_status = False
+        self._issued = self._resets = self._owed_faults = self._fault_tries = 0
+
+    def describe(self) -> str:
+        return "LoRa" if self._radio.is_up else "LoRa, but its radio does not answer"
+
+    def has_answered(self) -> bool:
+        return self._response is None and self._radio.ready()
+
+    def has_fault(self) -> bool:
+        return super().has_fault() or not self._radio.is_up
+
+    def idle_ms(self) -> int:
+        """For how long it has nothing to send, unless a pulse or a packet changes that."""
+        if self._response is not None:
+            return 0
+        return min(self._events_in_ms, self._status_in_ms, self._extra_status_in_ms)
+
+    def step(self) -> None:
+        """Do what is due, without blocking. Allocates only for a message or an epoch's end."""
+        now = self._count()
+        self._pass_time(self._stopwatch.lap_ms(now))
+        reception = self._radio.poll(self._clock())
+        if reception is not None:
+            self._hear(reception.data, now)
+        self._plan()
+        if not self.idle_ms() and self._radio.ready():
+            self._drain()
+            self._send_next()
+
+    def _pass_time(self, elapsed_ms: int) -> None:
+        self.budget.pass_time(elapsed_ms)
+        self._session.pass_time(elapsed_ms)
+        self._events.pass_time(elapsed_ms)
+        self._events_in_ms = _less(self._events_in_ms, elapsed_ms)
+        self._status_in_ms = _less(self._status_in_ms, elapsed_ms)
+        self._extra_status_in_ms = _less(self._extra_status_in_ms, elapsed_ms)
+
+    def _hear(self, data: bytes, now: int) -> None:
+        had_challenge = self._session.has_challenge
+        receipts, orders = self._session.open(data)
+        for sent in receipts:
+            self._take_receipt(sent)
+        for message in orders:
+            if isinstance(message, messages.Request) and self.answer:
+                self._response = self.answer(message, now)
+                self._status_ms = self._status_interval_ms(self.settings)
+                self._status_in_ms = min(self._status_in_ms, self._status_ms)
+        if datagram.is_call_to(data, self.settings.node):
+            self._extra_status_in_ms = 0
+        elif self._session.has_challenge and not had_challenge and self._has_told_status:
+            # The host cannot have believed a status that answered no challenge.
+            self._status_in_ms = min(self._status_in_ms, self._within(self._status_ms // 3))
+
+    def _take_receipt(self, sent: Sent) -> None:
+        self._owed_faults &= ~sent.faults
+        waiting = len(self._events)
+        for seq in sent.seqs:
+            self._events.acknowledge(messages.Ack(seq=seq))
+        if not len(self._events):
+            self._events_in_ms = _NEVER_MS
+        elif len(self._events) < waiting:  # The host is there, so a backlog need not wait.
+            self._send_events_within(_RETRY_TURNS)
+
+    def _plan(self) -> None:
+        if self._events.issued != self._issued:
+            self._issued = self._events.issued
+            self._send_events_within(_SPREAD_TURNS)
+        if self._radio.resets != self._resets:
+            self._resets = self._radio.resets
+            self._untold_faults |= messages.RADIO_RESET
+        is_wanted = self._status_wanted or self._owed_faults or self._has_bad_news()
+        if is_wanted and self._has_told_status and self._extra_status_in_ms == _NEVER_MS:
+            self._extra_status_in_ms = self._status_ms // 16 + self._within(self._status_ms // 8)
+
+    def _send_events_within(self, turns: int) -> None:
+        self._events_in_ms = min(self._events_in_ms, self._within(turns * self._turn_ms))
+
+    def _send_next(self) -> None:
+        if not self._events_in_ms:
+            self._send_events()
+        elif self._response is not None:
+            self._send_response(self._response)
+        else:
+            self._send_status()
+
+    def _send_events(self) -> None:
+        events = self._events
+        places = events.batch(min(_BATCH_BYTES, self._most_bytes) - datagram.OVERHEAD)
+        contents = [events.event_at(place) for place in places]
+        is_exit, tries = contents[0][0] == messages.Exit.KIND, events.tries_at(places[0])
+        share = _REPEAT_SHARE if tries >= _QUICK_TRIES else _EXIT_SHARE if is_exit else _ENTER_SHARE
+        while contents and not self._may_send(_size(contents), share):
+            del contents[-1], places[-1]
+        if not contents:
+            self._events_in_ms = self._within(_LONGEST_RETRY_TURNS * self._turn_ms) // 4
+            return
+        self._send(contents)
+        for place in places:
+            events.note_try(place)
+        # An enter that is lost goes along with its exit, so it leaves the air to the exits.
+        doublings = max(tries + 1 - _QUICK_TRIES, 0) if is_exit else tries + 1
+        turns = min(_RETRY_TURNS << min(doublings, 8), _LONGEST_RETRY_TURNS)
+        wait_ms = (RECEIPT_TURNS + 4 + turns // 4) * self._turn_ms
+        self._events_in_ms = wait_ms + self._within(3 * turns // 4 * self._turn_ms)
+
+    def _send_response(self, response: messages.Response) -> None:
+        room = self._most_bytes - _size([(0, bytes(4))])
+        response.data = response.data[:room]
+        contents = [(response.KIND, response.pack())]
+        if self._may_send(_size(contents), _STATUS_SHARE):
+            self._send(contents)
+        self._response = None
+
+    def _send_status(self) -> None:
+        is_regular = not self._status_in_ms
+        self._extra_status_in_ms = _NEVER_MS
+        may_send = self._may_send(
+            _STATUS_BYTES, _STATUS_SHARE if is_regular else _EXTRA_STATUS_SHARE
+        )
+        if is_regular or may_send:
+            self._status_in_ms = self._status_ms - self._within(self._status_ms // 4)
+        if not may_send:
+            return
+        still_true = self._told_faults | self.standing_faults
+        status = self._status()
+        # A fault that has passed would be lost with its status, so it stays until its receipt.
+        if status.faults & ~still_true & ~self._owed_faults:
+            self._owed_faults, self._fault_tries = self._owed_faults | status.faults, 0
+        status.faults |= self._owed_faults
+        self._fault_tries += 1
+        if self._fault_tries >= _FAULT_TRIES:
+            self._owed_faults = 0
+        status.state |= messages.ON_RADIO
+        status.interval_s = -(-self._status_ms // 1000)
+        self._send([(status.KIND, status.pack())]).faults = status.faults
+        self._status_wanted, self._has_told_status = False, True
+
+    def _may_send(self, size: int, share: int) -> bool:
+        return self.budget.allows(self._radio.airtime_us(size), share)
+
+    def _send(self, contents: "list[tuple[int, bytes]]") -> Sent:
+        at = after(self._clock(), self._radio.lead_us)
+        data, sent = self._session.seal(self.detector.wire_time(at), contents)
+        self._radio.send(data, at)
+        self.budget.spend(self._radio.airtime_us(len(data)))
+        return sent
+
+    def _status_interval_ms(self, settings: Settings) -> int:
+        airtime_ms = self._radio.airtime_us(_STATUS_BYTES) // 1000 + 1
+        usual_ms = max(airtime_ms * 1000 // _STATUS_PERMILLE, _SHORTEST_USUAL_STATUS_MS)
+        # Whatever is asked for, statuses take no more than about a third of the allowance.
+        shortest_ms = airtime_ms * (3 * 3_600_000 // self.budget.hourly_ms)
+        return max(1000 * settings.status_s or usual_ms, shortest_ms)
+
+    def _within(self, longest_ms: int) -> int:
+        return longest_ms // 256 * self._chance() + (longest_ms % 256 * self._chance() >> 8)
+
+
+def _less(countdown_ms: int, elapsed_ms: int) -> int:
+    return countdown_ms if countdown_ms == _NEVER_MS else max(countdown_ms - elapsed_ms, 0)
+
+
+def _size(contents: "list[tuple[int, bytes]]") -> int:
+    return datagram.OVERHEAD + sum(datagram.MESSAGE_OVERHEAD + len(body) for _, body in contents)

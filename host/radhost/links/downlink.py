@@ -1,0 +1,157 @@
+"""What the host sends by radio, and when. Its transmitter is deaf meanwhile, and has a budget."""
+
+import math
+import random
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from radproto import datagram
+from radproto.radio import RECEIPT_TURNS, SHORTEST_TURN_MS, TURN_BYTES, Budget, Channel
+
+_MOST_WAITING = 4096
+_MOST_URGENT = 16
+_STALE_S = 1800.0
+_SLOWEST = 12  # With the allowance all but spent, receipts are gathered this much longer.
+_REPEAT_SHARE, _MINOR_SHARE = 30, 60  # Of the allowance, in percent.
+_REPEAT_TURNS = 24
+# Anyone can provoke a beacon, so beacons have a fifth of the duty cycle, after a first few.
+_BEACON_SHARE = 0.2
+_BEACON_BURST = 6
+
+
+@dataclass(slots=True)
+class _Receipt:
+    order: bytes
+    seqs: frozenset[int]
+    is_major: bool  # For an exit, which a node repeats quickly.
+    at: float
+
+
+class Downlink:
+    def __init__(
+        self,
+        channel: Channel,
+        most_bytes: int,
+        airtime_us: Callable[[int], int],
+        challenge: Callable[[float], bytes],
+        rng: random.Random,
+        now: float,
+    ) -> None:
+        self.budget = Budget(channel)
+        self.most_bytes = self.budget.most_bytes(most_bytes, airtime_us)
+        self.turn_s = max(airtime_us(TURN_BYTES) / 1e6, SHORTEST_TURN_MS / 1000)
+        self._airtime_us = airtime_us
+        self._challenge = challenge
+        self._rng = rng
+        self._budget_at = self._free_at = now
+        self._receipts: dict[tuple[int, int], list[_Receipt]] = {}  # By node and boot.
+        self._just_sent: list[_Receipt] = []
+        self._urgent: deque[bytes | int] = deque(maxlen=_MOST_URGENT)  # Orders, and nodes to call.
+        self._receipts_at = math.inf
+        self._beacon_at = now  # So that nodes can answer a challenge of this run at once.
+        self._beacon_debt_until = now
+
+    def add_receipt(
+        self, who: tuple[int, int], order: bytes, seqs: frozenset[int], is_major: bool, now: float
+    ) -> None:
+        """A node sends all that it still holds, so its last receipt mostly replaces the others."""
+        earlier = [one for one in self._receipts.get(who, ()) if not one.seqs <= seqs]
+        self._receipts[who] = [*earlier[-3:], _Receipt(order, seqs, is_major, now)]
+        if len(self._receipts) > _MOST_WAITING:
+            del self._receipts[next(iter(self._receipts))]
+        if self._receipts_at == math.inf:
+            self._receipts_at = now + self._gathering_s()
+
+    def add_order(self, order: bytes) -> None:
+        if order not in self._urgent:
+            self._urgent.append(order)
+
+    def add_call(self, node: int) -> None:
+        if node not in self._urgent:
+            self._urgent.append(node)
+
+    def want_beacon(self, now: float) -> None:
+        burst_s = _BEACON_BURST * self._beacon_cost_s()
+        at = max(now + self._gathering_s(), self._beacon_debt_until - burst_s)
+        self._beacon_at = min(self._beacon_at, at)
+
+    def note_use(self, used_ms: int, now: float) -> None:
+        """The transmitter's own account, which outlives a restart of the listener."""
+        self._pass_time(now)
+        self.budget.spend(1000 * max(used_ms - self.budget.used_ms, 0))
+
+    def due_at(self) -> float:
+        due_at = -math.inf if self._urgent else min(self._receipts_at, self._beacon_at)
+        return max(due_at, self._free_at)
+
+    def take(self, now: float) -> bytes | None:
+        """A packet to send at once."""
+        if now < self.due_at():
+            return None
+        self._pass_time(now)
+        data = self._compose(now)
+        if data is None or not self.budget.allows(airtime_us := self._airtime_us(len(data))):
+            return None
+        self.budget.spend(airtime_us)
+        self._free_at, self._beacon_at = now + airtime_us / 1e6 + self.turn_s, math.inf
+        return data
+
+    def _compose(self, now: float) -> bytes | None:
+        challenge = self._challenge(now)
+        if self._urgent:
+            first = self._urgent.popleft()
+            if isinstance(first, int):
+                return datagram.call(challenge, first)
+            return datagram.downlink(challenge, [first])
+        if orders := self._take_receipts(now):
+            return datagram.downlink(challenge, orders)
+        if now < self._beacon_at:
+            return None
+        self._beacon_at = math.inf
+        self._beacon_debt_until = max(self._beacon_debt_until, now) + self._beacon_cost_s()
+        return datagram.downlink(challenge, [])
+
+    def _take_receipts(self, now: float) -> list[bytes]:
+        waiting = [
+            (who, one)
+            for who, receipts in self._receipts.items()
+            for one in receipts
+            if now - one.at < _STALE_S
+        ]
+        waiting.sort(key=lambda pair: not pair[1].is_major)
+        taken: list[_Receipt] = []
+        self._receipts = {}
+        for who, one in waiting:
+            if self._has_room(len(taken) + 1, 100 if one.is_major else _MINOR_SHARE):
+                taken.append(one)
+            else:
+                self._receipts.setdefault(who, []).append(one)
+        self._receipts_at = now + self._gathering_s() if self._receipts else math.inf
+        if not taken:
+            return []
+        # Saying one twice costs a fifth of the air that its node would spend on sending again.
+        repeats = [one for one in self._just_sent if now - one.at < _REPEAT_TURNS * self.turn_s]
+        while repeats and not self._has_room(len(taken) + len(repeats), _REPEAT_SHARE):
+            repeats.pop()
+        self._just_sent = taken
+        return [one.order for one in taken + repeats]
+
+    def _has_room(self, receipts: int, share: int) -> bool:
+        size = datagram.DOWNLINK_OVERHEAD + receipts * datagram.ORDER_OVERHEAD
+        return size <= self.most_bytes and self.budget.allows(self._airtime_us(size), share)
+
+    def _gathering_s(self) -> float:
+        """At random, or two listeners that heard the same packet would answer it together."""
+        spent = self.budget.used_ms / self.budget.hourly_ms
+        slowness = 1 + (_SLOWEST - 1) * min(spent, 1) ** 3
+        return self._rng.uniform(0.5, 1) * RECEIPT_TURNS * self.turn_s * slowness
+
+    def _beacon_cost_s(self) -> float:
+        duty = min(self.budget.hourly_ms / 3.6e6, 0.01)
+        return self._airtime_us(datagram.DOWNLINK_OVERHEAD) / 1e6 / (duty * _BEACON_SHARE)
+
+    def _pass_time(self, now: float) -> None:
+        elapsed_ms = max(int((now - self._budget_at) * 1000), 0)
+        self.budget.pass_time(elapsed_ms)
+        self._budget_at += elapsed_ms / 1000

@@ -1,0 +1,117 @@
+"""A port with a LoRa modem on it, for which the host does a gateway's work itself."""
+
+import random
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from radhost.clock.boots import BootClock
+from radhost.guard import Guard
+from radhost.links.downlink import Downlink
+from radhost.links.gateway import channel_fields
+from radhost.links.port import Frame, Port, Signal, queue_receipt, wanting_receipts
+from radhost.records import Record, seconds
+from radproto import messages
+from radproto.radio import Channel
+
+_TICKS_MASK = 0x3FFFFFFF
+_POLL_S = 0.05
+_REPORT_S = 10.0
+
+
+@dataclass(frozen=True)
+class Modem:
+    kind: Literal["ebyte", "reyax"]
+    channel: Channel
+    power_dbm: int = 14
+
+
+class _Buffers:
+    def __init__(self) -> None:
+        self.read_from_port = self.for_port = b""
+
+    def read(self) -> bytes:
+        data, self.read_from_port = self.read_from_port, b""
+        return data
+
+    def write(self, data: bytes) -> int:
+        self.for_port += data
+        return len(data)
+
+
+class ModemPort(Port):
+    def __init__(
+        self, name: str, guard: Guard, baud: int, rng: random.Random, modem: Modem, now: float
+    ) -> None:
+        from radproto.ebyte import Ebyte
+        from radproto.reyax import Reyax
+
+        super().__init__(name, guard)
+        self._channel = channel = modem.channel
+        self._buffers = _Buffers()
+        if modem.kind == "ebyte":
+            self._radio = radio = Ebyte(self._buffers, channel, baud)
+        else:
+            self._radio = radio = Reyax(self._buffers, channel, baud, modem.power_dbm)
+        self._downlink = Downlink(
+            channel, radio.most_bytes, radio.airtime_us, guard.challenge, rng, now
+        )
+        self._poll_at = self._now = now
+        self._report_at = now + _REPORT_S / 2  # By when a modem that is there has answered.
+
+    def feed(self, data: bytes, arrived: float, utc_offset: float) -> list[Frame]:
+        self.has_spoken = True
+        self._buffers.read_from_port += data
+        frames: list[Frame] = []
+        while reception := self._radio.poll(self._ticks(arrived)):
+            signal = Signal(arrived - reception.age_us / 1e6, reception.rssi, reception.snr)
+            frames += self._unpack_radio(reception.data, arrived, utc_offset, signal)
+        return frames
+
+    def acknowledge(self, stored: Iterable[Frame], now: float) -> None:
+        for ticket, frames in wanting_receipts(stored):
+            queue_receipt(self._downlink, ticket, frames, now)
+
+    def ask_status(self, node: int, boot: int, now: float) -> None:
+        self._downlink.add_call(node)
+
+    def send(self, to: Frame, message: messages.Message, now: float) -> None:
+        assert to.ticket is not None
+        self._downlink.add_order(to.ticket.order(message))
+
+    def due_at(self) -> float:
+        return min(self._poll_at, self._downlink.due_at()) if self._radio.ready() else self._poll_at
+
+    def answers(self) -> bytes:
+        data, self._buffers.for_port = self._buffers.for_port, b""
+        return data
+
+    def output(self, now: float) -> bytes:
+        self._poll_at, ticks = now + _POLL_S, self._ticks(now)
+        self._radio.poll(ticks)  # For its time-outs: `feed` has taken every packet.
+        if self._radio.ready() and (packet := self._downlink.take(now)):
+            self._radio.send(packet, ticks)
+            self._radio.poll(ticks)
+        return self.answers()
+
+    def downlink(self) -> Downlink:
+        return self._downlink
+
+    def note_clock(self, node: int, clock: BootClock, now: float) -> None:
+        """Nothing is probed by radio."""
+
+    def records(self, now: float, utc_offset: float) -> list[Record]:
+        out = super().records(now, utc_offset)
+        if now >= self._report_at:
+            self._report_at, radio = now + _REPORT_S, self._radio
+            where = {"type": "gateway", "port": self.name, "t": seconds(now + utc_offset)}
+            state = channel_fields(self._channel, self._downlink, radio.is_up, radio.resets)
+            unknown = dict.fromkeys(("firmware", "dropped", "refused"))
+            counts = {"heard": self.frames + self.foreign, "foreign": self.foreign}
+            out.append({**where, **state, **unknown, **counts})
+        return out
+
+    def _ticks(self, t: float) -> int:
+        """Bytes may have been read before the last poll, but a modem's time must not go back."""
+        self._now = max(self._now, t)
+        return round(self._now * 1e6) & _TICKS_MASK

@@ -1,0 +1,155 @@
+"""The host's end of a link, with no I/O: bytes in, checked packets out, and what to write back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from radhost import wire
+from radhost.clock.boots import BootClock
+from radhost.guard import Guard, Ticket
+from radhost.links.downlink import Downlink
+from radhost.links.rejects import Rejects
+from radhost.records import Record
+from radhost.store import Arrival
+from radproto import datagram, messages
+from radproto.fields import ProtocolError
+from radproto.packet import EVERY_NODE, VERSION
+
+
+@dataclass(slots=True)
+class Frame:
+    """One message, as a version 1 packet, which is how it is stored whatever brought it."""
+
+    arrival: Arrival
+    heard: wire.Uplink | None
+    ticket: Ticket | None = None  # That of its datagram.
+
+
+@dataclass(slots=True)
+class Signal:
+    """What a radio knows of a packet."""
+
+    sent_at: float
+    rssi: int | None
+    snr: float | None
+
+
+class Port(ABC):
+    """Times are steady ones."""
+
+    def __init__(self, name: str, guard: Guard) -> None:
+        self.name = name
+        self.rejects = Rejects(name)
+        self.has_spoken = False
+        self.frames = 0
+        self.unreadable = 0  # Intact frames of an unknown version or kind, or too short.
+        self.foreign = 0  # Radio packets that are not ours.
+        self._guard = guard
+
+    @abstractmethod
+    def feed(self, data: bytes, arrived: float, utc_offset: float) -> list[Frame]: ...
+
+    @abstractmethod
+    def acknowledge(self, stored: Iterable[Frame], now: float) -> None: ...
+
+    @abstractmethod
+    def ask_status(self, node: int, boot: int, now: float) -> None: ...
+
+    @abstractmethod
+    def send(self, to: Frame, message: messages.Message, now: float) -> None:
+        """To the node from which this frame, its latest, came."""
+
+    @abstractmethod
+    def due_at(self) -> float:
+        """When `output` will next have something."""
+
+    @abstractmethod
+    def output(self, now: float) -> bytes:
+        """What is to be written at once."""
+
+    @abstractmethod
+    def downlink(self) -> Downlink | None:
+        """None unless the port is known to have a radio."""
+
+    @abstractmethod
+    def note_clock(self, node: int, clock: BootClock, now: float) -> None:
+        """A frame with no time of its own has fed this clock."""
+
+    def answers(self) -> bytes:
+        """The part of `output` that answers what was fed."""
+        return b""
+
+    def records(self, now: float, utc_offset: float) -> list[Record]:
+        return self.rejects.records(now, now + utc_offset)
+
+    def _unpack(
+        self, data: bytes, arrived: float, utc_offset: float, signal: Signal | None
+    ) -> list[Frame]:
+        """A datagram's messages, if the guard lets it in. Raises ProtocolError."""
+        uplink = datagram.Uplink(data)
+        contents, node = uplink.messages(), uplink.node
+        if node == EVERY_NODE:
+            raise ProtocolError("no node has that id")
+        self.frames += 1
+        sent_at = arrived if signal is None else signal.sent_at
+        ticket = self._guard.admit(uplink, self.name, sent_at, signal is not None)
+        if not isinstance(ticket, Ticket):
+            if ticket is not None:
+                self.rejects.add(ticket, node)
+            if ticket == "unproven":
+                self._challenge(node, arrived, signal is not None)
+            return []
+        self.rejects.clear(node)
+        link = (None, None, None) if signal is None else (signal.sent_at, signal.rssi, signal.snr)
+        frames: list[Frame] = []
+        for kind, body in contents:
+            packet = bytes([VERSION << 5 | kind & 0x1F]) + data[1:10] + body
+            try:
+                heard = wire.uplink(packet) if kind < messages.FIRST_HOST_KIND else None
+            except ProtocolError:
+                heard = None
+            self.unreadable += heard is None or heard.message is None
+            if heard is not None:
+                probed = self._probed_at(heard) if signal is None else None
+                arrival = Arrival(
+                    self.name, arrived, utc_offset, probed, packet, *link, uplink.is_keyed or None
+                )
+                frames.append(Frame(arrival, heard, ticket))
+        return frames
+
+    def _unpack_radio(
+        self, data: bytes, arrived: float, utc_offset: float, signal: Signal
+    ) -> list[Frame]:
+        try:
+            return self._unpack(data, arrived, utc_offset, signal)
+        except ProtocolError:
+            self.foreign += datagram.challenge_in(data) is None  # Else it is another listener's.
+            return []
+
+    def _challenge(self, node: int, now: float, is_on_air: bool) -> None:
+        if is_on_air and (downlink := self.downlink()):
+            downlink.want_beacon(now)
+
+    def _probed_at(self, heard: wire.Uplink) -> float | None:
+        return None
+
+
+def wanting_receipts(stored: Iterable[Frame]) -> list[tuple[Ticket, list[Frame]]]:
+    """The datagrams that held an event or told of a fault, each with those frames."""
+    found: list[tuple[Ticket, list[Frame]]] = []
+    for frame in stored:
+        message = frame.heard and frame.heard.message
+        has_fault = isinstance(message, messages.Status) and message.faults
+        if frame.ticket and (has_fault or isinstance(message, messages.Event)):
+            if not found or found[-1][0] is not frame.ticket:
+                found.append((frame.ticket, []))
+            found[-1][1].append(frame)
+    return found
+
+
+def queue_receipt(downlink: Downlink, ticket: Ticket, frames: list[Frame], now: float) -> None:
+    contents = [frame.heard.message for frame in frames if frame.heard]
+    seqs = frozenset(one.seq if isinstance(one, messages.Event) else -1 for one in contents)
+    is_major = any(isinstance(one, messages.Exit) for one in contents)
+    who = ticket.uplink.node, ticket.uplink.boot
+    downlink.add_receipt(who, ticket.order(), seqs, is_major, now)

@@ -1,0 +1,177 @@
+"""A port that carries frames: from nodes on the wire, with keys or without, and from a gateway."""
+
+import math
+import random
+from collections.abc import Iterable
+from weakref import WeakSet
+
+from radhost import wire
+from radhost.clock.boots import TICK_S, BootClock
+from radhost.clock.probes import Prober
+from radhost.guard import Guard, Ticket
+from radhost.links.downlink import Downlink
+from radhost.links.gateway import GatewayEnd
+from radhost.links.port import Frame, Port, Signal, queue_receipt, wanting_receipts
+from radhost.records import Record, seconds
+from radhost.store import Arrival
+from radproto import datagram, gateway, messages
+from radproto.fields import ProtocolError
+from radproto.framing import Deframer, frame
+from radproto.packet import EVERY_NODE, Packet
+
+# A keyed probe is this much shorter than its reply. On a wire, they should take equally long.
+_PROBE_PADDING = bytes(
+    datagram.OVERHEAD
+    + datagram.MESSAGE_OVERHEAD
+    - (datagram.DOWNLINK_OVERHEAD + datagram.ORDER_OVERHEAD + 1)
+)
+
+
+class _PaddedProbe(messages.Probe):
+    def pack(self) -> bytes:
+        return super().pack() + _PROBE_PADDING
+
+
+class WirePort(Port):
+    def __init__(self, name: str, guard: Guard, baud: int, rng: random.Random) -> None:
+        super().__init__(name, guard)
+        self.prober = Prober(baud, rng)
+        self.gateway: GatewayEnd | None = None
+        self._rng = rng
+        self._deframer = Deframer()
+        self._clocks = WeakSet[BootClock]()
+        self._unprobed: dict[int, Ticket] = {}  # A keyed node takes one probe for each uplink.
+        self._answers: list[bytes] = []
+        self._gateway_record: Record | None = None
+
+    def feed(self, data: bytes, arrived: float, utc_offset: float) -> list[Frame]:
+        self.has_spoken = True
+        frames: list[Frame] = []
+        for packet in self._deframer.feed(data):
+            try:
+                if packet[0] >> 5 != datagram.VERSION:
+                    frames += self._take_plain(packet, arrived, utc_offset)
+                elif datagram.challenge_in(packet) is None:  # Else the line has echoed it.
+                    frames += self._take_datagram(packet, arrived, utc_offset)
+            except ProtocolError:
+                self.unreadable += 1
+                frames.append(Frame(Arrival(self.name, arrived, utc_offset, None, packet), None))
+        return frames
+
+    def acknowledge(self, stored: Iterable[Frame], now: float) -> None:
+        stored = list(stored)
+        plain = (one.heard for one in stored if one.heard and not one.ticket)
+        self._answers.append(wire.acknowledgements(plain))
+        for ticket, frames in wanting_receipts(stored):
+            if frames[0].arrival.sent_at is None:
+                self._answers.append(self._keyed(ticket, None, now))
+            elif downlink := self.downlink():
+                queue_receipt(downlink, ticket, frames, now)
+
+    def ask_status(self, node: int, boot: int, now: float) -> None:
+        if downlink := self.downlink():
+            downlink.add_call(node)
+        elif self._guard.refuses_untagged(node, False):
+            self._challenge(node, now, False)
+        else:
+            self._answers.append(wire.downlink(node, boot, messages.Probe()))
+
+    def send(self, to: Frame, message: messages.Message, now: float) -> None:
+        assert to.heard is not None
+        if to.ticket is None:
+            self._answers.append(wire.downlink(to.heard.packet.node, to.heard.packet.boot, message))
+        elif to.arrival.sent_at is None:
+            self._answers.append(self._keyed(to.ticket, message, now))
+        elif downlink := self.downlink():
+            downlink.add_order(to.ticket.order(message))
+
+    def due_at(self) -> float:
+        downlink = self.downlink()
+        return min(self.prober.due_at(), downlink.due_at() if downlink else math.inf)
+
+    def answers(self) -> bytes:
+        data, self._answers = b"".join(self._answers), []
+        return data
+
+    def output(self, now: float) -> bytes:
+        data = self._probes(now) if now >= self.prober.due_at() else b""
+        if (downlink := self.downlink()) and (packet := downlink.take(now)):
+            transmit = gateway.Transmit()
+            transmit.data = packet
+            data += wire.downlink(EVERY_NODE, 0, transmit)
+        return data + self.answers()
+
+    def downlink(self) -> Downlink | None:
+        return self.gateway and self.gateway.downlink
+
+    def note_clock(self, node: int, clock: BootClock, now: float) -> None:
+        if clock not in self._clocks:
+            self._clocks.add(clock)
+            self.prober.new_clock(node, now)
+
+    def records(self, now: float, utc_offset: float) -> list[Record]:
+        record, self._gateway_record = self._gateway_record, None
+        rejects = super().records(now, utc_offset)
+        return rejects if record is None else [record, *rejects]
+
+    def _take_plain(self, data: bytes, arrived: float, utc_offset: float) -> list[Frame]:
+        heard = wire.uplink(data)
+        if heard is None:
+            packet = Packet.unpack(data)
+            if packet.node == EVERY_NODE and packet.kind < messages.FIRST_HOST_KIND:
+                return self._take_gateways(packet, arrived, utc_offset)
+        else:
+            self.frames += 1
+            if reason := self._guard.refuses_untagged(heard.packet.node, False):
+                self.rejects.add(reason, heard.packet.node)
+                return []
+            self.unreadable += heard.message is None
+        probed = heard and self._probed_at(heard)
+        return [Frame(Arrival(self.name, arrived, utc_offset, probed, data), heard)]
+
+    def _take_datagram(self, data: bytes, arrived: float, utc_offset: float) -> list[Frame]:
+        frames = self._unpack(data, arrived, utc_offset, None)
+        if frames and (ticket := frames[0].ticket):
+            self._unprobed[ticket.uplink.node] = ticket
+        return frames
+
+    def _take_gateways(self, packet: Packet, arrived: float, utc_offset: float) -> list[Frame]:
+        message = gateway.parse(packet.kind, packet.body)
+        if message is None:
+            raise ProtocolError("this is from a later gateway")
+        end = self.gateway = self.gateway or GatewayEnd(self._guard.challenge, self._rng)
+        probed = self.prober.left_at(message.token) if isinstance(message, messages.Reply) else None
+        relayed_at = end.observe(packet, message, arrived, probed)
+        assert end.clock is not None
+        self.note_clock(EVERY_NODE, end.clock, arrived)
+        if isinstance(message, gateway.Heard):
+            signal = Signal(relayed_at - message.age * TICK_S, message.rssi(), message.snr())
+            return self._unpack_radio(message.data, arrived, utc_offset, signal)
+        self.frames += 1
+        if isinstance(message, gateway.GatewayStatus):
+            try:
+                fields = end.report(message, arrived)
+            except ValueError as error:
+                raise ProtocolError(str(error)) from error
+            where = {"type": "gateway", "port": self.name, "t": seconds(arrived + utc_offset)}
+            self._gateway_record = {**where, **fields, "foreign": self.foreign}
+        return []
+
+    def _probes(self, now: float) -> bytes:
+        data = self.prober.probe(now)
+        tickets, self._unprobed = self._unprobed.values(), {}
+        probe = _PaddedProbe(token=self.prober.token)
+        # The keyed ones go first, so that none waits behind a probe that it ignores.
+        return b"".join(self._keyed(ticket, probe, now) for ticket in tickets) + data
+
+    def _keyed(self, ticket: Ticket, message: messages.Message | None, now: float) -> bytes:
+        return frame(datagram.downlink(self._guard.challenge(now), [ticket.order(message)]))
+
+    def _challenge(self, node: int, now: float, is_on_air: bool) -> None:
+        super()._challenge(node, now, is_on_air)
+        if not is_on_air:
+            self._answers.append(frame(datagram.call(self._guard.challenge(now), node)))
+
+    def _probed_at(self, heard: wire.Uplink) -> float | None:
+        message = heard.message
+        return self.prober.left_at(message.token) if isinstance(message, messages.Reply) else None
