@@ -221,13 +221,16 @@ class RadioNode(Sensor):
 
     def _status_interval_ms(self, settings: Settings) -> int:
         airtime_ms = self._radio.airtime_us(_STATUS_BYTES) // 1000 + 1
-        usual_ms = max(airtime_ms * 1000 // _STATUS_PERMILLE, _SHORTEST_USUAL_STATUS_MS)
         # Whatever is asked for, statuses take no more than about a third of the allowance.
         shortest_ms = airtime_ms * (3 * 3_600_000 // self.budget.hourly_ms)
-        return max(1000 * settings.status_s or usual_ms, shortest_ms)
+        return max(1000 * settings.status_s or usual_status_ms(self._radio.airtime_us), shortest_ms)
 
     def _within(self, longest_ms: int) -> int:
         return longest_ms // 256 * self._chance() + (longest_ms % 256 * self._chance() >> 8)
+
+
+def usual_status_ms(airtime_us: "Callable[[int], int]") -> int:
+    return max(airtime_us(_STATUS_BYTES) // _STATUS_PERMILLE, _SHORTEST_USUAL_STATUS_MS)
 
 
 def _less(countdown_ms: int, elapsed_ms: int) -> int:

@@ -79,12 +79,11 @@ class Air:
     def __init__(self, impairments: Impairments, seed: int) -> None:
         self.now = 0.0
         self.impairments = impairments
-        self.packets = self.collided = 0
-        self.busy_s = 0.0
+        self.packets = self.collided = self.bytes_sent = 0
         self._rng = random.Random(seed)
         self._antennas: list[Antenna] = []
         self._bursts: list[_Burst] = []
-        self._agenda: list[tuple[float, int, Callable[[], None]]] = []
+        self._agenda: list[tuple[float, int, Callable[[], object]]] = []
         self._order = count()
 
     def antenna(self, wants: Callable[[bytes], bool] = lambda _: True) -> Antenna:
@@ -92,7 +91,7 @@ class Air:
         self._antennas.append(Antenna(self, wants, self._rng.randint(-115, -70)))
         return self._antennas[-1]
 
-    def at(self, t: float, action: Callable[[], None]) -> None:
+    def at(self, t: float, action: Callable[[], object]) -> None:
         heapq.heappush(self._agenda, (t, next(self._order), action))
 
     def run_until(self, end: float) -> None:
@@ -113,7 +112,7 @@ class Air:
         self._bursts = [other for other in self._bursts if other is not burst]
         self.packets += 1
         self.collided += burst.has_collided
-        self.busy_s += burst.end - burst.start
+        self.bytes_sent += len(burst.data)
         if burst.has_collided:
             return
         chance, impairments = self._rng.random, self.impairments

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from radhost.history import History
-from radhost.sim.serial_world import Crystal, SerialWorld
+from radhost.sim.crystal import Crystal
+from radhost.sim.serial_world import SerialWorld
 from radhost.station import Station
 from radhost.store import Store
 from radnode.settings import Settings

@@ -1,10 +1,8 @@
 """Nodes and the listener's logic in simulated time, with imperfect clocks and a slow wire."""
 
 import heapq
-import math
 import random
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from itertools import count
 
@@ -12,6 +10,7 @@ import numpy as np
 
 from radhost.pulses import PulseTrain
 from radhost.records import Record
+from radhost.sim.crystal import Crystal
 from radhost.sim.virtual import VirtualNode
 from radhost.station import Chunk, Station
 from radnode.settings import Settings
@@ -19,20 +18,6 @@ from radnode.settings import Settings
 PORT = "simulated"
 _IDLE_STEP_S = 0.25
 _LOOP_S = 0.001  # The node's main loop sleeps this long.
-
-
-@dataclass(frozen=True)
-class Crystal:
-    """A skew that swings with the temperature."""
-
-    skew: float = 0.0
-    swing: float = 0.0
-    period_s: float = 3600.0
-    phase: float = 0.0
-
-    def reading(self, t: float) -> float:
-        omega = 2 * math.pi / self.period_s
-        return t * (1 + self.skew) + self.swing / omega * math.sin(omega * t + self.phase)
 
 
 class SerialWorld:

@@ -27,7 +27,9 @@ class NodeOptions:
     window_s: float = 1.0
     false_per_day: float = 1.0
 
-    def settings(self, node: int, train: PulseTrain, site: Site | None, status_s: int) -> Settings:
+    def settings(
+        self, node: int, train: PulseTrain, site: Site | None, status_s: int | None
+    ) -> Settings:
         listed = None if site is None else site.nodes.get(node)
         threshold = self.threshold or (listed and listed.threshold)
         background = listed and listed.background

@@ -1,0 +1,164 @@
+"""The real node and gateway logic on simulated air. Each is stepped only when it has cause."""
+
+import math
+import random
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from radhost.pulses import PulseTrain
+from radhost.sim.air import Air, Antenna, SimulatedRadio
+from radhost.sim.crystal import Crystal
+from radhost.sim.virtual import Buffers, Playback
+from radnode import ticks
+from radnode.links.framed import FramedLink
+from radnode.radio.gateway import Gateway
+from radnode.radio.node import RadioNode
+from radnode.radio.settings import MODEMS
+from radnode.settings import Settings
+from radproto import datagram
+from radproto.radio import Channel
+
+if TYPE_CHECKING:
+    from radnode.interfaces import Radio
+
+_LOOP_S = 0.001
+_BUSY_STEP_S = 0.01
+_PASS_STEP_S = 0.1
+_LONGEST_STEP_S = 30.0
+_GATEWAY_STEP_S = 1.0
+
+
+class _Board:
+    def __init__(self, air: Air, settings: Settings, antenna: Antenna, rng: random.Random) -> None:
+        lora = settings.lora()
+        assert lora is not None
+        self.antenna = antenna
+        self.is_on = True
+        self.channel = lora.channel()
+        self._air = air
+        self._rng = rng
+        self._crystal = Crystal.cheap(rng)
+        self._at_boot = self._crystal.reading(air.now)
+        self._wake_at = math.inf
+        self.radio = self._open_radio(settings, self.channel)
+        self.wake(air.now)
+
+    def uptime_us(self) -> int:
+        return round((self._crystal.reading(self._air.now) - self._at_boot) * 1e6)
+
+    def clock(self) -> int:
+        return self.uptime_us() & ticks.MASK
+
+    def wake(self, t: float) -> None:
+        if t < self._wake_at:
+            self._wake_at = t
+            self._air.at(t, lambda: self._awake(t))
+
+    def wake_soon(self) -> None:
+        self.wake(self._air.now + self._rng.uniform(0, _LOOP_S))
+
+    def _awake(self, t: float) -> None:
+        if t == self._wake_at and self.is_on:
+            self._wake_at = math.inf
+            sleep_s = self._step()
+            if self.antenna.caught:
+                sleep_s = 0
+            elif not self.radio.ready():
+                sleep_s = min(sleep_s, max(self.antenna.busy_until - self._air.now, _BUSY_STEP_S))
+            self.wake(self._air.now + max(sleep_s, _LOOP_S))
+
+    def _step(self) -> float:
+        """Returns how long it can sleep."""
+        raise NotImplementedError
+
+    def _open_radio(self, settings: Settings, channel: Channel) -> "Radio":
+        if settings.radio not in MODEMS:
+            self.antenna.on_catch = self.wake_soon
+            return SimulatedRadio(self.antenna, channel, self.clock, self._rng)
+        from radproto.ebyte import Ebyte
+        from radproto.reyax import Reyax
+
+        from radhost.sim.modems import EbyteModem, ReyaxModem
+
+        if settings.radio == "ebyte":
+            modem = EbyteModem(self.antenna, channel, settings.baud)
+            modem.on_output = self.wake_soon
+            return Ebyte(modem, channel, settings.baud)
+        modem = ReyaxModem(self.antenna, channel, settings.baud)
+        modem.on_output = self.wake_soon
+        return Reyax(modem, channel, settings.baud, 14)
+
+
+class NodeBoard(_Board):
+    def __init__(
+        self,
+        air: Air,
+        settings: Settings,
+        boot: int,
+        train: PulseTrain,
+        secret: bytes | None,
+        rng: random.Random,
+    ) -> None:
+        """It boots now, and sees those of the train's pulses that are still to come."""
+        antenna = air.antenna() if settings.radio in MODEMS else air.antenna(_is_downlink)
+        super().__init__(air, settings, antenna, rng)
+        self._times = train.times[train.times >= air.now]
+        live = None if train.live is None else train.live[train.live[:, 1] > air.now]
+        own = PulseTrain(
+            self._crystal.readings(self._times),
+            None if live is None else self._crystal.readings(np.maximum(live, air.now)),
+        )
+        self._playback = Playback(own, self._at_boot)
+        self._crowded = 0, self._times
+        self.node = RadioNode(
+            settings, boot, self.clock, self._playback, self.radio, secret, self._chance
+        )
+
+    def _chance(self) -> int:
+        return self._rng.getrandbits(8)
+
+    def _step(self) -> float:
+        self._playback.now_us = self.uptime_us()
+        self.node.step()
+        idle_s = self.node.idle_ms() / 1000 or _BUSY_STEP_S
+        return min(idle_s, _PASS_STEP_S if self.node.detector.window.inside else self._quiet_s())
+
+    def _quiet_s(self) -> float:
+        """The time to the next pulse that could start a pass."""
+        others = self.node.detector.window.threshold - 1
+        if others != self._crowded[0]:
+            last, first = self._times[others:], self._times[: max(len(self._times) - others, 0)]
+            self._crowded = others, last[last - first <= 1.001 * self.node.settings.window_ms / 1e3]
+        crowded, now = self._crowded[1], self._air.now
+        at = int(crowded.searchsorted(now, side="right"))
+        return (
+            min(float(crowded[at]) - now, _LONGEST_STEP_S) if at < len(crowded) else _LONGEST_STEP_S
+        )
+
+
+class GatewayBoard(_Board):
+    def __init__(
+        self, air: Air, settings: Settings, rng: random.Random, to_host: Callable[[bytes], None]
+    ) -> None:
+        super().__init__(air, settings, air.antenna(), rng)
+        self._to_host = to_host
+        self._usb = Buffers()
+        link, boot = FramedLink(self._usb), rng.getrandbits(16)
+        self.gateway = Gateway(self.channel, boot, self.clock, self.radio, link)
+
+    def write(self, data: bytes) -> None:
+        self._usb.to_node += data
+        self.wake_soon()
+
+    def _step(self) -> float:
+        self.gateway.step()
+        data, self._usb.to_host = self._usb.to_host, b""
+        if data:
+            self._to_host(data)
+        return _GATEWAY_STEP_S
+
+
+def _is_downlink(data: bytes) -> bool:
+    return datagram.challenge_in(data) is not None

@@ -1,0 +1,136 @@
+"""Pulse trains through keyed nodes with cheap clocks, a simulated channel and a gateway.
+
+A site is running before a source comes, and after it has gone. So each log is lengthened at both
+ends with even ticks at its quiet rate, which start no pass.
+"""
+
+import random
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from radhost.errors import UserError
+from radhost.history import History
+from radhost.keys import Keyring
+from radhost.pulses import PulseTrain, span
+from radhost.records import Record, rounded_pass, rounded_watch, seconds
+from radhost.sim.counting import counting_spans, while_alive
+from radhost.sim.radio_link import RadioLink
+from radhost.sim.radio_world import RadioWorld
+from radhost.sim.replay import Replayed
+from radhost.sim.virtual import NodeOptions
+from radhost.site import Site
+from radhost.station import Station
+from radhost.store import Store
+from radhost.watches import clipped
+from radnode.radio.node import usual_status_ms
+from radnode.settings import SettingsError
+
+_EPOCH = 1e6
+_LEAD_STATUSES, _TAIL_STATUSES = 4, 10
+_MOST_PADDING = 20_000_000
+_CHECK_S = 10.0
+
+
+@dataclass(frozen=True)
+class RadioReplayed:
+    replayed: Replayed  # As read back from the database.
+    live: list[tuple[float, Record]]  # The enters and passes as printed, each with when.
+    undelivered: int  # Events that were made and never arrived.
+    packets: int
+    collided: int
+    busiest_node: float  # The share of its busiest hour for which it sent.
+    busiest_gateway: float
+    longest_s: float
+
+
+def replay_by_radio(
+    trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | None, link: RadioLink
+) -> RadioReplayed:
+    """Times come out on the trains' own time base."""
+    listed = {} if site is None else site.nodes
+    alive = {
+        node: while_alive(train, listed[node].background if node in listed else None)
+        for node, train in trains.items()
+    }
+    first, last = span(trains.values())
+    status_s = usual_status_ms(link.channel.airtime_us) / 1000
+    zero = first - _LEAD_STATUSES * status_s  # When the site is switched on, in the logs' time.
+    end = last - zero + _TAIL_STATUSES * status_s
+    rates = {node: (train and train.quiet_rate()) or 0.0 for node, train in alive.items()}
+    if sum(rates.values()) * (end - last + first) > _MOST_PADDING:
+        raise UserError("these backgrounds are too high to simulate for as long as a radio needs")
+
+    rng = random.Random(link.seed)
+    keys = Keyring(rng.randbytes(32), dict.fromkeys(trains, "keyed"))
+    with closing(Store(None, writable=True)) as store:
+        station = Station(store, None, _EPOCH, rng, keys=keys)
+        world = RadioWorld(station, _EPOCH, link.impairments, link.seed)
+        try:
+            link.install(world)
+            for node, train in trains.items():
+                settings = options.settings(node, alive[node] or train, site, None)
+                padded = _padded(train, rates[node], zero, end)
+                secret = keys.node_secret(node)
+                world.boot(settings.changed(link.settings()), rng.getrandbits(16), padded, secret)
+        except SettingsError as error:
+            raise UserError(str(error)) from None
+        _run(world, last - zero + options.window_s + options.hold_s + 1, end)
+        history = History.whole(store)
+        stored = sum(frame.is_new_event for frame in store.frames())
+
+    shift = zero - _EPOCH
+    result = Replayed(wire_bytes=world.air.bytes_sent)
+    for one in history.passes():
+        mean = one.mean and one.mean + shift
+        moved = replace(one, enter=one.enter + shift, exit=one.exit + shift, mean=mean)
+        result.passes.append(rounded_pass(moved))
+        result.enters.append((one.node, seconds(moved.enter)))
+    for watch in history.watches.everything():
+        moved = [replace(watch, start=watch.start + shift, end=watch.end + shift)]
+        for start, stop in counting_spans(counted) if (counted := alive[watch.node]) else ():
+            result.watches += map(rounded_watch, clipped(moved, start, stop))
+    live: list[tuple[float, Record]] = []
+    for t, record in world.records:
+        if record["type"] in ("enter", "pass"):
+            times = {key: record[key] + shift for key in ("t", "enter", "exit") if key in record}
+            live.append((t + zero, record | times))
+        elif record["type"] == "status" and record["adaptive"]:
+            result.learned_thresholds.add(record["threshold"] or 0)
+    nodes = [board.antenna for board in world.nodes.values()]
+    return RadioReplayed(
+        result,
+        live,
+        sum(board.node.outbox.issued for board in world.nodes.values()) - stored,
+        world.air.packets,
+        world.air.collided,
+        max(antenna.busiest_hour_s for antenna in nodes) / 3600,
+        max(antenna.busiest_hour_s for antenna in world.antennas) / 3600,
+        max(antenna.longest_s for antenna in nodes + world.antennas),
+    )
+
+
+def _run(world: RadioWorld, over_at: float, end: float) -> None:
+    """Until each node has delivered all, and has vouched for the whole log with a status."""
+    world.run_until(over_at)
+    unheard, seen = set(world.nodes), len(world.records)
+    while world.air.now < end:
+        world.run_until(min(world.air.now + _CHECK_S, end))
+        unheard -= {one["node"] for _, one in world.records[seen:] if one["type"] == "status"}
+        seen = len(world.records)
+        if not unheard and not any(len(board.node.outbox) for board in world.nodes.values()):
+            return
+
+
+def _padded(train: PulseTrain, rate: float, zero: float, end: float) -> PulseTrain:
+    """With times counted from `zero`."""
+    start, stop = train.start - zero, train.end - zero
+    gap_s = 1 / rate if rate else np.inf
+    before = start - gap_s * np.arange(int(start * rate), 0, -1)
+    after = stop + gap_s * np.arange(1, int((end - stop) * rate) + 1)
+    live = None if train.live is None else train.live - zero
+    if live is not None:
+        live[0, 0], live[-1, 1] = 0, end + 1
+    return PulseTrain(np.concatenate([before, train.times - zero, after]), live)
