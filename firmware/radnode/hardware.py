@@ -34,10 +34,17 @@ def ticks() -> int:
 
 def check(settings: Settings) -> None:
     """Refuse what this board cannot do, without disturbing a running node."""
-    pins = _pins_named(settings)
-    if any(pins.count(pin) > 1 for pin in pins):
-        raise SettingsError("that would give one pin two uses")
-    capture_kind(settings)
+    uses = _pin_uses(settings)
+    for at, (use, pin) in enumerate(uses):
+        for earlier, other in uses[:at]:
+            if pin == other:
+                raise SettingsError(f"that would give one pin two uses: {earlier} and {use}")
+    if settings.role == "node":
+        capture_kind(settings)
+    if lora := settings.lora():
+        from radnode.radio.hardware import check as check_radio
+
+        check_radio(settings, lora)
 
 
 def capture_kind(settings: Settings) -> str:
@@ -65,7 +72,7 @@ def make_capture(settings: Settings) -> "tuple[Capture, type[Window]]":
     """A capture that is not yet open, and the window that can keep up with it."""
     kind, rising = capture_kind(settings), settings.edge == "rising"
     pull = None if settings.pull == "none" else getattr(Pin, "PULL_" + settings.pull.upper())
-    pin = _pin(settings.pin, Pin.IN, pull)
+    pin = open_pin(settings.pin, Pin.IN, pull)
     if kind == "interrupt":
         from radnode.capture.interrupt import InterruptCapture
 
@@ -83,14 +90,22 @@ def make_capture(settings: Settings) -> "tuple[Capture, type[Window]]":
 
 
 def open_stream(settings: Settings) -> "Stream":
-    if settings.uart is None:
+    """The wire to the host. Where a modem has the UART, that is the console."""
+    lora = settings.lora()
+    if settings.uart is None or (lora and not lora.pins()):
         from radnode.links.console import Console
 
         return Console(ticks)
-    from radnode.links.uart import open_uart
+    return open_uart(settings)
 
-    tx, rx = (None if name is None else _pin(name) for name in (settings.tx_pin, settings.rx_pin))
-    return open_uart(settings.uart, settings.baud, tx, rx)
+
+def open_uart(settings: Settings, buffer_bytes: int = 0) -> "Stream":
+    from radnode.links import uart
+
+    options: dict[str, Any] = {"rxbuf": buffer_bytes} if buffer_bytes else {}
+    if settings.tx_pin is not None and settings.rx_pin is not None:
+        options["tx"], options["rx"] = open_pin(settings.tx_pin), open_pin(settings.rx_pin)
+    return uart.open_uart(settings.uart or 0, settings.baud, options)
 
 
 def open_led(settings: Settings) -> "Led | None":
@@ -98,7 +113,7 @@ def open_led(settings: Settings) -> "Led | None":
         return None
     from radnode.led import Led
 
-    return Led(_pin(name, Pin.OUT))
+    return Led(open_pin(name, Pin.OUT))
 
 
 def check_trial(settings: Settings, output_pin: int) -> None:
@@ -106,8 +121,8 @@ def check_trial(settings: Settings, output_pin: int) -> None:
         raise SettingsError("a self-test needs the PIO of an RP2040 or RP2350")
     taken = _pins_named(settings)
     if (name := _led_name(settings)) is not None:
-        taken.append(_pin(name))
-    if _pin(output_pin) in taken:
+        taken.append(open_pin(name))
+    if open_pin(output_pin) in taken:
         raise SettingsError(f"pin {output_pin} is in use; name a spare one")
 
 
@@ -127,6 +142,18 @@ def open_trial(settings: Settings, output_pin: int, length: int) -> "Trial":
     return trial
 
 
+def open_pin(name: "int | str", *mode: "Any") -> Pin:
+    # MicroPython offers these, but they are wired to the flash or the radio.
+    is_flash = _BOARD.endswith("with ESP32") and name in (6, 7, 8, 11)
+    is_radio = "Pico" in _BOARD and " W " in _BOARD and name in (23, 24, 25, 29)
+    try:
+        if not (is_flash or is_radio):
+            return Pin(name, *mode)
+    except (ValueError, TypeError):
+        pass
+    raise SettingsError(f"this board has no usable pin {name}")
+
+
 def _best_window() -> "type[Window]":
     try:
         if gc.mem_free() > _ROOMY_BYTES:
@@ -138,11 +165,19 @@ def _best_window() -> "type[Window]":
     return Window
 
 
+def _pin_uses(settings: Settings) -> "list[tuple[str, Pin]]":
+    tx, rx = settings.tx_pin, settings.rx_pin
+    if PORT == "rp2" and settings.uart in (0, 1) and tx is None:
+        tx, rx = (4, 5) if settings.uart else (0, 1)  # A Pico's defaults.
+    pulses = settings.pin if settings.role == "node" else None
+    uses = [("pin", pulses), ("led_pin", settings.led_pin), ("tx_pin", tx), ("rx_pin", rx)]
+    if lora := settings.lora():
+        uses += lora.pins().items()
+    return [(use, open_pin(name)) for use, name in uses if name is not None]
+
+
 def _pins_named(settings: Settings) -> "list[Pin]":
-    names = [settings.pin, settings.led_pin, settings.tx_pin, settings.rx_pin]
-    if PORT == "rp2" and settings.uart in (0, 1) and settings.tx_pin is None:
-        names += (4, 5) if settings.uart else (0, 1)  # A Pico's defaults.
-    return [_pin(name) for name in names if name is not None]
+    return [pin for _, pin in _pin_uses(settings)]
 
 
 def _led_name(settings: Settings) -> "int | str | None":
@@ -154,15 +189,3 @@ def _led_name(settings: Settings) -> "int | str | None":
         return None if Pin("LED") in _pins_named(settings) else "LED"
     except (ValueError, TypeError):
         return None  # The board names none.
-
-
-def _pin(name: "int | str", *mode: "Any") -> Pin:
-    # MicroPython offers these, but they are wired to the flash or the radio.
-    is_flash = _BOARD.endswith("with ESP32") and name in (6, 7, 8, 11)
-    is_radio = "Pico" in _BOARD and " W " in _BOARD and name in (23, 24, 25, 29)
-    try:
-        if not (is_flash or is_radio):
-            return Pin(name, *mode)
-    except (ValueError, TypeError):
-        pass
-    raise SettingsError(f"this board has no usable pin {name}")

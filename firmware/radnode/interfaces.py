@@ -48,9 +48,10 @@ class Link(Protocol):
 
 
 class Radio(Protocol):
-    """A LoRa chip or modem, which listens whenever it is not sending. No call may block or raise.
+    """A LoRa chip or modem, which listens whenever it is not sending. No call may raise.
 
-    It notices for itself when the hardware hangs, and resets it.
+    It notices for itself when the hardware hangs, and resets it. No call waits for the air, and
+    docs/radios.md lists the moments for which a chip holds up the loop.
     """
 
     most_bytes: int  # In one packet.
@@ -63,7 +64,10 @@ class Radio(Protocol):
         ...
 
     def poll(self, now: int) -> Reception | None:
-        """Does what is due, and gives one packet if any has come. Called about every 1 ms."""
+        """Does what is due, and gives one packet if any has come. Called about every 1 ms.
+
+        `now` must be fresh, since a packet's age counts up to it.
+        """
         ...
 
     def ready(self) -> bool:
@@ -71,7 +75,10 @@ class Radio(Protocol):
         ...
 
     def send(self, data: bytes, at: int) -> None:
-        """Never before that tick, and as soon after it as can be."""
+        """It leaves in the first `poll` from that tick on. Unless it is `ready`, it is lost."""
+
+    def close(self) -> None:
+        """Frees its interrupt. It sends and hears nothing more."""
 
 
 class Stream(Protocol):

@@ -1,8 +1,12 @@
 """A hardware UART as a stream that never blocks."""
 
-from machine import UART, Pin
+from machine import UART
 
 from radnode.settings import SettingsError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 _MOST_PER_READ = 64
 
@@ -21,10 +25,8 @@ class UartStream:
         return self._uart.write(data) if self._uart.txdone() else 0
 
 
-def open_uart(number: int, baud: int, tx: "Pin | None", rx: "Pin | None") -> UartStream:
+def open_uart(number: int, baud: int, options: "dict[str, Any]") -> UartStream:
     try:
-        if tx is None or rx is None:
-            return UartStream(UART(number, baud))
-        return UartStream(UART(number, baud, tx=tx, rx=rx))
+        return UartStream(UART(number, baud, **options))
     except (ValueError, TypeError, OSError) as error:
         raise SettingsError(f"uart {number}: {error}")

@@ -1,10 +1,16 @@
-"""The settings that exist only where there is a radio. docs/radio.md describes each."""
+"""The settings that exist only where there is a radio. docs/radios.md describes each."""
 
 from radnode.settings import Reader, SettingsError
 from radproto.radio import REGIONS, Channel
 
 MODEMS = ("ebyte", "reyax")  # The others are chips on an SPI bus.
 SPI_PINS = ("sck_pin", "mosi_pin", "miso_pin", "cs_pin", "reset_pin", "irq_pin", "busy_pin")
+
+# Waveshare's Pico-LoRa-SX1262, for which an sx1262 is taken if none of its pins is given.
+_HAT_PINS = (10, 11, 12, 3, 15, 20, 2)
+_HAT_TCXO_MV = 1700
+# Asked for 20 dBm, the SX127x's driver overflows a field and gives far less.
+_POWERS_DBM = {"sx1261": (0, 15), "sx1276": (2, 17), "sx1277": (2, 17)}
 
 
 class RadioSettings:
@@ -14,9 +20,10 @@ class RadioSettings:
         if not read.has("region"):
             raise SettingsError("a radio needs its region: " + " or ".join(REGIONS))
         try:
-            channel = self._channel = Channel(
+            channel = self._channel = make_channel(
+                radio,
                 read.choice("region", REGIONS),
-                read.whole_or(7, "sf", 7, 12),
+                read.whole("sf", 7, 12),
                 read.whole("frequency_khz", 1, 10_000_000),
                 read.whole("bandwidth_khz", 125, 500),
             )
@@ -26,17 +33,44 @@ class RadioSettings:
         self.frequency_khz = channel.frequency_khz
         self.sf = channel.sf
         self.bandwidth_khz = channel.bandwidth_khz
-        self.power_dbm = read.whole_or(14, "power_dbm", 0, 22)
+        self.power_dbm = read.whole_or(14, "power_dbm", *_POWERS_DBM.get(radio, (0, 22)))
+        self._pin_names: tuple[str, ...] = ()
         if radio not in MODEMS:
-            self.spi = read.whole_or(1, "spi", 0, 7)
-            self.sck_pin = read.pin("sck_pin")
-            self.mosi_pin = read.pin("mosi_pin")
-            self.miso_pin = read.pin("miso_pin")
-            self.cs_pin = read.pin("cs_pin")
-            self.reset_pin = read.pin("reset_pin")
-            self.irq_pin = read.pin("irq_pin")
-            self.busy_pin = read.pin("busy_pin")
-            self.tcxo_mv = read.whole("tcxo_mv", 1600, 3300)
+            self._read_wiring(radio, read)
 
     def channel(self) -> Channel:
         return self._channel
+
+    def pins(self) -> "dict[str, int | str | None]":
+        """Each pin that the chip needs, by its setting. A modem has none."""
+        return {name: getattr(self, name) for name in self._pin_names}
+
+    def _read_wiring(self, chip: str, read: Reader) -> None:
+        is_sx126x = chip.startswith("sx126")
+        is_hat = chip == "sx1262" and not any(read.has(name) for name in SPI_PINS)
+        self.spi = read.whole_or(1, "spi", 0, 7)
+        self._pin_names = SPI_PINS if is_sx126x else SPI_PINS[:-1]
+        for name, on_hat in zip(self._pin_names, _HAT_PINS):
+            setattr(self, name, on_hat if is_hat else read.pin(name))
+        if is_sx126x:
+            self.tcxo_mv = read.whole("tcxo_mv", 1600, 3300) or (_HAT_TCXO_MV if is_hat else None)
+        elif read.has("busy_pin") or read.has("tcxo_mv"):
+            raise SettingsError(f"an {chip} has no busy_pin and no tcxo_mv")
+
+
+def make_channel(
+    radio: str, region: str, sf: "int | None", frequency_khz: "int | None", width_khz: "int | None"
+) -> Channel:
+    """None is the radio's default. Raises ValueError for a channel that the radio lacks."""
+    if radio == "ebyte":
+        from radproto import ebyte
+
+        return ebyte.make_channel(region, sf, frequency_khz, width_khz)
+    channel = Channel(region, sf or 7, frequency_khz, width_khz)
+    if radio == "reyax":
+        from radproto.reyax import check_channel
+
+        check_channel(channel)
+    elif radio == "sx1277" and channel.sf > 9:
+        raise ValueError("an sx1277 goes up to sf 9")
+    return channel

@@ -169,3 +169,6 @@ class SimulatedRadio:
         wait_s = ticks.since(at, self._clock()) / 1e6 + self._rng.uniform(0, self._LOOP_S)
         airtime_s = self.airtime_us(len(data)) / 1e6
         self._antenna.transmit(data, airtime_s, self._antenna.air.now + wait_s)
+
+    def close(self) -> None:
+        self.is_up = self._antenna.is_connected = False
