@@ -65,6 +65,8 @@ class Ebyte:
         return self._on_air_us(size, _LONGEST_PREAMBLE)
 
     def poll(self, now: int) -> "Reception | None":
+        if not self.is_up:
+            return None
         line = self._line
         if line.write(now):
             self._busy.start(now, self._busy_us)
@@ -86,7 +88,6 @@ class Ebyte:
 
     def close(self) -> None:
         self.is_up = False
-        self._line.unsent = b""
 
     def _find_packet(self) -> None:
         """Stops at its closing zero. What follows is the zero that opens the next, or an RSSI."""

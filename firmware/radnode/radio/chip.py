@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 _LATE_US = 100_000  # After which a packet that should have left has hung.
 _CHECK_EVERY_US = 1_000_000
-_QUIET_CHECKS = 60  # With nothing sent or heard, after which the chip must prove that it obeys.
+# Some faults look like silence. After this many checks with nothing heard, it is started afresh.
+_QUIET_CHECKS = 300
 
 _DOWN, _STARTING, _LISTENING, _LOADED, _SENDING, _CLOSED = range(6)
 
@@ -79,7 +80,9 @@ class ChipRadio:
     def send(self, data: bytes, at: int) -> None:
         if self.ready():
             try:
-                self._stop_listening()
+                _require(not self._driver.is_idle())
+                self._driver.standby()
+                _require(self._driver.is_idle())
                 self._driver.prepare_send(data)
             except Exception:
                 self._fail()
@@ -101,7 +104,7 @@ class ChipRadio:
         self._steps = None
         self._driver.set_irq_callback(self._note_rise)
         self._listen()
-        self.is_up = True
+        self.is_up, self._quiet_checks = True, 0
 
     def _poll_listening(self, now: int) -> "Reception | None":
         if self._irq():
@@ -110,12 +113,10 @@ class ChipRadio:
         if self._timer.is_over(now):
             self._timer.start(now, _CHECK_EVERY_US)
             self._quiet_checks += 1
-            if self._quiet_checks < _QUIET_CHECKS:
-                _require(not self._driver.is_idle())
-            else:
-                self._stop_listening()
-                self._listen()
-                self._pause_us = 0
+            _require(not self._driver.is_idle())
+            if self._quiet_checks >= _QUIET_CHECKS:
+                self._state, self._pause_us = _DOWN, 0
+                self._timer.start(now, 0)
         return None
 
     def _receive(self, now: int) -> "Reception | None":
@@ -127,6 +128,7 @@ class ChipRadio:
         self._listen()
         if isinstance(packet, bool):
             return None
+        self._quiet_checks = self._pause_us = 0
         age_us = self.airtime_us(len(packet))
         # After a stall this may be a second packet, with the time or the bytes of the first.
         if not 0 <= unwatched_us < age_us:
@@ -148,13 +150,8 @@ class ChipRadio:
     def _listen(self) -> None:
         self._driver.start_recv(continuous=True)
         _require(not self._irq())
-        self._state, self._quiet_checks = _LISTENING, 0
+        self._state = _LISTENING
         self._low_at, self._rose_at = self._clock(), None
-
-    def _stop_listening(self) -> None:
-        _require(not self._driver.is_idle())
-        self._driver.standby()
-        _require(self._driver.is_idle())
 
     def _note_rise(self) -> None:
         """In an interrupt. The driver's own time is only in milliseconds."""
