@@ -3,10 +3,12 @@
 import json
 import os
 import secrets
+import sqlite3
 import stat
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal, get_args
 
@@ -17,11 +19,12 @@ FORMAT = 1
 Standing = Literal["keyed", "open", "revoked"]
 
 _LARGEST_FILE = 10_000_000
+_LOCK_WAIT_S = 30
 
 
 class Keyring:
     def __init__(self, secret: bytes, nodes: Mapping[int, Standing] | None = None) -> None:
-        self.nodes = dict(nodes or {})
+        self.nodes: dict[int, Standing] = dict(nodes or {})
         self._secret = secret
 
     @classmethod
@@ -53,10 +56,27 @@ class Keyring:
                     file.flush()
                     os.fsync(descriptor)
                 os.replace(name, path)
+                _sync_folder(path.parent)
             finally:
                 Path(name).unlink(missing_ok=True)
         except OSError as error:
             raise UserError(f"{path}: the keys cannot be saved: {error.strerror}") from error
+
+
+@contextmanager
+def locked(path: Path) -> Generator[None]:
+    """Hold this from reading the file to saving it, so that no other's change is lost."""
+    lock = path.resolve().with_name(path.resolve().name + ".lock")
+    with ExitStack() as stack:
+        try:
+            lock.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # SQLite's lock works on every system, and ends with the process that holds it.
+            holder = stack.enter_context(closing(sqlite3.connect(lock, timeout=_LOCK_WAIT_S)))
+            holder.execute("BEGIN EXCLUSIVE")
+        except (OSError, sqlite3.Error) as error:
+            why = getattr(error, "strerror", error)
+            raise UserError(f"{lock}: the keys cannot be locked for a change: {why}") from error
+        yield
 
 
 def read_keys(path: Path) -> Keyring | None:
@@ -75,13 +95,19 @@ def read_keys(path: Path) -> Keyring | None:
 
 
 def _parse(path: Path, data: bytes) -> Keyring:
+    def unique(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+        """Of two lines for one node, the later could undo a revocation."""
+        if len(found := dict(pairs)) < len(pairs):
+            raise UserError(f"{path}: it gives a node, or another entry, twice")
+        return found
+
     # Each `from None` keeps the file's text out of any traceback.
     try:
-        values: Any = json.loads(data)
+        values: Any = json.loads(data, object_pairs_hook=unique)
         if values["version"] > FORMAT:
             raise UserError(f"{path}: key file version {values['version']} needs a newer radhost")
         secret = bytes.fromhex(values["site_key"])
-        nodes = {int(node): standing for node, standing in values["nodes"].items()}
+        nodes = unique([(int(node), standing) for node, standing in values["nodes"].items()])
     except json.JSONDecodeError as error:
         raise UserError(f"{path}, line {error.lineno}: this is not a key file's JSON") from None
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
@@ -89,6 +115,18 @@ def _parse(path: Path, data: bytes) -> Keyring:
     if len(secret) != KEY_SIZE:
         raise UserError(f"{path}: its site_key is not {2 * KEY_SIZE} hex digits")
     for node, standing in nodes.items():
-        if standing not in get_args(Standing) or not 1 <= node <= 0xFFFF:
-            raise UserError(f"{path}: each node is an id from 1 to 65535: keyed, open or revoked")
+        if not 1 <= node <= 0xFFFF:
+            raise UserError(f"{path}: each node's id must be from 1 to 65535")
+        if standing not in get_args(Standing):
+            raise UserError(f"{path}: node {node} must be exactly keyed, open or revoked")
     return Keyring(secret, nodes)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Or a power cut could undo the rename, and leave a board with a key that nobody knows."""
+    with suppress(OSError):  # Windows cannot open a folder.
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

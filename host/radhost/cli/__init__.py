@@ -9,6 +9,7 @@ from radhost.cli.config import config
 from radhost.cli.demo import demo
 from radhost.cli.emulate import emulate
 from radhost.cli.flash import flash
+from radhost.cli.keys import keys
 from radhost.cli.listen import listen
 from radhost.cli.ports import ports
 from radhost.cli.replay import replay
@@ -32,6 +33,7 @@ _INTERRUPTED = 130
         simulate,
         study,
         flash,
+        keys,
         ports,
         config,
         selftest,

@@ -1,0 +1,58 @@
+import json
+from pathlib import Path
+
+import click
+
+from radhost.cli import options
+from radhost.errors import UserError
+
+_ABSENT = "there is no key file; `radhost flash` makes it for the first node that needs one"
+
+
+@click.command()
+@click.option(
+    "--revoke",
+    type=click.IntRange(1, 65535),
+    multiple=True,
+    metavar="ID",
+    help="Refuse this node for good, as when it is stolen. Repeatable.",
+)
+@options.keys_path
+@options.as_json
+def keys(revoke: tuple[int, ...], keys_path: Path, as_json: bool) -> None:
+    """Show where the site key is, and which nodes have a key from it. No key is shown.
+
+    \b
+    radhost keys
+    radhost keys --revoke 7
+    """
+    from radhost.keys import locked, read_keys
+
+    keyring = read_keys(keys_path)
+    if revoke:
+        if not keyring:
+            raise UserError(f"{keys_path}: there is no key file; name it with --keys")
+        with locked(keys_path):
+            keyring = read_keys(keys_path) or keyring
+            had = {node: keyring.nodes.get(node, "not listed") for node in revoke}
+            keyring.nodes |= dict.fromkeys(revoke, "revoked")
+            keyring.save(keys_path)
+        for node, standing in had.items():
+            click.echo(f"Node {node} is revoked. It was {standing}.", err=True)
+        click.echo("Copy the key file to each listener, and restart it.", err=True)
+
+    nodes = sorted(keyring.nodes.items()) if keyring else []
+    if as_json:
+        record = {
+            "type": "keys",
+            "path": str(keys_path),
+            "fingerprint": keyring and keyring.fingerprint(),
+            "nodes": [{"node": node, "standing": standing} for node, standing in nodes],
+        }
+        click.echo(json.dumps(record))
+    elif keyring:
+        rows = [("file", str(keys_path)), ("fingerprint", keyring.fingerprint())]
+        for name, value in rows + [(f"node {node}", standing) for node, standing in nodes]:
+            click.echo(f"{name:<13}{value}")
+    else:
+        click.echo(f"{keys_path}: {_ABSENT}")
