@@ -5,12 +5,21 @@ import math
 from collections.abc import Iterable, Mapping
 
 from radhost.errors import UserError
-from radnode.settings import Settings, SettingsError
+from radnode.radio.settings import MODEMS
+from radnode.settings import RADIOS, Settings, SettingsError
+from radproto.radio import REGIONS
 
 Values = dict[str, object]
 
-_DEFAULTS = Settings({"node": 1}).in_force()
-NAMES = tuple(_DEFAULTS)
+_WIRED = Settings({"node": 1}).in_force()
+_DEFAULTS = {"none": _WIRED} | {
+    radio: Settings({"node": 1, "radio": radio, "region": REGIONS[0]}).in_force()
+    for radio in RADIOS[1:]
+}
+NAMES = tuple({name: None for defaults in _DEFAULTS.values() for name in defaults})
+_UART = ("uart", "baud", "tx_pin", "rx_pin")
+_FOR_NODES = _WIRED.keys() - {"role", "radio", "watchdog", "led", "led_pin", *_UART}
+_OPTIONAL = {name for one in _DEFAULTS.values() for name, value in one.items() if value is None}
 _UNSET = ("none", "learned", "-")  # As the manual and `config` put it.
 
 
@@ -26,11 +35,60 @@ def parse_changes(assignments: Iterable[str]) -> Values:
             raise UserError(f"no such setting: {name}; there are {', '.join(NAMES)}")
         if name in changes:
             raise UserError(f"{name} is given twice")
-        if text.lower() == "default" or (text.lower() in _UNSET and _DEFAULTS[name] is None):
+        if text.lower() == "default" or (text.lower() in _UNSET and name in _OPTIONAL):
             changes[name] = None
         else:
             changes[name] = _value(text if name.endswith("pin") else text.lower())
     return changes
+
+
+def changed(stored: Values, changes: Values) -> Values:
+    """What the settings file should hold. A new radio or role drops what it has no use for."""
+    wanted = stored | changes
+    check_uses(wanted, changes)
+    kept = {
+        name: value
+        for name, value in stored.items()
+        if _use(name, stored) in (None, _use(name, wanted))
+    }
+    return checked(kept | changes)
+
+
+def check_uses(values: Values, changes: Values) -> None:
+    """Refuse a change that would do nothing, with the radio and the role of these values."""
+    for name, value in changes.items():
+        if value is None or applies(name, values):
+            continue
+        if name not in _WIRED and not has_radio(values):
+            raise UserError(f"{name} is a radio's setting, and there is no radio; give --radio")
+        if is_gateway(values) and name in _FOR_NODES:
+            raise UserError(f"a gateway has no use for {name}; for a node, give --set role=node")
+        raise UserError(f"with radio {values['radio']}, there is no use for {name}")
+
+
+def applies(name: str, values: Values) -> bool:
+    return _use(name, values) is not None
+
+
+def is_gateway(values: Values) -> bool:
+    return values.get("role") == "gateway"
+
+
+def has_radio(values: Values) -> bool:
+    return values.get("radio") not in (None, "none")
+
+
+def host_uart(values: Values) -> object:
+    """The UART on which it speaks to the host, or None."""
+    return values.get("uart") if _use("uart", values) == "host" else None
+
+
+def node_id(values: Values) -> int | None:
+    return None if is_gateway(values) else Settings(values).node
+
+
+def is_keyed(values: Values) -> bool:
+    return Settings(values).is_keyed()
 
 
 def checked(values: Mapping[str, object]) -> Values:
@@ -47,6 +105,20 @@ def in_force(values: Mapping[str, object]) -> Values:
 
 def as_json(values: Mapping[str, object]) -> bytes:
     return json.dumps(values, separators=(",", ":")).encode()
+
+
+def _use(name: str, values: Values) -> str | None:
+    """What a setting is for, if anything. A value that suited one use need not suit another."""
+    radio = str(values.get("radio") or "none")
+    if name not in _DEFAULTS.get(radio, NAMES) or (is_gateway(values) and name in _FOR_NODES):
+        return None
+    if name in _UART and radio in MODEMS:
+        return "modem"
+    if name in _UART and radio in _DEFAULTS:
+        return "host" if radio == "none" or is_gateway(values) else None
+    if name == "status_s":
+        return "wire" if radio == "none" else "air"
+    return "any"
 
 
 def _value(text: str) -> object:

@@ -17,8 +17,11 @@ from host.tests.fake_disk import FakeDisk, PowerCut
 from radhost.cli import main
 from radhost.pulses import PulseTrain
 from radhost.sim.virtual import VirtualNode
+from radhost.wire import downlink
+from radnode.radio.settings import MODEMS
 from radnode.settings import Settings
 from radproto import messages
+from radproto.gateway import GatewayStatus
 
 _PROMPT = b'\r\nMicroPython\r\nType "help()" for more information.\r\n>>> '
 _RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
@@ -39,6 +42,7 @@ class FakeBoard:
         self.has_viper, self.lacks = True, ()
         self.crash = None  # What the node raises as it starts.
         self.is_deaf = False
+        self.has_radio = True
         self.bite_in = None  # Commands until the watchdog resets the board.
         self.starts = []  # The files on the disk, each time that a node started.
         self.resets = self.opens = 0
@@ -134,8 +138,9 @@ class FakeBoard:
         for name in ("settings.json", "settings.good"):
             try:
                 settings = Settings(json.loads(self.disk.entries[name]))
-                if settings.pin >= _PINS:
-                    raise ValueError(f"this board has no usable pin {settings.pin}")
+                for setting, pin in settings.in_force().items():
+                    if setting.endswith("pin") and (pin or 0) >= _PINS:
+                        raise ValueError(f"this board has no usable pin {pin}")
                 break
             except (KeyError, TypeError, ValueError) as error:
                 if name == "settings.json":
@@ -143,12 +148,28 @@ class FakeBoard:
         else:
             self.output += _PROMPT
             return
+        if settings.lora():
+            self._start_on_radio(settings)
+            return
         self.node = VirtualNode(settings, len(self.starts), PulseTrain(self._pulses), 0.0)
         self.node.node.standing_faults = messages.OLD_SETTINGS * (name == "settings.good")
         self._is_on_uart = settings.uart is not None
         if self._is_on_uart:
             line = f"radnode: node {settings.node} is running on UART {settings.uart}\r\n"
             self.output += line.encode()
+
+    def _start_on_radio(self, settings):
+        self._is_on_uart = False
+        self.node = SimpleNamespace(uptime_us=0, run_to=lambda *_: b"")
+        if settings.role == "node":
+            line = f"node {settings.node} is running on LoRa"
+            line += "" if self.has_radio else ", but its radio does not answer"
+        elif settings.uart is not None and settings.radio not in MODEMS:
+            line = f"the gateway is running on UART {settings.uart}"
+        else:
+            self.node = _Gateway(settings, self.has_radio)
+            return
+        self.output += f"radnode: {line}\r\n".encode()
 
     def _fresh_names(self):
         def load(name, *rest):
@@ -196,6 +217,16 @@ class FakeBoard:
             )
         stand_ins = {"time": {"sleep": id}, "select": {"poll": None}}
         return SimpleNamespace(**stand_ins[name]) if name in stand_ins else None
+
+
+class _Gateway:
+    uptime_us = 0
+
+    def __init__(self, settings, is_up):
+        self._status = GatewayStatus(is_up=int(is_up))
+
+    def run_to(self, *_):
+        return downlink(0, 1, self._status)
 
 
 def _traceback(last_line):

@@ -68,6 +68,7 @@ def test_a_fresh_board_becomes_a_node(bench):
         "firmware": bundle.FIRMWARE,
         "capture": None,
         "settings": settings,
+        "standing": None,
         "kept": {},
     }
     assert without_settings(board.disk.files()) == build(PICO)

@@ -8,9 +8,9 @@ from radhost.cli import options
 from radhost.errors import UserError
 
 if TYPE_CHECKING:
+    from radhost.flashing.job import Job
     from radhost.flashing.port import BoardPort
     from radhost.links.serial_port import PortOptions
-    from radhost.node_settings import Values
     from radhost.records import Record
 
 _CAPTURES = {
@@ -18,17 +18,37 @@ _CAPTURES = {
     "counter": "the hardware counter",
     "interrupt": "the pin interrupt, which loses pulses at high rates",
 }
+# What a gateway must have in common with its nodes.
+_GATEWAY_FLAGS = {
+    "radio": "--radio ",
+    "region": "--region ",
+    "sf": "--sf ",
+    "frequency_khz": "--set frequency_khz=",
+    "bandwidth_khz": "--set bandwidth_khz=",
+}
 
 
 @click.command()
 @click.argument("port", required=False)
 @click.option("--node", metavar="ID", help="From 1 to 65535.  [default: the id that it has]")
+@click.option("--gateway", is_flag=True, help="Make a gateway, which joins the radio to a host.")
 @click.option("--tube", metavar="NAME", help="The detector, such as sbm-20, j305 or scintillator.")
 @click.option("--pin", metavar="N", help="The pulse input's GPIO, or its name.")
 @click.option("--threshold", metavar="N", help="Pulses in the window that start a pass.")
+@click.option("--radio", metavar="NAME", help="Such as sx1262, sx1276, ebyte or reyax; or none.")
+@click.option("--region", metavar="NAME", help="Whose radio rules apply: eu868 or us915.")
+@click.option("--sf", metavar="N", help="The spreading factor, from 7 to 12, as the gateway's.")
 @click.option(
     "--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Any setting. Repeatable."
 )
+@click.option(
+    "--driver",
+    metavar="FOLDER|URL",
+    help="A radio chip's driver: micropython-lib, or an index.  [default: the board's, else mip's]",
+)
+@options.keys_path
+@click.option("--no-key", is_flag=True, help="Give the node no key, so anyone can speak for it.")
+@click.option("--rekey", is_flag=True, help="Go on though the board's key is another site's.")
 @click.option("--discard-events", is_flag=True, help="Go on though events would be lost.")
 @click.option("--uf2", type=options.PATH, help="First put this MicroPython on a Pico in boot mode.")
 @click.option("--drive", type=options.PATH, help="That Pico's drive.  [default: the one found]")
@@ -43,7 +63,12 @@ _CAPTURES = {
 @options.as_json
 def flash(
     port: str | None,
+    gateway: bool,
     assignments: tuple[str, ...],
+    driver: str | None,
+    keys_path: Path,
+    no_key: bool,
+    rekey: bool,
     discard_events: bool,
     uf2: Path | None,
     drive: Path | None,
@@ -61,9 +86,16 @@ def flash(
 
     \b
     radhost flash /dev/ttyACM0 --node 1 --tube sbm-20
+    radhost flash /dev/ttyACM0 --node 7 --radio sx1262 --region eu868
+    radhost flash /dev/ttyACM0 --gateway --radio sx1262 --region eu868
     radhost flash --uf2 RPI_PICO.uf2 --node 2 --set pull=up
     radhost flash --output bundle --node 3
     """
+    from radhost.cli.output import note
+    from radhost.flashing.by_hand import write_bundle
+    from radhost.flashing.driver import Driver
+    from radhost.flashing.job import Job
+    from radhost.flashing.keying import Keying
     from radhost.flashing.settings import check_changes
     from radhost.links.serial_port import PortOptions
     from radhost.node_settings import parse_changes
@@ -77,39 +109,24 @@ def flash(
     if not (port or uf2 or output):
         raise UserError("name the board's PORT, which `radhost ports` shows, or --uf2 or --output")
     given = [f"{name}={value}" for name, value in named.items() if value is not None]
+    given += ["role=gateway"] * gateway + ["auth=off"] * no_key
     changes = parse_changes([*given, *assignments])
     check_changes(changes)
+    keying = Keying(keys_path, rekey, note)
+    job = Job(changes, Driver(driver, timeout, note), keying, discard_events, note)
+    job.keying.check_id(changes.get("node"))
+    job.driver.fetch_ahead(changes)
 
     if output:
-        record = _write_bundle(output, changes)
+        record = write_bundle(output, job)
         text = f"Wrote {len(record['files'])} files. Copy all of {output} to the board's root."
     else:
         line = PortOptions(baud, dtr, rts)
-        record = _flash_board(_open(port, uf2, drive, line, timeout), changes, discard_events)
-        text = _describe(record)
+        record = _flash_board(_open(port, uf2, drive, line, timeout), job)
+        source = click.get_current_context().get_parameter_source("keys_path")
+        is_named = source == click.core.ParameterSource.COMMANDLINE
+        text = f"{_describe(record)}. Next: {_next_step(record, keys_path if is_named else None)}"
     click.echo(json.dumps(record) if as_json else text)
-
-
-def _write_bundle(folder: Path, changes: "Values") -> "Record":
-    from radhost.cli.output import note
-    from radhost.flashing import bundle
-    from radhost.flashing.settings import SETTINGS, check_pins
-    from radhost.node_settings import as_json, checked
-
-    files: bundle.Files = {}
-    if changes:
-        check_pins(changes, changes)
-        files[SETTINGS] = as_json(checked(changes))
-    files |= bundle.build(bundle.portable_target())
-    bundle.write(files, folder)
-    if not changes:
-        note(f"Without --node there is no {SETTINGS}, so the board must have its own.")
-    return {
-        "type": "bundle",
-        "path": str(folder),
-        "firmware": bundle.FIRMWARE,
-        "files": sorted(files),
-    }
 
 
 def _open(
@@ -126,22 +143,50 @@ def _open(
     return BoardPort(port, line, timeout, is_coming=bool(uf2))
 
 
-def _flash_board(port: "BoardPort", changes: "Values", discard_events: bool) -> "Record":
-    from radhost.cli.output import note
+def _flash_board(port: "BoardPort", job: "Job") -> "Record":
     from radhost.flashing import flash
 
-    record = flash.flash(port, changes, discard_events, note)
-    if record["settings"].get("tube", "none") == "none":
-        note("No --tube is set, so ringing counts, and most noise and saturation go unnoticed.")
-    elif record["capture"] == "counter" and record["settings"]["tube"] != "scintillator":
-        note("The counter has no lockout. If the tube rings, set lockout_us to use the interrupt.")
+    record = flash.flash(port, job)
+    tube = record["settings"].get("tube", "none")
+    if record["node"] and tube == "none":
+        job.say("No --tube is set, so ringing counts, and most noise and saturation go unnoticed.")
+    elif record["capture"] == "counter" and tube != "scintillator":
+        job.say(
+            "The counter has no lockout. If the tube rings, set lockout_us to use the interrupt."
+        )
     return record
 
 
 def _describe(record: "Record") -> str:
-    text = f"Node {record['node']} is running firmware {record['firmware']}"
-    if (uart := record["settings"].get("uart")) is not None:
-        return f"{text}, and speaks on UART {uart}."
+    from radhost.node_settings import has_radio, host_uart, in_force
+
+    settings = record["settings"]
+    who = f"Node {record['node']}" if record["node"] else "The gateway"
+    text = f"{who} is running firmware {record['firmware']}"
     if record["capture"]:
         text += f" with {_CAPTURES[record['capture']]}"
-    return f"{text}. Next: radhost listen {record['port']}"
+    if has_radio(settings):
+        values = in_force(settings)
+        text += f" on {values['frequency_khz']} kHz at SF{values['sf']}"
+    if (uart := host_uart(settings)) is not None:
+        text += f", and speaks on UART {uart}"
+    return text + ". It has its key" * (record["standing"] == "keyed")
+
+
+def _next_step(record: "Record", keys_path: Path | None) -> str:
+    from radhost.node_settings import has_radio, host_uart
+
+    settings = record["settings"]
+    keys = f" --keys {keys_path}" if keys_path else ""
+    if record["node"] and has_radio(settings):
+        channel = "".join(
+            f" {flag}{settings[name]}" for name, flag in _GATEWAY_FLAGS.items() if name in settings
+        )
+        return (
+            f"radhost listen PORT{keys}, at a gateway. "
+            f"To make one: radhost flash PORT --gateway{channel}"
+        )
+    if host_uart(settings) is not None:
+        baud = f" --baud {settings['baud']}" if "baud" in settings else ""
+        return f"radhost listen PORT{baud}{keys}, at that UART's other end"
+    return f"radhost listen {record['port']}{keys}"

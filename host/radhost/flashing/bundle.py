@@ -5,6 +5,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import mpy_cross  # pyright: ignore[reportMissingTypeStubs]
@@ -37,6 +38,7 @@ def portable_target() -> Target:
     return Target(compiler_mpy(), None, has_viper=True)
 
 
+@cache
 def compiler_mpy() -> tuple[int, int]:
     said = _mpy_cross("--version")
     if not (match := re.search(r"mpy v(\d+)\.(\d+)", said)):
@@ -45,33 +47,27 @@ def compiler_mpy() -> tuple[int, int]:
 
 
 def build(target: Target) -> Files:
-    mpy = compiler_mpy()
     files: Files = {}
     for name, path in _modules():
-        source = path.read_bytes()
-        flags: list[str] | None  # None ships the source.
-        if not _MACHINE_CODE.search(source):
-            flags = [] if target.mpy[0] == mpy[0] else None
-        elif target.arch and target.mpy == mpy:
-            flags = [f"-march={target.arch}"]
-        elif target.has_viper:
-            flags = None
-        else:
-            continue  # The firmware falls back on the pin interrupt.
-        if flags is None:
-            files[f"lib/{name}"] = source
-        else:
-            files[f"lib/{name.removesuffix('.py')}.mpy"] = _compile(path, name, flags)
+        files |= module(name, path.read_bytes(), target)
     return files | {MAIN: _main()}
 
 
-def write(files: Files, folder: Path) -> None:
-    # What was left from another bundle could shadow these files.
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise UserError(f"{folder}: something is there already; name a new or empty folder")
-    for name, data in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(data)
+def module(name: str, source: bytes, target: Target) -> Files:
+    """One file, or none if the board could not run it. `name` is the source's path within lib."""
+    mpy = compiler_mpy()
+    flags: list[str] | None  # None ships the source.
+    if not _MACHINE_CODE.search(source):
+        flags = [] if target.mpy[0] == mpy[0] else None
+    elif target.arch and target.mpy == mpy:
+        flags = [f"-march={target.arch}"]
+    elif target.has_viper:
+        flags = None
+    else:
+        return {}  # The firmware falls back on the pin interrupt.
+    if flags is None:
+        return {f"lib/{name}": source}
+    return {f"lib/{name.removesuffix('.py')}.mpy": _compile(source, name, flags)}
 
 
 def _modules() -> Iterator[tuple[str, Path]]:
@@ -87,9 +83,10 @@ def _main() -> bytes:
     return (in_wheel if in_wheel.exists() else beside / MAIN).read_bytes()
 
 
-def _compile(path: Path, name: str, flags: list[str]) -> bytes:
+def _compile(source: bytes, name: str, flags: list[str]) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
-        output = Path(folder) / "module.mpy"
+        path, output = Path(folder, "module.py"), Path(folder, "module.mpy")
+        path.write_bytes(source)
         _mpy_cross(*flags, "-s", name, "-o", str(output), str(path))
         return output.read_bytes()
 

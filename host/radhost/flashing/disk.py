@@ -2,13 +2,17 @@
 
 import base64
 import hashlib
+import re
+from collections.abc import Generator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from radhost.flashing.programs import program
-from radhost.flashing.repl import Repl
+from radhost.flashing.repl import BoardError, Repl
 
 _CHUNK = 1536  # The board holds a few copies of one while it compiles the command.
 _MOST_READ = 8192
+_KIND_OF_ERROR = re.compile(r"OSError: (\[Errno \d{1,3}\]|\d{1,3}$)|[A-Za-z]{1,20}Error\b")
 
 
 class Stored(NamedTuple):
@@ -28,8 +32,8 @@ class Disk:
         self._repl = repl
         repl.run(program("files"))
 
-    def names(self) -> set[str]:
-        return set(self._value("os.listdir()"))
+    def names(self, folder: str | None = None) -> set[str]:
+        return set(self._value(f"os.listdir({folder!r})" if folder else "os.listdir()"))
 
     def room(self) -> tuple[int, int]:
         """The size of a block, and how many are free."""
@@ -42,12 +46,14 @@ class Disk:
 
     def read(self, path: str) -> bytes:
         """Only the start of a file that is too long to be one of ours."""
-        return self._value(f"read({path!r}, {_MOST_READ})")
+        with _unquoted(path):
+            return self._value(f"read({path!r}, {_MOST_READ})")
 
     def write(self, path: str, data: bytes) -> None:
         for at in range(0, len(data) or 1, _CHUNK):
             text = base64.b64encode(data[at : at + _CHUNK])
-            self._run(f"write({path!r}, {text!r}, {at == 0}, {at + _CHUNK >= len(data)})")
+            with _unquoted(path):
+                self._run(f"write({path!r}, {text!r}, {at == 0}, {at + _CHUNK >= len(data)})")
 
     def make_folder(self, path: str) -> None:
         self._run(f"os.mkdir({path!r})")
@@ -68,3 +74,13 @@ class Disk:
 
     def _value(self, expression: str) -> Any:
         return self._repl.value(f"feed() or {expression}")
+
+
+@contextmanager
+def _unquoted(path: str) -> Generator[None]:
+    """A board's error may quote what it was sent or has read, and that may be a key."""
+    try:
+        yield
+    except BoardError as error:
+        kind = _KIND_OF_ERROR.match(str(error))
+        raise BoardError(f"{kind[0] if kind else 'an error'} at {path}") from None

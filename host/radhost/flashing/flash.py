@@ -1,7 +1,8 @@
 """A whole flash, from a board that runs anything to a node that answers."""
 
-from collections.abc import Callable
 from contextlib import closing, suppress
+from dataclasses import dataclass
+from functools import partial
 
 from radhost.errors import UserError
 from radhost.flashing import bundle
@@ -9,58 +10,68 @@ from radhost.flashing.board import HOW_TO_INSTALL, Board, identify
 from radhost.flashing.confirm import confirm
 from radhost.flashing.console import greet_if_node
 from radhost.flashing.disk import Disk
-from radhost.flashing.install import Installed, install
+from radhost.flashing.install import Contents, finish_interrupted, install
+from radhost.flashing.job import Job
+from radhost.flashing.keying import KEY_FILE, standing
 from radhost.flashing.port import BoardPort
 from radhost.flashing.repl import BoardError, LinkLost, NoPrompt, Repl
-from radhost.node_settings import Values
+from radhost.flashing.settings import GOOD_SETTINGS, SETTINGS, check_pins, merge
+from radhost.node_settings import Values, node_id
 from radhost.records import Record
 from radhost.words import plural
 from radproto import messages
 
-Say = Callable[[str], None]
-
 _TRIES = 3
 
 
-def flash(port: BoardPort, changes: Values, discard_events: bool, say: Say) -> Record:
+@dataclass(frozen=True)
+class _Installed:
+    board: Board
+    settings: Values
+    kept: dict[str, str]  # The new name of each file that was in the way.
+
+
+def flash(port: BoardPort, job: Job) -> Record:
     with closing(port):
-        say(f"Looking for MicroPython on {port.name}.")
-        _mind_the_outbox(port, discard_events, say)
-        board, installed = _install_with_retries(port, changes, say)
+        job.say(f"Looking for MicroPython on {port.name}.")
+        _mind_the_outbox(port, job)
+        installed = _install_with_retries(port, job)
+        board, settings = installed.board, installed.settings
         for name, kept_as in installed.kept.items():
-            say(f"The board's {name} was in the way, and is kept as {kept_as}.")
-        say("Restarting.")
-        status = confirm(port, installed.settings)
+            job.say(f"The board's {name} was in the way, and is kept as {kept_as}.")
+        job.say("Restarting.")
+        status = confirm(port, settings, board.platform, job.keying.keyring)
     capture = status and status.capture
     return {
         "type": "flash",
-        "node": installed.settings["node"],
+        "node": node_id(settings),
         "port": port.name,
         "board": board.machine,
         "micropython": board.version,
         "firmware": bundle.FIRMWARE,
         "capture": dict(enumerate(messages.CAPTURES)).get(capture) if capture else None,
-        "settings": installed.settings,
+        "settings": settings,
+        "standing": standing(settings),
         "kept": installed.kept,
     }
 
 
-def _mind_the_outbox(port: BoardPort, discard_events: bool, say: Say) -> None:
-    greeting = greet_if_node(port, port.patience_s / 5)
+def _mind_the_outbox(port: BoardPort, job: Job) -> None:
+    greeting = greet_if_node(port, port.patience_s / 5, job.keying.keyring)
     if greeting and (queued := greeting.status.queued):
         holds = f"{greeting.node} holds {plural(queued, 'event', 'events')} that no host has stored"
-        if not discard_events:
+        if not job.discard_events:
             raise UserError(
                 f"node {holds}; run `radhost listen {port.name}` first, or give --discard-events"
             )
-        say(f"Node {holds}. Discarding.")
+        job.say(f"Node {holds}. Discarding.")
 
 
-def _install_with_retries(port: BoardPort, changes: Values, say: Say) -> tuple[Board, Installed]:
+def _install_with_retries(port: BoardPort, job: Job) -> _Installed:
     tries_left = _TRIES
     while True:
         try:
-            return _install_and_reset(port, changes, say)
+            return _install_and_reset(port, job)
         except NoPrompt as error:
             raise UserError(
                 f"{port.name}: {error}; plug the board in again, "
@@ -73,17 +84,17 @@ def _install_with_retries(port: BoardPort, changes: Values, say: Say) -> tuple[B
                 raise UserError(
                     f"{port.name}: {error}; check the cable and flash again, which is safe"
                 ) from error
-            say(f"Trying again, as {error}.")
+            job.say(f"Trying again, as {error}.")
             port.reopen()
 
 
-def _install_and_reset(port: BoardPort, changes: Values, say: Say) -> tuple[Board, Installed]:
+def _install_and_reset(port: BoardPort, job: Job) -> _Installed:
     repl = Repl(port)
     try:
         repl.take_over()
         board = identify(repl)
-        say(f"{port.name}: {board.machine}, MicroPython {board.version}.")
-        installed = install(Disk(repl), bundle.build(board.target), changes, say)
+        job.say(f"{port.name}: {board.machine}, MicroPython {board.version}.")
+        installed = _install(Disk(repl), board, job)
     except (LinkLost, NoPrompt):
         raise
     except (UserError, KeyboardInterrupt):
@@ -93,4 +104,29 @@ def _install_and_reset(port: BoardPort, changes: Values, say: Say) -> tuple[Boar
             repl.reset()
         raise
     repl.reset()
-    return board, installed
+    return installed
+
+
+def _install(disk: Disk, board: Board, job: Job) -> _Installed:
+    finish_interrupted(disk, job.say)
+    contents = _prepare(disk, board, job)
+    settings, former = contents.settings.values, contents.settings.former
+    if dropped := sorted(former.keys() - settings.keys() - job.changes.keys()):
+        job.say(f"Dropping the settings that no longer apply: {', '.join(dropped)}.")
+    kept = install(disk, contents, partial(job.keying.before_change, settings), job.say)
+    job.keying.after_change(settings, former)
+    return _Installed(board, settings, kept)
+
+
+def _prepare(disk: Disk, board: Board, job: Job) -> Contents:
+    """Checks and fetches everything, and changes nothing on the board."""
+    names = disk.names()
+    text, good, old_key = (
+        disk.read(name) if name in names else None for name in (SETTINGS, GOOD_SETTINGS, KEY_FILE)
+    )
+    merged = merge(text, good, job.changes)
+    check_pins(merged, job.changes, board.platform)
+    if old_key is not None:
+        job.keying.check_boards_key(old_key)
+    files = bundle.build(board.target) | job.driver.files(merged.values, board.target, disk)
+    return Contents(files, merged, job.keying.key_file(merged.values))

@@ -12,12 +12,14 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from radhost.errors import UserError
+from radhost.flashing import driver
 from radhost.flashing.bundle import MAIN, PACKAGES, Files
 from radhost.flashing.disk import Disk, Stored, Survey
+from radhost.flashing.keying import KEY_FILE
 from radhost.flashing.programs import program
 from radhost.flashing.repl import BoardError
-from radhost.flashing.settings import GOOD_SETTINGS, SETTINGS, check_pins, merge
-from radhost.node_settings import Values, as_json
+from radhost.flashing.settings import SETTINGS, Merged
+from radhost.node_settings import as_json
 from radhost.words import plural
 
 _STAGE = "radhost.new"
@@ -31,52 +33,74 @@ _BLOCKS_PER_FOLDER = 2
 
 
 @dataclass(frozen=True)
-class Installed:
-    settings: Values
-    kept: dict[str, str]  # The new name of each file that was in the way.
+class Contents:
+    """What a board is to hold."""
+
+    bundle: Files  # The firmware, and the radio's driver if that is to be installed.
+    settings: Merged
+    key: bytes | None
 
 
-def install(disk: Disk, bundle: Files, changes: Values, say: Callable[[str], None]) -> Installed:
-    main = disk.survey(MAIN)
-    if _is_finisher(disk, main) and disk.survey(f"{_STAGE}/{_PLAN}"):
+def finish_interrupted(disk: Disk, say: Callable[[str], None]) -> None:
+    if _is_finisher(disk, disk.survey(MAIN)) and disk.survey(f"{_STAGE}/{_PLAN}"):
         say("Finishing a flash that was interrupted.")
         disk.finish()
-        main = disk.survey(MAIN)
 
-    names = disk.names()
-    text, good = (disk.read(one) if one in names else None for one in (SETTINGS, GOOD_SETTINGS))
-    merged = merge(text, good, changes)
-    check_pins(merged.values, changes)
-    # The root comes before lib in the search for modules.
-    in_the_way = [one + end for one in PACKAGES for end in ("", ".py", ".mpy")]
-    in_the_way += [SETTINGS] * merged.is_file_unusable + [MAIN] * _is_foreign(disk, main, bundle)
-    kept = {name: _free_name(name, names) for name in in_the_way if name in names}
 
+def install(
+    disk: Disk, contents: Contents, on_staged: Callable[[], None], say: Callable[[str], None]
+) -> dict[str, str]:
+    """Gives the new name of each file that was in the way. `on_staged` may still call it off."""
+    bundle = contents.bundle
     old = _outdated(disk, bundle)
+    kept = _in_the_way(disk, contents, old)
+    singles = {KEY_FILE: contents.key} if contents.key else {}
+    singles |= {SETTINGS: as_json(contents.settings.values), MAIN: bundle[MAIN]}
+    plan = {
+        "keep": [pair for pair in kept.items() if pair[0] != MAIN],
+        "remove": [] if contents.key else [KEY_FILE],
+        "install": [*old, *singles],
+    }
     files = {path: data for path, data in bundle.items() if path.startswith(_inside(old))}
-    files |= {SETTINGS: as_json(merged.values), MAIN: bundle[MAIN]}
-    keep = [pair for pair in kept.items() if pair[0] != MAIN]
-    files[_FINISHER] = program("finish").encode()
-    files[_PLAN] = json.dumps({"keep": keep, "install": [*old, SETTINGS, MAIN]}).encode()
+    files |= singles | {_FINISHER: program("finish").encode(), _PLAN: json.dumps(plan).encode()}
+    spare = {folder: found for folder, found in old.items() if folder not in kept}
 
     def retire_main() -> None:
         if MAIN in kept and MAIN in disk.names():
             disk.rename(MAIN, kept[MAIN])
 
     disk.remove(disk.survey(_STAGE))
-    if not _fits_beside(disk, files, old):
+    if not _fits_beside(disk, files, spare):
         say("There is no room for both, so the old firmware goes first.")
         retire_main()
         disk.remove(disk.survey(MAIN))
-        for found in old.values():
+        for found in spare.values():
             disk.remove(found)
     size_kb = sum(map(len, files.values())) / 1000
     say(f"Copying {plural(len(files), 'file', 'files')}, {size_kb:.0f} kB.")
     _stage(disk, files)
+    try:
+        on_staged()
+    except UserError:
+        disk.remove(disk.survey(_STAGE))
+        raise
     retire_main()
     disk.rename(f"{_STAGE}/{_FINISHER}", MAIN)
     disk.finish()
-    return Installed(merged.values, kept)
+    return kept
+
+
+def _in_the_way(disk: Disk, contents: Contents, old: dict[str, Survey]) -> dict[str, str]:
+    names = disk.names()
+    # The root comes before lib in the search for modules.
+    packages = [*PACKAGES, *[driver.PACKAGE] * driver.has_chip(contents.settings.values)]
+    paths = [one + end for one in packages for end in ("", ".py", ".mpy")]
+    paths += [SETTINGS] * contents.settings.is_file_unusable
+    paths += [MAIN] * _is_foreign(disk, disk.survey(MAIN), contents.bundle)
+    if any(one and not driver.is_ours(path) for path, one in old.get(driver.FOLDER, {}).items()):
+        paths.append(driver.FOLDER)
+        names |= {f"lib/{name}" for name in disk.names("lib")}
+    return {path: _free_name(path, names) for path in paths if path in names}
 
 
 def _is_finisher(disk: Disk, main: Survey) -> bool:
@@ -98,10 +122,9 @@ def _free_name(name: str, taken: set[str]) -> str:
 def _outdated(disk: Disk, bundle: Files) -> dict[str, Survey]:
     """What is there now, for each package that is not exactly as it should be."""
     old: dict[str, Survey] = {}
-    for folder in (f"lib/{package}" for package in PACKAGES):
-        found = disk.survey(folder)
+    for folder in (f"lib/{package}" for package in (*PACKAGES, driver.PACKAGE)):
         wanted = {path: data for path, data in bundle.items() if path.startswith(f"{folder}/")}
-        if found != _as_survey(wanted, folder):
+        if wanted and (found := disk.survey(folder)) != _as_survey(wanted, folder):
             old[folder] = found
     return old
 

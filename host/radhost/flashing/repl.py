@@ -92,8 +92,8 @@ class Repl:
         printed = self.run(f"print(repr({expression}))")
         try:
             return ast.literal_eval(printed.decode().strip())
-        except (ValueError, SyntaxError) as error:
-            raise LinkLost("the board's answer was garbled") from error
+        except (ValueError, SyntaxError):
+            raise LinkLost("the board's answer was garbled") from None  # It may hold a key.
 
     def reset(self) -> None:
         """Start the board as at power-on. Its port may vanish."""

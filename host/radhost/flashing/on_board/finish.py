@@ -37,6 +37,9 @@ def finish(feed: "object") -> None:
     for path, kept_as in plan["keep"]:
         if exists(path) and not exists(kept_as):
             os.rename(path, kept_as)
+    for path in plan["remove"]:
+        if exists(path):
+            remove(path)
     if not exists("lib"):
         os.mkdir("lib")
     for path in plan["install"]:

@@ -1,0 +1,39 @@
+import functools
+import os
+import time
+
+import pytest
+
+from host.tests.fake_board import Bench
+from radhost.flashing import bundle
+
+# In place of mip's index, for this process and its children. It is no folder, so a fetch fails.
+os.environ["RADHOST_DRIVER"] = os.devnull
+
+_build = functools.cache(bundle.build)
+
+
+class _Clock:
+    now = 0.0
+
+    def read(self):
+        self.now += 0.0001
+        return self.now
+
+    def sleep(self, seconds):
+        self.now += max(seconds, 0.005)
+
+
+@pytest.fixture
+def small_bench(monkeypatch, capsys):
+    """Its firmware has just two modules, and its waits take no real time."""
+    wanted = ("main.py", "radnode/__init__.mpy", "radproto/__init__.mpy")
+
+    def build(target):
+        return {path: data for path, data in _build(target).items() if path.endswith(wanted)}
+
+    clock = _Clock()
+    monkeypatch.setattr(time, "monotonic", clock.read)
+    monkeypatch.setattr(time, "sleep", clock.sleep)
+    monkeypatch.setattr(bundle, "build", build)
+    return Bench(monkeypatch, capsys)
