@@ -9,6 +9,7 @@ import errno
 import json
 import time
 from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import serial
@@ -16,12 +17,14 @@ import serial
 from host.tests.fake_disk import FakeDisk, PowerCut
 from radhost.cli import main
 from radhost.pulses import PulseTrain
-from radhost.sim.virtual import VirtualNode
-from radhost.wire import downlink
+from radhost.sim.virtual import Buffers, VirtualNode
+from radnode import storage, ticks
+from radnode.links.framed import FramedLink
+from radnode.radio.gateway import Gateway
 from radnode.radio.settings import MODEMS
 from radnode.settings import Settings
 from radproto import messages
-from radproto.gateway import GatewayStatus
+from radproto.radio import MOST_BYTES
 
 _PROMPT = b'\r\nMicroPython\r\nType "help()" for more information.\r\n>>> '
 _RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
@@ -141,6 +144,7 @@ class FakeBoard:
                 for setting, pin in settings.in_force().items():
                     if setting.endswith("pin") and (pin or 0) >= _PINS:
                         raise ValueError(f"this board has no usable pin {pin}")
+                secret = self._load_key(settings.node) if settings.is_keyed() else None
                 break
             except (KeyError, TypeError, ValueError) as error:
                 if name == "settings.json":
@@ -151,12 +155,16 @@ class FakeBoard:
         if settings.lora():
             self._start_on_radio(settings)
             return
-        self.node = VirtualNode(settings, len(self.starts), PulseTrain(self._pulses), 0.0)
+        self.node = VirtualNode(settings, len(self.starts), PulseTrain(self._pulses), 0.0, secret)
         self.node.node.standing_faults = messages.OLD_SETTINGS * (name == "settings.good")
         self._is_on_uart = settings.uart is not None
         if self._is_on_uart:
             line = f"radnode: node {settings.node} is running on UART {settings.uart}\r\n"
             self.output += line.encode()
+
+    def _load_key(self, node):
+        with mock.patch.object(storage, "open", self.disk.open, create=True):
+            return storage.load_key(node)
 
     def _start_on_radio(self, settings):
         self._is_on_uart = False
@@ -220,13 +228,20 @@ class FakeBoard:
 
 
 class _Gateway:
-    uptime_us = 0
+    """The real logic, with a radio that hears nothing."""
 
     def __init__(self, settings, is_up):
-        self._status = GatewayStatus(is_up=int(is_up))
+        channel = settings.lora().channel()
+        radio = SimpleNamespace(most_bytes=MOST_BYTES, resets=0, is_up=is_up, lead_us=0)
+        radio.airtime_us, radio.poll, radio.ready = channel.airtime_us, lambda _: None, bool
+        self.uptime_us, self._wire = 0, Buffers()
+        link = FramedLink(self._wire)
+        self._logic = Gateway(channel, 1, lambda: self.uptime_us & ticks.MASK, radio, link)
 
-    def run_to(self, *_):
-        return downlink(0, 1, self._status)
+    def run_to(self, uptime_us, received=b""):
+        self.uptime_us, self._wire.to_node, self._wire.to_host = uptime_us, received, b""
+        self._logic.step()
+        return self._wire.to_host
 
 
 def _traceback(last_line):

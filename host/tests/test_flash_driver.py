@@ -8,6 +8,7 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 import pytest
 
 from host.tests.fake_board import FakeBoard
+from radnode.radio.settings import SPI_PINS
 
 # Stand-ins for micropython-lib's files, each of which can be told apart when it is compiled.
 MODULES = {
@@ -18,7 +19,8 @@ MODULES = {
     "lora-sx127x": ("sx127x",),
 }
 COMMON = ("__init__", "modem", "sync_modem")
-NODE = "--node 7 --pin 6 --region eu868 --radio sx1262"
+WIRING = " ".join(f"--set {name}={pin}" for pin, name in enumerate(SPI_PINS, 10))
+NODE = f"--node 7 --region eu868 --radio sx1262 {WIRING}"
 
 
 def source(module):

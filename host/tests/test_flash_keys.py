@@ -54,6 +54,16 @@ def test_a_plain_wired_node_needs_no_key_file(bench, keys_path):
     assert not keys_path.parent.exists()
 
 
+def test_a_keyed_node_on_a_wire_is_asked_with_its_key(bench, keys_path):
+    board = FakeBoard(pulses=[1.0, 1.1, 1.2, 1.3])
+    assert bench.flash(board, "--node 7 --threshold 3 --set auth=on")["standing"] == "keyed"
+    assert key_on(board) == key_for(7, keys_path)
+    board.node.run_to(board.node.uptime_us + 20_000_000)
+    assert "node 7 holds 2 events" in bench.flash(board, "--no-key", code=2)
+    assert bench.flash(board, "--no-key --discard-events")["standing"] is None
+    assert (read_keys(keys_path).nodes, key_on(board)) == ({}, None)
+
+
 def test_the_standing_follows_the_board(bench, keys_path, keyed):
     assert bench.flash(keyed, "--no-key")["standing"] == "open"
     assert "anyone in range can speak for it" in bench.notes

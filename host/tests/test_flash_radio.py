@@ -4,6 +4,7 @@ import pytest
 
 from host.tests.fake_board import FakeBoard
 from radhost.errors import UserError
+from radhost.flashing.bundle import FIRMWARE
 from radhost.flashing.settings import check_changes
 from radhost.node_settings import changed, parse_changes
 
@@ -38,7 +39,8 @@ def test_a_radio_node_is_told_of_the_gateway_that_it_needs(bench):
     radio = f"--radio SX1262 --region eu868 --sf 9 {as_flags(PINS)}"
     assert bench.run(f"flash fake0 --timeout 1 --node 7 {radio}").endswith(
         "on 868100 kHz at SF9. It has its key. Next: radhost listen PORT, at a gateway. "
-        "To make one: radhost flash PORT --gateway --radio sx1262 --region eu868 --sf 9\n"
+        "To make one, add its wiring to: "
+        "radhost flash PORT --gateway --radio sx1262 --region eu868 --sf 9\n"
     )
     assert bench.flash(bench.boards[0])["settings"] == {"version": 1, "node": 7} | CHIP
 
@@ -53,6 +55,12 @@ def test_a_gateway_needs_no_id_and_has_no_key(bench, keys_path, radio):
     assert not keys_path.parent.exists()
     assert bench.run("flash fake0 --timeout 1").endswith("SF9. Next: radhost listen fake0\n")
     assert "--tube" not in bench.notes
+
+
+def test_ports_knows_a_gateway(bench):
+    bench.flash(bench.plug(board_with(GATEWAY | CHIP), (0x2E8A, 5)))
+    (record,) = bench.run("ports --probe --json")
+    assert (record["firmware"], record["problem"]) == (FIRMWARE, "it is a gateway")
 
 
 def test_a_gateway_on_a_uart_is_confirmed_by_its_console(bench):
@@ -143,6 +151,8 @@ def test_only_the_board_can_show_some_changes_to_be_wrong(changes):
     [
         ({"node": 7}, "--sf 9", "sf is a radio's setting, and there is no radio; give --radio"),
         ({"node": 7}, "--radio sx1262", "a radio needs its region"),
+        ({"node": 7}, "--radio reyax --region eu868", "radio reyax needs --set for uart"),
+        ({"node": 7} | CHIP, "--set irq_pin=default", "radio sx1262 needs --set for irq_pin"),
         (None, "--gateway", "a gateway needs a radio"),
         (GATEWAY | CHIP, "--node 3", "a gateway has no use for node; for a node, give --set role"),
         ({"node": 7} | CHIP, "--set uart=0", "there is no use for uart"),

@@ -86,7 +86,7 @@ def flash(
 
     \b
     radhost flash /dev/ttyACM0 --node 1 --tube sbm-20
-    radhost flash /dev/ttyACM0 --node 7 --radio sx1262 --region eu868
+    radhost flash /dev/ttyACM0 --node 7 --pin 6 --radio sx1262 --region eu868
     radhost flash /dev/ttyACM0 --gateway --radio sx1262 --region eu868
     radhost flash --uf2 RPI_PICO.uf2 --node 2 --set pull=up
     radhost flash --output bundle --node 3
@@ -184,7 +184,7 @@ def _next_step(record: "Record", keys_path: Path | None) -> str:
         )
         return (
             f"radhost listen PORT{keys}, at a gateway. "
-            f"To make one: radhost flash PORT --gateway{channel}"
+            f"To make one, add its wiring to: radhost flash PORT --gateway{channel}"
         )
     if host_uart(settings) is not None:
         baud = f" --baud {settings['baud']}" if "baud" in settings else ""

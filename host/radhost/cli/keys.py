@@ -39,7 +39,7 @@ def keys(revoke: tuple[int, ...], keys_path: Path, as_json: bool) -> None:
             keyring.save(keys_path)
         for node, standing in had.items():
             click.echo(f"Node {node} is revoked. It was {standing}.", err=True)
-        click.echo("Copy the key file to each listener, and restart it.", err=True)
+        click.echo("Copy the key file to each listener on another machine.", err=True)
 
     nodes = sorted(keyring.nodes.items()) if keyring else []
     if as_json:

@@ -78,11 +78,11 @@ def watch(port: BoardPort, wait_s: float) -> Signs:
 
 def greet(port: BoardPort, wait_s: float, keys: Keyring | None) -> Greeting | None:
     with suppress(NoAnswer):
-        return Conversation(port.name, port.serial, wait_s).greet()
+        return Conversation(port.name, port.serial, wait_s, keys).greet()
     return None
 
 
-def greet_if_node(port: BoardPort, wait_s: float, keys: Keyring | None = None) -> Greeting | None:
+def greet_if_node(port: BoardPort, wait_s: float, keys: Keyring | None) -> Greeting | None:
     """Spares a prompt the probes, which it would take for typing, and us the wait."""
     return None if watch(port, wait_s / 10).is_at_prompt else greet(port, wait_s, keys)
 

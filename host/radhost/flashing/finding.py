@@ -2,19 +2,21 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
 
 from radhost.errors import UserError
 from radhost.flashing import drives
-from radhost.flashing.console import greet_if_node
+from radhost.flashing.console import greet, hear_gateway, watch
 from radhost.flashing.port import BoardPort
 from radhost.flashing.usb import usb_ports
+from radhost.keys import Keyring
 from radhost.links.serial_port import PortOptions
 from radhost.records import Record
 
 _PATIENCE_S = 3.0  # Opening a port resets some boards, and they take a while to start.
 
 
-def find_boards(probe: bool) -> list[Record]:
+def find_boards(probe: bool, keys: Keyring | None = None) -> list[Record]:
     found = [
         _record(*known, port.vendor, port.product)
         | {"port": port.device, "serial_number": port.serial_number}
@@ -23,7 +25,7 @@ def find_boards(probe: bool) -> list[Record]:
     ]
     if probe and found:
         with ThreadPoolExecutor(len(found)) as pool:
-            answers = pool.map(_probe, [record["port"] for record in found])
+            answers = pool.map(partial(_probe, keys=keys), [record["port"] for record in found])
             found = [record | answer for record, answer in zip(found, answers, strict=True)]
     mounted = drives.boot_drives()
     in_boot_mode: list[tuple[str, str | None]] = [(one.chip, str(one.path)) for one in mounted]
@@ -50,13 +52,19 @@ def _record(kind: str, description: str, vendor: int, product: int) -> Record:
     }
 
 
-def _probe(name: str) -> Record:
+def _probe(name: str, keys: Keyring | None) -> Record:
     try:
         with closing(BoardPort(name, PortOptions(), _PATIENCE_S)) as port:
-            greeting = greet_if_node(port, _PATIENCE_S)
+            is_at_prompt = watch(port, _PATIENCE_S / 10).is_at_prompt
+            if not is_at_prompt and (status := hear_gateway(port, _PATIENCE_S / 10)):
+                return {"firmware": _version(status.firmware), "problem": "it is a gateway"}
+            greeting = None if is_at_prompt else greet(port, _PATIENCE_S, keys)
     except UserError as error:
         return {"problem": str(error).removeprefix(f"{name}: ")}
     if not greeting:
         return {"problem": "no node answers"}
-    version = greeting.status.firmware.to_bytes(3, "big")
-    return {"node": greeting.node, "firmware": ".".join(map(str, version))}
+    return {"node": greeting.node, "firmware": _version(greeting.status.firmware)}
+
+
+def _version(number: int) -> str:
+    return ".".join(map(str, number.to_bytes(3, "big")))

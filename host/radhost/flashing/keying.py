@@ -78,7 +78,7 @@ class Keying:
         if wanted == "open":
             self._say(f"Node {node} has no key, so anyone in range can speak for it.")
         elif node and not wanted and listed.get(node) == "keyed":
-            self._say(f"Node {node} had a key. It is now heard on a wire without one.")
+            self._say(f"Node {node} had a key. A database that knew it then refuses it now.")
         # A former id keeps its standing, as it may have been given up because another board has it.
         if (
             isinstance(former_node, int)

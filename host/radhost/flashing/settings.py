@@ -7,6 +7,7 @@ from itertools import combinations, product
 
 from radhost.errors import UserError
 from radhost.node_settings import Values, applies, changed, in_force, is_gateway
+from radnode.radio.settings import MODEMS, SPI_PINS
 from radnode.settings import RADIOS
 from radproto.radio import BANDWIDTHS_KHZ, REGIONS
 
@@ -38,18 +39,20 @@ def _likely_boards(changes: Values) -> Iterator[Values]:
     for one, other in (("tx_pin", "rx_pin"), ("rx_pin", "tx_pin")):
         if one in changes and other not in changes:
             stored[other] = changes[one]
-    for role, radio, region in product(("node", "gateway"), RADIOS[1:], REGIONS):
-        channel = {"region": region, "bandwidth_khz": BANDWIDTHS_KHZ[0]}
-        yield stored | channel | {"role": role, "radio": radio}
+    names = "role", "radio", "region", "bandwidth_khz"
+    for values in product(("node", "gateway"), RADIOS[1:], REGIONS, (None, *BANDWIDTHS_KHZ)):
+        yield stored | dict(zip(names, values, strict=True))
     yield stored
 
 
 def check_pins(merged: Merged, changes: Values, platform: str | None) -> None:
     """A clash that the board has lived with is left alone."""
+    if missing := _missing_wiring(merged.values):
+        raise UserError(f"radio {merged.values['radio']} needs --set for {', '.join(missing)}")
     lived_with = {} if _fault(merged.former, {}) else _clashes(merged.former, platform)
     for (one, other), pin in _clashes(merged.values, platform).items():
         if (one, other) not in lived_with or changes.keys() & {one, other}:
-            raise UserError(f"{one} and {other} are both {pin}")
+            raise UserError(f"{one} and {other} are both {pin}; move one with --pin or --set")
 
 
 def pins_in_use(values: Values, platform: str | None) -> Values:
@@ -59,6 +62,12 @@ def pins_in_use(values: Values, platform: str | None) -> Values:
     if platform == "rp2" and uart in _RP2_UART_PINS and "tx_pin" not in pins:
         pins[f"UART {uart}'s usual TX"], pins[f"UART {uart}'s usual RX"] = _RP2_UART_PINS[uart]
     return pins
+
+
+def _missing_wiring(values: Values) -> list[str]:
+    settings = in_force(values)
+    needed = ("uart",) if values.get("radio") in MODEMS else SPI_PINS
+    return [name for name in needed if name in settings and settings[name] is None]
 
 
 def _clashes(values: Values, platform: str | None) -> dict[tuple[str, str], object]:
