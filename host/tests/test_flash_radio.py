@@ -8,8 +8,9 @@ from radhost.flashing.bundle import FIRMWARE
 from radhost.flashing.settings import check_changes
 from radhost.node_settings import changed, parse_changes
 
-PINS = {"sck_pin": 10, "mosi_pin": 11, "miso_pin": 12, "cs_pin": 13, "reset_pin": 15}
-PINS |= {"irq_pin": 20, "busy_pin": 21}
+BUS = {"sck_pin": 10, "mosi_pin": 11, "miso_pin": 12, "cs_pin": 13, "reset_pin": 15}
+SX127X_PINS = BUS | {"irq_pin": 20}
+PINS = SX127X_PINS | {"busy_pin": 21}
 CHANNEL = {"region": "eu868", "sf": 9}
 CHIP = {"radio": "sx1262"} | CHANNEL | PINS
 UART = {"uart": 0, "baud": 9600}
@@ -89,6 +90,7 @@ def test_a_start_on_the_last_good_settings_is_not_taken_for_success(bench, role)
         (CHIP | {"status_s": 900, "pin": 4}, "radio=none", {"radio": "none", "pin": 4}),
         (CHIP, "radio=default", {}),
         (CHIP, "radio=reyax uart=0 baud=9600", MODEM),
+        (CHIP, "radio=sx1276", {"radio": "sx1276"} | CHANNEL | SX127X_PINS),
         (MODEM, "radio=ebyte", MODEM | {"radio": "ebyte"}),
         (MODEM, "radio=none", {"radio": "none"}),
         (
@@ -167,6 +169,13 @@ def test_a_board_that_is_refused_is_left_as_it_was(bench, keys_path, stored, arg
     assert complaint in bench.flash(board, arguments, code=2)
     assert board.disk.changes == 0
     assert not keys_path.exists()
+
+
+def test_a_radios_default_pins_clash_too(bench):
+    hat = "--radio sx1262 --region eu868"
+    assert "cs_pin are both 3" in bench.flash(board_with({"node": 7, "pin": 3}), hat, code=2)
+    assert bench.flash(board_with(), f"--node 7 --pin 6 {hat}")["node"] == 7
+    assert bench.flash(board_with(), f"--gateway {hat}")["node"] is None
 
 
 def test_pins_that_are_not_in_use_do_not_clash(bench):
