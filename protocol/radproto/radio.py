@@ -8,10 +8,9 @@ MOST_BYTES = 180  # What an AT modem carries, as 240 characters of base 64.
 PREAMBLE = 8
 CODING_RATE = 5  # Four bits in five.
 
-# Both ends count their waits in turns. One is about the airtime of a datagram with one exit.
-TURN_BYTES = 46
-SHORTEST_TURN_MS = 50
-RECEIPT_TURNS = 12  # The host gathers receipts for up to this long.
+_TURN_BYTES = 55  # A datagram with an exit and its enter.
+_SHORTEST_TURN_US = 40_000
+RECEIPT_TURNS = 8  # The host gathers receipts for up to this long.
 
 REGIONS = ("eu868", "us915")
 BANDWIDTHS_KHZ = (125, 250, 500)
@@ -102,6 +101,28 @@ class Budget:
 
     def _may_dwell(self, airtime_us: int) -> bool:
         return self._dwell_us is None or airtime_us <= self._dwell_us
+
+
+class Turns:
+    """Time cut into turns. A packet that starts with one is half as likely to meet another.
+
+    The host's end keeps the beat, and a node takes it from each downlink that it hears.
+    """
+
+    def __init__(self, airtime_us: "Callable[[int], int]") -> None:
+        busy_us = airtime_us(_TURN_BYTES)
+        self.length_us = max(busy_us + max(busy_us // 16, 8000), _SHORTEST_TURN_US)
+        self._into_us = 0
+
+    def pass_time(self, elapsed_us: int) -> None:
+        self._into_us = (self._into_us + elapsed_us % self.length_us) % self.length_us
+
+    def one_began(self, ago_us: int) -> None:
+        self._into_us = ago_us % self.length_us
+
+    def wait_us(self, least_us: int) -> int:
+        """Until the first start of a turn that is at least this far off."""
+        return least_us + -(self._into_us + least_us) % self.length_us
 
 
 class Reception:

@@ -1,6 +1,7 @@
-"""Radio to wire and back. It holds no key and reads no packet: it only times and carries them."""
+"""Radio to wire and back. It holds no key: it only times packets and carries them."""
 
 from radnode import VERSION
+from radnode.radio.beat import Beat
 from radnode.stopwatch import Stopwatch
 from radnode.ticks import after, since
 from radproto import gateway, messages
@@ -29,6 +30,7 @@ class Gateway:
         self._clock = clock
         self._radio = radio
         self._link = link
+        self.beat = Beat(radio, clock)
         self._most_bytes = self.budget.most_bytes(radio.most_bytes, radio.airtime_us)
         self._second_began = clock()
         self._seconds = 0
@@ -41,12 +43,12 @@ class Gateway:
 
     def step(self) -> None:
         packets = self._link.receive()
+        reception = self.beat.poll()
         now = self._clock()
         self._pass_time(now)
-        reception = self._radio.poll(now)
         if reception is not None:
             self._heard += 1
-            self._to_wire.append((reception, now))
+            self._to_wire.append((reception, self.beat.polled_at))
         for packet in packets:
             self._hear_host(packet, now)
         while self._to_wire and _is_too_much(len(self._to_wire), now, self._to_wire[0][1]):
@@ -55,11 +57,14 @@ class Gateway:
         while self._to_air and _is_too_much(len(self._to_air), now, self._to_air[0][1]):
             del self._to_air[0]
             self._refused += 1
-        if self._to_air and self._radio.ready():
+        if self._to_air and self.beat.take_turn():
             self._transmit(self._to_air.pop(0)[0])
         while self._link.ready() and (message := self._next_for_host(now)):
             packet = Packet(message.KIND, EVERY_NODE, self._boot, self._uptime(now), message.pack())
             self._link.send(packet.pack())
+
+    def has_packet_for_air(self) -> bool:
+        return bool(self._to_air)
 
     def _pass_time(self, now: int) -> None:
         elapsed_ms = self._stopwatch.lap_ms(now)
@@ -92,7 +97,7 @@ class Gateway:
         """The host paces itself, but the duty cycle is this sender's to keep."""
         airtime_us = self._radio.airtime_us(len(data))
         if 0 < len(data) <= self._most_bytes and self.budget.allows(airtime_us):
-            self._radio.send(data, after(self._clock(), self._radio.lead_us))
+            self._radio.send(data, self.beat.at)
             self.budget.spend(airtime_us)
         else:
             self._refused += 1

@@ -1,18 +1,18 @@
 """A node on LoRa. It shares the air with neighbours that trigger when it does.
 
-Waits are counted in turns, the airtime of one exit, so they suit every spreading factor.
+Waits are counted in turns, about the airtime of one exit, so they suit every spreading factor.
 docs/lora.md gives the rules.
 """
 
+from radnode.radio.beat import Beat
 from radnode.radio.outbox import RadioOutbox
 from radnode.sensor import Sensor
 from radnode.session import Sent, Session
 from radnode.settings import Settings, SettingsError
 from radnode.stopwatch import Stopwatch
-from radnode.ticks import after
 from radnode.window import Window
 from radproto import datagram, messages
-from radproto.radio import RECEIPT_TURNS, SHORTEST_TURN_MS, TURN_BYTES, Budget
+from radproto.radio import RECEIPT_TURNS, Budget
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,11 +20,11 @@ if TYPE_CHECKING:
 
     from radnode.interfaces import Capture, Clock, Radio
 
-_SPREAD_TURNS = 12
+_SPREAD_TURNS = 10
 _RETRY_TURNS = 24
-_LONGEST_RETRY_TURNS = 1200
+_LONGEST_RETRY_TURNS = 1000
 _QUICK_TRIES = 8  # Of an exit. From then on the wait doubles.
-_FIRST_PROGRESS_TURNS = 300
+_FIRST_PROGRESS_TURNS = 250
 _BATCH_BYTES = 110  # Four exits. A longer packet is too likely to be hit.
 
 _STATUS_BYTES = datagram.OVERHEAD + datagram.MESSAGE_OVERHEAD + 51
@@ -60,7 +60,8 @@ class RadioNode(Sensor):
         self._most_bytes = self.budget.most_bytes(radio.most_bytes, radio.airtime_us)
         if self._most_bytes < _STATUS_BYTES:
             raise SettingsError("a status would be on the air for too long at once; lower sf")
-        self._turn_ms = max(radio.airtime_us(TURN_BYTES) // 1000, SHORTEST_TURN_MS)
+        self.beat = Beat(radio, clock)
+        self._turn_ms = self.beat.turn_ms
         self._status_ms = self._status_interval_ms(settings)
         self._events = RadioOutbox(
             settings.outbox, _FIRST_PROGRESS_TURNS * self._turn_ms, self._status_ms
@@ -93,12 +94,11 @@ class RadioNode(Sensor):
         """Do what is due, without blocking. Allocates only for a message or an epoch's end."""
         now = self._count()
         self._pass_time(self._stopwatch.lap_ms(now))
-        reception = self._radio.poll(self._clock())
+        reception = self.beat.poll()
         if reception is not None:
             self._hear(reception.data, now)
         self._plan()
-        if not self.idle_ms() and self._radio.ready():
-            self._drain()
+        if not self.idle_ms() and self.beat.take_turn():
             self._send_next()
 
     def _pass_time(self, elapsed_ms: int) -> None:
@@ -172,7 +172,7 @@ class RadioNode(Sensor):
         for place in places:
             events.note_try(place)
         # An enter that is lost goes along with its exit, so it leaves the air to the exits.
-        doublings = max(tries + 1 - _QUICK_TRIES, 0) if is_exit else tries + 1
+        doublings = max(tries + 1 - _QUICK_TRIES, 0) if is_exit else tries + 2
         turns = min(_RETRY_TURNS << min(doublings, 8), _LONGEST_RETRY_TURNS)
         wait_ms = (RECEIPT_TURNS + 4 + turns // 4) * self._turn_ms
         self._events_in_ms = wait_ms + self._within(3 * turns // 4 * self._turn_ms)
@@ -213,7 +213,7 @@ class RadioNode(Sensor):
         return self.budget.allows(self._radio.airtime_us(size), share)
 
     def _send(self, contents: "list[tuple[int, bytes]]") -> Sent:
-        at = after(self._clock(), self._radio.lead_us)
+        at = self.beat.at
         data, sent = self._session.seal(self.detector.wire_time(at), contents)
         self._radio.send(data, at)
         self.budget.spend(self._radio.airtime_us(len(data)))

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from radproto import datagram
-from radproto.radio import RECEIPT_TURNS, SHORTEST_TURN_MS, TURN_BYTES, Budget, Channel
+from radproto.radio import RECEIPT_TURNS, Budget, Channel, Turns
 
 _MOST_WAITING = 4096
 _MOST_URGENT = 16
@@ -40,7 +40,7 @@ class Downlink:
     ) -> None:
         self.budget = Budget(channel)
         self.most_bytes = self.budget.most_bytes(most_bytes, airtime_us)
-        self.turn_s = max(airtime_us(TURN_BYTES) / 1e6, SHORTEST_TURN_MS / 1000)
+        self.turn_s = Turns(airtime_us).length_us / 1e6
         self._airtime_us = airtime_us
         self._challenge = challenge
         self._rng = rng
@@ -94,7 +94,7 @@ class Downlink:
         if data is None or not self.budget.allows(airtime_us := self._airtime_us(len(data))):
             return None
         self.budget.spend(airtime_us)
-        self._free_at, self._beacon_at = now + airtime_us / 1e6 + self.turn_s, math.inf
+        self._free_at, self._beacon_at = now + airtime_us / 1e6 + 2 * self.turn_s, math.inf
         return data
 
     def _compose(self, now: float) -> bytes | None:

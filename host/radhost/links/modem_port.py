@@ -1,5 +1,6 @@
 """A port with a LoRa modem on it, for which the host does a gateway's work itself."""
 
+import math
 import random
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -56,7 +57,7 @@ class ModemPort(Port):
         self._downlink = Downlink(
             channel, radio.most_bytes, radio.airtime_us, guard.challenge, rng, now
         )
-        self._poll_at = self._now = now
+        self._poll_at = self._output_at = self._now = now
         self._report_at = now + _REPORT_S / 2  # By when a modem that is there has answered.
 
     def feed(self, data: bytes, arrived: float, utc_offset: float) -> list[Frame]:
@@ -80,7 +81,7 @@ class ModemPort(Port):
         self._downlink.add_order(to.ticket.order(message))
 
     def due_at(self) -> float:
-        return min(self._poll_at, self._downlink.due_at()) if self._radio.ready() else self._poll_at
+        return min(self._poll_at, self._turn_at()) if self._radio.ready() else self._poll_at
 
     def answers(self) -> bytes:
         data, self._buffers.for_port = self._buffers.for_port, b""
@@ -89,7 +90,9 @@ class ModemPort(Port):
     def output(self, now: float) -> bytes:
         self._poll_at, ticks = now + _POLL_S, self._ticks(now)
         self._radio.poll(ticks)  # For its time-outs: `feed` has taken every packet.
-        if self._radio.ready() and (packet := self._downlink.take(now)):
+        is_its_turn = self._radio.ready() and now >= self._turn_at()
+        self._output_at = now
+        if is_its_turn and (packet := self._downlink.take(now)):
             self._radio.send(packet, ticks)
             self._radio.poll(ticks)
         return self.answers()
@@ -110,6 +113,11 @@ class ModemPort(Port):
             counts = {"heard": self.frames + self.foreign, "foreign": self.foreign}
             out.append({**where, **state, **unknown, **counts})
         return out
+
+    def _turn_at(self) -> float:
+        """The start of the turn in which the next downlink is to go."""
+        due_at, turn_s = max(self._downlink.due_at(), self._output_at), self._downlink.turn_s
+        return due_at + turn_s - due_at % turn_s if due_at < math.inf else due_at
 
     def _ticks(self, t: float) -> int:
         """Bytes may have been read before the last poll, but a modem's time must not go back."""

@@ -77,10 +77,9 @@ class _Board:
         if settings.radio not in MODEMS:
             self.antenna.on_catch = self.wake_soon
             return SimulatedRadio(self.antenna, channel, self.clock, self._rng)
+        from radhost.sim.modems import EbyteModem, ReyaxModem
         from radproto.ebyte import Ebyte
         from radproto.reyax import Reyax
-
-        from radhost.sim.modems import EbyteModem, ReyaxModem
 
         if settings.radio == "ebyte":
             modem = EbyteModem(self.antenna, channel, settings.baud)
@@ -102,6 +101,7 @@ class NodeBoard(_Board):
         rng: random.Random,
     ) -> None:
         """It boots now, and sees those of the train's pulses that are still to come."""
+        # A chip is spared its neighbours' packets, which the node would ignore.
         antenna = air.antenna() if settings.radio in MODEMS else air.antenna(_is_downlink)
         super().__init__(air, settings, antenna, rng)
         self._times = train.times[train.times >= air.now]
@@ -122,7 +122,7 @@ class NodeBoard(_Board):
     def _step(self) -> float:
         self._playback.now_us = self.uptime_us()
         self.node.step()
-        idle_s = self.node.idle_ms() / 1000 or _BUSY_STEP_S
+        idle_s = self.node.idle_ms() / 1000 or self.node.beat.early_us() / 1e6
         return min(idle_s, _PASS_STEP_S if self.node.detector.window.inside else self._quiet_s())
 
     def _quiet_s(self) -> float:
@@ -157,7 +157,8 @@ class GatewayBoard(_Board):
         data, self._usb.to_host = self._usb.to_host, b""
         if data:
             self._to_host(data)
-        return _GATEWAY_STEP_S
+        is_waiting = self.gateway.has_packet_for_air()
+        return self.gateway.beat.early_us() / 1e6 if is_waiting else _GATEWAY_STEP_S
 
 
 def _is_downlink(data: bytes) -> bool:
