@@ -10,6 +10,9 @@ from radhost.blas import use_one_thread
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=300)
 settings.load_profile("seeded")
 
+# In place of mip's index, for this process and its children. It is no folder, so a fetch fails.
+os.environ["RADHOST_DRIVER"] = os.devnull
+
 _ABSENT_RIG = "this rig is absent"
 _SHARED = Path(os.environ.get("RADHOST_SHARED", Path(__file__).parent.parent / "shared"))
 # Every other file in hil_tests/ keeps real time, or shares a rig.

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _WORKING_BYTES = 6000
 _BYTES_PER_EVENT = 128
 _PAUSE_AFTER_CRASH_MS = 2000
+_RADIO_START_MS = 3000
 _REFUSED = 1  # As in `radproto.requests`, for which there may be no room.
 
 
@@ -96,6 +97,15 @@ def _make_node(
     return KeyedNode(settings, boot, clock, capture, link, secret, window_type)
 
 
+def _await_radio(node: "RadioNode") -> str:
+    for _ in range(_RADIO_START_MS):
+        if node.radio.is_up:
+            return "LoRa"
+        node.step()
+        time.sleep_ms(1)
+    return "LoRa, but its radio does not answer"
+
+
 def _chance() -> int:
     return os.urandom(1)[0]
 
@@ -130,7 +140,9 @@ class _Board:
             node.reset = messages.RESETS.index(reset)
             micropython.kbd_intr(-1 if self.is_on_console else 3)
             if not self.is_on_console:
-                link = f"UART {node.settings.uart}" if isinstance(node, Node) else node.describe()
+                link = (
+                    f"UART {node.settings.uart}" if isinstance(node, Node) else _await_radio(node)
+                )
                 print(f"radnode: node {node.settings.node} is running on {link}")
             watchdog = resets.start_watchdog(node.settings.watchdog)
             while True:
@@ -147,7 +159,7 @@ class _Board:
                 if not node.is_testing:
                     time.sleep_ms(1)
         finally:
-            node.capture.close()
+            node.close()
             if self._control and self._control.trial:
                 self._control.trial.close()
             if watchdog:

@@ -42,6 +42,9 @@ class Sensor:
         self._told_threshold = self._told_lost = self._told_gaps = 0
         self._told_faults = self._untold_faults = 0
 
+    def close(self) -> None:
+        self.capture.close()
+
     def has_answered(self) -> bool:
         """False while a link that takes its time still has a response to send."""
         return True

@@ -5,9 +5,9 @@ import math
 from collections.abc import Iterable, Mapping
 
 from radhost.errors import UserError
-from radnode.radio.settings import MODEMS
+from radnode.radio.settings import MODEMS, make_channel
 from radnode.settings import RADIOS, Settings, SettingsError
-from radproto.radio import REGIONS
+from radproto.radio import REGIONS, Channel
 
 Values = dict[str, object]
 
@@ -101,6 +101,16 @@ def checked(values: Mapping[str, object]) -> Values:
 
 def in_force(values: Mapping[str, object]) -> Values:
     return Settings(checked(values)).in_force()
+
+
+def channel_for(
+    radio: str, region: str, sf: int | None, frequency_khz: int | None, bandwidth_khz: int | None
+) -> Channel:
+    """As a node with that radio would take these settings."""
+    try:
+        return make_channel(radio, region, sf, frequency_khz, bandwidth_khz)
+    except ValueError as error:
+        raise UserError(str(error)) from None
 
 
 def as_json(values: Mapping[str, object]) -> bytes:

@@ -1,14 +1,10 @@
 import functools
-import os
 import time
 
 import pytest
 
 from host.tests.fake_board import Bench
 from radhost.flashing import bundle
-
-# In place of mip's index, for this process and its children. It is no folder, so a fetch fails.
-os.environ["RADHOST_DRIVER"] = os.devnull
 
 _build = functools.cache(bundle.build)
 

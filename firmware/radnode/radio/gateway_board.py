@@ -5,7 +5,6 @@ import time
 import micropython
 
 from radnode import hardware, resets, storage
-from radnode.links.console import Console
 from radnode.links.framed import FramedLink
 from radnode.radio.gateway import Gateway
 from radnode.radio.hardware import open_radio
@@ -18,9 +17,8 @@ class GatewayBoard:
         lora = settings.lora()
         assert lora is not None
         self._settings = settings
-        # A modem has the UART that the settings name.
         self.is_on_console = settings.uart is None or settings.radio in MODEMS
-        stream = Console(hardware.ticks) if self.is_on_console else hardware.open_stream(settings)
+        stream = hardware.open_stream(settings)
         self._led = hardware.open_led(settings)
         self._radio = open_radio(settings)
         boot, link = storage.next_boot_number(), FramedLink(stream)
@@ -40,6 +38,7 @@ class GatewayBoard:
                     self._led.show(hardware.ticks(), False, not self._radio.is_up)
                 time.sleep_ms(1)
         finally:
+            self._radio.close()
             if watchdog:
                 resets.stop_watchdog()
             if self._led:

@@ -55,7 +55,7 @@ class RadioNode(Sensor):
         lora = settings.lora()
         assert lora is not None
         self.budget = Budget(lora.channel())
-        self._radio = radio
+        self.radio = radio
         self._chance = chance
         self._most_bytes = self.budget.most_bytes(radio.most_bytes, radio.airtime_us)
         if self._most_bytes < _STATUS_BYTES:
@@ -75,14 +75,15 @@ class RadioNode(Sensor):
         self._status_wanted = self._has_told_status = False
         self._issued = self._resets = self._owed_faults = self._fault_tries = 0
 
-    def describe(self) -> str:
-        return "LoRa" if self._radio.is_up else "LoRa, but its radio does not answer"
+    def close(self) -> None:
+        super().close()
+        self.radio.close()
 
     def has_answered(self) -> bool:
-        return self._response is None and self._radio.ready()
+        return self._response is None and self.radio.ready()
 
     def has_fault(self) -> bool:
-        return super().has_fault() or not self._radio.is_up
+        return super().has_fault() or not self.radio.is_up
 
     def idle_ms(self) -> int:
         """For how long it has nothing to send, unless a pulse or a packet changes that."""
@@ -139,8 +140,8 @@ class RadioNode(Sensor):
         if self._events.issued != self._issued:
             self._issued = self._events.issued
             self._send_events_within(_SPREAD_TURNS)
-        if self._radio.resets != self._resets:
-            self._resets = self._radio.resets
+        if self.radio.resets != self._resets:
+            self._resets = self.radio.resets
             self._untold_faults |= messages.RADIO_RESET
         is_wanted = self._status_wanted or self._owed_faults or self._has_bad_news()
         if is_wanted and self._has_told_status and self._extra_status_in_ms == _NEVER_MS:
@@ -210,20 +211,20 @@ class RadioNode(Sensor):
         self._status_wanted, self._has_told_status = False, True
 
     def _may_send(self, size: int, share: int) -> bool:
-        return self.budget.allows(self._radio.airtime_us(size), share)
+        return self.budget.allows(self.radio.airtime_us(size), share)
 
     def _send(self, contents: "list[tuple[int, bytes]]") -> Sent:
         at = self.beat.at
         data, sent = self._session.seal(self.detector.wire_time(at), contents)
-        self._radio.send(data, at)
-        self.budget.spend(self._radio.airtime_us(len(data)))
+        self.radio.send(data, at)
+        self.budget.spend(self.radio.airtime_us(len(data)))
         return sent
 
     def _status_interval_ms(self, settings: Settings) -> int:
-        airtime_ms = self._radio.airtime_us(_STATUS_BYTES) // 1000 + 1
+        airtime_ms = self.radio.airtime_us(_STATUS_BYTES) // 1000 + 1
         # Whatever is asked for, statuses take no more than about a third of the allowance.
         shortest_ms = airtime_ms * (3 * 3_600_000 // self.budget.hourly_ms)
-        return max(1000 * settings.status_s or usual_status_ms(self._radio.airtime_us), shortest_ms)
+        return max(1000 * settings.status_s or usual_status_ms(self.radio.airtime_us), shortest_ms)
 
     def _within(self, longest_ms: int) -> int:
         return longest_ms // 256 * self._chance() + (longest_ms % 256 * self._chance() >> 8)

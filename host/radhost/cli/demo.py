@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -12,26 +12,34 @@ if TYPE_CHECKING:
 
 @click.command(short_help="Track a simulated crossing, beside its truth.")
 @options.seed("the nodes, the path and the pulses")
+@options.link
 @options.estimator
 @options.as_json
-def demo(seed: int, method: "Method | None", model: "Model", as_json: bool) -> None:
-    """Simulate a crossing, track it, and compare the track with the truth."""
+def demo(seed: int, method: "Method | None", model: "Model", as_json: bool, **given: Any) -> None:
+    """Simulate a crossing, track it, and compare the track with the truth.
+
+    \b
+    radhost demo
+    radhost demo --link lora --loss 0.2
+    """
     from dataclasses import asdict
 
     from radhost.cli.output import Printer
     from radhost.records import event_records, watch_record
-    from radhost.sim.replay import replay
+    from radhost.sim.links import replay_over
     from radhost.sim.scene import SceneOptions, make_scene
     from radhost.sim.score import score
     from radhost.sim.virtual import NodeOptions
 
+    link = options.take_link(given, seed)
     scene = make_scene(SceneOptions(seed=seed))
     assert scene.path is not None
-    result = replay(scene.trains, NodeOptions(), scene.site)
+    result, summary = replay_over(link, scene.trains, NodeOptions(), scene.site)
     printer = Printer(as_json, scene.site)
     if not as_json:
         click.echo(scene.summary())
-        click.echo(f"Running the node firmware, the nodes send {result.wire_bytes:,} bytes:\n")
+        wired = f"Running the node firmware, the nodes send {result.wire_bytes:,} bytes:"
+        click.echo(f"{summary or wired}\n")
     for record in event_records(result.enters if as_json else [], result.passes):
         printer.emit(record)
     for watch in result.watches:

@@ -9,11 +9,12 @@ import click
 
 from radhost.errors import UserError
 from radproto.messages import MAX_THRESHOLD
-from radproto.radio import REGIONS, Channel
+from radproto.radio import REGIONS
 
 if TYPE_CHECKING:
     from radhost.links.modem_port import Modem
     from radhost.pulses import PulseTrain
+    from radhost.sim.radio_link import RadioLink
     from radhost.site import Site
 
 Command = Callable[..., None]
@@ -104,8 +105,9 @@ line = _together(
     click.option("--rts/--no-rts", default=True, help="Lower both if opening resets an ESP32."),
 )
 
+_CHANNEL = "region", "sf", "frequency_khz", "bandwidth_khz"
 _channel = _together(
-    click.option("--sf", type=click.IntRange(7, 12), help="The spreading factor.  [default: 7]"),
+    click.option("--sf", type=click.IntRange(7, 12), help="[default: 7, and an Ebyte's 11]"),
     click.option("--frequency-khz", type=click.IntRange(1), help="[default: the region's usual]"),
     click.option("--bandwidth-khz", type=click.IntRange(1), help="[default: the region's usual]"),
 )
@@ -115,6 +117,20 @@ modem = _together(
     ),
     click.option("--region", type=click.Choice(REGIONS), help="Whose airtime rules it keeps."),
     _channel,
+)
+
+link = _together(
+    click.option(
+        "--link",
+        type=click.Choice(["wire", "lora", "ebyte", "reyax"]),
+        default="wire",
+        help="Perfect wires, or a simulated channel: radio chips and a gateway, or such modems.",
+    ),
+    click.option("--region", type=click.Choice(REGIONS), help="[default: eu868]"),
+    _channel,
+    click.option("--loss", type=Number(0, 1), help="The chance, on top of collisions."),
+    click.option("--duplicates", type=Number(0, 1), help="The chance that a packet comes twice."),
+    click.option("--reordering", type=Number(0, 1), help="The chance that it is up to 2 s late."),
 )
 
 one_node = _together(
@@ -188,7 +204,7 @@ _log_format = _together(
 logs = _together(
     click.argument("logs", nargs=-1, required=True, metavar="[NODE=]LOG..."),
     _log_format,
-    seed("spreading a count log's counts"),
+    seed("spreading a count log's counts, and a radio's chances"),
 )
 optional_logs = _together(
     click.argument("logs", nargs=-1, metavar="[LOG]"),
@@ -200,23 +216,36 @@ optional_logs = _together(
 def take_modem(options: dict[str, Any]) -> "Modem | None":
     """Removes the options of `modem` from `options`."""
     from radhost.links.modem_port import Modem
+    from radhost.node_settings import channel_for
 
     kind = options.pop("modem")
-    if kind and not options["region"]:
+    region, *channel = _take_with(options, kind, "--modem; a gateway knows its own", *_CHANNEL)
+    if kind and not region:
         raise UserError(f"a modem needs its --region: {' or '.join(REGIONS)}")
-    channel = _take_channel(options, kind, "--modem; a gateway knows its own channel")
-    return kind and Modem(kind, channel)
+    return kind and Modem(kind, channel_for(kind, region, *channel))
 
 
-def _take_channel(options: dict[str, Any], is_wanted: object, goes_with: str) -> Channel:
-    names = "region", "sf", "frequency_khz", "bandwidth_khz"
-    given = {name: value for name in names if (value := options.pop(name)) is not None}
-    if given and not is_wanted:
-        raise UserError(f"--{next(iter(given)).replace('_', '-')} goes with {goes_with}")
-    try:
-        return Channel(**given)
-    except ValueError as error:
-        raise UserError(str(error)) from None
+def take_link(options: dict[str, Any], seed: int) -> "RadioLink | None":
+    """None for perfect wires. Removes the options of `link` from `options`."""
+    kind = options.pop("link")
+    is_radio, names = kind != "wire", ("loss", "duplicates", "reordering", *_CHANNEL)
+    loss, duplicates, reordering, region, *rest = _take_with(options, is_radio, "--link", *names)
+    if not is_radio:
+        return None
+    from radhost.node_settings import channel_for
+    from radhost.sim.air import Impairments
+    from radhost.sim.radio_link import RadioLink
+
+    impairments = Impairments(loss or 0, duplicates or 0, reordering or 0)
+    return RadioLink(kind, channel_for(kind, region or REGIONS[0], *rest), impairments, seed)
+
+
+def _take_with(options: dict[str, Any], is_wanted: object, other: str, *names: str) -> list[Any]:
+    values = [options.pop(name) for name in names]
+    for name, value in zip(names, values, strict=True):
+        if value is not None and not is_wanted:
+            raise UserError(f"--{name.replace('_', '-')} goes with {other}")
+    return values
 
 
 def take_logs(options: dict[str, Any]) -> "dict[int, PulseTrain]":

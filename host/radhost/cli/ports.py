@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
@@ -11,16 +12,18 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.option("--probe", is_flag=True, help="Open each port, and ask which node is there.")
+@options.keys_path
 @options.as_json
-def ports(probe: bool, as_json: bool) -> None:
+def ports(probe: bool, keys_path: Path, as_json: bool) -> None:
     """List the boards that are plugged in, by their USB ids.
 
     No port is opened without --probe.
     """
     from radhost.cli.output import note
     from radhost.flashing.finding import find_boards
+    from radhost.keys import read_keys
 
-    found = find_boards(probe)
+    found = find_boards(probe, read_keys(keys_path) if probe else None)
     if as_json:
         for record in found:
             click.echo(json.dumps(record))

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 @options.site("needed for tracks")
 @options.node
 @options.logs
+@options.link
 @options.estimator
 @options.as_json
 def replay(
@@ -24,21 +25,25 @@ def replay(
     \b
     radhost replay counts.csv --site nodes.csv --threshold 16
     radhost replay 4=north.txt 7=south.txt --unit us
+    radhost replay pulses.csv --site nodes.csv --link lora --sf 9 --loss 0.2
     """
     from radhost.cli.output import Printer, note
     from radhost.pulses import describe
     from radhost.records import event_records, watch_record
-    from radhost.sim.replay import replay
+    from radhost.sim.links import replay_over
     from radhost.sim.virtual import NodeOptions
 
+    link = options.take_link(given, given["seed"])
     trains = options.take_logs(given)
-    result = replay(trains, NodeOptions(**given), site)
+    result, summary = replay_over(link, trains, NodeOptions(**given), site)
     printer = Printer(as_json, site)
     for record in event_records(result.enters, result.passes):
         printer.emit(record)
     for watch in result.watches:
         printer.emit(watch_record(watch))
     note(f"Replayed {describe(trains.values())}.")
+    if summary:
+        note(summary)
     if learned := sorted(result.learned_thresholds - {0}):
         span = f"{learned[0]}" + (f" to {learned[-1]}" if len(learned) > 1 else "")
         note(f"Threshold learned from the background: {span}. Give --threshold to fix it.")

@@ -13,7 +13,9 @@ from radhost.links.gateway import channel_fields
 from radhost.links.port import Frame, Port, Signal, queue_receipt, wanting_receipts
 from radhost.records import Record, seconds
 from radproto import messages
+from radproto.ebyte import Ebyte
 from radproto.radio import Channel
+from radproto.reyax import Reyax
 
 _TICKS_MASK = 0x3FFFFFFF
 _POLL_S = 0.05
@@ -44,9 +46,6 @@ class ModemPort(Port):
     def __init__(
         self, name: str, guard: Guard, baud: int, rng: random.Random, modem: Modem, now: float
     ) -> None:
-        from radproto.ebyte import Ebyte
-        from radproto.reyax import Reyax
-
         super().__init__(name, guard)
         self._channel = channel = modem.channel
         self._buffers = _Buffers()

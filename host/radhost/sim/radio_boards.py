@@ -2,6 +2,7 @@
 
 import math
 import random
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -10,27 +11,32 @@ import numpy as np
 from radhost.pulses import PulseTrain
 from radhost.sim.air import Air, Antenna, SimulatedRadio
 from radhost.sim.crystal import Crystal
+from radhost.sim.modems import EbyteModem, ReyaxModem
 from radhost.sim.virtual import Buffers, Playback
 from radnode import ticks
 from radnode.links.framed import FramedLink
+from radnode.radio.beat import Beat
 from radnode.radio.gateway import Gateway
 from radnode.radio.node import RadioNode
 from radnode.radio.settings import MODEMS
 from radnode.settings import Settings
 from radproto import datagram
+from radproto.ebyte import Ebyte
 from radproto.radio import Channel
+from radproto.reyax import Reyax
 
 if TYPE_CHECKING:
     from radnode.interfaces import Radio
 
 _LOOP_S = 0.001
 _BUSY_STEP_S = 0.01
+_SOON_US = 50_000
 _PASS_STEP_S = 0.1
 _LONGEST_STEP_S = 30.0
 _GATEWAY_STEP_S = 1.0
 
 
-class _Board:
+class _Board(ABC):
     def __init__(self, air: Air, settings: Settings, antenna: Antenna, rng: random.Random) -> None:
         lora = settings.lora()
         assert lora is not None
@@ -42,6 +48,7 @@ class _Board:
         self._crystal = Crystal.cheap(rng)
         self._at_boot = self._crystal.reading(air.now)
         self._wake_at = math.inf
+        self._is_modem = settings.radio in MODEMS
         self.radio = self._open_radio(settings, self.channel)
         self.wake(air.now)
 
@@ -66,21 +73,22 @@ class _Board:
             if self.antenna.caught:
                 sleep_s = 0
             elif not self.radio.ready():
-                sleep_s = min(sleep_s, max(self.antenna.busy_until - self._air.now, _BUSY_STEP_S))
+                is_about_to_send = ticks.since(self._beat().at, self.clock()) < _SOON_US
+                busy_s = max(self.antenna.busy_until - self._air.now, _BUSY_STEP_S)
+                sleep_s = 0 if is_about_to_send and self._is_modem else min(sleep_s, busy_s)
             self.wake(self._air.now + max(sleep_s, _LOOP_S))
 
+    @abstractmethod
     def _step(self) -> float:
         """Returns how long it can sleep."""
-        raise NotImplementedError
+
+    @abstractmethod
+    def _beat(self) -> Beat: ...
 
     def _open_radio(self, settings: Settings, channel: Channel) -> "Radio":
-        if settings.radio not in MODEMS:
+        if not self._is_modem:
             self.antenna.on_catch = self.wake_soon
             return SimulatedRadio(self.antenna, channel, self.clock, self._rng)
-        from radhost.sim.modems import EbyteModem, ReyaxModem
-        from radproto.ebyte import Ebyte
-        from radproto.reyax import Reyax
-
         if settings.radio == "ebyte":
             modem = EbyteModem(self.antenna, channel, settings.baud)
             modem.on_output = self.wake_soon
@@ -116,6 +124,9 @@ class NodeBoard(_Board):
             settings, boot, self.clock, self._playback, self.radio, secret, self._chance
         )
 
+    def _beat(self) -> Beat:
+        return self.node.beat
+
     def _chance(self) -> int:
         return self._rng.getrandbits(8)
 
@@ -147,6 +158,9 @@ class GatewayBoard(_Board):
         self._usb = Buffers()
         link, boot = FramedLink(self._usb), rng.getrandbits(16)
         self.gateway = Gateway(self.channel, boot, self.clock, self.radio, link)
+
+    def _beat(self) -> Beat:
+        return self.gateway.beat
 
     def write(self, data: bytes) -> None:
         self._usb.to_node += data

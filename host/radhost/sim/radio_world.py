@@ -9,6 +9,7 @@ from radhost.links.modem_port import Modem
 from radhost.pulses import PulseTrain
 from radhost.records import Record
 from radhost.sim.air import Air, Antenna, Impairments
+from radhost.sim.modems import EbyteModem, ReyaxModem
 from radhost.sim.radio_boards import GatewayBoard, NodeBoard
 from radhost.station import Chunk, Station
 from radnode.settings import Settings
@@ -41,8 +42,6 @@ class RadioWorld:
         self._plug(port, board.antenna, board.write, 115200, None)
 
     def add_modem(self, port: str, modem: Modem, baud: int) -> None:
-        from radhost.sim.modems import EbyteModem, ReyaxModem
-
         antenna = self.air.antenna()
         device = (EbyteModem if modem.kind == "ebyte" else ReyaxModem)(antenna, modem.channel, baud)
         device.on_output = lambda: self._send_up(port, device.read() or b"")

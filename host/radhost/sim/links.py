@@ -1,0 +1,42 @@
+"""A replay over the link that the user chose."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from radhost.pulses import PulseTrain
+from radhost.sim.replay import Replayed, replay
+from radhost.sim.virtual import NodeOptions
+from radhost.site import Site
+from radhost.words import plural
+
+if TYPE_CHECKING:
+    from radhost.sim.radio_link import RadioLink
+
+
+def replay_over(
+    link: "RadioLink | None",
+    trains: Mapping[int, PulseTrain],
+    options: NodeOptions,
+    site: Site | None,
+) -> tuple[Replayed, str | None]:
+    """With a few lines on how a radio fared."""
+    if link is None:
+        return replay(trains, options, site), None
+    from radhost.sim.radio_replay import replay_by_radio
+
+    radio, channel = replay_by_radio(trains, options, site, link), link.channel
+    lines = [
+        f"By radio at SF{channel.sf}, {channel.bandwidth_khz} kHz: "
+        f"{plural(radio.packets, 'packet', 'packets')}, of which {radio.collided:,} collided.",
+        f"In its busiest hour a node sent for {radio.busiest_node:.2%} of the time, and the host's "
+        f"end for {radio.busiest_gateway:.2%}; {channel.duty_permille / 1000:.1%} is allowed.",
+    ]
+    delays = sorted(came - one["exit"] for came, one in radio.live if one["type"] == "pass")
+    if delays:
+        middle, last = delays[len(delays) // 2], delays[-1]
+        lines.append(
+            f"Half the passes came within {middle:,.0f} s of their exit, the last {last:,.0f} s."
+        )
+    if radio.undelivered:
+        lines.append(f"{plural(radio.undelivered, 'event', 'events')} never arrived.")
+    return radio.replayed, "\n".join(lines)
