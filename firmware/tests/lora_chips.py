@@ -138,13 +138,13 @@ class Sx126x(Chip):
         self.buffer = bytearray(256)
         self.errors = 0x20  # The oscillator has not started.
         self.has_clock = self.is_calibrated = False
-        self.rx_at = self.rx_size = self.rssi = self.snr = 0
+        self.pin_mask = self.rx_at = self.rx_size = self.rssi = self.snr = 0
 
     def word(self, command, at, size=2):
         return int.from_bytes(self.given.get(command, bytes(8))[at : at + size], "big")
 
     def is_interrupting(self):
-        return bool(self.flags & self.word(0x08, 2))
+        return bool(self.flags & self.pin_mask)
 
     def raise_flags(self, flags):
         self.has_clock = self.mode != IDLE  # After a packet it falls back to its RC oscillator.
@@ -191,6 +191,8 @@ class Sx126x(Chip):
             self.flags &= ~self.word(0x02, 0)
         elif command == 0x07:
             self.errors = 0
+        elif command == 0x08:
+            self.pin_mask = self.word(0x08, 2)
         elif command == 0x0D:
             for at, byte in enumerate(data[2:]):
                 self.registers[self.word(0x0D, 0) + at] = byte

@@ -84,6 +84,7 @@ class _Driver:
         last = chip.kept[-1]
         packet = RxPacket(b"".join(caught.data for caught in chip.kept)[: len(last.data)])
         packet.rssi, packet.snr = last.rssi, int(4 * last.snr)
+        chip.kept = []
         return packet
 
     def prepare_send(self, packet):

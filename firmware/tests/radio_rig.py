@@ -11,7 +11,6 @@ from types import ModuleType, SimpleNamespace
 from firmware.tests import lora_chips, lora_stand_in
 from radhost.sim.air import Air, Impairments, SimulatedRadio
 from radhost.sim.modems import EbyteModem, ReyaxModem
-from radnode.radio import drivers
 from radnode.radio.chip import ChipRadio
 from radnode.settings import Settings
 from radnode.ticks import MASK
@@ -73,14 +72,7 @@ class Station:
         values = {"role": "gateway", "radio": name, **PINS}
         values |= {key: getattr(channel, key) for key in ("region", "sf", "bandwidth_khz")}
         lora = Settings(values | ({"busy_pin": 2, "tcxo_mv": 1800} if is_sx126x else {})).lora()
-        start = drivers.start_sx126x if is_sx126x else drivers.start_sx127x
-        return ChipRadio(
-            lambda: start(getattr(module, name.upper()), chip, chip.pins, lora),
-            chip.pins["irq_pin"],
-            chip.pins["reset_pin"],
-            channel,
-            self.ticks,
-        )
+        return ChipRadio(getattr(module, name.upper()), chip, chip.pins, lora, self.ticks)
 
     def ticks(self):
         return (self.first_tick + round(self.air.now * 1e6)) & MASK

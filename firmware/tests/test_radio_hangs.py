@@ -176,6 +176,17 @@ def test_two_packets_in_one_stall_are_not_taken_for_one(kind):
     site.carry(a, b, b"third")
 
 
+@pytest.mark.parametrize("kind", [kind for kind in CHIPS if "sx126" in kind])
+def test_an_sx126x_keeps_a_packet_that_begins_before_the_last_is_read(kind):
+    site = Site(kind)
+    airtime_s = site.stations[0].radio.airtime_us(40) / 1e6
+    for count in range(5):
+        start = site.air.now + count * (airtime_s + 1e-4)
+        site.air.antenna().transmit(bytes([count]) * 40, airtime_s, start)
+    site.run(1, loop_s=0.007)
+    assert site.stations[0].packets() == [bytes([count]) * 40 for count in range(5)]
+
+
 @pytest.mark.parametrize("kind", CHIPS)
 def test_a_lost_interrupt_costs_only_precision(kind):
     site = Site(kind, kind)

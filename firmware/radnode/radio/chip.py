@@ -4,15 +4,16 @@ The chip is asked nothing until its interrupt pin is high, since asking an SX126
 It always receives continuously, so one that is found idle has lost its power and its settings.
 """
 
-from radproto.radio import MOST_BYTES, Channel, Reception
+from radnode.radio.drivers import start_sx126x, start_sx127x
+from radproto.radio import MOST_BYTES, Reception
 from radproto.timer import Timer, between, longer_pause
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
     from typing import Any
 
     from radnode.interfaces import Clock
+    from radnode.radio.settings import RadioSettings
 
 _LATE_US = 100_000  # After which a packet that should have left has hung.
 _CHECK_EVERY_US = 1_000_000
@@ -23,25 +24,27 @@ _DOWN, _STARTING, _LISTENING, _LOADED, _SENDING, _CLOSED = range(6)
 
 
 class ChipRadio:
-    """`start` resets and sets up the chip. It yields its driver after each step that blocks."""
+    """`pins` holds each open pin by its setting."""
 
     most_bytes: int = MOST_BYTES
     lead_us: int = 10_000  # Room to sign a packet, and to load it.
 
     def __init__(
         self,
-        start: "Callable[[], Iterator[Any]]",
-        irq: "Any",
-        reset: "Any",
-        channel: Channel,
+        driver_type: "Any",
+        spi: "Any",
+        pins: "dict[str, Any]",
+        lora: "RadioSettings",
         clock: "Clock",
     ) -> None:
         self.resets = 0
         self.is_up = False
-        self._start = start
-        self._irq = irq
-        self._reset = reset
-        self._channel = channel
+        self._is_sx127x = "busy_pin" not in lora.pins()
+        start = start_sx127x if self._is_sx127x else start_sx126x
+        self._start = lambda: start(driver_type, spi, pins, lora)
+        self._irq = pins["irq_pin"]
+        self._reset = pins["reset_pin"]
+        self._channel = lora.channel()
         self._clock = clock
         self._steps: Any = None
         self._driver: Any = None
@@ -124,8 +127,10 @@ class ChipRadio:
         _require(not self._driver.is_idle())
         packet = self._driver.poll_recv()
         rose_at, unwatched_us = self._rose_at, between(self._low_at, self._clock())
-        # Afresh, or after one bad CRC the SX127x's driver reads each packet from the wrong place.
-        self._listen()
+        # An SX127x's driver finds a packet only if it has read every one before it.
+        if self._is_sx127x or isinstance(packet, bool):
+            self._listen()
+        self._low_at, self._rose_at = now, None
         if isinstance(packet, bool):
             return None
         self._quiet_checks = self._pause_us = 0

@@ -1,6 +1,6 @@
 """How micropython-lib's drivers are set up, so that each family of chip hears the other.
 
-Each function is a `start` for `radnode.radio.chip`, and yields after each call that blocks.
+Each function resets a chip, and yields its driver after each call that blocks.
 """
 
 from radproto.radio import CODING_RATE, PREAMBLE

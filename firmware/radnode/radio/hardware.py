@@ -46,7 +46,6 @@ def check(settings: Settings, lora: RadioSettings) -> None:
 def _open_chip(chip: str, lora: RadioSettings) -> "Radio":
     from machine import SPI, Pin
 
-    from radnode.radio import drivers
     from radnode.radio.chip import ChipRadio
 
     pins = {name: hardware.open_pin(pin) for name, pin in lora.pins().items() if pin is not None}
@@ -55,13 +54,8 @@ def _open_chip(chip: str, lora: RadioSettings) -> "Radio":
         spi = SPI(lora.spi, baudrate=_SPI_HZ, polarity=0, phase=0, sck=sck, mosi=mosi, miso=miso)
     except (ValueError, TypeError, OSError) as error:
         raise SettingsError(f"spi {lora.spi}: {error}")
-    irq, reset = pins["irq_pin"], pins["reset_pin"]
-    reset.init(Pin.OUT, value=0)
-    start = drivers.start_sx126x if "busy_pin" in pins else drivers.start_sx127x
-    driver_type = _driver_type(chip)
-    return ChipRadio(
-        lambda: start(driver_type, spi, pins, lora), irq, reset, lora.channel(), hardware.ticks
-    )
+    pins["reset_pin"].init(Pin.OUT, value=0)
+    return ChipRadio(_driver_type(chip), spi, pins, lora, hardware.ticks)
 
 
 def _driver_type(chip: str) -> "Any":
