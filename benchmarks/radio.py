@@ -12,11 +12,14 @@ RADIOS = ["sx1262", "sx1276", "ebyte", "reyax"]
 
 
 def main() -> None:
-    print("| Radio | Heap | Idle poll | Start | Receive | Load | Send | Age short by |")
-    print("|---|---|---|---|---|---|---|---|")
+    print(
+        "| Radio | Heap | Of it, the driver's code | Idle poll | Start | Receive | Load | Send | Age short by |"
+    )
+    print("|---" * 9 + "|")
     for radio in sys.argv[2:] or RADIOS:
         found = echo(Path(sys.argv[1]), radio)
-        cells = [radio, f"{found['heap']:,} B", f"{found['idle']} µs, {found['garbage']} B"]
+        cells = [radio, f"{found['heap']:,} B", f"{found['driver']:,} B"]
+        cells += [f"{found['idle']} µs, {found['garbage']} B"]
         cells += [f"{found[call] / 1000:.1f} ms" for call in ("start", "receive", "load", "send")]
         cells += [f"{min(found['short']) / 1000:.1f} to {max(found['short']) / 1000:.1f} ms"]
         print("|", " | ".join(cells), "|", flush=True)

@@ -53,6 +53,11 @@ def idle(polls):
 
 longest = {"start": 0, "receive": 0, "load": 0, "send": 0}
 stamps, before = [], heap()
+try:
+    import lora
+except ImportError:
+    pass
+driver = heap() - before
 from radnode.radio.hardware import open_radio
 radio = open_radio(Settings(%r))
 while not radio.ready():
@@ -71,7 +76,7 @@ for _ in range(%d):
     longest["load"] = max(longest["load"], ticks() - now)
     while not radio.ready():
         turn("send")
-print(json.dumps([used, idling, longest, stamps, radio.resets]))
+print(json.dumps([driver, used, idling, longest, stamps, radio.resets]))
 radio.close()
 """
 
@@ -115,18 +120,19 @@ def echo(uf2: Path, kind: str) -> dict[str, Any]:
     air.every(0.00097, step)
     printed = pico.run(PROGRAM % (values, MARK_PIN, len(packets)), patience_s=900)
     pico.wait(0.1)
-    heap, (idle_us, garbage), longest_us, seen, resets = json.loads(printed)
+    driver, heap, (idle_us, garbage), longest_us, seen, resets = json.loads(printed)
     assert (peer.packets(), resets) == (packets, 0)
     short_us = [
         round(us - (stamp - marks[0]) * 1e6) for us, stamp in zip(seen, stamps, strict=True)
     ]
-    return {"heap": heap, "idle": idle_us, "garbage": garbage, "short": short_us} | longest_us
+    found = {"driver": driver, "heap": heap, "idle": idle_us, "garbage": garbage}
+    return found | longest_us | {"short": short_us}
 
 
 @cache
 def _flash_with_firmware(uf2):
     pico = Pico(uf2)
-    files = bundle.build(bundle.Target(bundle.compiler_mpy(), "armv6m", has_viper=True))
+    files = bundle.build(_target())
     pico.copy({path: data for path, data in files.items() if path != "main.py"})
     return pico.saved_flash()
 
@@ -134,7 +140,14 @@ def _flash_with_firmware(uf2):
 def _compiled_driver(chip):
     paths = [driver_path(name) for name in DRIVER_FILES if name[:2] != "sx" or name[:5] in chip]
     paths.append(driver_path("modem").with_name("__init__.py"))
-    return {f"lora/{path.stem}.mpy": bundle._compile(path, path.name, []) for path in paths}
+    files = {}
+    for path in paths:
+        files |= bundle.module(f"lora/{path.name}", path.read_bytes(), _target())
+    return {name.removeprefix("lib/"): data for name, data in files.items()}  # lib/ exists.
+
+
+def _target():
+    return bundle.Target(bundle.compiler_mpy(), "armv6m", has_viper=True)
 
 
 def _wire_chip(pico, air, kind, channel):
