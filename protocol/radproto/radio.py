@@ -95,6 +95,14 @@ class Budget:
         is_within = self.used_ms + _whole_ms(airtime_us) <= self.hourly_ms * percent // 100
         return is_within and self._may_dwell(airtime_us)
 
+    def rest_ms(self, airtime_us: int) -> int:
+        """A pause that grows with the hour's use, until it is the whole of the duty cycle's.
+
+        Without one, a burst could spend it all in minutes, and leave the sender mute for the rest.
+        """
+        used = min(100 * self.used_ms // self.hourly_ms, 100)
+        return _whole_ms(airtime_us) * (3_600_000 // self.hourly_ms) // 100 * used * used // 100
+
     def spend(self, airtime_us: int) -> None:
         self._minutes_ms[self._minute] += _whole_ms(airtime_us)
         self.used_ms += _whole_ms(airtime_us)

@@ -72,6 +72,7 @@ class RadioNode(Sensor):
         # Nodes that share a mains supply start together.
         self._status_in_ms = self._within(self._status_ms // 3)
         self._events_in_ms = self._extra_status_in_ms = _NEVER_MS
+        self._rest_ms = self._unanswered = 0  # Since events were last sent, and last receipted.
         self._status_wanted = self._has_told_status = False
         self._issued = self._resets = self._owed_faults = self._fault_tries = 0
 
@@ -106,6 +107,7 @@ class RadioNode(Sensor):
         self.budget.pass_time(elapsed_ms)
         self._session.pass_time(elapsed_ms)
         self._events.pass_time(elapsed_ms)
+        self._rest_ms = _less(self._rest_ms, elapsed_ms)
         self._events_in_ms = _less(self._events_in_ms, elapsed_ms)
         self._status_in_ms = _less(self._status_in_ms, elapsed_ms)
         self._extra_status_in_ms = _less(self._extra_status_in_ms, elapsed_ms)
@@ -128,6 +130,7 @@ class RadioNode(Sensor):
 
     def _take_receipt(self, sent: Sent) -> None:
         self._owed_faults &= ~sent.faults
+        self._unanswered = 0
         waiting = len(self._events)
         for seq in sent.seqs:
             self._events.acknowledge(messages.Ack(seq=seq))
@@ -148,7 +151,9 @@ class RadioNode(Sensor):
             self._extra_status_in_ms = self._status_ms // 16 + self._within(self._status_ms // 8)
 
     def _send_events_within(self, turns: int) -> None:
-        self._events_in_ms = min(self._events_in_ms, self._within(turns * self._turn_ms))
+        """More news is no reason to press harder on a channel that is not getting through."""
+        window_ms = (turns << min(self._unanswered // 2, 4)) * self._turn_ms
+        self._events_in_ms = min(self._events_in_ms, self._rest_ms + self._within(window_ms))
 
     def _send_next(self) -> None:
         if not self._events_in_ms:
@@ -175,8 +180,11 @@ class RadioNode(Sensor):
         # An enter that is lost goes along with its exit, so it leaves the air to the exits.
         doublings = max(tries + 1 - _QUICK_TRIES, 0) if is_exit else tries + 2
         turns = min(_RETRY_TURNS << min(doublings, 8), _LONGEST_RETRY_TURNS)
-        wait_ms = (RECEIPT_TURNS + 4 + turns // 4) * self._turn_ms
-        self._events_in_ms = wait_ms + self._within(3 * turns // 4 * self._turn_ms)
+        rest_ms = self.budget.rest_ms(self.radio.airtime_us(_size(contents)))
+        self._rest_ms = max((RECEIPT_TURNS + 4) * self._turn_ms, rest_ms)
+        self._unanswered = min(self._unanswered + 1, _QUICK_TRIES)
+        window_ms = turns * self._turn_ms
+        self._events_in_ms = self._rest_ms + window_ms // 4 + self._within(3 * window_ms // 4)
 
     def _send_response(self, response: messages.Response) -> None:
         room = self._most_bytes - _size([(0, bytes(4))])
@@ -227,7 +235,8 @@ class RadioNode(Sensor):
         return max(1000 * settings.status_s or usual_status_ms(self.radio.airtime_us), shortest_ms)
 
     def _within(self, longest_ms: int) -> int:
-        return longest_ms // 256 * self._chance() + (longest_ms % 256 * self._chance() >> 8)
+        share = self._chance()
+        return (longest_ms >> 8) * share + ((longest_ms & 0xFF) * share >> 8)
 
 
 def usual_status_ms(airtime_us: "Callable[[int], int]") -> int:

@@ -7,6 +7,7 @@ is that of a line below them all, and the offset is that of the best frame near 
 import math
 from bisect import bisect_left
 from collections import deque
+from itertools import pairwise
 
 from radhost.clock.fit import Mapped
 
@@ -61,7 +62,7 @@ class StampedFit:
 
 
 def _skew(times: list[float], offsets: list[float]) -> tuple[float, float]:
-    """The slope of the longest edge of the lower hull that a crystal could give, and its error."""
+    """The slope of the edge of the lower hull on which the most frames lie, and its error."""
     hull: list[tuple[float, float]] = []
     for t, offset in zip(times, offsets, strict=True):
         while len(hull) > 1:
@@ -70,11 +71,16 @@ def _skew(times: list[float], offsets: list[float]) -> tuple[float, float]:
                 break
             hull.pop()
         hull.append((t, offset))
-    span = rise = 0.0
-    for at in range(1, len(hull)):
-        length, height = hull[at][0] - hull[at - 1][0], hull[at][1] - hull[at - 1][1]
-        if length > span and abs(height) <= _MOST_SKEW * length + _LATE_S:
-            span, rise = length, height
+    best = 0, 0.0, 0.0
+    for (t0, offset0), (t1, offset1) in pairwise(hull):
+        span, slope = t1 - t0, (offset1 - offset0) / (t1 - t0)
+        if abs(slope) <= _MOST_SKEW + _LATE_S / span:
+            lates = (
+                seen - offset0 - slope * (t - t0) for t, seen in zip(times, offsets, strict=True)
+            )
+            best = max(best, (sum(late < _LATE_S for late in lates), span, slope))
+    _, span, slope = best
     # A short edge says less than is known of any crystal.
-    precision = (span / _JITTER_S) ** 2 + _SKEW_SIGMA**-2
-    return rise * span / _JITTER_S**2 / precision, math.hypot(precision**-0.5, _WANDER)
+    weight = (span / _JITTER_S) ** 2
+    precision = weight + _SKEW_SIGMA**-2
+    return slope * weight / precision, math.hypot(precision**-0.5, _WANDER)
