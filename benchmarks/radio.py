@@ -12,9 +12,7 @@ RADIOS = ["sx1262", "sx1276", "ebyte", "reyax"]
 
 
 def main() -> None:
-    print(
-        "| Radio | Heap | Of it, the driver's code | Idle poll | Start | Receive | Load | Send | Age short by |"
-    )
+    print("| Radio | Heap | Driver | Idle poll | Start | Receive | Load | Send | Age short by |")
     print("|---" * 9 + "|")
     for radio in sys.argv[2:] or RADIOS:
         found = echo(Path(sys.argv[1]), radio)

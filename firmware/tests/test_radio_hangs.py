@@ -151,6 +151,37 @@ def test_a_chip_that_listens_but_is_deaf_is_started_afresh(kind):
     assert a.radio.resets == 0
 
 
+def glitch(site, station):
+    pin = station.device.pins["irq_pin"]
+    levels, sense = iter([True]), pin.sense
+    pin.sense = lambda: next(levels, None) or sense()
+    site.run(0.002)
+
+
+@pytest.mark.parametrize("kind", CHIPS)
+def test_a_glitch_on_the_interrupt_pin_costs_no_packet(kind):
+    site = Site(kind, kind)
+    a, b = site.stations
+    glitch(site, b)
+    a.send(bytes(100))
+    site.run(0.03)
+    glitch(site, a)
+    assert a.device.mode == SENDING
+    site.run(0.1)
+    assert (b.packets(), a.radio.resets, b.radio.resets) == ([bytes(100)], 0, 0)
+
+
+@pytest.mark.parametrize("kind", CHIPS)
+def test_a_brown_out_is_not_hidden_by_a_glitch(kind):
+    site = Site(kind, kind)
+    a = site.stations[0]
+    site.run(0.1)
+    a.device.power_on()
+    glitch(site, a)
+    assert a.radio.resets == 1
+    assert_mended(site)
+
+
 @pytest.mark.parametrize("kind", CHIPS)
 def test_a_bad_crc_spoils_only_its_own_packet(kind):
     site = Site(kind, kind)

@@ -84,8 +84,7 @@ class ChipRadio:
         if self.ready():
             try:
                 _require(not self._driver.is_idle())
-                self._driver.standby()
-                _require(self._driver.is_idle())
+                self._driver.standby()  # Or the driver would resume listening in its own way.
                 self._driver.prepare_send(data)
             except Exception:
                 self._fail()
@@ -143,10 +142,7 @@ class ChipRadio:
         return Reception(bytes(packet), age_us, packet.rssi, packet.snr / 4)
 
     def _poll_sending(self, now: int) -> None:
-        if self._irq():
-            # A dead bus reads as all ones, which says at once that the packet has left.
-            _require(self._timer.elapsed_us(now) > self._send_us // 2)
-            _require(self._driver.poll_send() is not True)
+        if self._irq() and self._driver.poll_send() is not True:
             self._listen()
             self._pause_us = 0
         else:
