@@ -30,7 +30,7 @@ def test_a_hung_node_is_reset_and_says_why(emulated):
     emulated.port.pulse(10, [0.01], 1e-3, active=True)
     emulated.port.wait(LONGER_THAN_THE_WATCHDOG_S)
     second = emulated.greet()
-    assert (second.boot, RESETS[second.status.reset]) == (first.boot + 1 & 0xFFFF, "watchdog")
+    assert (second.boot != first.boot, RESETS[second.status.reset]) == (True, "watchdog")
 
     with emulated.port.paused() as pico:
         pico.run("import machine\nmachine.Timer(period=50, callback=lambda _: machine.reset())")

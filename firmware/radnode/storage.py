@@ -56,10 +56,13 @@ def load_key(node: int) -> bytes:
 
 
 def next_boot_number() -> int:
-    """Counts up from a random start, so that a wiped board does not repeat its old numbers."""
+    """Counts up from a random start, so that a wiped board does not repeat its old numbers.
+
+    The steps are random too, so that a board and its copy do not pass for one node.
+    """
     fresh = int.from_bytes(os.urandom(2), "little")
     try:
-        boot = (int(_read(BOOT_FILE) or b"") + 1) & 0xFFFF
+        boot = (int(_read(BOOT_FILE) or b"") + 1 + (fresh & 0xFF)) & 0xFFFF
     except ValueError:
         boot = fresh
     # If it cannot be written, the next boot would read the same number again.

@@ -82,9 +82,11 @@ def test_a_save_that_is_cut_short_leaves_the_old_settings(monkeypatch):
     assert load_settings().node == 3
 
 
-def test_boot_numbers_count_up_and_wrap():
+def test_boot_numbers_count_up_by_random_steps_and_wrap(monkeypatch):
+    draws = [b"\x00\x77", b"\x00\x00", b"\xff\xff"]
+    monkeypatch.setattr("os.urandom", lambda _: draws.pop(0))
     Path(BOOT_FILE).write_text("65534")
-    assert [next_boot_number() for _ in range(3)] == [65535, 0, 1]
+    assert [next_boot_number() for _ in range(3)] == [65535, 0, 256]
 
 
 @pytest.mark.parametrize("damage", [Path.touch, Path.mkdir], ids=["emptied", "unwritable"])
