@@ -44,6 +44,8 @@ class History:
             return None
         packet, message = up.packet, up.message
         boots = self._boots[frame.run]
+        if message is None and not boots.knows(packet.node):
+            return None  # It may be noise.
         clock = boots.observe(packet, message, arrival.arrived, arrival.probed, arrival.sent_at)
         if arrival.sent_at is not None:
             t += arrival.sent_at - arrival.arrived

@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from radhost.fusion.model import Pass
+from radhost.plausible import ends_after_it_was_sent
 from radhost.watches import USUAL_INTERVAL_S, Report
 from radproto import messages
+from radproto.fields import ProtocolError
 from radproto.framing import frame
 from radproto.packet import EVERY_NODE, TICK_US, Packet
 
@@ -23,7 +25,10 @@ def uplink(data: bytes) -> Uplink | None:
     packet = Packet.unpack(data)
     if packet.kind >= messages.FIRST_HOST_KIND or packet.node == EVERY_NODE:
         return None
-    return Uplink(packet, messages.parse(packet.kind, packet.body))
+    message = messages.parse(packet.kind, packet.body)
+    if isinstance(message, messages.Event) and ends_after_it_was_sent(packet, message):
+        raise ProtocolError("no node can tell of what is still to come")
+    return Uplink(packet, message)
 
 
 def downlink(node: int, boot: int, message: messages.Message) -> bytes:

@@ -63,3 +63,6 @@ class Boots:
             clock.fit.heard((clock.latest - message.held) * TICK_S, probed)
             clock.is_anchored = True
         return clock
+
+    def knows(self, node: int) -> bool:
+        return node in self._clocks

@@ -12,6 +12,7 @@ from radhost.guard import Guard, Ticket
 from radhost.links.downlink import Downlink
 from radhost.links.gateway import GatewayEnd
 from radhost.links.port import Frame, Port, Signal, queue_receipt, wanting_receipts
+from radhost.plausible import Acquaintance
 from radhost.records import Record, seconds
 from radhost.store import Arrival
 from radproto import datagram, gateway, messages
@@ -39,6 +40,7 @@ class WirePort(Port):
         self.gateway: GatewayEnd | None = None
         self._rng = rng
         self._deframer = Deframer()
+        self._acquaintance = Acquaintance()
         self._clocks = WeakSet[BootClock]()
         self._unprobed: dict[int, Ticket] = {}  # A keyed node takes one probe for each uplink.
         self._answers: list[bytes] = []
@@ -127,6 +129,10 @@ class WirePort(Port):
                 return []
             self.unreadable += heard.message is None
         probed = heard and self._probed_at(heard)
+        if heard and not self._acquaintance.believes(heard.packet, heard.message, probed):
+            if heard.message is not None:
+                return []
+            heard = None  # A later release may read it, but it is no sign of a node.
         return [Frame(Arrival(self.name, arrived, utc_offset, probed, data), heard)]
 
     def _take_datagram(self, data: bytes, arrived: float, utc_offset: float) -> list[Frame]:
@@ -139,8 +145,10 @@ class WirePort(Port):
         message = gateway.parse(packet.kind, packet.body)
         if message is None:
             raise ProtocolError("this is from a later gateway")
-        end = self.gateway = self.gateway or GatewayEnd(self._guard.challenge, self._rng)
         probed = self.prober.left_at(message.token) if isinstance(message, messages.Reply) else None
+        if not self._acquaintance.believes(packet, message, probed):
+            return []
+        end = self.gateway = self.gateway or GatewayEnd(self._guard.challenge, self._rng)
         relayed_at = end.observe(packet, message, arrived, probed)
         assert end.clock is not None
         self.note_clock(EVERY_NODE, end.clock, arrived)
