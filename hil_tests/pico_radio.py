@@ -55,9 +55,9 @@ longest = {"start": 0, "receive": 0, "load": 0, "send": 0}
 stamps, before = [], heap()
 try:
     import lora
+    driver = heap() - before
 except ImportError:
-    pass
-driver = heap() - before
+    driver = 0
 from radnode.radio.hardware import open_radio
 radio = open_radio(Settings(%r))
 while not radio.ready():

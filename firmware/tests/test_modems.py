@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from firmware.tests.radio_rig import FAST, Site
+from radnode.ticks import MASK
 from radproto import ebyte
 from radproto.ebyte import Ebyte
 from radproto.framing import frame
@@ -133,6 +134,18 @@ def test_a_host_may_poll_only_as_bytes_come_and_ten_times_a_second(kind, gives_r
         assert 0 <= site.carry(node, host, bytes(size))[1] <= 3500
         assert 0 <= site.carry(host, node, bytes(size))[1] <= 103_500
     assert host.radio.resets == 0
+
+
+@pytest.mark.parametrize("kind", MODEMS)
+def test_a_poll_with_an_earlier_time_cuts_no_wait_short(kind):
+    site = Site(kind, kind)
+    a, b = site.stations
+    a.send(bytes(100))
+    site.run(0.01)
+    a.radio.poll((a.ticks() - 500_000) & MASK)
+    assert not a.radio.ready()
+    site.run(0.2)
+    assert (len(b.heard), a.radio.resets) == (1, 0)
 
 
 @pytest.mark.parametrize("kind", MODEMS)

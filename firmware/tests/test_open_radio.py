@@ -78,6 +78,7 @@ def test_what_a_board_cannot_open_is_named(tmp_path):
         ({"radio": "sx1276", "busy_pin": 2}, "has no busy_pin"),
         ({"radio": "reyax", "sf": 10}, "at 125 kHz, an RYLR998 goes up to sf 9"),
         ({"radio": "reyax", "cs_pin": 3}, "no such setting: cs_pin"),
+        ({"radio": "ebyte", "power_dbm": 14}, "no such setting: power_dbm"),
         ({"radio": "ebyte", "bandwidth_khz": 125}, "500 kHz wide"),
     ],
 )

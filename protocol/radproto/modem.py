@@ -41,7 +41,7 @@ class Line:
         return between(self._read_at, now) + self.duration_us(len(self.unread))
 
     def quiet_us(self, now: int) -> int:
-        return abs(between(self._read_at, now))
+        return between(self._read_at, now)
 
     def queue(self, data: bytes, at: int) -> None:
         self.unsent, self._send_at = data, at

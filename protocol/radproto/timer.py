@@ -1,6 +1,7 @@
 """Waiting without blocking, on microsecond ticks that wrap at 2^30."""
 
 _MASK = 0x3FFFFFFF
+_MOST_STALE_US = 10_000_000
 _FIRST_PAUSE_US = 100_000
 _LONGEST_PAUSE_US = 60_000_000
 
@@ -17,7 +18,7 @@ def longer_pause(pause_us: int) -> int:
 
 
 class Timer:
-    """It is over until it is started. However long it is left, it errs by at most its length."""
+    """It is over until it is started. Left for a whole turn of the ticks, it may run again."""
 
     def __init__(self) -> None:
         self._began = self._length_us = 0
@@ -26,7 +27,9 @@ class Timer:
         self._began, self._length_us = now, length_us
 
     def elapsed_us(self, now: int) -> int:
-        return (now - self._began) & _MASK
+        """`now` may be from before the start: a host gives the time at which bytes arrived."""
+        us = (now - self._began) & _MASK
+        return us if us < _MASK - _MOST_STALE_US else 0
 
     def is_over(self, now: int) -> bool:
         if self.elapsed_us(now) >= self._length_us:

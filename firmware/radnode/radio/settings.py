@@ -33,7 +33,8 @@ class RadioSettings:
         self.frequency_khz = channel.frequency_khz
         self.sf = channel.sf
         self.bandwidth_khz = channel.bandwidth_khz
-        self.power_dbm = read.whole_or(14, "power_dbm", *_POWERS_DBM.get(radio, (0, 22)))
+        if radio != "ebyte":  # Whose power is set with its maker's tool.
+            self.power_dbm = read.whole_or(14, "power_dbm", *_POWERS_DBM.get(radio, (0, 22)))
         self._pin_names: tuple[str, ...] = ()
         if radio not in MODEMS:
             self._read_wiring(radio, read)
