@@ -17,23 +17,24 @@ _FIT_S = 1.0  # In this time the offset drifts by a tenth of a millisecond.
 class GatewayEnd:
     def __init__(self, challenge: Callable[[float], bytes], rng: random.Random) -> None:
         self.downlink: Downlink | None = None  # Once the channel is known.
-        self.clock: BootClock | None = None
         self._challenge = challenge
         self._rng = rng
         self._boots = Boots()
-        self._offset = 0.0
-        self._fitted_at = float("-inf")
+        self._fitted: BootClock | None = None
+        self._fitted_for = self._offset = 0.0
         self._shape: tuple[int, ...] = ()
 
     def observe(
         self, packet: Packet, message: Message | None, arrived: float, probed: float | None
-    ) -> float:
-        """Returns when the gateway sent the packet."""
-        clock = self._boots.observe(packet, message, arrived, probed)
+    ) -> BootClock:
+        return self._boots.observe(packet, message, arrived, probed)
+
+    def relayed_at(self, clock: BootClock, arrived: float) -> float:
+        """When the gateway sent the packet that was last observed."""
         own_time = clock.latest * TICK_S
         is_young = arrived - clock.first_heard < _FIT_S
-        if clock is not self.clock or is_young or arrived - self._fitted_at >= _FIT_S:
-            self.clock, self._fitted_at = clock, arrived
+        if clock is not self._fitted or is_young or abs(own_time - self._fitted_for) >= _FIT_S:
+            self._fitted, self._fitted_for = clock, own_time
             self._offset = clock.to_host(clock.latest).time - own_time
         return min(own_time + self._offset, arrived)
 

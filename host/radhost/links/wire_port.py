@@ -149,11 +149,11 @@ class WirePort(Port):
         if not self._acquaintance.believes(packet, message, probed):
             return []
         end = self.gateway = self.gateway or GatewayEnd(self._guard.challenge, self._rng)
-        relayed_at = end.observe(packet, message, arrived, probed)
-        assert end.clock is not None
-        self.note_clock(EVERY_NODE, end.clock, arrived)
+        clock = end.observe(packet, message, arrived, probed)
+        self.note_clock(EVERY_NODE, clock, arrived)
         if isinstance(message, gateway.Heard):
-            signal = Signal(relayed_at - message.age * TICK_S, message.rssi(), message.snr())
+            sent_at = end.relayed_at(clock, arrived) - message.age * TICK_S
+            signal = Signal(sent_at, message.rssi(), message.snr())
             return self._unpack_radio(message.data, arrived, utc_offset, signal)
         self.frames += 1
         if isinstance(message, gateway.GatewayStatus):

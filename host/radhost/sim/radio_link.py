@@ -18,6 +18,7 @@ class RadioLink:
     channel: Channel = field(default_factory=Channel)
     impairments: Impairments = field(default_factory=Impairments)
     seed: int = 0
+    status_s: int | None = None  # By default, the nodes go by their airtime.
 
     def settings(self) -> dict[str, object]:
         """Those that put a board on this link."""

@@ -56,7 +56,7 @@ def replay_by_radio(
         for node, train in trains.items()
     }
     first, last = span(trains.values())
-    status_s = usual_status_ms(link.channel.airtime_us) / 1000
+    status_s = link.status_s or usual_status_ms(link.channel.airtime_us) / 1000
     zero = first - _LEAD_STATUSES * status_s  # When the site is switched on, in the logs' time.
     end = last - zero + _TAIL_STATUSES * status_s
     rates = {node: (train and train.quiet_rate()) or 0.0 for node, train in alive.items()}
@@ -72,9 +72,10 @@ def replay_by_radio(
             link.install(world)
             for node, train in trains.items():
                 settings = options.settings(node, alive[node] or train, site, None)
+                settings = settings.changed(link.settings() | {"status_s": link.status_s})
                 padded = _padded(train, rates[node], zero, end)
                 secret = keys.node_secret(node)
-                world.boot(settings.changed(link.settings()), rng.getrandbits(16), padded, secret)
+                world.boot(settings, rng.getrandbits(16), padded, secret)
         except SettingsError as error:
             raise UserError(str(error)) from None
         _run(world, last - zero + options.window_s + options.hold_s + 1, end)
