@@ -36,7 +36,8 @@ class Tracking:
             self._take_up(seen, earliest, now)
             self._read(now)
 
-        update = self._tracker.finish(now) if ask.is_last else self._tracker.update(now)
+        tracker, patience_s = self._tracker, self._history.watches.radio_patience_s
+        update = tracker.finish(now) if ask.is_last else tracker.update(now, patience_s)
         entries, utc_offset = self._history.log.entries, self._history.runs.utc_offset
         records = [
             passage_record(passage, track, self._site, final, utc_offset(passage.end))

@@ -16,6 +16,7 @@ _MARGIN_S = 2.0
 class WatchLog:
     def __init__(self) -> None:
         self._nodes: defaultdict[int, Watcher] = defaultdict(Watcher)
+        self.radio_patience_s = 0.0  # How long a node on a radio may take to be heard from.
 
     def hear(self, heard: Uplink, t: float) -> None:
         packet, message = heard.packet, heard.message
@@ -27,6 +28,8 @@ class WatchLog:
 
     def report(self, report: Report) -> None:
         self._nodes[report.node].report(report)
+        if report.is_on_radio:
+            self.radio_patience_s = max(self.radio_patience_s, report.patience_s)
 
     def event(self, node: int, boot: int, seq: int) -> None:
         self._nodes[node].event(boot, seq)

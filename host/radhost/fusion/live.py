@@ -103,10 +103,14 @@ class LiveTracker:
                 group.watches = self._watches.during(group.first, group.last)
         self._watches.take_changes()
 
-    def update(self, now: float) -> Update:
+    def update(self, now: float, revision_patience_s: float = 0.0) -> Update:
+        """Where statuses trickle in for minutes, a final track waits to be revised by them all."""
         update = Update()
-        known_until = max(self._watches.known_until(now), now - _PATIENCE_S)
+        heard_until = self._watches.known_until(now)
         for group in self._unsettled():
+            is_revision = all(one.settled == one.value for one in group.held.values())
+            patience_s = max(_PATIENCE_S, revision_patience_s * is_revision)
+            known_until = max(heard_until, now - patience_s)
             if _is_over(group.held.values(), min(now - _SETTLE_S, known_until)):
                 self._report(group, now, True, update)
             elif _wants_fit(group, now) or self._has_overdue(group, now):
