@@ -244,10 +244,13 @@ class Store:
         try:
             yield
         except sqlite3.DatabaseError as error:
+            # A disk that is full at the start, or a quota, shows as one of many kinds of I/O error.
+            name = "_".join(getattr(error, "sqlite_errorname", "").split("_")[:2])
             advice = {
                 "SQLITE_CANTOPEN": "check that its folder exists and may be written",
                 "SQLITE_FULL": "free some space; nodes keep what was not acknowledged",
+                "SQLITE_IOERR": "if its disk is full, free some space; if not, check the disk",
                 "SQLITE_BUSY": "another program is holding it",
                 "SQLITE_NOTADB": "name another file",
-            }.get(getattr(error, "sqlite_errorname", ""))
+            }.get(name)
             raise UserError(f"{self._path}: {error}" + (f"; {advice}" if advice else "")) from error
