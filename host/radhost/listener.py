@@ -1,4 +1,4 @@
-"""Joins serial ports, the host's clock and the station, and runs them."""
+"""Joins serial ports, brokers, the host's clock and the station, and runs them."""
 
 import queue
 import random
@@ -11,6 +11,8 @@ from radhost.errors import UserError
 from radhost.fusion.model import Method, Model
 from radhost.key_file import KeyFile
 from radhost.links.serial_port import PortChange, PortOptions, SerialPort
+from radhost.mqtt.address import Address, split_ports
+from radhost.mqtt.relay import Relay
 from radhost.records import Record, fault_record, port_record
 from radhost.site import Site
 from radhost.station import Chunk, Station
@@ -21,6 +23,7 @@ _INBOX_CHUNKS = 4096
 _LONGEST_WAIT_S = 0.1
 _REVIEW_S = 1.0
 _MUTE_PORT_S = 15.0  # Longer than a node goes between status messages by default.
+_WAKE = Chunk("", 0.0, b"")  # It only ends the wait for input.
 
 
 def listen(
@@ -33,10 +36,17 @@ def listen(
     emit: Callable[[Record], None],
     should_stop: Callable[[], bool],
     keys_path: Path,
+    publish: Address | None = None,
 ) -> None:
+    names, sources = split_ports(names)
     clock = HostClock()
     key_file = KeyFile(keys_path)
     inbox: queue.Queue[Chunk | PortChange] = queue.Queue(_INBOX_CHUNKS)
+
+    def wake() -> None:
+        with suppress(queue.Full):
+            inbox.put_nowait(_WAKE)
+
     with ExitStack() as stack:
         # Ports first, so that a mistyped name leaves no empty database behind.
         ports = {
@@ -44,9 +54,14 @@ def listen(
             for name in dict.fromkeys(names)
         }
         store = stack.enter_context(closing(Store(database, writable=True)))
-        worker = site and stack.enter_context(closing(Worker(database, site, method, model)))
-        station = Station(store, site, clock.steady(), random.Random(), worker, key_file.keys)
-        _Loop(station, ports, inbox, clock, options, key_file, emit).run(should_stop)
+        fitter = site and stack.enter_context(closing(Worker(database, site, method, model)))
+        relay = None
+        if sources or publish:
+            relay = Relay(sources, publish, database, store, clock, lambda: key_file.keys, wake)
+            stack.enter_context(closing(relay))
+            fitter = fitter and relay.around(fitter)
+        station = Station(store, site, clock.steady(), random.Random(), fitter, key_file.keys)
+        _Loop(station, ports, relay, inbox, clock, options, key_file, emit).run(should_stop)
 
 
 class _Loop:
@@ -54,6 +69,7 @@ class _Loop:
         self,
         station: Station,
         ports: dict[str, SerialPort],
+        relay: Relay | None,
         inbox: "queue.Queue[Chunk | PortChange]",
         clock: HostClock,
         options: PortOptions,
@@ -62,11 +78,12 @@ class _Loop:
     ) -> None:
         self._station = station
         self._ports = ports
+        self._relay = relay
         self._inbox = inbox
         self._clock = clock
         self._options = options
         self._key_file = key_file
-        self._emit = emit
+        self._print = emit
         self._check_at: dict[str, float] = {}
 
     def run(self, should_stop: Callable[[], bool]) -> None:
@@ -84,6 +101,8 @@ class _Loop:
                 self._emit_all(self._station.tracks(now, self._clock.utc_offset()))
         self._take_input(wait_s=0)
         self._emit_all(self._station.finish(self._clock.steady(), self._clock.utc_offset()))
+        if self._relay is not None:
+            self._emit_all(self._relay.finish())
 
     def _write_what_is_due(self) -> float:
         """Returns how long the next can wait."""
@@ -115,6 +134,8 @@ class _Loop:
         # All that has piled up goes to disk in one transaction, so a slow disk keeps pace.
         chunks: list[Chunk] = []
         for item in items:
+            if item is _WAKE:
+                continue
             if isinstance(item, Chunk):
                 chunks.append(item)
             else:
@@ -122,6 +143,10 @@ class _Loop:
                 chunks = []
                 self._change(item)
         self._receive(chunks)
+        if self._relay is not None:
+            self._emit_all(self._relay.take(self._station))
+            if not self._ports:
+                self._relay.require_a_source()
 
     def _receive(self, chunks: list[Chunk]) -> None:
         if chunks:
@@ -156,6 +181,11 @@ class _Loop:
     def _tell(self, port: str, connected: bool, detail: str) -> None:
         utc = self._clock.steady() + self._clock.utc_offset()
         self._emit(port_record(port, utc, connected, detail))
+
+    def _emit(self, record: Record) -> None:
+        if self._relay is not None:
+            self._relay.offer(record)
+        self._print(record)
 
     def _emit_all(self, records: Iterable[Record]) -> None:
         for record in records:

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 @options.site("needed for tracks")
 @click.option("--db", type=options.PATH, default="radhost.db", help="Where every frame is stored.")
 @click.option("--duration", type=options.POSITIVE, help="Stop after this many seconds.")
+@click.option(
+    "--publish", metavar="URL", help="Send the records to this mqtt:// or mqtts:// broker."
+)
 @options.line
 @options.modem
 @options.keys_path
@@ -27,6 +30,7 @@ def listen(
     site: "Site | None",
     db: Path,
     duration: float | None,
+    publish: str | None,
     baud: int,
     dtr: bool,
     rts: bool,
@@ -38,18 +42,25 @@ def listen(
 ) -> None:
     """Read live nodes, and print their passes, health and tracks.
 
-    A PORT is a device or a pyserial URL, with nodes, a gateway or a modem on it. Ctrl-C stops.
+    A PORT is a device or a pyserial URL, with nodes, a gateway or a modem on it. It may
+    also be a broker's URL, to fuse what other listeners publish there. Ctrl-C stops.
+
+    A broker's password may be given in RADHOST_MQTT_PASSWORD.
 
     \b
     radhost listen /dev/ttyUSB0
     radhost listen /dev/ttyACM0 socket://localhost:7000 --site nodes.csv
     radhost listen /dev/ttyUSB0 --modem reyax --region eu868
+    radhost listen /dev/ttyACM0 --publish mqtts://north@broker.local
+    radhost listen mqtts://centre@broker.local --site nodes.csv
     """
     from radhost import listener
     from radhost.cli.output import Printer, note
     from radhost.links.serial_port import PortOptions
+    from radhost.mqtt.address import parse_address
 
+    broker = None if publish is None else parse_address(publish)
     line = PortOptions(baud, dtr, rts, options.take_modem(radio))
     with spooled(Printer(as_json, site).emit) as emit, stop_condition(duration) as should_stop:
-        listener.listen(ports, line, db, site, method, model, emit, should_stop, keys_path)
+        listener.listen(ports, line, db, site, method, model, emit, should_stop, keys_path, broker)
     note(f"Stopped. The frames are in {db}.")

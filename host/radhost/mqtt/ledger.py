@@ -1,0 +1,97 @@
+"""The file beside the database that holds what is on its way to or from a broker.
+
+It is a file of its own so that writing it never holds the lock that acknowledgements wait for.
+"""
+
+import secrets
+import sqlite3
+import threading
+from collections.abc import Generator
+from contextlib import contextmanager
+from pathlib import Path
+
+from radhost.errors import UserError
+
+VERSION = 1
+_APPLICATION_ID = 0x5241444D  # "RADM"
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE identity (id TEXT NOT NULL);
+INSERT INTO identity VALUES ('{{id}}');
+CREATE TABLE cursor (stream TEXT NOT NULL, frame INTEGER NOT NULL, arrived REAL);
+CREATE TABLE numbers (n INTEGER PRIMARY KEY, frame INTEGER NOT NULL, sent REAL NOT NULL);
+CREATE TABLE outbox (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    topic TEXT NOT NULL,
+    payload BLOB NOT NULL,
+    n INTEGER,
+    draft INTEGER
+);
+CREATE INDEX drafts ON outbox (draft) WHERE draft NOTNULL;
+CREATE TABLE streams (
+    broker TEXT, stream TEXT, proof TEXT,
+    listener TEXT NOT NULL,
+    numbering TEXT NOT NULL,
+    PRIMARY KEY (broker, stream, proof)
+);
+CREATE TABLE held (
+    broker TEXT, stream TEXT, proof TEXT, n INTEGER,
+    frame TEXT NOT NULL,
+    PRIMARY KEY (broker, stream, proof, n)
+) WITHOUT ROWID;
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+
+
+class Ledger:
+    """Threads share it."""
+
+    def __init__(self, database: Path) -> None:
+        self.path = database.with_name(f"{database.name}.mqtt")
+        self._lock = threading.Lock()
+        with self._explained():
+            self._db = sqlite3.connect(self.path, check_same_thread=False)
+            try:
+                self.id = self._prepare()
+            except BaseException:
+                self._db.close()
+                raise
+
+    def close(self) -> None:
+        with self._lock:
+            self._db.close()
+
+    @contextmanager
+    def transaction(self) -> Generator[sqlite3.Connection]:
+        """What is written is on disk when the block ends."""
+        with self._lock, self._explained(), self._db:
+            yield self._db
+
+    def _prepare(self) -> str:
+        def value(query: str) -> int:
+            return self._db.execute(query).fetchone()[0]
+
+        if not value("SELECT count(*) FROM sqlite_master"):
+            self._db.executescript(_SCHEMA.format(id=new_id()))
+        if value("PRAGMA application_id") != _APPLICATION_ID:
+            raise UserError(f"{self.path}: radhost did not make this file; move it away")
+        if (version := value("PRAGMA user_version")) > VERSION:
+            raise UserError(f"{self.path}: version {version} needs a newer radhost")
+        for setting in ("journal_mode = WAL", "synchronous = FULL", "fullfsync = ON"):
+            self._db.execute(f"PRAGMA {setting}")
+        return self._db.execute("SELECT id FROM identity").fetchone()[0]
+
+    @contextmanager
+    def _explained(self) -> Generator[None]:
+        try:
+            yield
+        except sqlite3.DatabaseError as error:
+            is_full = getattr(error, "sqlite_errorname", "") == "SQLITE_FULL"
+            advice = "; free some space, and start again" if is_full else ""
+            raise UserError(f"{self.path}: {error}{advice}") from error
+
+
+def new_id() -> str:
+    return secrets.token_hex(8)
