@@ -192,7 +192,8 @@ class Conversation:
         return heard
 
     def _read(self) -> None:
-        if data := self._serial.read(self._serial.in_waiting or 1):
+        data = self._serial.read(self._serial.in_waiting or 1)
+        if data or self._port.is_holding():
             for frame in self._port.feed(data, time.monotonic(), 0.0):
                 if frame.heard:
                     self._latest[frame.heard.packet.node, frame.heard.packet.boot] = frame

@@ -149,6 +149,8 @@ class Station:
         """What the passing of time brings: silent nodes, and tracks. Call about once a second."""
         out = self._tell(now, utc_offset) + self._roster.check(now, now + utc_offset)
         for port in self.ports.values():
+            if port.is_holding():
+                out += self.receive([Chunk(port.name, now, b"")], utc_offset)[1]
             out += port.records(now, utc_offset)
         out += self.tracks(now, utc_offset)
         if self._asker is not None:

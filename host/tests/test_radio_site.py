@@ -12,9 +12,12 @@ from radhost.sim.radio_link import RadioLink
 from radhost.sim.radio_trial import run_trial, track_error
 from radhost.sim.scene import SceneOptions, make_scene
 from radhost.sim.serial_world import PORT
+from radhost.station import Chunk
 from radhost.wire import downlink
+from radnode.session import Session
 from radnode.settings import SettingsError
 from radproto import datagram, gateway, messages
+from radproto.framing import frame
 
 
 def kinds(burst):
@@ -234,3 +237,11 @@ def test_replay_by_radio_keeps_the_logs_time_base(tmp_path, capsys):
 def test_an_impossible_link_is_refused(arguments, complaint, capsys):
     assert main(arguments.split()) == 2
     assert complaint in capsys.readouterr().err
+
+
+def test_a_packet_from_an_ebyte_that_gives_no_rssi_is_not_lost():
+    rig = RadioRig("open ebyte")
+    data, _ = Session(1, 1, None).seal(90_000, [(1, messages.Enter(enter=80_000).pack())])
+    assert rig.station.receive([Chunk(PORT, EPOCH, frame(data))], 0)[1] == []
+    rig.run(2)
+    assert [one["node"] for one in rig.of("enter")] == [1]

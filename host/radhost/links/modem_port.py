@@ -49,6 +49,7 @@ class ModemPort(Port):
         super().__init__(name, guard)
         self._channel = channel = modem.channel
         self._buffers = _Buffers()
+        self._caught: list[tuple[bytes, Signal]] = []
         if modem.kind == "ebyte":
             self._radio = radio = Ebyte(self._buffers, channel, baud)
         else:
@@ -62,11 +63,16 @@ class ModemPort(Port):
     def feed(self, data: bytes, arrived: float, utc_offset: float) -> list[Frame]:
         self.has_spoken = True
         self._buffers.read_from_port += data
-        frames: list[Frame] = []
-        while reception := self._radio.poll(self._ticks(arrived)):
-            signal = Signal(arrived - reception.age_us / 1e6, reception.rssi, reception.snr)
-            frames += self._unpack_radio(reception.data, arrived, utc_offset, signal)
-        return frames
+        self._poll(arrived)
+        caught, self._caught = self._caught, []
+        return [
+            frame
+            for packet, signal in caught
+            for frame in self._unpack_radio(packet, arrived, utc_offset, signal)
+        ]
+
+    def is_holding(self) -> bool:
+        return bool(self._caught)
 
     def acknowledge(self, stored: Iterable[Frame], now: float) -> None:
         for ticket, frames in wanting_receipts(stored):
@@ -87,13 +93,13 @@ class ModemPort(Port):
         return data
 
     def output(self, now: float) -> bytes:
-        self._poll_at, ticks = now + _POLL_S, self._ticks(now)
-        self._radio.poll(ticks)  # For its time-outs: `feed` has taken every packet.
+        self._poll_at = now + _POLL_S
+        self._poll(now)
         is_its_turn = self._radio.ready() and now >= self._turn_at()
         self._output_at = now
         if is_its_turn and (packet := self._downlink.take(now)):
-            self._radio.send(packet, ticks)
-            self._radio.poll(ticks)
+            self._radio.send(packet, self._ticks(now))
+            self._poll(now)
         return self.answers()
 
     def downlink(self) -> Downlink:
@@ -112,6 +118,12 @@ class ModemPort(Port):
             counts = {"heard": self.frames + self.foreign, "foreign": self.foreign}
             out.append({**where, **state, **unknown, **counts})
         return out
+
+    def _poll(self, now: float) -> None:
+        """Time alone can free a packet: an Ebyte waits a moment for an RSSI that may not come."""
+        while reception := self._radio.poll(self._ticks(now)):
+            signal = Signal(now - reception.age_us / 1e6, reception.rssi, reception.snr)
+            self._caught.append((reception.data, signal))
 
     def _turn_at(self) -> float:
         """The start of the turn in which the next downlink is to go."""

@@ -75,6 +75,10 @@ class Port(ABC):
     def note_clock(self, node: int, clock: BootClock, now: float) -> None:
         """A frame with no time of its own has fed this clock."""
 
+    def is_holding(self) -> bool:
+        """Whether `feed` has something to give, even for no bytes."""
+        return False
+
     def answers(self) -> bytes:
         """The part of `output` that answers what was fed."""
         return b""
