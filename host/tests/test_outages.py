@@ -7,6 +7,7 @@ import pytest
 from host.tests.outage_rig import LINKS, PASS_S, Deployment, acknowledged, pulses_of
 from host.tests.station_rig import EPOCH
 from radhost.fusion.model import Node
+from radhost.sim.serial_world import PORT
 from radhost.site import Site
 from radproto.framing import Deframer
 from radproto.messages import Exit
@@ -80,6 +81,15 @@ def test_the_host_is_away_for_an_hour(site):
     # Ten minutes later it does, to within what a crystal wanders in an hour.
     within_s = 0.1 if site.link == "radio" else 0.01
     assert [one.enter for one in site.stored()] == pytest.approx(starts, abs=within_s)
+
+
+def test_a_gateway_can_send_at_once_after_a_quick_restart():
+    with closing(Deployment("radio")) as site:
+        for restart_at in (21, 24, 27):  # Wherever its own statuses fall.
+            site.run_until(restart_at)
+            site.start_listener()
+            site.run_until(restart_at + 0.5)
+            assert site.listener.station.ports[PORT].downlink() is not None
 
 
 def test_two_nodes_have_one_id(site):

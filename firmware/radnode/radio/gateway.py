@@ -87,7 +87,7 @@ class Gateway:
             return
         if isinstance(message, messages.Probe):
             self._probe = message, now
-            if not self._host_away_in_ms:
+            if not self._host_away_in_ms or packet.boot == self._boot:
                 self._status_in_ms = 0
             self._host_away_in_ms = _HOST_AWAY_MS
         elif isinstance(message, gateway.Transmit):

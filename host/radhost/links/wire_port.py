@@ -156,6 +156,8 @@ class WirePort(Port):
             signal = Signal(sent_at, message.rssi(), message.snr())
             return self._unpack_radio(message.data, arrived, utc_offset, signal)
         self.frames += 1
+        if probed is not None and end.downlink is None:  # It has not noticed a quick restart.
+            self._answers.append(wire.downlink(EVERY_NODE, packet.boot, messages.Probe()))
         if isinstance(message, gateway.GatewayStatus):
             try:
                 fields = end.report(message, arrived)
