@@ -9,7 +9,6 @@ from statistics import fmean
 import click
 
 from radhost import records
-from radhost.estimator import Estimator
 from radhost.fusion.model import Method, Model, Pass, Track, Watch
 from radhost.records import Record
 from radhost.site import Site
@@ -61,6 +60,8 @@ class Printer:
         model: Model,
         utc_offset: Callable[[float], float] = lambda _: 0.0,
     ) -> list[Track]:
+        from radhost.estimator import Estimator  # With scipy, it would double `listen`'s start.
+
         unlisted = {one.node: one.enter for one in passes[::-1] if one.node not in site.nodes}
         for node, t in sorted(unlisted.items()):
             self.emit(records.unlisted_record(node, t + utc_offset(t)))
