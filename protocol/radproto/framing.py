@@ -5,6 +5,7 @@ from binascii import crc32
 MAX_PACKET = 249  # With its CRC it fits one COBS block, so the overhead is always one byte.
 _CRC_SIZE = 4
 _MAX_STUFFED = MAX_PACKET + _CRC_SIZE + 1
+_RESIDUE = 0x2144DF1C  # The CRC of any bytes that end in their own.
 _ZERO = b"\x00"
 
 
@@ -12,7 +13,7 @@ def frame(packet: bytes) -> bytes:
     """The bytes to put on the wire. The leading zero cuts off whatever noise came before."""
     if not 0 < len(packet) <= MAX_PACKET:
         raise ValueError(f"a packet holds 1 to {MAX_PACKET} bytes, not {len(packet)}")
-    plain = b"".join((_ZERO, _ZERO, packet, _crc(packet), _ZERO))
+    plain = b"".join((_ZERO, _ZERO, packet, crc32(packet).to_bytes(_CRC_SIZE, "little"), _ZERO))
     stuffed = bytearray(plain)
     # Each zero but the two delimiters becomes the distance to the next one.
     at = 1
@@ -53,9 +54,5 @@ def _unstuff(stuffed: bytes) -> "bytes | None":
     while at < size:
         plain[at] = 0
         at += stuffed[at]
-    packet = bytes(plain[1:-_CRC_SIZE])
-    return packet if at == size and bytes(plain[-_CRC_SIZE:]) == _crc(packet) else None
-
-
-def _crc(packet: bytes) -> bytes:
-    return crc32(packet).to_bytes(_CRC_SIZE, "little")
+    checked = bytes(plain)[1:]
+    return checked[:-_CRC_SIZE] if at == size and crc32(checked) == _RESIDUE else None
