@@ -5,7 +5,8 @@ import sqlite3
 from bisect import bisect_left
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from operator import attrgetter
 from pathlib import Path
 
 from radhost.errors import UserError
@@ -58,7 +59,7 @@ _TO_VERSION_2 = (
 _TRACKS = "CREATE TABLE IF NOT EXISTS tracks (id INTEGER PRIMARY KEY, unfinished TEXT)"
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Arrival:
     port: str
     arrived: float  # Steady time, as is `probed`.
@@ -71,7 +72,10 @@ class Arrival:
     keyed: bool | None = None  # True if it came under the node's own key.
 
 
-@dataclass(frozen=True)
+_arrival_row = attrgetter(*(field.name for field in fields(Arrival)))
+
+
+@dataclass(slots=True)
 class StoredFrame:
     id: int
     run: int
@@ -129,7 +133,9 @@ class Store:
         with self._explained(), self._db:
             keyed = {(up.packet.node,) for arrival, up in batch if up and arrival.keyed}
             self._db.executemany("INSERT OR IGNORE INTO keyed_nodes VALUES (?)", keyed)
-            return [self._insert(arrival, uplink) for arrival, uplink in batch]
+            ids = self._insert_frames([arrival for arrival, _ in batch])
+            new = self._insert_events(ids, [uplink for _, uplink in batch])
+            return [frame_id if frame_id in new else None for frame_id in ids]
 
     def keyed_nodes(self) -> set[int]:
         """Those that have ever been heard under their own key."""
@@ -195,25 +201,31 @@ class Store:
                 " WHERE id > ? AND id <= ? ORDER BY id",
                 (after, self.last_frame() if until is None else until),
             )
-            for frame_id, run, event, track, *arrival in rows:
-                yield StoredFrame(frame_id, run, Arrival(*arrival), event is not None, track)
+            for row in rows:
+                frame_id, run, event, track = row[:4]
+                yield StoredFrame(frame_id, run, Arrival(*row[4:]), event is not None, track)
 
-    def _insert(self, arrival: Arrival, uplink: Uplink | None) -> int | None:
-        frame_id = self._db.execute(
-            "INSERT INTO frames VALUES (NULL, :run, :port, :arrived, :utc_offset, :probed,"
-            " :packet, :sent_at, :rssi, :snr, :keyed)",
-            {"run": self._run, **vars(arrival)},
-        ).lastrowid
-        if uplink is None or not isinstance(uplink.message, Event):
-            return None
+    def _insert_frames(self, arrivals: list[Arrival]) -> range:
+        """Their ids follow each other, since no other writer can come between them."""
+        self._db.executemany(
+            f"INSERT INTO frames VALUES (NULL, {self._run or 'NULL'}, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            map(_arrival_row, arrivals),
+        )
+        end = self.last_frame() + 1
+        return range(end - len(arrivals), end)
+
+    def _insert_events(self, ids: range, uplinks: list[Uplink | None]) -> set[int]:
+        """Returns the frames of those that are new."""
         # With its time in the key, neither a wrapped sequence number nor a reused boot number
         # can make a new event look like an old one.
-        packet, event = uplink.packet, uplink.message
-        added = self._db.execute(
-            "INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?, ?, NULL)",
-            (frame_id, packet.node, packet.boot, event.seq, packet.kind, event.enter),
-        ).rowcount
-        return frame_id if added else None
+        rows = [
+            (frame_id, up.packet.node, up.packet.boot, event.seq, up.packet.kind, event.enter)
+            for frame_id, up in zip(ids, uplinks, strict=True)
+            if up and isinstance(event := up.message, Event)
+        ]
+        self._db.executemany("INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?, ?, NULL)", rows)
+        added = self._db.execute("SELECT frame FROM events WHERE frame >= ?", (ids.start,))
+        return {frame_id for (frame_id,) in added}
 
     def _prepare(self, writable: bool) -> None:
         def value(query: str) -> int:

@@ -1,20 +1,34 @@
-"""The host's end of the protocol: packets to values, and acknowledgements back."""
+"""The host's end of the protocol: packets to values, and acknowledgements back.
 
+`radproto` reads a field at a time, to spare a node's heap. The host reads a whole header or body
+at once, by a layout that it derives from the same fields.
+"""
+
+import struct
+from bisect import bisect_right
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import accumulate
 
 from radhost.fusion.model import Pass
 from radhost.plausible import ends_after_it_was_sent
 from radhost.watches import USUAL_INTERVAL_S, Report
 from radproto import messages
-from radproto.fields import ProtocolError
+from radproto.fields import ProtocolError, Unsigned
 from radproto.framing import frame
-from radproto.packet import EVERY_NODE, TICK_US, Packet
+from radproto.packet import EVERY_NODE, TICK_US, VERSION, Packet
 
 _ACK_SPAN = 16
+_HEADER = struct.Struct("<BHHIB")  # A time has five bytes.
+_STRUCT_CODES = {1: "B", 2: "H", 4: "I"}
+_FROM_NODES = {
+    cls.KIND: cls
+    for cls in (messages.Enter, messages.Exit, messages.Progress, messages.Status, messages.Reply)
+}
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Uplink:
     packet: Packet
     message: messages.Message | None  # None for a kind from a later revision.
@@ -22,17 +36,75 @@ class Uplink:
 
 def uplink(data: bytes) -> Uplink | None:
     """None for a packet of the host's own that the line echoed. Raises ProtocolError."""
-    packet = Packet.unpack(data)
+    packet = unpack(data)
     if packet.kind >= messages.FIRST_HOST_KIND or packet.node == EVERY_NODE:
         return None
-    message = messages.parse(packet.kind, packet.body)
+    message = parse(packet.kind, packet.body)
     if isinstance(message, messages.Event) and ends_after_it_was_sent(packet, message):
         raise ProtocolError("no node can tell of what is still to come")
     return Uplink(packet, message)
 
 
+def unpack(data: bytes) -> Packet:
+    """What `Packet.unpack` gives."""
+    if len(data) < _HEADER.size or data[0] >> 5 != VERSION:
+        return Packet.unpack(data)
+    first, node, boot, low, high = _HEADER.unpack_from(data)
+    return Packet(first & 0x1F, node, boot, high << 32 | low, data[_HEADER.size :])
+
+
+def pack(packet: Packet) -> bytes:
+    """What `Packet.pack` gives, for one that it would take."""
+    high, low = divmod(packet.sent, 1 << 32)
+    first = VERSION << 5 | packet.kind
+    return _HEADER.pack(first, packet.node, packet.boot, low, high) + packet.body
+
+
+def parse(kind: int, body: bytes) -> messages.Message | None:
+    """What `messages.parse` gives."""
+    layout = _layout(kind, len(body))
+    return messages.parse(kind, body) if layout is None else layout.read(body)
+
+
+class _Layout:
+    """These first fields of a message. Those for which `struct` has no code read themselves."""
+
+    def __init__(self, cls: type[messages.Message], fields: list[tuple[str, Unsigned]]) -> None:
+        self._cls = cls
+        self._names: list[str] = []
+        self._others: list[tuple[str, Unsigned, int]] = []
+        form = "<"
+        for name, field in fields:
+            if type(field) is Unsigned and field.size in _STRUCT_CODES:
+                self._names.append(name)
+                form += _STRUCT_CODES[field.size]
+            else:
+                self._others.append((name, field, struct.calcsize(form)))
+                form += "x" * field.size
+        self._struct = struct.Struct(form)
+
+    def read(self, body: bytes) -> messages.Message:
+        message = object.__new__(self._cls)
+        values = dict(zip(self._names, self._struct.unpack_from(body), strict=True))
+        for name, field, at in self._others:
+            values[name] = field.unpack(body, at)
+        message.__dict__ = values
+        return message
+
+
+@lru_cache(maxsize=64)
+def _layout(kind: int, size: int) -> _Layout | None:
+    """None unless a body of this size is a message of fixed fields."""
+    cls = _FROM_NODES.get(kind)
+    if cls is None:
+        return None
+    fields = [*cls.FIELDS, *cls.APPENDED]
+    whole = bisect_right(list(accumulate(field.size for _, field in fields)), size)
+    return _Layout(cls, fields[:whole]) if whole >= len(cls.FIELDS) else None
+
+
 def downlink(node: int, boot: int, message: messages.Message) -> bytes:
-    return frame(Packet(message.KIND, node, boot, 0, message.pack()).pack())
+    return frame(pack(Packet(message.KIND, node, boot, 0, message.pack())))
 
 
 def acknowledgements(received: Iterable[Uplink]) -> bytes:
@@ -85,8 +157,8 @@ def to_report(packet: Packet, status: messages.Status, t: float) -> Report:
         uptime=packet.sent * TICK_US / 1e6,
         interval=status.interval_s or USUAL_INTERVAL_S,
         threshold=status.threshold if is_ready else None,
-        window=status.window_ms / 1000,
-        hold=status.hold_ms / 1000,
+        window=_thousandths(status.window_ms),
+        hold=_thousandths(status.hold_ms),
         background=per_second(status.background_mcps),
         rate=per_second(status.rate_mcps),
         had_gap=bool(status.faults & messages.NO_DATA),
@@ -101,4 +173,10 @@ def to_report(packet: Packet, status: messages.Status, t: float) -> Report:
 
 
 def per_second(milli: int) -> float | None:
-    return None if milli == messages.UNKNOWN_RATE else milli / 1000
+    return None if milli == messages.UNKNOWN_RATE else _thousandths(milli)
+
+
+@lru_cache(maxsize=4096)
+def _thousandths(count: int) -> float:
+    """A node's hundreds of watches hold the same few values, and so can share them."""
+    return count / 1000
