@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Container
 from dataclasses import dataclass
+from functools import lru_cache
 
 from radhost.records import Record, fault_record, seconds, unlisted_record
 from radhost.watches import MISSED_ON_RADIO, MISSED_STATUSES, USUAL_INTERVAL_S
@@ -33,7 +34,7 @@ _RESET_DETAILS = {
 }
 
 
-@dataclass
+@dataclass(slots=True)
 class NodeHealth:
     """One boot of one node. `now` is steady time, and `utc` the same instant for a record."""
 
@@ -68,12 +69,12 @@ class NodeHealth:
             self._last_exit_ticks = enter_ticks
             self.inside_since = None
 
-    def check(self, now: float, utc: float) -> list[Record]:
+    def check(self, now: float, utc: float) -> Record | None:
         quiet_s = now - self.heard_at
         if self.silent or quiet_s < self._missed_statuses * self._interval_s:
-            return []
+            return None
         self.silent, self.inside_since = True, None
-        return [fault_record(self.node, utc, "silent", f"not heard for {quiet_s:.0f} s")]
+        return fault_record(self.node, utc, "silent", f"not heard for {quiet_s:.0f} s")
 
     def report(
         self, status: messages.Status, utc: float, uptime: float, clock_error: float
@@ -94,7 +95,7 @@ class NodeHealth:
             "t": seconds(utc),
             "boot": self.boot,
             "uptime": round(uptime, 1),
-            "firmware": ".".join(str(part) for part in status.firmware.to_bytes(3, "big")),
+            "firmware": _version(status.firmware),
             "inside": bool(status.state & messages.INSIDE),
             "adaptive": bool(status.state & messages.ADAPTIVE),
             "testing": is_testing,
@@ -115,13 +116,11 @@ class NodeHealth:
             "reset": reset,
             "lockout": None if status.lockout_us is None else status.lockout_us / 1e6,
             "rejected": status.rejected,
-            "clock_error": round(clock_error, 6),
+            "clock_error": seconds(clock_error),
         }
         # Counters outlast a status that was lost, where a fault bit does not.
-        faults = [
-            (name, _detail(name, is_testing))
-            for name in _fault_names(status.faults & ~self._faults & ~messages.OVERRUN)
-        ]
+        begun = _fault_names(status.faults & ~self._faults & ~messages.OVERRUN)
+        faults = [(name, _detail(name, is_testing)) for name in begun]
         if status.lost_pulses > self._lost_pulses:
             faults.append(("overrun", f"{status.lost_pulses} pulses lost since it started"))
         if lost_events > self._lost_events:
@@ -130,7 +129,7 @@ class NodeHealth:
             faults.append((reset, _RESET_DETAILS[reset].format(uptime)))
         self._faults, self._lost_pulses = status.faults, status.lost_pulses
         self._lost_events, self._reset = lost_events, reset
-        return [record, *(fault_record(self.node, utc, *fault) for fault in faults)]
+        return [record] + [fault_record(self.node, utc, *fault) for fault in faults]
 
 
 class Roster:
@@ -168,7 +167,12 @@ class Roster:
         return health, []
 
     def check(self, now: float, utc: float) -> list[Record]:
-        return [record for node in self._current.values() for record in node.check(now, utc)]
+        return [fault for node in self._current.values() if (fault := node.check(now, utc))]
+
+
+@lru_cache(maxsize=16)
+def _version(firmware: int) -> str:
+    return ".".join(str(part) for part in firmware.to_bytes(3, "big"))
 
 
 def _known(names: tuple[str, ...], code: int | None) -> str | None:
@@ -182,4 +186,6 @@ def _detail(fault: str, is_testing: bool) -> str:
 
 
 def _fault_names(bits: int) -> list[str]:
+    if not bits:
+        return []
     return [_FAULT_NAMES.get(1 << bit, f"bit_{bit}") for bit in range(16) if bits >> bit & 1]

@@ -5,11 +5,11 @@ import random
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 from weakref import WeakSet
 
 from radhost import records, wire
 from radhost.clock.boots import TICK_S, BootClock, Boots, unwrap
+from radhost.clock.waiting import FIRST_REPLY_S, Waiting
 from radhost.fitter import Asker, Fitter
 from radhost.guard import Guard
 from radhost.health import NodeHealth, Roster
@@ -25,7 +25,7 @@ from radproto import messages
 from radproto.packet import Packet
 
 _USUAL_TURN_S = 0.1
-_FIRST_REPLY_S = 0.5  # After this, take the link to be one-way.
+_STATUS_FIT_S = 150.0  # A status is timed by a fit of up to this age. An event has its own.
 
 
 Batch = Sequence[tuple[Arrival, wire.Uplink | None]]
@@ -38,7 +38,7 @@ class Chunk:
     data: bytes
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class _News:
     """A status, or an event that was not seen before."""
 
@@ -68,7 +68,7 @@ class Station:
         self._store = store
         self._rng = rng
         self._boots = Boots()
-        self._news: list[_News] = []
+        self._news = Waiting[_News]()
         self._introduced = WeakSet[BootClock]()
         self._roster = Roster(store.count_events, None if site is None else site.nodes)
         run = store.begin_run(now)
@@ -95,9 +95,10 @@ class Station:
         by_port: defaultdict[str, list[Frame]] = defaultdict(list)
         batch: list[tuple[Arrival, wire.Uplink | None]] = []
         for chunk in chunks:
-            frames = self.ports[chunk.port].feed(chunk.data, chunk.arrived, utc_offset)
-            by_port[chunk.port] += frames
-            batch += [(frame.arrival, frame.heard) for frame in frames]
+            fed = by_port[chunk.port]
+            for frame in self.ports[chunk.port].feed(chunk.data, chunk.arrived, utc_offset):
+                fed.append(frame)
+                batch.append((frame.arrival, frame.heard))
         out, unintroduced = self._take(batch, now, utc_offset) if batch else ([], [])
         for port, frames in by_port.items():
             self.ports[port].acknowledge(frames, now)
@@ -142,7 +143,9 @@ class Station:
                 if self._owes_status(clock, arrival, heard):
                     unintroduced.append((arrival.port, heard.packet))
                 if new_ids[i] is not None or isinstance(heard.message, messages.Status):
-                    self._news.append(_News(arrival, heard, health[i], clock, clock.latest))
+                    self._news.add(clock, _News(arrival, heard, health[i], clock, clock.latest))
+                elif arrival.probed is not None:
+                    self._news.note_reply(clock)
         return out + self._tell(now, utc_offset), unintroduced
 
     def review(self, now: float, utc_offset: float) -> list[Record]:
@@ -183,51 +186,44 @@ class Station:
         if isinstance(heard.message, messages.Status):
             self._introduced.add(clock)
         # Only a reply shows that it runs: a board that is booting could take a frame for Ctrl-C.
-        is_settled = arrival.arrived > clock.first_heard + _FIRST_REPLY_S
-        if clock in self._introduced or arrival.probed is None or not is_settled:
+        if arrival.probed is None or clock in self._introduced:
+            return False
+        if arrival.arrived <= clock.first_heard + FIRST_REPLY_S:
             return False
         self._introduced.add(clock)
         return True
 
     def _tell(self, now: float, utc_offset: float) -> list[Record]:
-        """A node's first frames may have sat in a buffer for hours, which only a reply reveals."""
-        out: list[Record] = []
-        waiting, self._news = self._news, []
-        for news in waiting:
-            if news.clock.is_anchored or now > news.clock.first_heard + _FIRST_REPLY_S:
-                out += self._interpret(news, utc_offset)
-            else:
-                self._news.append(news)
-        return out
+        return [one for news in self._news.take(now) for one in self._interpret(news, utc_offset)]
 
     def _interpret(self, news: _News, shift: float) -> list[Record]:
         message, health, clock = news.heard.message, news.health, news.clock
         if isinstance(message, messages.Status):
-            sent = clock.to_host(news.sent)
-            status, *faults = health.report(
-                message, sent.time + shift, news.sent * TICK_S, sent.error
-            )
-            return [status | _link_fields(news.arrival), *faults]
+            sent = clock.roughly(news.sent, _STATUS_FIT_S)
+            out = health.report(message, sent.time + shift, news.sent * TICK_S, sent.error)
+            out[0] |= _link_fields(news.arrival)
+            return out
         assert isinstance(message, messages.Event)
         health.events += 1
         ticks = unwrap(message.enter, news.sent)
-        to_host = cache(clock.to_host)  # Each call is a fit, and the enter is asked for twice.
-        enter = to_host(ticks)
+        enter = clock.to_host(ticks)
         if not isinstance(message, messages.Summary):
             health.entered(ticks, enter.time)
             record = records.enter_record(health.node, enter.time + shift)
         else:
-            one = wire.to_pass(
-                health.node, message, ticks, lambda t: to_host(t).time, health.threshold
-            )
+
+            def to_time(t: int) -> float:
+                return enter.time if t == ticks else clock.to_host(t).time
+
+            one = wire.to_pass(health.node, message, ticks, to_time, health.threshold)
             if isinstance(message, messages.Exit):
                 health.exited(ticks)
                 record = records.pass_record(one, shift)
             else:
                 health.entered(ticks, enter.time)
                 record = records.pass_record(one, shift, "progress")
-        names = {"boot": health.boot, "seq": message.seq, "clock_error": round(enter.error, 6)}
-        return [record | names | _link_fields(news.arrival)]
+        record.update(boot=health.boot, seq=message.seq, clock_error=records.seconds(enter.error))
+        return [record | _link_fields(news.arrival)]
 
 
 def _link_fields(arrival: Arrival) -> Record:

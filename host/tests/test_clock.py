@@ -1,3 +1,4 @@
+import copy
 import random
 import time
 
@@ -96,3 +97,25 @@ def test_replies_never_take_more_than_a_quarter_of_the_line():
         prober.new_clock(node, 0)
     prober.probe(0)
     assert prober.due_at() == pytest.approx(4 * 10 * 24 / 960)
+
+
+def test_a_time_does_not_depend_on_what_was_asked_before():
+    busy, idle = ClockFit(), ClockFit()
+    for start in range(0, 900, 100):
+        for fit in (busy, idle):
+            exchange(fit, range(start, start + 100, 2))
+        for t in (start + 90, start - 400, start):
+            busy.roughly(t, 150)
+            assert busy.to_host(t) == copy.deepcopy(idle).to_host(t)
+
+
+@pytest.mark.parametrize("probed", [None, UNIX + 0.999], ids=["one way", "a reply"])
+def test_a_rough_time_is_not_from_a_fit_to_frames_that_prove_to_have_been_buffered(probed):
+    fit = ClockFit()
+    for t in (-0.3, -0.2, -0.1, 0):
+        fit.sent(t, UNIX + 0.9)
+    assert fit.roughly(0, 150).time == pytest.approx(UNIX + 0.9, abs=0.01)
+    fit.sent(1, UNIX + 1.001)
+    if probed:
+        fit.heard(1, probed)
+    assert fit.roughly(0, 150).time == pytest.approx(UNIX, abs=0.01)

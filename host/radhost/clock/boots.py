@@ -1,5 +1,7 @@
 """A clock for each node and boot, fed from whatever that node sends."""
 
+from collections import defaultdict
+
 from radhost.clock.fit import ClockFit, Mapped
 from radhost.clock.stamped import StampedFit
 from radproto.messages import Message, Reply
@@ -20,13 +22,18 @@ class BootClock:
     def to_host(self, ticks: int) -> Mapped:
         return self.fit.to_host(ticks * TICK_S)
 
-    def has_jumped(
-        self, sent: int, arrived: float, probed: float | None, sent_at: float | None
-    ) -> bool:
-        node_time = unwrap(sent, self.latest) * TICK_S
+    def roughly(self, ticks: int, reach_s: float) -> Mapped:
+        """Cheaper, as a fit within reach will do. It thus depends on what was asked before."""
         if isinstance(self.fit, StampedFit):
-            return sent_at is not None and self.fit.has_jumped(node_time, sent_at)
-        return self.fit.has_jumped(node_time, arrived, probed)
+            return self.to_host(ticks)
+        return self.fit.roughly(ticks * TICK_S, reach_s)
+
+    def has_jumped(
+        self, ticks: int, arrived: float, probed: float | None, sent_at: float | None
+    ) -> bool:
+        if isinstance(self.fit, StampedFit):
+            return sent_at is not None and self.fit.has_jumped(ticks * TICK_S, sent_at)
+        return self.fit.has_jumped(ticks * TICK_S, arrived, probed)
 
 
 def unwrap(ticks: int, near: int) -> int:
@@ -36,7 +43,7 @@ def unwrap(ticks: int, near: int) -> int:
 
 class Boots:
     def __init__(self) -> None:
-        self._clocks: dict[int, dict[int, BootClock]] = {}
+        self._clocks: defaultdict[int, dict[int, BootClock]] = defaultdict(dict)
 
     def observe(
         self,
@@ -47,19 +54,21 @@ class Boots:
         sent_at: float | None = None,
     ) -> BootClock:
         """`probed` is when the probe left, if this is its reply. `sent_at` is the link's word."""
-        clocks = self._clocks.setdefault(packet.node, {})
+        clocks = self._clocks[packet.node]
         clock = clocks.get(packet.boot)
-        if clock is None or clock.has_jumped(packet.sent, arrived, probed, sent_at):
+        ticks = packet.sent if clock is None else unwrap(packet.sent, clock.latest)
+        if clock is None or clock.has_jumped(ticks, arrived, probed, sent_at):
             clock = clocks[packet.boot] = BootClock(packet.sent, arrived, sent_at is not None)
             if len(clocks) > _BOOTS_KEPT:
                 del clocks[next(iter(clocks))]
-        clock.latest = unwrap(packet.sent, clock.latest)
+        else:
+            clock.latest = ticks
         node_time, latest = clock.latest * TICK_S, arrived if sent_at is None else sent_at
         if isinstance(clock.fit, StampedFit):
             clock.fit.sent(node_time, latest, arrived)
             return clock
         clock.fit.sent(node_time, latest)
-        if isinstance(message, Reply) and probed is not None:
+        if probed is not None and isinstance(message, Reply):
             clock.fit.heard((clock.latest - message.held) * TICK_S, probed)
             clock.is_anchored = True
         return clock

@@ -5,9 +5,11 @@ every frame caps the offset (host time less node time) from above, and every rep
 below. Delay only loosens a bound: the tightest ones matter, and averages would mislead.
 """
 
+import math
 from array import array
 from bisect import bisect_left
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +26,7 @@ _JUMP_S = 0.05
 _BUFFERED_S = 0.1
 
 
-@dataclass(frozen=True)
-class Mapped:
+class Mapped(NamedTuple):
     time: float
     error: float  # A standard error. One way, a delay that never varies is not in it.
 
@@ -33,26 +34,37 @@ class Mapped:
 class _Bounds:
     """Bounds from one side, in order of node time, signed so that smaller is tighter."""
 
+    __slots__ = "times", "values"
+
     def __init__(self) -> None:
         self.times = array("d")
         self.values = array("d")
 
-    def add(self, node_time: float, value: float) -> None:
-        # Frames that sat in a buffer would swamp the estimate of the ordinary delay.
-        while self.times and self.values[-1] - value > _BUFFERED_S + _MOST_SKEW * abs(
-            node_time - self.times[-1]
-        ):
-            del self.times[-1], self.values[-1]
-        at = bisect_left(self.times, node_time)
-        self.times.insert(at, node_time)
-        self.values.insert(at, value)
-        stale = bisect_left(self.times, node_time - _MEMORY_S) - _FEWEST_BOUNDS
-        if stale > 0:
-            del self.times[:stale], self.values[:stale]
+    def add(self, node_time: float, value: float) -> bool:
+        """Returns whether it showed that the latest ones had sat in a buffer."""
+        times, values = self.times, self.values
+        were_buffered = False
+        # They would swamp the estimate of the ordinary delay.
+        while times and values[-1] - value > _BUFFERED_S + _MOST_SKEW * abs(node_time - times[-1]):
+            del times[-1], values[-1]
+            were_buffered = True
+        if times and node_time <= times[-1]:
+            at = bisect_left(times, node_time)
+            times.insert(at, node_time)
+            values.insert(at, value)
+        else:
+            times.append(node_time)
+            values.append(value)
+        if len(times) > _FEWEST_BOUNDS and times[_FEWEST_BOUNDS] < node_time - _MEMORY_S:
+            stale = bisect_left(times, node_time - _MEMORY_S) - _FEWEST_BOUNDS
+            del times[:stale], values[:stale]
+        return were_buffered
 
-    def around(self, node_time: float) -> tuple[Floats, Floats]:
-        """The bounds that speak for this time, with their times counted from it."""
+    def around(self, node_time: float) -> slice:
+        """The bounds that speak for this time."""
         times = self.times
+        if len(times) <= _FEWEST_BOUNDS:
+            return slice(0, len(times))
         first = min(max(node_time - _SPAN_S / 2, times[0]), times[-1] - _SPAN_S)
         low, high = bisect_left(times, first), bisect_left(times, first + _SPAN_S + 1e-3)
         if low == high:  # In an outage: bridge it, with a whole span from either side.
@@ -60,28 +72,58 @@ class _Bounds:
                 bisect_left(times, times[low - 1] - _SPAN_S),
                 bisect_left(times, times[high] + _SPAN_S),
             )
-        while high - low < min(_FEWEST_BOUNDS, len(times)):
-            low, high = max(low - 1, 0), min(high + 1, len(times))
-        return np.array(times[low:high]) - node_time, np.array(self.values[low:high])
+        while (wanted := _FEWEST_BOUNDS - (high - low)) > 0:
+            each_way = (wanted + 1) // 2
+            low, high = max(low - each_way, 0), min(high + each_way, len(times))
+        return slice(low, high)
 
     def contradicts(self, node_time: float, opposite: float) -> bool:
         """Whether a bound from the other side lies beyond the latest from this one."""
-        return any(
-            opposite + value < -_JUMP_S - _MOST_SKEW * abs(node_time - time)
-            for time, value in zip(self.times[-4:], self.values[-4:], strict=True)
-        )
+        at = len(self.times)
+        for value in self.values[:-5:-1]:
+            at -= 1
+            overlap = -_JUMP_S - (opposite + value)
+            if overlap > 0 and overlap > _MOST_SKEW * abs(node_time - self.times[at]):
+                return True
+        return False
+
+
+@dataclass(slots=True)
+class _Line:
+    """The offset against node time, with its errors, as one set of bounds gives it."""
+
+    parts: tuple[slice, slice]  # Those bounds, above and below.
+    origin: float  # The node time of the last one above, at which these hold:
+    offset: float
+    skew: float
+    variance: float
+    covariance: float
+    skew_variance: float
+
+    def at(self, node_time: float) -> Mapped:
+        away = node_time - self.origin
+        variance = self.variance + away * (2 * self.covariance + away * self.skew_variance)
+        return Mapped(node_time + self.skew * away + self.offset, math.sqrt(variance))
 
 
 class ClockFit:
+    __slots__ = "_above", "_added", "_below", "_line"
+
     def __init__(self) -> None:
         self._above = _Bounds()
         self._below = _Bounds()
+        self._line: _Line | None = None  # The last fit,
+        self._added = 0  # and how many bounds have come since.
 
     def sent(self, node_time: float, arrived: float) -> None:
-        self._above.add(node_time, arrived - node_time)
+        self._added += 1
+        if self._above.add(node_time, arrived - node_time):
+            self._line = None
 
     def heard(self, node_time: float, probed: float) -> None:
-        self._below.add(node_time, node_time - probed)
+        self._added += 1
+        if self._below.add(node_time, node_time - probed) or len(self._below.times) == 1:
+            self._line = None
 
     def has_jumped(self, node_time: float, arrived: float, probed: float | None) -> bool:
         """Whether this exchange cannot have come from the clock that has been fitted."""
@@ -90,50 +132,83 @@ class ClockFit:
         )
 
     def to_host(self, node_time: float) -> Mapped:
-        """Needs at least one frame."""
-        sides = [_Side(*self._above.around(node_time), sign=1)]
+        """Needs at least one frame. Times for which the same bounds speak share one fit."""
+        parts = self._above.around(node_time), self._below.around(node_time)
+        if self._line is None or self._added or self._line.parts != parts:
+            self._line, self._added = self._fit(parts), 0
+        return self._line.at(node_time)
+
+    def roughly(self, node_time: float, reach_s: float) -> Mapped:
+        """By the last fit and with its error, while that is this near and has half the bounds."""
+        line = self._line
+        if line is not None and abs(node_time - line.origin) < reach_s:
+            above, below = line.parts
+            if self._added <= above.stop - above.start + below.stop - below.start:
+                return line.at(node_time)
+        return self.to_host(node_time)
+
+    def _fit(self, parts: tuple[slice, slice]) -> _Line:
+        last = parts[0].stop - 1
+        origin, base = self._above.times[last], self._above.values[last]
+        sides = [_Side(self._above, parts[0], origin, base, sign=1)]
         if self._below.times:
-            sides.append(_Side(*self._below.around(node_time), sign=-1))
+            sides.append(_Side(self._below, parts[1], origin, base, sign=-1))
 
         # The cost is convex in the skew, so a grid can close in on the part that has weight.
         low, high = -_MOST_SKEW, _MOST_SKEW
         while True:
-            skews = (low + high) / 2 + _GRID * (high - low) / 2
-            edges, costs = zip(*(side.evaluate(skews) for side in sides), strict=True)
-            cost = np.sum(costs, axis=0) + (skews / _SKEW_SIGMA) ** 2 / 2
-            likely = np.flatnonzero(cost < cost.min() + 8)
+            skews = (low + high) / 2 + _GRID * ((high - low) / 2)
+            edges = [side.edge(skews) for side in sides]
+            cost = skews * skews / (2 * _SKEW_SIGMA**2)
+            for side, edge in zip(sides, edges, strict=True):
+                cost += side.cost(skews, edge)
+            cost -= cost[cost.argmin()]
+            [likely] = (cost < 8).nonzero()
             if len(likely) >= len(_GRID) // 4 or high - low < 1e-10:
                 break
             low, high = skews[max(likely[0] - 1, 0)], skews[min(likely[-1] + 1, len(_GRID) - 1)]
 
-        # Halfway between the two edges, equal delays cancel. One way, the edge is all there is.
-        offsets: Floats = np.mean(edges, axis=0)
-        weights = np.exp(cost.min() - cost)
+        weights = np.exp(-cost)
         weights /= weights.sum()
-        offset = float(offsets[0] + weights @ (offsets - offsets[0]))
-        variance = weights @ (offsets - offset) ** 2 + np.mean([s.variance for s in sides])
-        if len(edges) == 2:
-            # The least round trip may lie wholly in either direction, or anywhere between.
-            variance += (weights @ (edges[0] - edges[1])) ** 2 / 12
-        return Mapped(node_time + offset, float(np.sqrt(variance)))
+        # Halfway between the two edges, equal delays cancel. One way, the edge is all there is.
+        offsets = (edges[0] + edges[-1]) / 2
+        offset, skew = float(weights.dot(offsets)), float(weights.dot(skews))
+        offsets, skews = offsets - offset, skews - skew
+        variance = weights.dot(offsets**2) + sum(side.variance for side in sides) / len(sides)
+        # The least round trip may lie wholly in either direction, or anywhere between.
+        variance += weights.dot(edges[0] - edges[-1]) ** 2 / 12
+        spread = variance, weights.dot(offsets * skews), weights.dot(skews**2)
+        return _Line(parts, origin, base + offset, skew, *map(float, spread))
 
 
 class _Side:
     """Bounds as a straight edge plus delays that are exponential above an unknown least one."""
 
-    def __init__(self, times: Floats, values: Floats, sign: int) -> None:
-        self._base = float(values.min())
-        self._times, self._values, self._sign = sign * times, values - self._base, sign
+    def __init__(self, bounds: _Bounds, part: slice, origin: float, base: float, sign: int) -> None:
+        """Node times are counted from `origin`, and offsets from `base`."""
+        times = bounds.times[part]
+        self._sign, self._count = sign, len(times)
+        self._mean_time = sum(times) / self._count - origin
+        self._times = np.frombuffer(times) - origin
+        self._offsets = sign * np.frombuffer(bounds.values[part]) - base
         # The delay's scale, from neighbours, so that the skew is not in it.
-        steps = np.abs(np.diff(values))
-        typical = 3 * float(np.median(steps)) if len(steps) else 0.0
+        steps = abs(self._offsets[1:] - self._offsets[:-1])
+        typical = 3 * _median(steps) if len(steps) else 0.0
         # Until there are a few bounds, assume the delays of a USB serial adapter.
-        self._jitter = max(typical, _RESOLUTION_S, 0.016 / len(values) ** 2)
-        self.variance = (self._jitter / len(values)) ** 2 + _RESOLUTION_S**2
+        self._jitter = max(typical, _RESOLUTION_S, 0.016 / self._count**2)
+        self.variance = (self._jitter / self._count) ** 2 + _RESOLUTION_S**2
 
-    def evaluate(self, skews: Floats) -> tuple[Floats, Floats]:
-        """For each skew: the offset of the tightest edge, and the negative log likelihood."""
-        residuals = self._values - np.outer(skews, self._times)
-        edge = residuals.min(axis=1)
-        slack = (residuals - edge[:, None]).sum(axis=1)
-        return self._sign * (edge + self._base), slack / self._jitter
+    def edge(self, skews: Floats) -> Floats:
+        """For each skew, the offset of the line that touches the tightest bound."""
+        offsets = self._offsets - skews[:, None] * self._times
+        return offsets.min(axis=1) if self._sign > 0 else offsets.max(axis=1)
+
+    def cost(self, skews: Floats, edge: Floats) -> Floats:
+        """The negative log likelihood, less a constant: the sum of the delays, in jitters."""
+        return (edge + skews * self._mean_time) * (-self._sign * self._count / self._jitter)
+
+
+def _median(values: Floats) -> float:
+    """Several times as fast as numpy's, on so few."""
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
