@@ -50,12 +50,13 @@ class History:
         if arrival.sent_at is not None:
             t += arrival.sent_at - arrival.arrived
         self.watches.hear(up, t)
+        event = message if frame.is_new_event and isinstance(message, Event) else None
+        if event is None and not self.log.awaits_exit(packet.node):
+            return None
         report = self.watches.last_report(packet.node)
         shift = self.runs.shift(frame.run)
         heard = Heard(frame.id, arrival.arrived + shift, packet, message, clock, shift, report)
-        key = None
-        if isinstance(message, Event) and frame.is_new_event:
-            key = self.log.add(heard, message)
+        key = None if event is None else self.log.add(heard, event)
         self.log.hear(heard)
         return key
 

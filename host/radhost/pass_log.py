@@ -21,7 +21,7 @@ _PROGRESS_S = 10.0  # An open pass is reported this often, once it is this old.
 _USUAL_EXIT_LAG_S = 4.0  # A window and a hold.
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Heard:
     """A frame from a node, and what was known when it came."""
 
@@ -106,6 +106,10 @@ class PassLog:
         heapq.heappush(self._due, (heard.t + wait_s, heard.frame, entry))
         self.changed.add(entry.key)
         return entry.key
+
+    def awaits_exit(self, node: int) -> bool:
+        entry = self._newest.get(node)
+        return entry is not None and entry.inside_at is not None
 
     def hear(self, heard: Heard) -> None:
         """Any frame from a node that owes an exit shows that its pass has gone on."""

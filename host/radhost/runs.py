@@ -15,6 +15,7 @@ class Runs:
         self._shifts: dict[int, float] = {}
         self._steps: list[tuple[float, float]] = []  # A time, and the UTC offset from then.
         self._offset: float | None = None
+        self._reading: tuple[float, float] | None = None
 
     def shift(self, run: int) -> float:
         """What to add to a run's steady time, which starts at UTC and so holds earlier steps."""
@@ -29,10 +30,12 @@ class Runs:
         """Note the wall clock's reading. Returns the frame's time."""
         shift = self.shift(frame.run)
         t = frame.arrival.arrived + shift
-        offset = round(frame.arrival.utc_offset, _DIGITS) - shift
-        if offset != self._offset:
-            self._offset = offset
-            insort(self._steps, (t, offset))
+        reading = frame.arrival.utc_offset, shift
+        if reading != self._reading:  # The frames of one transaction share theirs.
+            self._reading, offset = reading, round(reading[0], _DIGITS) - shift
+            if offset != self._offset:
+                self._offset = offset
+                insort(self._steps, (t, offset))
         return t
 
     def utc_offset(self, t: float) -> float:

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
+from operator import attrgetter
 
 from radhost.fusion.model import Watch
 from radhost.watches import Report, Watcher, clipped, joined
@@ -11,6 +12,7 @@ from radproto.messages import Event, Status
 
 # The end of a watch casts doubt on a pass that is near it, so a look-up reaches a little further.
 _MARGIN_S = 2.0
+_START, _END = attrgetter("start"), attrgetter("end")
 
 
 class WatchLog:
@@ -45,24 +47,25 @@ class WatchLog:
         first, last = first - _MARGIN_S, last + _MARGIN_S
         found: list[Watch] = []
         for _, watcher in sorted(self._nodes.items()):
-            low = bisect_right(watcher.watches, first, key=lambda watch: watch.end)
-            high = bisect_left(watcher.watches, last, key=lambda watch: watch.start)
+            low = bisect_right(watcher.watches, first, key=_END)
+            high = bisect_left(watcher.watches, last, key=_START)
             watches = watcher.watches[low:high] + clipped(watcher.since_status(), first, last)
             found += clipped(joined(watches, any_background=True), first, last)
         return found
 
     def known_until(self, now: float) -> float:
         """A look-up that ends before this waits for no living node."""
-        living = [one for one in self._nodes.values() if one.last and now < one.last.silent_at]
-        return min((one.heard_at for one in living), default=math.inf) - _MARGIN_S
+        living = [one.heard_at for one in self._nodes.values() if now < one.silent_at]
+        return min(living, default=math.inf) - _MARGIN_S
 
     def take_changes(self) -> float:
         """A look-up that ends before this gives what it did at the last call."""
-        earliest = min((one.changed_from for one in self._nodes.values()), default=math.inf)
-        for watcher in self._nodes.values():
+        changed = [one for one in self._nodes.values() if one.changed_from < math.inf]
+        earliest = min((one.changed_from for one in changed), default=math.inf)
+        for watcher in changed:
             watcher.changed_from = math.inf
         return earliest - _MARGIN_S
 
     def forget(self, before: float) -> None:
         for watcher in self._nodes.values():
-            del watcher.watches[: bisect_left(watcher.watches, before, key=lambda watch: watch.end)]
+            del watcher.watches[: bisect_left(watcher.watches, before, key=_END)]

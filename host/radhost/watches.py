@@ -2,9 +2,8 @@
 
 import math
 from bisect import bisect_right, insort
-from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from radhost.fusion.model import Watch
 
@@ -20,7 +19,7 @@ _TOUCHING_S = 0.1
 _SAME_BACKGROUND = 0.1  # As a share.
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Report:
     """What one status says of a node's counting."""
 
@@ -48,10 +47,6 @@ class Report:
         return (MISSED_ON_RADIO if self.is_on_radio else MISSED_STATUSES) * self.interval
 
     @property
-    def silent_at(self) -> float:
-        return self.t + self.patience_s
-
-    @property
     def is_impaired(self) -> bool:
         """A node tells of these at once, so unlike a dead tube they take no earlier watch back."""
         return self.miscounts or self.is_testing
@@ -65,8 +60,9 @@ class Watcher:
         self.last: Report | None = None
         self.changed_from = math.inf  # The earliest time so affected. Its reader resets it.
         self.heard_at = -math.inf  # The last frame that bore out the last status.
+        self.silent_at = -math.inf  # By the last status.
         self._received: set[tuple[int, int]] = set()  # Boot and sequence number.
-        self._waiting: deque[tuple[Watch, set[tuple[int, int]]]] = deque(maxlen=_MOST_AWAITED)
+        self._waiting: list[tuple[Watch, set[tuple[int, int]]]] = []
         self._empty_since = math.inf
         self._missed_counts = 0.0
         self._was_down = False
@@ -74,7 +70,7 @@ class Watcher:
     def hear(self, boot: int, t: float) -> None:
         """Any frame shows that the node lives. Its next status has the last word on that time."""
         last = self.last
-        if last is not None and last.boot == boot and self.heard_at < t < last.silent_at:
+        if last is not None and last.boot == boot and self.heard_at < t < self.silent_at:
             self.heard_at = t
             self.changed_from = min(self.changed_from, last.t)
 
@@ -104,13 +100,14 @@ class Watcher:
         old = self.last
         if old is not None and old.boot == new.boot and 0 <= old.uptime - new.uptime < 1:
             return  # A copy, by another link.
-        self.last, self.heard_at = new, new.t
+        self.last, self.heard_at, self.silent_at = new, new.t, new.t + new.patience_s
         if old is not None:
             self.changed_from = min(self.changed_from, old.t)
         if old is not None and self._was_counting(old, new) and (watch := _between(old, new)):
             issued = range(old.issued, new.issued)
             if awaited := {(new.boot, n % _SEQUENCE) for n in issued} - self._received:
                 self._waiting.append((watch, awaited))
+                del self._waiting[:-_MOST_AWAITED]
             else:
                 self._add(watch)
         # Only events that overtook this status are still of use.
@@ -136,14 +133,16 @@ class Watcher:
     def _add(self, watch: Watch) -> None:
         self.changed_from = min(self.changed_from, watch.start)
         last = self.watches[-1] if self.watches else None
-        if last and last.background == watch.background and _carries_on(last, watch):
-            self.watches[-1] = _until(last, watch.end)
+        if last and last.background == watch.background and _carries_on(last, last.end, watch):
+            self.watches[-1] = _during(last, last.start, watch.end)
+        elif last is None or last.start <= watch.start:
+            self.watches.append(watch)
         else:
             insort(self.watches, watch, key=lambda watch: watch.start)
 
     def _retract(self, since: float) -> None:
         self.changed_from = min(self.changed_from, since)
-        self._waiting = deque((w for w in self._waiting if w[0].end <= since), _MOST_AWAITED)
+        self._waiting = [waiting for waiting in self._waiting if waiting[0].end <= since]
         at = bisect_right(self.watches, since, key=lambda watch: watch.end)
         self.watches[at:] = clipped(self.watches[at:], -math.inf, since)
 
@@ -169,9 +168,7 @@ def _between(old: Report, new: Report) -> Watch | None:
 
 def clipped(watches: Iterable[Watch], first: float, last: float) -> list[Watch]:
     return [
-        replace(watch, start=max(watch.start, first), end=min(watch.end, last))
-        if watch.start < first or watch.end > last
-        else watch
+        _during(watch, max(watch.start, first), min(watch.end, last))
         for watch in watches
         if watch.end > first and watch.start < last
     ]
@@ -179,24 +176,29 @@ def clipped(watches: Iterable[Watch], first: float, last: float) -> list[Watch]:
 
 def joined(watches: Iterable[Watch], *, any_background: bool = False) -> list[Watch]:
     """One node's watches, in order, as few. Each keeps the background with which it began."""
-    result: list[Watch] = []
+    firsts: list[Watch] = []
+    ends: list[float] = []
     for watch in watches:
-        last = result[-1] if result else None
-        if last and _carries_on(last, watch) and (any_background or _is_alike(last, watch)):
-            result[-1] = _until(last, watch.end)
+        is_same = firsts and (any_background or _is_alike(firsts[-1], watch))
+        if is_same and _carries_on(firsts[-1], ends[-1], watch):
+            ends[-1] = watch.end
         else:
-            result.append(watch)
-    return result
+            firsts.append(watch)
+            ends.append(watch.end)
+    return [_during(first, first.start, end) for first, end in zip(firsts, ends, strict=True)]
 
 
-def _until(old: Watch, end: float) -> Watch:
+def _during(old: Watch, start: float, end: float) -> Watch:
+    if start == old.start and end == old.end:
+        return old
     # Several times as fast as `replace`, and this is done for every status.
-    return Watch(old.node, old.start, end, old.threshold, old.background, old.window, old.hold)
+    return Watch(old.node, start, end, old.threshold, old.background, old.window, old.hold)
 
 
-def _carries_on(old: Watch, new: Watch) -> bool:
+def _carries_on(old: Watch, end: float, new: Watch) -> bool:
+    """Whether the new one continues the old, which has been drawn out to this end."""
     is_same = (old.threshold, old.window, old.hold) == (new.threshold, new.window, new.hold)
-    return is_same and abs(new.start - old.end) < _TOUCHING_S and new.end > old.end
+    return is_same and abs(new.start - end) < _TOUCHING_S and new.end > end
 
 
 def _is_alike(old: Watch, new: Watch) -> bool:
