@@ -148,7 +148,7 @@ class ClockFit:
         return self.to_host(node_time)
 
     def _fit(self, parts: tuple[slice, slice]) -> _Line:
-        last = parts[0].stop - 1
+        last: int = parts[0].stop - 1
         origin, base = self._above.times[last], self._above.values[last]
         sides = [_Side(self._above, parts[0], origin, base, sign=1)]
         if self._below.times:
