@@ -154,7 +154,7 @@ class _Board:
                     led.show(now, node.detector.window.inside, node.has_fault())
                 if control:
                     control.step(now)
-                    if control.wants_restart and control.has_answered(now):
+                    if control.may_restart(now):
                         return
                 if not node.is_testing:
                     time.sleep_ms(1)

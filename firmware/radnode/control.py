@@ -24,7 +24,7 @@ _ANSWER_US = 200_000
 
 class Control:
     def __init__(self, node: "Sensor", hardware: "Hardware") -> None:
-        self.wants_restart = False
+        self.wants_restart = self._may_discard = False
         self.trial: Trial | None = None
         self._node = node
         self._hardware = hardware
@@ -55,9 +55,19 @@ class Control:
             if since(now, self._asked_at) > _ABANDONED_US:
                 self._end_trial()
 
-    def has_answered(self, now: int) -> bool:
-        """Whether the last response has had time to leave."""
-        return since(now, self._asked_at) > _ANSWER_US and self._node.has_answered()
+    def may_restart(self, now: int) -> bool:
+        """Once the response has left. A pass that has begun meanwhile is first seen through."""
+        if not self.wants_restart or since(now, self._asked_at) <= _ANSWER_US:
+            return False
+        return self._node.has_answered() and (self._may_discard or not self._loss())
+
+    def _loss(self) -> "str | None":
+        """What a restart would lose."""
+        if self._node.detector.window.inside:
+            return "its open pass; wait for the exit"
+        if len(self._node.outbox):
+            return "events that no host has stored; run `radhost listen` first"
+        return None
 
     def _obey(self, verb: int, data: bytes) -> bytes:
         if self.wants_restart:
@@ -87,7 +97,7 @@ class Control:
     def _change(self, changes: dict[str, object]) -> None:
         self._end_trial()
         node = self._node
-        may_discard = changes.pop("discard_events", False)
+        self._may_discard = bool(changes.pop("discard_events", False))
         old, new = node.settings, node.settings.changed(changes)
         if old.is_keyed() != new.is_keyed() or (old.is_keyed() and old.node != new.node):
             raise SettingsError("that would change its key; use `radhost flash`")
@@ -95,12 +105,7 @@ class Control:
             raise SettingsError("a role is given by `radhost flash`")
         if _needs_restart(old, new):
             self._hardware.check(new)
-            loss = None
-            if node.detector.window.inside:
-                loss = "its open pass; wait for the exit"
-            elif len(node.outbox):
-                loss = "events that no host has stored; run `radhost listen` first"
-            if loss and not may_discard:
+            if (loss := self._loss()) and not self._may_discard:
                 raise SettingsError(
                     f"that needs a restart, which would lose {loss}, or give --discard-events"
                 )

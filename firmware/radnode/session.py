@@ -4,13 +4,18 @@ from radproto import datagram, messages
 from radproto.fields import ProtocolError
 
 _REMEMBERED = 16
+_OLDEST_ANCHOR_S = 600  # For a message. One that was held back must not be obeyed hours later.
+_MOST_REPEATS = 4
 
 
 class Sent:
     """An uplink that the host may still answer."""
 
-    def __init__(self, number: int, tag: bytes, contents: "list[tuple[int, bytes]]") -> None:
+    def __init__(
+        self, number: int, uptime_s: int, tag: bytes, contents: "list[tuple[int, bytes]]"
+    ) -> None:
         self.number = number
+        self.uptime_s = uptime_s
         self.tag = tag
         self.seqs = [body[0] | body[1] << 8 for kind, body in contents if _is_event(kind)]
         self.faults = 0  # Those that its receipt would show to have been told.
@@ -25,12 +30,14 @@ class Session:
         self._first = datagram.UPLINK | (datagram.KEYED if secret else 0)
         self._challenge = bytes(4)
         self._held_ms = 1000 * datagram.NEVER_HEARD
-        self._number = 0
+        self._number = self._repeats = self._uptime_s = self._into_second_ms = 0
         self._recent: list[Sent] = []
         self._obeyed: dict[int, tuple[int, bytes]] = {}  # By kind: the anchor's number, the tag.
 
     def pass_time(self, elapsed_ms: int) -> None:
         self._held_ms = min(self._held_ms + elapsed_ms, 1000 * datagram.NEVER_HEARD)
+        self._uptime_s += (self._into_second_ms + elapsed_ms) // 1000
+        self._into_second_ms = (self._into_second_ms + elapsed_ms) % 1000
 
     def seal(self, sent: int, contents: "list[tuple[int, bytes]]") -> "tuple[bytes, Sent]":
         self._number += 1
@@ -49,7 +56,7 @@ class Session:
         if len(recent) == _REMEMBERED:
             # A run of replies and statuses must not push out an event whose receipt is slow.
             del recent[next((i for i in range(_REMEMBERED // 2) if not recent[i].seqs), 0)]
-        recent.append(Sent(self._number, data[-datagram.TAG_SIZE :], contents))
+        recent.append(Sent(self._number, self._uptime_s, data[-datagram.TAG_SIZE :], contents))
         return data, recent[-1]
 
     def open(self, data: bytes) -> "tuple[list[Sent], list[messages.Message]]":
@@ -78,9 +85,14 @@ class Session:
         """Each must answer a later uplink than the last of its kind, so a recording cannot."""
         kind = order.message[0]
         number, tag = self._obeyed.get(kind, (0, b""))
-        # The last request, sent again, only has its response repeated.
-        if anchor.number <= number and (kind, order.tag) != (messages.Request.KIND, tag):
+        if self._uptime_s - anchor.uptime_s > _OLDEST_ANCHOR_S:
             return None
+        if kind == messages.Request.KIND and order.tag == tag and self._repeats < _MOST_REPEATS:
+            self._repeats += 1  # The last request, sent again, only has its response repeated.
+        elif anchor.number <= number:
+            return None
+        elif kind == messages.Request.KIND:
+            self._repeats = 0
         self._obeyed[kind] = anchor.number, order.tag
         try:
             return messages.parse(kind, order.message[1:])

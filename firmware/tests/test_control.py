@@ -150,6 +150,18 @@ def test_a_restart_does_not_lose_events_unasked():
     assert (load_settings().pin, load_settings().threshold) == (5, 1)
 
 
+def test_a_pass_that_begins_before_the_restart_is_seen_through():
+    bench = Controlled(threshold=1, answers=False)
+    assert bench.change(pin=5).code == requests.RESTARTING
+    bench.play([1000])
+    bench.wait(6)
+    assert not bench.control.may_restart(bench.clock())
+    bench.answers = True
+    bench.wait(10)
+    assert len(bench.passes()) == 1
+    assert bench.control.may_restart(bench.clock())
+
+
 @pytest.mark.parametrize("to", [(NODE + 1, BOOT), (NODE, BOOT + 1), (0, BOOT)])
 def test_a_request_for_another_node_or_boot_is_ignored(to):
     bench = Controlled(threshold=5)

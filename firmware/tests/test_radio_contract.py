@@ -141,7 +141,7 @@ def test_once_closed_it_is_off_the_air(kind):
     assert not b.radio.is_up
 
 
-@pytest.mark.parametrize("channel", [Channel(), Channel(sf=12), Channel("us915", sf=12)])
+@pytest.mark.parametrize("channel", [Channel(), Channel(sf=12), Channel("us915", sf=10)])
 def test_every_chip_hears_every_other(channel):
     site = Site(*[kind for kind in CHIPS if not kind.endswith("sx1277")], channel=channel)
     for sender in site.stations:

@@ -83,4 +83,7 @@ def _after_restart(
             return again
         if unanswered is not None:
             raise unanswered
-    raise UserError(f"node {node.node}: it saved the settings, but did not restart")
+    raise UserError(
+        f"node {node.node}: it saved the settings, but has not restarted; "
+        "if a pass began meanwhile, it will once a listener has stored that"
+    )

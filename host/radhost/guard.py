@@ -46,7 +46,7 @@ class _Latest:
     count: int
     port: str
     heard_at: float
-    offset: float  # The host's time less the node's, by the promptest of its uplinks.
+    offset: float  # The host's time less the node's.
 
 
 class Guard:
@@ -107,10 +107,11 @@ class Guard:
             ):
                 offset, drift = sent_at - sent * TICK_S, _MOST_SKEW * (sent - last.sent) * TICK_S
                 if abs(offset - last.offset) <= _LEEWAY_S + drift:
-                    offset = min(offset, last.offset + drift)
+                    # No faster than a crystal, or small steps could add up to any error.
+                    offset = min(max(offset, last.offset - drift), last.offset + drift)
                     boots[uplink.boot] = _Latest(sent, uplink.count, port, sent_at, offset)
                     return Ticket(uplink, key)
-            elif sent_at - last.heard_at < 2 * _LEEWAY_S:
+            elif sent_at - last.heard_at <= 2 * _leeway_s(uplink):
                 is_copy = port != last.port and (last.sent - sent) * TICK_S < _LEEWAY_S
                 return None if is_copy else "replayed"
             elif not self._is_fresh(uplink, sent_at):  # Else it is a wiped board's boot number.
@@ -144,4 +145,9 @@ class Guard:
         set_at = self._challenges.get(uplink.challenge)
         if set_at is None or uplink.held_s == datagram.NEVER_HEARD:
             return False
-        return abs(sent_at - set_at - uplink.held_s) <= _LEEWAY_S + _MOST_SKEW * uplink.held_s
+        return abs(sent_at - set_at - uplink.held_s) <= _leeway_s(uplink)
+
+
+def _leeway_s(uplink: datagram.Uplink) -> float:
+    is_proof = uplink.is_keyed and uplink.held_s != datagram.NEVER_HEARD
+    return _LEEWAY_S + _MOST_SKEW * uplink.held_s * is_proof

@@ -7,6 +7,7 @@ import pytest
 from host.tests.link_rig import EPOCH, KEYED, RadioRig, WireRig, rig_for
 from radhost.guard import Guard, Ticket
 from radhost.keys import Keyring
+from radhost.sim.air import Caught
 from radhost.sim.serial_world import PORT
 from radhost.station import Station
 from radhost.store import Store
@@ -307,3 +308,57 @@ def test_no_key_reaches_the_database_or_a_record(tmp_path):
     for secret in (bytes(range(32)), rig.keys.node_secret(1)):
         assert secret[:8] not in kept
         assert secret[:8].hex().encode() not in kept
+
+
+def test_a_gateway_cannot_walk_a_clock_back_by_small_steps():
+    guard = Guard(KEYS)
+    early = [(uplink(guard, sent=600_000 * (1 + n)), 60 * n - 14 * n) for n in range(3)]
+    assert [verdict(guard, *one) for one in early] == ["let in", "let in", "unproven"]
+
+
+def test_an_old_challenge_opens_no_window_for_a_frame_that_was_heard():
+    guard, held_s = Guard(KEYS), 65_000
+    data = uplink(guard, held_s=held_s)
+    verdicts = [verdict(guard, data, held_s + late) for late in range(-34, 80)]
+    assert verdicts[0] == "let in"
+    assert set(verdicts[1:]) == {"replayed"}
+
+
+def test_a_gateway_cannot_keep_a_frame_for_later():
+    rig = RadioRig("lora")
+    rig.boot([70.0])
+    rig.run(65)
+    rig.set_open(False, True)
+    rig.run(15)
+    rig.switch_off()
+    rig.run(100)
+    withheld, board = rig.recorded_up[-1], rig.world.gateways[PORT]
+    board.antenna.caught.append(Caught(withheld.data, withheld.end, -90, 5.0))
+    board.wake_soon()
+    rig.run(1)
+    assert (rig.of("pass"), refused(rig)["unproven"]) == ([], 1)
+
+
+def request_to(session, token=1):
+    data, _ = session.seal(100, [(EXIT.KIND, EXIT.pack())])
+    ticket = Ticket(datagram.Uplink(data), datagram.Key(KEYS.node_secret(1)))
+    return [
+        datagram.downlink(bytes(4), [ticket.order(m)])
+        for m in (messages.Request(token=token), None)
+    ]
+
+
+def test_a_request_is_answered_only_a_few_times_however_often_it_is_played():
+    session = Session(1, 1, KEYS.node_secret(1))
+    for token in (1, 2):
+        request, _ = request_to(session, token)
+        assert sum(len(session.open(request)[1]) for _ in range(50)) == 5
+
+
+def test_a_request_that_was_held_back_lapses_where_a_receipt_does_not():
+    session = Session(1, 1, KEYS.node_secret(1))
+    request, receipt = request_to(session)
+    for _ in range(1202):
+        session.pass_time(500)
+    assert session.open(request) == ([], [])
+    assert len(session.open(receipt)[0]) == 1

@@ -37,13 +37,13 @@ class Site:
         if link == "wire":
             self._virtual = VirtualNode(Settings(values), 1, NO_PULSES, 0, secret)
             self.node = self._virtual.node
+            self.node.reset = 1
             self.write = self._step_wired
         else:
             radio = RadioLink(link, channel_for(link, "eu868", sf, None, None))
             settings = Settings(values | radio.settings())
             self.node = NodeBoard(self.air, settings, 1, NO_PULSES, secret, rng).node
             self._add_host_end(radio, rng)
-        self.node.reset = 1
         self.node.answer = Control(self.node, Hardware()).answer
 
     def _add_host_end(self, radio, rng):

@@ -15,7 +15,7 @@ from radhost.sim.serial_world import PORT
 from radhost.station import Chunk
 from radhost.wire import downlink
 from radnode.session import Session
-from radnode.settings import SettingsError
+from radnode.settings import Settings, SettingsError
 from radproto import datagram, gateway, messages
 from radproto.framing import frame
 
@@ -245,3 +245,42 @@ def test_a_packet_from_an_ebyte_that_gives_no_rssi_is_not_lost():
     assert rig.station.receive([Chunk(PORT, EPOCH, frame(data))], 0)[1] == []
     rig.run(2)
     assert [one["node"] for one in rig.of("enter")] == [1]
+
+
+def test_after_a_busy_hour_a_new_listener_can_still_set_its_challenge():
+    rig = RadioRig("lora")
+    board = rig.world.gateways[PORT]
+    board.gateway.budget.spend(32_000_000)
+    rig.boot([*np.arange(20.0, 1000, 12), 1100.0])
+    rig.run(1010)
+    assert 32_300 < board.gateway.budget.used_ms < 32_500
+    rig.restart_listener()
+    rig.run(600)
+    assert rig.of("pass")[-1]["enter"] + 0.5 - EPOCH == pytest.approx(1100, abs=0.01)
+
+
+def test_the_hosts_account_follows_the_gateways_down_as_well_as_up():
+    rig = RadioRig("lora")
+    budget = rig.world.gateways[PORT].gateway.budget
+    for used_ms in (35_000, 1000):
+        budget.correct(used_ms)
+        rig.run(11)
+        assert rig.port.downlink().budget.used_ms == pytest.approx(used_ms, abs=50)
+
+
+def test_a_busy_node_answers_calls_and_calls_take_only_their_share():
+    rig = RadioRig("lora")
+    rig.boot(status_s=14400)
+    budget = rig.node().budget
+    budget.correct(16_000)
+    for _ in range(100):
+        rig.transmit(datagram.call(bytes(4), 1))
+    assert 0.19 * 36_000 < budget.used_ms - 16_000 <= 0.2 * 36_000 + 140  # And a regular one.
+
+
+@pytest.mark.parametrize(
+    "channel", [{"region": "eu868", "frequency_khz": 868_900}, {"region": "us915"}]
+)
+def test_a_channel_that_could_carry_no_status_is_refused_with_the_settings(channel):
+    with pytest.raises(SettingsError, match="lower sf"):
+        Settings({"node": 1, "radio": "sx1262", "sf": 12, **channel})

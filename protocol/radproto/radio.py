@@ -8,6 +8,9 @@ MOST_BYTES = 180  # What an AT modem carries, as 240 characters of base 64.
 PREAMBLE = 8
 CODING_RATE = 5  # Four bits in five.
 
+STATUS_BYTES = 78  # A datagram with a status.
+STATUS_SHARE = 80  # Of the allowance, in percent: a node that has used more sends none.
+
 _TURN_BYTES = 55  # A datagram with an exit and its enter.
 _SHORTEST_TURN_US = 40_000
 RECEIPT_TURNS = 8  # The host gathers receipts for up to this long.
@@ -106,6 +109,11 @@ class Budget:
     def spend(self, airtime_us: int) -> None:
         self._minutes_ms[self._minute] += _whole_ms(airtime_us)
         self.used_ms += _whole_ms(airtime_us)
+
+    def correct(self, used_ms: int) -> None:
+        """Take another's account of the last hour."""
+        self._minutes_ms = [0] * len(self._minutes_ms)
+        self._minutes_ms[self._minute] = self.used_ms = used_ms
 
     def _may_dwell(self, airtime_us: int) -> bool:
         return self._dwell_us is None or airtime_us <= self._dwell_us

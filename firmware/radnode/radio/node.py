@@ -6,13 +6,14 @@ docs/lora.md gives the rules.
 
 from radnode.radio.beat import Beat
 from radnode.radio.outbox import RadioOutbox
+from radnode.radio.settings import check_status_fits
 from radnode.sensor import Sensor
 from radnode.session import Sent, Session
-from radnode.settings import Settings, SettingsError
+from radnode.settings import Settings
 from radnode.stopwatch import Stopwatch
 from radnode.window import Window
 from radproto import datagram, messages
-from radproto.radio import RECEIPT_TURNS, Budget
+from radproto.radio import RECEIPT_TURNS, STATUS_BYTES, STATUS_SHARE, Budget
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,14 +28,14 @@ _QUICK_TRIES = 8  # Of an exit. From then on the wait doubles.
 _FIRST_PROGRESS_TURNS = 250
 _BATCH_BYTES = 110  # Four exits. A longer packet is too likely to be hit.
 
-_STATUS_BYTES = datagram.OVERHEAD + datagram.MESSAGE_OVERHEAD + 51
 _STATUS_PERMILLE = 1  # Of the time, unless `status_s` is set.
 _SHORTEST_USUAL_STATUS_MS = 60_000
 _FAULT_TRIES = 4
 
 # What each may raise the hour's use to, in percent of the allowance. The rest is kept for those
 # above it.
-_EXIT_SHARE, _ENTER_SHARE, _STATUS_SHARE, _REPEAT_SHARE, _EXTRA_STATUS_SHARE = 100, 90, 80, 50, 30
+_EXIT_SHARE, _ENTER_SHARE, _EXTRA_STATUS_SHARE, _REPEAT_SHARE = 100, 90, 70, 50
+_EXTRAS_OWN_SHARE = 20
 
 _NEVER_MS = 0x3FFFFFFF
 
@@ -58,8 +59,8 @@ class RadioNode(Sensor):
         self.radio = radio
         self._chance = chance
         self._most_bytes = self.budget.most_bytes(radio.most_bytes, radio.airtime_us)
-        if self._most_bytes < _STATUS_BYTES:
-            raise SettingsError("a status would be on the air for too long at once; lower sf")
+        check_status_fits(self.budget, radio.airtime_us(STATUS_BYTES))  # With a modem's additions.
+        self._extras = Budget(lora.channel())  # Anyone can call, so those statuses count apart.
         self.beat = Beat(radio, clock)
         self._turn_ms = self.beat.turn_ms
         self._status_ms = self._status_interval_ms(settings)
@@ -105,6 +106,7 @@ class RadioNode(Sensor):
 
     def _pass_time(self, elapsed_ms: int) -> None:
         self.budget.pass_time(elapsed_ms)
+        self._extras.pass_time(elapsed_ms)
         self._session.pass_time(elapsed_ms)
         self._events.pass_time(elapsed_ms)
         self._rest_ms = _less(self._rest_ms, elapsed_ms)
@@ -190,16 +192,14 @@ class RadioNode(Sensor):
         room = self._most_bytes - _size([(0, bytes(4))])
         response.data = response.data[:room]
         contents = [(response.KIND, response.pack())]
-        if self._may_send(_size(contents), _STATUS_SHARE):
+        if self._may_send(_size(contents), STATUS_SHARE):
             self._send(contents)
         self._response = None
 
     def _send_status(self) -> None:
         is_regular = not self._status_in_ms
         self._extra_status_in_ms = _NEVER_MS
-        may_send = self._may_send(
-            _STATUS_BYTES, _STATUS_SHARE if is_regular else _EXTRA_STATUS_SHARE
-        )
+        may_send = self._may_send(STATUS_BYTES, STATUS_SHARE) if is_regular else self._take_extra()
         if is_regular or may_send:
             self._status_in_ms = self._status_ms - self._within(self._status_ms // 4)
         if not may_send:
@@ -218,6 +218,14 @@ class RadioNode(Sensor):
         self._send([(status.KIND, status.pack())]).faults = status.faults
         self._status_wanted, self._has_told_status = False, True
 
+    def _take_extra(self) -> bool:
+        airtime_us = self.radio.airtime_us(STATUS_BYTES)
+        has_own_room = self._extras.allows(airtime_us, _EXTRAS_OWN_SHARE)
+        if not (has_own_room and self.budget.allows(airtime_us, _EXTRA_STATUS_SHARE)):
+            return False
+        self._extras.spend(airtime_us)
+        return True
+
     def _may_send(self, size: int, share: int) -> bool:
         return self.budget.allows(self.radio.airtime_us(size), share)
 
@@ -229,7 +237,7 @@ class RadioNode(Sensor):
         return sent
 
     def _status_interval_ms(self, settings: Settings) -> int:
-        airtime_ms = self.radio.airtime_us(_STATUS_BYTES) // 1000 + 1
+        airtime_ms = self.radio.airtime_us(STATUS_BYTES) // 1000 + 1
         # Whatever is asked for, statuses take no more than about a third of the allowance.
         shortest_ms = airtime_ms * (3 * 3_600_000 // self.budget.hourly_ms)
         return max(1000 * settings.status_s or usual_status_ms(self.radio.airtime_us), shortest_ms)
@@ -240,7 +248,7 @@ class RadioNode(Sensor):
 
 
 def usual_status_ms(airtime_us: "Callable[[int], int]") -> int:
-    return max(airtime_us(_STATUS_BYTES) // _STATUS_PERMILLE, _SHORTEST_USUAL_STATUS_MS)
+    return max(airtime_us(STATUS_BYTES) // _STATUS_PERMILLE, _SHORTEST_USUAL_STATUS_MS)
 
 
 def _less(countdown_ms: int, elapsed_ms: int) -> int:

@@ -1,7 +1,7 @@
 """The settings that exist only where there is a radio. docs/radios.md describes each."""
 
 from radnode.settings import Reader, SettingsError
-from radproto.radio import REGIONS, Channel
+from radproto.radio import REGIONS, STATUS_BYTES, STATUS_SHARE, Budget, Channel
 
 MODEMS = ("ebyte", "reyax")  # The others are chips on an SPI bus.
 SPI_PINS = ("sck_pin", "mosi_pin", "miso_pin", "cs_pin", "reset_pin", "irq_pin", "busy_pin")
@@ -29,6 +29,7 @@ class RadioSettings:
             )
         except ValueError as error:
             raise SettingsError(str(error))
+        check_status_fits(Budget(channel), channel.airtime_us(STATUS_BYTES))
         self.region = channel.region
         self.frequency_khz = channel.frequency_khz
         self.sf = channel.sf
@@ -57,6 +58,11 @@ class RadioSettings:
             self.tcxo_mv = read.whole("tcxo_mv", 1600, 3300) or (_HAT_TCXO_MV if is_hat else None)
         elif read.has("busy_pin") or read.has("tcxo_mv"):
             raise SettingsError(f"an {chip} has no busy_pin and no tcxo_mv")
+
+
+def check_status_fits(budget: Budget, airtime_us: int) -> None:
+    if not budget.allows(airtime_us, STATUS_SHARE):
+        raise SettingsError("a status would take longer than that channel allows; lower sf")
 
 
 def make_channel(

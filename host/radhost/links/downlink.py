@@ -13,7 +13,8 @@ _MOST_WAITING = 4096
 _MOST_URGENT = 16
 _STALE_S = 1800.0
 _SLOWEST = 12  # With the allowance all but spent, receipts are gathered this much longer.
-_REPEAT_SHARE, _MINOR_SHARE = 30, 60  # Of the allowance, in percent.
+# Of the allowance, in percent. The rest is for beacons, without which no new boot is believed.
+_REPEAT_SHARE, _MINOR_SHARE, _MAJOR_SHARE = 30, 60, 90
 _REPEAT_TURNS = 24
 # Anyone can provoke a beacon, so beacons have a fifth of the duty cycle, after a first few.
 _BEACON_SHARE = 0.2
@@ -79,7 +80,7 @@ class Downlink:
     def note_use(self, used_ms: int, now: float) -> None:
         """The transmitter's own account, which outlives a restart of the listener."""
         self._pass_time(now)
-        self.budget.spend(1000 * max(used_ms - self.budget.used_ms, 0))
+        self.budget.correct(used_ms)
 
     def due_at(self) -> float:
         due_at = -math.inf if self._urgent else min(self._receipts_at, self._beacon_at)
@@ -123,7 +124,7 @@ class Downlink:
         taken: list[_Receipt] = []
         self._receipts = {}
         for who, one in waiting:
-            if self._has_room(len(taken) + 1, 100 if one.is_major else _MINOR_SHARE):
+            if self._has_room(len(taken) + 1, _MAJOR_SHARE if one.is_major else _MINOR_SHARE):
                 taken.append(one)
             else:
                 self._receipts.setdefault(who, []).append(one)

@@ -15,6 +15,8 @@ from radproto import datagram, messages
 from radproto.fields import ProtocolError
 from radproto.packet import EVERY_NODE, VERSION
 
+_LONGEST_RELAY_S = 15.0
+
 
 @dataclass(slots=True)
 class Frame:
@@ -95,7 +97,8 @@ class Port(ABC):
         if node == EVERY_NODE:
             raise ProtocolError("no node has that id")
         self.frames += 1
-        sent_at = arrived if signal is None else signal.sent_at
+        # A gateway's word for how long it held a packet has no tag, so it counts only so far.
+        sent_at = arrived if signal is None else max(signal.sent_at, arrived - _LONGEST_RELAY_S)
         ticket = self._guard.admit(uplink, self.name, sent_at, signal is not None)
         if not isinstance(ticket, Ticket):
             if ticket is not None:

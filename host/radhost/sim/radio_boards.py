@@ -20,7 +20,7 @@ from radnode.radio.gateway import Gateway
 from radnode.radio.node import RadioNode
 from radnode.radio.settings import MODEMS
 from radnode.settings import Settings
-from radproto import datagram
+from radproto import datagram, messages
 from radproto.ebyte import Ebyte
 from radproto.radio import Channel
 from radproto.reyax import Reyax
@@ -123,6 +123,7 @@ class NodeBoard(_Board):
         self.node = RadioNode(
             settings, boot, self.clock, self._playback, self.radio, secret, self._chance
         )
+        self.node.reset = messages.RESETS.index("power")  # So that its status is a board's length.
 
     def _beat(self) -> Beat:
         return self.node.beat
