@@ -24,8 +24,10 @@ from radhost.wire import uplink
 from radproto.messages import Exit
 from radproto.packet import Packet
 
-PATIENCE_S = 30
-BOOTED = time.time() - 3600  # When the nodes that `hear` speaks for were started.
+PATIENCE_S = 60
+BOOTED = (
+    time.time() - 3600
+)  # When the nodes that `hear` speaks for were started; later boots, 100 s on.
 
 
 def tool(name):
@@ -192,7 +194,7 @@ def a_pass(seq, node=1):
 def stored(data, keyed=None):
     """As a radio would have brought it."""
     heard = uplink(data)
-    sent_at = BOOTED + heard.packet.sent / 1e4
+    sent_at = BOOTED + 100 * (heard.packet.boot - 1) + heard.packet.sent / 1e4
     return Arrival("radio", sent_at + 0.05, 0.0, None, data, sent_at, -90, 7.5, keyed), heard
 
 

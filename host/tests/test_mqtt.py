@@ -23,6 +23,7 @@ from host.tests.mqtt_rig import (
     wait_until,
 )
 from host.tests.station_rig import EPOCH, SCENE, Host
+from radhost import health
 from radhost.fitter import Answer, Ask, inline
 from radhost.mqtt import holding, sender
 from radhost.sim.emulate import pseudo_terminal
@@ -169,6 +170,18 @@ def test_two_gateways_count_once_though_one_is_late(broker, gateway, centre):
     assert [record["uptime"] for record in fusing.of("status")] == [0, 10, 20, 30, 40, 50]
     assert seqs(fusing) == [3]
     assert not fusing.of("fault")
+
+
+def test_a_late_gateways_copy_of_an_old_boot_is_no_twin(broker, gateway, centre, monkeypatch):
+    monkeypatch.setattr(health, "_STRAGGLER_S", 0)
+    broker.start()
+    north, south, fusing = gateway(), gateway("south"), centre()
+    heard = [status(0), a_pass(3), status(0, boot=2)]
+    north.hear(*heard)
+    fusing.wait_for("status", 2)
+    south.hear(*heard, status(10, boot=2))
+    fusing.wait_for("status", 3)
+    assert [record["fault"] for record in fusing.of("fault")] == ["reboot"]
 
 
 def test_a_listener_that_publishes_where_it_listens_makes_no_loop(tmp_path, broker, gateway, keep):

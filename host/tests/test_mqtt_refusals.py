@@ -130,16 +130,19 @@ def test_bad_messages_are_counted_and_told_seldom(broker, centre, keep):
         "from a newer radhost": [message(1) | {"v": 2}],
         "malformed": [
             *(message(1, sent=sent) for sent in (float("nan"), 1e300, "now")),
-            *(message(1, packet=packet) for packet in ("22", "2", "ff" * 30, None)),
+            *(message(1, packet=packet) for packet in ("2", "ff" * 301, None)),
             message(1) | {"frames": 3},
             message(1, rssi=1 << 70),
         ],
     }
-    for payload in [*(one for each in bad.values() for one in each), b" " * (2 << 20), message(1)]:
+    for payload in [*(one for each in bad.values() for one in each), b" " * (2 << 20)]:
+        stranger.send("radhost/x/pass/1", payload)
+    for payload in (message(1, packet="22"), message(2, packet="ff" * 30), message(3)):
         stranger.send("radhost/x/pass/1", payload)
     fusing.wait_for("pass")
     fusing.close()
-    told = fusing.of("fault", fault="bad_messages")
+    assert fusing.wait_for_words("not an event or a status: 2")
+    told = [one for one in fusing.of("fault") if "brought messages" in one["detail"]]
     assert len(told) <= 2
     assert ", ".join(f"{why}: {len(each)}" for why, each in bad.items()) in told[-1]["detail"]
     assert len(fusing.frames()) == 1

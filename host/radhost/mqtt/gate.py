@@ -1,5 +1,6 @@
 """Decides which frames from a broker are stored, and puts them on this listener's clock."""
 
+from collections import OrderedDict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -13,11 +14,11 @@ from radhost.mqtt.tally import Tally
 from radhost.records import Record
 from radhost.store import Arrival, Store
 from radproto.fields import ProtocolError
-from radproto.messages import Status
+from radproto.messages import Event, Status
 
 _AHEAD_S = 2.0
 _CLOCKS_DIFFER_S = 30.0
-_FRAMES_RECALLED = 20_000
+_FRAMES_RECALLED = _EVENTS_RECALLED = 20_000
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,14 @@ class Gate:
         self._broker = broker
         self._keyed = store.keyed_nodes()
         self._newest: dict[int, _Newest] = {}
+        self._events = OrderedDict[tuple[int, ...], None]()
         self._seen = 0
         self._rejects = Rejects(broker)
+        self._unreadable = Tally(
+            "bad_messages",
+            f"{broker} brought packets that were ignored",
+            "give every listener the same release",
+        )
         self._early = Tally(
             "clock_ahead",
             f"{broker} brought frames that are dated ahead of this machine's clock",
@@ -56,8 +63,10 @@ class Gate:
         self._catch_up()
         batch: list[tuple[Arrival, wire.Uplink]] = []
         for released in frames:
-            frame, heard = released.frame, wire.uplink(released.frame.packet)
-            assert heard is not None
+            frame, heard = released.frame, _read(released.frame.packet)
+            if heard is None:
+                self._unreadable.add("not an event or a status")
+                continue
             if reason := self._refuses(heard.packet.node, released, keys):
                 self._rejects.add(reason, heard.packet.node)
                 continue
@@ -72,7 +81,8 @@ class Gate:
         return batch
 
     def records(self, now: float, utc: float, is_last: bool = False) -> list[Record]:
-        return self._rejects.records(now, utc, is_last) + self._early.records(now, utc, is_last)
+        counts = self._rejects, self._unreadable, self._early
+        return [record for one in counts for record in one.records(now, utc, is_last)]
 
     def _refuses(self, node: int, released: Released, keys: Keyring | None) -> Reason | None:
         standing = None if keys is None else keys.nodes.get(node)
@@ -85,12 +95,17 @@ class Gate:
         return None if released.frame.keyed else "untagged"
 
     def _note(self, arrival: Arrival, heard: wire.Uplink) -> bool:
-        """False for a status that is no news, as a second gateway's copy or backlog is not."""
+        """False for what a second gateway brings so late that it would set a node's health back."""
         packet = heard.packet
         if arrival.keyed:
             self._keyed.add(packet.node)
-        if not isinstance(heard.message, Status):
-            return True
+        if isinstance(event := heard.message, Event):
+            name = packet.node, packet.boot, event.seq, packet.kind, event.enter
+            is_copy, self._events[name] = name in self._events, None
+            if len(self._events) > _EVENTS_RECALLED:
+                self._events.popitem(last=False)
+            newest = self._newest.get(packet.node)
+            return not is_copy or newest is None or newest.boot == packet.boot
         t = min(arrival.arrived, arrival.sent_at or arrival.arrived) + arrival.utc_offset
         old, new = self._newest.get(packet.node), _Newest(packet.boot, packet.sent, t)
         if old is not None and old.outdates(new):
@@ -104,10 +119,14 @@ class Gate:
         if last - self._seen > _FRAMES_RECALLED:
             self._seen, self._keyed = last - _FRAMES_RECALLED, self._store.keyed_nodes()
         for stored in self._store.frames(self._seen, last):
-            try:
-                heard = wire.uplink(stored.arrival.packet)
-            except ProtocolError:
-                continue
-            if heard is not None:
+            if (heard := _read(stored.arrival.packet)) is not None:
                 self._note(stored.arrival, heard)
         self._seen = last
+
+
+def _read(packet: bytes) -> wire.Uplink | None:
+    try:
+        heard = wire.uplink(packet)
+    except ProtocolError:
+        return None
+    return heard if heard and isinstance(heard.message, Event | Status) else None

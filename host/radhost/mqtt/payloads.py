@@ -6,11 +6,8 @@ import re
 from dataclasses import dataclass
 from typing import Any, Literal, cast
 
-from radhost import wire
 from radhost.keys import Keyring
 from radhost.records import Record
-from radproto.fields import ProtocolError
-from radproto.messages import Event, Status
 
 VERSION = 1
 LARGEST = 128 * 1024  # Of what a listener reads. A track may be larger.
@@ -110,7 +107,7 @@ def frames_in(record: Record) -> list[Record]:
 
 
 def read_frame(fields: Record) -> Frame:
-    frame = Frame(
+    return Frame(
         _text(fields, "stream", _STREAM),
         _number(fields, "n", 1, _LAST_NUMBER, int),
         bytes.fromhex(_text(fields, "packet", _PACKET)),
@@ -119,13 +116,6 @@ def read_frame(fields: Record) -> Frame:
         None if fields.get("rssi") is None else _number(fields, "rssi", -999, 999, int),
         None if fields.get("snr") is None else _number(fields, "snr", -999, 999, int, float),
     )
-    try:
-        heard = wire.uplink(frame.packet)
-    except ProtocolError:
-        heard = None
-    if heard is None or not isinstance(heard.message, Event | Status):
-        raise BadPayload("malformed")
-    return frame
 
 
 def read_state(fields: Record) -> State:
