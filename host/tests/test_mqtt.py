@@ -65,6 +65,9 @@ def test_records_are_plain_json_on_a_topic_each_and_the_past_is_left_out(tmp_pat
         published = onlooker.under(f"plant/7/north/{kind}/1")
         assert published
         for record, printed in zip(published, host.of(kind), strict=True):
+            if kind == "status":  # The printed one is timed by an earlier fit.
+                assert record["t"] == pytest.approx(printed["t"], abs=printed["clock_error"])
+                printed |= {"t": record["t"], "clock_error": record["clock_error"]}
             assert record == printed | {"v": 1, "listener": "north", "frame": record["frame"]}
     assert {message.qos for message in onlooker.messages} == {1}
     late = keep(Onlooker(broker))

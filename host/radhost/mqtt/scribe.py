@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from radhost import wire
 from radhost.clock.boots import TICK_S, BootClock, Boots, unwrap
+from radhost.clock.waiting import FIRST_REPLY_S
 from radhost.health import NodeHealth
 from radhost.records import Record, enter_record, pass_record, seconds
 from radhost.runs import Runs
@@ -12,7 +13,6 @@ from radhost.store import Store, StoredFrame
 from radproto.fields import ProtocolError
 from radproto.messages import Event, Exit, Status, Summary
 
-_FIRST_REPLY_S = 0.5  # After this, take the link to be one-way.
 _WARM_UP_S = 900.0  # After this many seconds of frames, clocks are as if all were read.
 _MOST_WARM_UP_FRAMES = 200_000
 _FRAMES_PER_READ = 1000
@@ -91,7 +91,7 @@ class Scribe:
         while self._waiting:
             clock = self._waiting[0].clock
             # Either way, since a run's steady time may begin before the last one's ended.
-            if not clock.is_anchored and abs(now - clock.first_heard) <= _FIRST_REPLY_S:
+            if not clock.is_anchored and abs(now - clock.first_heard) <= FIRST_REPLY_S:
                 break
             entries.append(self._entry(self._waiting.popleft()))
         return entries
