@@ -43,6 +43,7 @@ class NodeHealth:
     events: int  # Distinct events stored from this boot.
     first_heard: float
     heard_at: float
+    first_sent: float
     threshold: int = 0
     silent: bool = False
     has_twin: bool = False
@@ -144,19 +145,24 @@ class Roster:
         self._previous: dict[int, NodeHealth] = {}
 
     def heard(
-        self, node: int, boot: int, now: float, utc: float
+        self, node: int, boot: int, now: float, utc: float, sent_at: float | None = None
     ) -> tuple[NodeHealth, list[Record]]:
+        """`sent_at` is given where the link knows it, since a broker's frames can be hours old."""
+        sent_at = now if sent_at is None else sent_at
         current, previous = self._current.get(node), self._previous.get(node)
         if current is not None and current.boot == boot:
             current.heard_at, current.silent = now, False
             return current, []
         if current is not None and previous is not None and previous.boot == boot:
-            if current.has_twin or now - current.first_heard < _STRAGGLER_S:
+            if current.has_twin or sent_at - current.first_sent < _STRAGGLER_S:
                 return previous, []
             current.has_twin = True
             return previous, [fault_record(node, utc, "duplicate_id", "two nodes have this id")]
 
-        health = NodeHealth(node, boot, self._count_events(node, boot), now, now)
+        health = NodeHealth(node, boot, self._count_events(node, boot), now, now, sent_at)
+        if current is not None and sent_at < current.first_sent:  # An earlier boot, heard late.
+            self._previous[node] = health
+            return health, []
         self._current[node] = health
         if current is not None:
             self._previous[node] = current

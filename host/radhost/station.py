@@ -128,7 +128,7 @@ class Station:
         for i, (arrival, heard) in enumerate(batch):
             if heard is not None:
                 node, boot, t = heard.packet.node, heard.packet.boot, arrival.arrived
-                health[i], news = self._roster.heard(node, boot, t, t + utc_offset)
+                health[i], news = self._roster.heard(node, boot, t, t + utc_offset, arrival.sent_at)
                 out += news
                 if arrival.sent_at is not None and health[i].first_heard == t:
                     port = self.ports.get(arrival.port)

@@ -212,3 +212,10 @@ def test_a_real_parked_source_is_found_within_a_metre(radhost, shared):
     truth = np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1, ndmin=2)[0, 1:]
     assert [piece["model"] for piece in track["pieces"]] == ["parked"]
     assert math.dist((track["path"][0]["x"], track["path"][0]["y"]), truth) < 1
+
+
+@pytest.mark.parametrize("arguments", ["URL", "demo URL", "replay URL", "config URL"])
+def test_a_brokers_password_in_the_wrong_place_is_not_echoed(arguments, capsys):
+    url = "mqtts://north:hunter2@localhost/site"
+    assert main(arguments.replace("URL", url).split()) == 2
+    assert "hunter2" not in capsys.readouterr().err

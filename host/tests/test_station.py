@@ -11,7 +11,7 @@ from radhost.errors import UserError
 from radhost.history import History
 from radhost.sim.serial_world import PORT
 from radhost.station import Chunk
-from radhost.store import Marks, Store
+from radhost.store import Arrival, Marks, Store
 from radhost.wire import acknowledgements, downlink, uplink
 from radproto.framing import Deframer, frame
 from radproto.messages import Ack, Enter, Exit, Probe, Reply, Status, parse
@@ -180,3 +180,15 @@ def test_a_version_1_database_is_read_whole_and_carried_on(tmp_path):
         assert host.store._db.execute("PRAGMA user_version").fetchone() == (2,)
     assert (one.node, one.counts, one.peak, last_id, records) == (3, 412, 96, 7, [])
     assert (one.enter - EPOCH, one.exit - EPOCH) == pytest.approx((12.345, 19.1), abs=1e-3)
+
+
+@pytest.mark.parametrize(("boots", "faults"), [((1, 2, 1), ["reboot"]), ((2, 1, 1), [])])
+def test_an_earlier_boot_that_a_slow_listener_brings_is_no_twin(host, boots, faults):
+    records = []
+    for at, boot in enumerate(boots):
+        packet = Packet(Enter.KIND, 1, boot, 50_000, Enter(seq=at, enter=40_000).pack()).pack()
+        now, sent_at = EPOCH + 1000 + 100 * at, EPOCH + 100 * boot
+        batch = [(Arrival("broker", now, 0, None, packet, sent_at), uplink(packet))]
+        records += host.world.station.take(batch, now, 0)
+    assert [one["fault"] for one in records if one["type"] == "fault"] == faults
+    assert len(records) == 3 + len(faults)

@@ -257,3 +257,18 @@ def test_association_ends_even_if_a_grown_track_drops_its_seed():
     found = Association(first + stray, positions, Neighbours(positions), estimate).passages()
     assert [one.passes for one in found] == [tuple(first)]
     assert stray in calls
+
+
+@pytest.mark.parametrize("method", ["times", "paper"])
+def test_a_crossing_that_would_take_years_gets_no_track(method):
+    nodes = {1: (0, 50), 2: (300, -80), 3: (600, 20), 4: (900, -30), 5: (450, 120)}
+    halves = {node: math.sqrt(170**2 - y**2) for node, (_, y) in nodes.items()}
+
+    def found(s_per_m):
+        passes = [
+            Pass(node, (x - halves[node]) * s_per_m, (x + halves[node]) * s_per_m)
+            for node, (x, _) in nodes.items()
+        ]
+        return tracks(passes, nodes, method=method)
+
+    assert (len(found(0.1)), found(1e6)) == (1, [])

@@ -1,5 +1,6 @@
 """The `radhost` command. Each command imports its machinery late, so that --help is instant."""
 
+import re
 import sys
 
 import click
@@ -19,6 +20,8 @@ from radhost.cli.study import study
 from radhost.cli.track import track
 from radhost.errors import UserError
 
+# A broker's URL in the wrong place would be echoed. As a path, it has lost a slash.
+_LOGIN = re.compile(r"(mqtts?:/+)\S*@")
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 
@@ -59,11 +62,15 @@ def main(arguments: list[str] | None = None) -> int:
         click.echo(error.format_message())
     except (UserError, click.ClickException) as error:
         message = str(error) if isinstance(error, UserError) else error.format_message()
-        click.echo(f"radhost: {' '.join(message.splitlines())}", err=True)
+        _complain(message)
         return _BAD_INPUT
     except OSError as error:  # Inputs explain their own errors, so this is the output's.
-        click.echo(f"radhost: {error.filename or 'output'}: {error.strerror or error}", err=True)
+        _complain(f"{error.filename or 'output'}: {error.strerror or error}")
         return _BAD_INPUT
     except click.Abort:
         return _INTERRUPTED
     return 0
+
+
+def _complain(message: str) -> None:
+    click.echo("radhost: " + _LOGIN.sub(r"\1", " ".join(message.splitlines())), err=True)

@@ -13,6 +13,7 @@ Positions = Mapping[int, tuple[float, float]]
 Method = Literal["counts", "times", "paper"]
 Model = Literal["auto", "linear", "parabolic", "parked"]
 
+_LONGEST_MOVE_S = 7 * 86400
 MIN_NODES = 3  # For a line.
 _CLEAR_SIGMA = 2
 
@@ -142,4 +143,6 @@ class Undetermined(Exception):
 
 def path_times(path: Path) -> Floats:
     steps = 0 if path.heading is None else math.floor(path.end - path.start + 1e-3)
+    if steps > _LONGEST_MOVE_S:  # One node with a wild clock could ask for billions of points.
+        raise Undetermined("the source would have been moving for over a week")
     return np.linspace(path.start, path.end, steps + 2)

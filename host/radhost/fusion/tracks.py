@@ -21,6 +21,7 @@ from radhost.fusion.model import (
     Track,
     Undetermined,
     Watch,
+    path_times,
 )
 from radhost.fusion.neighbours import Neighbours
 from radhost.fusion.paper import estimate as paper
@@ -102,10 +103,13 @@ class _Group:
     def _estimate(self, passes: Sequence[Pass], blips: Sequence[Pass]) -> Track:
         finder = self.finder
         if finder.method == "paper":
-            return paper.estimate(passes, finder.positions, finder.model, blips)
-        fit = partial(self._likeliest, passes, blips)
-        exact = noise_free.exact(passes, finder.positions, finder.model)
-        return fit() if exact is None else noise_free.with_doubt(exact, fit)
+            track = paper.estimate(passes, finder.positions, finder.model, blips)
+        else:
+            fit = partial(self._likeliest, passes, blips)
+            exact = noise_free.exact(passes, finder.positions, finder.model)
+            track = fit() if exact is None else noise_free.with_doubt(exact, fit)
+        path_times(track.path)  # Refuses one that is too long to give.
+        return track
 
     def _likeliest(self, passes: Sequence[Pass], blips: Sequence[Pass]) -> Track:
         # Most groups are a chance pass or two, and are not worth describing the sensors for.

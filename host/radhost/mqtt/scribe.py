@@ -103,7 +103,7 @@ class Scribe:
         self._note_threshold(waiting.heard)
         if isinstance(message, Status):
             events = self._store.count_events(packet.node, packet.boot) if message.dropped else 0
-            health = NodeHealth(packet.node, packet.boot, events, sent.time, sent.time)
+            health = NodeHealth(packet.node, packet.boot, events, sent.time, sent.time, sent.time)
             record = health.report(message, sent.time + shift, ticks * TICK_S, sent.error)[0]
         else:
             assert isinstance(message, Event)
