@@ -33,13 +33,14 @@ from radproto.radio import Channel
 
 KILLS = int(os.environ.get("RADHOST_KILLS", "10"))
 PLAIN, KEYED, RADIO = 1, 2, 3
-PASSES_PER_S = {PLAIN: 30, KEYED: 30, RADIO: 0.5}
+PASSES_PER_S = {PLAIN: 15, KEYED: 15, RADIO: 0.5}
 LONGEST_STEP_S = 0.02
 RADIO_RETRY_MS = 700
+MOST_BACKLOG = 30
 
 
 class BusySite:
-    """Its time stands still when it is not run, so a slow machine overflows no outbox."""
+    """Its time stands still when it is not run."""
 
     def __init__(self, folder, stack):
         self.folder = folder
@@ -63,14 +64,12 @@ class BusySite:
     def listen(self):
         return Radhost(self.folder, "listen", *self._ports)
 
-    def run(self, until, on_answer=lambda: None):
-        """`on_answer` is called the moment that anything comes from the listener."""
+    def run(self, until):
         last = time.monotonic()
         deadline = last + PATIENCE_S
         while not until():
             assert last < deadline
-            if select.select(self._ports.values(), [], [], 0.002)[0]:
-                on_answer()
+            select.select(self._ports.values(), [], [], 0.005)
             now = time.monotonic()
             self.step(min(now - last, LONGEST_STEP_S))
             last = now
@@ -91,6 +90,8 @@ class BusySite:
             node._events_in_ms = min(node._events_in_ms, RADIO_RETRY_MS)
             self._radio.wake_soon()
         for node, virtual in self._wired.items():
+            if len(virtual.node.outbox) > MOST_BACKLOG:  # A slow machine must not overflow it.
+                virtual._playback._played = int(self._air.now * PASSES_PER_S[node]) + 1
             self._write(node, virtual.run_to(round(self._air.now * 1e6), self._read(node)))
 
     def assert_acknowledged_is_stored(self):
@@ -125,7 +126,7 @@ class BusySite:
         return wanted, listener.of("pass")
 
     def _train(self, node):
-        return PulseTrain(0.1 + np.arange(5000 + 100 * KILLS) / PASSES_PER_S[node])
+        return PulseTrain(0.01 + np.arange(5000 + 100 * KILLS) / PASSES_PER_S[node])
 
     def _read(self, node):
         with suppress(BlockingIOError):
@@ -145,16 +146,17 @@ def site(tmp_path, keys_path):
 
 
 def test_killed_again_and_again_it_loses_and_doubles_no_acknowledged_pass(site):
+    # Storing an event takes some milliseconds, as on an SD card. Else no kill would fall within it.
+    with closing(Store(site.folder / "radhost.db", writable=True)) as store:
+        slowly = "SELECT length(randomblob(2000000))"
+        store._db.execute(f"CREATE TRIGGER slow AFTER INSERT ON events BEGIN {slowly}; END")
     rng, printed = random.Random(1), []
     for turn in range(KILLS):
         with site.listen() as listener:
             listener.wait_for("port", 3)
-            if turn % 4:
-                site.run_for(rng.uniform(0, 0.5))
-            else:  # A radio needs longer.
-                site.run_to_receipt(RADIO)
-            if turn % 2:  # The worst moment: an acknowledgement has only just left.
-                site.run(lambda: listener.process.poll() is not None, listener.process.kill)
+            site.run_for(rng.uniform(0, 0.4))
+            if node := (None, RADIO, PLAIN, KEYED)[turn % 4]:
+                site.run_to_receipt(node)  # The worst moment.
             assert listener.stop(signal.SIGKILL) == (-signal.SIGKILL, "")
         printed += listener.of("pass")
         site.assert_acknowledged_is_stored()
