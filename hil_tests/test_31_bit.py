@@ -1,6 +1,7 @@
 """The firmware on a MicroPython whose small integers and ticks are as narrow as a board's."""
 
 import json
+import os
 import shutil
 
 import numpy as np
@@ -16,6 +17,7 @@ from radproto.messages import Status
 
 TOLERANCE_S = 1e-4
 WEEK_S = 7 * 86400
+AWAKE_S = int(os.environ.get("RADHOST_AWAKE_S", "3600"))  # Of each day. The rest is jumped over.
 WORKING_BYTES = 6000  # What the firmware wants free besides.
 
 
@@ -156,6 +158,27 @@ print(len(board.node.outbox), code_bytes + used() - before)
     print(f"{used} bytes")
     assert queued == 32
     assert used + WORKING_BYTES <= 64 * 1024
+
+
+@pytest.mark.parametrize("link", ["plain", "keyed", "radio"])
+def test_thirty_days_leave_the_heap_flat_and_idle_steps_allocate_nothing(tmp_path, link):
+    shutil.copy(ROOT / "hil_tests/device/month_board.py", tmp_path)
+    code = f"""
+import sys
+sys.path.append("/input")
+from month_board import MonthBoard
+board = MonthBoard({link!r})
+for _ in range(30):
+    print(board.day({AWAKE_S}))
+board.print_counts()
+board.idle(200)
+"""
+    *days, counts, idling = run_31_bit(tmp_path, code)
+    heap, (exits, dropped, queued) = list(map(int, days)), map(int, counts.split())
+    assert (exits >= 30 * 15, dropped >= 30 * 20, queued) == (True, True, 0)
+    assert idling == "allocates nothing"
+    # A leak of one block a day would show.
+    assert min(heap[-5:]) < min(heap[2:7]) + 16 * 20
 
 
 def test_the_golden_vectors(tmp_path):
