@@ -37,7 +37,7 @@ QUIET_S = 86400
 
 WIRED = Load("wire", 10_000, 10, status_s=10, pass_s=BUSY_S)
 RADIO = Load("radio", 10_000, 60, status_s=60, pass_s=BUSY_S)
-QUIET = replace(WIRED, pass_s=QUIET_S, is_faint=True)
+QUIET = replace(WIRED, seconds=5, pass_s=QUIET_S, is_faint=True)
 LISTENED = {
     "Wired, settled": replace(WIRED, nodes=100, seconds=SETTLED_S + 400),
     "One way, settled": replace(WIRED, link="one way", nodes=100, seconds=SETTLED_S + 1000),
@@ -49,7 +49,7 @@ LISTENED = {
 }
 TRACKED = {
     "Wired, settled": replace(QUIET, nodes=100, seconds=SETTLED_S + 200),
-    "Wired, first 10 s": QUIET,
+    "Wired, first 5 s": QUIET,
     "Wired, tenfold": QUIET.tenfold(),
 }
 HELD = {
