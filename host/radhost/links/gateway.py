@@ -3,7 +3,7 @@
 import random
 from collections.abc import Callable
 
-from radhost.clock.boots import TICK_S, BootClock, Boots
+from radhost.clock.boots import BootClock, Boots
 from radhost.links.downlink import Downlink
 from radhost.records import Record, seconds
 from radproto.gateway import GatewayStatus
@@ -11,7 +11,8 @@ from radproto.messages import Message
 from radproto.packet import Packet
 from radproto.radio import REGIONS, Channel
 
-_FIT_S = 1.0  # In this time the offset drifts by a tenth of a millisecond.
+_YOUNG_S = 1.0
+_FIT_S = 30.0  # A fit holds the skew too, so it serves this long.
 
 
 class GatewayEnd:
@@ -20,8 +21,6 @@ class GatewayEnd:
         self._challenge = challenge
         self._rng = rng
         self._boots = Boots()
-        self._fitted: BootClock | None = None
-        self._fitted_for = self._offset = 0.0
         self._shape: tuple[int, ...] = ()
 
     def observe(
@@ -31,12 +30,8 @@ class GatewayEnd:
 
     def relayed_at(self, clock: BootClock, arrived: float) -> float:
         """When the gateway sent the packet that was last observed."""
-        own_time = clock.latest * TICK_S
-        is_young = arrived - clock.first_heard < _FIT_S
-        if clock is not self._fitted or is_young or abs(own_time - self._fitted_for) >= _FIT_S:
-            self._fitted, self._fitted_for = clock, own_time
-            self._offset = clock.to_host(clock.latest).time - own_time
-        return min(own_time + self._offset, arrived)
+        reach_s = 0.0 if arrived - clock.first_heard < _YOUNG_S else _FIT_S
+        return min(clock.roughly(clock.latest, reach_s).time, arrived)
 
     def report(self, status: GatewayStatus, now: float) -> Record:
         """Raises ValueError for a channel that this release does not know."""

@@ -119,7 +119,7 @@ class WirePort(Port):
     def _take_plain(self, data: bytes, arrived: float, utc_offset: float) -> list[Frame]:
         heard = wire.uplink(data)
         if heard is None:
-            packet = Packet.unpack(data)
+            packet = wire.unpack(data)
             if packet.node == EVERY_NODE and packet.kind < messages.FIRST_HOST_KIND:
                 return self._take_gateways(packet, arrived, utc_offset)
         else:
