@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from radhost.fusion.grouping import group_by_time, span
+from radhost.fusion.grouping import group_by_time, watches_for
 from radhost.fusion.model import Method, Model, Node, NoTrack, Pass, Track, Watch
 from radhost.fusion.tracks import Finder
 from radhost.watch_log import WatchLog
@@ -22,9 +22,8 @@ class Estimator:
         """With a log, each group of passes is fitted by itself, just as the listener does it."""
         if isinstance(watches, WatchLog):
             groups = group_by_time({one for one in passes if one.node in self.nodes})
-            return [
-                p for group in groups for p in self.passages(group, watches.during(*span(group)))
-            ]
+            during = watches.during
+            return [p for group in groups for p in self.passages(group, watches_for(group, during))]
         return self._finder.passages(passes, watches)
 
     @cached_property

@@ -16,6 +16,7 @@ from radhost.sim.crowd import EPOCH, KEYS, Crowd, Load, Wiring
 from radhost.station import Chunk, Station
 from radhost.store import Store
 from radhost.tracking import Tracking
+from radhost.watch_log import WatchLog
 from radproto.messages import Enter, Exit
 
 QUIET = Load("wire", 50, 12, status_s=10, pass_s=1e9)
@@ -106,6 +107,14 @@ def test_the_fitting_process_is_linear_in_nodes():
         return tracking_cost(store, replace(QUIET, nodes=50 * scale))[0]
 
     assert growth(cost) < ALLOWED
+
+
+def test_a_chance_pass_costs_no_look_at_every_node(store, monkeypatch):
+    looks, during = [], WatchLog.during
+    monkeypatch.setattr(WatchLog, "during", lambda *args: looks.append(None) or during(*args))
+    load = replace(QUIET, nodes=10, seconds=60, pass_s=200, is_faint=True)
+    _, records = tracking_cost(store, load)
+    assert ([record["type"] for record in records[:2]], looks) == (["no_track"] * 2, [])
 
 
 @pytest.mark.parametrize("gap_s", [1e-4, 10], ids=["awaiting a reply", "over time"])

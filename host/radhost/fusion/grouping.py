@@ -1,8 +1,8 @@
 """Grouping by time: which passes are close enough to be looked at together."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
 
-from radhost.fusion.model import MIN_NODES, Pass
+from radhost.fusion.model import MIN_NODES, Pass, Watch
 
 # A pass lasts about as long as the source takes to cross a node's range, so its duration is
 # the passage's own unit of time. A chance pass is brief, and reaches almost nowhere.
@@ -24,6 +24,13 @@ def span(group: Iterable[Pass]) -> tuple[float, float]:
     """The time in which no node had a pass but these."""
     firsts, lasts = zip(*map(reach, group), strict=True)
     return min(firsts), max(lasts)
+
+
+def watches_for(
+    group: Collection[Pass], during: Callable[[float, float], list[Watch]]
+) -> list[Watch]:
+    """None for too few nodes to fit, or each chance pass would cost a look at the whole site."""
+    return during(*span(group)) if len({one.node for one in group}) >= MIN_NODES else []
 
 
 def group_by_time(passes: Iterable[Pass]) -> list[list[Pass]]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
-from radhost.fusion.grouping import group_by_time, span
+from radhost.fusion.grouping import group_by_time, span, watches_for
 from radhost.fusion.model import MIN_NODES, NoTrack, Pass, Track, Watch
 
 Find = Callable[[list[Pass], list[Watch]], list[Track | NoTrack]]
@@ -100,7 +100,7 @@ class LiveTracker:
                 held.fitted = held.settled = held.value
         for group in self._grouped():
             if all(held.settled for held in group.held.values()):
-                group.watches = self._watches.during(group.first, group.last)
+                group.watches = self._watches_for(group)
         self._watches.take_changes()
 
     def update(self, now: float, revision_patience_s: float = 0.0) -> Update:
@@ -148,7 +148,7 @@ class LiveTracker:
         changed_from = self._watches.take_changes()
         for group in self._grouped():
             is_in_doubt = group.watches is not None and group.last >= changed_from
-            if is_in_doubt and group.watches != self._watches.during(group.first, group.last):
+            if is_in_doubt and group.watches != self._watches_for(group):
                 group.watches = None
         return [group for group in self._grouped() if group.watches is None]
 
@@ -163,6 +163,9 @@ class LiveTracker:
             _part_tracks(self._groups.values())
         return self._groups.values()
 
+    def _watches_for(self, group: _Group) -> list[Watch]:
+        return watches_for([one.value for one in group.held.values()], self._watches.during)
+
     def _has_overdue(self, group: _Group, now: float) -> bool:
         return any(
             track in self._unfinished and _is_over(held.values(), now - _PATIENCE_S)
@@ -174,7 +177,7 @@ class LiveTracker:
             return final or _is_over(held.values(), now - _PATIENCE_S)
 
         keys, earlier = _keys_by_value(group.held), _by_track(group)
-        watches = self._watches.during(group.first, group.last)
+        watches = self._watches_for(group)
         placed: dict[int, int] = {}
         for passage in self._find(list(keys), watches):
             held = {key: group.held[key] for one in passage.passes for key in keys[one]}
