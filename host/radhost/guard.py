@@ -4,6 +4,7 @@ Nothing is remembered across a restart, and nothing needs to be: each run sets i
 and a boot is believed only once it has answered one.
 """
 
+import math
 import secrets
 from collections import OrderedDict
 from collections.abc import Callable, Iterable
@@ -11,7 +12,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from radhost.clock.boots import TICK_S, unwrap
-from radhost.keys import Keyring
+from radhost.keys import HostKey, Keyring
 from radproto import datagram
 from radproto.messages import Message
 
@@ -21,7 +22,7 @@ _LEEWAY_S = 15.0  # For a downlink's queue and airtime, at the slowest rate.
 _MOST_SKEW = 300e-6
 _CHALLENGE_S = 1.0
 _BOOTS_KEPT = 4
-_OPEN_KEY = datagram.Key(datagram.OPEN_KEY)
+_OPEN_KEY = HostKey(datagram.OPEN_KEY)
 
 
 @dataclass(slots=True)
@@ -47,6 +48,20 @@ class _Latest:
     port: str
     heard_at: float
     offset: float  # The host's time less the node's.
+
+    def precedes(self, sent: int, count: int) -> bool:
+        return sent > self.sent or (sent == self.sent and 0 < (count - self.count) % 256 < 128)
+
+    def carry_on(self, sent: int, count: int, port: str, sent_at: float) -> bool:
+        """Becomes this later uplink, if that is on time by the node's clock."""
+        late_s = sent_at - sent * TICK_S - self.offset
+        drift_s = _MOST_SKEW * (sent - self.sent) * TICK_S
+        if abs(late_s) > _LEEWAY_S + drift_s:
+            return False
+        # No faster than a crystal, or small steps could add up to any error.
+        self.offset += late_s if abs(late_s) < drift_s else math.copysign(drift_s, late_s)
+        self.sent, self.count, self.port, self.heard_at = sent, count, port, sent_at
+        return True
 
 
 class Guard:
@@ -102,14 +117,8 @@ class Guard:
         last = boots.get(uplink.boot)
         if last is not None:
             sent = unwrap(uplink.sent, last.sent)
-            if sent > last.sent or (
-                sent == last.sent and 0 < (uplink.count - last.count) % 256 < 128
-            ):
-                offset, drift = sent_at - sent * TICK_S, _MOST_SKEW * (sent - last.sent) * TICK_S
-                if abs(offset - last.offset) <= _LEEWAY_S + drift:
-                    # No faster than a crystal, or small steps could add up to any error.
-                    offset = min(max(offset, last.offset - drift), last.offset + drift)
-                    boots[uplink.boot] = _Latest(sent, uplink.count, port, sent_at, offset)
+            if last.precedes(sent, uplink.count):
+                if last.carry_on(sent, uplink.count, port, sent_at):
                     return Ticket(uplink, key)
             elif sent_at - last.heard_at <= 2 * _leeway_s(uplink):
                 is_copy = port != last.port and (last.sent - sent) * TICK_S < _LEEWAY_S
@@ -136,7 +145,7 @@ class Guard:
             return "no_key"
         if self._keys.nodes.get(uplink.node) == "revoked":
             return "revoked"
-        return self._node_keys.get(uplink.node) or datagram.Key(self._keys.node_secret(uplink.node))
+        return self._node_keys.get(uplink.node) or HostKey(self._keys.node_secret(uplink.node))
 
     def _is_fresh(self, uplink: datagram.Uplink, sent_at: float) -> bool:
         """A challenge and the time since the node heard it say when the uplink was made."""

@@ -1,5 +1,6 @@
 """The site key, and which nodes have been given a key from it. No key is ever printed."""
 
+import hmac
 import json
 import os
 import secrets
@@ -13,13 +14,26 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from radhost.errors import UserError
-from radproto.datagram import KEY_SIZE, Key, node_secret
+from radproto.datagram import KEY_SIZE, TAG_SIZE, Key, node_secret
 
 FORMAT = 1
 Standing = Literal["keyed", "open", "revoked"]
 
 _LARGEST_FILE = 10_000_000
 _LOCK_WAIT_S = 30
+
+
+class HostKey(Key):
+    """The same HMAC from the standard library, which is several times as fast."""
+
+    def __init__(self, secret: bytes) -> None:
+        self._secret = secret
+
+    def digest(self, data: bytes) -> bytes:
+        return hmac.digest(self._secret, data, "sha256")
+
+    def vouches(self, data: bytes, tag: bytes) -> bool:
+        return hmac.compare_digest(hmac.digest(self._secret, data, "sha256")[:TAG_SIZE], tag)
 
 
 class Keyring:
@@ -32,11 +46,11 @@ class Keyring:
         return cls(secrets.token_bytes(KEY_SIZE))
 
     def node_secret(self, node: int) -> bytes:
-        return node_secret(self._secret, node)
+        return node_secret(HostKey(self._secret), node)
 
     def key_for(self, purpose: str) -> Key:
         """One that no node holds."""
-        return Key(Key(self._secret).digest(f"radhost host {purpose}".encode()))
+        return HostKey(HostKey(self._secret).digest(f"radhost host {purpose}".encode()))
 
     def fingerprint(self) -> str:
         """Tells two site keys apart, and gives nothing of either away."""

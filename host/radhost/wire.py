@@ -14,13 +14,14 @@ from itertools import accumulate
 from radhost.fusion.model import Pass
 from radhost.plausible import ends_after_it_was_sent
 from radhost.watches import USUAL_INTERVAL_S, Report
-from radproto import messages
+from radproto import gateway, messages
 from radproto.fields import ProtocolError, Unsigned
 from radproto.framing import frame
 from radproto.packet import EVERY_NODE, TICK_US, VERSION, Packet
 
 _ACK_SPAN = 16
 _HEADER = struct.Struct("<BHHIB")  # A time has five bytes.
+_HEARD = struct.Struct("<HBBBB")
 _STRUCT_CODES = {1: "B", 2: "H", 4: "I"}
 _FROM_NODES = {
     cls.KIND: cls
@@ -39,6 +40,11 @@ def uplink(data: bytes) -> Uplink | None:
     packet = unpack(data)
     if packet.kind >= messages.FIRST_HOST_KIND or packet.node == EVERY_NODE:
         return None
+    return interpret(packet)
+
+
+def interpret(packet: Packet) -> Uplink:
+    """A node's packet. Raises ProtocolError."""
     message = parse(packet.kind, packet.body)
     if isinstance(message, messages.Event) and ends_after_it_was_sent(packet, message):
         raise ProtocolError("no node can tell of what is still to come")
@@ -64,6 +70,18 @@ def parse(kind: int, body: bytes) -> messages.Message | None:
     """What `messages.parse` gives."""
     layout = _layout(kind, len(body))
     return messages.parse(kind, body) if layout is None else layout.read(body)
+
+
+def parse_gateways(kind: int, body: bytes) -> messages.Message | None:
+    """What `gateway.parse` gives."""
+    if kind == messages.Reply.KIND:
+        return parse(kind, body)
+    if kind != gateway.Heard.KIND or len(body) < _HEARD.size:
+        return gateway.parse(kind, body)
+    heard = object.__new__(gateway.Heard)
+    low, high, heard.weakness, heard.clarity, size = _HEARD.unpack_from(body)
+    heard.age, heard.data = high << 16 | low, body[_HEARD.size : _HEARD.size + size]
+    return heard if len(heard.data) == size else gateway.parse(kind, body)
 
 
 class _Layout:

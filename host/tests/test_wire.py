@@ -7,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from radhost import wire
-from radproto import messages
+from radhost.keys import HostKey
+from radproto import gateway, messages
+from radproto.datagram import Key
 from radproto.fields import ProtocolError
 from radproto.packet import Packet
 
@@ -44,3 +46,25 @@ def unsigned(bits):
 @given(st.builds(Packet, unsigned(5), unsigned(16), unsigned(16), unsigned(40), st.binary()))
 def test_a_packet_is_written_the_same(packet):
     assert wire.pack(packet) == packet.pack()
+
+
+@given(st.sampled_from([5, 7, 8, 9, 19]), st.binary(max_size=40), st.integers(0, 40))
+def test_a_gateways_messages_read_as_in_the_protocol(kind, body, size):
+    body = body[:5] + bytes([size]) + body[5:]
+
+    def read(parse):
+        try:
+            message = parse(kind, body)
+        except ProtocolError as error:
+            return str(error)
+        return message and (type(message), vars(message))
+
+    assert read(wire.parse_gateways) == read(gateway.parse)
+
+
+@given(st.binary(min_size=32, max_size=32), st.binary(max_size=200), st.integers(0, 8))
+def test_the_hosts_key_is_the_nodes(secret, data, size):
+    tag = Key(secret).tag(data)
+    assert HostKey(secret).tag(data) == tag
+    assert HostKey(secret).vouches(data, tag[:size]) == (size == 8)
+    assert not HostKey(secret).vouches(data + b"x", tag)

@@ -47,8 +47,8 @@ class Key:
         return not difference
 
 
-def node_secret(site_secret: bytes, node: int) -> bytes:
-    return Key(site_secret).digest(b"radhost node" + U16.pack(node))
+def node_secret(site_key: Key, node: int) -> bytes:
+    return site_key.digest(b"radhost node" + U16.pack(node))
 
 
 def seal_uplink(

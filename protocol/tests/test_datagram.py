@@ -33,7 +33,9 @@ def test_a_tag_is_the_start_of_the_standard_librarys_hmac(secret, data):
 
 
 def test_a_nodes_key():
-    assert datagram.node_secret(vector("site_key"), VECTORS["node"]) == vector("node_key")
+    assert datagram.node_secret(datagram.Key(vector("site_key")), VECTORS["node"]) == vector(
+        "node_key"
+    )
 
 
 @pytest.mark.parametrize(

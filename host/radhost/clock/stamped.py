@@ -27,6 +27,8 @@ class StampedFit:
         self._times: list[float] = []  # The node's, in order.
         self._offsets: list[float] = []
         self._arrivals: deque[tuple[float, float]] = deque()
+        self._fitted: tuple[list[float], list[float]] | None = None
+        self._skew = 0.0, _SKEW_SIGMA
 
     def sent(self, node_time: float, sent_at: float, arrived: float) -> None:
         times, offset = self._times, sent_at - node_time
@@ -52,7 +54,9 @@ class StampedFit:
         at = bisect_left(self._times, node_time)
         near = slice(max(at - _NEIGHBOURS, 0), at + _NEIGHBOURS)
         times, offsets = self._times[near], self._offsets[near]
-        skew, skew_error = _skew(times, offsets)
+        if (times, offsets) != self._fitted:  # A pass asks for two times at once.
+            self._fitted, self._skew = (times, offsets), _skew(times, offsets)
+        skew, skew_error = self._skew
         least, offset, away = math.inf, 0.0, 0.0
         for time, seen in zip(times, offsets, strict=True):
             carried = seen + skew * (node_time - time)
@@ -64,7 +68,8 @@ class StampedFit:
 def _skew(times: list[float], offsets: list[float]) -> tuple[float, float]:
     """The slope of the edge of the lower hull on which the most frames lie, and its error."""
     hull: list[tuple[float, float]] = []
-    for t, offset in zip(times, offsets, strict=True):
+    points = list(zip(times, offsets, strict=True))
+    for t, offset in points:
         while len(hull) > 1:
             (t0, offset0), (t1, offset1) = hull[-2:]
             if (offset1 - offset0) * (t - t0) < (offset - offset0) * (t1 - t0):
@@ -75,10 +80,9 @@ def _skew(times: list[float], offsets: list[float]) -> tuple[float, float]:
     for (t0, offset0), (t1, offset1) in pairwise(hull):
         span, slope = t1 - t0, (offset1 - offset0) / (t1 - t0)
         if abs(slope) <= _MOST_SKEW + _LATE_S / span:
-            lates = (
-                seen - offset0 - slope * (t - t0) for t, seen in zip(times, offsets, strict=True)
-            )
-            best = max(best, (sum(late < _LATE_S for late in lates), span, slope))
+            limit = offset0 + _LATE_S
+            on_edge = [t for t, seen in points if seen - slope * (t - t0) < limit]
+            best = max(best, (len(on_edge), span, slope))
     _, span, slope = best
     # A short edge says less than is known of any crystal.
     weight = (span / _JITTER_S) ** 2

@@ -3,7 +3,7 @@
 import random
 from collections.abc import Callable
 
-from radhost.clock.boots import BootClock, Boots
+from radhost.clock.boots import BootClock, Boots, unwrap
 from radhost.links.downlink import Downlink
 from radhost.records import Record, seconds
 from radproto.gateway import GatewayStatus
@@ -21,17 +21,26 @@ class GatewayEnd:
         self._challenge = challenge
         self._rng = rng
         self._boots = Boots()
+        self._boot: int | None = None
+        self._clock: BootClock | None = None
         self._shape: tuple[int, ...] = ()
 
     def observe(
         self, packet: Packet, message: Message | None, arrived: float, probed: float | None
     ) -> BootClock:
-        return self._boots.observe(packet, message, arrived, probed)
+        self._boot, self._clock = packet.boot, self._boots.observe(packet, message, arrived, probed)
+        return self._clock
 
-    def relayed_at(self, clock: BootClock, arrived: float) -> float:
-        """When the gateway sent the packet that was last observed."""
+    def keeps_time_for(self, packet: Packet) -> bool:
+        """Whether its replies to probes are fitting the clock, which then needs no other frame."""
+        return packet.boot == self._boot and self._clock is not None and self._clock.is_anchored
+
+    def relayed_at(self, packet: Packet, arrived: float) -> float:
+        """When the gateway sent this packet, of the boot that was last observed."""
+        clock = self._clock
+        assert clock is not None
         reach_s = 0.0 if arrived - clock.first_heard < _YOUNG_S else _FIT_S
-        return min(clock.roughly(clock.latest, reach_s).time, arrived)
+        return min(clock.roughly(unwrap(packet.sent, clock.latest), reach_s).time, arrived)
 
     def report(self, status: GatewayStatus, now: float) -> Record:
         """Raises ValueError for a channel that this release does not know."""

@@ -13,7 +13,7 @@ from radhost.records import Record
 from radhost.store import Arrival
 from radproto import datagram, messages
 from radproto.fields import ProtocolError
-from radproto.packet import EVERY_NODE, VERSION
+from radproto.packet import EVERY_NODE, Packet
 
 _LONGEST_RELAY_S = 15.0
 
@@ -108,20 +108,21 @@ class Port(ABC):
             return []
         self.rejects.clear(node)
         link = (None, None, None) if signal is None else (signal.sent_at, signal.rssi, signal.snr)
+        keyed = uplink.is_keyed or None
         frames: list[Frame] = []
         for kind, body in contents:
-            packet = bytes([VERSION << 5 | kind & 0x1F]) + data[1:10] + body
             try:
-                heard = wire.uplink(packet) if kind < messages.FIRST_HOST_KIND else None
+                if kind >= messages.FIRST_HOST_KIND:
+                    raise ProtocolError("this is no node's message")
+                heard = wire.interpret(Packet(kind, node, uplink.boot, uplink.sent, body))
             except ProtocolError:
-                heard = None
-            self.unreadable += heard is None or heard.message is None
-            if heard is not None:
-                probed = self._probed_at(heard) if signal is None else None
-                arrival = Arrival(
-                    self.name, arrived, utc_offset, probed, packet, *link, uplink.is_keyed or None
-                )
-                frames.append(Frame(arrival, heard, ticket))
+                self.unreadable += 1
+                continue
+            self.unreadable += heard.message is None
+            probed = self._probed_at(heard) if signal is None else None
+            stored = wire.pack(heard.packet)
+            arrival = Arrival(self.name, arrived, utc_offset, probed, stored, *link, keyed)
+            frames.append(Frame(arrival, heard, ticket))
         return frames
 
     def _unpack_radio(

@@ -117,15 +117,14 @@ class WirePort(Port):
         return rejects if record is None else [record, *rejects]
 
     def _take_plain(self, data: bytes, arrived: float, utc_offset: float) -> list[Frame]:
-        heard = wire.uplink(data)
-        if heard is None:
-            packet = wire.unpack(data)
-            if packet.node == EVERY_NODE and packet.kind < messages.FIRST_HOST_KIND:
+        packet, heard = wire.unpack(data), None
+        if packet.kind < messages.FIRST_HOST_KIND:
+            if packet.node == EVERY_NODE:
                 return self._take_gateways(packet, arrived, utc_offset)
-        else:
+            heard = wire.interpret(packet)
             self.frames += 1
-            if reason := self._guard.refuses_untagged(heard.packet.node, False):
-                self.rejects.add(reason, heard.packet.node)
+            if reason := self._guard.refuses_untagged(packet.node, False):
+                self.rejects.add(reason, packet.node)
                 return []
             self.unreadable += heard.message is None
         probed = heard and self._probed_at(heard)
@@ -142,17 +141,17 @@ class WirePort(Port):
         return frames
 
     def _take_gateways(self, packet: Packet, arrived: float, utc_offset: float) -> list[Frame]:
-        message = gateway.parse(packet.kind, packet.body)
+        message = wire.parse_gateways(packet.kind, packet.body)
         if message is None:
             raise ProtocolError("this is from a later gateway")
         probed = self.prober.left_at(message.token) if isinstance(message, messages.Reply) else None
         if not self._acquaintance.believes(packet, message, probed):
             return []
         end = self.gateway = self.gateway or GatewayEnd(self._guard.challenge, self._rng)
-        clock = end.observe(packet, message, arrived, probed)
-        self.note_clock(EVERY_NODE, clock, arrived)
+        if not (isinstance(message, gateway.Heard) and end.keeps_time_for(packet)):
+            self.note_clock(EVERY_NODE, end.observe(packet, message, arrived, probed), arrived)
         if isinstance(message, gateway.Heard):
-            sent_at = end.relayed_at(clock, arrived) - message.age * TICK_S
+            sent_at = end.relayed_at(packet, arrived) - message.age * TICK_S
             signal = Signal(sent_at, message.rssi(), message.snr())
             return self._unpack_radio(message.data, arrived, utc_offset, signal)
         self.frames += 1
