@@ -34,7 +34,7 @@ from radproto.radio import Channel
 KILLS = int(os.environ.get("RADHOST_KILLS", "10"))
 PLAIN, KEYED, RADIO = 1, 2, 3
 PASSES_PER_S = {PLAIN: 15, KEYED: 15, RADIO: 0.5}
-LONGEST_STEP_S = 0.02
+LONGEST_STEP_S = 0.2
 RADIO_RETRY_MS = 700
 MOST_BACKLOG = 30
 
@@ -68,7 +68,7 @@ class BusySite:
         last = time.monotonic()
         deadline = last + PATIENCE_S
         while not until():
-            assert last < deadline
+            assert last < deadline, {node: len(box) for node, box in self.outboxes.items()}
             select.select(self._ports.values(), [], [], 0.005)
             now = time.monotonic()
             self.step(min(now - last, LONGEST_STEP_S))
@@ -116,6 +116,9 @@ class BusySite:
         assert all(exits.values())
         with self.listen() as listener:
             listener.wait_for("port", len(self._ports))
+            self.run_to_receipt(KEYED)
+            for virtual in self._wired.values():
+                virtual.node.outbox.hurry()  # An unlucky event's wait has doubled up to a minute.
             self.run(lambda: all(exits[n] <= acknowledged(self.outboxes[n]) for n in exits))
             assert listener.stop()[0] == 0
         with closing(Store(self.folder / "radhost.db", writable=False)) as store:
