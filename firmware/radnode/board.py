@@ -1,7 +1,6 @@
 """Runs a node on a board, and starts it again after new settings or a crash."""
 
 import gc
-import os
 import sys
 import time
 
@@ -18,15 +17,11 @@ from radproto import messages
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from radnode.control import Control
-    from radnode.interfaces import Capture
     from radnode.radio.gateway_board import GatewayBoard
-    from radnode.radio.node import RadioNode
-    from radnode.window import Window
 
 _WORKING_BYTES = 6000
 _BYTES_PER_EVENT = 128
 _PAUSE_AFTER_CRASH_MS = 2000
-_RADIO_START_MS = 3000
 _REFUSED = 1  # As in `radproto.requests`, for which there may be no room.
 
 
@@ -78,38 +73,6 @@ def _start() -> "_Board | GatewayBoard | None":
     return None
 
 
-def _make_node(
-    settings: Settings, capture: "Capture", window_type: "type[Window]"
-) -> "Node | RadioNode":
-    secret = storage.load_key(settings.node) if settings.is_keyed() else None
-    boot, clock = storage.next_boot_number(), hardware.ticks
-    if settings.lora() is not None:
-        from radnode.radio import node
-        from radnode.radio.hardware import open_radio
-
-        radio = open_radio(settings)
-        return node.RadioNode(settings, boot, clock, capture, radio, secret, _chance, window_type)
-    link = FramedLink(hardware.open_stream(settings))
-    if secret is None:
-        return Node(settings, boot, clock, capture, link, window_type)
-    from radnode.keyed_node import KeyedNode
-
-    return KeyedNode(settings, boot, clock, capture, link, secret, window_type)
-
-
-def _await_radio(node: "RadioNode") -> str:
-    for _ in range(_RADIO_START_MS):
-        if node.radio.is_up:
-            return "LoRa"
-        node.step()
-        time.sleep_ms(1)
-    return "LoRa, but its radio does not answer"
-
-
-def _chance() -> int:
-    return os.urandom(1)[0]
-
-
 class _Board:
     def __init__(self, settings: Settings) -> None:
         capture, window_type = hardware.make_capture(settings)
@@ -117,7 +80,14 @@ class _Board:
         self._control: Control | None = None
         self.is_on_console = settings.uart is None and settings.lora() is None
         try:
-            self.node = _make_node(settings, capture, window_type)
+            boot = storage.next_boot_number()
+            if settings.lora() or settings.is_keyed():
+                from radnode import tagging_board
+
+                self.node = tagging_board.make_node(settings, boot, capture, window_type)
+            else:
+                link = FramedLink(hardware.open_stream(settings))
+                self.node = Node(settings, boot, hardware.ticks, capture, link, window_type)
             # The outbox fills only when the host is away, which is the worst time to find out.
             gc.collect()
             fits = gc.mem_free() > _WORKING_BYTES + settings.outbox * _BYTES_PER_EVENT
@@ -140,9 +110,11 @@ class _Board:
             node.reset = messages.RESETS.index(reset)
             micropython.kbd_intr(-1 if self.is_on_console else 3)
             if not self.is_on_console:
-                link = (
-                    f"UART {node.settings.uart}" if isinstance(node, Node) else _await_radio(node)
-                )
+                link = f"UART {node.settings.uart}"
+                if not isinstance(node, Node):
+                    from radnode import tagging_board
+
+                    link = tagging_board.await_radio(node)
                 print(f"radnode: node {node.settings.node} is running on {link}")
             watchdog = resets.start_watchdog(node.settings.watchdog)
             while True:
@@ -160,8 +132,8 @@ class _Board:
                     time.sleep_ms(1)
         finally:
             node.close()
-            if self._control and self._control.trial:
-                self._control.trial.close()
+            if self._control and self._control.trials:
+                self._control.trials.close()
             if watchdog:
                 resets.stop_watchdog()
             if led:

@@ -13,11 +13,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from radnode.interfaces import Hardware
     from radnode.sensor import Sensor
-    from radnode.trial import Trial
+    from radnode.trial_control import TrialControl
 
 # A running node can take up these. Any other change restarts it.
 _LIVE = ("threshold", "false_per_day", "background_cps", "window_ms", "hold_ms", "status_s")
-_TRIAL_SETTINGS = ("threshold", "window_ms", "hold_ms", "lockout_us")
 _ABANDONED_US = 10_000_000
 _ANSWER_US = 200_000
 
@@ -25,7 +24,7 @@ _ANSWER_US = 200_000
 class Control:
     def __init__(self, node: "Sensor", hardware: "Hardware") -> None:
         self.wants_restart = self._may_discard = False
-        self.trial: Trial | None = None
+        self.trials: TrialControl | None = None
         self._node = node
         self._hardware = hardware
         self._last: Response | None = None
@@ -50,10 +49,10 @@ class Control:
         return response
 
     def step(self, now: int) -> None:
-        if self.trial is not None:
-            self.trial.step()
+        if self.trials is not None:
+            self.trials.step()
             if since(now, self._asked_at) > _ABANDONED_US:
-                self._end_trial()
+                self.trials.end()
 
     def may_restart(self, now: int) -> bool:
         """Once the response has left. A pass that has begun meanwhile is first seen through."""
@@ -78,31 +77,28 @@ class Control:
             values["lockout_us"] = self._node.capture.lockout_us  # A counter has none.
             text = json.dumps(values).encode()
             return text[start : start + requests.MAX_DATA]
-        if verb == requests.READ_TEST:
-            return self._open_trial().report(U16.unpack(data, 0))
         if verb == requests.CHANGE_SETTINGS:
             self._change(_object_in(data))
-        elif verb == requests.BEGIN_TEST:
-            self._begin_trial(_object_in(data))
-        elif verb == requests.LOAD_TEST:
-            self._open_trial().load(requests.unpack_gaps(data))
-        elif verb == requests.PLAY_TEST:
-            self._open_trial().play(U16.unpack(data, 0))
-        elif verb == requests.END_TEST:
-            self._end_trial()
-        else:
+            return b""
+        if not requests.BEGIN_TEST <= verb <= requests.END_TEST:
             raise SettingsError("this firmware does not know that request")
+        if self.trials is None:
+            from radnode import trial_control
+
+            self.trials = trial_control.TrialControl(self._node, self._hardware.for_trials())
+        if verb != requests.BEGIN_TEST:
+            return self.trials.obey(verb, data)
+        self.trials.begin(_object_in(data))
         return b""
 
     def _change(self, changes: dict[str, object]) -> None:
-        self._end_trial()
+        if self.trials is not None:
+            self.trials.end()
         node = self._node
         self._may_discard = bool(changes.pop("discard_events", False))
         old, new = node.settings, node.settings.changed(changes)
-        if old.is_keyed() != new.is_keyed() or (old.is_keyed() and old.node != new.node):
-            raise SettingsError("that would change its key; use `radhost flash`")
-        if old.role != new.role:
-            raise SettingsError("a role is given by `radhost flash`")
+        if (old.role, old.is_keyed() and old.node) != (new.role, new.is_keyed() and new.node):
+            raise SettingsError("that would change its key or role; use `radhost flash`")
         if _needs_restart(old, new):
             self._hardware.check(new)
             if (loss := self._loss()) and not self._may_discard:
@@ -122,40 +118,6 @@ class Control:
         node.settings = new
         node.standing_faults &= ~OLD_SETTINGS
         node.want_status()
-
-    def _begin_trial(self, plan: dict[str, object]) -> None:
-        self._end_trial()
-        node = self._node
-        if node.settings.lora() is not None:
-            raise SettingsError("a self-test is too much for a radio; run it before adding one")
-        if node.detector.window.inside:
-            raise SettingsError("it is in a pass; if no source is near, raise its threshold")
-        changes = {name: plan.get(name) for name in _TRIAL_SETTINGS}
-        changes["pin"] = plan.get("input_pin")
-        settings = node.settings.changed(changes)
-        pin, length = plan.get("output_pin"), plan.get("pulses")
-        if not isinstance(pin, int) or not isinstance(length, int) or not settings.threshold:
-            raise TypeError
-        if not 1 <= length <= requests.MOST_TEST_PULSES:
-            raise SettingsError(f"a train holds 1 to {requests.MOST_TEST_PULSES} pulses")
-        self._hardware.check_trial(node.settings, pin)
-        node.look_away()
-        try:
-            self.trial = self._hardware.open_trial(settings, pin, length)
-        finally:
-            if self.trial is None:
-                node.look_back()
-
-    def _open_trial(self) -> "Trial":
-        if self.trial is None:
-            raise SettingsError("no test is under way")
-        return self.trial
-
-    def _end_trial(self) -> None:
-        if self.trial is not None:
-            self.trial.close()
-            self.trial = None
-            self._node.look_back()
 
 
 def _object_in(data: bytes) -> dict[str, object]:

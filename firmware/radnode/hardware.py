@@ -17,9 +17,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from radnode.interfaces import Capture, Stream
+    from radnode.interfaces import Capture, Stream, TrialHardware
     from radnode.led import Led
-    from radnode.trial import Trial
 
 PORT: str = sys.platform
 _BOARD: str = sys.implementation._machine
@@ -96,50 +95,23 @@ def open_stream(settings: Settings) -> "Stream":
         from radnode.links.console import Console
 
         return Console(ticks)
+    from radnode.links.uart import open_uart
+
     return open_uart(settings)
 
 
-def open_uart(settings: Settings, buffer_bytes: int = 0) -> "Stream":
-    from radnode.links import uart
-
-    options: dict[str, Any] = {"rxbuf": buffer_bytes} if buffer_bytes else {}
-    if settings.tx_pin is not None and settings.rx_pin is not None:
-        options["tx"], options["rx"] = open_pin(settings.tx_pin), open_pin(settings.rx_pin)
-    return uart.open_uart(settings.uart or 0, settings.baud, options)
-
-
 def open_led(settings: Settings) -> "Led | None":
-    if (name := _led_name(settings)) is None:
+    if (name := led_name(settings)) is None:
         return None
     from radnode.led import Led
 
     return Led(open_pin(name, Pin.OUT))
 
 
-def check_trial(settings: Settings, output_pin: int) -> None:
-    if PORT != "rp2":
-        raise SettingsError("a self-test needs the PIO of an RP2040 or RP2350")
-    taken = _pins_named(settings)
-    if (name := _led_name(settings)) is not None:
-        taken.append(open_pin(name))
-    if open_pin(output_pin) in taken:
-        raise SettingsError(f"pin {output_pin} is in use; name a spare one")
+def for_trials() -> "TrialHardware":
+    from radnode import trial_hardware
 
-
-def open_trial(settings: Settings, output_pin: int, length: int) -> "Trial":
-    from radnode.capture.player import Player
-    from radnode.trial import Trial
-
-    capture, window_type = make_capture(settings)
-    # The player first: until it drives the pin, the pin may float.
-    player = Player(output_pin, settings.edge == "rising", length)
-    try:
-        trial = Trial(settings, length, capture, player, ticks, window_type)
-        capture.open()
-    except BaseException:
-        player.close()
-        raise
-    return trial
+    return trial_hardware
 
 
 def open_pin(name: "int | str", *mode: "Any") -> Pin:
@@ -176,16 +148,16 @@ def _pin_uses(settings: Settings) -> "list[tuple[str, Pin]]":
     return [(use, open_pin(name)) for use, name in uses if name is not None]
 
 
-def _pins_named(settings: Settings) -> "list[Pin]":
+def pins_named(settings: Settings) -> "list[Pin]":
     return [pin for _, pin in _pin_uses(settings)]
 
 
-def _led_name(settings: Settings) -> "int | str | None":
+def led_name(settings: Settings) -> "int | str | None":
     if settings.led == "off":
         return None
     if settings.led_pin is not None:
         return settings.led_pin
     try:
-        return None if Pin("LED") in _pins_named(settings) else "LED"
+        return None if Pin("LED") in pins_named(settings) else "LED"
     except (ValueError, TypeError):
         return None  # The board names none.

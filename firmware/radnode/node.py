@@ -46,7 +46,7 @@ class Node(Sensor):
             self._status_wanted = True
         while self._link.ready() and self._send_next(now):
             # A backlog must not keep the pulses waiting.
-            self._drain()
+            self.drain()
 
     def _hear(self, data: bytes, now: int) -> None:
         try:
@@ -89,7 +89,7 @@ class Node(Sensor):
             self._send(response.KIND, response.pack(), self._clock())
         elif self._status_wanted:
             body = self._status().pack()
-            self._drain()  # That took milliseconds, and so will sending it.
+            self.drain()  # That took milliseconds, and so will sending it.
             self._send(messages.Status.KIND, body, self._clock())
             self._status_wanted = False
             self._status_at = now

@@ -55,22 +55,17 @@ class Sensor:
     def has_fault(self) -> bool:
         return bool(self.standing_faults or (self.monitor is not None and self.monitor.faults))
 
-    def look_away(self) -> None:
-        """Lend the capture's hardware to a self-test. That time is a gap."""
-        self.capture.close()
-        self._drain()
-        self.is_testing = self._status_wanted = True
-
-    def look_back(self) -> None:
-        self._drain()
-        self.capture.open()
-        self.is_testing, self._status_wanted = False, True
+    def drain(self) -> None:
+        if self.is_testing:
+            self.detector.skip(self._clock())
+        else:
+            self.capture.drain(self.detector)
 
     def _count(self) -> int:
         """Returns the time up to which it has counted."""
         # Read before draining, so that no pulse earlier than `now` can still be on its way.
         now = self._clock()
-        self._drain()
+        self.drain()
         self.detector.advance(now)
         if self.monitor is not None:
             self.monitor.check(now, self.settings, not self.is_testing)
@@ -83,12 +78,6 @@ class Sensor:
         return bool(
             self.capture.lost != self._told_lost or self._untold_faults & ~self._told_faults
         )
-
-    def _drain(self) -> None:
-        if self.is_testing:
-            self.detector.skip(self._clock())
-        else:
-            self.capture.drain(self.detector)
 
     def _status(self) -> messages.Status:
         settings, detector, outbox = self.settings, self.detector, self.outbox

@@ -8,8 +8,6 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 
-RADIOS = ("none", "sx1262", "sx1261", "sx1276", "sx1277", "ebyte", "reyax")
-
 # A name, the dead time and the ringing lockout, in microseconds.
 TUBES = (
     ("none", 0, 0),
@@ -100,15 +98,16 @@ class Settings:
         self.edge = read.choice("edge", ("falling", "rising"))
         self.pull = read.choice("pull", ("none", "up", "down"))
 
-        self.radio = read.choice("radio", RADIOS)
+        self.radio = "none"
         self.auth = read.choice("auth", ("auto", "on", "off"))
         self._lora: RadioSettings | None = None
-        if self.radio != "none":
+        if values.get("radio") in (None, "none") and self.role == "node":
+            read.choice("radio", ("none",))
+        else:
             from radnode.radio import settings
 
+            self.radio = read.choice("radio", settings.RADIOS)
             self._lora = settings.RadioSettings(self.radio, read)
-        elif self.role == "gateway":
-            raise SettingsError("a gateway needs a radio: " + ", ".join(RADIOS[1:]))
 
         self.uart = read.whole("uart", 0, 7)
         self.baud = read.whole_or(115200, "baud", 1200, 4000000)
@@ -130,7 +129,7 @@ class Settings:
         self.led = read.choice("led", ("on", "off"))
         self.led_pin = read.pin("led_pin")
 
-        if unread := sorted(name for name in read.unread if read.has(name)):
+        if unread := sorted(filter(read.has, read.unread)):
             raise SettingsError("no such setting: " + ", ".join(unread))
         if self.led_pin is not None and self.led_pin in (self.pin, self.tx_pin, self.rx_pin):
             raise SettingsError(f"led_pin {self.led_pin} is already in use")

@@ -9,7 +9,6 @@ SETTINGS_FILE = "settings.json"
 GOOD_SETTINGS_FILE = "settings.good"  # The last with which the node ran.
 BOOT_FILE = "boot_number"
 STOP_FILE = "stop_reason"
-KEY_FILE = "node.key"
 
 
 def load_settings(path: str = SETTINGS_FILE) -> Settings:
@@ -41,18 +40,6 @@ def keep_as_good(settings: Settings) -> None:
         save_settings(settings, GOOD_SETTINGS_FILE)
     except OSError:
         pass  # A full disk is no reason not to count.
-
-
-def load_key(node: int) -> bytes:
-    from binascii import unhexlify
-
-    try:
-        values = json.loads((_read(KEY_FILE) or b"").decode())
-        if values["version"] == 1 and values["node"] == node and len(values["key"]) == 64:
-            return unhexlify(values["key"])
-    except (ValueError, TypeError, KeyError):
-        pass
-    raise SettingsError(f"{KEY_FILE} holds no key for node {node}; `radhost flash` installs one")
 
 
 def next_boot_number() -> int:

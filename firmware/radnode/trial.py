@@ -3,7 +3,7 @@
 from radnode.detector import Detector
 from radnode.settings import Settings, SettingsError
 from radnode.ticks import MASK, since
-from radproto import messages, requests
+from radproto import messages, trials
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Trial:
     def load(self, gaps_us: list[int]) -> None:
         if self._loaded + len(gaps_us) > self._length:
             raise SettingsError("the train is longer than was announced")
-        if not all(requests.SHORTEST_TEST_GAP_US <= gap <= MASK for gap in gaps_us):
+        if not all(trials.SHORTEST_TEST_GAP_US <= gap <= MASK for gap in gaps_us):
             raise SettingsError("a gap is too short or too long to play")
         for gap_us in gaps_us:
             self._player.set_gap(self._loaded, gap_us)
@@ -51,8 +51,8 @@ class Trial:
     def play(self, repeats: int) -> None:
         if self._loaded < self._length or self._left_us is not None:
             raise SettingsError("a train is played once, when all of it is loaded")
-        if not 1 <= repeats <= requests.MOST_TEST_REPEATS:
-            raise SettingsError(f"a train can repeat up to {requests.MOST_TEST_REPEATS} times")
+        if not 1 <= repeats <= trials.MOST_TEST_REPEATS:
+            raise SettingsError(f"a train can repeat up to {trials.MOST_TEST_REPEATS} times")
         self._player.prepare(repeats)
         self._left_us = self._train_us * repeats + self._tail_us
         self._stepped_at = self._clock()
@@ -68,7 +68,7 @@ class Trial:
             self._stepped_at = now
 
     def report(self, first_pass: int) -> bytes:
-        head = requests.TrialReport(
+        head = trials.TrialReport(
             finished=int(self._left_us == 0),
             passes=min(self._passes, 0xFFFF),
             pulses=self._detector.counted,
@@ -84,5 +84,5 @@ class Trial:
     def _keep(self, event: messages.Event) -> None:
         if isinstance(event, messages.Exit):
             self._passes += 1
-            if len(self._exits) < requests.MOST_TEST_PASSES:
+            if len(self._exits) < trials.MOST_TEST_PASSES:
                 self._exits.append(event.pack())

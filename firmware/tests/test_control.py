@@ -25,6 +25,9 @@ class Hardware:
         if settings.pin > 29:
             raise SettingsError("no such pin")
 
+    def for_trials(self):
+        return self
+
     def check_trial(self, settings, pin):
         if pin == settings.pin:
             raise SettingsError(f"pin {pin} is in use")

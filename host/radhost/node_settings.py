@@ -5,8 +5,8 @@ import math
 from collections.abc import Iterable, Mapping
 
 from radhost.errors import UserError
-from radnode.radio.settings import MODEMS, make_channel
-from radnode.settings import RADIOS, Settings, SettingsError
+from radnode.radio.settings import MODEMS, RADIOS, make_channel
+from radnode.settings import Settings, SettingsError
 from radproto.radio import REGIONS, Channel
 
 Values = dict[str, object]

@@ -18,7 +18,7 @@ from host.tests.fake_disk import FakeDisk, PowerCut
 from radhost.cli import main
 from radhost.pulses import PulseTrain
 from radhost.sim.virtual import Buffers, VirtualNode
-from radnode import storage, ticks
+from radnode import key_file, ticks
 from radnode.links.framed import FramedLink
 from radnode.radio.gateway import Gateway
 from radnode.radio.settings import MODEMS
@@ -163,8 +163,8 @@ class FakeBoard:
             self.output += line.encode()
 
     def _load_key(self, node):
-        with mock.patch.object(storage, "open", self.disk.open, create=True):
-            return storage.load_key(node)
+        with mock.patch.object(key_file, "open", self.disk.open, create=True):
+            return key_file.load_key(node)
 
     def _start_on_radio(self, settings):
         self._is_on_uart = False

@@ -106,11 +106,11 @@ def test_a_slow_channel_is_waited_for(config):
     assert config("lora", sf=10)["sf"] == 10
 
 
-@pytest.mark.parametrize("change", ["auth=off", "node=8"])
+@pytest.mark.parametrize("change", ["auth=off", "node=8", "role=gateway"])
 def test_nothing_that_would_change_the_key_is_taken(config, change):
     assert config("lora", change) == (
         2,
-        "radhost: node 7: that would change its key; use `radhost flash`\n",
+        "radhost: node 7: that would change its key or role; use `radhost flash`\n",
     )
 
 

@@ -20,7 +20,8 @@ from radproto.messages import (
     parse,
 )
 from radproto.packet import Packet
-from radproto.requests import MAX_DATA, pack_gap, unpack_gaps
+from radproto.requests import MAX_DATA
+from radproto.trials import pack_gap, unpack_gaps
 
 FOLDER = Path(__file__).parent.parent
 VECTORS = json.loads((FOLDER / "vectors.json").read_text())

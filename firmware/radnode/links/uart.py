@@ -2,7 +2,8 @@
 
 from machine import UART
 
-from radnode.settings import SettingsError
+from radnode.hardware import open_pin
+from radnode.settings import Settings, SettingsError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,8 +26,12 @@ class UartStream:
         return self._uart.write(data) if self._uart.txdone() else 0
 
 
-def open_uart(number: int, baud: int, options: "dict[str, Any]") -> UartStream:
+def open_uart(settings: Settings, buffer_bytes: int = 0) -> UartStream:
+    number = settings.uart or 0
+    options: dict[str, Any] = {"rxbuf": buffer_bytes} if buffer_bytes else {}
+    if settings.tx_pin is not None and settings.rx_pin is not None:
+        options["tx"], options["rx"] = open_pin(settings.tx_pin), open_pin(settings.rx_pin)
     try:
-        return UartStream(UART(number, baud, **options))
+        return UartStream(UART(number, settings.baud, **options))
     except (ValueError, TypeError, OSError) as error:
         raise SettingsError(f"uart {number}: {error}")

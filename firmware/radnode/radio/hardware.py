@@ -22,7 +22,9 @@ def open_radio(settings: Settings) -> "Radio":
     hardware.check(settings)
     if settings.radio not in MODEMS:
         return _open_chip(settings.radio, lora)
-    stream = hardware.open_uart(settings, _MODEM_BUFFER_BYTES)
+    from radnode.links.uart import open_uart
+
+    stream = open_uart(settings, _MODEM_BUFFER_BYTES)
     if settings.radio == "ebyte":
         from radproto.ebyte import Ebyte
 

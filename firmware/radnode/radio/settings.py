@@ -3,6 +3,7 @@
 from radnode.settings import Reader, SettingsError
 from radproto.radio import REGIONS, STATUS_BYTES, STATUS_SHARE, Budget, Channel
 
+RADIOS = ("none", "sx1262", "sx1261", "sx1276", "sx1277", "ebyte", "reyax")
 MODEMS = ("ebyte", "reyax")  # The others are chips on an SPI bus.
 SPI_PINS = ("sck_pin", "mosi_pin", "miso_pin", "cs_pin", "reset_pin", "irq_pin", "busy_pin")
 
@@ -17,6 +18,8 @@ class RadioSettings:
     """Each public attribute is the setting of that name."""
 
     def __init__(self, radio: str, read: Reader) -> None:
+        if radio == "none":
+            raise SettingsError("a gateway needs a radio: " + ", ".join(RADIOS[1:]))
         if not read.has("region"):
             raise SettingsError("a radio needs its region: " + " or ".join(REGIONS))
         try:

@@ -7,8 +7,7 @@ from itertools import combinations, product
 
 from radhost.errors import UserError
 from radhost.node_settings import Values, applies, changed, in_force, is_gateway
-from radnode.radio.settings import MODEMS, SPI_PINS
-from radnode.settings import RADIOS
+from radnode.radio.settings import MODEMS, RADIOS, SPI_PINS
 from radproto.radio import BANDWIDTHS_KHZ, REGIONS
 
 SETTINGS = "settings.json"

@@ -12,13 +12,13 @@ from radhost.fusion.model import Pass
 from radhost.node_settings import as_json
 from radhost.selftest.rounds import Round
 from radhost.wire import to_pass
-from radproto import requests
+from radproto import requests, trials
 from radproto.fields import U16
 from radproto.messages import Exit
 
 _POLL_S = 0.1
 _LONGEST_POLL_S = 2.0  # Well within the time after which a node gives a test up.
-_REPORT_SIZE = len(requests.TrialReport().pack())
+_REPORT_SIZE = len(trials.TrialReport().pack())
 _EXIT_SIZE = len(Exit().pack())
 
 
@@ -30,7 +30,7 @@ class Wiring:
 
 @dataclass(frozen=True)
 class Found:
-    report: requests.TrialReport
+    report: trials.TrialReport
     passes: list[Pass]  # The first of them, as many as the node could keep.
 
 
@@ -52,7 +52,7 @@ def play(talk: Conversation, node: Greeting, round_: Round, wiring: Wiring) -> F
 
 def _packed(gaps_us: list[int]) -> Iterator[bytes]:
     data = b""
-    for gap in map(requests.pack_gap, gaps_us):
+    for gap in map(trials.pack_gap, gaps_us):
         if len(data) + len(gap) > requests.MAX_DATA:
             yield data
             data = b""
@@ -62,7 +62,7 @@ def _packed(gaps_us: list[int]) -> Iterator[bytes]:
 
 def _await_result(talk: Conversation, node: Greeting) -> Found:
     wait_s = _POLL_S
-    while not (found := _read(talk, node, requests.MOST_TEST_PASSES)).report.finished:
+    while not (found := _read(talk, node, trials.MOST_TEST_PASSES)).report.finished:
         time.sleep(wait_s)
         wait_s = min(wait_s * 1.2, _LONGEST_POLL_S)
     while len(found.passes) < found.report.passes:
@@ -76,7 +76,7 @@ def _read(talk: Conversation, node: Greeting, first_pass: int) -> Found:
     data = talk.ask(node, requests.READ_TEST, U16.pack(first_pass)).data
     if len(data) < _REPORT_SIZE or (len(data) - _REPORT_SIZE) % _EXIT_SIZE:
         raise UserError(f"node {node.node}: its test report is malformed")
-    found = Found(requests.TrialReport(), [])
+    found = Found(trials.TrialReport(), [])
     found.report.read(data)
     for at in range(_REPORT_SIZE, len(data), _EXIT_SIZE):
         body = Exit()

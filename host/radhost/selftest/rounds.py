@@ -8,7 +8,7 @@ import numpy as np
 from radhost.errors import UserError
 from radhost.oracle import Times
 from radhost.pulses import PulseTrain
-from radproto.requests import MOST_TEST_PULSES, MOST_TEST_REPEATS, SHORTEST_TEST_GAP_US
+from radproto.trials import MOST_TEST_PULSES, MOST_TEST_REPEATS, SHORTEST_TEST_GAP_US
 
 FASTEST_CPS = 1e6 / (SHORTEST_TEST_GAP_US + 1)
 _LEAD_US = 20_000  # Before the first pulse: more than any lockout.

@@ -6,7 +6,7 @@ from radhost.records import Record, seconds
 from radhost.selftest.play import Found
 from radhost.selftest.rounds import Round
 from radproto.messages import MEAN_SCALE
-from radproto.requests import MOST_TEST_PASSES
+from radproto.trials import MOST_TEST_PASSES
 
 _TOLERANCE_S = 0.0005  # The wire's 0.1 ms, and the time that the node takes to start the train.
 _PEAK_PRECISION = 1 / 4096
