@@ -147,8 +147,9 @@ class Conversation:
             if rejects[reason]:
                 return NoAnswer(f"{self.name}: {cause}")
         if self._port.downlink():
-            mute = wanted and NoAnswer(f"{self.name}: node {wanted[0]} does not answer by radio")
-            return mute or error
+            if not wanted:
+                return error
+            return NoAnswer(f"{self.name}: node {wanted[0]} does not answer by radio")
         if not (wanted and boots) or boots.keys() & set(wanted):
             return error
         return NoAnswer(

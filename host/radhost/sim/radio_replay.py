@@ -134,4 +134,4 @@ def _padded(train: PulseTrain, rate: float, zero: float, end: float) -> PulseTra
     live = None if train.live is None else train.live - zero
     if live is not None:
         live[0, 0], live[-1, 1] = 0, end + 1
-    return PulseTrain(np.concatenate([before, train.times - zero, after]), live)
+    return PulseTrain(np.concatenate([before, train.times - zero, after], dtype=np.float64), live)

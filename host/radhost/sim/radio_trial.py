@@ -34,7 +34,7 @@ def run_trial(scene: Scene, link: RadioLink) -> RadioTrial:
     for one in wired.passes:
         delay = math.inf
         for came, record in radio.live:
-            enter = record.get("t", record.get("enter"))
+            enter = record["enter" if record["type"] == "pass" else "t"]
             if record["node"] == one.node and abs(enter - one.enter) < _SAME_PASS_S:
                 live_errors.append(enter - one.enter)
                 if record["type"] == "pass":
