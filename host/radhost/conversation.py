@@ -16,7 +16,6 @@ from radhost.links.modem_port import Modem, ModemPort
 from radhost.links.port import Frame
 from radhost.links.serial_port import PORT_ERRORS, PortOptions, advice, open_port
 from radhost.links.wire_port import WirePort
-from radhost.wire import Uplink
 from radproto import datagram, messages, requests
 
 _FIRST_RETRY_S = 0.5
@@ -47,6 +46,7 @@ class Greeting:
     boot: int
     status: messages.Status
     others: frozenset[int]  # The nodes that share its port.
+    frame: Frame  # That of the status.
 
 
 class Conversation:
@@ -98,16 +98,18 @@ class Conversation:
         with self._errors():
             self._serial.reset_input_buffer()
         try:
-            heard = self._await(prompt, is_fresh_status, _NO_NODE)
+            frame = self._await(prompt, is_fresh_status, _NO_NODE)
         except NoAnswer as error:
             raise self._explained(error, wanted, boots) from None
         for later in self._hear_for(_STRAGGLERS_S):
             _note_boot(later, boots)
         if len(boots) > 1 and not wanted:
             raise UserError(f"{self.name}: nodes {_ids(boots)} share this port; give --node")
+        heard = frame.heard
+        assert heard is not None
         assert isinstance(heard.message, messages.Status)
         node = heard.packet.node
-        return Greeting(node, heard.packet.boot, heard.message, frozenset(boots) - {node})
+        return Greeting(node, heard.packet.boot, heard.message, frozenset(boots) - {node}, frame)
 
     def ask(self, whom: Greeting, verb: int, data: bytes = b"") -> messages.Response:
         if whom.status.capture is None:
@@ -125,11 +127,12 @@ class Conversation:
             is_one = isinstance(message, messages.Response) and message.token == request.token
             return is_one and node == whom.node
 
-        response = self._await(
-            lambda: self._port.send(self._latest[whom.node, whom.boot], request, time.monotonic()),
-            is_response,
-            f"node {whom.node} stopped answering",
-        ).message
+        def prompt() -> None:
+            latest = self._latest.get((whom.node, whom.boot), whom.frame)
+            self._port.send(latest, request, time.monotonic())
+
+        heard = self._await(prompt, is_response, f"node {whom.node} stopped answering").heard
+        response = heard and heard.message
         assert isinstance(response, messages.Response)
         if response.code == requests.REFUSED:
             raise Refused(f"node {whom.node}: {response.data.decode(errors='replace')}")
@@ -163,7 +166,7 @@ class Conversation:
 
     def _await(
         self, prompt: Callable[[], object], is_wanted: Callable[[Frame], bool], complaint: str
-    ) -> Uplink:
+    ) -> Frame:
         began = time.monotonic()
         prompt_at, retry_s = 0.0, _FIRST_RETRY_S
         with self._errors():
@@ -179,8 +182,7 @@ class Conversation:
                 if not self._heard:
                     self._read()
                 elif is_wanted(frame := self._heard.popleft()):
-                    assert frame.heard is not None
-                    return frame.heard
+                    return frame
         raise NoAnswer(f"{self.name}: {complaint}")
 
     def _hear_for(self, seconds: float) -> list[Frame]:
