@@ -115,9 +115,11 @@ def test_nothing_that_would_change_the_key_is_taken(config, change):
 
 
 @pytest.mark.parametrize("link", ["wire", "lora"])
-def test_a_wrong_or_missing_key_file_is_named_as_the_cause(config, link):
+def test_a_wrong_or_missing_key_file_is_named_as_the_cause(config, link, keys_path):
     assert "not from this key file" in config(link, secret=bytes(range(32)))[1]
-    assert "there is no key file here" in config(link, "--keys", "absent.json")[1]
+    assert "no such key file" in config(link, "--keys", "absent.json")[1]
+    keys_path.unlink()
+    assert "there is no key file here" in config(link)[1]
 
 
 def test_a_node_that_is_not_there(config):

@@ -145,3 +145,12 @@ def test_a_ledger_that_is_not_ours_is_left_alone(tmp_path):
     for name, words in [("new.db", "needs a newer radhost"), ("text.db", "not a database")]:
         with pytest.raises(UserError, match=words):
             Ledger(tmp_path / name)
+
+
+@pytest.mark.parametrize("is_new", [True, False])
+def test_two_listeners_cannot_share_a_ledger(tmp_path, monkeypatch, is_new):
+    monkeypatch.setattr("radhost.mqtt.ledger._OTHER_LISTENER_S", 0.01)
+    if not is_new:
+        Ledger(tmp_path / "a.db").close()
+    with closing(Ledger(tmp_path / "a.db")), pytest.raises(UserError, match="its own --db"):
+        Ledger(tmp_path / "a.db")

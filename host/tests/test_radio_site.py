@@ -208,9 +208,10 @@ def test_overlapping_packets_are_both_lost_even_to_their_senders():
     assert (air.packets, air.collided) == (3, 2)
 
 
-def test_replay_by_radio_keeps_the_logs_time_base(tmp_path, capsys):
+@pytest.mark.parametrize("background", [np.arange(5000, 5100), []], ids=["quiet", "never quiet"])
+def test_replay_by_radio_keeps_the_logs_time_base(tmp_path, capsys, background):
     log = tmp_path / "pulses.csv"
-    times = sorted([*np.arange(5000, 5100), *np.arange(5040.01, 5045, 0.02)])
+    times = sorted([*background, *np.arange(5040.01, 5045, 0.02)])
     log.write_text("node,time_s\n" + "".join(f"4,{t}\n" for t in times))
 
     def passes(*flags):
@@ -226,7 +227,7 @@ def test_replay_by_radio_keeps_the_logs_time_base(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("arguments", "complaint"),
     [
-        ("demo --loss 0.2", "--loss goes with --link"),
+        ("demo --loss 0.2", "--loss goes with a radio's --link"),
         ("demo --link lora --frequency-khz 915000", "863000 to 870000"),
         ("demo --link lora --region us915 --sf 12", "lower sf"),
         ("demo --link reyax --sf 12", "up to sf 9"),

@@ -41,8 +41,8 @@ class Channel:
             raise ValueError(f"region must be one of {', '.join(REGIONS)}, not {region!r}")
         self.region = region
         self.sf = sf
-        self.frequency_khz = frequency_khz or _USUAL_KHZ[region][0]
-        self.bandwidth_khz = bandwidth_khz or _USUAL_KHZ[region][1]
+        self.frequency_khz = _USUAL_KHZ[region][0] if frequency_khz is None else frequency_khz
+        self.bandwidth_khz = _USUAL_KHZ[region][1] if bandwidth_khz is None else bandwidth_khz
         if not 7 <= sf <= 12:
             raise ValueError(f"sf must be from 7 to 12, not {sf}")
         if self.bandwidth_khz not in BANDWIDTHS_KHZ:

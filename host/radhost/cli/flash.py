@@ -46,7 +46,7 @@ _GATEWAY_FLAGS = {
     metavar="FOLDER|URL",
     help="A radio chip's driver: micropython-lib, or an index.  [default: the board's, else mip's]",
 )
-@options.keys_path
+@options.any_keys_path
 @click.option("--no-key", is_flag=True, help="Give the node no key, so anyone can speak for it.")
 @click.option("--rekey", is_flag=True, help="Go on though the board's key is another site's.")
 @click.option("--discard-events", is_flag=True, help="Go on though events would be lost.")

@@ -17,7 +17,7 @@ _ABSENT = "there is no key file; `radhost flash` makes it for the first node tha
     metavar="ID",
     help="Refuse this node for good, as when it is stolen. Repeatable.",
 )
-@options.keys_path
+@options.any_keys_path
 @options.as_json
 def keys(revoke: tuple[int, ...], keys_path: Path, as_json: bool) -> None:
     """Show where the site key is, and which nodes have a key from it. No key is shown.
@@ -38,7 +38,8 @@ def keys(revoke: tuple[int, ...], keys_path: Path, as_json: bool) -> None:
             keyring.nodes |= dict.fromkeys(revoke, "revoked")
             keyring.save(keys_path)
         for node, standing in had.items():
-            click.echo(f"Node {node} is revoked. It was {standing}.", err=True)
+            before = "It was already." if standing == "revoked" else f"It was {standing}."
+            click.echo(f"Node {node} is revoked. {before}", err=True)
         click.echo("Copy the key file to each listener on another machine.", err=True)
 
     nodes = sorted(keyring.nodes.items()) if keyring else []

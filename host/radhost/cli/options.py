@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from radhost.errors import UserError
 from radproto.messages import MAX_THRESHOLD
@@ -66,18 +67,21 @@ def _together(*decorators: Decorator) -> Decorator:
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON record a line.")
 
 
-def _keys_path(_context: click.Context, _option: click.Parameter, path: Path | None) -> Path:
-    return path or Path(click.get_app_dir("radhost")) / "keys.json"
+def _keys(may_be_new: bool) -> Decorator:
+    def resolve(context: click.Context, _option: click.Parameter, path: Path | None) -> Path:
+        is_typed = context.get_parameter_source("keys_path") == ParameterSource.COMMANDLINE
+        # Going on without it would let in the very nodes that it revokes.
+        if path and is_typed and not may_be_new and not path.exists():
+            raise UserError(f"{path}: there is no such key file")
+        return path or Path(click.get_app_dir("radhost")) / "keys.json"
+
+    described = "The site's key file.  [default: RADHOST_KEYS, else where `radhost keys` says]"
+    return click.option(
+        "--keys", "keys_path", type=PATH, envvar="RADHOST_KEYS", callback=resolve, help=described
+    )
 
 
-keys_path = click.option(
-    "--keys",
-    "keys_path",
-    type=PATH,
-    envvar="RADHOST_KEYS",
-    callback=_keys_path,
-    help="The site's key file.  [default: RADHOST_KEYS, else the one that `radhost keys` names]",
-)
+keys_path, any_keys_path = _keys(may_be_new=False), _keys(may_be_new=True)
 
 
 def seed(purpose: str) -> Decorator:
@@ -105,17 +109,18 @@ line = _together(
     click.option("--rts/--no-rts", default=True, help="Lower both if opening resets an ESP32."),
 )
 
+_REGION = click.Choice(REGIONS, case_sensitive=False)
 _CHANNEL = "region", "sf", "frequency_khz", "bandwidth_khz"
 _channel = _together(
     click.option("--sf", type=click.IntRange(7, 12), help="[default: 7, and an Ebyte's 11]"),
-    click.option("--frequency-khz", type=click.IntRange(1), help="[default: the region's usual]"),
-    click.option("--bandwidth-khz", type=click.IntRange(1), help="[default: the region's usual]"),
+    click.option("--frequency-khz", type=int, help="Such as 869525.  [default: the region's]"),
+    click.option("--bandwidth-khz", type=int, help="125, 250 or 500.  [default: the region's]"),
 )
 modem = _together(
     click.option(
         "--modem", type=click.Choice(["ebyte", "reyax"]), help="PORT has this LoRa modem on it."
     ),
-    click.option("--region", type=click.Choice(REGIONS), help="Whose airtime rules it keeps."),
+    click.option("--region", type=_REGION, help="Whose airtime rules it keeps."),
     _channel,
 )
 
@@ -126,7 +131,7 @@ link = _together(
         default="wire",
         help="Perfect wires, or a simulated channel: radio chips and a gateway, or such modems.",
     ),
-    click.option("--region", type=click.Choice(REGIONS), help="[default: eu868]"),
+    click.option("--region", type=_REGION, help="[default: eu868]"),
     _channel,
     click.option("--loss", type=Number(0, 1), help="The chance, on top of collisions."),
     click.option("--duplicates", type=Number(0, 1), help="The chance that a packet comes twice."),
@@ -229,7 +234,9 @@ def take_link(options: dict[str, Any], seed: int) -> "RadioLink | None":
     """None for perfect wires. Removes the options of `link` from `options`."""
     kind = options.pop("link")
     is_radio, names = kind != "wire", ("loss", "duplicates", "reordering", *_CHANNEL)
-    loss, duplicates, reordering, region, *rest = _take_with(options, is_radio, "--link", *names)
+    loss, duplicates, reordering, region, *rest = _take_with(
+        options, is_radio, "a radio's --link", *names
+    )
     if not is_radio:
         return None
     from radhost.node_settings import channel_for

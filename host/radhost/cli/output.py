@@ -22,7 +22,7 @@ _GATEWAY_REPEAT_S = 600
 _GATEWAY_NEWS = ("frequency", "sf", "up", "resets")
 _REJECTS = {
     "forged": "with a wrong tag (forged, or another site's)",
-    "untagged": "without the tag that their node needs",
+    "untagged": "without the tag that their node needs (see `radhost keys`)",
     "replayed": "heard before",
     "unproven": "that answer no challenge of this run (a few are usual after a start)",
     "no_key": "that cannot be checked without the site's key file; give --keys",

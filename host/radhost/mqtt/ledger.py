@@ -14,6 +14,7 @@ from radhost.errors import UserError
 
 VERSION = 1
 _APPLICATION_ID = 0x5241444D  # "RADM"
+_OTHER_LISTENER_S = 1.0
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE identity (id TEXT NOT NULL);
@@ -52,7 +53,9 @@ class Ledger:
         self.path = database.with_name(f"{database.name}.mqtt")
         self._lock = threading.Lock()
         with self._explained():
-            self._db = sqlite3.connect(self.path, check_same_thread=False)
+            self._db = sqlite3.connect(
+                self.path, timeout=_OTHER_LISTENER_S, check_same_thread=False
+            )
             try:
                 self.id = self._prepare()
             except BaseException:
@@ -73,6 +76,8 @@ class Ledger:
         def value(query: str) -> int:
             return self._db.execute(query).fetchone()[0]
 
+        # Two listeners with one identity would throw each other off the broker.
+        self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
         if not value("SELECT count(*) FROM sqlite_master"):
             self._db.executescript(_SCHEMA.format(id=new_id()))
         if value("PRAGMA application_id") != _APPLICATION_ID:
@@ -88,8 +93,10 @@ class Ledger:
         try:
             yield
         except sqlite3.DatabaseError as error:
-            is_full = getattr(error, "sqlite_errorname", "") == "SQLITE_FULL"
-            advice = "; free some space, and start again" if is_full else ""
+            advice = {
+                "SQLITE_FULL": "; free some space, and start again",
+                "SQLITE_BUSY": "; another listener has it, so give this one its own --db",
+            }.get(getattr(error, "sqlite_errorname", ""), "")
             raise UserError(f"{self.path}: {error}{advice}") from error
 
 

@@ -25,11 +25,16 @@ def replay_over(
     from radhost.sim.radio_replay import replay_by_radio
 
     radio, channel = replay_by_radio(trains, options, site, link), link.channel
+    rule = f"{channel.duty_permille / 1000:.1%} is allowed"
+    if channel.dwell_us:
+        rule = (
+            f"the longest packet took {radio.longest_s * 1e3:.0f} of {channel.dwell_us // 1000} ms"
+        )
     lines = [
         f"By radio at SF{channel.sf}, {channel.bandwidth_khz} kHz: "
         f"{plural(radio.packets, 'packet', 'packets')}, of which {radio.collided:,} collided.",
         f"In its busiest hour a node sent for {radio.busiest_node:.2%} of the time, and the host's "
-        f"end for {radio.busiest_gateway:.2%}; {channel.duty_permille / 1000:.1%} is allowed.",
+        f"end for {radio.busiest_gateway:.2%}; {rule}.",
     ]
     delays = sorted(came - one["exit"] for came, one in radio.live if one["type"] == "pass")
     if delays:

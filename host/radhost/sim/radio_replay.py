@@ -1,7 +1,7 @@
 """Pulse trains through keyed nodes with cheap clocks, a simulated channel and a gateway.
 
 A site is running before a source comes, and after it has gone. So each log is lengthened at both
-ends with even ticks at its quiet rate, which start no pass.
+ends with even ticks at its background rate, too few to start a pass.
 """
 
 import random
@@ -26,7 +26,7 @@ from radhost.station import Station
 from radhost.store import Store
 from radhost.watches import clipped
 from radnode.radio.node import usual_status_ms
-from radnode.settings import SettingsError
+from radnode.settings import Settings, SettingsError
 
 _EPOCH = 1e6
 _LEAD_STATUSES, _TAIL_STATUSES = 4, 10
@@ -59,7 +59,11 @@ def replay_by_radio(
     status_s = link.status_s or usual_status_ms(link.channel.airtime_us) / 1000
     zero = first - _LEAD_STATUSES * status_s  # When the site is switched on, in the logs' time.
     end = last - zero + _TAIL_STATUSES * status_s
-    rates = {node: (train and train.quiet_rate()) or 0.0 for node, train in alive.items()}
+    settings = {
+        node: options.settings(node, alive[node] or train, site, None)
+        for node, train in trains.items()
+    }
+    rates = {node: _quiet_rate(settings[node]) if alive[node] else 0.0 for node in trains}
     if sum(rates.values()) * (end - last + first) > _MOST_PADDING:
         raise UserError("these backgrounds are too high to simulate for as long as a radio needs")
 
@@ -71,11 +75,10 @@ def replay_by_radio(
         try:
             link.install(world)
             for node, train in trains.items():
-                settings = options.settings(node, alive[node] or train, site, None)
-                settings = settings.changed(link.settings() | {"status_s": link.status_s})
-                padded = _padded(train, rates[node], zero, end)
+                on_air = settings[node].changed(link.settings() | {"status_s": link.status_s})
+                padded = _padded(train, rates[node], zero, end, options.window_s)
                 secret = keys.node_secret(node)
-                world.boot(settings, rng.getrandbits(16), padded, secret)
+                world.boot(on_air, rng.getrandbits(16), padded, secret)
         except SettingsError as error:
             raise UserError(str(error)) from None
         _run(world, last - zero + options.window_s + options.hold_s + 1, end)
@@ -125,9 +128,17 @@ def _run(world: RadioWorld, over_at: float, end: float) -> None:
             return
 
 
-def _padded(train: PulseTrain, rate: float, zero: float, end: float) -> PulseTrain:
-    """With times counted from `zero`."""
-    start, stop = train.start - zero, train.end - zero
+def _quiet_rate(settings: Settings) -> float:
+    """A log with no quiet stretch gives its source's rate for a background, which would trigger."""
+    rate = settings.background_cps or 0.0
+    if settings.threshold is None:
+        return rate  # It is learned from this.
+    return min(rate, (settings.threshold - 1) // 2 / (settings.window_ms / 1000))
+
+
+def _padded(train: PulseTrain, rate: float, zero: float, end: float, window_s: float) -> PulseTrain:
+    """With times counted from `zero`. No tick shares a window with a pulse of the log."""
+    start, stop = train.start - zero - window_s, train.end - zero + window_s
     gap_s = 1 / rate if rate else np.inf
     before = start - gap_s * np.arange(int(start * rate), 0, -1)
     after = stop + gap_s * np.arange(1, int((end - stop) * rate) + 1)
