@@ -100,6 +100,7 @@ class NodeHealth:
             "inside": bool(status.state & messages.INSIDE),
             "adaptive": bool(status.state & messages.ADAPTIVE),
             "testing": is_testing,
+            "radio": bool(is_on_radio),
             "threshold": None if status.state & messages.WARMING_UP else status.threshold,
             "window": status.window_ms / 1000,
             "hold": status.hold_ms / 1000,

@@ -7,6 +7,8 @@ import pytest
 
 from host.tests.link_rig import EPOCH, RADIOS, RadioRig
 from radhost.cli import main
+from radhost.files.passes import read_recording
+from radhost.history import History
 from radhost.sim.air import Air, Impairments
 from radhost.sim.radio_link import RadioLink
 from radhost.sim.radio_trial import run_trial, track_error
@@ -285,3 +287,17 @@ def test_a_busy_node_answers_calls_and_calls_take_only_their_share():
 def test_a_channel_that_could_carry_no_status_is_refused_with_the_settings(channel):
     with pytest.raises(SettingsError, match="lower sf"):
         Settings({"node": 1, "radio": "sx1262", "sf": 12, **channel})
+
+
+def test_saved_output_gives_a_watch_across_lost_statuses_as_the_database_does(tmp_path):
+    rig = RadioRig("lora")
+    rig.boot(np.arange(0.5, 1200), threshold=10, background_cps=1)
+    for is_open, seconds in [(True, 300), (False, 650), (True, 200)]:
+        rig.set_open(is_open, True)
+        rig.run(seconds)
+    saved = tmp_path / "listen.json"
+    saved.write_text("".join(json.dumps(record) + "\n" for record in rig.records))
+    [stored] = History.whole(rig.store).watches.everything()
+    [read] = read_recording(saved)[1]
+    assert stored.end - stored.start > 800
+    assert (read.start, read.end) == pytest.approx((stored.start, stored.end), abs=0.01)

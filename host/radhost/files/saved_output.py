@@ -111,6 +111,7 @@ class SavedOutput:
             is_dead="dead_tube" in faults,
             miscounts="noise" in faults or "saturated" in faults,
             is_testing=record.get("testing") is True,
+            is_on_radio=record.get("radio") is True,
         )
 
 
