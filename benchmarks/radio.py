@@ -40,7 +40,7 @@ LINKS = {
 # Nodes, the spreading factor, and `status_s`.
 SITES = [
     (60, 7, None), (120, 7, None), (180, 7, None), (240, 7, None),
-    (240, 7, 900), (500, 7, 1800), (1000, 7, 3600),
+    (240, 7, 900), (500, 7, 1800),
     (15, 9, None), (30, 9, None),
 ]  # fmt: skip
 SCENES_PER_SITE = 6

@@ -37,6 +37,9 @@ class _Reset(BaseException):
     pass
 
 
+LARGEST_PIECE = 4096  # Of its heap. After a copy, an emulated Pico has not had one of 7,408 bytes.
+
+
 class FakeBoard:
     def __init__(self, files=None, pulses=(0.5,), **disk):
         self.disk = FakeDisk(files, **disk)
@@ -186,6 +189,8 @@ class FakeBoard:
             return self._module(name) or __import__(name, *rest)
 
         def show(text):
+            if len(text) > LARGEST_PIECE:
+                raise MemoryError
             self.output += text.encode() + b"\r\n"
 
         def run(code, names):

@@ -41,7 +41,7 @@ class Disk:
         return status[0], status[4]
 
     def survey(self, path: str) -> Survey:
-        found = self._value(f"survey({path!r})")
+        found = dict(self._repl.values(f"feed(); survey({path!r})"))
         return {name: found[name] and Stored(*found[name]) for name in sorted(found)}
 
     def read(self, path: str) -> bytes:

@@ -89,9 +89,16 @@ class Repl:
         return printed
 
     def value(self, expression: str) -> Any:
-        printed = self.run(f"print(repr({expression}))")
+        values = self.values(f"print(repr({expression}))")
+        if len(values) != 1:
+            raise LinkLost("the board's answer was garbled")
+        return values[0]
+
+    def values(self, code: str) -> list[Any]:
+        """Those that it prints, one to a line."""
+        printed = self.run(code)
         try:
-            return ast.literal_eval(printed.decode().strip())
+            return [ast.literal_eval(line.decode()) for line in printed.strip().splitlines()]
         except (ValueError, SyntaxError):
             raise LinkLost("the board's answer was garbled") from None  # It may hold a key.
 

@@ -7,23 +7,26 @@ import hashlib
 import os
 
 
-def survey(path: str) -> dict:
-    """A size and a hash for each file at or under the path, and None for each folder."""
+def survey(path: str) -> None:
+    """A size and a hash for each file at or under the path, and None for each folder.
+
+    Each is printed at once: held together, they would need more of the heap than is in one piece.
+    """
     try:
         status = os.stat(path)
     except OSError:
-        return {}
+        return
     if status[0] & 0x4000:
-        found = {path: None}
+        print(repr((path, None)))
         for name in os.listdir(path):
-            found.update(survey(path + "/" + name))
-        return found
+            survey(path + "/" + name)
+        return
     digest = hashlib.sha256()
     with open(path, "rb") as file:
         while chunk := file.read(1024):
             feed()
             digest.update(chunk)
-    return {path: (status[6], binascii.hexlify(digest.digest()).decode())}
+    print(repr((path, (status[6], binascii.hexlify(digest.digest()).decode()))))
 
 
 def read(path: str, most: int) -> bytes:
