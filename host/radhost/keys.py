@@ -19,38 +19,39 @@ from radproto.datagram import KEY_SIZE, TAG_SIZE, Key, node_secret
 FORMAT = 1
 Standing = Literal["keyed", "open", "revoked"]
 
+_BLOCK = 64
+_INNER_PAD, _OUTER_PAD = (bytes(byte ^ pad for byte in range(256)) for pad in (0x36, 0x5C))
 _LARGEST_FILE = 10_000_000
 _LOCK_WAIT_S = 30
 
 
 class HostKey(Key):
-    """The same HMAC from the standard library, which is several times as fast."""
+    """The same key, without the loops over bytes that MicroPython needs."""
 
     def __init__(self, secret: bytes) -> None:
-        self._secret = secret
-
-    def digest(self, data: bytes) -> bytes:
-        return hmac.digest(self._secret, data, "sha256")
+        padded = secret.ljust(_BLOCK, b"\0")
+        self._inner, self._outer = padded.translate(_INNER_PAD), padded.translate(_OUTER_PAD)
 
     def vouches(self, data: bytes, tag: bytes) -> bool:
-        return hmac.compare_digest(hmac.digest(self._secret, data, "sha256")[:TAG_SIZE], tag)
+        return hmac.compare_digest(self.digest(data)[:TAG_SIZE], tag)
 
 
 class Keyring:
     def __init__(self, secret: bytes, nodes: Mapping[int, Standing] | None = None) -> None:
         self.nodes: dict[int, Standing] = dict(nodes or {})
         self._secret = secret
+        self._key = HostKey(secret)
 
     @classmethod
     def new(cls) -> "Keyring":
         return cls(secrets.token_bytes(KEY_SIZE))
 
     def node_secret(self, node: int) -> bytes:
-        return node_secret(HostKey(self._secret), node)
+        return node_secret(self._key, node)
 
     def key_for(self, purpose: str) -> Key:
         """One that no node holds."""
-        return HostKey(HostKey(self._secret).digest(f"radhost host {purpose}".encode()))
+        return HostKey(self._key.digest(f"radhost host {purpose}".encode()))
 
     def fingerprint(self) -> str:
         """Tells two site keys apart, and gives nothing of either away."""

@@ -27,6 +27,7 @@ _FROM_NODES = {
     cls.KIND: cls
     for cls in (messages.Enter, messages.Exit, messages.Progress, messages.Status, messages.Reply)
 }
+_FROM_GATEWAYS = {cls.KIND: cls for cls in (messages.Reply, gateway.GatewayStatus)}
 
 
 @dataclass(slots=True)
@@ -68,14 +69,15 @@ def pack(packet: Packet) -> bytes:
 
 def parse(kind: int, body: bytes) -> messages.Message | None:
     """What `messages.parse` gives."""
-    layout = _layout(kind, len(body))
+    layout = _layout(_FROM_NODES.get(kind), len(body))
     return messages.parse(kind, body) if layout is None else layout.read(body)
 
 
 def parse_gateways(kind: int, body: bytes) -> messages.Message | None:
     """What `gateway.parse` gives."""
-    if kind == messages.Reply.KIND:
-        return parse(kind, body)
+    if kind in _FROM_GATEWAYS:
+        layout = _layout(_FROM_GATEWAYS[kind], len(body))
+        return gateway.parse(kind, body) if layout is None else layout.read(body)
     if kind != gateway.Heard.KIND or len(body) < _HEARD.size:
         return gateway.parse(kind, body)
     heard = object.__new__(gateway.Heard)
@@ -111,9 +113,8 @@ class _Layout:
 
 
 @lru_cache(maxsize=64)
-def _layout(kind: int, size: int) -> _Layout | None:
+def _layout(cls: type[messages.Message] | None, size: int) -> _Layout | None:
     """None unless a body of this size is a message of fixed fields."""
-    cls = _FROM_NODES.get(kind)
     if cls is None:
         return None
     fields = [*cls.FIELDS, *cls.APPENDED]

@@ -12,7 +12,7 @@ from radproto.packet import Packet
 from radproto.radio import REGIONS, Channel
 
 _YOUNG_S = 1.0
-_FIT_S = 30.0  # A fit holds the skew too, so it serves this long.
+_FIT_S = 100.0  # A fit holds the skew too, so it serves this long.
 
 
 class GatewayEnd:

@@ -13,9 +13,11 @@ from radhost.records import Record
 from radhost.store import Arrival
 from radproto import datagram, messages
 from radproto.fields import ProtocolError
-from radproto.packet import EVERY_NODE, Packet
+from radproto.packet import EVERY_NODE, VERSION, Packet
 
 _LONGEST_RELAY_S = 15.0
+_SHARED_HEADER = 10  # Up to here, the two versions differ only in their first byte.
+_FIRST_BYTES = [bytes([VERSION << 5 | kind]) for kind in range(messages.FIRST_HOST_KIND)]
 
 
 @dataclass(slots=True)
@@ -120,7 +122,7 @@ class Port(ABC):
                 continue
             self.unreadable += heard.message is None
             probed = self._probed_at(heard) if signal is None else None
-            stored = wire.pack(heard.packet)
+            stored = _FIRST_BYTES[kind] + data[1:_SHARED_HEADER] + body
             arrival = Arrival(self.name, arrived, utc_offset, probed, stored, *link, keyed)
             frames.append(Frame(arrival, heard, ticket))
         return frames
