@@ -23,8 +23,6 @@ if TYPE_CHECKING:
 PORT: str = sys.platform
 _BOARD: str = sys.implementation._machine
 _ROOMY_BYTES = 50_000
-# The last two are from machine code that this board cannot build or load.
-_CANNOT_LOAD = ImportError, MemoryError, SyntaxError, ValueError
 
 
 def ticks() -> int:
@@ -57,11 +55,8 @@ def capture_kind(settings: Settings) -> str:
             raise SettingsError("the counter cannot apply lockout_us")
         return "interrupt"
     if best and wanted != "interrupt":
-        try:
-            __import__("radnode.capture." + best)
+        if _loads("radnode.capture." + best):
             return best
-        except _CANNOT_LOAD:
-            pass
         if wanted == best:
             raise SettingsError(f"the {best} capture needs a newer MicroPython, or more memory")
     return "interrupt"
@@ -127,14 +122,23 @@ def open_pin(name: "int | str", *mode: "Any") -> Pin:
 
 
 def _best_window() -> "type[Window]":
-    try:
-        if gc.mem_free() > _ROOMY_BYTES:
-            from radnode.kernel import FastWindow
+    if not _loads("radnode.kernel"):
+        return Window
+    from radnode.kernel import FastWindow
 
-            return FastWindow
-    except _CANNOT_LOAD:
-        pass
-    return Window
+    return FastWindow
+
+
+def _loads(module: str) -> bool:
+    """On a small heap it is not even tried, since what it had loaded by then would stay."""
+    try:
+        gc.collect()
+        if gc.mem_free() > _ROOMY_BYTES:
+            __import__(module)
+    # The last two are from machine code that this board cannot build or load.
+    except (ImportError, MemoryError, SyntaxError, ValueError):
+        return False
+    return module in sys.modules
 
 
 def _pin_uses(settings: Settings) -> "list[tuple[str, Pin]]":

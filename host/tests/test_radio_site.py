@@ -301,3 +301,15 @@ def test_saved_output_gives_a_watch_across_lost_statuses_as_the_database_does(tm
     [read] = read_recording(saved)[1]
     assert stored.end - stored.start > 800
     assert (read.start, read.end) == pytest.approx((stored.start, stored.end), abs=0.01)
+
+
+@pytest.mark.parametrize(("up_at", "told"), [(1.0, [True]), (5.0, [False, True])])
+def test_a_gateway_gives_its_radio_time_to_start_and_tells_when_it_has(up_at, told):
+    rig, said = RadioRig("lora"), []
+    board, review = rig.world.gateways[PORT], rig.station.review
+    rig.station.review = lambda *times: said.extend(review(*times)) or []
+    board.radio.is_up = False
+    rig.run(up_at)
+    board.radio.is_up = True
+    rig.run(9 - up_at)
+    assert [one["up"] for one in said] == told

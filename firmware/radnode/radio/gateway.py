@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from radnode.interfaces import Clock, Link, Radio
 
 _STATUS_MS = 10_000
+_RADIO_START_S = 3  # Until then, a radio that is not up is not yet down.
 _HOST_AWAY_MS = 3000
 _MOST_WAITING = 16
 _STALE_US = 5_000_000  # A node will have sent again what waited this long, either way.
@@ -39,6 +40,7 @@ class Gateway:
         self._probe: tuple[messages.Probe, int] | None = None
         self._to_wire: list[tuple[Reception, int]] = []  # Each with the tick at which it came.
         self._to_air: list[tuple[bytes, int]] = []
+        self._was_up = False
         self._heard = self._dropped = self._refused = 0
 
     def step(self) -> None:
@@ -106,8 +108,10 @@ class Gateway:
         if self._probe is not None:
             (probe, heard_at), self._probe = self._probe, None
             return messages.Reply(token=probe.token, held=since(now, heard_at) // TICK_US)
-        if not self._status_in_ms:
-            self._status_in_ms = _STATUS_MS
+        is_up = self._radio.is_up
+        is_starting = not is_up and self._seconds < _RADIO_START_S
+        if (not self._status_in_ms or is_up != self._was_up) and not is_starting:
+            self._status_in_ms, self._was_up = _STATUS_MS, is_up
             return self._status()
         if not self._to_wire:
             return None
