@@ -161,6 +161,7 @@ class Machine:
 
 class Sys:
     platform = PLATFORM
+    modules = sys.modules
     stdin, stdout, implementation = sys.stdin, sys.stdout, sys.implementation
 
     def print_exception(error):
