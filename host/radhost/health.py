@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Container
 from dataclasses import dataclass
-from functools import lru_cache
 
 from radhost.records import Record, fault_record, seconds, unlisted_record
 from radhost.watches import MISSED_ON_RADIO, MISSED_STATUSES, USUAL_INTERVAL_S
-from radhost.wire import per_second
+from radhost.wire import firmware_version, per_second
 from radproto import messages
 
 _STRAGGLER_S = 5.0  # How long after a reboot the old boot's frames may still be on their way.
@@ -96,7 +95,7 @@ class NodeHealth:
             "t": seconds(utc),
             "boot": self.boot,
             "uptime": round(uptime, 1),
-            "firmware": _version(status.firmware),
+            "firmware": firmware_version(status.firmware),
             "inside": bool(status.state & messages.INSIDE),
             "adaptive": bool(status.state & messages.ADAPTIVE),
             "testing": is_testing,
@@ -175,11 +174,6 @@ class Roster:
 
     def check(self, now: float, utc: float) -> list[Record]:
         return [fault for node in self._current.values() if (fault := node.check(now, utc))]
-
-
-@lru_cache(maxsize=16)
-def _version(firmware: int) -> str:
-    return ".".join(str(part) for part in firmware.to_bytes(3, "big"))
 
 
 def _known(names: tuple[str, ...], code: int | None) -> str | None:

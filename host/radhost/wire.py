@@ -191,6 +191,11 @@ def to_report(packet: Packet, status: messages.Status, t: float) -> Report:
     )
 
 
+@lru_cache(maxsize=16)
+def firmware_version(firmware: int) -> str:
+    return ".".join(str(part) for part in firmware.to_bytes(3, "big"))
+
+
 def per_second(milli: int) -> float | None:
     return None if milli == messages.UNKNOWN_RATE else _thousandths(milli)
 

@@ -1,6 +1,6 @@
 """Waiting without blocking, on microsecond ticks that wrap at 2^30."""
 
-_MASK = 0x3FFFFFFF
+MASK = 0x3FFFFFFF
 _MOST_STALE_US = 10_000_000
 _FIRST_PAUSE_US = 100_000
 _LONGEST_PAUSE_US = 60_000_000
@@ -8,8 +8,8 @@ _LONGEST_PAUSE_US = 60_000_000
 
 def between(then: int, now: int) -> int:
     """Negative if `then` is still to come. Right for up to 8.9 minutes either way."""
-    us = (now - then) & _MASK
-    return us if us <= _MASK >> 1 else us - _MASK - 1
+    us = (now - then) & MASK
+    return us if us <= MASK >> 1 else us - MASK - 1
 
 
 def longer_pause(pause_us: int) -> int:
@@ -28,8 +28,8 @@ class Timer:
 
     def elapsed_us(self, now: int) -> int:
         """`now` may be from before the start: a host gives the time at which bytes arrived."""
-        us = (now - self._began) & _MASK
-        return us if us < _MASK - _MOST_STALE_US else 0
+        us = (now - self._began) & MASK
+        return us if us < MASK - _MOST_STALE_US else 0
 
     def is_over(self, now: int) -> bool:
         if self.elapsed_us(now) >= self._length_us:

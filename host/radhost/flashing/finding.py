@@ -12,6 +12,7 @@ from radhost.flashing.usb import usb_ports
 from radhost.keys import Keyring
 from radhost.links.serial_port import PortOptions
 from radhost.records import Record
+from radhost.wire import firmware_version
 
 _PATIENCE_S = 3.0  # Opening a port resets some boards, and they take a while to start.
 
@@ -57,14 +58,10 @@ def _probe(name: str, keys: Keyring | None) -> Record:
         with closing(BoardPort(name, PortOptions(), _PATIENCE_S)) as port:
             is_at_prompt = watch(port, _PATIENCE_S / 10).is_at_prompt
             if not is_at_prompt and (status := hear_gateway(port, _PATIENCE_S / 10)):
-                return {"firmware": _version(status.firmware), "problem": "it is a gateway"}
+                return {"firmware": firmware_version(status.firmware), "problem": "it is a gateway"}
             greeting = None if is_at_prompt else greet(port, _PATIENCE_S, keys)
     except UserError as error:
         return {"problem": str(error).removeprefix(f"{name}: ")}
     if not greeting:
         return {"problem": "no node answers"}
-    return {"node": greeting.node, "firmware": _version(greeting.status.firmware)}
-
-
-def _version(number: int) -> str:
-    return ".".join(map(str, number.to_bytes(3, "big")))
+    return {"node": greeting.node, "firmware": firmware_version(greeting.status.firmware)}

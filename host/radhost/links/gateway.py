@@ -6,6 +6,7 @@ from collections.abc import Callable
 from radhost.clock.boots import BootClock, Boots, unwrap
 from radhost.links.downlink import Downlink
 from radhost.records import Record, seconds
+from radhost.wire import firmware_version
 from radproto.gateway import GatewayStatus
 from radproto.messages import Message
 from radproto.packet import Packet
@@ -60,7 +61,7 @@ class GatewayEnd:
             self.downlink = Downlink(channel, most, airtime_us, self._challenge, self._rng, now)
         self.downlink.note_use(status.used_ms, now)
         return {
-            "firmware": ".".join(str(part) for part in status.firmware.to_bytes(3, "big")),
+            "firmware": firmware_version(status.firmware),
             **channel_fields(channel, self.downlink, bool(status.is_up), status.resets),
             "heard": status.heard,
             "dropped": status.dropped,

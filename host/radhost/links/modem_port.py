@@ -12,12 +12,11 @@ from radhost.links.downlink import Downlink
 from radhost.links.gateway import channel_fields
 from radhost.links.port import Frame, Port, Signal, queue_receipt, wanting_receipts
 from radhost.records import Record, seconds
-from radproto import messages
+from radproto import messages, timer
 from radproto.ebyte import Ebyte
 from radproto.radio import Channel
 from radproto.reyax import Reyax
 
-_TICKS_MASK = 0x3FFFFFFF
 _POLL_S = 0.05
 _REPORT_S = 10.0
 
@@ -133,4 +132,4 @@ class ModemPort(Port):
     def _ticks(self, t: float) -> int:
         """Bytes may have been read before the last poll, but a modem's time must not go back."""
         self._now = max(self._now, t)
-        return round(self._now * 1e6) & _TICKS_MASK
+        return round(self._now * 1e6) & timer.MASK
