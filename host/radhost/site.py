@@ -1,8 +1,9 @@
 """A site: its nodes and where they stand."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from radhost.fusion.model import Node, Positions
+from radhost.tubes import Tube
 
 
 class Projection:
@@ -25,6 +26,7 @@ class Projection:
 class Site:
     nodes: dict[int, Node]
     projection: Projection | None = None
+    tubes: dict[int, Tube] = field(default_factory=dict[int, Tube])  # Where the file names one.
 
     @property
     def positions(self) -> Positions:

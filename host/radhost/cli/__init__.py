@@ -5,6 +5,7 @@ import sys
 
 import click
 
+from radhost import progress
 from radhost.blas import use_one_thread
 from radhost.cli.config import config
 from radhost.cli.demo import demo
@@ -57,7 +58,8 @@ def main(arguments: list[str] | None = None) -> int:
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="replace")
     try:
-        return radhost.main(arguments, prog_name="radhost", standalone_mode=False) or 0
+        with progress.shown():
+            return radhost.main(arguments, prog_name="radhost", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
     except (UserError, click.ClickException) as error:

@@ -10,6 +10,7 @@ from radhost.files.table import Table
 from radhost.files.text import TextFile
 from radhost.fusion.model import Node
 from radhost.site import Projection, Site
+from radhost.tubes import Tube, find_tube
 
 _METRES = ("node", "x", "y")
 _DEGREES = ("node", "lat", "lon")
@@ -21,6 +22,7 @@ def read_site(path: Path) -> Site:
     table = Table(TextFile(path), [_METRES, _DEGREES])
     nodes: dict[int, Node] = {}
     lines: dict[int, int] = {}
+    tubes: dict[int, Tube] = {}
     for _ in table.rows():
         number = table.node()
         if number in nodes:
@@ -38,10 +40,20 @@ def read_site(path: Path) -> Site:
             threshold=table.threshold(),
             sensitivity=table.number("sensitivity", 1e-6, 1e6) if table.text("sensitivity") else 1,
         )
+        if tube := _tube(table):
+            tubes[number] = tube
     if not nodes:
         raise table.error("there are no nodes under the header")
     nodes = dict(sorted(nodes.items()))
-    return Site(nodes) if table.layout == _METRES else _projected(nodes, path, lines)
+    site = Site(nodes) if table.layout == _METRES else _projected(nodes, path, lines)
+    return replace(site, tubes=tubes)
+
+
+def _tube(table: Table) -> Tube | None:
+    name = table.text("tube")
+    if table.text("cpm_per_usvh"):
+        return replace(find_tube(name), cpm_per_usvh=table.number("cpm_per_usvh", 1e-3, 1e9))
+    return find_tube(name) if name else None
 
 
 def _projected(in_degrees: dict[int, Node], path: Path, lines: dict[int, int]) -> Site:
