@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from radhost import progress
 from radhost.fusion.grouping import group_by_time, watches_for
 from radhost.fusion.model import Method, Model, Node, NoTrack, Pass, Track, Watch
 from radhost.fusion.tracks import Finder
@@ -22,8 +23,11 @@ class Estimator:
         """With a log, each group of passes is fitted by itself, just as the listener does it."""
         if isinstance(watches, WatchLog):
             groups = group_by_time({one for one in passes if one.node in self.nodes})
-            during = watches.during
-            return [p for group in groups for p in self.passages(group, watches_for(group, during))]
+            return [
+                passage
+                for group in progress.each(groups, "Fitting")
+                for passage in self.passages(group, watches_for(group, watches.during))
+            ]
         return self._finder.passages(passes, watches)
 
     @cached_property

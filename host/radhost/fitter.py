@@ -89,6 +89,6 @@ class Asker:
             detail = f"{error}; the frames are stored, and are fitted again"
             fault = {"node": None, "t": seconds(now + utc_offset), "fault": "fitter_lost"}
             return False, [{"type": "fault", **fault, "detail": detail}]
-        self._store.mark(answer.marks)
+        self._store.mark(answer.marks, answer.records)
         self._seen, self._retry_s = answer.seen, _FIRST_RETRY_S
         return True, answer.records

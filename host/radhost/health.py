@@ -1,5 +1,6 @@
 """What is known of each node's state, and the status and fault records that follow from it."""
 
+import math
 from collections.abc import Callable, Container
 from dataclasses import dataclass
 
@@ -69,11 +70,15 @@ class NodeHealth:
             self._last_exit_ticks = enter_ticks
             self.inside_since = None
 
+    @property
+    def silent_at(self) -> float:
+        """When `check` will find it silent, unless it is heard first."""
+        return math.inf if self.silent else self.heard_at + self._missed_statuses * self._interval_s
+
     def check(self, now: float, utc: float) -> Record | None:
-        quiet_s = now - self.heard_at
-        if self.silent or quiet_s < self._missed_statuses * self._interval_s:
+        if now < self.silent_at:
             return None
-        self.silent, self.inside_since = True, None
+        self.silent, self.inside_since, quiet_s = True, None, now - self.heard_at
         return fault_record(self.node, utc, "silent", f"not heard for {quiet_s:.0f} s")
 
     def report(
@@ -174,6 +179,9 @@ class Roster:
 
     def check(self, now: float, utc: float) -> list[Record]:
         return [fault for node in self._current.values() if (fault := node.check(now, utc))]
+
+    def next_silence(self) -> float:
+        return min((node.silent_at for node in self._current.values()), default=math.inf)
 
 
 def _known(names: tuple[str, ...], code: int | None) -> str | None:

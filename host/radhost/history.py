@@ -1,22 +1,27 @@
 """Stored frames to passes and watches. `listen` and `track` share it, and so agree."""
 
 import math
+from collections.abc import Callable
 
-from radhost.clock.boots import Boots
+from radhost.clock.boots import BootClock, Boots
 from radhost.fusion.model import Pass
 from radhost.pass_log import Heard, PassLog
 from radhost.runs import Runs
 from radhost.store import Store, StoredFrame
 from radhost.watch_log import WatchLog
-from radhost.wire import uplink
+from radhost.wire import Uplink, uplink
 from radproto.fields import ProtocolError
 from radproto.messages import Event
+
+Observer = Callable[[StoredFrame, Uplink, BootClock], None]
 
 
 class History:
     """Its times are on the line of `runs`."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, observer: Observer | None = None) -> None:
+        """`observer` is shown each frame that came from a node, with that node's clock."""
+        self._observer = observer
         self.runs = Runs(store)
         self.log = PassLog()
         self.watches = WatchLog()
@@ -47,6 +52,8 @@ class History:
         if message is None and not boots.knows(packet.node):
             return None  # It may be noise.
         clock = boots.observe(packet, message, arrival.arrived, arrival.probed, arrival.sent_at)
+        if self._observer is not None:
+            self._observer(frame, up, clock)
         if arrival.sent_at is not None:
             t += arrival.sent_at - arrival.arrived
         self.watches.hear(up, t)

@@ -12,6 +12,7 @@ class Projection:
     def __init__(self, lat: float, lon: float) -> None:
         from pyproj import Proj  # Slow to import, and most sites are given in metres.
 
+        self.centre = lat, lon
         self._proj = Proj(proj="aeqd", lat_0=lat, lon_0=lon, ellps="WGS84")
 
     def to_metres(self, lat: float, lon: float) -> tuple[float, float]:

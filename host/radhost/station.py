@@ -20,12 +20,13 @@ from radhost.links.rejects import Rejects
 from radhost.links.wire_port import WirePort
 from radhost.records import Record
 from radhost.site import Site
+from radhost.site_json import site_to_json
 from radhost.store import Arrival, Store
 from radproto import messages
 from radproto.packet import Packet
 
-_USUAL_TURN_S = 0.1
-_STATUS_FIT_S = 150.0  # A status is timed by a fit of up to this age. An event has its own.
+USUAL_TURN_S = 0.1
+STATUS_FIT_S = 150.0  # A status is timed by a fit of up to this age. An event has its own.
 
 
 Batch = Sequence[tuple[Arrival, wire.Uplink | None]]
@@ -72,6 +73,8 @@ class Station:
         self._introduced = WeakSet[BootClock]()
         self._roster = Roster(store.count_events, None if site is None else site.nodes)
         run = store.begin_run(now)
+        if site is not None:
+            store.remember_site(site_to_json(site))
         self._asker = fitter and Asker(fitter, store, run)
 
     def connect(self, port: str, baud: int, modem: Modem | None = None, now: float = 0.0) -> None:
@@ -133,7 +136,7 @@ class Station:
                 if arrival.sent_at is not None and health[i].first_heard == t:
                     port = self.ports.get(arrival.port)
                     downlink = port and port.downlink()
-                    health[i].expect_radio(downlink.turn_s if downlink else _USUAL_TURN_S)
+                    health[i].expect_radio(downlink.turn_s if downlink else USUAL_TURN_S)
         new_ids = self._store.save(batch)
 
         unintroduced: list[tuple[str, Packet]] = []
@@ -199,9 +202,9 @@ class Station:
     def _interpret(self, news: _News, shift: float) -> list[Record]:
         message, health, clock = news.heard.message, news.health, news.clock
         if isinstance(message, messages.Status):
-            sent = clock.roughly(news.sent, _STATUS_FIT_S)
+            sent = clock.roughly(news.sent, STATUS_FIT_S)
             out = health.report(message, sent.time + shift, news.sent * TICK_S, sent.error)
-            out[0] |= _link_fields(news.arrival)
+            out[0] |= link_fields(news.arrival)
             return out
         assert isinstance(message, messages.Event)
         health.events += 1
@@ -223,8 +226,8 @@ class Station:
                 health.entered(ticks, enter.time)
                 record = records.pass_record(one, shift, "progress")
         record.update(boot=health.boot, seq=message.seq, clock_error=records.seconds(enter.error))
-        return [record | _link_fields(news.arrival)]
+        return [record | link_fields(news.arrival)]
 
 
-def _link_fields(arrival: Arrival) -> Record:
+def link_fields(arrival: Arrival) -> Record:
     return {"keyed": bool(arrival.keyed), "rssi": arrival.rssi, "snr": arrival.snr}

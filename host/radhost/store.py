@@ -1,13 +1,16 @@
 """The SQLite database. Raw packets and their arrival times are the record; the rest follows."""
 
 import json
+import math
+import os
 import sqlite3
 from bisect import bisect_left
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from operator import attrgetter
 from pathlib import Path
+from typing import Any
 
 from radhost.errors import UserError
 from radhost.wire import Uplink
@@ -55,8 +58,14 @@ _TO_VERSION_2 = (
     "CREATE TABLE keyed_nodes (node INTEGER PRIMARY KEY)",
     "PRAGMA user_version = 2",
 )
-# A release that does not know this table can still read and write the rest, so the version stays.
-_TRACKS = "CREATE TABLE IF NOT EXISTS tracks (id INTEGER PRIMARY KEY, unfinished TEXT)"
+# A release that does not know these tables can still read and write the rest, so the version stays.
+_ADDED_TABLES = (
+    "tracks (id INTEGER PRIMARY KEY, unfinished TEXT)",
+    "final_tracks (id INTEGER PRIMARY KEY, version INTEGER NOT NULL, record TEXT NOT NULL)",
+    "sites (run INTEGER PRIMARY KEY REFERENCES runs, site TEXT NOT NULL)",
+)
+_RECORD_VERSION = 1
+_CANNOT_WRITE = ("SQLITE_CANTOPEN", "SQLITE_READONLY")
 
 
 @dataclass(slots=True)
@@ -102,6 +111,27 @@ def is_database(path: Path) -> bool:
         return False
 
 
+def _connect(path: Path, writable: bool) -> sqlite3.Connection:
+    uri = path.absolute().as_uri()
+    if writable:
+        return sqlite3.connect(f"{uri}?mode=rwc", uri=True)
+    # Even a reader opens for writing where it may, to tidy up the write-ahead log.
+    db = sqlite3.connect(f"{uri}?mode=rw", uri=True)
+    try:
+        db.execute("PRAGMA schema_version")
+    except sqlite3.DatabaseError as error:
+        db.close()
+        if not error.sqlite_errorname.startswith(_CANNOT_WRITE):
+            raise
+        # The log's index cannot be made here. Since there is none, no listener is at work.
+        if not Path(f"{path.resolve()}-wal").exists():
+            return sqlite3.connect(f"{uri}?immutable=1", uri=True)
+        unlocked = "win32-none" if os.name == "nt" else "unix-none"
+        db = sqlite3.connect(f"{uri}?mode=ro&vfs={unlocked}", uri=True)
+        db.execute("PRAGMA locking_mode = EXCLUSIVE")  # This keeps the index in memory.
+    return db
+
+
 class Store:
     def __init__(self, path: Path | None, *, writable: bool) -> None:
         """With no path, it is held in memory."""
@@ -109,10 +139,7 @@ class Store:
         self._link_columns = "sent_at, rssi, snr, keyed"
         self._run: int | None = None
         with self._explained():
-            # Even a reader opens for writing where it may, to tidy up the write-ahead log.
-            mode = "rwc" if writable else "rw"
-            uri = ":memory:" if path is None else f"{path.absolute().as_uri()}?mode={mode}"
-            self._db = sqlite3.connect(uri, uri=True)
+            self._db = sqlite3.connect(":memory:") if path is None else _connect(path, writable)
             try:
                 self._prepare(writable)
             except BaseException:
@@ -142,13 +169,36 @@ class Store:
         with self._explained():
             return {node for (node,) in self._db.execute("SELECT node FROM keyed_nodes")}
 
-    def mark(self, marks: Marks) -> None:
+    def remember_site(self, site: str) -> None:
+        """As that of this run, and of those after it that have none."""
+        if list(self.sites().values())[-1:] != [site]:
+            with self._explained(), self._db:
+                self._db.execute("INSERT OR REPLACE INTO sites VALUES (?, ?)", (self._run, site))
+
+    def sites(self) -> dict[int, str]:
+        """By the first run of each, in order."""
+        return dict(self._added_rows("sites", "run, site", "ORDER BY run"))
+
+    def mark(self, marks: Marks, records: Iterable[Mapping[str, Any]] = ()) -> None:
+        """`records` are those that report it, of which the last word on each track is kept."""
         tracks = [(n, json.dumps(ids) if ids else None) for n, ids in marks.unfinished.items()]
         events = [(track, frame) for frame, track in marks.settled.items()]
-        if tracks or events:
+        last_words = {one["id"]: one for one in records if one["id"] and one.get("final", True)}
+        if tracks or events or last_words:
             with self._explained(), self._db:
                 self._db.executemany("INSERT OR REPLACE INTO tracks VALUES (?, ?)", tracks)
                 self._db.executemany("UPDATE events SET track = ? WHERE frame = ?", events)
+                for number, record in last_words.items():
+                    self._db.execute("DELETE FROM final_tracks WHERE id = ?", (number,))
+                    if record["type"] == "track":
+                        row = number, _RECORD_VERSION, json.dumps(record, separators=(",", ":"))
+                        self._db.execute("INSERT INTO final_tracks VALUES (?, ?, ?)", row)
+
+    def final_tracks(self, most: int) -> list[dict[str, Any]]:
+        """The records of the latest tracks that the listener has settled, in order of id."""
+        latest = f"WHERE version = {_RECORD_VERSION} ORDER BY id DESC LIMIT {max(most, 0):d}"
+        rows = self._added_rows("final_tracks", "record", latest)
+        return [json.loads(record) for (record,) in reversed(rows)]
 
     def last_track_id(self) -> int:
         queries = "SELECT max(track) FROM events", "SELECT max(id) FROM tracks"
@@ -167,10 +217,10 @@ class Store:
             query = "SELECT min(frame) FROM events WHERE track GROUP BY track HAVING max(frame) > ?"
             return [frame for (frame,) in self._db.execute(query, (after,))]
 
-    def count_events(self, node: int, boot: int) -> int:
+    def count_events(self, node: int, boot: int, before_frame: float = math.inf) -> int:
         with self._explained():
-            query = "SELECT count(*) FROM events WHERE node = ? AND boot = ?"
-            return self._db.execute(query, (node, boot)).fetchone()[0]
+            query = "SELECT count(*) FROM events WHERE node = ? AND boot = ? AND frame < ?"
+            return self._db.execute(query, (node, boot, before_frame)).fetchone()[0]
 
     def last_frame(self) -> int:
         with self._explained():
@@ -183,27 +233,43 @@ class Store:
             return self._db.execute(query, (frame_id,)).fetchone()
 
     def last_offsets(self) -> dict[int, float]:
-        """The UTC offset at the end of each run. Runs have no index, but they are in order."""
-        offsets: dict[int, float] = {}
+        """The UTC offset at the end of each run."""
+        return {run: self.stamp(ids[-1])[2] for run, ids in self.run_frames().items()}
+
+    def run_frames(self) -> dict[int, range]:
+        """The ids of each run's frames, latest first. Runs have no index, but they are in order."""
+        runs: dict[int, range] = {}
         last = self.last_frame()
         while last:
-            run, _, offset = self.stamp(last)
-            offsets.setdefault(run, offset)
-            last = bisect_left(range(1, last), run, key=lambda frame: self.stamp(frame)[0])
-        return offsets
+            run = self.stamp(last)[0]
+            before = bisect_left(range(1, last), run, key=lambda frame: self.stamp(frame)[0])
+            runs.setdefault(run, range(before + 1, last + 1))
+            last = before
+        return runs
 
-    def frames(self, after: int = 0, until: int | None = None) -> Iterator[StoredFrame]:
+    def frames(
+        self, after: int = 0, until: int | None = None, *, only_events: bool = False
+    ) -> Iterator[StoredFrame]:
         """In order of arrival, between these ids."""
+        joined = "events CROSS JOIN frames" if only_events else "frames LEFT JOIN events"
+        key = "frame" if only_events else "id"
         with self._explained():
             rows = self._db.execute(
                 "SELECT id, run, frame, track, port, arrived, utc_offset, probed, packet,"
-                f" {self._link_columns} FROM frames LEFT JOIN events ON frame = id"
-                " WHERE id > ? AND id <= ? ORDER BY id",
+                f" {self._link_columns} FROM {joined} ON frame = id"
+                f" WHERE {key} > ? AND {key} <= ? ORDER BY {key}",
                 (after, self.last_frame() if until is None else until),
             )
             for row in rows:
                 frame_id, run, event, track = row[:4]
                 yield StoredFrame(frame_id, run, Arrival(*row[4:]), event is not None, track)
+
+    def _added_rows(self, table: str, columns: str, which: str) -> list[Any]:
+        """None from a database that an earlier release wrote."""
+        with self._explained():
+            if not self._db.execute(f"PRAGMA table_info({table})").fetchall():
+                return []
+            return self._db.execute(f"SELECT {columns} FROM {table} {which}").fetchall()
 
     def _insert_frames(self, arrivals: list[Arrival]) -> range:
         """Their ids follow each other, since no other writer can come between them."""
@@ -243,7 +309,8 @@ class Store:
             # An acknowledgement promises that the frame survives a power cut.
             self._db.execute("PRAGMA synchronous = FULL")
             self._db.execute("PRAGMA fullfsync = ON")
-            self._db.execute(_TRACKS)
+            for table in _ADDED_TABLES:
+                self._db.execute(f"CREATE TABLE IF NOT EXISTS {table}")
             with self._db:
                 self._db.execute("BEGIN IMMEDIATE")
                 for statement in _TO_VERSION_2 if value("PRAGMA user_version") == 1 else ():

@@ -164,6 +164,27 @@ estimator = _together(
     ),
 )
 
+
+def _instant(_context: click.Context, _option: click.Parameter, text: str | None) -> float | None:
+    from radhost.results.period import parse_instant
+
+    try:
+        return None if text is None else parse_instant(text)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+period = _together(
+    click.option(
+        "--since",
+        metavar="TIME",
+        callback=_instant,
+        help="Leave out what ended earlier: 2026-03-01T08:00 (UTC, unless it has a zone), seconds"
+        " as in the records, or a time ago such as 90min, 12h or 7d.",
+    ),
+    click.option("--until", metavar="TIME", callback=_instant, help="Leave out what began later."),
+)
+
 node = _together(
     click.option(
         "--threshold",

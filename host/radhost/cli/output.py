@@ -8,9 +8,10 @@ from statistics import fmean
 
 import click
 
-from radhost import records
 from radhost.fusion.model import Method, Model, Pass, Track, Watch
 from radhost.records import Record
+from radhost.results.fitting import Fit, fit
+from radhost.results.recording import Recording
 from radhost.site import Site
 from radhost.watch_log import WatchLog
 from radhost.words import plural
@@ -60,22 +61,20 @@ class Printer:
         model: Model,
         utc_offset: Callable[[float], float] = lambda _: 0.0,
     ) -> list[Track]:
-        from radhost.estimator import Estimator  # With scipy, it would double `listen`'s start.
+        return self.emit_fit(Recording(site, passes, watches, utc_offset), method, model).tracks
 
-        unlisted = {one.node: one.enter for one in passes[::-1] if one.node not in site.nodes}
-        for node, t in sorted(unlisted.items()):
-            self.emit(records.unlisted_record(node, t + utc_offset(t)))
+    def emit_fit(self, recording: Recording, method: Method | None, model: Model) -> Fit:
+        passes = recording.passes_in_period()
+        for text in recording.notes:
+            note(text)
         if method == "counts" and passes and all(one.counts is None for one in passes):
             note("These passes have no counts, so only their times are used.")
-        tracks: list[Track] = []
-        for passage in Estimator(site.nodes, method, model).passages(passes, watches):
-            number = None
-            if isinstance(passage, Track):
-                tracks.append(passage)
-                number = len(tracks)
-            self.emit(records.passage_record(passage, number, site, shift=utc_offset(passage.end)))
-        note(f"{plural(len(passes), 'pass', 'passes')}, {plural(len(tracks), 'track', 'tracks')}.")
-        return tracks
+        found = fit(recording, method, model)
+        for record in found.records:
+            self.emit(record)
+        tracks = plural(len(found.tracks), "track", "tracks")
+        note(f"{plural(len(passes), 'pass', 'passes')}, {tracks}.")
+        return found
 
     def _who(self, record: Record) -> str:
         if record.get("node") is None:

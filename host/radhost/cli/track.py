@@ -1,4 +1,3 @@
-from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,11 +12,18 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("source", type=options.PATH, metavar="PASSES_OR_DB")
-@options.site("where the nodes stand", required=True)
+@options.site("where the nodes stand, unless the database remembers")
+@options.period
 @options.estimator
 @options.as_json
 def track(
-    source: Path, site: "Site", method: "Method | None", model: "Model", as_json: bool
+    source: Path,
+    site: "Site | None",
+    since: float | None,
+    until: float | None,
+    method: "Method | None",
+    model: "Model",
+    as_json: bool,
 ) -> None:
     """Estimate tracks again from recorded passes.
 
@@ -25,18 +31,12 @@ def track(
     output of --json.
 
     \b
-    radhost track radhost.db --site nodes.csv
+    radhost track radhost.db --since 24h
+    radhost track passes.csv --site nodes.csv
     """
     from radhost.cli.output import Printer
-    from radhost.files.passes import read_recording
-    from radhost.history import History
-    from radhost.store import Store, is_database
+    from radhost.results.period import Period
+    from radhost.results.recorded import read_source
 
-    printer = Printer(as_json, site)
-    if is_database(source):
-        with closing(Store(source, writable=False)) as store:
-            history = History.whole(store)
-        passes, utc_offset = history.passes(), history.runs.utc_offset
-        printer.emit_tracks(passes, history.watches, site, method, model, utc_offset)
-    else:
-        printer.emit_tracks(*read_recording(source), site, method, model)
+    recording = read_source(source, site, Period.of(since, until), only_for_tracks=True)
+    Printer(as_json, recording.site).emit_fit(recording, method, model)

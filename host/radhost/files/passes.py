@@ -1,7 +1,7 @@
 """Recorded passes: a CSV file, or the JSON lines that `--json` printed."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from radhost.errors import UserError
@@ -9,6 +9,7 @@ from radhost.files.saved_output import MOST_COUNTS, SavedOutput
 from radhost.files.table import Table
 from radhost.files.text import TextFile
 from radhost.fusion.model import Pass, Watch
+from radhost.records import Record
 
 _LONGEST_PASS_S = 366 * 86400
 _JSON = re.compile(r"(\s*#.*\n)*\s*\[?\s*\{")  # An array too, so that its refusal says why.
@@ -18,11 +19,13 @@ def read_passes(path: Path) -> list[Pass]:
     return read_recording(path)[0]
 
 
-def read_recording(path: Path) -> tuple[list[Pass], list[Watch]]:
-    """A CSV file has no watches."""
+def read_recording(
+    path: Path, observer: Callable[[Record], None] | None = None
+) -> tuple[list[Pass], list[Watch]]:
+    """A CSV file has no watches. `observer` is shown each JSON record."""
     file = TextFile(path)
     is_json = _JSON.match("".join(file.head))
-    saved = SavedOutput()
+    saved = SavedOutput(observer)
     passes: dict[Pass, None] = {}  # A pass that is listed twice counts once.
     for number, one in saved.read(file) if is_json else _from_csv(file):
         if not 0 <= one.duration <= _LONGEST_PASS_S:

@@ -4,7 +4,7 @@ import json
 import math
 from bisect import bisect_right, insort
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, cast
 
@@ -24,7 +24,8 @@ _SHORTEST_WINDOW_S = 0.001
 
 
 class SavedOutput:
-    def __init__(self) -> None:
+    def __init__(self, observer: Callable[[Record], None] | None = None) -> None:
+        self._observer = observer
         self._watches: dict[Watch, None] = {}
         self._log = WatchLog()
         self._troubles = 0
@@ -41,6 +42,8 @@ class SavedOutput:
                 record = _parse(line)
                 one = self._take(record)
                 one = one and self._judged(one)
+                if self._observer is not None:
+                    self._observer(record)
             except ValueError as error:
                 raise UserError(f"{file.path}:{number}: {error}") from None
             if one is not None and record["type"] == "pass":

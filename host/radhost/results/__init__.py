@@ -1,0 +1,1 @@
+"""What a recording comes to, and the ways in which it is handed on."""

@@ -1,0 +1,39 @@
+"""The passages of a recording, as every command that does not listen finds them."""
+
+from dataclasses import dataclass
+
+from radhost import records
+from radhost.fusion.model import Method, Model, Track
+from radhost.records import Record
+from radhost.results.period import ALWAYS
+from radhost.results.recording import Recording
+
+
+@dataclass(frozen=True)
+class Fit:
+    records: list[Record]  # The faults of unlisted nodes, and then each passage.
+    tracks: list[Track]
+
+
+def fit(recording: Recording, method: Method | None, model: Model) -> Fit:
+    site, utc_offset, found = recording.site, recording.utc_offset, Fit([], [])
+    if site is None:
+        return found
+    from radhost.estimator import Estimator  # With scipy, it would double `listen`'s start.
+
+    latest_first = recording.passes_in_period()[::-1]
+    unlisted = {one.node: one.enter for one in latest_first if one.node not in site.nodes}
+    for node, t in sorted(unlisted.items()):
+        found.records.append(records.unlisted_record(node, t + utc_offset(t)))
+    passes = recording.passes
+    # Without watches, it takes all the passes to tell how often a node fires by chance.
+    if recording.period != ALWAYS and recording.watches:
+        passes = [one for group in recording.groups() for one in group.passes]
+    for passage in Estimator(site.nodes, method, model).passages(passes, recording.watches):
+        if recording.is_in_period(passage.start, passage.end):
+            number, shift = None, utc_offset(passage.end)
+            if isinstance(passage, Track):
+                found.tracks.append(passage)
+                number = len(found.tracks)
+            found.records.append(records.passage_record(passage, number, site, shift=shift))
+    return found

@@ -1,0 +1,60 @@
+"""The stretch of time that --since and --until choose, and times as people write them."""
+
+import math
+import re
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from radhost.errors import UserError
+
+_UNIX_TIMES = (1e9, 1e10)  # Outside these, a time is on some log's own base.
+_AGO = re.compile(r"(\d{1,9}(?:\.\d+)?) ?(min|h|d)")
+_UNITS_S = {"min": 60, "h": 3600, "d": 86400}
+
+
+@dataclass(frozen=True)
+class Period:
+    since: float = -math.inf
+    until: float = math.inf
+
+    @classmethod
+    def of(cls, since: float | None, until: float | None) -> "Period":
+        period = cls(-math.inf if since is None else since, math.inf if until is None else until)
+        if period.since > period.until:
+            raise UserError("--until is before --since")
+        return period
+
+    def overlaps(self, start: float, end: float) -> bool:
+        return start <= self.until and end >= self.since
+
+    def __contains__(self, t: float) -> bool:
+        return self.since <= t <= self.until
+
+
+ALWAYS = Period()
+
+
+def parse_instant(text: str) -> float:
+    """Raises ValueError."""
+    text = text.strip()
+    if ago := _AGO.fullmatch(text):
+        return time.time() - float(ago[1]) * _UNITS_S[ago[2]]
+    with suppress(ValueError):
+        if math.isfinite(seconds := float(text)):
+            return seconds
+    with suppress(ValueError, OverflowError):
+        moment = datetime.fromisoformat(text)
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    raise ValueError(f"{text!r} is not a time like 2026-03-01T08:00, 1772352000 or 12h.")
+
+
+def as_utc(t: float) -> datetime | None:
+    """None for a time that is not a Unix one."""
+    return datetime.fromtimestamp(t, UTC) if _UNIX_TIMES[0] < t < _UNIX_TIMES[1] else None
+
+
+def in_words(t: float) -> str:
+    moment = as_utc(t)
+    return f"{t:.1f} s" if moment is None else f"{moment:%Y-%m-%d %H:%M:%S} UTC"

@@ -1,0 +1,62 @@
+"""What a source holds for a period, before anything is fitted."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+from radhost.fusion.grouping import group_by_time
+from radhost.fusion.model import Pass, Passage, Watch
+from radhost.records import Record
+from radhost.results.period import ALWAYS, Period
+from radhost.site import Site
+from radhost.watch_log import WatchLog
+from radhost.watches import MISSED_ON_RADIO, MISSED_STATUSES, USUAL_INTERVAL_S
+
+
+class HealthLog:
+    """The faults of a period, and each node's last status that was in force during it."""
+
+    def __init__(self, period: Period) -> None:
+        self._period = period
+        self._faults: list[Record] = []
+        self._statuses: dict[int, Record] = {}
+
+    def take(self, records: Iterable[Record]) -> None:
+        for record in records:
+            t = record["t"]
+            if record["type"] == "status":
+                missed = MISSED_ON_RADIO if record["radio"] else MISSED_STATUSES
+                if self._period.overlaps(t, t + missed * (record["interval"] or USUAL_INTERVAL_S)):
+                    self._statuses[record["node"]] = record
+            elif t in self._period:
+                self._faults.append(record)
+
+    def records(self) -> list[Record]:
+        return [*self._statuses.values(), *self._faults]
+
+
+@dataclass
+class Recording:
+    """Passes and watches may reach beyond the period, so that a passage can be fitted whole."""
+
+    site: Site | None
+    passes: list[Pass]
+    watches: list[Watch] | WatchLog
+    utc_offset: Callable[[float], float] = lambda _: 0.0  # To add, for the time in a record.
+    period: Period = ALWAYS
+    health: list[Record] = field(default_factory=list[Record])
+    span: tuple[float, float] | None = None
+    notes: list[str] = field(default_factory=list[str])
+
+    def is_in_period(self, start: float, end: float) -> bool:
+        shift = self.utc_offset(end)
+        return self.period.overlaps(start + shift, end + shift)
+
+    def passes_in_period(self) -> list[Pass]:
+        return [one for one in self.passes if self.is_in_period(one.enter, one.exit)]
+
+    def groups(self) -> list[Passage]:
+        """The groups of the site's passes that reach into the period."""
+        nodes = {} if self.site is None else self.site.nodes
+        listed = {one for one in self.passes if one.node in nodes}
+        groups = [Passage(tuple(group)) for group in group_by_time(listed)]
+        return [group for group in groups if self.is_in_period(group.start, group.end)]
