@@ -37,7 +37,9 @@ def listen(
     should_stop: Callable[[], bool],
     keys_path: Path,
     publish: Address | None = None,
+    other_faults: Callable[[], list[Record]] = list,
 ) -> None:
+    """`other_faults` is asked once a second, and what it gives is printed and published."""
     names, sources = split_ports(names)
     clock = HostClock()
     key_file = KeyFile(keys_path)
@@ -61,7 +63,8 @@ def listen(
             stack.enter_context(closing(relay))
             fitter = fitter and relay.around(fitter)
         station = Station(store, site, clock.steady(), random.Random(), fitter, key_file.keys)
-        _Loop(station, ports, relay, inbox, clock, options, key_file, emit).run(should_stop)
+        loop = _Loop(station, ports, relay, inbox, clock, options, key_file, emit)
+        loop.run(should_stop, other_faults)
 
 
 class _Loop:
@@ -86,7 +89,9 @@ class _Loop:
         self._print = emit
         self._check_at: dict[str, float] = {}
 
-    def run(self, should_stop: Callable[[], bool]) -> None:
+    def run(
+        self, should_stop: Callable[[], bool], other_faults: Callable[[], list[Record]]
+    ) -> None:
         review_at = self._clock.steady()
         while not should_stop():
             # Read first, so that all that arrived by this time is stored before the review.
@@ -97,6 +102,7 @@ class _Loop:
                 self._emit_all(self._station.review(now, self._clock.utc_offset()))
                 self._explain_mute_ports(now)
                 self._follow_keys(now)
+                self._emit_all(other_faults())
             else:
                 self._emit_all(self._station.tracks(now, self._clock.utc_offset()))
         self._take_input(wait_s=0)

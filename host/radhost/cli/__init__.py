@@ -10,6 +10,7 @@ from radhost.blas import use_one_thread
 from radhost.cli.config import config
 from radhost.cli.demo import demo
 from radhost.cli.emulate import emulate
+from radhost.cli.export import export
 from radhost.cli.flash import flash
 from radhost.cli.keys import keys
 from radhost.cli.listen import listen
@@ -34,6 +35,7 @@ _INTERRUPTED = 130
         replay,
         emulate,
         track,
+        export,
         simulate,
         study,
         flash,

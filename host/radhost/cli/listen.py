@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from radhost.cli import options
+from radhost.cli.alarm import Alarms, alarm_options
 from radhost.cli.spool import spooled
 from radhost.cli.stopping import stop_condition
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 @options.line
 @options.modem
 @options.keys_path
+@alarm_options
 @options.estimator
 @options.as_json
 def listen(
@@ -38,7 +40,7 @@ def listen(
     method: "Method | None",
     model: "Model",
     as_json: bool,
-    **radio: Any,
+    **given: Any,
 ) -> None:
     """Read live nodes, and print their passes, health and tracks.
 
@@ -52,6 +54,7 @@ def listen(
     radhost listen /dev/ttyACM0 socket://localhost:7000 --site nodes.csv
     radhost listen /dev/ttyUSB0 --modem reyax --region eu868
     radhost listen /dev/ttyACM0 --publish mqtts://north@broker.local
+    radhost listen /dev/ttyACM0 --on-alarm 'aplay siren.wav'
     radhost listen mqtts://centre@broker.local --site nodes.csv
     """
     from radhost import listener
@@ -60,7 +63,13 @@ def listen(
     from radhost.mqtt.address import parse_address
 
     broker = None if publish is None else parse_address(publish)
-    line = PortOptions(baud, dtr, rts, options.take_modem(radio))
-    with spooled(Printer(as_json, site).emit) as emit, stop_condition(duration) as should_stop:
-        listener.listen(ports, line, db, site, method, model, emit, should_stop, keys_path, broker)
+    line = PortOptions(baud, dtr, rts, options.take_modem(given))
+    alarms = Alarms(given, site, is_live=True)
+    with (
+        spooled(Printer(as_json, site).emit) as show,
+        stop_condition(duration) as should_stop,
+        alarms.before(show) as emit,
+    ):
+        how = method, model, emit, should_stop, keys_path, broker, alarms.faults
+        listener.listen(ports, line, db, site, *how)
     note(f"Stopped. The frames are in {db}.")

@@ -101,6 +101,10 @@ def site(purpose: str, required: bool = False) -> Decorator:
     return click.option("--site", type=PATH, required=required, callback=read, help=described)
 
 
+def site_path() -> Path | None:
+    return click.get_current_context().meta.get(SITE_PATH)
+
+
 line = _together(
     click.option(
         "--baud", type=click.IntRange(50, 100_000_000), default=115200, help="PORT's, if a UART."

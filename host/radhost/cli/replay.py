@@ -3,6 +3,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from radhost.cli import options
+from radhost.cli.alarm import Alarms, alarm_options
+from radhost.cli.plot import plot_option, take_plot
 from radhost.words import plural
 
 if TYPE_CHECKING:
@@ -16,6 +18,8 @@ if TYPE_CHECKING:
 @options.logs
 @options.link
 @options.estimator
+@plot_option
+@alarm_options
 @options.as_json
 def replay(
     site: "Site | None", method: "Method | None", model: "Model", as_json: bool, **given: Any
@@ -23,24 +27,25 @@ def replay(
     """Run logs through the node logic and the wire, as fast as possible.
 
     \b
-    radhost replay counts.csv --site nodes.csv --threshold 16
+    radhost replay counts.csv --site nodes.csv --threshold 16 --plot run.png
     radhost replay 4=north.txt 7=south.txt --unit us
     radhost replay pulses.csv --site nodes.csv --link lora --sf 9 --loss 0.2
     """
     from radhost.cli.output import Printer, note
     from radhost.pulses import describe
     from radhost.records import event_records, watch_record
+    from radhost.results.recording import Recording
     from radhost.sim.links import replay_over
     from radhost.sim.virtual import NodeOptions
 
+    plot, alarms = take_plot(given), Alarms(given, site, is_live=False)
     link = options.take_link(given, given["seed"])
     trains = options.take_logs(given)
     result, summary = replay_over(link, trains, NodeOptions(**given), site)
     printer = Printer(as_json, site)
-    for record in event_records(result.enters, result.passes):
+    shown = event_records(result.enters, result.passes) + list(map(watch_record, result.watches))
+    for record in shown:
         printer.emit(record)
-    for watch in result.watches:
-        printer.emit(watch_record(watch))
     note(f"Replayed {describe(trains.values())}.")
     if summary:
         note(summary)
@@ -50,4 +55,8 @@ def replay(
     if site is None:
         note(f"{plural(len(result.passes), 'pass', 'passes')}. Give --site for tracks.")
     else:
-        printer.emit_tracks(result.passes, result.watches, site, method, model)
+        recording = Recording(site, result.passes, result.watches)
+        shown += printer.emit_fit(recording, method, model).records
+    if plot:
+        plot.draw_records(site, shown)
+    alarms.rehearse(shown, printer.emit)

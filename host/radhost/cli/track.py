@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 import click
 
 from radhost.cli import options
+from radhost.cli.plot import PlotFile, plot_option
 
 if TYPE_CHECKING:
     from radhost.fusion.model import Method, Model
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 @click.argument("source", type=options.PATH, metavar="PASSES_OR_DB")
 @options.site("where the nodes stand, unless the database remembers")
 @options.period
+@plot_option
 @options.estimator
 @options.as_json
 def track(
@@ -21,6 +23,7 @@ def track(
     site: "Site | None",
     since: float | None,
     until: float | None,
+    plot: Path | None,
     method: "Method | None",
     model: "Model",
     as_json: bool,
@@ -32,11 +35,14 @@ def track(
 
     \b
     radhost track radhost.db --since 24h
-    radhost track passes.csv --site nodes.csv
+    radhost track passes.csv --site nodes.csv --plot tracks.png
     """
     from radhost.cli.output import Printer
     from radhost.results.period import Period
-    from radhost.results.recorded import read_source
+    from radhost.results.recorded import read_source, results_of
 
+    picture = plot and PlotFile(plot, [source])
     recording = read_source(source, site, Period.of(since, until), only_for_tracks=True)
-    Printer(as_json, recording.site).emit_fit(recording, method, model)
+    found = Printer(as_json, recording.site).emit_fit(recording, method, model)
+    if picture:
+        picture.draw(results_of(recording, found.records))

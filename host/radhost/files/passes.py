@@ -46,6 +46,8 @@ def _from_csv(file: TextFile) -> Iterator[tuple[int, Pass]]:
             mean=table.time("mean_s") if table.text("mean_s") else None,
             peak=table.whole("peak", 0, MOST_COUNTS) if table.text("peak") else None,
             threshold=table.threshold(),
+            blind=table.number("blind", 0, 1) if table.text("blind") else 0.0,
             cut=table.flag("cut"),
+            suspect=table.flag("suspect"),
         )
         yield table.line, one

@@ -15,16 +15,21 @@ class Fit:
     tracks: list[Track]
 
 
+def unlisted(recording: Recording) -> list[Record]:
+    """A fault for each node that has a pass and is not in the site."""
+    if recording.site is None:
+        return []
+    nodes, latest_first = recording.site.nodes, recording.passes_in_period()[::-1]
+    firsts = sorted({one.node: one.enter for one in latest_first if one.node not in nodes}.items())
+    return [records.unlisted_record(node, t + recording.utc_offset(t)) for node, t in firsts]
+
+
 def fit(recording: Recording, method: Method | None, model: Model) -> Fit:
-    site, utc_offset, found = recording.site, recording.utc_offset, Fit([], [])
+    site, utc_offset, found = recording.site, recording.utc_offset, Fit(unlisted(recording), [])
     if site is None:
         return found
     from radhost.estimator import Estimator  # With scipy, it would double `listen`'s start.
 
-    latest_first = recording.passes_in_period()[::-1]
-    unlisted = {one.node: one.enter for one in latest_first if one.node not in site.nodes}
-    for node, t in sorted(unlisted.items()):
-        found.records.append(records.unlisted_record(node, t + utc_offset(t)))
     passes = recording.passes
     # Without watches, it takes all the passes to tell how often a node fires by chance.
     if recording.period != ALWAYS and recording.watches:

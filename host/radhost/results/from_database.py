@@ -55,6 +55,11 @@ def read_database(
         return recording
 
 
+def site_in_database(path: Path, period: Period) -> Site | None:
+    with closing(Store(path, writable=False)) as store:
+        return _remembered_site(store, _Index(store).frames_during(period), path)[0]
+
+
 def _read(
     store: Store, frames: range, site: Site | None, period: Period, with_health: bool
 ) -> Recording:

@@ -29,6 +29,14 @@ class OutputFile:
         except OSError as error:
             raise self._explained(error) from None
 
+    @classmethod
+    def within(cls, folder: Path, name: str, inputs: Iterable[Path | None]) -> "OutputFile":
+        """The folder is made if need be."""
+        if folder.exists() and not folder.is_dir():
+            raise UserError(f"{folder}: this is a file, not a folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        return cls(folder / name, inputs)
+
     def write(self, data: bytes) -> None:
         """If this fails, the file is as it was."""
         if self.is_stdout:

@@ -55,6 +55,11 @@ def as_utc(t: float) -> datetime | None:
     return datetime.fromtimestamp(t, UTC) if _UNIX_TIMES[0] < t < _UNIX_TIMES[1] else None
 
 
+def iso_utc(t: float) -> str | None:
+    moment = as_utc(round(t, 3))
+    return moment and moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
 def in_words(t: float) -> str:
     moment = as_utc(t)
     return f"{t:.1f} s" if moment is None else f"{moment:%Y-%m-%d %H:%M:%S} UTC"

@@ -1,5 +1,6 @@
 """The results of whatever `track` takes: a database, a passes file, or saved --json output."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -7,8 +8,8 @@ from radhost import records
 from radhost.errors import UserError
 from radhost.fusion.model import Method, Model
 from radhost.records import Record
-from radhost.results.fitting import Fit, fit
-from radhost.results.from_database import read_database
+from radhost.results.fitting import fit
+from radhost.results.from_database import read_database, site_in_database
 from radhost.results.from_file import read_file
 from radhost.results.period import Period
 from radhost.results.recording import Recording
@@ -16,6 +17,7 @@ from radhost.site import Site
 from radhost.store import is_database
 
 NO_SITE = "Tracks need --site, to say where the nodes stand."
+_KINDS = "pass", "track", "no_track", "fault", "status"
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,13 @@ def read_results(
 ) -> Results:
     """A pass or a track that reaches into the period is given whole."""
     recording = read_source(source, site, Period.of(since, until))
-    return results_of(recording, fit(recording, method, model))
+    return results_of(recording, fit(recording, method, model).records)
+
+
+def site_of(source: Path, period: Period) -> Site | None:
+    """The one that it remembers. This is quick."""
+    source.stat()  # If it is not there, that is the thing to say.
+    return site_in_database(source, period) if is_database(source) else None
 
 
 def read_source(
@@ -53,15 +61,22 @@ def read_source(
     return read_file(source, site, period)
 
 
-def results_of(recording: Recording, fitted: Fit) -> Results:
+def results_of(recording: Recording, fitted: list[Record]) -> Results:
     passes = recording.passes_in_period()
     found = [records.pass_record(one, recording.utc_offset(one.exit)) for one in passes]
     told = {one["node"] for one in recording.health if one.get("fault") == "unlisted"}
-    found += [one for one in fitted.records if one.get("node") not in told] + recording.health
-    times = [*(recording.span or ()), *(one[key] for one in found for key in _times(one))]
-    notes = recording.notes + ([NO_SITE] if recording.site is None else [])
+    found += [one for one in fitted if one.get("node") not in told] + recording.health
+    return gathered(recording.site, found, recording.span or (), recording.notes)
+
+
+def gathered(
+    site: Site | None, found: list[Record], covered: Iterable[float] = (), notes: Iterable[str] = ()
+) -> Results:
+    """Records of other kinds only add to the span, as do the times in `covered`."""
+    times = [*covered, *(one[key] for one in found for key in _times(one))]
+    kept = sorted((one for one in found if one["type"] in _KINDS), key=time_of)
     span = (min(times), max(times)) if times else None
-    return Results(recording.site, sorted(found, key=time_of), span, notes)
+    return Results(site, kept, span, [*notes, *[NO_SITE] * (site is None)])
 
 
 def time_of(record: Record) -> float:
@@ -70,4 +85,4 @@ def time_of(record: Record) -> float:
 
 
 def _times(record: Record) -> list[str]:
-    return [key for key in ("t", "enter", "exit", "start", "end") if key in record]
+    return [key for key in ("t", "enter", "exit", "until", "start", "end") if key in record]

@@ -1,0 +1,147 @@
+"""Runs the operator's command for each alarm, on threads that nobody waits for until the end."""
+
+import json
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from radhost.alarms import process
+from radhost.alarms.trigger import DROPPED, FAILED
+from radhost.records import Record, fault_record
+from radhost.words import plural
+
+MOST_RUNNING = 4
+MOST_WAITING = 2000  # Of sources, and as many again of faults.
+_OVERLAP_S = 0.25  # The next starts no sooner, so quick commands run singly and in order.
+_LAST_CALL_S = 1.0  # After the stop, the newest alarm waits no longer for its turn.
+_REPORT_S = 10.0
+_QUOTED = 200  # Characters of a failed command's last line.
+
+
+@dataclass(frozen=True)
+class Alarm:
+    kind: str
+    record: Record
+    headline: str
+
+
+class Runner:
+    def __init__(
+        self, command: str, timeout_s: float, show: Callable[[str], None] | None = None
+    ) -> None:
+        """`show` is given what each run printed."""
+        self._command = command
+        self._timeout_s = timeout_s
+        self._show = show
+        self._changed = threading.Condition()  # It guards all that follows.
+        self._queues = deque[Alarm](), deque[Alarm]()  # Faults never keep a source waiting.
+        self._running: dict[object, float] = {}  # When each began.
+        self._last_call_at = self._give_up_at = math.inf
+        self._failed, self._dropped, self._problem = 0, 0, ""
+        self._report_at = -math.inf
+        self._thread = threading.Thread(target=self._dispatch, daemon=True)
+        self._thread.start()
+
+    def put(self, alarm: Alarm) -> None:
+        with self._changed:
+            queue = self._queues[alarm.kind == "fault"]
+            queue.append(alarm)
+            if len(queue) > MOST_WAITING:
+                queue.popleft()
+                self._dropped += 1
+            self._changed.notify_all()
+
+    def faults(self, t: float) -> list[Record]:
+        """What has gone wrong since the last were given. A storm is summed up now and then."""
+        with self._changed:
+            is_stopped = self._give_up_at < math.inf
+            if time.monotonic() < self._report_at and not is_stopped:
+                return []
+            found: list[Record] = []
+            if self._failed:
+                often = f"{self._failed:,} runs failed; last, " if self._failed > 1 else ""
+                found.append(fault_record(None, t, FAILED, f"{often}the command {self._problem}"))
+            if self._dropped:
+                lost = plural(self._dropped, "alarm", "alarms")
+                found.append(fault_record(None, t, DROPPED, f"the command was too slow for {lost}"))
+            if found:
+                self._failed, self._dropped, self._report_at = 0, 0, time.monotonic() + _REPORT_S
+            return found
+
+    def close(self) -> None:
+        """Takes at most a second more than one run may. Interrupted, it kills them at once."""
+        try:
+            self._stop(_LAST_CALL_S, _LAST_CALL_S + self._timeout_s)
+        except BaseException:
+            self._stop(0, 0)
+            raise
+
+    def _stop(self, last_call_s: float, give_up_s: float) -> None:
+        with self._changed:
+            now = time.monotonic()
+            self._last_call_at, self._give_up_at = now + last_call_s, now + give_up_s
+            self._changed.notify_all()
+            self._changed.wait_for(lambda: not self._running and not any(self._queues))
+
+    def _dispatch(self) -> None:
+        with self._changed:
+            while self._give_up_at == math.inf or self._running or any(self._queues):
+                self._changed.wait(self._start_what_may())
+
+    def _start_what_may(self) -> float | None:
+        """Returns how long there is certainly no more to do, unless something changes."""
+        now = time.monotonic()
+        queue = self._queues[0] or self._queues[1]
+        if not queue:
+            return None
+        if now >= self._give_up_at:
+            self._dropped += len(queue)
+            queue.clear()
+            self._changed.notify_all()
+        elif now >= self._last_call_at:
+            self._last_call_at = math.inf
+            self._start(queue.pop(), now)
+        elif len(self._running) < MOST_RUNNING and self._is_all_slow(now):
+            self._start(queue.popleft(), now)
+        else:
+            return _OVERLAP_S / 5
+        return 0
+
+    def _is_all_slow(self, now: float) -> bool:
+        return all(now - began >= _OVERLAP_S for began in self._running.values())
+
+    def _start(self, alarm: Alarm, now: float) -> None:
+        key = object()
+        self._running[key] = now
+        deadline = now + self._timeout_s
+        try:
+            threading.Thread(target=self._run, args=(alarm, key, deadline), daemon=True).start()
+        except RuntimeError as error:
+            self._end(key, process.Outcome(f"could not start ({error})"))
+
+    def _run(self, alarm: Alarm, key: object, deadline: float) -> None:
+        outcome = process.Outcome("could not start")
+        try:
+            outcome = process.run(
+                self._command,
+                json.dumps(alarm.record).encode() + b"\n",
+                {"RADHOST_ALARM": alarm.kind, "RADHOST_HEADLINE": alarm.headline},
+                lambda: time.monotonic() >= min(deadline, self._give_up_at),
+            )
+            if self._show is not None and outcome.output:
+                self._show(outcome.output.removesuffix("\n"))
+        finally:
+            self._end(key, outcome)
+
+    def _end(self, key: object, outcome: process.Outcome) -> None:
+        with self._changed:
+            del self._running[key]
+            if outcome.problem is not None:
+                last_line = outcome.output.strip().rpartition("\n")[2][:_QUOTED]
+                said = "".join(filter(str.isprintable, last_line))
+                self._failed += 1
+                self._problem = outcome.problem + (f": {said}" if said else "")
+            self._changed.notify_all()

@@ -1,0 +1,86 @@
+"""Which records are alarms."""
+
+from collections import defaultdict, deque
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from radhost.records import Record
+from radhost.site import Site
+
+FAILED, DROPPED = "alarm_failed", "alarm_dropped"
+_SAME_ENTER_S = 0.5  # Each record of one pass is timed anew.
+_PASSES_KEPT = 64  # For each node.
+_TRACKS_KEPT = 1000
+
+
+@dataclass(slots=True)
+class _Known:
+    enter: float
+    told_by: set[str]
+
+
+class Trigger:
+    def __init__(self, kinds: Collection[str]) -> None:
+        self._kinds = kinds
+        self._passes = defaultdict[int, deque[_Known]](lambda: deque(maxlen=_PASSES_KEPT))
+        self._tracks: deque[int] = deque(maxlen=_TRACKS_KEPT)
+
+    def kind_of(self, record: Record) -> str | None:
+        """The first of the chosen kinds that it is. Every record must be shown, in order."""
+        return next((kind for kind in self._all_kinds(record) if kind in self._kinds), None)
+
+    def _all_kinds(self, record: Record) -> list[str]:
+        kind = record["type"]
+        if kind in ("enter", "progress", "pass"):
+            return ["enter"] * self._is_new_pass(record) + ["pass"] * (kind == "pass")
+        if kind == "track":
+            if is_new := record["id"] not in self._tracks:
+                self._tracks.append(record["id"])
+            return ["track"] * is_new + ["final"] * record["final"]
+        if kind == "no_track":
+            return ["final"] * bool(record["id"])
+        if kind == "port":
+            return ["fault"] * (not record["connected"])
+        # A command that fails must not be run again to tell of that.
+        return ["fault"] * (kind == "fault" and record["fault"] not in (FAILED, DROPPED))
+
+    def _is_new_pass(self, record: Record) -> bool:
+        """Its enter may be lost, or come after its exit. But it has only one of each."""
+        kind, known = record["type"], self._passes[record["node"]]
+        enter = record["t" if kind == "enter" else "enter"]
+        same = [
+            one
+            for one in known
+            if abs(one.enter - enter) <= _SAME_ENTER_S
+            and (kind == "progress" or kind not in one.told_by)
+        ]
+        if same:
+            min(same, key=lambda one: abs(one.enter - enter)).told_by.add(kind)
+        else:
+            known.append(_Known(enter, {kind}))
+        return not same
+
+
+def headline(record: Record, site: Site | None) -> str:
+    """An alarm in one line, such as for a message's subject."""
+    number = record.get("node")
+    node = site.nodes.get(number) if site and number else None
+    who = f"Node {number}" + (f" ({node.name})" if node and node.name else "")
+    match record["type"]:
+        case "enter" | "progress":
+            text = f"{who} is above its threshold"
+        case "pass":
+            text = f"{who} was above its threshold for {record['exit'] - record['enter']:.1f} s"
+        case "track" if record["heading"] is None:
+            text = f"Track {record['id']}: a parked source"
+        case "track":
+            motion = f"{record['speed']:.1f} m/s, heading {record['heading']:.0f} degrees"
+            text = f"Track {record['id']}: a source at {motion}"
+        case "no_track":
+            text = f"Track {record['id']} is withdrawn: {record['reason']}"
+        case "port":
+            text = f"Port {record['port']}: {record['detail']}"
+        case _:
+            fault = record["fault"].replace("_", " ")
+            text = f"{who if number else 'Listener'}: {fault}: {record['detail']}"
+    return "".join(filter(str.isprintable, text))

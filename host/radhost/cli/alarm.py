@@ -1,0 +1,114 @@
+"""--on-alarm and its companions."""
+
+import time
+from collections.abc import Callable, Generator, Iterable
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from radhost.cli.options import Command, Number
+from radhost.errors import UserError
+
+if TYPE_CHECKING:
+    from radhost.records import Record
+    from radhost.site import Site
+
+_KINDS = "enter", "pass", "track", "final", "fault"
+_USUAL_TIMEOUT_S = 10.0
+
+
+def _kinds(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> set[str]:
+    kinds = {kind.strip().lower() for listed in given for kind in listed.split(",")}
+    if unknown := sorted(kinds.difference(_KINDS)):
+        raise click.BadParameter(f"{unknown[0]!r} is not one of {', '.join(_KINDS)}.")
+    return kinds
+
+
+def alarm_options(command: Command) -> Command:
+    command = click.option(
+        "--alarm-timeout",
+        type=Number(0, 3600, min_open=True),
+        help=f"Kill COMMAND after this many seconds.  [default: {_USUAL_TIMEOUT_S:g}]",
+    )(command)
+    command = click.option(
+        "--alarm-on",
+        metavar="KINDS",
+        multiple=True,
+        callback=_kinds,
+        help=f"What is an alarm: any of {','.join(_KINDS)}.  [default: enter, which is a node"
+        " going above its threshold]",
+    )(command)
+    described = "Run this in a shell for each alarm, with its JSON record on standard input."
+    return click.option("--on-alarm", metavar="COMMAND", help=described)(command)
+
+
+class Alarms:
+    """Without --on-alarm, it only passes records on."""
+
+    def __init__(self, given: dict[str, Any], site: "Site | None", is_live: bool) -> None:
+        """Removes the options of `alarm_options` from `given`."""
+        command, kinds, timeout_s = map(given.pop, ("on_alarm", "alarm_on", "alarm_timeout"))
+        if command is None and (kinds or timeout_s):
+            raise UserError(f"--alarm-{'on' if kinds else 'timeout'} goes with --on-alarm")
+        if command is not None and not command.strip():
+            raise UserError("--on-alarm needs a command")
+        if site is None and kinds and kinds <= {"track", "final"}:
+            raise UserError("there would be no alarm, since tracks need --site")
+        self._command: str | None = command
+        self._kinds: set[str] = kinds or {"enter"}
+        self._timeout_s: float = timeout_s or _USUAL_TIMEOUT_S
+        self._site, self._is_live = site, is_live
+        self._faults: Callable[[], list[Record]] = list
+
+    def faults(self) -> "list[Record]":
+        """What has gone wrong with the command since the last call."""
+        return self._faults()
+
+    def rehearse(self, records: "Iterable[Record]", emit: "Callable[[Record], None]") -> None:
+        """For records that have been printed already. Only the command's faults go to `emit`."""
+        with self._raising(emit) as offer:
+            for record in records:
+                offer(record)
+
+    @contextmanager
+    def before(self, emit: "Callable[[Record], None]") -> "Generator[Callable[[Record], None]]":
+        """Gives an `emit` that first raises any alarm, so that held-up output cannot delay it."""
+
+        def both(record: "Record") -> None:
+            offer(record)
+            emit(record)
+
+        with self._raising(emit) as offer:
+            yield both
+
+    @contextmanager
+    def _raising(self, emit: "Callable[[Record], None]") -> "Generator[Callable[[Record], None]]":
+        """At the end it waits for the commands, and gives their last faults to `emit`."""
+        if self._command is None:
+            yield lambda _record: None
+            return
+        from radhost.alarms.process import missing_program
+        from radhost.alarms.runner import Alarm, Runner
+        from radhost.alarms.trigger import Trigger, headline
+        from radhost.cli.output import note
+        from radhost.results.recorded import time_of
+
+        if program := missing_program(self._command):
+            note(f"Warning: there is no program {program}, so --on-alarm will fail.")
+        trigger, last_alarm_at = Trigger(self._kinds), 0.0
+        runner = Runner(self._command, self._timeout_s, None if self._is_live else note)
+
+        def offer(record: "Record") -> None:
+            nonlocal last_alarm_at
+            if kind := trigger.kind_of(record):
+                runner.put(Alarm(kind, record, headline(record, self._site)))
+                last_alarm_at = time_of(record)
+
+        self._faults = lambda: runner.faults(time.time() if self._is_live else last_alarm_at)
+        try:
+            yield offer
+        finally:
+            runner.close()
+        for fault in self.faults():
+            emit(fault)

@@ -1,0 +1,55 @@
+"""--plot."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from radhost.cli import options
+from radhost.errors import UserError
+
+if TYPE_CHECKING:
+    from radhost.records import Record
+    from radhost.results.recorded import Results
+    from radhost.site import Site
+
+_FORMATS = "png", "svg", "pdf"
+
+plot_option = click.option(
+    "--plot",
+    type=options.PATH,
+    metavar="FILE",
+    help="Draw the site, the tracks and the passes in this .png, .svg or .pdf file.",
+)
+
+
+def take_plot(given: dict[str, Any]) -> "PlotFile | None":
+    """For a command that reads logs. Removes the option from `given`."""
+    names = (name for log in given["logs"] for name in (log, log.partition("=")[2]) if name)
+    path: Path | None = given.pop("plot")
+    return path and PlotFile(path, map(Path, names))
+
+
+class PlotFile:
+    """Made before the work, so that a wrong name costs none."""
+
+    def __init__(self, path: Path, inputs: Iterable[Path]) -> None:
+        from radhost.results.output_file import OutputFile
+
+        self._format = path.suffix[1:].lower()
+        if self._format not in _FORMATS:
+            raise UserError(f"{path}: a plot's name must end in .png, .svg or .pdf")
+        self._file = OutputFile(path, [*inputs, options.site_path()])
+
+    def draw_records(self, site: "Site | None", records: "list[Record]") -> None:
+        from radhost.results.recorded import gathered
+
+        self.draw(gathered(site, records))
+
+    def draw(self, results: "Results") -> None:
+        from radhost.cli.output import note
+        from radhost.results.plot.figure import picture
+
+        self._file.write(picture(results, self._format))
+        note(f"The plot is in {self._file.path}.")

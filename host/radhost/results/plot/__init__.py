@@ -1,0 +1,1 @@
+"""The picture that --plot draws. Only this package and `study` import matplotlib."""

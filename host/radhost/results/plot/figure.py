@@ -1,0 +1,90 @@
+# pyright: reportUnknownMemberType=false
+# Matplotlib leaves its keyword arguments untyped.
+"""The whole picture. No display is needed."""
+
+import io
+from typing import Any
+
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from radhost.results.period import in_words
+from radhost.results.plot.site_map import draw_map, extent, fit_view, label_nodes
+from radhost.results.plot.style import GREY, INK
+from radhost.results.plot.timeline import MOST_ROWS_NAMED, draw_timeline, rows_of
+from radhost.results.recorded import NO_SITE, Results
+from radhost.words import plural
+
+_WIDTH, _MAP_HEIGHTS = 9.0, (2.5, 6.0)  # Inches, as are these:
+_KEYS_HEIGHTS, _ROW_HEIGHT, _TEXT_HEIGHT = (0.25, 0.75), 0.14, 1.3
+_DPI = 150
+_STYLE: dict[str, Any] = {
+    "text.parse_math": False,  # A name such as "$5 gate$" is only text.
+    "font.size": 9,
+    "legend.fontsize": 8,
+    "legend.columnspacing": 1.5,
+    "text.color": INK,
+    "axes.edgecolor": GREY,
+    "axes.labelcolor": INK,
+    "axes.axisbelow": True,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+}
+
+
+def picture(results: Results, form: str) -> bytes:
+    out = io.BytesIO()
+    with style.context(["default", _STYLE]):  # Whatever the user's own settings are.
+        draw(results).savefig(out, format=form, dpi=_DPI)
+    return out.getvalue()
+
+
+def draw(results: Results) -> Figure:
+    site = results.site
+    rows_height = _ROW_HEIGHT * min(max(len(rows_of(results)), 4), MOST_ROWS_NAMED)
+    if site is None:
+        figure, [timeline] = _sheet(results, [rows_height])
+        draw_timeline(timeline, results)
+        return figure
+    corners = extent(results, site)
+    width, height = (corners[1] - corners[0]).tolist()
+    map_height = min(max(_WIDTH * height / width, _MAP_HEIGHTS[0]), _MAP_HEIGHTS[1])
+    key_columns, keys_height = (
+        (5, _KEYS_HEIGHTS[0]) if len(results.of("track")) < 2 else (3, _KEYS_HEIGHTS[1])
+    )
+    figure, [site_map, legend, timeline] = _sheet(results, [map_height, keys_height, rows_height])
+    draw_timeline(timeline, results)
+    keys = draw_map(site_map, results, site)
+    legend.set_axis_off()
+    legend.legend(handles=keys, loc="center", ncols=key_columns, frameon=False).set_in_layout(False)
+    for _ in range(2):  # The layout depends on the ticks, and the view on the layout.
+        fit_view(site_map, corners)
+        figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    fit_view(site_map, corners)
+    label_nodes(site_map, results, site)
+    return figure
+
+
+def _sheet(results: Results, heights: list[float]) -> tuple[Figure, list[Axes]]:
+    figure = Figure((_WIDTH, sum(heights) + _TEXT_HEIGHT), _DPI, layout="constrained")
+    FigureCanvasAgg(figure)
+    grid = figure.add_gridspec(len(heights), height_ratios=heights)
+    panels = [figure.add_subplot(grid[row]) for row in range(len(heights))]
+    title, subtitle = _titles(results)
+    panels[0].set_title(title, loc="left", size=13, weight="bold")
+    panels[0].set_title(subtitle, loc="right", size=9, color=GREY)
+    return figure, panels
+
+
+def _titles(results: Results) -> tuple[str, str]:
+    passes, tracks = results.of("pass"), results.of("track")
+    title = plural(len(passes), "pass", "passes")
+    if results.site is None:
+        return title, NO_SITE
+    title = f"{plural(len(tracks), 'track', 'tracks') if tracks else 'No track'}, {title}"
+    return title, " to ".join(map(in_words, results.span or ()))

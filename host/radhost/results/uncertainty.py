@@ -1,0 +1,41 @@
+"""A track's uncertainty, as shapes and as one figure."""
+
+import math
+from collections.abc import Sequence
+from statistics import fmean
+from typing import TypeVar
+
+import numpy as np
+
+from radhost.fusion.motion import Floats
+from radhost.records import Record
+
+CONFIDENCE = 0.95
+_SIGMAS = math.sqrt(-2 * math.log(1 - CONFIDENCE))
+_TURN = np.linspace(0, 2 * np.pi, 48, endpoint=False)
+
+Item = TypeVar("Item")
+
+
+def ellipse(point: Record) -> Floats:
+    """The corners, anticlockwise, of the region that holds the source with `CONFIDENCE`."""
+    xx, xy, yy = point["cov"]
+    variances, axes = np.linalg.eigh([[xx, xy], [xy, yy]])
+    if np.linalg.det(axes) < 0:
+        axes[:, 0] *= -1
+    radii = _SIGMAS * np.sqrt(variances.clip(min=0))
+    circle = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
+    return (circle * radii) @ axes.T + (point["x"], point["y"])
+
+
+def rms_error(points: Sequence[Record]) -> float | None:
+    """The distance by which the fit expects to be off. None from a method that cannot say."""
+    if points[0]["cov"] is None:
+        return None
+    return math.sqrt(fmean(point["cov"][0] + point["cov"][2] for point in points))
+
+
+def spaced(items: Sequence[Item], most: int) -> list[Item]:
+    """Evenly, with the first and the last."""
+    places = np.linspace(0, len(items) - 1, min(most, len(items)))
+    return [items[round(place)] for place in places.tolist()]
