@@ -27,10 +27,10 @@ def heard_in(lines):
 
 
 def play(folder, times_us, first_tick, **settings):
-    np.savetxt(folder / "gaps.txt", np.diff(times_us, prepend=0), fmt="%d")
+    np.diff(times_us, prepend=0).astype("<i8").tofile(folder / "gaps.bin")
     settings = {"node": 1, "status_s": 300, **settings}
     board = f"fast_board.FastBoard({first_tick}, {settings})"
-    code = f"import fast_board\n{board}.play(open('/input/gaps.txt'))"
+    code = f"import fast_board\n{board}.play(open('/input/gaps.bin', 'rb'))"
     return heard_in(run_31_bit(folder, code))
 
 

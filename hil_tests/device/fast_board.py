@@ -68,7 +68,7 @@ class FastBoard:
         self.node.step()
 
     def play(self, gaps):
-        """`gaps` is a file with the microseconds before each pulse, one on each line."""
+        """`gaps` is a file with the microseconds before each pulse, each in eight bytes."""
         while self.play_some(gaps):
             gc.collect()
         self.wait(LONGEST_STEP_US)
@@ -76,8 +76,8 @@ class FastBoard:
 
     def play_some(self, gaps):
         for _ in range(20):
-            line = gaps.readline()
-            if not line:
+            gap = gaps.read(8)  # Not lines, which would cost a system call for each byte.
+            if not gap:
                 return False
-            self.burst(1, int(line))
+            self.burst(1, int.from_bytes(gap, "little"))
         return True
