@@ -1,8 +1,5 @@
 """Clock sync: the error of event times over seeded one-hour trials."""
 
-import tempfile
-from pathlib import Path
-
 import numpy as np
 
 from radhost.sim.clock_trial import run_trial
@@ -15,8 +12,7 @@ def main() -> None:
     print("|---|---|---|---|---|---|---|")
     coverage: list[str] = []
     for link, two_way in (("Two-way", True), ("One-way", False)):
-        with tempfile.TemporaryDirectory() as folder:
-            trials = [run_trial(seed, Path(folder, f"{seed}.db"), two_way) for seed in SEEDS]
+        trials = [run_trial(seed, two_way) for seed in SEEDS]
         live = np.abs(np.concatenate([trial.live for trial in trials]))
         hindsight = np.abs(np.concatenate([trial.hindsight for trial in trials]))
         for name, errors in (("live", live), ("from the database", hindsight)):

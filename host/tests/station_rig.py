@@ -27,8 +27,13 @@ class Host:
     def __init__(self, path, site=None, wrap=lambda fitter: fitter):
         """`wrap` stands between the station and its fitter."""
         self.path, self.site, self._wrap = path, site, wrap
-        self.store = Store(path, writable=True)
+        self.store = self._open_store()
         self.world = SerialWorld(self._station(EPOCH), EPOCH, 1, 0.016)
+
+    def _open_store(self):
+        store = Store(self.path, writable=True)
+        store._db.execute("PRAGMA synchronous = OFF")  # Only a power cut could tell.
+        return store
 
     def _station(self, now):
         self.replace_fitter()
@@ -49,7 +54,7 @@ class Host:
         """As a real one's does, its steady clock starts from the wall clock."""
         world = self.world
         self.close()
-        self.store = Store(self.path, writable=True)
+        self.store = self._open_store()
         world.epoch, world.utc_offset = world.epoch + world.utc_offset, 0.0
         world.station = self._station(world.epoch + world.now)
         world.station.connect(PORT, 115200)

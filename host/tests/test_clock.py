@@ -16,8 +16,8 @@ from radproto.packet import Packet
 UNIX = 1.8e9
 
 
-def test_99_percent_of_event_times_are_within_1_ms(tmp_path):
-    trials = [run_trial(seed, tmp_path / f"{seed}.db") for seed in range(6)]
+def test_99_percent_of_event_times_are_within_1_ms():
+    trials = [run_trial(seed) for seed in range(6)]
     live = np.abs(np.concatenate([trial.live for trial in trials]))
     assert len(live) > 5000
     assert np.mean(live <= 1e-3) >= 0.99
@@ -25,8 +25,8 @@ def test_99_percent_of_event_times_are_within_1_ms(tmp_path):
     assert 0.8 < np.mean(live <= 2 * np.concatenate([trial.stated for trial in trials])) < 0.999
 
 
-def test_a_one_way_link_syncs_too(tmp_path):
-    trials = [run_trial(seed, tmp_path / f"{seed}.db", two_way=False) for seed in range(3)]
+def test_a_one_way_link_syncs_too():
+    trials = [run_trial(seed, two_way=False) for seed in range(3)]
     assert np.quantile(np.abs(np.concatenate([trial.live for trial in trials])), 0.9) < 1e-3
 
 

@@ -4,7 +4,6 @@ import math
 import random
 from contextlib import closing
 from dataclasses import dataclass
-from pathlib import Path
 
 from radhost.history import History
 from radhost.sim.crystal import Crystal
@@ -30,7 +29,7 @@ class ClockErrors:
     hindsight: list[float]  # The passes read back from the database.
 
 
-def run_trial(seed: int, database: Path, two_way: bool = True) -> ClockErrors:
+def run_trial(seed: int, two_way: bool = True) -> ClockErrors:
     """One node for an hour, with reboots, and one step of the wall clock.
 
     With a threshold of one, a lone pulse at t is a pass from t - W/2 to t + W/2.
@@ -46,7 +45,7 @@ def run_trial(seed: int, database: Path, two_way: bool = True) -> ClockErrors:
     crystal = Crystal(skew, _SWING, phase=rng.uniform(0, 2 * math.pi))
     settings = Settings({"node": 1, "threshold": 1, "hold_ms": 0})
 
-    with closing(Store(database, writable=True)) as store:
+    with closing(Store(None, writable=True)) as store:
         station = Station(store, None, _EPOCH, rng)
         world = SerialWorld(station, _EPOCH, rng.getrandbits(32), _MOST_DELAY_S)
         world.downlink_works = two_way
