@@ -1,0 +1,1 @@
+"""The page that `--web` serves and `report` saves."""

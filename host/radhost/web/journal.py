@@ -1,0 +1,57 @@
+"""The latest value of each thing on the page, kept so that a reader can ask for what has changed."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from itertools import takewhile
+
+from radhost.records import Record
+
+Key = int | str
+_MOST_REMOVALS = 2000  # A reader that has missed more starts afresh.
+
+
+class Journal:
+    """A value must not be changed once it is put, since readers encode it outside any lock."""
+
+    def __init__(self, limits: Mapping[str, int]) -> None:
+        """Past its limit, a kind loses the thing that came first."""
+        self.revision = 0
+        self.forgotten = Counter[str]()
+        self._limits = limits
+        self._keys: defaultdict[str, dict[Key, None]] = defaultdict(dict)
+        self._changes: dict[tuple[str, Key], tuple[int, Record | None]] = {}  # Oldest first.
+        self._removals: dict[tuple[str, Key], None] = {}
+        self._horizon = 0
+
+    def put(self, kind: str, key: Key, value: Record) -> None:
+        keys = self._keys[kind]
+        keys[key] = None
+        self._removals.pop((kind, key), None)
+        self._note(kind, key, value)
+        if len(keys) > self._limits[kind]:
+            self.forgotten[kind] += 1
+            self.remove(kind, next(iter(keys)))
+
+    def remove(self, kind: str, key: Key) -> None:
+        if key not in self._keys[kind]:
+            return
+        del self._keys[kind][key]
+        self._note(kind, key, None)
+        self._removals[kind, key] = None
+        if len(self._removals) > _MOST_REMOVALS:
+            oldest = next(iter(self._removals))
+            del self._removals[oldest]
+            self._horizon, _ = self._changes.pop(oldest)
+
+    def reaches_back_to(self, revision: int) -> bool:
+        return self._horizon <= revision <= self.revision
+
+    def since(self, revision: int) -> list[tuple[str, Key, Record | None]]:
+        """Each thing's kind, key and value, which is None if it has been removed."""
+        newer = takewhile(lambda item: item[1][0] > revision, reversed(self._changes.items()))
+        return [(kind, key, value) for (kind, key), (_, value) in newer][::-1]
+
+    def _note(self, kind: str, key: Key, value: Record | None) -> None:
+        self.revision += 1
+        self._changes.pop((kind, key), None)
+        self._changes[kind, key] = self.revision, value

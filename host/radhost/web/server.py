@@ -1,0 +1,156 @@
+"""Serves the page and its updates. Nothing that a browser sends can change anything."""
+
+import errno
+import ipaddress
+import json
+import socket
+import socketserver
+import sys
+import threading
+import time
+from collections.abc import Callable
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from typing import Any, Literal
+from urllib.parse import parse_qs, urlsplit
+
+from radhost.errors import UserError
+from radhost.web.address import WebAddress
+from radhost.web.page import Page
+from radhost.web.situation import Situation
+
+Mode = Literal["starting", "live", "stopped", "recording"]
+
+# A request for news is held, since a hidden tab's timers may run only once a minute.
+_SHORTEST_HOLD_S, _LONGEST_HOLD_S = 0.25, 1.0
+_MOST_CONNECTIONS = 64
+_IDLE_S = 10
+
+
+class PageServer(socketserver.ThreadingTCPServer):
+    """Not http.server's, which looks its own name up, and so can stall on a site with no DNS."""
+
+    daemon_threads = True
+    block_on_close = False
+    allow_reuse_address = sys.platform != "win32"  # There it would share a port that is in use.
+    request_queue_size = _MOST_CONNECTIONS
+
+    def __init__(self, address: WebAddress, situation: Situation) -> None:
+        self.situation = situation
+        self.page = Page()
+        self.mode: Mode = "starting"
+        self.clock: Callable[[], float] = time.time
+        self.asked_at: float | None = None
+        self._beat_at = time.monotonic()
+        self._host = address.host
+        self._slots = threading.BoundedSemaphore(_MOST_CONNECTIONS)
+        try:
+            self._bind(address)
+        except (OSError, UnicodeError) as error:
+            reason = getattr(error, "strerror", None) or "that is no host's name"
+            raise UserError(f"{address}: {reason}; give another --web-address") from error
+        threading.Thread(target=self.serve_forever, args=(0.1,), daemon=True).start()
+
+    @property
+    def is_private(self) -> bool:
+        return ipaddress.ip_address(self.server_address[0]).is_loopback
+
+    @property
+    def url(self) -> str:
+        is_any = ipaddress.ip_address(self.server_address[0]).is_unspecified
+        host = socket.gethostname() if is_any else self._host
+        return f"http://{WebAddress(host, self.server_address[1])}/"
+
+    def beat(self) -> None:
+        """The listener's loop calls this, so that the page can tell when only the server lives."""
+        self.mode, self._beat_at = "live", time.monotonic()
+
+    def state(self, session: str, revision: int) -> bytes:
+        stalled = time.monotonic() - self._beat_at if self.mode == "live" else 0.0
+        # The mode first: the page asks no more after an ending, so that update must hold all.
+        pulse = {"mode": self.mode, "now": self.clock(), "stalled": round(stalled, 1)}
+        update = pulse | self.situation.update(session, revision)
+        return json.dumps(update, allow_nan=False, separators=(",", ":")).encode()
+
+    def answers_to(self, host_header: str) -> bool:
+        """A foreign page could point its own name at the loopback address, and so read this one."""
+        try:
+            name = urlsplit(f"//{host_header}").hostname or "localhost"
+            is_own = name in ("localhost", self._host.lower())
+            return not self.is_private or is_own or ipaddress.ip_address(name).is_loopback
+        except ValueError:
+            return False
+
+    def close(self) -> None:
+        """A page that is open gets the time to learn that this is an orderly end."""
+        self.mode = "recording" if self.mode == "recording" else "stopped"
+        if self.asked_at is not None and time.monotonic() - self.asked_at < 2 * _LONGEST_HOLD_S:
+            time.sleep(_LONGEST_HOLD_S + _SHORTEST_HOLD_S)
+        self.shutdown()
+        self.server_close()
+
+    def verify_request(self, request: Any, client_address: Any) -> bool:
+        return self._slots.acquire(blocking=False)
+
+    def finish_request(self, request: Any, client_address: Any) -> None:
+        try:
+            super().finish_request(request, client_address)
+        except (ConnectionError, TimeoutError):
+            pass  # A browser may leave at any moment.
+        finally:
+            self._slots.release()
+
+    def _bind(self, address: WebAddress) -> None:
+        self.address_family, *_, place = socket.getaddrinfo(
+            address.host, address.port, type=socket.SOCK_STREAM
+        )[0]
+        try:
+            super().__init__(place, _Handler)
+        except OSError as error:
+            if error.errno != errno.EADDRINUSE or not address.may_move:
+                raise
+            super().__init__((address.host, 0), _Handler)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    timeout = _IDLE_S
+
+    def do_GET(self) -> None:
+        server = self.server
+        assert isinstance(server, PageServer)
+        path, _, query = self.path.partition("?")
+        if not server.answers_to(self.headers.get("Host", "")):
+            self.send_error(HTTPStatus.FORBIDDEN, explain=f"Use {server.url}")
+        elif path == "/":
+            self._send("text/html; charset=utf-8", server.page.html().encode())
+        elif path == "/state":
+            self._send_state(server, {key: last for key, (*_, last) in parse_qs(query).items()})
+        else:
+            self.send_error(HTTPStatus.NOT_FOUND)
+
+    do_HEAD = do_GET
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """The terminal is for the listener's records."""
+
+    def _send_state(self, server: PageServer, query: dict[str, str]) -> None:
+        try:
+            session, revision = query.get("session", ""), int(query.get("revision", 0))
+        except ValueError:
+            self.send_error(HTTPStatus.BAD_REQUEST, explain="A revision is a whole number")
+            return
+        server.asked_at = time.monotonic()
+        if session:
+            time.sleep(_SHORTEST_HOLD_S)
+            server.situation.wait_for_news(session, revision, _LONGEST_HOLD_S - _SHORTEST_HOLD_S)
+        self._send("application/json", server.state(session, revision))
+
+    def _send(self, content_type: str, body: bytes) -> None:
+        self.send_response(HTTPStatus.OK)
+        self.send_header("Content-Type", content_type)
+        self.send_header("Content-Length", str(len(body)))
+        self.send_header("Cache-Control", "no-store")
+        self.send_header("X-Content-Type-Options", "nosniff")
+        self.end_headers()
+        if self.command != "HEAD":
+            self.wfile.write(body)

@@ -1,0 +1,137 @@
+// The alarm, and the sign that the listener is lost. Both tell of the present, whatever is scrubbed.
+
+import { find, setText } from "dom";
+import { Latch } from "latch";
+import { STATES } from "model";
+import { motionAt } from "paths";
+import { Sound } from "sound";
+import { ago, bearing, isUnix, listed, plural, round, time, zone } from "words";
+
+const TROUBLES = {
+  unreachable: ["LISTENER LOST", "No alarm can reach this page. It keeps trying."],
+  stalled: ["LISTENER STUCK", "It answers, but has stopped reading its nodes."],
+  stopped: ["LISTENER STOPPED", "No alarm can reach this page until it is started again."],
+};
+const ICONS = { alarm: "#c4121f", past: "#ffc53d", lost: "#111", quiet: "#17845a", weak: "#a86400" };
+
+export class Banner {
+  #latch = new Latch();
+  #sound = new Sound(find("#sound"));
+  #icon = null;
+
+  constructor(model, view) {
+    Object.assign(this, { model, view });
+    find("#acknowledge").onclick = () => {
+      this.#latch.acknowledge(model);
+      this.draw();
+    };
+  }
+
+  draw() {
+    const { model } = this;
+    const { trouble } = model;
+    if (!model.isRecording) this.#latch.take(model);
+    const { level, headline, detail } = model.isRecording ? this.#recorded() : this.#live();
+    const isRinging = !model.isRecording && this.#latch.passes.size > 0;
+    show(find("#state"), headline, detail);
+    find("#state").dataset.level = level;
+    // Old news of quiet is no news, but an old alarm still matters.
+    find("#state").hidden = trouble !== null && level !== "alarm" && level !== "past";
+    find("#acknowledge").hidden = !isRinging;
+    find("#sound").hidden = model.isRecording;
+    find("#lost").hidden = !trouble;
+    if (trouble) {
+      const since = model.session ? ` What you see is from ${time(model.now, model.today)}.` : "";
+      show(find("#lost"), TROUBLES[trouble][0], TROUBLES[trouble][1] + since);
+    }
+    document.body.classList.toggle("is-lost", trouble !== null);
+    document.body.classList.toggle("is-alarmed", level === "alarm");
+    document.body.classList.toggle("is-ringing", isRinging);
+    if (isRinging || trouble) this.#sound.play(isRinging ? "alarm" : "lost");
+    if (model.isRecording) document.title = `${model.title} · radhost`;
+    else document.title = `${trouble ? TROUBLES[trouble][0] : headline} · radhost`;
+    this.#setIcon(ICONS[trouble ? "lost" : level] ?? "#1463d8");
+  }
+
+  #live() {
+    const { model } = this;
+    const inside = [...model.inside(null)];
+    const saturated = model.nodeIds.filter((id) => model.health(id).faults.includes("saturated"));
+    if (inside.length || saturated.length) {
+      const forming = model.tracks.filter((track) => !track.final && inside.some((id) => track.nodes.includes(id)));
+      const parts = [
+        saturated.length && `Saturated, so a strong source may be very near: ${this.#names(saturated)}.`,
+        inside.length && `${plural(inside.length, "node")} above threshold: ${this.#names(inside)}.`,
+        ...forming.slice(0, 2).map((track) => moving(track, track.end)),
+      ];
+      return { level: "alarm", headline: "ALARM", detail: parts.filter(Boolean).join(" ") };
+    }
+    return this.#latch.passes.size ? this.#past([...this.#latch.passes.values()]) : this.#quiet();
+  }
+
+  #past(passes) {
+    const { model } = this;
+    const last = passes.reduce((latest, pass) => Math.max(latest, pass.until), -Infinity);
+    const nodes = [...new Set(passes.map((pass) => pass.node))];
+    const parts = [
+      `${plural(passes.length, "pass", "passes")} at ${nodes.length === 1 ? "node" : "nodes"} ${this.#names(nodes)}.`,
+      `The last was at ${time(last, model.today)}${model.trouble ? "" : `, ${ago(model.now - last)}`}.`,
+      passes.every((pass) => pass.chance) && "So little above the threshold may be chance.",
+      passes.some((pass) => pass.state !== "ended") && "Not every end was reported: the source may still be there.",
+    ];
+    return { level: "past", headline: "There was an alarm", detail: parts.filter(Boolean).join(" ") };
+  }
+
+  #quiet() {
+    const { model } = this;
+    if (model.mode === "starting") return { level: "plain", headline: "Starting", detail: "" };
+    const { watching, ...others } = model.countStates();
+    const down = [...model.things.link].filter(([, link]) => !link.connected || link.radio?.up === false);
+    const problems = [
+      ...down.map(([port]) => `${port} is down.`),
+      ...Object.entries(others).filter(([, n]) => n).map(([state, n]) => `${STATES[state]}: ${n}.`),
+    ];
+    const detail = [`${round(watching, 5)} of ${plural(model.nodeIds.length, "node")} watching.`, ...problems].join(" ");
+    const isCutOff = down.length > 0 && down.length === model.things.link.size;
+    if (!watching || isCutOff) return { level: "past", headline: "Not watching", detail: problems.join(" ") || "No node has been heard." };
+    return { level: problems.length ? "weak" : "quiet", headline: "No alarm", detail };
+  }
+
+  #recorded() {
+    const { model, view } = this;
+    const inside = [...model.inside(view.time)];
+    if (inside.length) {
+      const detail = `${plural(inside.length, "node")} above threshold: ${this.#names(inside)}.`;
+      return { level: "replayed", headline: `At ${time(view.time, model.today)}`, detail };
+    }
+    const total = (kind) => model.things[kind].size + (model.forgotten[kind] ?? 0);
+    const [first, last] = model.span;
+    const span = `from ${time(first)} to ${time(last, first)}${isUnix(last) ? ` ${zone(last)}` : ""}`;
+    return {
+      level: "plain",
+      headline: `${plural(total("track"), "track")}, ${plural(total("pass"), "pass", "passes")}`,
+      detail: `A recording of ${plural(model.nodeIds.length, "node")}, ${span}.`,
+    };
+  }
+
+  #names(ids) {
+    return listed(ids.sort((a, b) => a - b).map((id) => this.model.label(id)));
+  }
+
+  #setIcon(colour) {
+    if (colour === this.#icon) return;
+    this.#icon = colour;
+    const svg = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 2 2"><circle cx="1" cy="1" r="1" fill="${colour}"/></svg>`;
+    find("link[rel=icon]").href = `data:image/svg+xml,${encodeURIComponent(svg)}`;
+  }
+}
+
+function show(banner, headline, detail) {
+  setText(banner.querySelector("strong"), headline);
+  setText(banner.querySelector("span"), detail);
+}
+
+function moving(track, t) {
+  const motion = motionAt(track, t);
+  return motion ? `Source at ${round(motion.speed)} m/s, heading ${bearing(motion.heading)}.` : "The source is parked.";
+}

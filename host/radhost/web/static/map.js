@@ -1,0 +1,200 @@
+// The site from above, north up: nodes in their states, and tracks with their uncertainty.
+
+import { TURN, drawNode, paint, polyline, prepare, roundStep, write } from "canvas";
+import { find, make, setChildren, setText } from "dom";
+import { STATES } from "model";
+import { ellipse, motionAt, pathUntil } from "paths";
+import { Viewport } from "viewport";
+import { dose, metres, plural, round, spaced, time } from "words";
+
+const GRID_PX = 70;
+const REACH_PX = 18; // Of a finger.
+const MOST_LABELS = 150;
+const MOST_FAINT_TRACKS = 10;
+const WORST_LAST = Object.keys(STATES).reverse();
+
+export class SiteMap {
+  #canvas = find("#map");
+  #drawn = [];
+  #hover = null;
+
+  constructor(model, view, onChange) {
+    Object.assign(this, { model, view });
+    this.viewport = new Viewport(this.#canvas, {
+      onChange,
+      onTap: (at) => view.pickNode(this.#nodeNear(at)?.node ?? null),
+      onHover: (at) => {
+        this.#hover = at;
+        this.#showTip();
+      },
+    });
+    find("#map-in").onclick = () => this.viewport.zoom(2);
+    find("#map-out").onclick = () => this.viewport.zoom(0.5);
+    find("#map-fit").onclick = () => this.viewport.fit();
+  }
+
+  draw() {
+    const { model, view } = this;
+    const surface = prepare(this.#canvas);
+    const inside = model.inside(view.cursor);
+    find("#no-site").hidden = model.site.size > 0 || !model.session;
+    find(".tools").hidden = !model.site.size;
+    find("#looking-back").hidden = view.cursor === null || model.isRecording;
+    setText(find("#looking-back"), `Looking back at ${time(view.time, model.today)}`);
+    this.#canvas.ariaLabel = `Map of ${plural(model.site.size, "node")}, ${inside.size} above threshold`;
+    this.#drawLegend(inside);
+    if (!model.site.size) return;
+
+    const chosen = view.track;
+    // A first fit may be far out, and the map must not leap about with it.
+    const framed = [...model.site.values(), ...(chosen?.final ? chosen.path : [])];
+    this.viewport.frame(framed, surface.width, surface.height);
+    const step = roundStep(GRID_PX / this.viewport.scale);
+    this.#drawGrid(surface, step);
+    const others = model.tracks.filter((track) => track !== chosen && track.start <= view.time);
+    const isCurrent = (track) => track.end >= view.time || (view.cursor === null && !track.final);
+    for (const track of others.filter((one) => !isCurrent(one)).slice(0, MOST_FAINT_TRACKS)) {
+      this.#line(surface, track.path, { stroke: surface.colours.dim, width: 1.5, alpha: 0.35 });
+    }
+    this.#drawNodes(surface, inside);
+    for (const track of others.filter(isCurrent)) this.#drawTrack(surface, track);
+    if (chosen) this.#drawTrack(surface, chosen);
+    this.#drawScale(surface, step);
+    this.#showTip();
+  }
+
+  #stateOf(id, inside) {
+    const { state } = this.model.health(id);
+    return inside.has(id) ? "inside" : state === "inside" ? "watching" : state;
+  }
+
+  #line({ pen }, points, style) {
+    paint(pen, style, () => polyline(pen, points.map((point) => this.viewport.toScreen(point))));
+  }
+
+  #drawGrid(surface, step) {
+    const low = this.viewport.toSite([0, surface.height]);
+    const high = this.viewport.toSite([surface.width, 0]);
+    for (const axis of ["x", "y"]) {
+      for (let n = Math.ceil(low[axis] / step); n * step < high[axis]; n += 1) {
+        const ends = [low, high].map((corner) => ({ ...corner, [axis]: n * step }));
+        this.#line(surface, ends, { stroke: surface.colours.grid });
+      }
+    }
+  }
+
+  #drawScale({ pen, height, colours }, step) {
+    const [left, right, y] = [14, 14 + step * this.viewport.scale, height - 12];
+    paint(pen, { stroke: colours.dim, width: 1.5 }, () => {
+      polyline(pen, [[left, y - 4], [left, y], [right, y], [right, y - 4]]);
+      polyline(pen, [[left + 4, y - 20], [left + 4, y - 40]]);
+      polyline(pen, [[left, y - 34], [left + 4, y - 40], [left + 8, y - 34]]);
+    });
+    write(pen, metres(step), (left + right) / 2, y - 9, colours.dim, "center");
+    write(pen, "N", left + 4, y - 48, colours.dim, "center");
+  }
+
+  #drawNodes(surface, inside) {
+    const { pen, width, height, colours } = surface;
+    this.#drawn = [...this.model.site.values()]
+      .map((node) => ({ node: node.node, at: this.viewport.toScreen(node), state: this.#stateOf(node.node, inside) }))
+      .filter(({ at: [x, y] }) => x > -20 && y > -20 && x < width + 20 && y < height + 20)
+      .sort((a, b) => WORST_LAST.indexOf(a.state) - WORST_LAST.indexOf(b.state));
+    const room = Math.min(width, height) / Math.sqrt(this.#drawn.length || 1);
+    const radius = Math.min(Math.max(room / 6, 1.5), 4.5);
+    for (const { node, at, state } of this.#drawn) {
+      // However many the nodes, one in trouble must stand out.
+      drawNode(surface, state, ...at, ["fault", "silent"].includes(state) ? Math.max(radius, 3.5) : radius);
+      if (node === this.view.node) paint(pen, { stroke: colours.text, width: 2 }, () => pen.arc(...at, 11, 0, TURN));
+    }
+    if (this.#drawn.length <= MOST_LABELS) this.#drawLabels(surface);
+  }
+
+  /** The worst states first, and none over another or over a node. */
+  #drawLabels({ pen, colours }) {
+    const taken = this.#drawn.map(({ at: [x, y] }) => ({ left: x - 4, right: x + 4, y }));
+    for (const { node, at: [x, y], state } of [...this.#drawn].reverse()) {
+      const name = [...(this.model.site.get(node).name ?? `${node}`)];
+      const text = name.length > 18 ? `${name.slice(0, 17).join("")}…` : name.join("");
+      const [size, gap] = [pen.measureText(text).width, state === "inside" ? 15 : 9];
+      const isFree = (left) => !taken.some((box) => Math.abs(box.y - y) < 11 && box.left < left + size && left < box.right);
+      const left = [x + gap, x - gap - size].find(isFree);
+      if (left === undefined) continue;
+      taken.push({ left, right: left + size, y });
+      write(pen, text, left, y, state === "inside" ? colours.text : colours.dim);
+    }
+  }
+
+  #drawTrack(surface, track) {
+    const { pen, colours } = surface;
+    const { scale } = this.viewport;
+    const t = this.view.time;
+    const colour = colours.track;
+    const travelled = pathUntil(track.path, t);
+    const traceEllipse = (point) => {
+      const { major, minor, angle } = ellipse(point.cov);
+      const [x, y] = this.viewport.toScreen(point);
+      pen.moveTo(x + major * scale * Math.cos(angle), y - major * scale * Math.sin(angle));
+      pen.ellipse(x, y, major * scale, minor * scale, -angle, 0, TURN);
+    };
+    const here = travelled.at(-1);
+    if (here.cov) paint(pen, { fill: colour, alpha: 0.16 }, () => travelled.forEach(traceEllipse));
+    if (track.mirror) this.#line(surface, track.mirror, { stroke: colour, width: 2, alpha: 0.6, dash: [7, 5] });
+    this.#line(surface, track.path, { stroke: colour, width: 1.5, alpha: 0.35 });
+    this.#line(surface, travelled, { stroke: colour, width: 2.5 });
+    if (t < track.start && this.view.cursor !== null) return;
+
+    const [x, y] = this.viewport.toScreen(here);
+    if (t <= track.end || this.model.inside(this.view.cursor).size) {
+      const reach = { stroke: colour, alpha: 0.6, dash: [2, 4] };
+      paint(pen, reach, () => pen.arc(x, y, track.range * scale, 0, TURN));
+    }
+    if (here.cov) paint(pen, { stroke: colour, width: 1.5 }, () => traceEllipse(here));
+    const motion = motionAt(track, t);
+    paint(pen, { fill: colour, stroke: colours.panel, width: 1.5 }, () => {
+      pen.translate(x, y);
+      pen.rotate(((motion?.heading ?? 0) * TURN) / 360);
+      polyline(pen, motion ? [[0, -13], [9, 9], [0, 4], [-9, 9]] : [[0, -9], [9, 0], [0, 9], [-9, 0]]);
+      pen.closePath();
+    });
+  }
+
+  #drawLegend(inside) {
+    const counts = new Map(WORST_LAST.map((state) => [state, 0]));
+    for (const id of this.model.nodeIds) {
+      const state = this.#stateOf(id, inside);
+      counts.set(state, counts.get(state) + 1);
+    }
+    const entries = [...counts].filter(([, n]) => n).map(([state, n]) => [state, `${STATES[state]} ${round(n, 5)}`]);
+    if (this.view.track) entries.push(["track", "Track, with 95% ellipses"], ["range", "Detection range"]);
+    setChildren(find("#legend"), entries, () => make("li", make("canvas"), make("span")), (item, [kind, text]) => {
+      setText(item.lastChild, text);
+      const surface = prepare(item.firstChild);
+      const { pen, colours } = surface;
+      if (kind === "track") paint(pen, { stroke: colours.track, width: 2.5 }, () => polyline(pen, [[1, 9], [17, 9]]));
+      else if (kind === "range") paint(pen, { stroke: colours.track, dash: [2, 3] }, () => pen.arc(9, 9, 7, 0, TURN));
+      else drawNode(surface, kind, 9, 9, kind === "inside" ? 2 : 4);
+    });
+  }
+
+  #nodeNear([x, y]) {
+    const distance = ({ at }) => Math.hypot(at[0] - x, at[1] - y);
+    return this.#drawn.filter((one) => distance(one) < REACH_PX).sort((a, b) => distance(a) - distance(b))[0];
+  }
+
+  #showTip() {
+    const tip = find("#tip");
+    const found = (this.#hover && this.#nodeNear(this.#hover)) ?? this.#drawn.find(({ node }) => node === this.view.node);
+    tip.hidden = !found;
+    if (!found) return;
+    const health = this.model.health(found.node);
+    const rate = health.rate == null ? "" : `${round(health.rate)}/s ${dose(health.dose)}`;
+    const lines = [`Node ${this.model.label(found.node)}`, STATES[found.state], rate, ...health.faults.map(spaced)];
+    setText(tip, lines.filter(Boolean).join("\n"));
+    const [x, y] = found.at;
+    const beside = (at, size, room) => `${Math.max(at + 14 + size > room ? at - 14 - size : at + 14, 0)}px`;
+    tip.style.left = "0";
+    tip.style.left = beside(x, tip.offsetWidth, this.viewport.width);
+    tip.style.top = beside(y, tip.offsetHeight, this.viewport.height);
+  }
+}

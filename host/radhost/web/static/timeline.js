@@ -1,0 +1,117 @@
+// Passes and tracks against time, a row for each node, with the cursor that the map follows.
+
+import { paint, polyline, prepare, roundStep, write } from "canvas";
+import { find, setText } from "dom";
+import { isUnix, local, plural, round, time } from "words";
+
+const INSET_PX = 8; // Half a slider's thumb, so that the cursor stands over it.
+const TRACKS_PX = 20;
+const AXIS_PX = 18;
+const TALLEST_ROW_PX = 15;
+const TICK_PX = 90;
+const CLOCK_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
+
+export class Timeline {
+  #canvas = find("#timeline");
+  #slider = find("#scrub");
+
+  constructor(model, view) {
+    Object.assign(this, { model, view });
+    const scrub = (share) => {
+      const [first, last] = view.window;
+      view.scrubTo(first + share * (last - first));
+    };
+    const follow = (event) => scrub((event.offsetX - INSET_PX) / (this.#canvas.clientWidth - 2 * INSET_PX));
+    this.#canvas.onpointerdown = (event) => {
+      this.#canvas.setPointerCapture(event.pointerId);
+      // A finger may be on its way to scroll the page, which must not leave the present.
+      if (event.pointerType !== "touch") follow(event);
+    };
+    this.#canvas.onpointermove = (event) => {
+      const isSideways = event.pointerType !== "touch" || Math.abs(event.movementX) > Math.abs(event.movementY);
+      if (this.#canvas.hasPointerCapture(event.pointerId) && isSideways) follow(event);
+    };
+    this.#canvas.onclick = follow;
+    this.#slider.oninput = () => scrub(this.#slider.value / this.#slider.max);
+    find("#play").onclick = () => view.togglePlay();
+    find("#time-in").onclick = () => view.zoom(0.5);
+    find("#time-out").onclick = () => view.zoom(2);
+    find("#time-all").onclick = () => view.showAll();
+    find("#now").onclick = () => view.goHome();
+  }
+
+  draw() {
+    const { model, view } = this;
+    const surface = prepare(this.#canvas);
+    const { pen, width, height, colours } = surface;
+    const [first, last] = view.window;
+    const toX = (t) => INSET_PX + ((t - first) / (last - first)) * (width - 2 * INSET_PX);
+    const bar = (start, end, top, size) => {
+      const left = toX(Math.max(start, first));
+      return [left, top, Math.max(toX(Math.min(end, last)) - left, 2), size];
+    };
+    const passes = model.passesDuring(first, last).sort((a, b) => a.enter - b.enter);
+    this.#drawAxis(surface, first, last, toX);
+    this.#drawPasses(surface, passes, bar);
+    for (const track of model.tracks.filter(({ start, end }) => start <= last && end >= first)) {
+      const box = bar(track.start, track.end, 1, TRACKS_PX - 5);
+      paint(pen, { fill: colours.track, alpha: track === view.track ? 1 : 0.6 }, () => pen.rect(...box));
+      if (box[2] > 60) write(pen, `Track ${track.id}`, box[0] + 5, 9, colours.panel);
+    }
+    const x = toX(view.time);
+    paint(pen, { stroke: colours.text, width: 1.5 }, () => polyline(pen, [[x, 0], [x, height - AXIS_PX]]));
+
+    const when = time(view.time, model.today);
+    this.#canvas.ariaLabel = `${plural(passes.length, "pass", "passes")} from ${time(first)} to ${time(last)}`;
+    this.#slider.value = ((view.time - first) / (last - first)) * this.#slider.max;
+    this.#slider.ariaValueText = when;
+    setText(find("#cursor"), view.cursor === null && !model.trouble ? "Live" : when);
+    setText(find("#play"), view.isPlaying ? "Pause" : "Play");
+    find("#now").hidden = model.isRecording;
+    find("#now").ariaPressed = view.cursor === null;
+  }
+
+  #drawAxis({ pen, width, height, colours }, first, last, toX) {
+    const least = ((last - first) * TICK_PX) / Math.max(width, TICK_PX);
+    const isClock = isUnix(last);
+    const clockStep = () => CLOCK_STEPS_S.find((step) => step >= least) ?? 86400 * roundStep(least / 86400);
+    const step = isClock ? clockStep() : roundStep(least);
+    const zone = isClock ? -60 * new Date(last * 1000).getTimezoneOffset() : 0;
+    for (let n = Math.ceil((first + zone) / step); n * step - zone <= last; n += 1) {
+      const t = n * step - zone;
+      const x = toX(t);
+      const label = isClock ? clockLabel(t, step) : `${round(t || 0, 12)} s`;
+      paint(pen, { stroke: colours.line }, () => polyline(pen, [[x, 0], [x, height - AXIS_PX + 3]]));
+      if (x > 24 && x < width - 24) write(pen, label, x, height - 7, colours.dim, "center");
+    }
+  }
+
+  /** Rows are in order of first entry, so that a crossing reads as a staircase. */
+  #drawPasses({ pen, width, height, colours }, passes, bar) {
+    if (!passes.length) write(pen, "No passes in this time", width / 2, height / 2 - 4, colours.dim, "center");
+    const rows = new Map([...new Set(passes.map((pass) => pass.node))].map((node, at) => [node, at]));
+    const pitch = Math.min((height - AXIS_PX - TRACKS_PX - 2) / rows.size, TALLEST_ROW_PX);
+    const labelled = new Set();
+    for (const pass of passes) {
+      const top = TRACKS_PX + rows.get(pass.node) * pitch;
+      const box = bar(pass.enter, pass.until, top, Math.max(pitch * 0.8, 2));
+      const isDoubtful = pass.suspect || pass.state === "unended";
+      const isPicked = pass.node === this.view.node;
+      pen.fillStyle = isPicked ? colours.text : isDoubtful ? colours.fault : colours.inside;
+      pen.globalAlpha = pass.state === "open" || isPicked ? 1 : 0.65;
+      pen.fillRect(...box);
+      pen.globalAlpha = 1;
+      if ((pitch >= 10 || isPicked) && !labelled.has(pass.node)) {
+        const [x, align] = box[0] > 40 ? [box[0] - 4, "right"] : [box[0] + box[2] + 4, "left"];
+        write(pen, `${pass.node}`, x, top + box[3] / 2, colours.dim, align);
+        labelled.add(pass.node);
+      }
+    }
+  }
+}
+
+function clockLabel(t, step) {
+  const [date, clock] = local(t);
+  if (step >= 86400 || clock === "00:00:00") return date;
+  return step < 60 ? clock : clock.slice(0, 5);
+}
