@@ -16,6 +16,7 @@ from radhost.cli.keys import keys
 from radhost.cli.listen import listen
 from radhost.cli.ports import ports
 from radhost.cli.replay import replay
+from radhost.cli.report import report
 from radhost.cli.selftest import selftest
 from radhost.cli.simulate import simulate
 from radhost.cli.study import study
@@ -35,6 +36,7 @@ _INTERRUPTED = 130
         replay,
         emulate,
         track,
+        report,
         export,
         simulate,
         study,

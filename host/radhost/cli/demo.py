@@ -2,44 +2,71 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from radhost.cli import options
+from radhost.cli import options, web
+from radhost.cli.stopping import stop_condition
+from radhost.tubes import Tube
 
 if TYPE_CHECKING:
+    from radhost.cli.output import Printer
     from radhost.fusion.model import Method, Model, Track
     from radhost.fusion.motion import Path
-    from radhost.sim.scene import SceneOptions
+    from radhost.sim.replay import Replayed
+    from radhost.sim.scene import Scene, SceneOptions
+    from radhost.web.server import PageServer
+
+
+# The scene's detector is no real tube. This is about as sensitive as its background suggests.
+_TUBE = Tube("simulated", 100e-6, 500)
 
 
 @click.command(short_help="Track a simulated crossing, beside its truth.")
 @options.seed("the nodes, the path and the pulses")
 @options.link
+@web.page
 @options.estimator
 @options.as_json
 def demo(seed: int, method: "Method | None", model: "Model", as_json: bool, **given: Any) -> None:
     """Simulate a crossing, track it, and compare the track with the truth.
 
+    With --web, it then plays that crossing and two more on a page, in five minutes.
+
     \b
     radhost demo
+    radhost demo --web
     radhost demo --link lora --loss 0.2
     """
-    from dataclasses import asdict
-
     from radhost.cli.output import Printer
-    from radhost.records import event_records, watch_record
     from radhost.sim.links import replay_over
     from radhost.sim.scene import SceneOptions, make_scene
-    from radhost.sim.score import score
     from radhost.sim.virtual import NodeOptions
 
-    link = options.take_link(given, seed)
+    link, address = options.take_link(given, seed), web.take_address(given)
     scene = make_scene(SceneOptions(seed=seed))
+    with web.serving(address, "A simulated site", scene.site, address and _TUBE) as server:
+        result, summary = replay_over(link, scene.trains, NodeOptions(), scene.site)
+        if not as_json:
+            click.echo(scene.summary())
+            wired = f"Running the node firmware, the nodes send {result.wire_bytes:,} bytes:"
+            click.echo(f"{summary or wired}\n")
+        _print(scene, result, Printer(as_json, scene.site), as_json, method, model)
+        if server is not None:
+            _play(scene, server, method, model)
+
+
+def _print(
+    scene: "Scene",
+    result: "Replayed",
+    printer: "Printer",
+    as_json: bool,
+    method: "Method | None",
+    model: "Model",
+) -> None:
+    from dataclasses import asdict
+
+    from radhost.records import event_records, watch_record
+    from radhost.sim.score import score
+
     assert scene.path is not None
-    result, summary = replay_over(link, scene.trains, NodeOptions(), scene.site)
-    printer = Printer(as_json, scene.site)
-    if not as_json:
-        click.echo(scene.summary())
-        wired = f"Running the node firmware, the nodes send {result.wire_bytes:,} bytes:"
-        click.echo(f"{summary or wired}\n")
     for record in event_records(result.enters if as_json else [], result.passes):
         printer.emit(record)
     for watch in result.watches:
@@ -50,6 +77,17 @@ def demo(seed: int, method: "Method | None", model: "Model", as_json: bool, **gi
             printer.emit({"type": "truth", **scene.truth(), "errors": errors})
         else:
             _compare(track, scene.path, scene.options)
+
+
+def _play(scene: "Scene", server: "PageServer", method: "Method | None", model: "Model") -> None:
+    from radhost.cli.output import note
+    from radhost.sim.live_site import LiveSite, crossings
+
+    with stop_condition() as should_stop:
+        site = LiveSite(crossings(scene), method, model)
+        server.clock = lambda: site.now
+        note(f"\nThree sources now cross it live, on wires. Open {server.url} (Ctrl-C stops).")
+        site.run(*server.follow(lambda _record: None, should_stop))
 
 
 def _compare(track: "Track", truth: "Path", scene: "SceneOptions") -> None:

@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from radhost.cli import options
+from radhost.cli import options, web
 from radhost.cli.alarm import Alarms, alarm_options
 from radhost.cli.spool import spooled
 from radhost.cli.stopping import stop_condition
@@ -11,6 +11,7 @@ from radhost.cli.stopping import stop_condition
 if TYPE_CHECKING:
     from radhost.fusion.model import Method, Model
     from radhost.site import Site
+    from radhost.tubes import Tube
 
 
 @click.command()
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 @click.option(
     "--publish", metavar="URL", help="Send the records to this mqtt:// or mqtts:// broker."
 )
+@web.page
+@web.tube
 @options.line
 @options.modem
 @options.keys_path
@@ -33,6 +36,7 @@ def listen(
     db: Path,
     duration: float | None,
     publish: str | None,
+    tube: "Tube | None",
     baud: int,
     dtr: bool,
     rts: bool,
@@ -51,6 +55,7 @@ def listen(
 
     \b
     radhost listen /dev/ttyUSB0
+    radhost listen /dev/ttyUSB0 --site nodes.csv --web
     radhost listen /dev/ttyACM0 socket://localhost:7000 --site nodes.csv
     radhost listen /dev/ttyUSB0 --modem reyax --region eu868
     radhost listen /dev/ttyACM0 --publish mqtts://north@broker.local
@@ -61,15 +66,20 @@ def listen(
     from radhost.cli.output import Printer, note
     from radhost.links.serial_port import PortOptions
     from radhost.mqtt.address import parse_address
+    from radhost.web.sources import earlier_tracks
 
     broker = None if publish is None else parse_address(publish)
     line = PortOptions(baud, dtr, rts, options.take_modem(given))
     alarms = Alarms(given, site, is_live=True)
     with (
+        web.serving(web.take_address(given), db.name, site, tube) as server,
         spooled(Printer(as_json, site).emit) as show,
         stop_condition(duration) as should_stop,
         alarms.before(show) as emit,
     ):
+        if server is not None:
+            server.situation.take_all(earlier_tracks(db, site))
+            emit, should_stop = server.follow(emit, should_stop)
         how = method, model, emit, should_stop, keys_path, broker, alarms.faults
         listener.listen(ports, line, db, site, *how)
     note(f"Stopped. The frames are in {db}.")

@@ -1,15 +1,18 @@
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from radhost.cli import options
+from radhost.cli import options, web
 from radhost.cli.alarm import Alarms, alarm_options
 from radhost.cli.plot import plot_option, take_plot
 from radhost.words import plural
 
 if TYPE_CHECKING:
     from radhost.fusion.model import Method, Model
+    from radhost.records import Record
     from radhost.site import Site
+    from radhost.tubes import Tube
 
 
 @click.command(short_help="Find the passes and tracks in logs.")
@@ -17,26 +20,39 @@ if TYPE_CHECKING:
 @options.node
 @options.logs
 @options.link
+@web.page
+@web.tube
 @options.estimator
 @plot_option
 @alarm_options
 @options.as_json
-def replay(
-    site: "Site | None", method: "Method | None", model: "Model", as_json: bool, **given: Any
-) -> None:
+def replay(site: "Site | None", tube: "Tube | None", **given: Any) -> None:
     """Run logs through the node logic and the wire, as fast as possible.
 
     \b
     radhost replay counts.csv --site nodes.csv --threshold 16 --plot run.png
     radhost replay 4=north.txt 7=south.txt --unit us
+    radhost replay pulses.csv --site nodes.csv --web
     radhost replay pulses.csv --site nodes.csv --link lora --sf 9 --loss 0.2
     """
+    title = ", ".join(Path(log).name for log in given["logs"])
+    with web.serving(web.take_address(given), title, site, tube) as server:
+        shown = _replay(site, **given)
+        if server is not None:
+            web.show_recording(server, shown)
+
+
+def _replay(
+    site: "Site | None", method: "Method | None", model: "Model", as_json: bool, **given: Any
+) -> "list[Record]":
+    """Prints the records, and returns them as a page takes them."""
     from radhost.cli.output import Printer, note
     from radhost.pulses import describe
     from radhost.records import event_records, watch_record
     from radhost.results.recording import Recording
     from radhost.sim.links import replay_over
     from radhost.sim.virtual import NodeOptions
+    from radhost.web.sources import mean_rates
 
     plot, alarms = take_plot(given), Alarms(given, site, is_live=False)
     link = options.take_link(given, given["seed"])
@@ -60,3 +76,4 @@ def replay(
     if plot:
         plot.draw_records(site, shown)
     alarms.rehearse(shown, printer.emit)
+    return mean_rates(trains) + shown

@@ -1,4 +1,4 @@
-"""The latest value of each thing on the page, kept so that a reader can ask for what has changed."""
+"""The latest value of each thing on the page, so kept that a reader can ask what has changed."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping

@@ -31,11 +31,14 @@ class NodeView:
         self._heard = max([self._heard, *(record[key] for key in _HEARD_AT if key in record)])
         self._is_silent = False
         self._fields |= {name: record[name] for name in _SHOWN if name in record}
-        self._window_s = record.get("window", self._window_s)
+        self._window_s = record.get("window") or self._window_s
         self._has_reported |= kind in ("status", "watch")
         if kind == "status":
             self._faults = record["faults"] + ["self_test"] * bool(record.get("testing"))
-            self._passes.note_state(record["t"], record["inside"], record["hold"] + self._window_s)
+            lag_s = (record["hold"] or 0) + self._window_s
+            self._passes.note_state(record["t"], record["inside"], lag_s)
+        elif kind == "log":
+            self._fields["rate_is_mean"] = True
         elif kind in ("enter", "progress", "pass"):
             self._passes.take(record)
             if record.get("peak") is not None:

@@ -14,7 +14,9 @@ _START = 'import "main";'
 
 class Page:
     def __init__(self) -> None:
-        static = {one.name: one.read_text("utf-8") for one in (files(__package__) / "static").iterdir()}
+        static = {
+            one.name: one.read_text("utf-8") for one in (files(__package__) / "static").iterdir()
+        }
         self._template = Template(static["page.html"])
         self._style = static["page.css"]
         # With an import map, the modules are the same files whether served or saved.
@@ -26,7 +28,7 @@ class Page:
         self._imports = json.dumps({"imports": modules})
 
     def html(self, title: str = "radhost", saved: Record | None = None, plain: str = "") -> str:
-        """With `saved`, it shows that and asks no server. `plain` is HTML for where no script runs."""
+        """With `saved`, it shows that and asks no server. `plain` shows where no script runs."""
         policy = (
             "default-src 'none'; img-src data:; base-uri 'none'; form-action 'none'",
             f"script-src data: {_digest(self._imports)} {_digest(_START)}",

@@ -15,10 +15,12 @@ from typing import Any, Literal
 from urllib.parse import parse_qs, urlsplit
 
 from radhost.errors import UserError
+from radhost.records import Record
 from radhost.web.address import WebAddress
 from radhost.web.page import Page
 from radhost.web.situation import Situation
 
+Emit = Callable[[Record], None]
 Mode = Literal["starting", "live", "stopped", "recording"]
 
 # A request for news is held, since a hidden tab's timers may run only once a minute.
@@ -61,9 +63,20 @@ class PageServer(socketserver.ThreadingTCPServer):
         host = socket.gethostname() if is_any else self._host
         return f"http://{WebAddress(host, self.server_address[1])}/"
 
-    def beat(self) -> None:
-        """The listener's loop calls this, so that the page can tell when only the server lives."""
-        self.mode, self._beat_at = "live", time.monotonic()
+    def follow(
+        self, emit: Emit, should_stop: Callable[[], bool]
+    ) -> tuple[Emit, Callable[[], bool]]:
+        """The same two for a listener's loop, by which the page gets its records and its pulse."""
+
+        def show_and_emit(record: Record) -> None:
+            self.situation.take(record)
+            emit(record)
+
+        def beat_and_ask() -> bool:
+            self._beat_at, self.mode = time.monotonic(), "live"
+            return should_stop()
+
+        return show_and_emit, beat_and_ask
 
     def state(self, session: str, revision: int) -> bytes:
         stalled = time.monotonic() - self._beat_at if self.mode == "live" else 0.0

@@ -3,7 +3,7 @@
 import math
 import secrets
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from itertools import count
 
@@ -55,6 +55,10 @@ class Situation:
             elif kind in ("port", "gateway", "rejects"):
                 self._take_link(record)
             self._changed.notify_all()
+
+    def take_all(self, records: Iterable[Record]) -> None:
+        for record in records:
+            self.take(record)
 
     def wait_for_news(self, session: str, revision: int, most_s: float) -> None:
         with self._changed:
@@ -112,4 +116,7 @@ def _thinned(track: Record) -> Record:
     def thin(points: list[Record]) -> list[Record]:
         return [*points[: -1 : math.ceil(len(points) / _MOST_POINTS)], points[-1]]
 
-    return track | {"path": thin(track["path"]), "mirror": track["mirror"] and thin(track["mirror"])}
+    return track | {
+        "path": thin(track["path"]),
+        "mirror": track["mirror"] and thin(track["mirror"]),
+    }

@@ -110,7 +110,7 @@ export class Banner {
     return {
       level: "plain",
       headline: `${plural(total("track"), "track")}, ${plural(total("pass"), "pass", "passes")}`,
-      detail: `A recording of ${plural(model.nodeIds.length, "node")}, ${span}.`,
+      detail: `A recording of ${plural(model.nodeIds.length, "node")}, ${span}. ${model.remarks.join(" ")}`,
     };
   }
 

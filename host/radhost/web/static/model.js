@@ -21,6 +21,7 @@ export class Model {
   site = new Map();
   things = Object.fromEntries(KINDS.map((kind) => [kind, new Map()]));
   forgotten = {};
+  remarks = [];
   isReachable = true;
   #now = 0;
   #heardAt = 0;
@@ -30,6 +31,7 @@ export class Model {
   apply(update) {
     if (update.site) {
       this.title = update.title;
+      this.remarks = update.remarks ?? [];
       this.site = new Map(update.site.map((node) => [node.node, node]));
       for (const kind of KINDS) this.things[kind].clear();
     }

@@ -15,7 +15,7 @@ const COLUMNS = {
     if (heard === null) return "never";
     return model.isRecording || model.trouble ? time(heard, model.today) : ago(model.now - heard);
   },
-  Rate: (node) => perSecond(node.rate),
+  Rate: (node) => perSecond(node.rate) + (node.rate_is_mean && node.rate !== null ? " mean" : ""),
   "Dose rate": (node) => dose(node.dose),
   "Last peak": (node) => dose(node.peak_dose) || perSecond(node.peak_rate),
   Threshold: (node) => unless(node.threshold, String),
@@ -53,6 +53,7 @@ export class NodeTable {
       row.ariaSelected = id === view.node;
       row.onclick = () => this.onPick(id);
     });
+    find("#no-tube").hidden = !rows.some(({ node }) => node.rate != null && !node.dose);
     setText(find("#links"), [...model.things.link].map(([port, link]) => `${port}: ${describe(link)}`).join(" · "));
   }
 }

@@ -1,6 +1,7 @@
 // What the operator has chosen to look at: a time, a stretch of time, a track and a node.
 
-const LIVE_WIDTH_S = 120;
+const LIVE_WIDTH_S = 60;
+const RECENT_S = 120;
 const NARROWEST_S = 2;
 const LONGEST_PLAY_S = 20;
 
@@ -8,7 +9,7 @@ export class View {
   cursor = null; // Null follows the present.
   node = null;
   #window = null;
-  #width = LIVE_WIDTH_S;
+  #width = null; // Of the window that follows the present, once the operator has zoomed.
   #trackId = null;
   #playedAt = null;
 
@@ -25,7 +26,17 @@ export class View {
   }
 
   get window() {
-    return this.#window ?? [this.model.now - this.#width, this.model.now];
+    return this.#window ?? [this.model.now - (this.#width ?? this.#liveWidth), this.model.now];
+  }
+
+  /** Enough for the whole of what is going on, however slowly the source moves. */
+  get #liveWidth() {
+    const { now, tracks } = this.model;
+    const starts = [
+      ...tracks.filter((track) => track.end > now - RECENT_S).slice(0, 1).map((track) => track.start),
+      ...this.model.passesDuring(now - RECENT_S / 4, now).map((pass) => pass.enter),
+    ];
+    return starts.reduce((width, start) => Math.max(width, 1.1 * (now - start)), LIVE_WIDTH_S);
   }
 
   /** The one that was picked, unless the cursor is in another; else the last that has begun. */
@@ -39,8 +50,7 @@ export class View {
   }
 
   goHome() {
-    this.cursor = this.#window = this.#trackId = this.#playedAt = null;
-    this.#width = LIVE_WIDTH_S;
+    this.cursor = this.#window = this.#trackId = this.#playedAt = this.#width = null;
     if (!this.model.isRecording) return this.onChange();
     const [latest] = this.model.tracks;
     return latest ? this.pickTrack(latest) : this.showAll();

@@ -1,0 +1,61 @@
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from radhost.cli import options, web
+
+if TYPE_CHECKING:
+    from radhost.fusion.model import Method, Model
+    from radhost.site import Site
+    from radhost.tubes import Tube
+
+
+@click.command(short_help="Save the results as one HTML file.")
+@click.argument("source", type=options.PATH, metavar="PASSES_OR_DB")
+@click.option("-o", "--output", type=options.PATH, default="report.html", help="The file to write.")
+@click.option("--title", help="Shown at the top.  [default: the name of PASSES_OR_DB]")
+@options.site("where the nodes stand, unless the database remembers")
+@options.period
+@web.tube
+@options.estimator
+@options.as_json
+def report(
+    source: Path,
+    output: Path,
+    title: str | None,
+    site: "Site | None",
+    since: float | None,
+    until: float | None,
+    tube: "Tube | None",
+    method: "Method | None",
+    model: "Model",
+    as_json: bool,
+) -> None:
+    """Save the map, the tracks, the passes and the nodes' health as one HTML file.
+
+    It opens in any browser, with no network. It reads whatever `track` does.
+
+    \b
+    radhost report radhost.db
+    radhost report radhost.db --since 24h --title "North gate" -o monday.html
+    """
+    from radhost.cli.output import Printer, note
+    from radhost.results.output_file import OutputFile
+    from radhost.results.recorded import read_results
+    from radhost.web.report import report_html
+    from radhost.words import plural
+
+    file = OutputFile(output, [source, click.get_current_context().meta[options.SITE_PATH]])
+    if as_json and file.is_stdout:
+        raise click.UsageError("with --json, standard output is for records; give -o a file")
+    results = read_results(source, site, method, model, since, until)
+    file.write(report_html(results, title or source.name, tube).encode(errors="replace"))
+    for text in results.notes:
+        note(text)
+    tracks, passes = len(results.of("track")), len(results.of("pass"))
+    if as_json:
+        record = {"type": "report", "file": str(output), "tracks": tracks, "passes": passes}
+        Printer(as_json, site).emit(record)
+    counts = f"{plural(tracks, 'track', 'tracks')} and {plural(passes, 'pass', 'passes')}"
+    note(f"Wrote {output}: {counts}.")

@@ -1,0 +1,55 @@
+"""A recording's results as one HTML file: the page, with its data inside it."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+from radhost.records import Record
+from radhost.results.period import in_words
+from radhost.results.recorded import Results
+from radhost.tubes import Tube
+from radhost.web.page import Page
+from radhost.web.situation import SAVED_LIMITS, Situation
+from radhost.words import plural
+
+
+def report_html(results: Results, title: str, tube: Tube | None) -> str:
+    situation = Situation(title, results.site, tube, SAVED_LIMITS)
+    situation.take_all(results.records)
+    saved = situation.update() | {"mode": "recording", "now": 0, "stalled": 0}
+    saved |= {"span": results.span, "remarks": results.notes}
+    return Page().html(title, saved, _plain(results, title))
+
+
+def _plain(results: Results, title: str) -> str:
+    """Mail programs and previews run no scripts, and should still tell the result."""
+    tracks = results.of("track")[-SAVED_LIMITS["track"] :]
+    faults = results.of("fault")[-SAVED_LIMITS["note"] :]
+    passes = plural(len(results.of("pass")), "pass", "passes")
+    span = "" if results.span is None else " from {} to {}".format(*map(in_words, results.span))
+    summary = f"{plural(len(results.of('track')), 'track', 'tracks')} and {passes}{span}."
+    lines = [summary, *results.notes, "Open this file in a browser for the map and the nodes."]
+    fault_rows = [(in_words(f["t"]), f"{f['node'] or ''}", f["fault"], f["detail"]) for f in faults]
+    return "\n".join(
+        [
+            f"<h1>{escape(title)}</h1>",
+            *(f"<p>{escape(line)}</p>" for line in lines),
+            _table(("Track", "Start", "End", "Nodes", "Motion"), [_row(one) for one in tracks]),
+            _table(("Time", "Node", "Fault", "Detail"), fault_rows),
+        ]
+    )
+
+
+def _row(track: Record) -> Sequence[str]:
+    motion = "parked"
+    if track["heading"] is not None:
+        motion = f"{track['speed']:.2f} m/s, heading {track['heading']:.1f}°"
+    times = in_words(track["start"]), in_words(track["end"])
+    return f"{track['id']}", *times, f"{len(track['nodes'])}", motion
+
+
+def _table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    def line(tag: str, cells: Iterable[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>\n"
+
+    body = "".join(line("td", row) for row in rows)
+    return f"<table>{line('th', head)}{body}</table>" if rows else ""
