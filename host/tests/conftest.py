@@ -4,6 +4,7 @@ import time
 import pytest
 
 from host.tests.fake_board import Bench
+from host.tests.page_rig import browser, served, visit  # noqa: F401  They are fixtures.
 from radhost.flashing import bundle
 
 _build = functools.cache(bundle.build)

@@ -28,6 +28,10 @@ def _address(_context: click.Context, _option: click.Parameter, text: str | None
         raise click.BadParameter(str(error)) from None
 
 
+def _tube(_context: click.Context, _option: click.Parameter, name: str | None) -> Tube | None:
+    return None if name is None else TUBES[name]
+
+
 def page(command: Command) -> Command:
     flag = click.option("--web", is_flag=True, help=f"Show it on a page: http://{WebAddress()}/")
     address = click.option(
@@ -42,7 +46,7 @@ def page(command: Command) -> Command:
 tube = click.option(
     "--tube",
     type=click.Choice([name for name, one in TUBES.items() if one.cpm_per_usvh], False),
-    callback=lambda _context, _option, name: TUBES.get(name),
+    callback=_tube,
     help="For the page's dose rates, where the site file names no tube.",
 )
 

@@ -15,7 +15,7 @@ _START = 'import "main";'
 class Page:
     def __init__(self) -> None:
         static = {
-            one.name: one.read_text("utf-8") for one in (files(__package__) / "static").iterdir()
+            one.name: one.read_text("utf-8") for one in (files("radhost.web") / "static").iterdir()
         }
         self._template = Template(static["page.html"])
         self._style = static["page.css"]

@@ -48,19 +48,19 @@ class PageServer(socketserver.ThreadingTCPServer):
         self._slots = threading.BoundedSemaphore(_MOST_CONNECTIONS)
         try:
             self._bind(address)
-        except (OSError, UnicodeError) as error:
+        except (OSError, TypeError) as error:
             reason = getattr(error, "strerror", None) or "that is no host's name"
             raise UserError(f"{address}: {reason}; give another --web-address") from error
+        self._bound = ipaddress.ip_address(self.socket.getsockname()[0])
         threading.Thread(target=self.serve_forever, args=(0.1,), daemon=True).start()
 
     @property
     def is_private(self) -> bool:
-        return ipaddress.ip_address(self.server_address[0]).is_loopback
+        return self._bound.is_loopback
 
     @property
     def url(self) -> str:
-        is_any = ipaddress.ip_address(self.server_address[0]).is_unspecified
-        host = socket.gethostname() if is_any else self._host
+        host = socket.gethostname() if self._bound.is_unspecified else self._host
         return f"http://{WebAddress(host, self.server_address[1])}/"
 
     def follow(
@@ -78,10 +78,12 @@ class PageServer(socketserver.ThreadingTCPServer):
 
         return show_and_emit, beat_and_ask
 
+    def stalled_s(self) -> float:
+        return time.monotonic() - self._beat_at if self.mode == "live" else 0.0
+
     def state(self, session: str, revision: int) -> bytes:
-        stalled = time.monotonic() - self._beat_at if self.mode == "live" else 0.0
         # The mode first: the page asks no more after an ending, so that update must hold all.
-        pulse = {"mode": self.mode, "now": self.clock(), "stalled": round(stalled, 1)}
+        pulse = {"mode": self.mode, "now": self.clock(), "stalled": round(self.stalled_s(), 1)}
         update = pulse | self.situation.update(session, revision)
         return json.dumps(update, allow_nan=False, separators=(",", ":")).encode()
 
@@ -114,11 +116,9 @@ class PageServer(socketserver.ThreadingTCPServer):
             self._slots.release()
 
     def _bind(self, address: WebAddress) -> None:
-        self.address_family, *_, place = socket.getaddrinfo(
-            address.host, address.port, type=socket.SOCK_STREAM
-        )[0]
+        self.address_family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
         try:
-            super().__init__(place, _Handler)
+            super().__init__((address.host, address.port), _Handler)
         except OSError as error:
             if error.errno != errno.EADDRINUSE or not address.may_move:
                 raise

@@ -12,7 +12,13 @@ const TROUBLES = {
   stalled: ["LISTENER STUCK", "It answers, but has stopped reading its nodes."],
   stopped: ["LISTENER STOPPED", "No alarm can reach this page until it is started again."],
 };
-const ICONS = { alarm: "#c4121f", past: "#ffc53d", lost: "#111", quiet: "#17845a", weak: "#a86400" };
+const ICONS = {
+  alarm: "#c4121f",
+  past: "#ffc53d",
+  lost: "#111",
+  quiet: "#17845a",
+  weak: "#a86400",
+};
 
 export class Banner {
   #latch = new Latch();
@@ -58,10 +64,14 @@ export class Banner {
     const inside = [...model.inside(null)];
     const saturated = model.nodeIds.filter((id) => model.health(id).faults.includes("saturated"));
     if (inside.length || saturated.length) {
-      const forming = model.tracks.filter((track) => !track.final && inside.some((id) => track.nodes.includes(id)));
+      const forming = model.tracks.filter(
+        (track) => !track.final && inside.some((id) => track.nodes.includes(id)),
+      );
       const parts = [
-        saturated.length && `Saturated, so a strong source may be very near: ${this.#names(saturated)}.`,
-        inside.length && `${plural(inside.length, "node")} above threshold: ${this.#names(inside)}.`,
+        saturated.length &&
+          `Saturated, so a strong source may be very near: ${this.#names(saturated)}.`,
+        inside.length &&
+          `${plural(inside.length, "node")} above threshold: ${this.#names(inside)}.`,
         ...forming.slice(0, 2).map((track) => moving(track, track.end)),
       ];
       return { level: "alarm", headline: "ALARM", detail: parts.filter(Boolean).join(" ") };
@@ -77,23 +87,40 @@ export class Banner {
       `${plural(passes.length, "pass", "passes")} at ${nodes.length === 1 ? "node" : "nodes"} ${this.#names(nodes)}.`,
       `The last was at ${time(last, model.today)}${model.trouble ? "" : `, ${ago(model.now - last)}`}.`,
       passes.every((pass) => pass.chance) && "So little above the threshold may be chance.",
-      passes.some((pass) => pass.state !== "ended") && "Not every end was reported: the source may still be there.",
+      passes.some((pass) => pass.state !== "ended") &&
+        "Not every end was reported: the source may still be there.",
     ];
-    return { level: "past", headline: "There was an alarm", detail: parts.filter(Boolean).join(" ") };
+    return {
+      level: "past",
+      headline: "There was an alarm",
+      detail: parts.filter(Boolean).join(" "),
+    };
   }
 
   #quiet() {
     const { model } = this;
     if (model.mode === "starting") return { level: "plain", headline: "Starting", detail: "" };
     const { watching, ...others } = model.countStates();
-    const down = [...model.things.link].filter(([, link]) => !link.connected || link.radio?.up === false);
+    const down = [...model.things.link].filter(
+      ([, link]) => !link.connected || link.radio?.up === false,
+    );
     const problems = [
       ...down.map(([port]) => `${port} is down.`),
-      ...Object.entries(others).filter(([, n]) => n).map(([state, n]) => `${STATES[state]}: ${n}.`),
+      ...Object.entries(others)
+        .filter(([, n]) => n)
+        .map(([state, n]) => `${STATES[state]}: ${n}.`),
     ];
-    const detail = [`${round(watching, 5)} of ${plural(model.nodeIds.length, "node")} watching.`, ...problems].join(" ");
+    const detail = [
+      `${round(watching, 5)} of ${plural(model.nodeIds.length, "node")} watching.`,
+      ...problems,
+    ].join(" ");
     const isCutOff = down.length > 0 && down.length === model.things.link.size;
-    if (!watching || isCutOff) return { level: "past", headline: "Not watching", detail: problems.join(" ") || "No node has been heard." };
+    if (!watching || isCutOff)
+      return {
+        level: "past",
+        headline: "Not watching",
+        detail: problems.join(" ") || "No node has been heard.",
+      };
     return { level: problems.length ? "weak" : "quiet", headline: "No alarm", detail };
   }
 
@@ -133,5 +160,7 @@ function show(banner, headline, detail) {
 
 function moving(track, t) {
   const motion = motionAt(track, t);
-  return motion ? `Source at ${round(motion.speed)} m/s, heading ${bearing(motion.heading)}.` : "The source is parked.";
+  return motion
+    ? `Source at ${round(motion.speed)} m/s, heading ${bearing(motion.heading)}.`
+    : "The source is parked.";
 }

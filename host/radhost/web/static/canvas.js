@@ -8,13 +8,20 @@ const COLOURS = "panel line grid text dim track inside fault silent unreported l
 export function prepare(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas;
   const [across, down] = [width, height].map((size) => Math.round(size * devicePixelRatio));
-  if (canvas.width !== across || canvas.height !== down) Object.assign(canvas, { width: across, height: down });
+  if (canvas.width !== across || canvas.height !== down)
+    Object.assign(canvas, { width: across, height: down });
   const pen = canvas.getContext("2d");
   pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
   pen.clearRect(0, 0, width, height);
-  Object.assign(pen, { font: "11px system-ui, sans-serif", textBaseline: "middle", textAlign: "left" });
+  Object.assign(pen, {
+    font: "11px system-ui, sans-serif",
+    textBaseline: "middle",
+    textAlign: "left",
+  });
   const style = getComputedStyle(canvas);
-  const colours = Object.fromEntries(COLOURS.split(" ").map((name) => [name, style.getPropertyValue(`--${name}`)]));
+  const colours = Object.fromEntries(
+    COLOURS.split(" ").map((name) => [name, style.getPropertyValue(`--${name}`)]),
+  );
   return { pen, width, height, colours };
 }
 
@@ -47,14 +54,20 @@ export function roundStep(least) {
 /** Each state has a shape of its own, for those who cannot tell the colours apart. */
 export function drawNode({ pen, colours }, state, x, y, r) {
   const colour = colours[state];
-  const corners = (...steps) => polyline(pen, steps.map(([right, down]) => [x + right * r, y + down * r]));
+  const corners = (...steps) =>
+    polyline(
+      pen,
+      steps.map(([right, down]) => [x + right * r, y + down * r]),
+    );
   if (state === "inside") {
     paint(pen, { fill: colour, alpha: 0.22 }, () => pen.arc(x, y, 1.5 * r + 6, 0, TURN));
     paint(pen, { fill: colour }, () => pen.arc(x, y, r + 2, 0, TURN));
   } else if (state === "fault") {
     paint(pen, { fill: colour }, () => corners([0, -1.6], [1.6, 1.2], [-1.6, 1.2]));
   } else if (state === "silent") {
-    paint(pen, { stroke: colour, width: 2.2 }, () => [1.2, -1.2].forEach((s) => corners([-s, -1.2], [s, 1.2])));
+    paint(pen, { stroke: colour, width: 2.2 }, () =>
+      [1.2, -1.2].forEach((s) => corners([-s, -1.2], [s, 1.2])),
+    );
   } else if (state === "learning") {
     paint(pen, { fill: colour }, () => pen.rect(x - 0.9 * r, y - 0.9 * r, 1.8 * r, 1.8 * r));
   } else {

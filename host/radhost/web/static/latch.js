@@ -18,7 +18,8 @@ export class Latch {
   }
 
   acknowledge(model) {
-    for (const key of model.things.pass.keys()) this.#acknowledged = Math.max(this.#acknowledged, key);
+    for (const key of model.things.pass.keys())
+      this.#acknowledged = Math.max(this.#acknowledged, key);
     this.passes.clear();
     try {
       localStorage.setItem(STORED, JSON.stringify({ [this.#session]: this.#acknowledged }));

@@ -60,11 +60,23 @@ function draw() {
 
 function drawMargins() {
   const { now, forgotten } = model;
-  const nouns = { track: ["track"], pass: ["pass", "passes"], note: ["line of the log", "lines of the log"] };
-  const omitted = Object.entries(forgotten).map(([kind, n]) => plural(n, ...(nouns[kind] ?? [kind])));
+  const nouns = {
+    track: ["track"],
+    pass: ["pass", "passes"],
+    note: ["line of the log", "lines of the log"],
+  };
+  const omitted = Object.entries(forgotten).map(([kind, n]) =>
+    plural(n, ...(nouns[kind] ?? [kind])),
+  );
   setText(find("#source"), model.title);
-  setText(find("#clock"), isUnix(now) ? (model.isRecording ? `Times are ${zone(now)}` : `${time(now)} ${zone(now)}`) : "");
-  setText(find("#omitted"), omitted.length ? `The oldest are left out: ${omitted.join(", ")}.` : "");
+  setText(
+    find("#clock"),
+    isUnix(now) ? (model.isRecording ? `Times are ${zone(now)}` : `${time(now)} ${zone(now)}`) : "",
+  );
+  setText(
+    find("#omitted"),
+    omitted.length ? `The oldest are left out: ${omitted.join(", ")}.` : "",
+  );
 }
 
 /** A hidden tab gets no frames, so the banner, with its title and its sound, does not wait for one. */

@@ -69,7 +69,12 @@ export class SiteMap {
   }
 
   #line({ pen }, points, style) {
-    paint(pen, style, () => polyline(pen, points.map((point) => this.viewport.toScreen(point))));
+    paint(pen, style, () =>
+      polyline(
+        pen,
+        points.map((point) => this.viewport.toScreen(point)),
+      ),
+    );
   }
 
   #drawGrid(surface, step) {
@@ -86,9 +91,21 @@ export class SiteMap {
   #drawScale({ pen, height, colours }, step) {
     const [left, right, y] = [14, 14 + step * this.viewport.scale, height - 12];
     paint(pen, { stroke: colours.dim, width: 1.5 }, () => {
-      polyline(pen, [[left, y - 4], [left, y], [right, y], [right, y - 4]]);
-      polyline(pen, [[left + 4, y - 20], [left + 4, y - 40]]);
-      polyline(pen, [[left, y - 34], [left + 4, y - 40], [left + 8, y - 34]]);
+      polyline(pen, [
+        [left, y - 4],
+        [left, y],
+        [right, y],
+        [right, y - 4],
+      ]);
+      polyline(pen, [
+        [left + 4, y - 20],
+        [left + 4, y - 40],
+      ]);
+      polyline(pen, [
+        [left, y - 34],
+        [left + 4, y - 40],
+        [left + 8, y - 34],
+      ]);
     });
     write(pen, metres(step), (left + right) / 2, y - 9, colours.dim, "center");
     write(pen, "N", left + 4, y - 48, colours.dim, "center");
@@ -97,15 +114,25 @@ export class SiteMap {
   #drawNodes(surface, inside) {
     const { pen, width, height, colours } = surface;
     this.#drawn = [...this.model.site.values()]
-      .map((node) => ({ node: node.node, at: this.viewport.toScreen(node), state: this.#stateOf(node.node, inside) }))
+      .map((node) => ({
+        node: node.node,
+        at: this.viewport.toScreen(node),
+        state: this.#stateOf(node.node, inside),
+      }))
       .filter(({ at: [x, y] }) => x > -20 && y > -20 && x < width + 20 && y < height + 20)
       .sort((a, b) => WORST_LAST.indexOf(a.state) - WORST_LAST.indexOf(b.state));
     const room = Math.min(width, height) / Math.sqrt(this.#drawn.length || 1);
     const radius = Math.min(Math.max(room / 6, 1.5), 4.5);
     for (const { node, at, state } of this.#drawn) {
       // However many the nodes, one in trouble must stand out.
-      drawNode(surface, state, ...at, ["fault", "silent"].includes(state) ? Math.max(radius, 3.5) : radius);
-      if (node === this.view.node) paint(pen, { stroke: colours.text, width: 2 }, () => pen.arc(...at, 11, 0, TURN));
+      drawNode(
+        surface,
+        state,
+        ...at,
+        ["fault", "silent"].includes(state) ? Math.max(radius, 3.5) : radius,
+      );
+      if (node === this.view.node)
+        paint(pen, { stroke: colours.text, width: 2 }, () => pen.arc(...at, 11, 0, TURN));
     }
     if (this.#drawn.length <= MOST_LABELS) this.#drawLabels(surface);
   }
@@ -113,11 +140,18 @@ export class SiteMap {
   /** The worst states first, and none over another or over a node. */
   #drawLabels({ pen, colours }) {
     const taken = this.#drawn.map(({ at: [x, y] }) => ({ left: x - 4, right: x + 4, y }));
-    for (const { node, at: [x, y], state } of [...this.#drawn].reverse()) {
+    for (const {
+      node,
+      at: [x, y],
+      state,
+    } of [...this.#drawn].reverse()) {
       const name = [...(this.model.site.get(node).name ?? `${node}`)];
       const text = name.length > 18 ? `${name.slice(0, 17).join("")}…` : name.join("");
       const [size, gap] = [pen.measureText(text).width, state === "inside" ? 15 : 9];
-      const isFree = (left) => !taken.some((box) => Math.abs(box.y - y) < 11 && box.left < left + size && left < box.right);
+      const isFree = (left) =>
+        !taken.some(
+          (box) => Math.abs(box.y - y) < 11 && box.left < left + size && left < box.right,
+        );
       const left = [x + gap, x - gap - size].find(isFree);
       if (left === undefined) continue;
       taken.push({ left, right: left + size, y });
@@ -139,7 +173,8 @@ export class SiteMap {
     };
     const here = travelled.at(-1);
     if (here.cov) paint(pen, { fill: colour, alpha: 0.16 }, () => travelled.forEach(traceEllipse));
-    if (track.mirror) this.#line(surface, track.mirror, { stroke: colour, width: 2, alpha: 0.6, dash: [7, 5] });
+    if (track.mirror)
+      this.#line(surface, track.mirror, { stroke: colour, width: 2, alpha: 0.6, dash: [7, 5] });
     this.#line(surface, track.path, { stroke: colour, width: 1.5, alpha: 0.35 });
     this.#line(surface, travelled, { stroke: colour, width: 2.5 });
     if (t < track.start && this.view.cursor !== null) return;
@@ -154,7 +189,22 @@ export class SiteMap {
     paint(pen, { fill: colour, stroke: colours.panel, width: 1.5 }, () => {
       pen.translate(x, y);
       pen.rotate(((motion?.heading ?? 0) * TURN) / 360);
-      polyline(pen, motion ? [[0, -13], [9, 9], [0, 4], [-9, 9]] : [[0, -9], [9, 0], [0, 9], [-9, 0]]);
+      polyline(
+        pen,
+        motion
+          ? [
+              [0, -13],
+              [9, 9],
+              [0, 4],
+              [-9, 9],
+            ]
+          : [
+              [0, -9],
+              [9, 0],
+              [0, 9],
+              [-9, 0],
+            ],
+      );
       pen.closePath();
     });
   }
@@ -165,34 +215,59 @@ export class SiteMap {
       const state = this.#stateOf(id, inside);
       counts.set(state, counts.get(state) + 1);
     }
-    const entries = [...counts].filter(([, n]) => n).map(([state, n]) => [state, `${STATES[state]} ${round(n, 5)}`]);
-    if (this.view.track) entries.push(["track", "Track, with 95% ellipses"], ["range", "Detection range"]);
-    setChildren(find("#legend"), entries, () => make("li", make("canvas"), make("span")), (item, [kind, text]) => {
-      setText(item.lastChild, text);
-      const surface = prepare(item.firstChild);
-      const { pen, colours } = surface;
-      if (kind === "track") paint(pen, { stroke: colours.track, width: 2.5 }, () => polyline(pen, [[1, 9], [17, 9]]));
-      else if (kind === "range") paint(pen, { stroke: colours.track, dash: [2, 3] }, () => pen.arc(9, 9, 7, 0, TURN));
-      else drawNode(surface, kind, 9, 9, kind === "inside" ? 2 : 4);
-    });
+    const entries = [...counts]
+      .filter(([, n]) => n)
+      .map(([state, n]) => [state, `${STATES[state]} ${round(n, 5)}`]);
+    if (this.view.track)
+      entries.push(["track", "Track, with 95% ellipses"], ["range", "Detection range"]);
+    setChildren(
+      find("#legend"),
+      entries,
+      () => make("li", make("canvas"), make("span")),
+      (item, [kind, text]) => {
+        setText(item.lastChild, text);
+        const surface = prepare(item.firstChild);
+        const { pen, colours } = surface;
+        if (kind === "track")
+          paint(pen, { stroke: colours.track, width: 2.5 }, () =>
+            polyline(pen, [
+              [1, 9],
+              [17, 9],
+            ]),
+          );
+        else if (kind === "range")
+          paint(pen, { stroke: colours.track, dash: [2, 3] }, () => pen.arc(9, 9, 7, 0, TURN));
+        else drawNode(surface, kind, 9, 9, kind === "inside" ? 2 : 4);
+      },
+    );
   }
 
   #nodeNear([x, y]) {
     const distance = ({ at }) => Math.hypot(at[0] - x, at[1] - y);
-    return this.#drawn.filter((one) => distance(one) < REACH_PX).sort((a, b) => distance(a) - distance(b))[0];
+    return this.#drawn
+      .filter((one) => distance(one) < REACH_PX)
+      .sort((a, b) => distance(a) - distance(b))[0];
   }
 
   #showTip() {
     const tip = find("#tip");
-    const found = (this.#hover && this.#nodeNear(this.#hover)) ?? this.#drawn.find(({ node }) => node === this.view.node);
+    const found =
+      (this.#hover && this.#nodeNear(this.#hover)) ??
+      this.#drawn.find(({ node }) => node === this.view.node);
     tip.hidden = !found;
     if (!found) return;
     const health = this.model.health(found.node);
     const rate = health.rate == null ? "" : `${round(health.rate)}/s ${dose(health.dose)}`;
-    const lines = [`Node ${this.model.label(found.node)}`, STATES[found.state], rate, ...health.faults.map(spaced)];
+    const lines = [
+      `Node ${this.model.label(found.node)}`,
+      STATES[found.state],
+      rate,
+      ...health.faults.map(spaced),
+    ];
     setText(tip, lines.filter(Boolean).join("\n"));
     const [x, y] = found.at;
-    const beside = (at, size, room) => `${Math.max(at + 14 + size > room ? at - 14 - size : at + 14, 0)}px`;
+    const beside = (at, size, room) =>
+      `${Math.max(at + 14 + size > room ? at - 14 - size : at + 14, 0)}px`;
     tip.style.left = "0";
     tip.style.left = beside(x, tip.offsetWidth, this.viewport.width);
     tip.style.top = beside(y, tip.offsetHeight, this.viewport.height);

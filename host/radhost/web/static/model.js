@@ -70,10 +70,12 @@ export class Model {
   get span() {
     if (!this.#span) {
       const span = [Infinity, -Infinity];
-      const cover = (first, last) => span.splice(0, 2, Math.min(span[0], first), Math.max(span[1], last));
+      const cover = (first, last) =>
+        span.splice(0, 2, Math.min(span[0], first), Math.max(span[1], last));
       this.things.pass.forEach((pass) => cover(pass.enter, pass.until));
       this.things.track.forEach((track) => cover(track.start, track.end));
-      if (this.isRecording) this.things.node.forEach(({ heard }) => heard === null || cover(heard, heard));
+      if (this.isRecording)
+        this.things.node.forEach(({ heard }) => heard === null || cover(heard, heard));
       this.#span = span[0] <= span[1] ? span : [this.#now, this.#now];
     }
     return this.isRecording ? this.#span : [Math.min(this.#span[0], this.now), this.now];
@@ -117,7 +119,9 @@ export class Model {
   /** The nodes above their thresholds at a time, or with null, at present. */
   inside(t) {
     if (t !== null) return new Set(this.passesDuring(t, t).map((pass) => pass.node));
-    return new Set([...this.things.node].filter(([, node]) => node.state === "inside").map(([id]) => id));
+    return new Set(
+      [...this.things.node].filter(([, node]) => node.state === "inside").map(([id]) => id),
+    );
   }
 
   countStates() {

@@ -20,7 +20,8 @@ const COLUMNS = {
   "Last peak": (node) => dose(node.peak_dose) || perSecond(node.peak_rate),
   Threshold: (node) => unless(node.threshold, String),
   Clock: (node) => unless(node.clock_error, (s) => `± ${round(s * 1000, 2)} ms`),
-  Signal: (node) => unless(node.rssi, (dbm) => `${dbm} dBm${unless(node.snr, (db) => `, ${Math.round(db)} dB`)}`),
+  Signal: (node) =>
+    unless(node.rssi, (dbm) => `${dbm} dBm${unless(node.snr, (db) => `, ${Math.round(db)} dB`)}`),
   Lost: (node) => unless(node.lost_pulses, () => losses(node)),
   Faults: (node, id, model) => {
     const isUnlisted = model.site.size && !model.site.has(id);
@@ -30,7 +31,12 @@ const COLUMNS = {
 
 export class NodeTable {
   constructor(model, view, onPick, onChange) {
-    Object.assign(this, { model, view, onPick, pager: new Pager(find("#nodes .more"), 100, onChange) });
+    Object.assign(this, {
+      model,
+      view,
+      onPick,
+      pager: new Pager(find("#nodes .more"), 100, onChange),
+    });
     find("#nodes thead tr").append(...Object.keys(COLUMNS).map((name) => make("th", name)));
     find("#find").oninput = onChange;
   }
@@ -39,7 +45,11 @@ export class NodeTable {
     const { model, view } = this;
     const wanted = find("#find").value.trim().toLowerCase();
     const matches = ({ id, node }) => {
-      const words = [model.site.get(id)?.name ?? "", STATES[node.state], ...node.faults.map(spaced)];
+      const words = [
+        model.site.get(id)?.name ?? "",
+        STATES[node.state],
+        ...node.faults.map(spaced),
+      ];
       return `${id}` === wanted || words.some((text) => text.toLowerCase().includes(wanted));
     };
     const rank = ({ id, node }) => (`${id}` === wanted ? -1 : RANKS.indexOf(node.state));
@@ -48,13 +58,18 @@ export class NodeTable {
       .filter(matches)
       .sort((a, b) => rank(a) - rank(b) || a.id - b.id);
     setChildren(find("#nodes tbody"), this.pager.cut(rows), emptyRow, (row, { id, node }) => {
-      Object.values(COLUMNS).forEach((cell, at) => setText(row.children[at], cell(node, id, model)));
+      Object.values(COLUMNS).forEach((cell, at) =>
+        setText(row.children[at], cell(node, id, model)),
+      );
       row.style.setProperty("--state", `var(--${node.state})`);
       row.ariaSelected = id === view.node;
       row.onclick = () => this.onPick(id);
     });
     find("#no-tube").hidden = !rows.some(({ node }) => node.rate != null && !node.dose);
-    setText(find("#links"), [...model.things.link].map(([port, link]) => `${port}: ${describe(link)}`).join(" · "));
+    setText(
+      find("#links"),
+      [...model.things.link].map(([port, link]) => `${port}: ${describe(link)}`).join(" · "),
+    );
   }
 }
 
@@ -65,14 +80,20 @@ function emptyRow() {
 }
 
 function losses(node) {
-  const counts = [[node.lost_pulses, "pulse"], [node.lost_events, "event"]].filter(([n]) => n);
+  const counts = [
+    [node.lost_pulses, "pulse"],
+    [node.lost_events, "event"],
+  ].filter(([n]) => n);
   return counts.map(([n, what]) => plural(n, what)).join(", ") || "none";
 }
 
 function describe({ connected, radio, refused }) {
   const parts = [connected ? "open" : "lost"];
   if (radio && !radio.up) parts.push("its radio does not answer");
-  if (radio?.up) parts.push(`SF${radio.sf}, ${round(radio.airtime, 2)} of ${round(radio.allowance)} s of airtime this hour`);
+  if (radio?.up)
+    parts.push(
+      `SF${radio.sf}, ${round(radio.airtime, 2)} of ${round(radio.allowance)} s of airtime this hour`,
+    );
   if (refused) parts.push(`${plural(refused, "frame")} refused`);
   return parts.join(", ");
 }

@@ -12,11 +12,16 @@ export class Notes {
     const { model } = this;
     const notes = [...model.things.note.values()].sort((a, b) => b.t - a.t);
     const create = () => make("li", make("span"), make("b"), make("span"));
-    setChildren(find("#notes ol"), this.pager.cut(notes), create, (item, { t, kind, detail, nodes }) => {
-      const names = listed(nodes.map((id) => model.label(id)));
-      const who = nodes.length ? `: ${nodes.length === 1 ? "node" : "nodes"} ${names}` : "";
-      const texts = [time(t, model.today), capital(spaced(kind)) + who, detail];
-      texts.forEach((text, at) => setText(item.children[at], `${text} `));
-    });
+    setChildren(
+      find("#notes ol"),
+      this.pager.cut(notes),
+      create,
+      (item, { t, kind, detail, nodes }) => {
+        const names = listed(nodes.map((id) => model.label(id)));
+        const who = nodes.length ? `: ${nodes.length === 1 ? "node" : "nodes"} ${names}` : "";
+        const texts = [time(t, model.today), capital(spaced(kind)) + who, detail];
+        texts.forEach((text, at) => setText(item.children[at], `${text} `));
+      },
+    );
   }
 }

@@ -8,7 +8,12 @@ export function pointAt(path, t) {
   if (next <= 0) return path.at(next);
   const [a, b] = [path[next - 1], path[next]];
   const mix = (from, to) => from + ((to - from) * (t - a.t)) / (b.t - a.t);
-  const point = { t, x: mix(a.x, b.x), y: mix(a.y, b.y), cov: a.cov?.map((term, at) => mix(term, b.cov[at])) };
+  const point = {
+    t,
+    x: mix(a.x, b.x),
+    y: mix(a.y, b.y),
+    cov: a.cov?.map((term, at) => mix(term, b.cov[at])),
+  };
   if (a.lat === undefined) return point;
   const lon = Math.abs(b.lon - a.lon) > 180 ? a.lon : mix(a.lon, b.lon);
   return { ...point, lat: mix(a.lat, b.lat), lon };

@@ -9,7 +9,9 @@ const TRACKS_PX = 20;
 const AXIS_PX = 18;
 const TALLEST_ROW_PX = 15;
 const TICK_PX = 90;
-const CLOCK_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
+const CLOCK_STEPS_S = [
+  1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400,
+];
 
 export class Timeline {
   #canvas = find("#timeline");
@@ -21,14 +23,16 @@ export class Timeline {
       const [first, last] = view.window;
       view.scrubTo(first + share * (last - first));
     };
-    const follow = (event) => scrub((event.offsetX - INSET_PX) / (this.#canvas.clientWidth - 2 * INSET_PX));
+    const follow = (event) =>
+      scrub((event.offsetX - INSET_PX) / (this.#canvas.clientWidth - 2 * INSET_PX));
     this.#canvas.onpointerdown = (event) => {
       this.#canvas.setPointerCapture(event.pointerId);
       // A finger may be on its way to scroll the page, which must not leave the present.
       if (event.pointerType !== "touch") follow(event);
     };
     this.#canvas.onpointermove = (event) => {
-      const isSideways = event.pointerType !== "touch" || Math.abs(event.movementX) > Math.abs(event.movementY);
+      const isSideways =
+        event.pointerType !== "touch" || Math.abs(event.movementX) > Math.abs(event.movementY);
       if (this.#canvas.hasPointerCapture(event.pointerId) && isSideways) follow(event);
     };
     this.#canvas.onclick = follow;
@@ -55,11 +59,18 @@ export class Timeline {
     this.#drawPasses(surface, passes, bar);
     for (const track of model.tracks.filter(({ start, end }) => start <= last && end >= first)) {
       const box = bar(track.start, track.end, 1, TRACKS_PX - 5);
-      paint(pen, { fill: colours.track, alpha: track === view.track ? 1 : 0.6 }, () => pen.rect(...box));
+      paint(pen, { fill: colours.track, alpha: track === view.track ? 1 : 0.6 }, () =>
+        pen.rect(...box),
+      );
       if (box[2] > 60) write(pen, `Track ${track.id}`, box[0] + 5, 9, colours.panel);
     }
     const x = toX(view.time);
-    paint(pen, { stroke: colours.text, width: 1.5 }, () => polyline(pen, [[x, 0], [x, height - AXIS_PX]]));
+    paint(pen, { stroke: colours.text, width: 1.5 }, () =>
+      polyline(pen, [
+        [x, 0],
+        [x, height - AXIS_PX],
+      ]),
+    );
 
     const when = time(view.time, model.today);
     this.#canvas.ariaLabel = `${plural(passes.length, "pass", "passes")} from ${time(first)} to ${time(last)}`;
@@ -74,22 +85,31 @@ export class Timeline {
   #drawAxis({ pen, width, height, colours }, first, last, toX) {
     const least = ((last - first) * TICK_PX) / Math.max(width, TICK_PX);
     const isClock = isUnix(last);
-    const clockStep = () => CLOCK_STEPS_S.find((step) => step >= least) ?? 86400 * roundStep(least / 86400);
+    const clockStep = () =>
+      CLOCK_STEPS_S.find((step) => step >= least) ?? 86400 * roundStep(least / 86400);
     const step = isClock ? clockStep() : roundStep(least);
     const zone = isClock ? -60 * new Date(last * 1000).getTimezoneOffset() : 0;
     for (let n = Math.ceil((first + zone) / step); n * step - zone <= last; n += 1) {
       const t = n * step - zone;
       const x = toX(t);
       const label = isClock ? clockLabel(t, step) : `${round(t || 0, 12)} s`;
-      paint(pen, { stroke: colours.line }, () => polyline(pen, [[x, 0], [x, height - AXIS_PX + 3]]));
+      paint(pen, { stroke: colours.line }, () =>
+        polyline(pen, [
+          [x, 0],
+          [x, height - AXIS_PX + 3],
+        ]),
+      );
       if (x > 24 && x < width - 24) write(pen, label, x, height - 7, colours.dim, "center");
     }
   }
 
   /** Rows are in order of first entry, so that a crossing reads as a staircase. */
   #drawPasses({ pen, width, height, colours }, passes, bar) {
-    if (!passes.length) write(pen, "No passes in this time", width / 2, height / 2 - 4, colours.dim, "center");
-    const rows = new Map([...new Set(passes.map((pass) => pass.node))].map((node, at) => [node, at]));
+    if (!passes.length)
+      write(pen, "No passes in this time", width / 2, height / 2 - 4, colours.dim, "center");
+    const rows = new Map(
+      [...new Set(passes.map((pass) => pass.node))].map((node, at) => [node, at]),
+    );
     const pitch = Math.min((height - AXIS_PX - TRACKS_PX - 2) / rows.size, TALLEST_ROW_PX);
     const labelled = new Set();
     for (const pass of passes) {

@@ -12,12 +12,21 @@ export class Tracks {
   drawCard() {
     const { model, view } = this;
     const { track } = view;
-    setText(find("#track h2"), track ? `Track ${track.id}${track.final ? "" : ", still forming"}` : "No track");
+    setText(
+      find("#track h2"),
+      track ? `Track ${track.id}${track.final ? "" : ", still forming"}` : "No track",
+    );
     setText(find("#track .empty"), track ? "" : "A track needs a source to pass three nodes.");
-    setText(find("#track .caution"), track?.ambiguous ? `${capital(track.ambiguous)}. The dashed line fits too.` : "");
+    setText(
+      find("#track .caution"),
+      track?.ambiguous ? `${capital(track.ambiguous)}. The dashed line fits too.` : "",
+    );
     const create = () => make("div", make("dt"), make("dd"));
-    setChildren(find("#track dl"), track ? figures(track, view.time, model.today) : [], create, (item, texts) =>
-      texts.forEach((text, at) => setText(item.children[at], text)),
+    setChildren(
+      find("#track dl"),
+      track ? figures(track, view.time, model.today) : [],
+      create,
+      (item, texts) => texts.forEach((text, at) => setText(item.children[at], text)),
     );
   }
 
@@ -25,12 +34,22 @@ export class Tracks {
     const { model, view } = this;
     const chosen = view.track;
     const create = () => make("li", make("button", make("b"), make("span"), make("span")));
-    setChildren(find("#tracks ol"), this.pager.cut(model.tracks), create, ({ firstChild: button }, track) => {
-      const motion = track.heading === null ? "parked" : `${round(track.speed)} m/s, ${bearing(track.heading)}`;
-      [`${track.id}`, time(track.start, model.today), motion].forEach((text, at) => setText(button.children[at], text));
-      button.ariaPressed = track === chosen;
-      button.onclick = () => view.pickTrack(track);
-    });
+    setChildren(
+      find("#tracks ol"),
+      this.pager.cut(model.tracks),
+      create,
+      ({ firstChild: button }, track) => {
+        const motion =
+          track.heading === null
+            ? "parked"
+            : `${round(track.speed)} m/s, ${bearing(track.heading)}`;
+        [`${track.id}`, time(track.start, model.today), motion].forEach((text, at) =>
+          setText(button.children[at], text),
+        );
+        button.ariaPressed = track === chosen;
+        button.onclick = () => view.pickTrack(track);
+      },
+    );
   }
 }
 

@@ -33,7 +33,10 @@ export class View {
   get #liveWidth() {
     const { now, tracks } = this.model;
     const starts = [
-      ...tracks.filter((track) => track.end > now - RECENT_S).slice(0, 1).map((track) => track.start),
+      ...tracks
+        .filter((track) => track.end > now - RECENT_S)
+        .slice(0, 1)
+        .map((track) => track.start),
       ...this.model.passesDuring(now - RECENT_S / 4, now).map((pass) => pass.enter),
     ];
     return starts.reduce((width, start) => Math.max(width, 1.1 * (now - start)), LIVE_WIDTH_S);
@@ -46,7 +49,11 @@ export class View {
     const { tracks } = this.model;
     const picked = this.model.things.track.get(this.#trackId);
     if (picked && holds(picked)) return picked;
-    return tracks.find(holds) ?? picked ?? tracks.find((track) => this.cursor === null || track.start <= t);
+    return (
+      tracks.find(holds) ??
+      picked ??
+      tracks.find((track) => this.cursor === null || track.start <= t)
+    );
   }
 
   goHome() {
@@ -72,7 +79,8 @@ export class View {
     const [first, last] = this.model.span;
     const width = Math.max((last - first) * 1.02, NARROWEST_S);
     this.#trackId = null;
-    if (this.cursor === null && !this.model.isRecording) this.#width = Math.max(width, LIVE_WIDTH_S);
+    if (this.cursor === null && !this.model.isRecording)
+      this.#width = Math.max(width, LIVE_WIDTH_S);
     else [this.#window, this.cursor] = [[last - width, last], this.cursor ?? last];
     this.onChange();
   }

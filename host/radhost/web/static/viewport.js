@@ -20,7 +20,9 @@ export class Viewport {
       this.#pointers.set(event.pointerId, at(event));
     };
     canvas.onpointermove = (event) =>
-      this.#pointers.has(event.pointerId) ? this.#drag(event.pointerId, at(event)) : onHover(at(event));
+      this.#pointers.has(event.pointerId)
+        ? this.#drag(event.pointerId, at(event))
+        : onHover(at(event));
     canvas.onpointerup = (event) => {
       if (this.#pointers.delete(event.pointerId) && this.#dragged < TAP_PX) onTap(at(event));
     };
@@ -33,7 +35,9 @@ export class Viewport {
       this.zoom(event.deltaY < 0 ? 1.2 : 1 / 1.2, at(event));
     };
     canvas.onkeydown = (event) => {
-      const step = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] }[event.key];
+      const step = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] }[
+        event.key
+      ];
       if (!step) return;
       event.preventDefault();
       this.#pan(...step.map((unit) => unit * KEY_STEP_PX));
@@ -61,7 +65,10 @@ export class Viewport {
 
   toScreen({ x, y }) {
     const centre = this.#place;
-    return [this.width / 2 + (x - centre.x) * centre.scale, this.height / 2 - (y - centre.y) * centre.scale];
+    return [
+      this.width / 2 + (x - centre.x) * centre.scale,
+      this.height / 2 - (y - centre.y) * centre.scale,
+    ];
   }
 
   toSite([left, top]) {
@@ -73,7 +80,8 @@ export class Viewport {
     const [least, most] = ZOOMS.map((zoom) => zoom * this.#fitted.scale);
     const scale = Math.min(Math.max(this.scale * factor, least), most);
     const fixed = this.toSite(about);
-    const towards = (axis) => fixed[axis] + ((this.#place[axis] - fixed[axis]) * this.scale) / scale;
+    const towards = (axis) =>
+      fixed[axis] + ((this.#place[axis] - fixed[axis]) * this.scale) / scale;
     this.#set({ x: towards("x"), y: towards("y"), scale });
   }
 

@@ -5,11 +5,14 @@ const POINTS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
 const formats = new Map();
 
 export const isUnix = (t) => t > UNIX_TIMES[0] && t < UNIX_TIMES[1];
-export const plural = (n, one, many = `${one}s`) => `${n.toLocaleString("en")} ${n === 1 ? one : many}`;
+export const plural = (n, one, many = `${one}s`) =>
+  `${n.toLocaleString("en")} ${n === 1 ? one : many}`;
 export const spaced = (name) => name.replaceAll("_", " ");
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
-export const bearing = (degrees) => `${Math.round(degrees) % 360}° ${POINTS[Math.round(degrees / 45) % 8]}`;
-export const metres = (m) => (m >= 1000 ? `${round(m / 1000)} km` : `${round(m, m < 10 ? 2 : 3)} m`);
+export const bearing = (degrees) =>
+  `${Math.round(degrees) % 360}° ${POINTS[Math.round(degrees / 45) % 8]}`;
+export const metres = (m) =>
+  m >= 1000 ? `${round(m / 1000)} km` : `${round(m, m < 10 ? 2 : 3)} m`;
 
 export function round(value, digits = 3) {
   if (!formats.has(digits)) {
@@ -43,12 +46,15 @@ export function zone(t) {
 export function time(t, today) {
   if (!isUnix(t)) return `${t.toFixed(1)} s`;
   const [date, clock] = local(t);
-  return today !== undefined && isUnix(today) && local(today)[0] === date ? clock : `${date} ${clock}`;
+  return today !== undefined && isUnix(today) && local(today)[0] === date
+    ? clock
+    : `${date} ${clock}`;
 }
 
 export function dose(reading) {
   if (!reading) return "";
-  const [value, unit] = reading.usvh >= 1000 ? [reading.usvh / 1000, "mSv/h"] : [reading.usvh, "µSv/h"];
+  const [value, unit] =
+    reading.usvh >= 1000 ? [reading.usvh / 1000, "mSv/h"] : [reading.usvh, "µSv/h"];
   return `${reading.at_least ? ">" : "≈"} ${round(value, 2)} ${unit}`;
 }
 
@@ -59,5 +65,7 @@ export function place(point) {
 
 export function listed(names, most = 3) {
   const rest = names.length - most;
-  return names.slice(0, most).join(", ") + (rest > 0 ? ` and ${rest.toLocaleString("en")} more` : "");
+  return (
+    names.slice(0, most).join(", ") + (rest > 0 ? ` and ${rest.toLocaleString("en")} more` : "")
+  );
 }
