@@ -130,7 +130,7 @@ def test_each_nodes_health_is_listed_the_worst_first_and_names_stay_text(served,
     expect(page.locator("#state")).to_contain_text("4 of 6 nodes watching. Fault: 1. Silent: 1.")
     firsts = page.locator("#nodes td:first-child")
     expect(firsts).to_have_text(
-        ["4", f"3 \u2068{MARKUP}\u2069", re.compile("1 .Gate"), "2", "5", "9"]
+        ["4", f"3 (\u2068{MARKUP}\u2069)", re.compile("1 ..Gate"), "2", "5", "9"]
     )
     assert cells(page, 4) | {"Last heard": ""} == {
         **{"Node": "4", "State": "Fault", "Last heard": "", "Rate": "2,500/s", "Last peak": ""},
@@ -157,7 +157,7 @@ def test_a_thousand_nodes_on_a_phone(visit):
         page = visit(served.url, 360, 740, is_mobile=True, has_touch=True, color_scheme="dark")
         rows = page.locator("#nodes tbody tr")
         expect(rows).to_have_count(100)
-        assert [text[:3] for text in rows.all_inner_texts()[:3]] == ["900", "777", "1 \u2068"]
+        assert [text[:3] for text in rows.all_inner_texts()[:3]] == ["900", "777", "1 ("]
         assert page.evaluate("document.documentElement.scrollWidth") == 360
         rows.last.scroll_into_view_if_needed()
         expect(page.get_by_text("ALARM", exact=True)).to_be_in_viewport()

@@ -100,13 +100,14 @@ def test_the_demo_plays_live(tmp_path, visit):
 def test_a_report_is_one_file_that_needs_no_network_and_no_script(tmp_path, scene, visit, capsys):
     assert main(["replay", *scene]) == 0
     saved = capsys.readouterr().out
-    lost = {"type": "fault", "node": 1, "t": 3.0, "fault": "silent", "detail": MARKUP}
+    lost = {"type": "fault", "node": 1, "t": 3.0, "fault": "overrun", "detail": MARKUP}
     (tmp_path / "saved.jsonl").write_text(saved + json.dumps(lost))
     assert main(["report", "saved.jsonl", "--site", "nodes.csv", "--title", MARKUP]) == 0
     url, track = (tmp_path / "report.html").as_uri(), last_track(saved)
 
     page = visit(url, offline=True)
     shows(page, track)
+    expect(page.locator("#legend")).to_contain_text("Watching 10")
     expect(page.locator("#source")).to_have_text(MARKUP)
     expect(page.locator("#notes")).to_contain_text(MARKUP)
     plain = visit(url, java_script_enabled=False)

@@ -1,7 +1,7 @@
 """The results of whatever `track` takes: a database, a passes file, or saved --json output."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from radhost import records
@@ -26,6 +26,7 @@ class Results:
     records: list[Record]  # Passes, tracks, no_tracks, faults and last statuses, by `time_of`.
     span: tuple[float, float] | None  # The first and last time covered. None if nothing is.
     notes: list[str] = field(default_factory=list[str])  # Sentences that a reader should see.
+    watches: list[Record] = field(default_factory=list[Record])  # A replay's, which has no status.
 
     def of(self, kind: str) -> list[Record]:
         return [record for record in self.records if record["type"] == kind]
@@ -66,7 +67,11 @@ def results_of(recording: Recording, fitted: list[Record]) -> Results:
     found = [records.pass_record(one, recording.utc_offset(one.exit)) for one in passes]
     told = {one["node"] for one in recording.health if one.get("fault") == "unlisted"}
     found += [one for one in fitted if one.get("node") not in told] + recording.health
-    return gathered(recording.site, found, recording.span or (), recording.notes)
+    results = gathered(recording.site, found, recording.span or (), recording.notes)
+    if results.of("status") or not isinstance(recording.watches, list):
+        return results
+    watches = [one for one in recording.watches if recording.is_in_period(one.start, one.end)]
+    return replace(results, watches=[records.watch_record(one) for one in watches])
 
 
 def gathered(

@@ -6,10 +6,7 @@ from radhost.records import Record
 from radhost.tubes import Tube
 from radhost.web.node_passes import NodePasses
 
-_SHOWN = (
-    *("rate", "background", "threshold", "clock_error", "rssi", "snr"),
-    *("lost_pulses", "lost_events", "firmware", "keyed"),
-)
+_SHOWN = "rate", "threshold", "clock_error", "rssi", "snr", "lost_pulses", "lost_events"
 _HEARD_AT = "t", "exit", "until", "end"
 
 
@@ -20,6 +17,7 @@ class NodeView:
         self._fields: Record = {}
         self._faults: list[str] = []
         self._window_s = 1.0
+        self._peak: int | None = None  # The most pulses in a window of its last pass.
         self._heard = -math.inf
         self._has_reported = self._is_silent = self._has_twin = False
 
@@ -30,7 +28,8 @@ class NodeView:
             return
         self._heard = max([self._heard, *(record[key] for key in _HEARD_AT if key in record)])
         self._is_silent = False
-        self._fields |= {name: record[name] for name in _SHOWN if name in record}
+        shown = _SHOWN if kind in ("status", "watch", "log") else ("rssi", "snr")
+        self._fields |= {name: record[name] for name in shown if name in record}
         self._window_s = record.get("window") or self._window_s
         self._has_reported |= kind in ("status", "watch")
         if kind == "status":
@@ -42,17 +41,19 @@ class NodeView:
         elif kind in ("enter", "progress", "pass"):
             self._passes.take(record)
             if record.get("peak") is not None:
-                self._fields["peak_rate"] = record["peak"] / self._window_s
+                self._peak = record["peak"]
 
     def item(self) -> Record:
         faults = self._faults + ["duplicate_id"] * self._has_twin
+        peak_rate = None if self._peak is None else self._peak / self._window_s
         return {
             **self._fields,
             "state": self._state(faults),
             "heard": self._heard if self._heard > -math.inf else None,
             "faults": faults,
             "dose": self._dose(self._fields.get("rate")),
-            "peak_dose": self._dose(self._fields.get("peak_rate")),
+            "peak_rate": peak_rate,
+            "peak_dose": self._dose(peak_rate),
         }
 
     def _take_fault(self, name: str) -> None:
@@ -72,7 +73,7 @@ class NodeView:
             return "fault"
         if not self._has_reported:
             return "unreported"
-        return "learning" if self._fields["threshold"] is None else "watching"
+        return "learning" if self._fields.get("threshold") is None else "watching"
 
     def _dose(self, rate: float | None) -> Record | None:
         if self._tube is None or rate is None or (usvh := self._tube.dose_rate(rate)) is None:

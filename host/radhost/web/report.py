@@ -14,7 +14,7 @@ from radhost.words import plural
 
 def report_html(results: Results, title: str, tube: Tube | None) -> str:
     situation = Situation(title, results.site, tube, SAVED_LIMITS)
-    situation.take_all(results.records)
+    situation.take_all(results.watches + results.records)
     saved = situation.update() | {"mode": "recording", "now": 0, "stalled": 0}
     saved |= {"span": results.span, "remarks": results.notes}
     return Page().html(title, saved, _plain(results, title))

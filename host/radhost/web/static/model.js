@@ -102,7 +102,7 @@ export class Model {
   label(id) {
     const name = this.site.get(id)?.name;
     // The marks keep a name in a right-to-left script from turning the text around it.
-    return name ? `${id} \u2068${name}\u2069` : `${id}`;
+    return name ? `${id} (\u2068${name}\u2069)` : `${id}`;
   }
 
   /** Each as it is drawn: an open pass reaches the present. */

@@ -12,7 +12,7 @@ const COLUMNS = {
   Node: (_, id, model) => model.label(id),
   State: (node) => STATES[node.state],
   "Last heard": ({ heard }, _, model) => {
-    if (heard === null) return "never";
+    if (heard === null) return model.isRecording ? "" : "never";
     return model.isRecording || model.trouble ? time(heard, model.today) : ago(model.now - heard);
   },
   Rate: (node) => perSecond(node.rate) + (node.rate_is_mean && node.rate !== null ? " mean" : ""),
