@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 from radhost.errors import UserError
 from radhost.files import text
 from radhost.files.logs import LogOptions, read_logs
-from radhost.files.text import Numbers, TextFile
+from radhost.files.numbers import Numbers
+from radhost.files.text import TextFile
 
 HEADERS = [
     ("node", "time_s"),

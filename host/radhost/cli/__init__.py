@@ -12,6 +12,7 @@ from radhost.cli.demo import demo
 from radhost.cli.emulate import emulate
 from radhost.cli.export import export
 from radhost.cli.flash import flash
+from radhost.cli.inspect import inspect
 from radhost.cli.keys import keys
 from radhost.cli.listen import listen
 from radhost.cli.ports import ports
@@ -33,6 +34,7 @@ _INTERRUPTED = 130
     commands=[
         demo,
         listen,
+        inspect,
         replay,
         emulate,
         track,

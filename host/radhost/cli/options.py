@@ -9,10 +9,13 @@ import click
 from click.core import ParameterSource
 
 from radhost.errors import UserError
+from radhost.files import formats
+from radhost.files.numbers import UNITS_S, Numbers
 from radproto.messages import MAX_THRESHOLD
 from radproto.radio import REGIONS
 
 if TYPE_CHECKING:
+    from radhost.files.log import LogOptions
     from radhost.links.modem_port import Modem
     from radhost.pulses import PulseTrain
     from radhost.sim.radio_link import RadioLink
@@ -23,7 +26,7 @@ Decorator = Callable[[Command], Command]
 
 PATH = click.Path(path_type=Path, readable=False)
 SITE_PATH = "radhost.site_path"
-_UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+_LONGEST_SHIFT_S = 1e10
 
 
 class Number(click.FloatRange):
@@ -221,24 +224,44 @@ pass_rules = _together(
     click.option("--window", "window_s", type=Milliseconds(0.01, 10), help="Likewise, in s."),
 )
 
-_log_format = _together(
+log_format = _together(
     click.option(
         "--format",
-        type=click.Choice(["auto", "pulses", "counts", "times"]),
+        type=click.Choice(["auto", *sorted(formats.NAMES)]),
         default="auto",
-        help="Columns node,time_s; columns node,start_s,end_s,counts; or bare times.",
+        metavar="NAME",
+        help=f"One of {', '.join(sorted(formats.NAMES))}. Seldom needed.",
     ),
-    click.option("--unit", type=click.Choice(list(_UNITS_S)), help="The unit of bare times."),
-    click.option("--tick-hz", type=POSITIVE, help="Bare times are ticks of this frequency."),
+    click.option(
+        "--unit", type=click.Choice(list(UNITS_S)), help="For a log that does not state its unit."
+    ),
+    click.option("--tick-hz", type=POSITIVE, help="Or it is in ticks of this frequency."),
+    click.option(
+        "--channel",
+        multiple=True,
+        metavar="[NODE=]NAME",
+        help="Which of a log's several channels to read. Repeat it, each with its node, for more.",
+    ),
+    click.option(
+        "--edge",
+        type=click.Choice(["rising", "falling", "both"]),
+        help="Which of a logic analyser's edges count.  [default: those that leave the idle level]",
+    ),
+    click.option(
+        "--shift",
+        multiple=True,
+        metavar="NODE=SECONDS",
+        help="Add this to a node's times. An ISO date says when its clock read 0.",
+    ),
 )
 logs = _together(
     click.argument("logs", nargs=-1, required=True, metavar="[NODE=]LOG..."),
-    _log_format,
+    log_format,
     seed("spreading a count log's counts, and a radio's chances"),
 )
 optional_logs = _together(
     click.argument("logs", nargs=-1, metavar="[LOG]"),
-    _log_format,
+    log_format,
     seed("Poisson trains, and spreading a count log's counts"),
 )
 
@@ -282,11 +305,47 @@ def _take_with(options: dict[str, Any], is_wanted: object, other: str, *names: s
 
 def take_logs(options: dict[str, Any]) -> "dict[int, PulseTrain]":
     """Read the logs, and remove the options of `logs` from `options`."""
-    from radhost.files.logs import LogOptions, read_logs
+    from radhost.files.logs import read_recordings, to_trains
+
+    recordings = read_recordings(options.pop("logs"), take_log_format(options))
+    notes = dict.fromkeys(note for one in recordings.values() for note in one.notes)
+    trains = to_trains(recordings, options.pop("seed"))
+    for note in notes:
+        click.echo(note, err=True)
+    return trains
+
+
+def take_log_format(options: dict[str, Any]) -> "LogOptions":
+    """Removes the options of `log_format` from `options`."""
+    from radhost.files.log import LogOptions
 
     unit, tick_hz = options.pop("unit"), options.pop("tick_hz")
     if unit and tick_hz:
         raise UserError("give --unit or --tick-hz, not both")
-    unit_s = 1 / tick_hz if tick_hz else _UNITS_S.get(unit)
-    how = LogOptions(options.pop("format"), unit_s, options.pop("seed"))
-    return read_logs(options.pop("logs"), how)
+    shifts: dict[int, float] = {}
+    for given in options.pop("shift"):
+        node, text = _for_node("--shift", given)
+        if node is None or node in shifts:
+            raise UserError(f"--shift {given}: give NODE=SECONDS, and only once for a node")
+        try:
+            shifts[node] = Numbers(comma_is_decimal=False).time(text)
+        except ValueError as error:
+            raise UserError(f"--shift {given}: {text!r} {error}") from None
+        if abs(shifts[node]) > _LONGEST_SHIFT_S:
+            raise UserError(f"--shift {given}: that is too large for a time in seconds")
+    return LogOptions(
+        options.pop("format"),
+        1 / tick_hz if tick_hz else UNITS_S.get(unit),
+        channels=tuple(_for_node("--channel", given) for given in options.pop("channel")),
+        edge=options.pop("edge"),
+        shifts=tuple(shifts.items()),
+    )
+
+
+def _for_node(flag: str, given: str) -> tuple[int | None, str]:
+    node, equals, value = given.partition("=")
+    if not (equals and node.isdecimal()):
+        return None, given
+    if len(node) > 9 or not 1 <= int(node) <= 65535:
+        raise UserError(f"{flag} {given}: a node id is from 1 to 65535")
+    return int(node), value

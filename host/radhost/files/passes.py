@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from radhost.errors import UserError
+from radhost.files.header import find_header
 from radhost.files.saved_output import MOST_COUNTS, SavedOutput
 from radhost.files.table import Table
 from radhost.files.text import TextFile
@@ -23,20 +23,20 @@ def read_recording(
     path: Path, observer: Callable[[Record], None] | None = None
 ) -> tuple[list[Pass], list[Watch]]:
     """A CSV file has no watches. `observer` is shown each JSON record."""
-    file = TextFile(path)
-    is_json = _JSON.match("".join(file.head))
-    saved = SavedOutput(observer)
+    saved = SavedOutput()
     passes: dict[Pass, None] = {}  # A pass that is listed twice counts once.
-    for number, one in saved.read(file) if is_json else _from_csv(file):
-        if not 0 <= one.duration <= _LONGEST_PASS_S:
-            cause = "before" if one.duration < 0 else "over a year after"
-            raise UserError(f"{path}:{number}: the exit is {cause} the enter")
-        passes[one] = None
+    with TextFile(path) as file:
+        is_json = _JSON.match("".join(file.head))
+        for number, one in saved.read(file) if is_json else _from_csv(file):
+            if not 0 <= one.duration <= _LONGEST_PASS_S:
+                cause = "before" if one.duration < 0 else "over a year after"
+                raise file.error(f"the exit is {cause} the enter", number)
+            passes[one] = None
     return list(passes), saved.watches()
 
 
 def _from_csv(file: TextFile) -> Iterator[tuple[int, Pass]]:
-    table = Table(file, [("node", "enter_s", "exit_s")])
+    table = Table(file, find_header(file, [("node", "enter_s", "exit_s")]))
     for _ in table.rows():
         one = Pass(
             table.node(),

@@ -5,10 +5,11 @@ reading it row by row would give the same numbers; any other is left to be read 
 """
 
 import re
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from radhost.files.numbers import date_seconds
 from radhost.fusion.motion import Floats
 
 # The bounds keep a cell within the csv module's limit, and a number finite.
@@ -17,45 +18,55 @@ _WHOLE = "[0-9]{1,9}+"
 _SIGNED = "[+-]?+[0-9]{1,40}+"
 _FRACTION = "[0-9]{0,40}+"
 _EXPONENT = "(?:[eE][+-]?+[0-9]{1,2}+)?+"
+_DATE = "[0-9]{4}-[0-9]{2}-[0-9]{2}[T%s][0-9]{2}:[0-9:.+Z-]{2,30}+"
+_LONGEST_TAIL = 100_000
 _LONGEST_TEXT = 1000
 _NEVER_IN_TEXT = '"\n\uffff'  # The last marks the end of the file for `Table`.
 
 
-def read_plain(
-    block: str, delimiter: str, mark: str, width: int, wholes: Sequence[int], reals: Sequence[int]
-) -> Floats | None:
-    """The columns at `wholes`, then those at `reals`, one in each row of the result.
+@dataclass(frozen=True)
+class Shape:
+    delimiter: str
+    mark: str  # The decimal mark that the file has shown so far. Without one, none may appear.
+    width: int
+    wholes: tuple[int, ...] = ()
+    reals: tuple[int, ...] = ()
+    has_dates: bool = False  # In place of the reals.
+    has_tail: bool = False  # More cells may follow.
 
-    `mark` is the decimal mark that the file has shown so far. Without one, none may appear.
-    """
-    if mark == delimiter or block.isspace():
+
+def read_plain(block: str, shape: Shape) -> Floats | None:
+    """The columns at `wholes`, then those at `reals`, one in each row of the result."""
+    if shape.mark == shape.delimiter or block.isspace():
         return None
-    pattern = _block_pattern(delimiter, mark, width, wholes, reals, has_quotes='"' in block)
-    if not re.fullmatch(pattern, block):
+    if not re.fullmatch(_block_pattern(shape, has_quotes='"' in block), block):
         return None
-    if mark == ",":
+    if shape.mark == ",":
         block = block.replace(",", ".")
-    # loadtxt rounds as float() does. It would also take nan and inf, hence the pattern.
-    return np.loadtxt(
-        block.split("\n"),
-        delimiter=delimiter,
-        comments=None,
-        quotechar='"',
-        usecols=[*wholes, *reals],
-        ndmin=2,
-        unpack=True,
-    )
+    try:
+        # loadtxt rounds as float() does. It would also take nan and inf, hence the pattern.
+        return np.loadtxt(
+            block.split("\n"),
+            delimiter=shape.delimiter,
+            comments=None,
+            quotechar='"',
+            converters=dict.fromkeys(shape.reals, _date) if shape.has_dates else None,
+            usecols=[*shape.wholes, *shape.reals],
+            ndmin=2,
+            unpack=True,
+            encoding=None,
+        )
+    except ValueError:  # Such as the 30th of February.
+        return None
 
 
-def _block_pattern(
-    delimiter: str,
-    mark: str,
-    width: int,
-    wholes: Sequence[int],
-    reals: Sequence[int],
-    has_quotes: bool,
-) -> str:
+def _date(cell: str) -> float:
+    return date_seconds(cell.lstrip())
+
+
+def _block_pattern(shape: Shape, has_quotes: bool) -> str:
     """Every repeat is possessive, so that matching takes one pass and no memory."""
+    delimiter, mark = shape.delimiter, shape.mark
     separator = re.escape(delimiter)
     # Spaces that separate run together, so they can neither pad a cell nor mark an empty one.
     padding, shortest = ("", 1) if delimiter == " " else (_PADDING, 0)
@@ -65,10 +76,11 @@ def _block_pattern(
         return f'(?>"{quoted}"|{bare})' if has_quotes else bare
 
     text = f"[^{separator}{_NEVER_IN_TEXT}]{{{shortest},{_LONGEST_TEXT}}}+"
-    cells = [cell(text, f"[^{_NEVER_IN_TEXT}]{{0,{_LONGEST_TEXT}}}+")] * width
-    real = _SIGNED + fraction + _EXPONENT
-    for at in wholes:
+    cells = [cell(text, f"[^{_NEVER_IN_TEXT}]{{0,{_LONGEST_TEXT}}}+")] * shape.width
+    real = _DATE % (" " * (delimiter != " ")) if shape.has_dates else _SIGNED + fraction + _EXPONENT
+    for at in shape.wholes:
         cells[at] = cell(padding + _WHOLE, _WHOLE)
-    for at in reals:
+    for at in shape.reals:
         cells[at] = cell(padding + real, real)
-    return rf"\n*+(?:{separator.join(cells)}(?:\n++|\Z))*+"
+    tail = f"(?:{separator}[^{_NEVER_IN_TEXT}]{{0,{_LONGEST_TAIL}}}+)?+" if shape.has_tail else ""
+    return rf"\n*+(?:{separator.join(cells)}{tail}(?:\n++|\Z))*+"

@@ -37,7 +37,7 @@ class SavedOutput:
         """Passes, with their lines. One that began and has no exit is cut."""
         whole: list[Pass] = []
         begun: list[tuple[int, Pass]] = []
-        for number, line in enumerate(file.lines, 1):
+        for number, line in enumerate(file.lines(), 1):
             try:
                 record = _parse(line)
                 one = self._take(record)
@@ -46,6 +46,8 @@ class SavedOutput:
                     self._observer(record)
             except ValueError as error:
                 raise UserError(f"{file.path}:{number}: {error}") from None
+            if record:
+                file.last_used = number
             if one is not None and record["type"] == "pass":
                 whole.append(one)
                 yield number, one

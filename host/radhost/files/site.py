@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from radhost.errors import UserError
+from radhost.files.header import find_header
 from radhost.files.table import Table
 from radhost.files.text import TextFile
 from radhost.fusion.model import Node
@@ -19,7 +20,11 @@ _WIDEST_M = 5e5  # Farther from its centre, a flat map is off by more than a tho
 
 
 def read_site(path: Path) -> Site:
-    table = Table(TextFile(path), [_METRES, _DEGREES])
+    with TextFile(path) as file:
+        return _read(Table(file, find_header(file, [_METRES, _DEGREES])))
+
+
+def _read(table: Table) -> Site:
     nodes: dict[int, Node] = {}
     lines: dict[int, int] = {}
     tubes: dict[int, Tube] = {}
@@ -45,7 +50,7 @@ def read_site(path: Path) -> Site:
     if not nodes:
         raise table.error("there are no nodes under the header")
     nodes = dict(sorted(nodes.items()))
-    site = Site(nodes) if table.layout == _METRES else _projected(nodes, path, lines)
+    site = Site(nodes) if table.layout == _METRES else _projected(nodes, table.path, lines)
     return replace(site, tubes=tubes)
 
 

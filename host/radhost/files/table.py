@@ -5,41 +5,42 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice
 
 import numpy as np
+from numpy.typing import NDArray
 
 from radhost.errors import UserError
-from radhost.files.plain import read_plain
-from radhost.files.text import Numbers, TextFile, is_number
+from radhost.files.header import Header, column_names
+from radhost.files.numbers import Numbers, date_seconds, is_date
+from radhost.files.plain import Shape, read_plain
+from radhost.files.text import TextFile
 from radhost.fusion.motion import Floats
 from radproto.messages import MAX_THRESHOLD
 
 MAX_NODE = 65535
-_DELIMITERS = ",;\t| "
 _END = "\uffff"  # Fed after the last line, to show up a quotation that swallows the rest.
 _LATEST_TIME_S = 1e10  # The year 2286. A larger Unix time is not in seconds.
-_ALIASES = {"latitude": "lat", "longitude": "lon"}
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
-
-
-class NoHeader(UserError):
-    pass
 
 
 class Table:
     """A cursor: `rows` steps through the file, and the other methods read the current row."""
 
-    def __init__(self, file: TextFile, layouts: Sequence[tuple[str, ...]]) -> None:
-        """`layouts` are the sets of columns that would do. The first that is there is used."""
+    def __init__(self, file: TextFile, header: Header, has_tail: bool = False) -> None:
+        """`has_tail` lets a row be longer than the header."""
         self.path = file.path
-        self.line, delimiter, self.names, self.layout = _find_header(file, layouts)
+        self.line, self.names, self.layout = header.line, header.names, header.layout
         self._cells: list[str] = []
         self._columns = {name: i for i, name in enumerate(self.names)}
-        self._numbers = Numbers(comma_is_decimal=delimiter == ";")
+        self._twice = {name for i, name in enumerate(self.names) if self._columns[name] != i}
+        self._header = header
+        self._has_tail = has_tail
+        self._numbers = Numbers(comma_is_decimal=header.delimiter == ";")
         self._file = file
-        self._delimiter = delimiter
-        for _ in islice(file.lines, self.line):
+        for name in self.layout:
+            self.text(name)
+        for _ in islice(file.lines(), self.line):
             pass
         self._reader = csv.reader(
-            chain(file.lines, [_END]), delimiter=delimiter, skipinitialspace=True
+            chain(file.lines(), [_END]), delimiter=header.delimiter, skipinitialspace=True
         )
 
     def rows(self, take_block: Callable[[str], bool] | None = None) -> Iterator[None]:
@@ -68,15 +69,20 @@ class Table:
             # In a first column of names, "#1 gate" is a name.
             if cells[0].startswith("#") and (self.names[0] in self.layout or not any(cells[1:])):
                 continue
-            if any(cells[width:]):
+            if self._is_header(cells):  # Again, where files were joined.
+                continue
+            if not self._has_tail and any(cells[width:]):
                 raise self.error(f"{len(cells)} values under {width} column names")
+            self._file.last_used = self._file.line
             yield
 
     def error(self, cause: str) -> UserError:
-        return UserError(f"{self.path}:{self.line}: {cause}")
+        return UserError(f"{self.path}:{self.line or 1}: {cause}")
 
     def text(self, column: str) -> str:
         """Empty where the row or the file has no such column."""
+        if column in self._twice:
+            raise self._file.error(f"there are two columns named {column}", self._header.line)
         at = self._columns.get(column, len(self._cells))
         return self._cells[at] if at < len(self._cells) else ""
 
@@ -96,11 +102,17 @@ class Table:
             raise self.error(f"{column} {text} must be a whole number, with no thousands mark")
         return int(value)
 
-    def time(self, column: str) -> float:
+    def time(self, column: str, unit_s: float = 1.0) -> float:
+        """In seconds. The unit is a number's, and a date needs none."""
         value = self._parse(column, self._numbers.time)
+        if unit_s != 1 and not is_date(self.text(column)):
+            value *= unit_s
         if abs(value) > _LATEST_TIME_S:
             raise self.error(f"{column} {self.text(column)} is too large for a time in seconds")
         return value
+
+    def date(self, column: str) -> float:
+        return self._parse(column, date_seconds)
 
     def flag(self, column: str) -> bool:
         value = _TRUTH.get(self.text(column).lower())
@@ -114,21 +126,40 @@ class Table:
     def node(self) -> int:
         return self.whole("node", 1, MAX_NODE)
 
-    def plain_pulses(self, block: str) -> tuple[Floats | None, Floats] | None:
-        """What `node`, if there is that column, and `time` would give for each row of a block.
+    def plain(
+        self, block: str, wholes: Sequence[str], times: Sequence[str], unit_s: float = 1.0
+    ) -> Floats | None:
+        """What `whole` or `node`, and `time`, would give for a block: a row for each column.
 
-        None unless every row is plain and within bounds.
+        None unless every row is plain and within bounds. Other wholes than `node` have no bounds.
         """
-        wholes = [self._columns["node"]] if "node" in self.layout else []
-        reals = [self._columns["time_s"]]
-        mark = self._numbers.mark
-        columns = read_plain(block, self._delimiter, mark, len(self.names), wholes, reals)
-        if columns is None or np.abs(columns[-1]).max() > _LATEST_TIME_S:
+        shape = Shape(
+            self._header.delimiter,
+            self._numbers.mark,
+            len(self.names),
+            wholes=tuple(self._columns[name] for name in wholes),
+            reals=tuple(self._columns[name] for name in times),
+            has_dates=unit_s == 1 and any(is_date(self.text(name)) for name in times),
+            has_tail=self._has_tail,
+        )
+        columns = read_plain(block, shape)
+        if columns is None:
             return None
-        if not wholes:
-            return None, columns[0]
-        nodes, times = columns
-        return (nodes, times) if nodes.min() >= 1 and nodes.max() <= MAX_NODE else None
+        with np.errstate(over="ignore"):
+            columns[len(wholes) :] *= unit_s
+        if np.abs(columns[len(wholes) :]).max(initial=0) > _LATEST_TIME_S:
+            return None
+        nodes = columns[wholes.index("node")] if "node" in wholes else np.ones(1)
+        return columns if nodes.min() >= 1 and nodes.max() <= MAX_NODE else None
+
+    def block_lines(self, block: str) -> NDArray[np.intp]:
+        """The line of each row in a plain block that is on offer."""
+        return self._file.line + 1 + np.flatnonzero(list(map(len, block.split("\n"))))
+
+    def _is_header(self, cells: list[str]) -> bool:
+        at = self._columns[self.layout[0]]
+        could_be = at < len(cells) and cells[at][:1].isalpha()
+        return could_be and column_names(cells) == self.names
 
     def _parse(self, column: str, parse: Callable[[str], float]) -> float:
         text = self.text(column)
@@ -138,43 +169,3 @@ class Table:
             return parse(text)
         except ValueError as error:
             raise self.error(f"{column} {text[:40]!r} {error}") from None
-
-
-def _find_header(
-    file: TextFile, layouts: Sequence[tuple[str, ...]]
-) -> tuple[int, str, list[str], tuple[str, ...]]:
-    # How many columns matched, how few did not, on which line, and the complaint.
-    nearest = (0, 0), 1, "no header"
-    for number, line in enumerate(file.head, 1):
-        for delimiter in _DELIMITERS:
-            names = ["_".join(cell.lower().split()) for cell in _split(line, delimiter)]
-            names = [_ALIASES.get(name, name) for name in names]
-            for layout in layouts:
-                missing = [name for name in layout if name not in names]
-                if not missing:
-                    _check_header(file, number, delimiter, names)
-                    # Under a single column name, a comma separates nothing.
-                    return number, delimiter if len(names) > 1 else "\t", names, layout
-                likeness = len(layout) - len(missing), -len(missing)
-                if likeness > nearest[0]:
-                    nearest = likeness, number, f"the header has no {' or '.join(missing)} column"
-    _, number, cause = nearest
-    if not any(line.strip() for line in file.head):
-        cause = "the file is empty"
-    wanted = " or ".join(f"'{','.join(layout)}'" for layout in layouts if "node" in layout)
-    raise NoHeader(f"{file.path}:{number}: {cause}; expected the columns {wanted}")
-
-
-def _check_header(file: TextFile, number: int, delimiter: str, names: list[str]) -> None:
-    twice = [name for name in names if name and names.count(name) > 1]
-    if twice:
-        raise UserError(f"{file.path}:{number}: there are two columns named {twice[0]}")
-    for above, line in enumerate(file.head[: number - 1], 1):
-        cells = _split(line, delimiter)
-        if line[0] != "#" and len(cells) == len(names) and all(map(is_number, cells)):
-            raise UserError(f"{file.path}:{above}: a row of numbers above the header")
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    text = line[: csv.field_size_limit()].removeprefix("#")
-    return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))

@@ -1,22 +1,23 @@
-"""Opening text however it was saved, and reading numbers however they were spelled."""
+"""Opening text however it was saved."""
 
 import codecs
 import io
-import math
 import re
 from collections import deque
 from collections.abc import Callable, Iterator
-from datetime import UTC, datetime
-from itertools import chain, islice, repeat
+from functools import cached_property
 from pathlib import Path
 
 from radhost.errors import UserError
+from radhost.files.source import Source
 
-_HEAD_LINES = 50
+MOST_LINES = 1_000_000_000
+_MOST_IDLE_LINES = 2_000_000  # More than the empty rows that a spreadsheet can add.
+_HEAD_LINES = 50  # Not counting comments and empty lines, up to:
+_LONGEST_HEAD = 1000
 _LONGEST_LINE = 1 << 22
 _BLOCK_CHARACTERS = 1 << 16  # Enough to pay for numpy's calls, yet an odd row slows few others.
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_CONTROLS = re.compile("[\0-\x08\x0e-\x19]")
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -28,26 +29,43 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("radhost-legacy", _as_windows_1252)
 
 
-class TextFile:
-    """Read once, since it may be a pipe, with its first lines kept for telling what it is."""
+class TextFile(Source):
+    """Lines, however they ended, now with a line feed."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        super().__init__(path)
         self.line = 0  # The number of the last line that was handed out.
-        self._blocks = _blocks(path)
+        self.last_used = 0  # Readers set it to `line` for each that held something.
         self._waiting: deque[str] = deque()
-        self.head = list(islice(self.lines, _HEAD_LINES))
-        self._waiting.extendleft(reversed(self.head))
-        self.line = 0
+
+    @cached_property
+    def opening(self) -> str:
+        """The first few lines. Unlike `head`, it leaves the bytes to be read as bytes."""
+        return self.start.decode(_encoding(self.start), "replace")
 
     @property
-    def lines(self) -> Iterator[str]:
-        """Those not yet handed out."""
-        while self._waiting or self._queue(next(self._blocks, "")):
+    def is_binary(self) -> bool:
+        return bool(_CONTROLS.search(self.opening))
+
+    @cached_property
+    def head(self) -> list[str]:
+        """The first lines, for telling what the file is. `lines` still hands them out."""
+        lines = size = 0
+        while lines < _HEAD_LINES and len(self._waiting) < _LONGEST_HEAD and size < _LONGEST_LINE:
+            if not (line := self._read(0)):
+                break
+            self._waiting.append(line)
+            lines += line.lstrip()[:1] not in "#"
+            size += len(line)
+        return list(self._waiting)
+
+    def lines(self, is_noisy: bool = False) -> Iterator[str]:
+        """Those not yet handed out. `is_noisy` allows the nulls that a serial port may add."""
+        while self._waiting or self._queue(self._next_block()):
             line = self._waiting.popleft()
             self.line += 1
-            if not _is_text(line):
-                raise UserError(f"{self.path}:{self.line}: this is not text; save it as CSV")
+            if len(line) >= _LONGEST_LINE or ("\0" in line and not is_noisy):
+                raise self.not_text(line, self.line)
             yield line
 
     def offer_blocks(self, take: Callable[[str], bool]) -> None:
@@ -55,80 +73,57 @@ class TextFile:
 
         The head, and a block that was refused, must first be read through `lines`.
         """
-        while not self._waiting and (block := next(self._blocks, "")):
-            if _is_text(block) and take(block):
-                self.line += block.count("\n")
+        while not self._waiting and (block := self._next_block()):
+            if "\0" not in block and len(block) < _LONGEST_LINE and take(block):
+                self.line = self.last_used = self.line + block.count("\n")
             else:
                 self._queue(block)
+
+    def error(self, cause: str, line: int | None = None) -> UserError:
+        return UserError(f"{self.path}:{line or self.line or 1}: {cause}")
+
+    def not_text(self, text: str, line: int) -> UserError:
+        if "\0" in text:
+            return self.error("this is not text; save it as CSV", line)
+        return self.error(
+            f"this is not text: the line has {_LONGEST_LINE:,} characters or more", line
+        )
+
+    def check_head(self) -> None:
+        """For when nothing was recognised in it."""
+        for number, line in enumerate(self.head, 1):
+            if len(line) >= _LONGEST_LINE or "\0" in line:
+                raise self.not_text(line, number)
+
+    @cached_property
+    def _text(self) -> io.TextIOWrapper:
+        return io.TextIOWrapper(self.stream, _encoding(self.start), errors="radhost-legacy")
+
+    def _next_block(self) -> str:
+        if self.line - self.last_used > _MOST_IDLE_LINES:
+            cause = f"over {_MOST_IDLE_LINES:,} lines with no data begin here"
+            raise self.error(cause, self.last_used + 1)
+        if self.line > MOST_LINES:
+            raise self.error(f"over {MOST_LINES:,} lines; read it in parts")
+        return self._read(_BLOCK_CHARACTERS)
+
+    def _read(self, size: int) -> str:
+        block = self._text.read(size) + self._text.readline(_LONGEST_LINE)
+        # Files that were joined keep their byte-order marks, and DOS's end mark.
+        return block.replace("\ufeff", "").replace("\x1a", "")
 
     def _queue(self, block: str) -> bool:
         self._waiting.extend(io.StringIO(block))  # splitlines would also split at a form feed.
         return bool(block)
 
 
-def _is_text(text: str) -> bool:
-    return "\0" not in text and len(text) < _LONGEST_LINE
-
-
-def _blocks(path: Path) -> Iterator[str]:
-    """Whole lines, however they ended, now with a line feed. The head's come one at a time."""
-    try:
-        with path.open("rb") as raw:
-            text = io.TextIOWrapper(raw, _encoding(raw.peek(4)[:4]), errors="radhost-legacy")
-            for size in chain(repeat(0, _HEAD_LINES), repeat(_BLOCK_CHARACTERS)):
-                block = text.read(size) + text.readline(_LONGEST_LINE)
-                if not block:
-                    return
-                yield block
-    except OSError as error:
-        raise UserError(f"{path}: {error.strerror}") from error
-
-
 def _encoding(start: bytes) -> str:
-    if start in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE):
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    zeros = [byte == 0 for byte in start]
-    if zeros == [False, True] * 2:
+    # With no mark, UTF-16 shows as Latin letters, whose high bytes are zero.
+    even, odd = start[:16:2], start[1:16:2]
+    if len(start) >= 4 and all(even) and not any(odd):
         return "utf-16-le"
-    return "utf-16-be" if zeros == [True, False] * 2 else "utf-8-sig"
-
-
-def is_number(text: str) -> bool:
-    return bool(_NUMBER.fullmatch(text.strip()))
-
-
-class Numbers:
-    """Reads one file's numbers, and holds it to one decimal mark. Raises ValueError."""
-
-    def __init__(self, comma_is_decimal: bool) -> None:
-        """`comma_is_decimal` says how to take 1,234 while nothing else has shown the mark."""
-        self._comma_is_decimal = comma_is_decimal
-        self.mark = ""  # Until a number has shown it.
-
-    def number(self, text: str) -> float:
-        text = text.replace("−", "-")
-        if not _NUMBER.fullmatch(text):
-            raise ValueError("is not a number")
-        mark = "." if "." in text else "," if "," in text else self.mark
-        if mark != self.mark:
-            if self.mark:
-                raise ValueError(f"has '{mark}' where earlier numbers have '{self.mark}'")
-            if _GROUPED.fullmatch(text) and not self._comma_is_decimal:
-                raise ValueError("is ambiguous: write a decimal point and no thousands mark")
-            self.mark = mark
-        value = float(text.replace(",", "."))
-        if not math.isfinite(value):
-            raise ValueError("is too large")
-        return value
-
-    def time(self, text: str) -> float:
-        """Seconds, or an ISO 8601 date and time, which is UTC unless it gives its zone."""
-        if ":" not in text:
-            return self.number(text)
-        try:
-            moment = datetime.fromisoformat(text)
-        except ValueError:
-            raise ValueError("is neither seconds nor an ISO 8601 date and time") from None
-        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    return "utf-16-be" if len(start) >= 4 and all(odd) and not any(even) else "utf-8-sig"

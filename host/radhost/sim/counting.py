@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radhost.fusion.motion import Floats
-from radhost.pulses import PulseTrain
+from radhost.pulses import PulseTrain, pieces
 from radhost.watches import DEAD_COUNTS, LONGEST_GAP_S
 
 _SPOILING_SHARE = 0.2  # About this much of a log with no pulses would pass for its background.
@@ -18,17 +18,19 @@ def while_alive(train: PulseTrain, background: float | None) -> PulseTrain | Non
     if not len(train.times):
         return None
     live = np.array([[train.start, train.end]]) if train.live is None else train.live
-    edges = np.concatenate([[train.start], train.times, [train.end]])
-    lulls = np.diff(edges if train.live is None else _live_time(edges, live))
+    lulls = _lulls(train)
 
     def without(chosen: NDArray[np.bool_]) -> PulseTrain | None:
-        rows = _less(live, np.column_stack([edges[:-1][chosen], edges[1:][chosen]]))
+        at, last = np.flatnonzero(chosen), len(train.times) - 1
+        starts = np.where(at > 0, train.times[at - 1], train.start)
+        ends = np.where(at <= last, train.times[at.clip(max=last)], train.end)
+        rows = _less(live, np.column_stack([starts, ends]))
         return PulseTrain(train.times, rows) if len(rows) else None
 
     if background is None:
         rest = without(lulls > _SPOILING_SHARE * lulls.sum())
         background = rest and rest.quiet_rate()
-    dead = lulls * (background or 0) >= DEAD_COUNTS
+    dead = lulls >= (DEAD_COUNTS / background if background else np.inf)
     return without(dead) if dead.any() else train
 
 
@@ -53,7 +55,11 @@ def _less(spans: Floats, holes: Floats) -> Floats:
     return np.column_stack([cuts[:-1][kept], cuts[1:][kept]])
 
 
-def _live_time(times: Floats, live: Floats) -> Floats:
-    lengths = live[:, 1] - live[:, 0]
-    ends = np.cumsum(lengths)
-    return np.interp(times, live.ravel(), np.column_stack([ends - lengths, ends]).ravel())
+def _lulls(train: PulseTrain) -> Floats:
+    """The time with data before each pulse, and after the last."""
+    lulls, before = np.empty(len(train.times) + 1), 0.0
+    for piece in pieces(len(train.times)):
+        elapsed = train.live_time(train.times[piece])
+        lulls[piece], before = np.diff(elapsed, prepend=before), elapsed[-1]
+    lulls[-1] = train.live_time(np.array([train.end]))[0] - before
+    return lulls

@@ -1,9 +1,9 @@
 """Pulse trains through the node logic and the wire, with perfect clocks and links."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
-from radhost import wire
+from radhost import progress, wire
 from radhost.clock.boots import unwrap
 from radhost.fusion.model import Pass, Watch
 from radhost.pulses import PulseTrain
@@ -40,17 +40,21 @@ def replay(trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | 
         for node, train in trains.items()
     }
     result = Replayed()
-    for node, train in trains.items():
-        boot_time = train.start // 1
-        watches = _run(VirtualNode(settings[node], 0, train, boot_time), boot_time, result)
-        if counted := alive[node]:
-            for first, last in counting_spans(counted):
-                result.watches += map(rounded_watch, clipped(watches, first, last))
+    with progress.bar("Replaying", len(trains)) as advance:
+        for node, train in trains.items():
+            boot_time = train.start // 1
+            virtual = VirtualNode(settings[node], 0, train, boot_time)
+            watches = _run(virtual, boot_time, result, advance)
+            if counted := alive[node]:
+                for first, last in counting_spans(counted):
+                    result.watches += map(rounded_watch, clipped(watches, first, last))
     return result
 
 
-def _run(virtual: VirtualNode, boot_time: float, result: Replayed) -> list[Watch]:
-    """Returns the node's watches, as if its data had no gaps."""
+def _run(
+    virtual: VirtualNode, boot_time: float, result: Replayed, advance: Callable[[float], object]
+) -> list[Watch]:
+    """Returns the node's watches, as if its data had no gaps. It advances by 1 in all."""
 
     def to_time(ticks: int) -> float:
         return boot_time + ticks * TICK_US / 1e6
@@ -62,7 +66,9 @@ def _run(virtual: VirtualNode, boot_time: float, result: Replayed) -> list[Watch
     while virtual.uptime_us < virtual.end_us:
         # Time waits for the status at the boot, and for acknowledgements, so nothing is sent twice.
         stands_still = acks or watcher.last is None
-        sent = virtual.step_towards(virtual.uptime_us if stands_still else virtual.end_us, acks)
+        before_us = virtual.uptime_us
+        sent = virtual.step_towards(before_us if stands_still else virtual.end_us, acks)
+        advance((virtual.uptime_us - before_us) / virtual.end_us)
         if not sent:
             acks = b""
             continue

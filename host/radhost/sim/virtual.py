@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from radhost.errors import UserError
-from radhost.pulses import PulseTrain
+from radhost.pulses import PulseTrain, pieces
 from radhost.site import Site
 from radnode import ticks
 from radnode.detector import Detector
@@ -60,7 +60,9 @@ class Playback:
     def __init__(self, train: PulseTrain, boot_time: float) -> None:
         self.lost = self.rejected = self.lockout_us = 0
         self.now_us = 0
-        self._times = np.rint((train.times - boot_time) * 1e6).astype(np.int64)
+        self._times = np.empty(len(train.times), np.int64)
+        for piece in pieces(len(train.times)):
+            self._times[piece] = np.rint((train.times[piece] - boot_time) * 1e6)
         self._played = 0
         self._in_gap = False
         self._gaps: list[tuple[float, float]] = []  # Latest first.

@@ -1,0 +1,68 @@
+"""The log formats. Each is the module of its name, which is imported only when it is needed."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Protocol, cast
+
+from radhost.errors import UserError
+
+if TYPE_CHECKING:
+    from radhost.files.log import Log
+    from radhost.files.text import TextFile
+
+# In the order in which they are tried.
+NAMES = (
+    "counts",
+    "logic",
+    "pulses",
+    "intervals",
+    "compass",
+    "cosmicwatch",
+    "geigerlog",
+    "gq",
+    "mightyohm",
+    "radpro",
+    "times",
+)
+# Files that only their first bytes tell, so that they are never read as text.
+_SIGNATURES = {b"SQLite format 3\0": "geigerlog"} | {
+    bytes([0xE0 + fields, 0xCA]): "compass" for fields in range(16)
+}
+
+
+class Format(Protocol):
+    def recognises(self, file: "TextFile") -> bool:
+        """From its head alone."""
+        ...
+
+    def read(self, log: "Log") -> None: ...
+
+
+def load(name: str) -> Format:
+    return cast(Format, import_module(f"{__name__}.{name}"))
+
+
+def signed_as(file: "TextFile") -> str | None:
+    """The format of a binary file that says what it is."""
+    names = (name for signature, name in _SIGNATURES.items() if file.start.startswith(signature))
+    return next(names, None) if file.is_binary else None
+
+
+def detect(file: "TextFile") -> str:
+    from radhost.files.formats import counts, pulses
+    from radhost.files.header import NoHeader, find_header
+
+    if name := signed_as(file) or next((n for n in NAMES if load(n).recognises(file)), None):
+        return name
+    if file.is_binary:
+        raise file.error(
+            "this is not text; save it as CSV, or if it is Rad Pro's intervals, "
+            "give --format radpro and --tick-hz"
+        )
+    file.check_head()
+    try:  # For its complaint, which names the nearest header.
+        find_header(file, [pulses.LAYOUTS[0], counts.LAYOUTS[0]])
+    except NoHeader as error:
+        raise UserError(
+            f"{error}, or one time on each line, or a log that --format lists"
+        ) from None
+    return "pulses"

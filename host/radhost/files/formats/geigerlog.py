@@ -1,0 +1,153 @@
+"""GeigerLog's logs and histories: the old text files, the databases, and their CSV exports.
+
+A row is a reading of the counts in the last second, or in the last minute. Readings may overlap or
+leave gaps, since the logging cycle is the user's choice. Only those that do not overlap are used.
+"""
+
+import heapq
+import math
+import re
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from radhost.errors import UserError
+from radhost.files.formats import signed_as
+from radhost.files.log import MOST_PULSES, Log
+from radhost.files.numbers import date_seconds
+from radhost.files.text import TextFile
+from radhost.watches import LONGEST_GAP_S
+
+_ROW = re.compile(r'[\s"]*\d+[ "]*([,;\t])[\s"]*\d[^,;\t]{4,30}:\d\d')
+_COLUMNS = re.compile(r"index\W+date&?time\W+((?:\w+[\s\",;]*)+)", re.IGNORECASE)
+_MODE = re.compile(r"(?:mode:? |type:)'(cp[ms])(, save every hour)?", re.IGNORECASE)
+_CYCLE = re.compile(r"cycle:? (\d+(?:[.,]\d+)?) ?sec", re.IGNORECASE)
+_BANNER = re.compile(r"\W*#\s*(HEADER|LOGGING|Logfile created)", re.IGNORECASE)
+_TUBES = {"main": "", "1st": "1st", "2nd": "2nd", "3rd": "3rd"}
+_JITTER_S = 1  # Stamps are whole seconds.
+
+
+def recognises(file: TextFile) -> bool:
+    texts = [line[:500] for line in file.head]
+    has_columns = any((found := _COLUMNS.search(t)) and "cp" in found[1].lower() for t in texts)
+    return has_columns or (any(map(_BANNER.match, texts)) and any(map(_ROW.match, texts)))
+
+
+def read(log: Log) -> None:
+    file, reader = log.file, _Reader(log)
+    if signed_as(file) != "geigerlog":
+        for line in file.lines():
+            reader.take(line)
+        return
+    try:
+        for number, line in enumerate(_exported(file.path)):
+            file.line = number
+            reader.take(line)
+    except sqlite3.Error as error:
+        raise UserError(f"{file.path}: this is not a GeigerLog database: {error}") from None
+
+
+class _Reader:
+    def __init__(self, log: Log) -> None:
+        self._log, self._file = log, log.file
+        self._names: list[str] = []
+        self._mode = ""
+        self._is_hourly = False
+        self._cycle_s = 1.0
+        self._latest = -math.inf
+        self._covered: dict[str, float] = {}  # Until when each tube's data reaches.
+
+    def take(self, line: str) -> None:
+        if row := _ROW.match(line):
+            text = line.replace('"', "")
+            text = text if row[1] == "," else text.replace(",", ".")
+            _, date, *cells = map(str.strip, text.split(row[1]))
+            self._take_row(date, cells)
+            self._file.last_used = self._file.line
+        elif columns := _COLUMNS.search(line[:500]):
+            self._names = re.findall(r"\w+", columns[1].lower())
+        elif line.lstrip('" ').startswith("#"):
+            if mode := _MODE.search(line):
+                self._mode, self._is_hourly = mode[1].lower(), bool(mode[2])
+            if cycle := _CYCLE.search(line):
+                self._cycle_s = float(cycle[1].replace(",", "."))
+        elif re.match(r'[\s"]*\d', line) or (self._covered and re.search(r"\w", line)):
+            if line.endswith("\n"):
+                raise self._file.error("expected an index, a date and time, and readings")
+            self._log.note("the last line is cut short, and is left out", self._file.line)
+
+    def _take_row(self, date: str, cells: list[str]) -> None:
+        try:
+            t = date_seconds(date)
+        except ValueError as error:
+            raise self._file.error(f"{date!r} {error}") from None
+        if t < self._latest - _JITTER_S:
+            raise self._file.error("time runs backwards; if the clock was set, split the file here")
+        if not self._names and not (self._mode and not any(cells[1:])):
+            cause = "nothing says what the readings are; put '# Index, DateTime, CPM' or the like"
+            raise self._file.error(f"{cause} above them")
+        readings = dict(zip(self._names or ["cpm"], cells, strict=False))
+        for tube, suffix in _TUBES.items():
+            cpm, cps = (self._number(readings.get(unit + suffix)) for unit in ("cpm", "cps"))
+            if cpm is not None and self._mode == "cps" and f"cps{suffix}" not in readings:
+                # Before 0.9.08 there was one column, in which a second's counts were times 60.
+                if cpm % 60:
+                    raise self._file.error(f"{cpm:g} is no multiple of 60, as CPS mode's are")
+                cpm, cps = None, cpm / 60
+            if (cpm, cps) == (None, None) or not self._log.wants(tube):
+                continue
+            if cps is not None and (cpm is None or self._cycle_s <= LONGEST_GAP_S):
+                self._add(tube, t, 1, cps)
+            elif cpm is not None:
+                minutes = 60 if self._is_hourly else 1
+                self._add(tube, t, 60 * minutes, cpm * minutes)
+        self._latest = max(t, self._latest)
+
+    def _number(self, text: str | None) -> float | None:
+        """None for no data. A history marks what it could not read as negative."""
+        try:
+            value = float(text or "nan")
+        except ValueError:
+            raise self._file.error(f"{str(text)[:40]!r} is not a number") from None
+        if value > MOST_PULSES * 60:
+            raise self._file.error(f"{text} is too large")
+        return value if value >= 0 else None
+
+    def _add(self, tube: str, end: float, length: int, counts: float) -> None:
+        log, covered = self._log, self._covered.get(tube, -math.inf)
+        # A reading a minute may come a second early. One of many may simply wait its turn.
+        slack = _JITTER_S if length > 1 and covered == self._latest else 0
+        if end - length < covered - slack:
+            if length == 1:
+                log.note("that second was read already, so this is left out", self._file.line)
+            return
+        if length == 60:
+            log.note("CPM is a running total, so one reading a minute is used")
+        elif length == 1 and self._cycle_s >= 2:
+            log.note(f"CPS covers one second in {self._cycle_s:g}; the rest is no data")
+        if length > 60 or not counts.is_integer():
+            log.series[tube].is_exact = False
+            log.note("averaged or scaled readings are rounded to counts")
+        log.add_counts(tube, max(end - length, covered), end, round(counts), self._file.line)
+        self._covered[tube] = end
+
+
+def _exported(path: Path) -> Iterator[str]:
+    """A database's comments and readings, as GeigerLog would export them."""
+    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+        present = {row[1].lower() for row in database.execute("PRAGMA table_info(data)")}
+        names = [unit + suffix for suffix in _TUBES.values() for unit in ("cpm", "cps")]
+        names = [name for name in names if name in present] or ["cpm"]
+        yield f"# Index, DateTime, {', '.join(names)}"
+        cells = " || ',' || ".join(f"ifnull({name}, '')" for name in names)
+        comments = database.execute(
+            "SELECT cjulianday + 0, '#' || ifnull(cinfo, '') FROM comments"
+            " WHERE cjulianday > 0 ORDER BY 1"
+        )
+        rows = database.execute(
+            f"SELECT julianday + 0, '0,' || datetime(julianday) || ',' || {cells} FROM data"
+            " WHERE datetime(julianday) NOT NULL ORDER BY 1"
+        )
+        for _, line in heapq.merge(comments, rows, key=lambda row: row[0]):
+            yield line + "\n"

@@ -1,0 +1,146 @@
+"""What the head of a logic analyser's export says of its columns and its clock."""
+
+import re
+from dataclasses import dataclass
+
+from radhost.files.header import Header, column_names, split
+from radhost.files.numbers import UNITS_S, is_date, is_number
+from radhost.files.text import TextFile
+
+_SIGROK = re.compile(r'"?[;#] ?(CSV|Samplerate|Channels \(|from )|META ')
+_LISTED = re.compile(r"Channels \(\d+/\d+\):(.*)")
+_RATE = re.compile(r"samplerate: *(\d{1,15}(?:\.\d+)?) *([kMG]?)", re.IGNORECASE)
+_PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
+_USUAL_NAME = re.compile(r"(channel|ch|d)_?\d+|logic")
+_BASES = {"data[hex]": 16, "data[dec]": 10, "data[bin]": 2}  # Logic 1: all channels in a number.
+_TIME_UNITS_S: dict[str, float | None] = {
+    **{f"time_{name}": unit for name, unit in UNITS_S.items()},
+    **{"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9, "picoseconds": 1e-12},
+    **dict.fromkeys(["time", "time_(sample_rate)", "sample", "samples"]),
+}
+
+
+class LogicHead:
+    def __init__(self, file: TextFile, top: "_Top", comments: str, listed: list[str]) -> None:
+        self._file, self._top, self._comments, self._listed = file, top, comments, listed
+        self._names = names = column_names(top.labels)
+        first = top.rows[0]
+        if names:
+            self._time_at = next((at for at, n in enumerate(names) if n in _TIME_UNITS_S), None)
+        else:
+            self._time_at = 0 if not first[0].isdecimal() or len(first) > len(listed) > 0 else None
+        self._others = [at for at in range(len(names or first)) if at != self._time_at]
+        self.has_time = self._time_at is not None  # If not, there is a row for each sample.
+        self.base = next((_BASES[name] for name in names if name in _BASES), None)
+        self.channels = self._channels()
+
+    @property
+    def is_sure(self) -> bool:
+        """That this is an analyser's file, and not a table of pulses with other columns."""
+        names, labels = self._names, self._top.labels
+        are_usual = [bool(names and _USUAL_NAME.fullmatch(names[at])) for at in self._others]
+        if "node" in names or not self._others:
+            return False
+        if "time_s" in map(str.lower, labels):  # Spelled as our own column is.
+            return all(are_usual) and len(self.channels) == len(self._others)
+        if self._listed or "logic" in names:
+            return True
+        # Saleae's channels may have been renamed, but then its time column gives it away.
+        is_saleae = bool(self.channels) and any("[s]" in label.lower() for label in labels)
+        return self.has_time and (is_saleae or any(are_usual))
+
+    def header(self) -> Header:
+        """Labels may repeat or be missing, so the columns are "time" and "column 2" and so on."""
+        top = self._top
+        if sum(name in _TIME_UNITS_S for name in self._names) > 1:
+            raise self._file.error("it has two time columns; export only digital ones", top.line)
+        if not self.channels:
+            raise self._file.error("no column holds 0 and 1; export digital channels", top.line)
+        places = range(len(self._others) + self.has_time)
+        columns = ["time" if at == self._time_at else _column(at) for at in places]
+        return Header(top.line, top.delimiter, columns, (columns[0],))
+
+    def clock(self) -> tuple[float | None, float]:
+        """The unit of a time, or else of a sample; and the time given to the first sample."""
+        at, rows = self._time_at, self._top.rows
+        if stated := _RATE.search(self._comments):
+            rate = round(float(stated[1]) * _PREFIXES[stated[2].lower()])
+            if rate and at is None:
+                return 1 / rate, 0
+            if rate and at is not None:
+                return _sigrok_clock(rate, [row[at] for row in rows if at < len(row)])
+        if at is None:
+            return None, 0
+        if self._names:
+            return _TIME_UNITS_S[self._names[at]], 0
+        return None if rows[0][0].isdecimal() else 1, 0
+
+    def _channels(self) -> dict[str, str]:
+        """Each digital channel's name, and its column's."""
+        channels: dict[str, str] = {}
+        names, first = self._names, self._top.rows[0]
+        for place, at in enumerate(self._others):
+            name = names[at] if names else "logic"
+            is_level = first[at : at + 1] in (["0"], ["1"]) and name not in ("", "trigger")
+            # Where sigrok labels columns by their unit, any other than "logic" is analogue.
+            if name in _BASES or (is_level and (name == "logic" or "logic" not in names)):
+                listed = self._listed[place] if place < len(self._listed) else str(place)
+                label = listed if name == "logic" else self._top.labels[at]
+                channels[f"{label}, {_column(at)}" if label in channels else label] = _column(at)
+        return channels
+
+
+@dataclass(frozen=True)
+class _Top:
+    line: int  # The rows come after it.
+    delimiter: str
+    labels: list[str]  # Empty if there are none.
+    rows: list[list[str]]
+
+
+def find_logic_head(file: TextFile) -> LogicHead | None:
+    comments = "".join(line for line in file.head if _SIGROK.match(line))
+    found = _LISTED.search(comments)
+    listed = (
+        [name for one in re.split("[,;]", found[1]) if (name := one.strip(' "\t'))] if found else []
+    )
+    top = _find_top(file, listed)
+    return top and LogicHead(file, top, comments, listed)
+
+
+def _find_top(file: TextFile, listed: list[str]) -> _Top | None:
+    """The first row of numbers, with the labels above it. Channels may be named by numbers."""
+    lines = [
+        (number, line)
+        for number, line in enumerate(file.head, 1)
+        if re.search(r"\w", line) and line[0] != "#" and not _SIGROK.match(line)
+    ]
+    for at, (number, line) in enumerate(lines):
+        label_line, above = lines[at - 1] if at else (number - 1, "")
+        delimiter = max(",;\t|", key=lambda one: (one in above, one in line, one != ","))
+        cells = _cells(line, delimiter)
+        is_row = any(map(is_number, cells)) and (is_number(cells[0]) or is_date(cells[0]))
+        if is_row and (at or cells != listed):
+            rows = [_cells(text, delimiter) for _, text in lines[at:]]
+            return _Top(label_line, delimiter, _cells(above, delimiter), rows)
+    return None
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    return [cell.strip() for cell in split(line, delimiter)]
+
+
+def _column(at: int) -> str:
+    return f"column {at + 1}"
+
+
+def _sigrok_clock(rate: int, times: list[str]) -> tuple[float, float]:
+    """Its unit is the largest of s, ms, µs... that a sample fills."""
+    per_s = 1
+    while per_s < rate:
+        per_s *= 1000
+    # Release 0.5 counts from 1 in whole units, so at 24 MHz a sample takes 41 ns, not 41.67.
+    step = per_s // rate
+    if times[:1] != ["0"] and all(t.isdecimal() and int(t[:20]) % step == 0 for t in times):
+        return 1 / (rate * step), 1 / rate
+    return 1 / per_s, 0

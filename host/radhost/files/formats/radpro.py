@@ -1,0 +1,60 @@
+"""Rad Pro: captured intervals as big-endian uint32, or radpro-tool's log of the pulse total."""
+
+import re
+
+import numpy as np
+
+from radhost.errors import UserError
+from radhost.files.formats.intervals import add_up
+from radhost.files.header import find_header, has_header
+from radhost.files.log import Log
+from radhost.files.table import Table
+from radhost.files.text import TextFile
+
+_LAYOUTS = [("timestamp", "pulse_count")]
+_INTERVAL = np.dtype(">u4")
+_WRAP = 1 << 32
+_MOST_PER_S = 1e5  # More, across a wrap, and the total was reset instead.
+
+
+def recognises(file: TextFile) -> bool:
+    """Nothing tells the intervals from other bytes."""
+    return has_header(file, _LAYOUTS)
+
+
+def read(log: Log) -> None:
+    # Intervals that all begin with a zero byte can pass for UTF-16, but not for its words.
+    if not log.file.is_binary and re.match(r"[\s -~]{4}", log.file.opening):
+        _read_totals(log)
+    else:
+        _read_intervals(log)
+
+
+def _read_intervals(log: Log) -> None:
+    path, log.unit_s = log.file.path, log.options.unit_s
+    if log.unit_s is None:
+        raise UserError(f"{path}: it does not say how fast its timer ran; give --tick-hz")
+    for chunk in log.file.chunks(_INTERVAL.itemsize << 16):
+        if len(chunk) % _INTERVAL.itemsize:
+            raise UserError(f"{path}: its size is not a multiple of an interval's 4 bytes")
+        log.add_pulses(None, np.frombuffer(chunk, _INTERVAL).astype(float))
+    add_up(log, log.unit_s)
+
+
+def _read_totals(log: Log) -> None:
+    table = Table(log.file, find_header(log.file, _LAYOUTS))
+    last: tuple[float, int] | None = None
+    for _ in table.rows():
+        t, total = table.time("timestamp"), table.whole("pulse_count", 0, _WRAP - 1)
+        if last and t == last[0]:
+            continue
+        # The tool leaves the rate out where a session begins.
+        if last and (table.text("cpm") or "cpm" not in table.names):
+            start, counts = last[0], (total - last[1]) % _WRAP
+            if t < start:
+                raise table.error("time runs backwards; the rows must be as the tool wrote them")
+            if total < last[1] and counts > min(_MOST_PER_S * (t - start), _WRAP >> 8):
+                log.note("the pulse total was reset, so there is no data until here", table.line)
+            else:
+                log.add_counts(None, start, t, counts, table.line)
+        last = t, total

@@ -1,0 +1,154 @@
+"""What one log holds, as its format's reader finds it."""
+
+import math
+import re
+from array import array
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radhost.files.text import TextFile
+from radhost.fusion.motion import Floats
+from radhost.words import plural
+
+MOST_PULSES = 50_000_000  # Each is held in memory, and so is each of a count log's counts.
+MOST_INTERVALS = 20_000_000
+_SURE_AFTER = 1_000_000  # Pulses, after which a file's size shows if it holds far too many.
+
+# Whose data it is: a node that the log names, one of its channels, or None for its only detector.
+Owner = int | str | None
+
+
+@dataclass(frozen=True)
+class LogOptions:
+    format: str = "auto"
+    unit_s: float | None = None  # For logs that do not state theirs.
+    seed: int = 0
+    channels: tuple[tuple[int | None, str], ...] = ()  # The chosen, each with its node if given.
+    edge: str | None = None
+    shifts: tuple[tuple[int, float], ...] = ()  # A node, and the seconds to add to its times.
+
+
+@dataclass
+class Series:
+    """One detector's pulses or its counts, in the order in which they came."""
+
+    times: "array[float]" = field(default_factory=lambda: array("d"))
+    outages: list[tuple[float, float]] = field(default_factory=list[tuple[float, float]])
+    starts: "array[float]" = field(default_factory=lambda: array("d"))
+    ends: "array[float]" = field(default_factory=lambda: array("d"))
+    counts: "array[int]" = field(default_factory=lambda: array("I"))
+    lines: "array[int]" = field(default_factory=lambda: array("I"))
+    is_exact: bool = True  # Not where counts were worked out from averages.
+    has_own_zero: bool = False  # Its clock began with the file, so no other file continues it.
+    notes: list[str] = field(default_factory=list[str])
+
+    def extend(self, other: "Series") -> None:
+        for name in ("times", "outages", "starts", "ends", "counts", "lines", "notes"):
+            getattr(self, name).extend(getattr(other, name))
+        self.is_exact &= other.is_exact
+
+
+@dataclass
+class Held:
+    """By all of a command's logs so far."""
+
+    pulses: int = 0
+    intervals: int = 0
+
+
+class Log:
+    def __init__(self, file: TextFile, options: LogOptions, is_named: bool, held: Held) -> None:
+        """`is_named` if the user has said which node it is."""
+        self.file, self.options, self.is_named = file, options, is_named
+        self.series: defaultdict[Owner, Series] = defaultdict(Series)
+        self.channels: dict[str, bool] = {}  # All that it has, and whether each is wanted.
+        self.unit_s: float | None = None  # In which its times turned out to be.
+        self._held = held
+        self._pulses_before = held.pulses
+        self._notes: dict[str, tuple[int, int]] = {}
+
+    def wants(self, channel: str) -> bool:
+        """Channels that were not chosen need not be kept."""
+        if channel not in self.channels:
+            chosen = [name for _, name in self.options.channels]
+            self.channels[channel] = not chosen or any(could_mean(one, channel) for one in chosen)
+        return self.channels[channel]
+
+    def add_pulse(self, owner: Owner, t: float) -> None:
+        self.series[owner].times.append(t)
+        self._hold(1)
+
+    def add_pulses(self, owner: Owner, times: Floats) -> None:
+        self._hold(len(times))
+        self.series[owner].times.frombytes(times.tobytes())
+
+    def add_counts(self, owner: Owner, start: float, end: float, counts: int, line: int) -> None:
+        self._hold(counts, intervals=1)
+        series = self.series[owner]
+        series.starts.append(start)
+        series.ends.append(end)
+        series.counts.append(counts)
+        series.lines.append(line)
+
+    def has_room(self, counts: float, intervals: int) -> bool:
+        held = self._held
+        return held.pulses + counts <= MOST_PULSES and held.intervals + intervals <= MOST_INTERVALS
+
+    def add_many_counts(self, owner: Owner, columns: Floats) -> None:
+        """The columns are `add_counts`'s arguments."""
+        starts, ends, counts, lines = columns
+        self._hold(int(counts.sum()), intervals=len(counts))
+        series = self.series[owner]
+        series.starts.frombytes(starts.tobytes())
+        series.ends.frombytes(ends.tobytes())
+        series.counts.frombytes(counts.astype(np.uintc).tobytes())
+        series.lines.frombytes(lines.astype(np.uintc).tobytes())
+
+    def note(self, text: str, line: int = 0) -> None:
+        """For what the user should know of the reading. Repeats are counted."""
+        first, count = self._notes.get(text, (line, 0))
+        self._notes[text] = first, count + 1
+
+    def notes(self) -> Iterator[str]:
+        for text, (line, count) in self._notes.items():
+            more = f" (and {plural(count - 1, 'more line', 'more lines')})" if count > 1 else ""
+            yield f"{self.file.path}:{line}: {text}{more}" if line else f"{self.file.path}: {text}"
+
+    def _hold(self, pulses: int, intervals: int = 0) -> None:
+        held = self._held
+        held.pulses += pulses
+        held.intervals += intervals
+        if held.pulses > MOST_PULSES:
+            raise self.file.error(f"over {MOST_PULSES:,} counts so far; read it in parts")
+        if held.intervals > MOST_INTERVALS:
+            raise self.file.error(f"over {MOST_INTERVALS:,} intervals so far; read it in parts")
+        own = held.pulses - self._pulses_before
+        if own > _SURE_AFTER and not intervals and self.file.projected(own) > 2 * MOST_PULSES:
+            cause = f"by its size it holds far over {MOST_PULSES:,} pulses; read it in parts"
+            raise self.file.error(cause)
+
+    def took(self, unit_s: float | None) -> bool:
+        """Whether its times were read in that unit."""
+        return bool(unit_s and self.unit_s and math.isclose(unit_s, self.unit_s))
+
+
+def could_mean(given: str, channel: str) -> bool:
+    """By its name, or by the number that ends it."""
+    before = r"(?:.*\D)?" if given.isdecimal() else ""
+    return bool(re.fullmatch(before + re.escape(given), channel, re.IGNORECASE))
+
+
+def grouped(keys: Floats) -> Iterator[tuple[int, NDArray[np.intp]]]:
+    """Each whole number and its rows, in the order of their first rows, as row by row."""
+    # Of the smallest type, since for 16 bits the stable sort is a radix sort.
+    small = keys.astype(np.min_scalar_type(int(keys.max())))
+    order = np.argsort(small, kind="stable")
+    found, first_rows, counts = np.unique(small, return_index=True, return_counts=True)
+    ends = np.cumsum(counts)
+    spans = np.column_stack([found.astype(np.intp), ends - counts, ends])[np.argsort(first_rows)]
+    for key, start, end in spans.tolist():
+        yield key, order[start:end]

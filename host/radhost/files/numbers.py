@@ -1,0 +1,58 @@
+"""Reading numbers and dates however they were spelled."""
+
+import math
+import re
+from datetime import UTC, datetime
+
+UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_NUMBER = re.compile(r"[+-]?(\d+(?:[.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T")
+_EPOCH = datetime(1970, 1, 1)
+_EPOCH_UTC = _EPOCH.replace(tzinfo=UTC)
+
+
+def is_date(text: str) -> bool:
+    return ":" in text or bool(_DATE.match(text))
+
+
+def date_seconds(text: str) -> float:
+    """An ISO 8601 date and time, which is UTC unless it gives its zone. Raises ValueError."""
+    try:
+        moment = datetime.fromisoformat(text.removesuffix(" UTC"))
+    except ValueError:
+        raise ValueError("is not an ISO 8601 date and time, as 2026-01-31 14:05:09 is") from None
+    return (moment - (_EPOCH_UTC if moment.tzinfo else _EPOCH)).total_seconds()
+
+
+def is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text.strip()))
+
+
+class Numbers:
+    """Reads one file's numbers, and holds it to one decimal mark. Raises ValueError."""
+
+    def __init__(self, comma_is_decimal: bool) -> None:
+        """`comma_is_decimal` says how to take 1,234 while nothing else has shown the mark."""
+        self._comma_is_decimal = comma_is_decimal
+        self.mark = ""  # Until a number has shown it.
+
+    def number(self, text: str) -> float:
+        text = text.replace("−", "-")
+        if not _NUMBER.fullmatch(text):
+            raise ValueError("is not a number")
+        mark = "." if "." in text else "," if "," in text else self.mark
+        if mark != self.mark:
+            if self.mark:
+                raise ValueError(f"has '{mark}' where earlier numbers have '{self.mark}'")
+            if _GROUPED.fullmatch(text) and not self._comma_is_decimal:
+                raise ValueError("is ambiguous: write a decimal point and no thousands mark")
+            self.mark = mark
+        value = float(text.replace(",", "."))
+        if not math.isfinite(value):
+            raise ValueError("is too large")
+        return value
+
+    def time(self, text: str) -> float:
+        """Seconds, or a date."""
+        return date_seconds(text) if is_date(text) else self.number(text)

@@ -1,0 +1,70 @@
+"""A file's bytes. They are read only once, since it may be a pipe."""
+
+import io
+import os
+import stat
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self
+
+from radhost import progress
+from radhost.errors import UserError
+
+_START_BYTES = 4096
+_BUFFER_BYTES = 1 << 16
+
+
+class Source:
+    """Open within `with`, where a bar shows how much has been read."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            try:
+                opened = stack.enter_context(self.path.open("rb"))
+            except OSError as error:
+                raise UserError(f"{self.path}: {error.strerror}") from error
+            status = os.fstat(opened.fileno())
+            self._size = status.st_size if stat.S_ISREG(status.st_mode) else None
+            advance = stack.enter_context(progress.bar(f"Reading {self.path.name}", self._size))
+            self._counted = _Counted(self.path, opened, advance)
+            self.stream = io.BufferedReader(self._counted, _BUFFER_BYTES)
+            self.start = self.stream.peek()[:_START_BYTES]  # For telling what it is.
+            self._close = stack.pop_all().close
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._close()
+
+    def projected(self, so_far: int) -> int:
+        """How many of something the whole file holds, if the rest is like what has been read."""
+        return so_far * self._size // self._counted.done if self._size else so_far
+
+    def chunks(self, size: int) -> Iterator[bytes]:
+        """Only the last may be short."""
+        return iter(lambda: self.stream.read(size), b"")
+
+
+class _Counted(io.RawIOBase):
+    def __init__(
+        self, path: Path, opened: io.BufferedIOBase, advance: Callable[[float], object]
+    ) -> None:
+        self.done = 0
+        self._path = path
+        self._opened = opened
+        self._advance = advance
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            count = self._opened.readinto(buffer)
+        except OSError as error:
+            raise UserError(f"{self._path}: {error.strerror}") from error
+        self.done += count
+        self._advance(count)
+        return count
