@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import math
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -309,10 +310,13 @@ def take_logs(options: dict[str, Any]) -> "dict[int, PulseTrain]":
 
     recordings = read_recordings(options.pop("logs"), take_log_format(options))
     notes = dict.fromkeys(note for one in recordings.values() for note in one.notes)
-    trains = to_trains(recordings, options.pop("seed"))
-    for note in notes:
-        click.echo(note, err=True)
-    return trains
+
+    def show_notes() -> None:
+        if notes and not isinstance(sys.exception(), UserError | OSError):  # An error stands alone.
+            click.echo("\n".join(notes), err=True)
+
+    click.get_current_context().call_on_close(show_notes)
+    return to_trains(recordings, options.pop("seed"))
 
 
 def take_log_format(options: dict[str, Any]) -> "LogOptions":
