@@ -67,7 +67,7 @@ def logic(times: Floats, _: np.random.Generator) -> Iterator[str]:
     return map("{:.9f},0,1\n{:.9f},1,1\n".format, times.tolist(), ends.tolist())
 
 
-def counts(per_row: int) -> Rows:
+def counts(per_row: int, gap_s: float = 0) -> Rows:
     """So many counts in the mean row, of one node."""
 
     def rows(times: Floats, rng: np.random.Generator) -> Iterator[str]:
@@ -75,7 +75,8 @@ def counts(per_row: int) -> Rows:
         drawn = np.bincount(rng.integers(0, length, len(times)), minlength=length).tolist()
         edges = ((first + np.arange(length + 1)) * per_row / RATE).tolist()
         return (
-            f"1,{a:.2f},{b:.2f},{n}\n" for (a, b), n in zip(pairwise(edges), drawn, strict=True)
+            f"1,{a:.2f},{b - gap_s:.2f},{n}\n"
+            for (a, b), n in zip(pairwise(edges), drawn, strict=True)
         )
 
     return rows
@@ -98,6 +99,7 @@ CASES = {
     "cosmicwatch": Case("# Event Timestamp[s] Flag ADC[12b] SiPM[mV] Deadtime[s]\n", cosmicwatch),
     "logic": Case("Time [s],Channel 0,Channel 1\n-1.0,1,1\n", logic),
     "counts, 100 a row": Case(COUNT_HEADER, counts(100)),
+    "counts, 10 a row, with a gap after each": Case(COUNT_HEADER, counts(10, 0.01)),
     "counts, 1 a row, unsorted": Case(COUNT_HEADER, counts(1), is_sorted=False),
 }
 

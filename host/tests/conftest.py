@@ -34,3 +34,14 @@ def small_bench(monkeypatch, capsys):
     monkeypatch.setattr(time, "sleep", clock.sleep)
     monkeypatch.setattr(bundle, "build", build)
     return Bench(monkeypatch, capsys)
+
+
+@pytest.fixture
+def save(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def save(content, name="f.csv"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return (tmp_path / name).relative_to(tmp_path)
+
+    return save

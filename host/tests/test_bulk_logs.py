@@ -5,15 +5,17 @@ import random
 import re
 import threading
 import tracemalloc
+from datetime import UTC, datetime
 from unittest.mock import patch
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from radhost.errors import UserError
 from radhost.files import text
-from radhost.files.logs import LogOptions, read_logs
+from radhost.files.logs import LogOptions, read_logs, read_recordings
 from radhost.files.numbers import Numbers
 from radhost.files.text import TextFile
 
@@ -23,20 +25,43 @@ HEADERS = [
     ("note", "node", "time_s"),
     ("node", "note", "time_s", "remark"),
     ("time_s",),
+    ("node", "start_s", "end_s", "counts"),
+    ("board", "channel", "timetag", "flags"),
+    ("Time [s]", "D0", "D1"),
+    ("interval_ms",),
     (),  # Bare times.
 ]
 ODD_CELLS = [
     *("", " ", "0", "65536", "007", "+3", "-3", "3.0", "3.000", "3,000", "1e1", "1_0", "٣", "−1"),
     *("-0", ".5", "5.", "0,5", "0.5", "1.2.3", "1e", "1e11", "-1e11", "1e999", "9" * 400, "0x1"),
-    *("nan", "inf", " 2", "2 ", "\t2", "2\f", "2\x85", "1970-01-01T00:00:01", "a b", "a,b", "#"),
+    *(
+        "nan",
+        "inf",
+        " 2",
+        "2 ",
+        "\t2",
+        "2\f",
+        "2\x85",
+        "1970-01-01T00:00:01",
+        "1970-02-30T00:00:01",
+        "a b",
+        "a,b",
+        "#",
+    ),
     *('"2"', '""', ' "2"', '"2"3', '"a, b"', '"', 'a"b', "\0", "\uffff", "x" * 140_000),
 ]
+FLAGS = ["0x4000"] * 20 + ["0x400a"]
 ODD_LINES = ["", " ", ",", "# note", "#", '"', "\uffff", "1", "1,2,3,4,5", "node,time_s"]
+
+
+def exactly(data):
+    return [np.asarray(field).tolist() for field in vars(data).values()]
 
 
 def outcome(arguments, options):
     try:
-        return {node: one.times.tobytes() for node, one in read_logs(arguments, options).items()}
+        found = read_recordings(arguments, options, every_channel=True)
+        return {node: exactly(one.data) for node, one in found.items()}
     except UserError as error:
         return str(error)
 
@@ -51,15 +76,23 @@ def save_anew(path, content):
     path.write_bytes(content)
 
 
+def as_date(t):
+    return datetime.fromtimestamp(t, UTC).isoformat(" ")
+
+
 def random_log(rng):
     """Plain rows with a few oddities, as a block with many would be refused for any of them."""
     names, delimiter = rng.choice(HEADERS), rng.choice(",,;\t| ")
     mark, start = rng.choice("..,"), rng.choice([0, -3, 1_797_000_000])
-    spell = rng.choice(["{:.6f}", "{!r}", "{:.0f}", "{:.18e}"]).format
+    spell = rng.choice([*(f.format for f in ("{:.6f}", "{!r}", "{:.0f}", "{:.18e}")), as_date])
     rows = []
     for t in sorted(rng.uniform(start, start + 9) for _ in range(rng.randint(1, 30))):
         cells = {"node": rng.choice(["1", "9", "17", "65535"]), "time_s": spell(t)}
-        cells["time_s"] = cells["time_s"].replace(".", mark)
+        time = cells["time_s"] = cells["time_s"].replace(".", mark)
+        cells |= dict.fromkeys(["start_s", "timetag", "Time [s]", "interval_ms"], time)
+        cells |= {name: rng.choice("01") for name in ("board", "channel", "D0", "D1")}
+        cells |= {"end_s": spell(t + 0.01).replace(".", mark), "flags": rng.choice(FLAGS)}
+        cells["counts"] = "7"
         rows.append([cells.get(name, rng.choice(["7", "Süd"])) for name in names or ["time_s"]])
     if rng.random() < 0.2:
         rows = [[f'"{cell}"' for cell in row] for row in rows]
@@ -86,7 +119,9 @@ def test_blocks_and_rows_give_the_same_pulses_or_the_same_complaint(path, seed, 
         for _ in range(2):
             save_anew(path, random_log(rng))
             options = rng.choice(
-                [LogOptions()] * 5 + [LogOptions("times", 1e-3), LogOptions("times")]
+                [LogOptions()] * 5
+                + [LogOptions(edge="both")] * (b"D0" in path.read_bytes()) * 9
+                + [LogOptions("intervals"), LogOptions("times", 1e-3), LogOptions("times")]
             )
             assert outcome([str(path)], options) == row_by_row([str(path)], options)
 
@@ -115,6 +150,7 @@ def long_log(header="node,time_s", row="{node},{t:.6f}", start=0, count=20_000):
         ([line.replace(".", ",") for line in long_log("node;time_s", "{node};{t}")], "\n"),
         (long_log('"","node","time_s"', '"a, b","{node}",{t}'), "\n"),
         (long_log("time_s", "{t}"), "\n"),
+        (["node,time_s", *(f"1,{as_date(i / 8)}" for i in range(20_000))], "\n"),
         (long_log("", "{t}"), "\n"),
     ],
 )

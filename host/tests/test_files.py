@@ -14,17 +14,6 @@ from radhost.site import Node
 SITE = "node,x,y,name\n1,0.5,-2.25,Süd\n2,10,1.5,\n"
 
 
-@pytest.fixture
-def save(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def save(content, name="f.csv"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return (tmp_path / name).relative_to(tmp_path)
-
-    return save
-
-
 def watch(**fields):
     return json.dumps({"type": "watch", "node": 3, "start": -1, "end": 9, "threshold": 8} | fields)
 
@@ -79,6 +68,9 @@ def test_degrees_become_metres_even_across_the_date_line(save, lon):
         (read_site, "node,x,y\n1.000,0,0\n", "f.csv:2: node 1.000 must be a whole number"),
         (read_site, "node,x,y\n1,nan,0\n", "f.csv:2: x 'nan' is not a number"),
         (read_site, "node,x,y\n1,1e999,0\n", "f.csv:2: x '1e999' is too large"),
+        (read_site, "node,x,y\n#N/A,0,0\n", "f.csv:2: node '#N/A' is not a number"),
+        (read_site, "node,x,y,name,name\n1,0,0\n", "f.csv:1: there are two columns named name"),
+        (read_site, "node,x [ft],y [ft]\n1,0,0\n", "f.csv:1: the header has no x or y column"),
         (read_site, "node,x,y\n1,0\n", "f.csv:2: y is empty"),
         (read_site, "node,x,y\n1,0,5,2,5\n", "f.csv:2: 5 values under 3 column names"),
         (read_site, 'node,x,y\n1,"1,234",0\n', "f.csv:2: x '1,234' is ambiguous"),
@@ -97,6 +89,9 @@ def test_degrees_become_metres_even_across_the_date_line(save, lon):
         (read_log, "node,start_s,end_s,counts\n1,1,3,0\n1,0,2,0\n", "f.csv:2: node 1's interval"),
         (read_log, "100\n250\n", "f.csv:1: whole numbers could be in any unit; give --unit"),
         (read_log, "0.5\nabc\n", "f.csv:2: 'abc' is not a number"),
+        (read_log, "0.5\n#DIV/0!\n", "f.csv:2: '#DIV/0!' is not a number"),
+        (read_log, "0.5\n2026-01-01T00:00\n", "f.csv:2: dates and numbers are mixed"),
+        (read_log, "cps\n0.5\n", "f.csv:1: no header"),
         (read_log, "1,5\n2,7\n", "f.csv:1: is 1,5 a node and a time?"),
         (read_log, "1,0.5\n2,0.7\n", "f.csv:1: no header"),
         (read_log, "1,0.5\nnode,time_s\n2,0.7\n", "f.csv:1: a row of numbers above the header"),
@@ -128,6 +123,12 @@ def test_bad_input_names_the_file_the_line_and_the_cause(save, read, content, co
         ("time_s\n0,25\n2,5\n", {}),
         ("# tube 4\n0.25\n\n2.5", {}),
         ("0,25\n2,5\n", {"format": "times"}),
+        ("Time (µs)\n250000\n2500000\n", {}),
+        ("timestamp [ms]\n250\n2500\n", {}),
+        ("Tube 4\n0.25,,\n2.5,,\n", {"format": "times"}),
+        ("1970-01-01 00:00:00.25 UTC\n1970-01-01T00:00:02.5Z\n", {}),
+        ("# time_us since boot, gap_s 5, timetag flags\n250\n2500\n", {"unit_s": 1e-3}),
+        pytest.param("# a setting\n" * 2000 + "0.25\n2.5\n", {}, id="long preamble"),
         ("250\n2500\n", {"unit_s": 1e-3}),
         ("node,time_s\n1,1970-01-01T00:00:00.25\n1,1970-01-01 01:00:02.5+01:00\n", {}),
     ],
@@ -189,8 +190,3 @@ def test_a_saved_pass_that_has_no_exit_is_cut(save):
     ]
     path = save("\n".join(json.dumps(record | {"node": 3}) for record in records))
     assert read_passes(path) == [Pass(3, 1, 15), Pass(3, 30.002, 51, 400, cut=True)]
-
-
-def test_a_recorded_log_of_bare_times(shared):
-    train = read_log(shared / "logs/timestamps_us.csv", unit_s=1e-6)[1]
-    assert (len(train.times), round(train.end - train.start, 1)) == (1963, 1635.9)

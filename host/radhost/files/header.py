@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from radhost.files.text import TextFile
 
 _DELIMITERS = ",;\t| "
 _ALIASES = {"latitude": "lat", "longitude": "lon", "lng": "lon", "long": "lon"}
-_TIME_UNIT = re.compile(r"_?[(\[]([mµμunp]?s)[)\]]$")
+_TIME_UNIT = re.compile(r"_?[(\[]([mμunp]?s)[)\]]$")
 _PLACE_UNIT = re.compile(r"^([xy])_?[(\[]m[)\]]$|^(l[a-z]+)_?[(\[](?:°|deg)[)\]]$")
 
 Layout = tuple[str, ...]
@@ -38,6 +39,9 @@ def find_header(file: TextFile, layouts: Sequence[Layout]) -> Header:
             continue
         for delimiter in _DELIMITERS:
             names = column_names(split(line, delimiter))
+            # A comment that only mentions a column is no header.
+            if line[0] == "#" and len(names) > 1 and _is_list(file.head[number:]):
+                continue
             for layout in layouts:
                 missing = [name for name in layout if name not in names]
                 if not missing:
@@ -68,21 +72,27 @@ def has_header(file: TextFile, layouts: Sequence[Layout]) -> bool:
 
 def column_names(cells: Sequence[str]) -> list[str]:
     """In lower case, and spelled as our own are: `Time (s)` is time_s, and `X [m]` is x."""
-    given = ["_".join(cell.lower().split()) for cell in cells]
+    given = ["_".join(unicodedata.normalize("NFKC", cell).lower().split()) for cell in cells]
     taken = set(given)
     return [name if (usual := _usual(name)) in taken else usual for name in given]
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    text = line[: csv.field_size_limit()].removeprefix("#")
+    text = re.sub(r"^#(?!\d)", "", line[: csv.field_size_limit()])  # "#1" is a name.
     return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
 
 
 def _usual(name: str) -> str:
+    name = name.removeprefix("#_")
     if name.endswith((")", "]")):
-        name = _TIME_UNIT.sub(r"_\1", name).replace("µ", "u").replace("μ", "u")
+        name = _TIME_UNIT.sub(r"_\1", name).replace("μ", "u")
         name = _PLACE_UNIT.sub(r"\1\2", name)
     return _ALIASES.get(name, name)
+
+
+def _is_list(lines: list[str]) -> bool:
+    first = next((text for line in lines if (text := line.strip()) and text[0] != "#"), "")
+    return is_number(first) and "," not in first
 
 
 def _check_above(file: TextFile, number: int, delimiter: str, width: int) -> None:

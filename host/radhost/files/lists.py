@@ -6,18 +6,18 @@ import numpy as np
 
 from radhost.files.header import column_names
 from radhost.files.log import Log
-from radhost.files.numbers import UNITS_S, Numbers, is_date
+from radhost.files.numbers import UNITS_S, Numbers, is_comment, is_date
 from radhost.files.plain import Shape, read_plain
 
 _AROUND = ' \t\n\r",;'  # What a spreadsheet may leave around a lone value.
-_HEADING = re.compile(r"[^\W\d].*")
+_HEADING = re.compile(r"[^\W\d][^,;\t]*")
 _UNIT = re.compile(r"(?:^|_)([munp]?s)$")
 
 
 def value_of(line: str) -> str:
     """Empty for a line that holds none."""
     text = line.strip().rstrip(_AROUND).lstrip('"')
-    return "" if text.startswith(("#", "sep=")) else text
+    return "" if is_comment(text) or text.startswith("sep=") else text
 
 
 def read_list(log: Log, are_intervals: bool) -> None:
@@ -46,7 +46,7 @@ class _Reader:
         self.has_dates = False
         self._log, self._file = log, log.file
         self._are_intervals = are_intervals
-        self._is_guess = log.options.format == "auto"
+        self._is_guess = log.options.format == "auto" and not are_intervals
         self._numbers = Numbers(comma_is_decimal=False)
 
     def take_line(self, line: str) -> None:
@@ -56,6 +56,8 @@ class _Reader:
         if self.last is None and _HEADING.fullmatch(text) and text.lower() not in ("nan", "inf"):
             if unit := _UNIT.search(column_names([text])[0]):
                 self._log.unit_s = UNITS_S[unit[1]]
+            else:
+                self._log.note("this is taken for a title", file.line)
             return
         try:
             value = self._numbers.number(text) if self._are_intervals else self._numbers.time(text)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from radhost.files.table import MAX_NODE
 from radhost.files.text import TextFile
 from radhost.fusion.motion import Floats
 from radhost.words import plural
@@ -74,6 +75,8 @@ class Log:
     def wants(self, channel: str) -> bool:
         """Channels that were not chosen need not be kept."""
         if channel not in self.channels:
+            if len(self.channels) == MAX_NODE:
+                raise self.file.error(f"it has over {MAX_NODE:,} channels")
             chosen = [name for _, name in self.options.channels]
             self.channels[channel] = not chosen or any(could_mean(one, channel) for one in chosen)
         return self.channels[channel]
@@ -133,7 +136,7 @@ class Log:
 
     def took(self, unit_s: float | None) -> bool:
         """Whether its times were read in that unit."""
-        return bool(unit_s and self.unit_s and math.isclose(unit_s, self.unit_s))
+        return unit_s is not None and math.isclose(unit_s, self.unit_s or 1)
 
 
 def could_mean(given: str, channel: str) -> bool:

@@ -16,6 +16,7 @@ from radhost.pulses import PulseTrain
 __all__ = ["LogOptions", "read_logs", "read_recordings", "to_trains"]
 
 _LONGEST_S = 366 * 86400
+_UNIT_FLAGS = "--unit or --tick-hz"
 
 
 def read_logs(arguments: Sequence[str], options: LogOptions) -> dict[int, PulseTrain]:
@@ -63,7 +64,7 @@ class _Collection:
         self._spare: list[Part] = []
         self._unused = {f"--channel {name}" for _, name in options.channels}
         self._unused |= {"--edge"} if options.edge else set()
-        self._unused |= {"--unit or --tick-hz"} if options.unit_s not in (None, 1) else set()
+        self._unused |= {_UNIT_FLAGS} if options.unit_s else set()
         self._last = ""
 
     def read(self, path: Path, node: int, is_named: bool) -> None:
@@ -76,13 +77,13 @@ class _Collection:
             name = formats.detect(file) if self._options.format == "auto" else self._options.format
             formats.load(name).read(log)
         if log.took(self._options.unit_s):
-            self._unused.discard("--unit or --tick-hz")
+            self._unused.discard(_UNIT_FLAGS)
         if name == "logic":
             self._unused.discard("--edge")
         self._last = f"{path}, a {name} log" + _listed(" with the channels ", list(log.channels))
         owners = list(self._choose(log))
         if not owners:
-            raise UserError(f"{path}: it holds no pulses or counts")
+            raise UserError(f"{path}:1: it holds no pulses or counts")
         loose = [owner for given, owner in owners if given is None]
         if len(loose) > 1 and not self._every_channel:
             raise UserError(
@@ -153,7 +154,8 @@ class _Collection:
 
 def _over_a_year(*recordings: Recording) -> str:
     paths = dict.fromkeys(str(path) for one in recordings for path in one.paths)
-    return f"{', '.join(paths)}: the times span over a year"
+    start, end = recordings[0].start, recordings[-1].end
+    return f"{', '.join(paths)}: the times span over a year, from {start:.12g} to {end:.12g} s"
 
 
 def _listed(before: str, names: Sequence[Owner]) -> str:

@@ -8,8 +8,14 @@ UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _NUMBER = re.compile(r"[+-]?(\d+(?:[.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T")
+_FAILED_FORMULA = re.compile(r"#(N/A|NV|[A-Z/0¡¿]{3,9}[!?])")
 _EPOCH = datetime(1970, 1, 1)
 _EPOCH_UTC = _EPOCH.replace(tzinfo=UTC)
+
+
+def is_comment(cell: str) -> bool:
+    """A spreadsheet's #DIV/0! is no comment, but a value that is missing."""
+    return cell.startswith("#") and not _FAILED_FORMULA.fullmatch(cell)
 
 
 def is_date(text: str) -> bool:

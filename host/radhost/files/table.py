@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from radhost.errors import UserError
 from radhost.files.header import Header, column_names
-from radhost.files.numbers import Numbers, date_seconds, is_date
+from radhost.files.numbers import Numbers, date_seconds, is_comment, is_date
 from radhost.files.plain import Shape, read_plain
 from radhost.files.text import TextFile
 from radhost.fusion.motion import Floats
@@ -67,7 +67,7 @@ class Table:
             if cells[-1].endswith(_END):
                 raise self.error("a quotation mark is left open")
             # In a first column of names, "#1 gate" is a name.
-            if cells[0].startswith("#") and (self.names[0] in self.layout or not any(cells[1:])):
+            if is_comment(cells[0]) and (self.names[0] in self.layout or not any(cells[1:])):
                 continue
             if self._is_header(cells):  # Again, where files were joined.
                 continue

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import locale
 import re
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -38,14 +39,10 @@ class TextFile(Source):
         self.last_used = 0  # Readers set it to `line` for each that held something.
         self._waiting: deque[str] = deque()
 
-    @cached_property
-    def opening(self) -> str:
-        """The first few lines. Unlike `head`, it leaves the bytes to be read as bytes."""
-        return self.start.decode(_encoding(self.start), "replace")
-
     @property
     def is_binary(self) -> bool:
-        return bool(_CONTROLS.search(self.opening))
+        """Unlike `head`, it leaves the bytes to be read as bytes."""
+        return bool(_CONTROLS.search(self.start.decode(_encoding(self.start), "replace")))
 
     @cached_property
     def head(self) -> list[str]:
@@ -123,7 +120,13 @@ def _encoding(start: bytes) -> str:
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
     # With no mark, UTF-16 shows as Latin letters, whose high bytes are zero.
-    even, odd = start[:16:2], start[1:16:2]
-    if len(start) >= 4 and all(even) and not any(odd):
-        return "utf-16-le"
-    return "utf-16-be" if len(start) >= 4 and all(odd) and not any(even) else "utf-8-sig"
+    zeros = [byte == 0 for byte in start[:4]]
+    if zeros in ([False, True] * 2, [True, False] * 2):
+        return "utf-16-be" if zeros[0] else "utf-16-le"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        # A file in a legacy code page is likeliest to be in this computer's own, if it has one.
+        if (own := codecs.lookup(locale.getencoding()).name) not in ("utf-8", "ascii"):
+            return own
+    return "utf-8"

@@ -19,6 +19,7 @@ from radhost.inspection.verdict import (
 from radhost.pulses import Counts, PulseTrain, pieces
 
 _FEWEST_GAPS = 50
+_FEWEST_PERIODS = 5  # Fewer gaps may be equal only because they were rounded.
 _MOST_DEAD_SHARE = 0.5  # Of the mean gap. Beyond it, a tube looks like a pulser.
 _RECOVERY = 0.1  # For this share of the mean gap past the shortest, pulses may still be missed.
 _RINGING_SCALES = 1e-4, 1e-3, 1e-2, _RECOVERY
@@ -40,7 +41,7 @@ def shortest_gap(train: PulseTrain) -> float | None:
 def judge_pulses(train: PulseTrain) -> Verdict:
     count = len(train.times) - (1 if train.live is None else len(train.live))
     needed = f"{_FEWEST_GAPS + 1} pulses"
-    if count < 2:
+    if count < _FEWEST_PERIODS:
         return too_few(needed)
     mean, shortest = train.duration / count, shortest_gap(train) or 0.0
     # Past a dead time, the shortest of n gaps takes a Beta(1, n - 1) share of the slack.

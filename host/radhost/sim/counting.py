@@ -46,6 +46,8 @@ def counting_spans(train: PulseTrain) -> list[tuple[float, float]]:
 
 def _less(spans: Floats, holes: Floats) -> Floats:
     """Both are rows of start and end, in order."""
+    if not len(holes):
+        return spans
 
     def holds(rows: Floats, times: Floats) -> NDArray[np.bool_]:
         return rows.ravel().searchsorted(times, side="right") % 2 == 1

@@ -17,6 +17,7 @@ from radproto.framing import Deframer
 from radproto.packet import TICK_US
 
 _STATUS_S = 300  # Nobody is watching, so as seldom as the node allows.
+_BAR_STEPS = 1000  # For each node.
 
 
 @dataclass
@@ -40,7 +41,7 @@ def replay(trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | 
         for node, train in trains.items()
     }
     result = Replayed()
-    with progress.bar("Replaying", len(trains)) as advance:
+    with progress.bar("Replaying", len(trains) * _BAR_STEPS) as advance:
         for node, train in trains.items():
             boot_time = train.start // 1
             virtual = VirtualNode(settings[node], 0, train, boot_time)
@@ -54,7 +55,7 @@ def replay(trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | 
 def _run(
     virtual: VirtualNode, boot_time: float, result: Replayed, advance: Callable[[float], object]
 ) -> list[Watch]:
-    """Returns the node's watches, as if its data had no gaps. It advances by 1 in all."""
+    """Returns the node's watches, as if its data had no gaps."""
 
     def to_time(ticks: int) -> float:
         return boot_time + ticks * TICK_US / 1e6
@@ -62,13 +63,14 @@ def _run(
     deframer = Deframer()
     watcher = Watcher()
     acks = b""
-    threshold = 0
+    threshold = shown = 0
     while virtual.uptime_us < virtual.end_us:
         # Time waits for the status at the boot, and for acknowledgements, so nothing is sent twice.
         stands_still = acks or watcher.last is None
-        before_us = virtual.uptime_us
-        sent = virtual.step_towards(before_us if stands_still else virtual.end_us, acks)
-        advance((virtual.uptime_us - before_us) / virtual.end_us)
+        sent = virtual.step_towards(virtual.uptime_us if stands_still else virtual.end_us, acks)
+        if (done := virtual.uptime_us * _BAR_STEPS // virtual.end_us) > shown:
+            advance(done - shown)
+            shown = done
         if not sent:
             acks = b""
             continue

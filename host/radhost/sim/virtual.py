@@ -1,5 +1,6 @@
 """The real node logic with a recording for its detector and a buffer for its wire."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,11 +66,8 @@ class Playback:
             self._times[piece] = np.rint((train.times[piece] - boot_time) * 1e6)
         self._played = 0
         self._in_gap = False
-        self._gaps: list[tuple[float, float]] = []  # Latest first.
-        if train.live is not None:
-            edges = [0, *np.rint((train.live.ravel() - boot_time) * 1e6).tolist(), np.inf]
-            gaps = zip(edges[::2], edges[1::2], strict=True)
-            self._gaps = [gap for gap in gaps if gap[1] > gap[0]][::-1]
+        self._gaps = _gaps_us(train, boot_time)
+        self._gap = next(self._gaps, None)
 
     def open(self) -> None:
         """A recording holds no hardware."""
@@ -87,8 +85,8 @@ class Playback:
         return min(limit, int(self._times[last])) if last < len(self._times) else limit
 
     def drain(self, detector: Detector) -> None:
-        while self._gaps and self._gaps[-1][0] <= self.now_us:
-            start, end = self._gaps[-1]
+        while self._gap and self._gap[0] <= self.now_us:
+            start, end = self._gap
             if not self._in_gap:
                 self._play_to(int(start), detector)
                 detector.advance(int(start) & ticks.MASK)
@@ -98,7 +96,7 @@ class Playback:
             self._in_gap = end > self.now_us
             if self._in_gap:
                 return
-            self._gaps.pop()
+            self._gap = next(self._gaps, None)
         self._play_to(self.now_us, detector)
 
     def _play_to(self, t: int, detector: Detector) -> None:
@@ -107,6 +105,19 @@ class Playback:
             pulses = (self._times[self._played : stop] & ticks.MASK).tolist()
             detector.pulses(pulses, 0, len(pulses))
             self._played = stop
+
+
+def _gaps_us(train: PulseTrain, boot_time: float) -> Iterator[tuple[float, float]]:
+    """The uptimes between which there is no data."""
+    if train.live is None:
+        return
+    since = 0
+    for row in train.live:
+        start, end = (round((t - boot_time) * 1e6) for t in row.tolist())
+        if start > since:
+            yield since, start
+        since = end
+    yield since, np.inf
 
 
 class Buffers:

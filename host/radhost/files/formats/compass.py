@@ -16,7 +16,7 @@ from radhost.fusion.motion import Floats
 _UNIT_S = 1e-12
 _ADDRESSES = 1 << 16  # Of boards, and of a board's channels.
 # Early releases wrote a file for each channel, and did not name it inside.
-_LAYOUTS = [("board", "channel", "timetag"), ("channel", "timetag"), ("timetag",)]
+_LAYOUTS = [("board", "channel", "timetag"), ("channel", "timetag"), ("timetag", "flags")]
 _BARE_ROW = re.compile(r"\d+;\d+;\d+;.*\b0x")  # A long run's later files have no header.
 _FAKE = 0x8  # The flag of an event that only marks the clock's roll-over.
 _FAKE_TEXT = re.compile(r"0[xX][0-9a-fA-F]*[89a-fA-F]\b")
@@ -53,7 +53,7 @@ def _read_text(log: Log) -> None:
     else:
         header = find_header(file, _LAYOUTS)
     table = Table(file, header, has_tail=True)  # The samples share one column name.
-    address = table.layout[:-1]
+    address = [name for name in ("board", "channel") if name in table.layout]
 
     def take_block(block: str) -> bool:
         columns = (

@@ -54,7 +54,7 @@ def read(log: Log) -> None:
         if not cells or not cells[0][0].isdecimal():
             if named := _COLUMNS.search(line[:500]):
                 columns = _columns(named)
-            elif latest and cells and not re.match("#|Device ID|CosmicWatch", cells[0] + " ID"):
+            elif latest and cells and not cells[0].startswith(("#", "Device", "CosmicWatch")):
                 log.note("this is no event, and is left out", file.line)
             continue
         event = _event(cells, columns)

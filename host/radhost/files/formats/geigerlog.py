@@ -21,8 +21,8 @@ from radhost.watches import LONGEST_GAP_S
 
 _ROW = re.compile(r'[\s"]*\d+[ "]*([,;\t])[\s"]*\d[^,;\t]{4,30}:\d\d')
 _COLUMNS = re.compile(r"index\W+date&?time\W+((?:\w+[\s\",;]*)+)", re.IGNORECASE)
-_MODE = re.compile(r"(?:mode:? |type:)'(cp[ms])(, save every hour)?", re.IGNORECASE)
-_CYCLE = re.compile(r"cycle:? (\d+(?:[.,]\d+)?) ?sec", re.IGNORECASE)
+_MODE = re.compile(r"(?:mode:?\s|type:)'(cp[ms])(, save every hour)?", re.IGNORECASE)
+_CYCLE = re.compile(r"cycle:?\s(\d+(?:[.,]\d+)?)\s?sec", re.IGNORECASE)
 _BANNER = re.compile(r"\W*#\s*(HEADER|LOGGING|Logfile created)", re.IGNORECASE)
 _TUBES = {"main": "", "1st": "1st", "2nd": "2nd", "3rd": "3rd"}
 _JITTER_S = 1  # Stamps are whole seconds.

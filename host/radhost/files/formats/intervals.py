@@ -14,10 +14,7 @@ _LAYOUTS = layouts(*_STEMS)
 
 def recognises(file: TextFile) -> bool:
     first = next((text for line in file.head if (text := value_of(line))), "")
-    if first.lower() in _STEMS:
-        return True
-    # A comment such as "# gap_s 0.5" is a setting, and no header.
-    return first[:1] not in "0123456789" and has_header(file, _LAYOUTS)
+    return first.lower() in _STEMS or has_header(file, _LAYOUTS)
 
 
 def read(log: Log) -> None:

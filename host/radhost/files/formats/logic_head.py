@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from radhost.files.header import Header, column_names, split
-from radhost.files.numbers import UNITS_S, is_date, is_number
+from radhost.files.numbers import UNITS_S, is_comment, is_date, is_number
 from radhost.files.text import TextFile
 
 _SIGROK = re.compile(r'"?[;#] ?(CSV|Samplerate|Channels \(|from )|META ')
@@ -24,7 +24,7 @@ class LogicHead:
     def __init__(self, file: TextFile, top: "_Top", comments: str, listed: list[str]) -> None:
         self._file, self._top, self._comments, self._listed = file, top, comments, listed
         self._names = names = column_names(top.labels)
-        first = top.rows[0]
+        first = top.first
         if names:
             self._time_at = next((at for at, n in enumerate(names) if n in _TIME_UNITS_S), None)
         else:
@@ -78,10 +78,13 @@ class LogicHead:
     def _channels(self) -> dict[str, str]:
         """Each digital channel's name, and its column's."""
         channels: dict[str, str] = {}
-        names, first = self._names, self._top.rows[0]
+        names, first = self._names, self._top.first
         for place, at in enumerate(self._others):
             name = names[at] if names else "logic"
-            is_level = first[at : at + 1] in (["0"], ["1"]) and name not in ("", "trigger")
+            cell = first[at] if at < len(first) else ""
+            is_level = cell in ("0", "1") and name not in ("", "trigger")
+            # A bad first cell is for the reader to refuse, but a voltage shows an analogue column.
+            is_level |= bool(_USUAL_NAME.fullmatch(name)) and not is_number(cell)
             # Where sigrok labels columns by their unit, any other than "logic" is analogue.
             if name in _BASES or (is_level and (name == "logic" or "logic" not in names)):
                 listed = self._listed[place] if place < len(self._listed) else str(place)
@@ -97,6 +100,10 @@ class _Top:
     labels: list[str]  # Empty if there are none.
     rows: list[list[str]]
 
+    @property
+    def first(self) -> list[str]:
+        return self.rows[0] if self.rows else []
+
 
 def find_logic_head(file: TextFile) -> LogicHead | None:
     comments = "".join(line for line in file.head if _SIGROK.match(line))
@@ -109,20 +116,24 @@ def find_logic_head(file: TextFile) -> LogicHead | None:
 
 
 def _find_top(file: TextFile, listed: list[str]) -> _Top | None:
-    """The first row of numbers, with the labels above it. Channels may be named by numbers."""
+    """Labels with a time among them, or else whatever is above the first row of numbers."""
     lines = [
         (number, line)
         for number, line in enumerate(file.head, 1)
-        if re.search(r"\w", line) and line[0] != "#" and not _SIGROK.match(line)
+        if re.search(r"\w", line)
+        and not is_comment(re.split("[,;]", line)[0])
+        and not _SIGROK.match(line)
     ]
     for at, (number, line) in enumerate(lines):
         label_line, above = lines[at - 1] if at else (number - 1, "")
-        delimiter = max(",;\t|", key=lambda one: (one in above, one in line, one != ","))
+        delimiter = max(",;\t|", key=lambda one: (one in line, one != ","))
         cells = _cells(line, delimiter)
+        rows = (_cells(text, delimiter) for _, text in lines[at:])
+        if len(cells) > 1 and _TIME_UNITS_S.keys() & column_names(cells):
+            return _Top(number, delimiter, cells, list(rows)[1:])
         is_row = any(map(is_number, cells)) and (is_number(cells[0]) or is_date(cells[0]))
-        if is_row and (at or cells != listed):
-            rows = [_cells(text, delimiter) for _, text in lines[at:]]
-            return _Top(label_line, delimiter, _cells(above, delimiter), rows)
+        if is_row and (at or cells != listed):  # Channels may be named by numbers.
+            return _Top(label_line, delimiter, _cells(above, delimiter), list(rows))
     return None
 
 

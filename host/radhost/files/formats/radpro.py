@@ -1,7 +1,5 @@
 """Rad Pro: captured intervals as big-endian uint32, or radpro-tool's log of the pulse total."""
 
-import re
-
 import numpy as np
 
 from radhost.errors import UserError
@@ -23,11 +21,10 @@ def recognises(file: TextFile) -> bool:
 
 
 def read(log: Log) -> None:
-    # Intervals that all begin with a zero byte can pass for UTF-16, but not for its words.
-    if not log.file.is_binary and re.match(r"[\s -~]{4}", log.file.opening):
-        _read_totals(log)
-    else:
+    if log.file.is_binary:
         _read_intervals(log)
+    else:
+        _read_totals(log)
 
 
 def _read_intervals(log: Log) -> None:

@@ -17,6 +17,8 @@ def recognises(file: TextFile) -> bool:
     """Under any other heading, the numbers might be counts."""
     values = (text for line in file.head if (text := value_of(line)))
     first = next(values, "")
+    if not first:  # There are only comments so far.
+        return any(map(str.strip, file.head))
     if _HEADING.fullmatch(first):
         first = next(values, "")
     return is_number(first.replace("−", "-")) or bool(_DATE.fullmatch(first))
