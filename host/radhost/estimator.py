@@ -22,13 +22,25 @@ class Estimator:
     ) -> list[Track | NoTrack]:
         """With a log, each group of passes is fitted by itself, just as the listener does it."""
         if isinstance(watches, WatchLog):
-            groups = group_by_time({one for one in passes if one.node in self.nodes})
-            return [
-                passage
-                for group in progress.each(groups, "Fitting")
-                for passage in self.passages(group, watches_for(group, watches.during))
-            ]
+            return self.with_progress(passes, watches)
         return self._finder.passages(passes, watches)
+
+    def with_progress(
+        self, passes: Iterable[Pass], watches: Iterable[Watch] | WatchLog
+    ) -> list[Track | NoTrack]:
+        """The same passages, under a bar."""
+        listed = {one for one in passes if one.node in self.nodes}
+        found: list[Track | NoTrack] = []
+        with progress.bar("Fitting", len(listed)) as advance:
+            if isinstance(watches, WatchLog):
+                for group in group_by_time(listed):
+                    found += self._finder.passages(group, watches_for(group, watches.during))
+                    advance(len(group))
+            else:
+                for prepared in self._finder.groups(listed, watches):
+                    found += prepared.passages()
+                    advance(len(prepared.passes))
+        return found
 
     @cached_property
     def _finder(self) -> Finder:

@@ -1,12 +1,14 @@
 """Progress bars for long work. They show only on a terminal, and only if the command asks."""
 
 import sys
+import threading
 from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
 _QUIET_S = 1.0  # Work that ends sooner shows nothing.
+_TICK_S = 0.25
 _LAYOUT = "{desc}: {percentage:3.0f}%|{bar}| {remaining} left"
 _LAYOUT_WITHOUT_END = "{desc}: {n_fmt} in {elapsed}"
 
@@ -34,10 +36,31 @@ def bar(label: str, total: float | None) -> Generator[Callable[[float], object]]
     from tqdm import tqdm
 
     layout = _LAYOUT if total else _LAYOUT_WITHOUT_END
-    with tqdm(
-        desc=label, total=total, delay=_QUIET_S, leave=False, unit_scale=True, bar_format=layout
-    ) as meter:
-        yield meter.update
+    meter = tqdm(
+        desc=label,
+        total=total,
+        delay=_QUIET_S,
+        leave=False,
+        miniters=0,
+        unit_scale=True,
+        bar_format=layout,
+    )
+    is_over = threading.Event()
+
+    def tick() -> None:
+        """One step may be all of the work."""
+        while not is_over.wait(_TICK_S):
+            meter.update(0)
+
+    ticker = threading.Thread(target=tick, daemon=True)
+    ticker.start()
+    try:
+        # Past its total, a bar would lose its end.
+        yield lambda amount: meter.update(min(amount, total - meter.n) if total else amount)
+    finally:
+        is_over.set()
+        ticker.join()
+        meter.close()
 
 
 def each(items: Collection[Item], label: str) -> Iterator[Item]:

@@ -18,6 +18,10 @@ def ports(probe: bool, keys_path: Path, as_json: bool) -> None:
     """List the boards that are plugged in, by their USB ids.
 
     No port is opened without --probe.
+
+    \b
+    radhost ports
+    radhost ports --probe
     """
     from radhost.cli.output import note
     from radhost.flashing.finding import find_boards

@@ -23,7 +23,7 @@ def read_recording(
     path: Path, observer: Callable[[Record], None] | None = None
 ) -> tuple[list[Pass], list[Watch]]:
     """A CSV file has no watches. `observer` is shown each JSON record."""
-    saved = SavedOutput()
+    saved = SavedOutput(observer)
     passes: dict[Pass, None] = {}  # A pass that is listed twice counts once.
     with TextFile(path) as file:
         is_json = _JSON.match("".join(file.head))

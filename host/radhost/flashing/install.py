@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
+from radhost import progress
 from radhost.errors import UserError
 from radhost.flashing import driver
 from radhost.flashing.bundle import MAIN, PACKAGES, Files
@@ -165,11 +166,13 @@ def _stage(disk: Disk, files: Files) -> None:
     staged = _staged(files)
     wanted = _as_survey(staged, _STAGE)
     try:
-        for path in wanted:
-            if path in staged:
-                disk.write(path, staged[path])
-            else:
-                disk.make_folder(path)
+        with progress.bar("Copying", sum(map(len, staged.values()))) as advance:
+            for path in wanted:
+                if path in staged:
+                    disk.write(path, staged[path])
+                    advance(len(staged[path]))
+                else:
+                    disk.make_folder(path)
         found = disk.survey(_STAGE)
         for path, stored in wanted.items():
             if found.get(path) != stored:

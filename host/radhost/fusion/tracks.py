@@ -58,15 +58,15 @@ class Finder:
         self.neighbours = Neighbours(self.positions)
 
     def passages(self, passes: Iterable[Pass], watches: Iterable[Watch]) -> list[Track | NoTrack]:
+        return [passage for group in self.groups(passes, watches) for passage in group.passages()]
+
+    def groups(self, passes: Iterable[Pass], watches: Iterable[Watch]) -> "list[_Group]":
+        """Nothing is fitted until a group is asked for its passages."""
         checked = {checks.checked_pass(one) for one in passes if one.node in self.nodes}
         placed = sorted(checked, key=Pass.order)
         watches = [checks.checked_watch(watch) for watch in watches]
         chatter = Chatter.of([] if watches else [p for p in placed if p.is_sound], len(self.nodes))
-        return [
-            passage
-            for group in group_by_time(placed)
-            for passage in _Group(self, group, watches, chatter).passages()
-        ]
+        return [_Group(self, group, watches, chatter) for group in group_by_time(placed)]
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 
+from radhost import progress
 from radhost.clock.boots import TICK_S, unwrap
 from radhost.conversation import Conversation, Greeting
 from radhost.errors import UserError
@@ -38,10 +39,10 @@ def play(talk: Conversation, node: Greeting, round_: Round, wiring: Wiring) -> F
     plan = {**asdict(round_.rules), **asdict(wiring), "pulses": len(round_.gaps_us)}
     try:
         talk.ask(node, requests.BEGIN_TEST, as_json(plan))
-        for data in _packed(round_.gaps_us.tolist()):
+        for data in progress.each(list(_packed(round_.gaps_us.tolist())), "Loading"):
             talk.ask(node, requests.LOAD_TEST, data)
         talk.ask(node, requests.PLAY_TEST, U16.pack(round_.repeats))
-        found = _await_result(talk, node)
+        found = _await_result(talk, node, int(round_.gaps_us.sum()) * round_.repeats / 1e6)
     except KeyboardInterrupt:
         with suppress(UserError):
             talk.ask(node, requests.END_TEST)
@@ -60,11 +61,13 @@ def _packed(gaps_us: list[int]) -> Iterator[bytes]:
     yield data
 
 
-def _await_result(talk: Conversation, node: Greeting) -> Found:
+def _await_result(talk: Conversation, node: Greeting, duration_s: float) -> Found:
     wait_s = _POLL_S
-    while not (found := _read(talk, node, trials.MOST_TEST_PASSES)).report.finished:
-        time.sleep(wait_s)
-        wait_s = min(wait_s * 1.2, _LONGEST_POLL_S)
+    with progress.bar("Playing", duration_s) as advance:
+        while not (found := _read(talk, node, trials.MOST_TEST_PASSES)).report.finished:
+            time.sleep(wait_s)
+            advance(wait_s)
+            wait_s = min(wait_s * 1.2, _LONGEST_POLL_S)
     while len(found.passes) < found.report.passes:
         if not (more := _read(talk, node, len(found.passes)).passes):
             break

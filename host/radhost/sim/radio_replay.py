@@ -5,12 +5,13 @@ ends with even ticks at its background rate, too few to start a pass.
 """
 
 import random
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from radhost import progress
 from radhost.errors import UserError
 from radhost.history import History
 from radhost.keys import Keyring
@@ -118,10 +119,19 @@ def replay_by_radio(
 
 def _run(world: RadioWorld, over_at: float, end: float) -> None:
     """Until each node has delivered all, and has vouched for the whole log with a status."""
-    world.run_until(over_at)
+    with progress.bar("Simulating the radio", over_at) as advance:
+        while (now := world.air.now) < over_at:
+            world.run_until(min(now + _CHECK_S, over_at))
+            advance(world.air.now - now)
+    with progress.bar("Waiting for the last frames", end - over_at) as advance:
+        _run_out(world, end, advance)
+
+
+def _run_out(world: RadioWorld, end: float, advance: Callable[[float], object]) -> None:
     unheard, seen = set(world.nodes), len(world.records)
-    while world.air.now < end:
-        world.run_until(min(world.air.now + _CHECK_S, end))
+    while (now := world.air.now) < end:
+        world.run_until(min(now + _CHECK_S, end))
+        advance(world.air.now - now)
         unheard -= {one["node"] for _, one in world.records[seen:] if one["type"] == "status"}
         seen = len(world.records)
         if not unheard and not any(len(board.node.outbox) for board in world.nodes.values()):

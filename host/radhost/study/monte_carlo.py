@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from radhost import progress
 from radhost.fusion.motion import Floats
 from radhost.study.cases import LINE, Case, Nodes, line_bounds, triggered
 from radhost.study.erlang import threshold_at
@@ -49,7 +50,7 @@ class Study:
         errors = np.empty((len(thresholds), trials, len(case.truth)))
         variances: Floats = np.zeros((2, 2))
         size = math.ceil(_BATCH_NODES / count)
-        for first in range(0, trials, size):
+        for first in progress.each(range(0, trials, size), f"{case.name}, {count} nodes"):
             shape = min(size, trials - first), count
             nodes = self.pool[rng.integers(len(self.pool.closest), size=shape)]
             for level, threshold in enumerate(thresholds):

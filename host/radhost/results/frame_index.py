@@ -1,0 +1,83 @@
+"""Which of a database's frames a period needs."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Container
+from contextlib import suppress
+
+from radhost.clock.boots import TICK_S, unwrap
+from radhost.fusion.grouping import group_by_time
+from radhost.fusion.model import Pass, Passage
+from radhost.results.period import ALWAYS, Period
+from radhost.store import Arrival, Store
+from radhost.wire import Uplink, to_pass, uplink
+from radproto.fields import ProtocolError
+from radproto.messages import Event, Summary
+
+# Read on either side. It covers the reach of a pass, and then settles the clocks and watches.
+_MARGIN_S = 1800.0
+_ROUGH_S = 60.0  # The most by which a time may be off that no clock's fit has corrected.
+
+
+class FrameIndex:
+    """It knows those that were stored when it was made."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._runs = list(store.run_frames().values())
+
+    def utc(self, frame_id: int) -> float:
+        _, arrived, utc_offset = self._store.stamp(frame_id)
+        return arrived + utc_offset
+
+    def during(self, period: Period) -> range:
+        """Run by run, since the wall clock may have been set back between two."""
+        found: list[range] = []
+        for ids in self._runs:
+            first = bisect_left(ids, period.since, key=self.utc)
+            found.append(ids[first : bisect_right(ids, period.until, key=self.utc)])
+        return _covering(found)
+
+    def needed_for(self, period: Period, listed: Container[int]) -> range:
+        """With all of each passage that reaches into it, however late its events came."""
+        if period == ALWAYS:
+            return _covering(self._runs)
+        arrivals = self._outline()
+        groups = group_by_time(one for one in arrivals if one.node in listed)
+        groups += [[one] for one in arrivals if one.node not in listed]
+        times = [period.since, period.until]
+        for group in groups:
+            passage = Passage(tuple(group))
+            if period.overlaps(passage.start - _ROUGH_S, passage.end + _ROUGH_S):
+                times += [passage.start, *(arrivals[one] for one in group)]
+        return self.during(Period(min(times) - _MARGIN_S, max(times) + _MARGIN_S))
+
+    def _outline(self) -> dict[Pass, float]:
+        """Every pass, roughly timed, with when its last event came. Few frames are events."""
+        known: dict[tuple[int, int, int], tuple[Pass, float]] = {}
+        for frame in self._store.frames(0, _covering(self._runs).stop - 1, only_events=True):
+            arrival = frame.arrival
+            with suppress(ProtocolError):
+                if (heard := uplink(arrival.packet)) and isinstance(event := heard.message, Event):
+                    one = _roughly(arrival, heard, event)
+                    name = one.node, heard.packet.boot, event.enter
+                    if name in known and known[name][0].duration > one.duration:
+                        one = known[name][0]
+                    known[name] = one, arrival.arrived + arrival.utc_offset
+        return dict(known.values())
+
+
+def _roughly(arrival: Arrival, heard: Uplink, event: Event) -> Pass:
+    packet, sent = heard.packet, (arrival.sent_at or arrival.arrived) + arrival.utc_offset
+
+    def to_time(ticks: int) -> float:
+        return sent + (ticks - packet.sent) * TICK_S
+
+    enter = unwrap(event.enter, packet.sent)
+    if isinstance(event, Summary):
+        return to_pass(packet.node, event, enter, to_time)
+    return Pass(packet.node, to_time(enter), to_time(enter))
+
+
+def _covering(ranges: list[range]) -> range:
+    ranges = [one for one in ranges if one] or [range(1, 1)]
+    return range(min(one.start for one in ranges), max(one.stop for one in ranges))
