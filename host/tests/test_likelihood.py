@@ -6,8 +6,8 @@ import pytest
 from hil_tests import oracle
 from radhost.fusion.likelihood import sensors, threshold
 from radhost.fusion.likelihood.chatter import Chatter
-from radhost.fusion.likelihood.cost import OWN, Cost
-from radhost.fusion.likelihood.evidence import lay_out
+from radhost.fusion.likelihood.cost import Cost
+from radhost.fusion.likelihood.evidence import OWN, lay_out
 from radhost.fusion.likelihood.families import LINE, PARABOLA, PARKED, Family, Frame
 from radhost.fusion.likelihood.priors import Prior
 from radhost.fusion.likelihood.quadratic import Elimination, Quadratic
@@ -48,7 +48,7 @@ def test_the_gradient_is_the_slope_of_the_cost(family, use_counts):
 
     steps = 1e-5 * np.eye(len(point))
     slopes = [(cost(point + step).total - cost(point - step).total) / 2e-5 for step in steps]
-    quadratic = cost(point).quadratic()
+    quadratic = cost(point).quadratic
     gradient = np.append(quadratic.shared[:, -1], quadratic.own[:, :, -1])
     # The gradient takes a mean time's variance as fixed, and the tables are interpolated.
     assert np.linalg.norm(gradient - slopes) < 0.1 * np.linalg.norm(slopes)

@@ -76,12 +76,12 @@ class Path:
     def at(self, times: ArrayLike) -> Floats:
         """Positions: a row of x, y for each time."""
         dt, terms = self._terms(times)
-        return terms[:, 0:2] + (terms[:, 2:4] + terms[:, 4:6] * dt / 2) * dt
+        return (terms[0:2] + (terms[2:4] + terms[4:6] * dt / 2) * dt).T.copy()
 
     def velocity(self, times: ArrayLike) -> Floats:
         """A row of vx, vy for each time."""
         dt, terms = self._terms(times)
-        return terms[:, 2:4] + terms[:, 4:6] * dt
+        return (terms[2:4] + terms[4:6] * dt).T.copy()
 
     def during(self, start: float, end: float) -> "Path":
         """The same motion, cut back or carried on to another span."""
@@ -96,10 +96,11 @@ class Path:
         )
 
     def _terms(self, times: ArrayLike) -> tuple[Floats, Floats]:
+        """A column for each time, since numpy is slow along rows of two."""
         times = np.atleast_1d(np.asarray(times, dtype=np.float64))
         table = np.array([(p.start, p.x, p.y, p.vx, p.vy, p.ax, p.ay) for p in self.pieces])
-        rows = table[np.searchsorted(table[1:, 0], times, side="right")]
-        return (times - rows[:, 0])[:, None], rows[:, 1:]
+        columns = table.T.take(np.searchsorted(table[1:, 0], times, side="right"), axis=1)
+        return times - columns[0], columns[1:]
 
 
 @dataclass(frozen=True)

@@ -4,17 +4,19 @@ The shared parameters are a family's, followed by the four of `SOURCE`. Each nod
 its own: the log of its background's error, its survey error in x and y, and the log of its gain.
 """
 
+from copy import copy
+from functools import cached_property
+
 import numpy as np
 
 from radhost.fusion.likelihood import threshold
-from radhost.fusion.likelihood.evidence import Evidence
+from radhost.fusion.likelihood.evidence import OWN, Evidence
 from radhost.fusion.likelihood.families import Family
 from radhost.fusion.likelihood.quadratic import Quadratic
 from radhost.fusion.motion import Floats
 
 # All as logs, in the frame's units. Brightness is the rate at unit distance.
 SOURCE = "brightness", "attenuation", "height", "dead time"
-OWN = 4
 # A claim that costs more than this is doubted: from here on, its cost grows only as a log.
 DOUBT = 7.0
 _LOG_LIMIT = 40.0
@@ -44,9 +46,9 @@ class Cost:
         terms, joins = family.split(self._shared)
         self._basis = family.basis(evidence.sample_times, joins)
         backgrounds = evidence.backgrounds * np.exp(own[:, 0].clip(-_LOG_LIMIT, _LOG_LIMIT))
-        nodes = np.vstack(
-            [(evidence.places + own[:, 1:3]).T, evidence.log_gains + own[:, 3], backgrounds]
-        ).take(evidence.sample_sensor, axis=1)
+        x, y = (evidence.places + own[:, 1:3]).T
+        nodes = np.array([x, y, evidence.log_gains + own[:, 3], backgrounds])
+        nodes = nodes.take(evidence.sample_sensor, axis=1)
         self._offsets = terms.T @ self._basis - nodes[:2]
         self._squares = self._offsets[0] ** 2 + self._offsets[1] ** 2 + height**2
         self._distances = np.sqrt(self._squares)
@@ -86,19 +88,23 @@ class Cost:
         self._slopes = weights * np.concatenate(slopes)
         self._curvatures = weights * np.concatenate(curvatures)
 
+    @cached_property
     def quadratic(self) -> Quadratic:
         """The gradient, and the Gauss-Newton Hessian."""
         evidence = self._evidence
         integrals = evidence.integrals @ self._rate_derivatives().T
         count, tallies = len(evidence.windows.times), len(self._lag)
         whole, first, _ = integrals[count + tallies :].reshape(3, tallies, integrals.shape[1])
-        lags = (first - self._lag[:, None] * whole) / self._whole[:, None]
-        rows = np.vstack([integrals[: count + tallies], lags])
+        rows = integrals[: count + 2 * tallies]
+        rows[count + tallies :] = (first - self._lag[:, None] * whole) / self._whole[:, None]
 
         # With the slope as one more column, the same products give the gradients too.
-        weighted = np.column_stack([rows * self._curvatures[:, None], self._slopes])
-        products = (rows[:, :OWN, None] * weighted[:, None]).reshape(len(rows), -1)
-        own = (evidence.sensor_sums @ products).reshape(len(evidence.sensors), OWN, -1)
+        weighted = np.empty((len(rows), rows.shape[1] + 1))
+        np.multiply(rows, self._curvatures[:, None], out=weighted[:, :-1])
+        weighted[:, -1] = self._slopes
+        by_own = copy(evidence.own_pattern)  # To build one would cost more than the product.
+        by_own.data = rows[:, :OWN].ravel()
+        own = (by_own @ weighted).reshape(len(evidence.sensors), OWN, -1)
         return Quadratic(rows[:, OWN:].T @ weighted[:, OWN:], own)
 
     def _rate_derivatives(self) -> Floats:
@@ -108,12 +114,12 @@ class Cost:
         by_gain = self._source * passed
         by_square = -by_gain * (attenuation / (2 * self._distances) + 1 / self._squares)
         pull = 2 * by_square * self._offsets
-        return np.vstack(
+        return np.array(
             [
                 self._background * passed,
-                -pull,
+                *-pull,
                 by_gain,
-                self._family.chain(self._shared, self._evidence.sample_times, self._basis, pull),
+                *self._family.chain(self._shared, self._evidence.sample_times, self._basis, pull),
                 by_gain,
                 by_gain * attenuation * (1 - self._distances),
                 by_square * (2 * height**2),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from radhost.fusion.likelihood import threshold
 from radhost.fusion.likelihood.families import Frame
@@ -15,6 +15,7 @@ from radhost.fusion.likelihood.timeline import Timeline
 from radhost.fusion.model import Pass
 from radhost.fusion.motion import Floats
 
+OWN = 4  # Parameters of each node.
 _EDGE_STEEPNESS = 5.0  # On a central crossing, the change of log rate in a crossing's time.
 _WIDEST_CELL = 0.2  # In crossings.
 _MOST_CELLS = 48
@@ -67,7 +68,7 @@ class Evidence:
     tallies: Tallies
     row_claim: Indices
     claim_sensor: Indices
-    sensor_sums: csr_array  # Adds up the rows of each sensor.
+    own_pattern: csc_array  # Which of the nodes' own parameters each row depends on.
     sample_presence: Floats | float = 1.0
     switches: int = 0  # How often the source is taken to appear or vanish.
 
@@ -217,7 +218,7 @@ class _Layout:
         columns = np.append(np.arange(spread.size), np.tile(spread.size + np.arange(len(owner)), 4))
         values = np.append(lengths[window_rows] / points, tallied[1:])
         shape = len(times) + 4 * len(sizes), spread.size + len(owner)
-        each_row = np.arange(len(row_sensor))
+        owned = (OWN * row_sensor[:, None] + np.arange(OWN)).ravel()
         return Evidence(
             frame=frame,
             sensors=tuple(sensors),
@@ -234,8 +235,8 @@ class _Layout:
             tallies=Tallies(*np.array(self._tallies).reshape(-1, 5).T),
             row_claim=row_claim,
             claim_sensor=claim_sensor,
-            sensor_sums=csr_array(
-                (np.ones(len(each_row)), (row_sensor, each_row)),
-                shape=(len(sensors), len(each_row)),
+            own_pattern=csc_array(
+                (np.ones(len(owned)), owned, OWN * np.arange(len(row_sensor) + 1)),
+                shape=(OWN * len(sensors), len(row_sensor)),
             ),
         )

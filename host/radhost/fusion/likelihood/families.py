@@ -53,12 +53,17 @@ class Family:
     def split(self, parameters: Floats) -> tuple[Floats, Floats]:
         """A row of x, y for each term, and the times of all joins."""
         free = parameters[2 * self.terms : self.size]
-        return parameters[: 2 * self.terms].reshape(2, -1).T, np.append(free, self.pinned)
+        return parameters[: 2 * self.terms].reshape(2, -1).T, np.concatenate([free, self.pinned])
 
     def basis(self, times: Floats, joins: Floats) -> Floats:
         """A row for each term, a column for each time."""
-        powers = [np.ones_like(times), times, times * times][: self.degree + 1]
-        return np.vstack([*powers, np.maximum(times - joins[:, None], 0) ** self.degree])
+        rows = np.empty((self.degree + 1 + len(joins), len(times)))
+        rows[0] = 1
+        for power in range(self.degree):
+            rows[power + 1] = rows[power] * times
+        if len(joins):
+            rows[self.degree + 1 :] = np.maximum(times - joins[:, None], 0) ** self.degree
+        return rows
 
     def at(self, parameters: Floats, times: Floats) -> Floats:
         terms, joins = self.split(parameters)
@@ -72,7 +77,7 @@ class Family:
             since = times - joins[: self.joins, None]
             slopes = since > 0 if self.degree == 1 else 2 * np.maximum(since, 0)
             rows.append(-(terms[self.degree + 1 :][: self.joins] @ pull) * slopes)
-        return np.vstack(rows)
+        return np.concatenate(rows)
 
     def covariances(self, parameters: Floats, covariance: Floats, times: Floats) -> Floats:
         """Of the position at each time, given that of the parameters."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.fusion.likelihood.evidence import Evidence
+from radhost.fusion.likelihood.evidence import OWN, Evidence
 from radhost.fusion.likelihood.families import Family
 from radhost.fusion.motion import Floats
 
@@ -68,10 +68,12 @@ class Prior:
         beliefs[0, 0] += _AS_LISTED_SHARE
         self.grid_costs: Floats = -np.log(beliefs + (1 - beliefs.sum()) / beliefs.size)
 
-    def own_precisions(self, roughness: Roughness) -> list[Floats]:
-        """For each of a node's own parameters."""
-        survey, gain = np.array([[roughness.survey], [roughness.gain]]) ** -2
-        return [self._background_precisions, survey, survey, gain]
+    def own_precisions(self, roughness: Roughness) -> Floats:
+        """A row for each of a node's own parameters, a column for each node."""
+        precisions = np.empty((OWN, len(self._background_precisions)))
+        precisions[0] = self._background_precisions
+        precisions[1:3], precisions[3] = roughness.survey**-2, roughness.gain**-2
+        return precisions
 
     def grid_precisions(self) -> list[Floats]:
         survey = SURVEYS[:, None] ** -2

@@ -26,13 +26,16 @@ class Elimination:
     broadcast, so one call covers a grid of priors, and is cheapest if the last ones vary most.
     """
 
-    def __init__(self, quadratic: Quadratic, own: Floats, precisions: Sequence[Floats]) -> None:
+    def __init__(
+        self, quadratic: Quadratic, own: Floats, precisions: Sequence[Floats] | Floats
+    ) -> None:
         count = len(precisions)
         # Taken about own = 0, the prior adds nothing to the gradient.
         rows = quadratic.own.copy()
         pulls = (own[:, None] @ rows)[:, 0]
         rows[:, :, -1] -= pulls[:, :count]
-        system = np.vstack([quadratic.shared, np.append(quadratic.shared[:, -1], 0)])
+        system = np.zeros((len(quadratic.shared) + 1,) * 2)
+        system[:-1], system[-1, :-1] = quadratic.shared, quadratic.shared[:, -1]
         shift = pulls[:, count:].sum(axis=0)
         system[-1] -= shift
         system[:, -1] -= shift

@@ -94,16 +94,12 @@ class Search:
         # The side may rest on offsets of a metre or so, which no site file is trusted for.
         usual, found = best.prior.usual, best.roughness
         roughness = Roughness(max(usual.gain, found.gain), max(usual.survey, found.survey))
-        this, other = (
-            fit.moved(fit.shared, fit.own, roughness).descend()
-            for fit in (best, self._reflected(best))
-        )
+        reflected = self._reflected(best)
+        this, other = (fit.assuming(roughness).descend() for fit in (best, reflected))
         odds = other.total - this.total
-        if odds > _OPEN_ODDS or self._apart(other, best) < self._apart(
-            other, self._reflected(best)
-        ):
+        if odds > _OPEN_ODDS or self._apart(other, best) < self._apart(other, reflected):
             return rivals, None
-        mirror = self._reflected(best).descend()
+        mirror = reflected.descend()
         near = [one for one in rivals if self._apart(one[0], best) <= self._apart(one[0], mirror)]
         return [*near, (mirror, max(odds, 0))], mirror
 

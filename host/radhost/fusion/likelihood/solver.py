@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from radhost.fusion.likelihood.cost import OWN, Cost
-from radhost.fusion.likelihood.evidence import Evidence
+from radhost.fusion.likelihood.cost import Cost
+from radhost.fusion.likelihood.evidence import OWN, Evidence
 from radhost.fusion.likelihood.families import Family
 from radhost.fusion.likelihood.priors import GAINS, LOOSE, SURVEYS, Prior, Roughness
-from radhost.fusion.likelihood.quadratic import Elimination, Quadratic
+from radhost.fusion.likelihood.quadratic import Elimination
 from radhost.fusion.motion import Floats
 
 _MOST_STEPS = 40
@@ -18,6 +18,7 @@ _MOST_ROUNDS = 5
 _LEAST_SHARE = 0.01  # Of a step that is worth trying.
 _ROUGH_GAIN, _FINE_GAIN = 0.1, 0.005  # A step that promises less than this ends the search.
 _LARGEST_LOG_STEP = 1.5
+_HELD = 1e9 * np.eye(3)
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,12 @@ class Fit:
         roughness: Roughness,
         shared: Floats,
         own: Floats,
+        cost: Cost | None = None,
     ) -> None:
+        """`cost` is that of these parameters, if it is known already."""
         self.evidence, self.family, self.prior = evidence, family, prior
         self.roughness, self.shared, self.own = roughness, shared, own
-        self.cost = Cost(evidence, family, shared, own)
+        self.cost = cost or Cost(evidence, family, shared, own)
         self._own_precisions = prior.own_precisions(roughness)
         self._shared_total = self.cost.total + prior.precisions @ (shared - prior.means) ** 2 / 2
         self.total = float(self._shared_total + self.own_costs().sum())
@@ -55,22 +58,25 @@ class Fit:
         shared = np.append(parameters, prior.means[len(parameters) :])
         return cls(evidence, family, prior, LOOSE, shared, np.zeros((len(evidence.sensors), OWN)))
 
-    def moved(self, shared: Floats, own: Floats, roughness: Roughness | None = None) -> "Fit":
-        return Fit(self.evidence, self.family, self.prior, roughness or self.roughness, shared, own)
+    def moved(self, shared: Floats, own: Floats) -> "Fit":
+        return Fit(self.evidence, self.family, self.prior, self.roughness, shared, own)
+
+    def assuming(self, roughness: Roughness) -> "Fit":
+        point = self.shared, self.own, self.cost
+        return Fit(self.evidence, self.family, self.prior, roughness, *point)
 
     def at(self, times: Floats) -> Floats:
         return self.family.at(self.shared, times)
 
     def own_costs(self) -> Floats:
         """What the prior holds against each node's own parameters."""
-        squares = zip(self._own_precisions, self.own.T**2, strict=True)
-        return np.sum([precision * square for precision, square in squares], axis=0) / 2
+        return (self._own_precisions * self.own.T**2).sum(axis=0) / 2
 
     def descend(self, least_gain: float = _ROUGH_GAIN) -> "Fit":
         """Gauss-Newton steps, each halved until it helps."""
         fit, share = self, 1.0
         for _ in range(_MOST_STEPS):
-            shared, own, promise = fit._step(fit._quadratic)
+            shared, own, promise = fit._step()
             if promise < least_gain:
                 break
             largest = max(np.abs(shared[-4:]).max(), np.abs(own).max())
@@ -105,15 +111,15 @@ class Fit:
         return self.moved(self.shared, self.own * [1, 0, 0, 1])
 
     def _with(self, roughness: Roughness) -> "Fit":
-        stayed = self.moved(self.shared, self.own, roughness)
-        shared, own, _ = stayed._step(self._quadratic)
+        stayed = self.assuming(roughness)
+        shared, own, _ = stayed._step()
         stepped = stayed.moved(self.shared + shared, self.own + own)
         return stepped if stepped.total < stayed.total else stayed
 
     @cached_property
     def verdict(self) -> Verdict:
         prior = self.prior
-        nodes = Elimination(self._quadratic, self.own, prior.grid_precisions())
+        nodes = Elimination(self.cost.quadratic, self.own, prior.grid_precisions())
         hessians, gradients = self._with_prior(nodes)
         covariances = np.linalg.inv(hessians)
         steps = -(covariances @ gradients[..., None])[..., 0]
@@ -130,22 +136,18 @@ class Fit:
         survey = math.exp(weights.sum(axis=0) @ np.log(SURVEYS))
         return Verdict(cost, Roughness(gain, survey), covariance)
 
-    @cached_property
-    def _quadratic(self) -> Quadratic:
-        return self.cost.quadratic()
-
     def _with_prior(self, nodes: Elimination) -> tuple[Floats, Floats]:
         precisions = self.prior.precisions
         pull = precisions * (self.shared - self.prior.means)
         return nodes.hessian + np.diag(precisions), nodes.gradient + pull
 
-    def _step(self, quadratic: Quadratic) -> tuple[Floats, Floats, float]:
+    def _step(self) -> tuple[Floats, Floats, float]:
         """In the shared parameters and the nodes' own, and by how much the total should fall."""
-        nodes = Elimination(quadratic, self.own, self._own_precisions)
+        nodes = Elimination(self.cost.quadratic, self.own, self._own_precisions)
         hessian, gradient = self._with_prior(nodes)
         if self.roughness == LOOSE:
             # Hold the falloff, or loose nodes would let a sharp-edged source explain anything.
-            hessian[-3:, -3:] += 1e9 * np.eye(3)
+            hessian[-3:, -3:] += _HELD
         step = -np.linalg.solve(hessian, gradient).astype(np.float64)
         least = self._shared_total + nodes.change + step @ gradient / 2
         return step, nodes.own(step) - self.own, self.total - float(least)

@@ -25,11 +25,11 @@ _LAST_WINDOW = 0.75
 
 def level(mean: Floats, threshold: Floats) -> tuple[Floats, Floats]:
     """From the signed root of the Poisson deviance; and its derivative by log(mean)."""
-    excess = mean - threshold
+    excess, spread = mean - threshold, np.sqrt(threshold)
     size = np.sqrt(2 * np.maximum(excess - threshold * np.log(mean / threshold), 0))
-    slope = np.where(size > 1e-4, np.abs(excess) / np.maximum(size, 1e-4), np.sqrt(threshold))
+    slope = np.where(size > 1e-4, np.abs(excess) / np.maximum(size, 1e-4), spread)
     # Counts are skewed. Without this, enters would seem about half as likely again as they are.
-    return np.copysign(size, excess) - 1 / (3 * np.sqrt(threshold)), slope
+    return np.copysign(size, excess) - 1 / (3 * spread), slope
 
 
 def mean_at(wanted: float, threshold: float) -> float:
