@@ -13,6 +13,9 @@ settings.load_profile("seeded")
 # In place of mip's index, for this process and its children. It is no folder, so a fetch fails.
 os.environ["RADHOST_DRIVER"] = os.devnull
 
+# Tests start radhost some hundred times, and it should not be compiled anew for each.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
 _ABSENT_RIG = "this rig is absent"
 _SHARED = Path(os.environ.get("RADHOST_SHARED", Path(__file__).parent.parent / "shared"))
 # Every other file in hil_tests/ keeps real time, or shares a rig.
@@ -102,6 +105,12 @@ def pytest_xdist_make_scheduler(config, log):
             return "timed" if _is_timed(nodeid) else nodeid
 
     return TimedTestsTogether(config, log)
+
+
+def pytest_collection_modifyitems(config, items):
+    """Workers begin with the long tests, so that none is left working alone at the end."""
+    if hasattr(config, "workerinput"):
+        items.sort(key=lambda item: item.get_closest_marker("long") is None)
 
 
 def pytest_runtest_setup(item):

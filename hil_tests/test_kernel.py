@@ -11,6 +11,7 @@ from hil_tests.rigs import MICROPYTHON, ROOT, install
 TWIN = ROOT / "hil_tests/device/kernel_twin.py"
 
 
+@pytest.mark.long
 def test_on_the_unix_port(tmp_path):
     pytest.importorskip("micropython_unix", reason="MicroPython's unix port has no wheel for here")
     if machine() != "x86_64":

@@ -80,19 +80,17 @@ def overrun(scene, node, closest):
 
 
 @pytest.mark.parametrize("has_watches", [True, False], ids=["watched", "bare"])
-@pytest.mark.parametrize("fault", ["saturated", "noise"])
-def test_a_faulty_node_is_no_worse_than_an_absent_one(fault, has_watches):
-    errors = []
+def test_a_faulty_node_is_no_worse_than_an_absent_one(has_watches):
     for seed in SEEDS:
         scene = make_scene(replace(SMALL, seed=seed))
         node, closest = by_distance(scene)[0]
-        spoilt = fold_back(scene, node, closest) if fault == "saturated" else storm(scene, node)
         rest = replace(scene, trains={n: t for n, t in scene.trains.items() if n != node})
-        [track] = passages(scene, {node: spoilt}, has_watches=has_watches)
         [without] = passages(rest, {}, has_watches=has_watches)
-        errors.append([score(one, scene.path).position for one in (track, without)])
-    faulty, absent = np.transpose(errors)
-    assert (faulty < 1.2 * absent + 1).all()
+        absent = score(without, scene.path).position
+        faults = {"saturated": fold_back(scene, node, closest), "noise": storm(scene, node)}
+        for fault, spoilt in faults.items():
+            [track] = passages(scene, {node: spoilt}, has_watches=has_watches)
+            assert score(track, scene.path).position < 1.2 * absent + 1, (fault, seed)
 
 
 @pytest.mark.parametrize("method", ["counts", "times", "paper"])

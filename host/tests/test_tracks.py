@@ -58,6 +58,7 @@ def shapes(track):
     return [piece.model for piece in track.path.pieces]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("options", "method", "form", "median", "passages"),
     [
