@@ -14,6 +14,7 @@ from functools import partial
 
 import numpy as np
 
+from radhost.buffers import Buffers
 from radhost.estimator import Estimator
 from radhost.fitter import inline
 from radhost.keys import Keyring
@@ -22,7 +23,7 @@ from radhost.records import Record
 from radhost.sim.footprint import footprint
 from radhost.sim.radio_link import RadioLink
 from radhost.sim.scene import SceneOptions, make_scene
-from radhost.sim.virtual import Buffers, Playback
+from radhost.sim.virtual import Playback
 from radhost.station import Chunk, Station
 from radhost.store import Store
 from radhost.tracking import Tracking
@@ -152,7 +153,7 @@ class Month:
     def _step(self, run_us: int) -> None:
         self._wait(run_us - self._run_us)
         for port, data in self.station.output(self._now()).items():
-            self._wires[port].to_node += data
+            self._wires[port].incoming += data
         for _ in range(_MOST_EXCHANGES):
             if not self._exchange():
                 break
@@ -173,12 +174,12 @@ class Month:
         self._gateway.step()
         chunks: list[Chunk] = []
         for port, wire in self._wires.items():
-            if wire.to_host and port in self.station.ports:
-                chunks.append(Chunk(port, self._now(), wire.to_host))
-            wire.to_host = b""
+            if wire.outgoing and port in self.station.ports:
+                chunks.append(Chunk(port, self._now(), wire.outgoing))
+            wire.outgoing = b""
         answers, records = self.station.receive(chunks, 0) if chunks else ({}, [])
         for port, data in answers.items():
-            self._wires[port].to_node += data
+            self._wires[port].incoming += data
         self._count(records)
         return bool(answers)
 

@@ -15,9 +15,10 @@ import numpy as np
 import serial
 
 from host.tests.fake_disk import FakeDisk, PowerCut
+from radhost.buffers import Buffers
 from radhost.cli import main
 from radhost.pulses import PulseTrain
-from radhost.sim.virtual import Buffers, VirtualNode
+from radhost.sim.virtual import VirtualNode
 from radnode import key_file, ticks
 from radnode.links.framed import FramedLink
 from radnode.radio.gateway import Gateway
@@ -244,9 +245,9 @@ class _Gateway:
         self._logic = Gateway(channel, 1, lambda: self.uptime_us & ticks.MASK, radio, link)
 
     def run_to(self, uptime_us, received=b""):
-        self.uptime_us, self._wire.to_node, self._wire.to_host = uptime_us, received, b""
+        self.uptime_us, self._wire.incoming, self._wire.outgoing = uptime_us, received, b""
         self._logic.step()
-        return self._wire.to_host
+        return self._wire.outgoing
 
 
 def _traceback(last_line):

@@ -13,11 +13,12 @@ from hypothesis import strategies as st
 
 from host.tests.outage_rig import KEYS
 from host.tests.station_rig import EPOCH
+from radhost.buffers import Buffers
 from radhost.cli.output import Printer
 from radhost.history import History
 from radhost.pulses import PulseTrain
 from radhost.sim.radio_link import RadioLink
-from radhost.sim.virtual import Buffers, Playback
+from radhost.sim.virtual import Playback
 from radhost.station import Chunk, Station
 from radhost.store import Store
 from radnode.keyed_node import KeyedNode
@@ -191,13 +192,13 @@ def test_a_node_goes_on_counting(link, script):
         if link == "radio":
             playback.now_us += node.beat.early_us()
             node.step()
-        return radio.sent or Deframer().feed(wire.to_host)
+        return radio.sent or Deframer().feed(wire.outgoing)
 
     last = run(2)[-1]
     for wait_s, data in script:
         if not isinstance(data, bytes):
             data = data[0] if link == "plain" else answer(last, *data)
-        wire.to_node = framed(data)
+        wire.incoming = framed(data)
         radio.inbox.append(Reception(data, 50_000))
         last = run(wait_s)[-1]
     assert node.outbox.issued == 2
@@ -227,13 +228,13 @@ def test_a_gateway_relays_all_that_it_hears(script):
     for wait_s, data in script:
         now_us += round(wait_s * 1e6)
         if isinstance(data, bytes):
-            wire.to_node = data
+            wire.incoming = data
         else:
             radio.inbox.append(data)
         relay.step()
         now_us += relay.beat.early_us()
         relay.step()
-    packets = map(Packet.unpack, Deframer().feed(wire.to_host))
+    packets = map(Packet.unpack, Deframer().feed(wire.outgoing))
     said = [gateway.parse(packet.kind, packet.body) for packet in packets]
     heard = [data.data[:MOST_BYTES] for _, data in script if isinstance(data, Reception)]
     assert [message.data for message in said if isinstance(message, gateway.Heard)] == heard

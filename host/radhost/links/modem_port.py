@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from radhost.buffers import Buffers
 from radhost.clock.boots import BootClock
 from radhost.guard import Guard
 from radhost.links.downlink import Downlink
@@ -28,26 +29,13 @@ class Modem:
     power_dbm: int = 14
 
 
-class _Buffers:
-    def __init__(self) -> None:
-        self.read_from_port = self.for_port = b""
-
-    def read(self) -> bytes:
-        data, self.read_from_port = self.read_from_port, b""
-        return data
-
-    def write(self, data: bytes) -> int:
-        self.for_port += data
-        return len(data)
-
-
 class ModemPort(Port):
     def __init__(
         self, name: str, guard: Guard, baud: int, rng: random.Random, modem: Modem, now: float
     ) -> None:
         super().__init__(name, guard)
         self._channel = channel = modem.channel
-        self._buffers = _Buffers()
+        self._buffers = Buffers()
         self._caught: list[tuple[bytes, Signal]] = []
         if modem.kind == "ebyte":
             self._radio = radio = Ebyte(self._buffers, channel, baud)
@@ -61,7 +49,7 @@ class ModemPort(Port):
 
     def feed(self, data: bytes, arrived: float, utc_offset: float) -> list[Frame]:
         self.has_spoken = True
-        self._buffers.read_from_port += data
+        self._buffers.incoming += data
         self._poll(arrived)
         caught, self._caught = self._caught, []
         return [
@@ -88,8 +76,7 @@ class ModemPort(Port):
         return min(self._poll_at, self._turn_at()) if self._radio.ready() else self._poll_at
 
     def answers(self) -> bytes:
-        data, self._buffers.for_port = self._buffers.for_port, b""
-        return data
+        return self._buffers.take_outgoing()
 
     def output(self, now: float) -> bytes:
         self._poll_at = now + _POLL_S

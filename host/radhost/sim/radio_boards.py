@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from radhost.buffers import Buffers
 from radhost.pulses import PulseTrain
 from radhost.sim.air import Air, Antenna, SimulatedRadio
 from radhost.sim.crystal import Crystal
 from radhost.sim.modems import EbyteModem, ReyaxModem
-from radhost.sim.virtual import Buffers, Playback
+from radhost.sim.virtual import Playback
 from radnode import ticks
 from radnode.links.framed import FramedLink
 from radnode.radio.beat import Beat
@@ -164,12 +165,12 @@ class GatewayBoard(_Board):
         return self.gateway.beat
 
     def write(self, data: bytes) -> None:
-        self._usb.to_node += data
+        self._usb.incoming += data
         self.wake_soon()
 
     def _step(self) -> float:
         self.gateway.step()
-        data, self._usb.to_host = self._usb.to_host, b""
+        data = self._usb.take_outgoing()
         if data:
             self._to_host(data)
         is_waiting = self.gateway.has_packet_for_air()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from radhost.buffers import Buffers
 from radhost.errors import UserError
 from radhost.pulses import PulseTrain, pieces
 from radhost.site import Site
@@ -120,19 +121,6 @@ def _gaps_us(train: PulseTrain, boot_time: float) -> Iterator[tuple[float, float
     yield since, np.inf
 
 
-class Buffers:
-    def __init__(self) -> None:
-        self.to_node = self.to_host = b""
-
-    def read(self) -> bytes:
-        data, self.to_node = self.to_node, b""
-        return data
-
-    def write(self, data: bytes) -> int:
-        self.to_host += data
-        return len(data)
-
-
 class VirtualNode:
     def __init__(
         self,
@@ -158,10 +146,9 @@ class VirtualNode:
     def step_towards(self, uptime_us: int, received: bytes = b"") -> bytes:
         """Take in what the host sent and run one step, which may stop short. Returns the output."""
         self._playback.now_us = min(uptime_us, self._playback.step_limit())
-        self._buffers.to_node = received
+        self._buffers.incoming = received
         self.node.step()
-        sent, self._buffers.to_host = self._buffers.to_host, b""
-        return sent
+        return self._buffers.take_outgoing()
 
     def run_to(self, uptime_us: int, received: bytes = b"") -> bytes:
         """As many steps as it takes. What the host sent arrives at the last."""
