@@ -1,10 +1,12 @@
 import functools
+import json
 import time
 
 import pytest
 
 from host.tests.fake_board import Bench
 from host.tests.page_rig import browser, served, visit  # noqa: F401  They are fixtures.
+from radhost.cli import main
 from radhost.flashing import bundle
 
 _build = functools.cache(bundle.build)
@@ -45,3 +47,18 @@ def save(tmp_path, monkeypatch):
         return (tmp_path / name).relative_to(tmp_path)
 
     return save
+
+
+@pytest.fixture
+def radhost(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, *more, code=0):
+        assert main([*command.split(), *map(str, more)]) == code
+        out, err = capsys.readouterr()
+        if code:
+            assert (out, err.count("\n")) == ("", 1)
+            return err
+        return [json.loads(line) for line in out.splitlines()] if "--json" in command else out
+
+    return run

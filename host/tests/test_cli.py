@@ -10,21 +10,6 @@ import pytest
 from radhost.cli import main
 
 
-@pytest.fixture
-def radhost(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def run(command, *more, code=0):
-        assert main([*command.split(), *map(str, more)]) == code
-        out, err = capsys.readouterr()
-        if code:
-            assert (out, err.count("\n")) == ("", 1)
-            return err
-        return [json.loads(line) for line in out.splitlines()] if "--json" in command else out
-
-    return run
-
-
 def of(kind, records):
     return [record for record in records if record["type"] == kind]
 

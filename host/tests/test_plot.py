@@ -6,8 +6,8 @@ from matplotlib.image import imread
 
 from host.tests.results_rig import EPOCH, crossing, one_crossing, square_site
 from radhost.cli import main
-from radhost.results.plot.figure import draw, picture
-from radhost.results.plot.style import track_colour
+from radhost.results.plot.figure import draw
+from radhost.results.plot.style import picture, track_colour
 from radhost.results.recorded import gathered
 
 pytestmark = pytest.mark.filterwarnings("error")  # Such as of a missing glyph, or of no room.
@@ -29,7 +29,7 @@ def test_the_map_is_to_scale_and_shows_the_track_its_region_its_mirror_and_its_d
 
 def test_a_name_is_only_text_and_one_that_cannot_be_drawn_is_left_out():
     site = square_site((48, 11), [r"$\nonsense{$", "北門", "a\nb\x00"])
-    svg = picture(one_crossing(site, velocity=(0, 0), cov=(0, 0, 0)), "svg").decode()
+    svg = picture(lambda: draw(one_crossing(site, velocity=(0, 0), cov=(0, 0, 0))), "svg").decode()
     for label in (r"1 $\nonsense{$", "2", "3 a b", "#1: parked, ±0 m"):
         assert f"<!-- {label} -->" in svg
 

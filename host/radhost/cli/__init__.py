@@ -15,6 +15,7 @@ from radhost.cli.flash import flash
 from radhost.cli.inspect import inspect
 from radhost.cli.keys import keys
 from radhost.cli.listen import listen
+from radhost.cli.plan import plan
 from radhost.cli.ports import ports
 from radhost.cli.replay import replay
 from radhost.cli.report import report
@@ -33,6 +34,7 @@ _INTERRUPTED = 130
 @click.group(
     commands=[
         demo,
+        plan,
         listen,
         inspect,
         replay,

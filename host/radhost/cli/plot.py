@@ -1,6 +1,6 @@
 """--plot."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,8 @@ from radhost.cli import options
 from radhost.errors import UserError
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from radhost.records import Record
     from radhost.results.recorded import Results
     from radhost.site import Site
@@ -48,8 +50,13 @@ class PlotFile:
         self.draw(gathered(site, records))
 
     def draw(self, results: "Results") -> None:
-        from radhost.cli.output import note
-        from radhost.results.plot.figure import picture
+        from radhost.results.plot.figure import draw
 
-        self._file.write(picture(results, self._format))
+        self.save(lambda: draw(results))
+
+    def save(self, draw: "Callable[[], Figure]") -> None:
+        from radhost.cli.output import note
+        from radhost.results.plot.style import picture
+
+        self._file.write(picture(draw, self._format))
         note(f"The plot is in {self._file.path}.")

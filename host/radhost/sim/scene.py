@@ -115,13 +115,20 @@ def draw_pulses(
     trains: dict[int, PulseTrain] = {}
     for number, node in nodes.items():
         grid, expected = _expected_counts(node, paths, duration, options)
-        total = float(expected[-1])
-        # A unit-rate Poisson process, stretched by the cumulative rate.
-        unit = np.sort(rng.uniform(0, total, rng.poisson(total)))
-        times = _survivors(np.interp(unit, expected, grid), options.dead_time)
+        times = draw_train(grid, expected, options.dead_time, rng)
         if len(times):
-            trains[number] = PulseTrain(times.round(6))
+            trains[number] = PulseTrain(times)
     return trains
+
+
+def draw_train(
+    grid: Floats, expected: Floats, dead_time: float, rng: np.random.Generator
+) -> Floats:
+    """The times of the counted pulses, where so many are `expected` by each time of the `grid`."""
+    total = float(expected[-1])
+    # A unit-rate Poisson process, stretched by the cumulative rate.
+    unit = np.sort(rng.uniform(0, total, rng.poisson(total)))
+    return _survivors(np.interp(unit, expected, grid), dead_time).round(6)
 
 
 def source_rate(distances: Floats, options: SceneOptions) -> Floats:

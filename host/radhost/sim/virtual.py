@@ -28,6 +28,7 @@ class NodeOptions:
     hold_s: float = 3.0
     window_s: float = 1.0
     false_per_day: float = 1.0
+    dead_time_s: float = 0.0  # With one, a node reports saturation.
 
     def settings(
         self, node: int, train: PulseTrain, site: Site | None, status_s: int | None
@@ -46,6 +47,7 @@ class NodeOptions:
                     "false_per_day": self.false_per_day,
                     "hold_ms": round(self.hold_s * 1000, 6),
                     "window_ms": round(self.window_s * 1000, 6),
+                    "dead_time_us": round(self.dead_time_s * 1e6),
                     "status_s": status_s,
                     "outbox": _OUTBOX,
                 }

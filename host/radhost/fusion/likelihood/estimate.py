@@ -20,7 +20,7 @@ from radhost.fusion.model import MIN_NODES, Model, Pass, Track, Undetermined, pa
 from radhost.fusion.motion import Floats
 
 _FAMILIES = {"parked": PARKED, "linear": LINE, "parabolic": PARABOLA}
-_CLEAR = 11.0  # The surprise of a pass that chance brings a node a few times a day.
+CLEAR_SURPRISE = 11.0  # The surprise of a pass that chance brings a node a few times a day.
 _BEYOND_CHANCE = 4.0
 _LEAST_SUPPORT = 18.0  # Log odds for a source, leaving out the node that speaks most for it.
 _FAR_FETCHED = 40.0  # The cost of a pass that the source did not make.
@@ -56,7 +56,7 @@ def _clear(passes: Sequence[Pass], sensors: Mapping[int, Sensor]) -> list[Pass]:
     # The longer the time and the more the nodes, the more chance can bring.
     seconds = max(one.exit for one in passes) - min(one.enter for one in passes)
     windows = sum(1 + seconds / sensors[node].window for node in nodes)
-    least = max(_CLEAR, math.log(windows) + _BEYOND_CHANCE)
+    least = max(CLEAR_SURPRISE, math.log(windows) + _BEYOND_CHANCE)
     clear = [one for one in passes if sensors[one.node].surprise(one) >= least]
     solid = [one for one in clear if not one.is_blip]
     for some in (solid, clear):

@@ -38,9 +38,9 @@ class Sensor:
         windows = one.duration / self.window
         if one.counts is not None:
             # The half windows outside the pass hold about one threshold's worth between them.
-            return _deviance(one.counts + self.threshold, quiet * (1 + windows * (1 - one.blind)))
+            return deviance(one.counts + self.threshold, quiet * (1 + windows * (1 - one.blind)))
         touches = 1 + min(windows, 1) / 2 + one.duration / (self.window + self.hold)
-        return touches * _deviance(self.threshold, quiet)
+        return touches * deviance(self.threshold, quiet)
 
 
 def describe(
@@ -109,7 +109,7 @@ def _level(mean: float, limit: int) -> float:
     return float(threshold.level(np.array([max(mean, 1e-9)]), np.array([float(limit)]))[0][0])
 
 
-def _deviance(counts: float, mean: float) -> float:
+def deviance(counts: float, mean: float) -> float:
     return counts * math.log(counts / mean) - counts + mean if counts > mean else 0.0
 
 

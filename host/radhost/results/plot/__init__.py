@@ -1,1 +1,1 @@
-"""The picture that --plot draws. Only this package and `study` import matplotlib."""
+"""The picture that --plot draws of results."""

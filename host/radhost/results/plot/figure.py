@@ -2,45 +2,19 @@
 # Matplotlib leaves its keyword arguments untyped.
 """The whole picture. No display is needed."""
 
-import io
-from typing import Any
-
-from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from radhost.results.period import in_words
 from radhost.results.plot.site_map import draw_map, extent, fit_view, label_nodes
-from radhost.results.plot.style import GREY, INK
+from radhost.results.plot.style import DPI, GREY
 from radhost.results.plot.timeline import MOST_ROWS_NAMED, draw_timeline, rows_of
 from radhost.results.recorded import NO_SITE, Results
 from radhost.words import plural
 
 _WIDTH, _MAP_HEIGHTS = 9.0, (2.5, 6.0)  # Inches, as are these:
 _KEYS_HEIGHTS, _ROW_HEIGHT, _TEXT_HEIGHT = (0.25, 0.75), 0.14, 1.3
-_DPI = 150
-_STYLE: dict[str, Any] = {
-    "text.parse_math": False,  # A name such as "$5 gate$" is only text.
-    "font.size": 9,
-    "legend.fontsize": 8,
-    "legend.columnspacing": 1.5,
-    "text.color": INK,
-    "axes.edgecolor": GREY,
-    "axes.labelcolor": INK,
-    "axes.axisbelow": True,
-    "xtick.color": GREY,
-    "ytick.color": GREY,
-    "xtick.labelcolor": INK,
-    "ytick.labelcolor": INK,
-}
-
-
-def picture(results: Results, form: str) -> bytes:
-    out = io.BytesIO()
-    with style.context(["default", _STYLE]):  # Whatever the user's own settings are.
-        draw(results).savefig(out, format=form, dpi=_DPI)
-    return out.getvalue()
 
 
 def draw(results: Results) -> Figure:
@@ -71,7 +45,7 @@ def draw(results: Results) -> Figure:
 
 
 def _sheet(results: Results, heights: list[float]) -> tuple[Figure, list[Axes]]:
-    figure = Figure((_WIDTH, sum(heights) + _TEXT_HEIGHT), _DPI, layout="constrained")
+    figure = Figure((_WIDTH, sum(heights) + _TEXT_HEIGHT), DPI, layout="constrained")
     FigureCanvasAgg(figure)
     grid = figure.add_gridspec(len(heights), height_ratios=heights)
     panels = [figure.add_subplot(grid[row]) for row in range(len(heights))]

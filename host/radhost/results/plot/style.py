@@ -1,17 +1,43 @@
 # pyright: reportUnknownMemberType=false
 # Matplotlib leaves its paths untyped.
-"""What the map and the timeline share."""
+"""What all the pictures share."""
 
+import io
+from collections.abc import Callable
 from functools import cache
+from typing import Any
 
-from matplotlib import font_manager
+from matplotlib import font_manager, style
+from matplotlib.figure import Figure
 
 from radhost.site import Site
 
 # Okabe and Ito's, which the colour-blind can tell apart, less the yellow and the black.
 COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
 INK, GREY, PALE = "#22272e", "#7d8590", "#e6e9ed"
+DPI = 150
 _LONGEST_NAME = 18
+_STYLE: dict[str, Any] = {
+    "text.parse_math": False,  # A name such as "$5 gate$" is only text.
+    "font.size": 9,
+    "legend.fontsize": 8,
+    "legend.columnspacing": 1.5,
+    "text.color": INK,
+    "axes.edgecolor": GREY,
+    "axes.labelcolor": INK,
+    "axes.axisbelow": True,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+}
+
+
+def picture(draw: Callable[[], Figure], form: str) -> bytes:
+    out = io.BytesIO()
+    with style.context(["default", _STYLE]):  # Whatever the user's own settings are.
+        draw().savefig(out, format=form, dpi=DPI)
+    return out.getvalue()
 
 
 def track_colour(track_id: int) -> str:

@@ -1,0 +1,232 @@
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from radhost.cli import options
+from radhost.cli.options import Number
+from radhost.cli.plot import PlotFile
+from radhost.errors import UserError
+from radhost.tubes import TUBES
+from radproto.radio import REGIONS
+
+if TYPE_CHECKING:
+    from radhost.planning.area import Area
+    from radhost.planning.radio import Radio
+    from radhost.planning.scenario import Scenario
+    from radhost.planning.text import Section
+    from radhost.site import Site
+
+_SIDE = Number(1, 1e6)
+
+
+def _sides(context: click.Context, option: click.Parameter, text: str | None) -> list[float] | None:
+    if text is None:
+        return None
+    sides = re.split(r"\s*[xX×]\s*", text.strip().removesuffix("m"))
+    if len(sides) != 2:
+        raise click.BadParameter(f"{text!r} is not a width and a height in m, such as 400x300.")
+    return [_SIDE.convert(side, option, context) for side in sides]
+
+
+@click.command(short_help="Predict what a site will detect and track.")
+@options.site("the nodes to judge")
+@click.option(
+    "--area",
+    "sides",
+    metavar="WxH",
+    callback=_sides,
+    help="The ground to watch, in m.  [default: what the site's nodes enclose]",
+)
+@click.option(
+    "--nodes", type=click.IntRange(min=1), help="How many on it.  [default: enough for the goal]"
+)
+@click.option("--layout", type=click.Choice(["grid", "random"]), default="grid", help="Of those.")
+@click.option(
+    "--source",
+    default="10 GBq Cs-137",
+    help="An activity and its isotope; or at 1 m, as in '180 uSv/h' or '5000 cps'.",
+)
+@click.option("--speed", type=Number(0.01, 1000), default=1.4, help="The source's, in m/s.")
+@click.option("--heading", type=Number(0, 360), help="As on a road, in degrees.  [default: any]")
+@click.option(
+    "--height", type=Number(0.01, 1e4), default=1.0, help="Above or below the detectors, in m."
+)
+@click.option(
+    "--attenuation", type=Number(0, 1), help="Per metre.  [default: the isotope's in air]"
+)
+@click.option("--tube", help=f"{', '.join(TUBES)}.  [default: the site file's, else sbm-20]")
+@click.option(
+    "--cpm-per-usvh", type=Number(1e-3, 1e9), help="Its sensitivity.  [default: the tube's]"
+)
+@click.option("--background", type=Number(0, 1e6), help="Pulses a second.  [default: the tube's]")
+@click.option("--dead-time", type=Number(0, 0.01), help="In s.  [default: the tube's]")
+@options.node
+@click.option("--site-false-per-day", type=options.POSITIVE, help="Or the whole site's budget.")
+@click.option(
+    "--sensitivity-spread", type=Number(0, 1), default=0.2, help="How unequal like nodes are."
+)
+@click.option(
+    "--survey-error",
+    type=Number(0, 1000),
+    help="Of the nodes' places, in m.  [default: a twentieth of the range, up to 2]",
+)
+@click.option(
+    "--goal", type=Number(0.01, 0.999), default=0.95, help="The share of crossings to be tracked."
+)
+@click.option(
+    "--region", type=click.Choice(REGIONS, case_sensitive=False), default="eu868", help="For LoRa."
+)
+@click.option("--sf", type=click.IntRange(7, 12), default=7, help="The spreading factor.")
+@click.option("--frequency-khz", type=int, help="Such as 869525.  [default: the region's]")
+@click.option("--bandwidth-khz", type=int, help="125, 250 or 500.  [default: the region's]")
+@click.option("--status-s", type=click.IntRange(1, 14400), help="[default: by a status's airtime]")
+@click.option("--loss", type=Number(0, 0.9), default=0.2, help="Of packets, on top of collisions.")
+@click.option(
+    "--crossings-per-hour", type=click.IntRange(1, 3600), default=4, help="In the busiest hour."
+)
+@click.option("--plot", type=options.PATH, help="Draw the coverage in this .png, .svg or .pdf.")
+@click.option("--write-site", type=options.PATH, help="Save the layout as a site file.")
+@click.option("--force", is_flag=True, help="Overwrite that file.")
+@click.option(
+    "--check",
+    "crossings",
+    type=click.IntRange(1, 10_000),
+    metavar="N",
+    help="Also simulate N crossings, at a second or so each, and compare.",
+)
+@options.seed("a random layout, and the check")
+@options.as_json
+def plan(
+    site: "Site | None",
+    plot: Path | None,
+    write_site: Path | None,
+    force: bool,
+    crossings: int | None,
+    seed: int,
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """Predict a site's false alarms, range, coverage, tracks and radio load.
+
+    \b
+    radhost plan --area 400x300
+    radhost plan --area 400x300 --nodes 20 --source "2 GBq Cs-137" --speed 5
+    radhost plan --site nodes.csv --tube j305 --plot coverage.png --check 50
+    """
+    from radhost.cli.output import Printer, note
+    from radhost.planning import record, text
+    from radhost.planning.check import check
+    from radhost.planning.layouts import site_file
+    from radhost.planning.plan import make_plan
+    from radhost.results.output_file import OutputFile
+
+    _refuse_clashes(site, given["sides"])
+    if write_site and write_site.is_file() and not force:
+        raise UserError(f"{write_site}: it exists; name another file, or give --force")
+    if str(write_site) == "-":
+        raise UserError("standard output is for the plan; give --write-site a file")
+    saved, picture = write_site and OutputFile(write_site), plot and PlotFile(plot, [])
+    scenario, radio = _scenario(site, given), _radio(given)
+    site, area, layout = _ground(site, scenario, seed, given)
+    made = make_plan(site, area, scenario, radio, given["goal"])
+    figures, printer = record.plan_record(made), Printer(as_json, site)
+    if as_json:
+        printer.emit(figures)
+    else:
+        click.echo("\n\n".join(map(_styled, text.describe(made, figures, layout))))
+    if saved:
+        saved.write(site_file(site, scenario))
+        note(f"The layout is in {saved.path}.")
+    if picture:
+        from radhost.planning.plot import draw_plan
+
+        picture.save(lambda: draw_plan(made))
+    if crossings:
+        compared = check(made, crossings, seed)
+        if as_json:
+            for one in record.check_records(compared):
+                printer.emit(one)
+        else:
+            click.echo("\n" + _styled(text.describe_check(compared)))
+
+
+def _refuse_clashes(site: "Site | None", sides: object) -> None:
+    context = click.get_current_context()
+
+    def is_typed(name: str) -> bool:
+        return context.get_parameter_source(name) != ParameterSource.DEFAULT
+
+    if site is None and sides is None:
+        raise UserError("give the ground to watch, as in --area 400x300, or a --site file")
+    for name in ("nodes", "layout", "write_site"):
+        if site is not None and is_typed(name):
+            raise UserError(f"--{name.replace('_', '-')} is for a new layout, so give no --site")
+    if is_typed("layout") and context.params["layout"] == "random" and not is_typed("nodes"):
+        raise UserError("--layout random needs --nodes")
+    rules = [
+        name for name in ("threshold", "false_per_day", "site_false_per_day") if is_typed(name)
+    ]
+    if len(rules) > 1:
+        raise UserError(f"give only one of --{' and --'.join(rules)}".replace("_", "-"))
+    if not 1e-6 <= context.params["false_per_day"] <= 10_000:
+        raise UserError("--false-per-day must be from 0.000001 to 10000, as on a node")
+
+
+def _scenario(site: "Site | None", given: dict[str, Any]) -> "Scenario":
+    from radhost.planning.scenario import Scenario, standard_tube
+    from radhost.planning.sources import USUAL_ISOTOPE, parse_source
+
+    source, attenuation = parse_source(given["source"]), given["attenuation"]
+    names = "speed", "heading", "height", "background", "threshold", "false_per_day"
+    names += "site_false_per_day", "sensitivity_spread", "survey_error"
+    return Scenario(
+        source,
+        (source.isotope or USUAL_ISOTOPE).attenuation if attenuation is None else attenuation,
+        standard_tube(given["tube"], site, given["cpm_per_usvh"], given["dead_time"]),
+        window=given["window_s"],
+        hold=given["hold_s"],
+        **{name: given[name] for name in names},
+    )
+
+
+def _radio(given: dict[str, Any]) -> "Radio":
+    from radhost.node_settings import channel_for
+    from radhost.planning.radio import Radio
+
+    names = "region", "sf", "frequency_khz", "bandwidth_khz"
+    channel = channel_for("sx1262", *(given[name] for name in names))
+    return Radio(channel, given["status_s"], given["loss"], given["crossings_per_hour"])
+
+
+def _ground(
+    site: "Site | None", scenario: "Scenario", seed: int, given: dict[str, Any]
+) -> "tuple[Site, Area, str]":
+    """With a few words on where the nodes came from."""
+    from radhost.planning.area import Area
+    from radhost.planning.layouts import lay_out, nodes_needed, places_of
+    from radhost.planning.scenario import MOST_NODES
+
+    sides, count = given["sides"], given["nodes"]
+    if (count or len(site.nodes if site else ())) > MOST_NODES:
+        raise UserError(f"a plan takes up to {MOST_NODES:,} nodes; plan a part of the site")
+    if site is not None:
+        places = places_of(site)
+        area = Area.rectangle(sides[0], sides[1], places) if sides else Area.around(places)
+        return site, area, f"of {click.get_current_context().meta[options.SITE_PATH].name}"
+    area = Area.rectangle(*sides)
+    if given["layout"] == "random":
+        return lay_out(area, count, seed), area, f"at random (seed {seed})"
+    if count:
+        return lay_out(area, count), area, "on a grid"
+    count = nodes_needed(area, scenario, given["goal"])
+    if count is None:
+        return lay_out(area, MOST_NODES), area, "on a grid, the most that a plan takes"
+    return lay_out(area, count), area, "on a grid, as the goal needs"
+
+
+def _styled(section: "Section") -> str:
+    heading, lines = section
+    return "\n".join([click.style(heading, bold=True), *lines])

@@ -1,0 +1,124 @@
+"""A plan's figures beside the simulator's, each with its sampling error."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import bdtr, betaincinv, gammaincinv
+
+from radhost import progress
+from radhost.planning.plan import Plan
+from radhost.planning.radio import PROMPT_S
+from radhost.planning.scan import false_alarms_per_day
+from radhost.planning.trials import Trials
+
+_TAIL = 0.025  # On each side of an interval.
+_PASS_BYS = 4  # For each crossing. They cost far less.
+_QUIET_PULSES = 20_000  # Likewise.
+_LONGEST_QUIET_S = 86400.0
+_CROSSINGS_PER_RADIO_HOUR = 25
+
+Interval = tuple[float, float, float]  # What was found, and its 95% interval.
+
+
+@dataclass(frozen=True)
+class Comparison:
+    figure: str
+    predicted: float | None
+    simulated: float | None
+    low: float | None  # The 95% interval, where the samples give one.
+    high: float | None
+    samples: int
+
+    @property
+    def agrees(self) -> bool | None:
+        if self.predicted is None or self.low is None or self.high is None:
+            return None
+        return self.low <= self.predicted <= self.high
+
+
+def check(plan: Plan, crossings: int, seed: int) -> list[Comparison]:
+    hours = math.ceil(crossings / _CROSSINGS_PER_RADIO_HOUR)
+    return [
+        *check_node(plan, crossings, seed),
+        *check_crossings(plan, crossings, seed),
+        *check_radio(plan, hours, seed),
+    ]
+
+
+def check_node(plan: Plan, effort: int, seed: int) -> list[Comparison]:
+    """The typical node's false alarms, and how often it has a pass at each of its ranges."""
+    trials, scenario = Trials(plan, np.random.default_rng([seed, 1])), plan.scenario
+    typical = plan.watchers.typical
+    detector = typical.detector
+    seconds = min(_QUIET_PULSES / max(detector.background, 1e-9), _LONGEST_QUIET_S)
+    alarms = sum(
+        trials.false_alarms(detector, seconds) for _ in progress.each(range(effort), "Background")
+    )
+    rate = false_alarms_per_day(
+        detector.background, detector.threshold, scenario.window, scenario.hold
+    )
+    days = effort * seconds / 86400
+    low = float(gammaincinv(alarms, _TAIL)) if alarms else 0.0
+    high = float(gammaincinv(alarms + 1, 1 - _TAIL))
+    found = [_compare("false_alarms", rate, (alarms / days, low / days, high / days), alarms)]
+    for name, chance in (("pass_at_range_50", 0.5), ("pass_at_range_95", 0.95)):
+        if (distance := typical.range_at(chance)) is not None:
+            tries = progress.each(range(_PASS_BYS * effort), "Ranges")
+            seen = [trials.pass_by(detector, distance) for _ in tries]
+            found.append(_compare(name, chance, _share(seen), len(seen)))
+    return found
+
+
+def check_crossings(plan: Plan, count: int, seed: int) -> list[Comparison]:
+    trials = Trials(plan, np.random.default_rng([seed, 2]))
+    crossed = [trials.cross() for _ in progress.each(range(count), "Crossings")]
+    errors = sorted(one.error for one in crossed if one.error is not None)
+    median, high = (plan.accuracy.median, plan.accuracy.high) if plan.accuracy else (None, None)
+    tracked = [one.error is not None for one in crossed]
+    return [
+        _compare("alarm_chance", plan.alarm_chance, _share([c.passes > 0 for c in crossed]), count),
+        _compare("track_chance", plan.track_chance, _share(tracked), count),
+        _quantile("error_median", median, errors, 0.5),
+        _quantile("error_90", high, errors, 0.9),
+    ]
+
+
+def check_radio(plan: Plan, hours: int, seed: int) -> list[Comparison]:
+    """With no intervals, as the passes of one crossing are late together, and hours are few."""
+    trials, load = Trials(plan, np.random.default_rng([seed, 3])), plan.load
+    done = [trials.radio_hour() for _ in progress.each(range(hours), "Radio")]
+    delays = [delay for hour in done for delay in hour.delays]
+    prompt = float(np.mean(np.array(delays) <= PROMPT_S)) if delays else None
+    node, gateway = np.mean([(hour.busiest_node, hour.gateway) for hour in done], axis=0).tolist()
+    return [
+        Comparison("prompt", load.prompt, prompt, None, None, len(delays)),
+        Comparison("node_duty", load.node_duty, node, None, None, hours),
+        Comparison("gateway_duty", load.gateway_duty, gateway, None, None, hours),
+    ]
+
+
+def _compare(figure: str, predicted: float, found: Interval, samples: int) -> Comparison:
+    return Comparison(figure, predicted, *found, samples)
+
+
+def _share(outcomes: Sequence[bool]) -> Interval:
+    """With Clopper and Pearson's interval."""
+    hits, misses = sum(outcomes), len(outcomes) - sum(outcomes)
+    low = betaincinv(hits, misses + 1, _TAIL) if hits else 0.0
+    high = betaincinv(hits + 1, misses, 1 - _TAIL) if misses else 1.0
+    return hits / len(outcomes), float(low), float(high)
+
+
+def _quantile(
+    figure: str, predicted: float | None, ordered: Sequence[float], share: float
+) -> Comparison:
+    """The interval runs between two of the samples, if there are enough."""
+    count = len(ordered)
+    if not count:
+        return Comparison(figure, predicted, None, None, None, 0)
+    below = bdtr(np.arange(count + 1), count, share)
+    first, last = int(below.searchsorted(_TAIL)) - 1, int(below.searchsorted(1 - _TAIL))
+    low, high = (ordered[first], ordered[last]) if first >= 0 and last < count else (None, None)
+    return Comparison(figure, predicted, float(np.quantile(ordered, share)), low, high, count)

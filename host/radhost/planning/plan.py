@@ -1,0 +1,126 @@
+"""A site's figures under a scenario, and what would mend it if it falls short."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from radhost.fusion.model import Node
+from radhost.planning.accuracy import Accuracy, accuracy
+from radhost.planning.area import Area
+from radhost.planning.crossings import Watchers
+from radhost.planning.layouts import nodes_needed, places_of, track_chance
+from radhost.planning.passing import passing
+from radhost.planning.radio import Demand, Radio, RadioLoad, radio_load, status_that_carries
+from radhost.planning.scan import false_alarms_per_day
+from radhost.planning.scenario import Detector, Scenario
+from radhost.sim.node_rules import learned_threshold
+from radhost.site import Site
+from radproto.messages import MAX_THRESHOLD
+
+_WINDOWS_S = 0.2, 0.5, 1.0, 2.0, 5.0, 10.0
+_WORTH_SAYING = 0.05  # Of the chance of a track.
+_TRAFFIC_LINES = 200
+
+
+@dataclass(frozen=True)
+class Advice:
+    nodes: int | None  # On a grid over the same area. None if no number will do.
+    spacing: float | None
+    window: float | None = None  # One that would serve the present nodes better,
+    window_track_chance: float | None = None  # and how well.
+
+
+@dataclass(frozen=True)
+class Plan:
+    site: Site
+    area: Area
+    scenario: Scenario
+    radio: Radio
+    goal: float
+    detectors: list[Detector]
+    watchers: Watchers
+    false_alarms: list[float]  # Each node's, a day.
+    covered: float  # The share of the area at which an alarm is likelier than not.
+    alarm_chance: float
+    track_chance: float
+    accuracy: Accuracy | None
+    passes: float  # In one crossing.
+    load: RadioLoad
+    better_status_s: int | None
+    advice: Advice | None  # If it misses the goal.
+
+    @property
+    def hides_its_tubes(self) -> bool:
+        """Its tubes differ, and the estimator, which goes by `sensitivity`, is not told."""
+        listed = zip(self.detectors, self.site.nodes.values(), strict=True)
+        standards = [detector.strength / node.sensitivity for detector, node in listed]
+        return max(standards) > (1 + self.scenario.sensitivity_spread + 1e-6) * min(standards)
+
+
+def make_plan(site: Site, area: Area, scenario: Scenario, radio: Radio, goal: float) -> Plan:
+    detectors = scenario.detectors(site)
+    watchers = Watchers(places_of(site), detectors, scenario)
+    false_alarms = [
+        false_alarms_per_day(one.background, one.threshold, scenario.window, scenario.hold)
+        for one in detectors
+    ]
+    lines = watchers.lines(area)
+    tracked = watchers.track_chance(lines)
+    demand = Demand(
+        len(detectors), sum(false_alarms), watchers.traffic(lines.first(_TRAFFIC_LINES))
+    )
+    load = radio_load(radio, demand, scenario)
+    typical = watchers.typical.detector
+    return Plan(
+        site=site,
+        area=area,
+        scenario=scenario,
+        radio=radio,
+        goal=goal,
+        detectors=detectors,
+        watchers=watchers,
+        false_alarms=false_alarms,
+        covered=float(np.mean(watchers.coverage(lines.points) >= 0.5)),
+        alarm_chance=float(watchers.alarm_chances(lines).mean()),
+        track_chance=tracked,
+        accuracy=accuracy(watchers, lines),
+        passes=float(demand.traffic.passes.mean()),
+        load=load,
+        better_status_s=None if load.is_carried else status_that_carries(radio, demand, scenario),
+        advice=None
+        if tracked >= goal
+        else _advise(site, area, scenario, detectors, typical, goal, tracked),
+    )
+
+
+def _advise(
+    site: Site,
+    area: Area,
+    scenario: Scenario,
+    detectors: list[Detector],
+    typical: Detector,
+    goal: float,
+    tracked: float,
+) -> Advice:
+    listed = list(site.nodes.values())[detectors.index(typical)]
+    gain = typical.strength / scenario.source.strength(scenario.tube)
+    like = Node(0, 0, None, typical.background, listed.threshold, gain)
+    alike = replace(scenario, tube=replace(scenario.tube, dead_time_s=typical.dead_time))
+    nodes = nodes_needed(area, alike, goal, like)
+    advice = Advice(nodes, nodes and area.spacing(nodes))
+    if scenario.threshold or any(node.threshold for node in site.nodes.values()):
+        return advice  # A fixed threshold belongs to its window.
+
+    def swath(window: float) -> float:
+        budget, loudest = scenario.budget(len(detectors)), max(one.background for one in detectors)
+        if learned_threshold(loudest, window, budget) == MAX_THRESHOLD:
+            return 0.0
+        threshold = learned_threshold(typical.background, window, budget)
+        curves = passing(replace(typical, threshold=threshold), replace(scenario, window=window))
+        return float(curves.useful[1:] @ np.diff(curves.distances))
+
+    window = max((scenario.window, *_WINDOWS_S), key=swath)
+    chance = track_chance(site, area, replace(scenario, window=window))
+    if chance < tracked + _WORTH_SAYING:
+        return advice
+    return replace(advice, window=window, window_track_chance=chance)

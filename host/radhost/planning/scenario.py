@@ -1,0 +1,149 @@
+"""What a plan assumes, and each node's detector under those assumptions."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from scipy.optimize import brentq
+
+from radhost.errors import UserError
+from radhost.fusion.motion import Floats
+from radhost.planning.sources import Source
+from radhost.sim.node_rules import learned_threshold
+from radhost.site import Site
+from radhost.tubes import TUBES, Tube, find_tube
+from radproto.messages import MAX_THRESHOLD
+
+MOST_NODES = 10_000
+_USUAL_TUBE = TUBES["sbm-20"]
+_LEAST_BUDGET, _MOST_BUDGET = 1e-6, 1e4  # That a node can be set to.
+_FELT_SHARE = 0.05  # Of the way from the background to the threshold.
+_SURVEY_M, _SURVEY_RANGES = 2.0, 0.05
+
+
+@dataclass(frozen=True)
+class Detector:
+    strength: float  # Its pulses a second from the source at 1 m, with no air and no dead time.
+    background: float
+    threshold: int
+    dead_time: float
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Metres and seconds."""
+
+    source: Source
+    attenuation: float
+    tube: Tube = _USUAL_TUBE  # A standard node's.
+    speed: float = 1.4
+    heading: float | None = None
+    height: float = 1.0  # Of the source, above or below the detectors.
+    background: float | None = None  # In place of every tube's own.
+    threshold: int | None = None
+    window: float = 1.0
+    hold: float = 3.0
+    false_per_day: float = 1.0
+    site_false_per_day: float | None = None  # In place of that.
+    sensitivity_spread: float = 0.2
+    survey_error: float | None = None
+
+    def budget(self, nodes: int) -> float:
+        """Each node's false alarms a day."""
+        if self.site_false_per_day is None:
+            return self.false_per_day
+        return min(max(self.site_false_per_day / nodes, _LEAST_BUDGET), _MOST_BUDGET)
+
+    def source_rate(self, detector: Detector, slants: Floats) -> Floats:
+        return detector.strength * np.exp(-self.attenuation * slants) / slants**2
+
+    def nominal_range(self, detector: Detector) -> float:
+        """Over the ground: where a source that stood still would hold the mean at the threshold."""
+        live = 1 - detector.dead_time * detector.threshold / self.window
+        needed = detector.threshold / self.window / live - detector.background if live > 0 else 0
+        return self._distance_at(detector, needed) if needed else 0.0
+
+    def felt_range(self, detector: Detector) -> float:
+        """Beyond this, the source makes no difference to speak of."""
+        margin = detector.threshold / self.window - detector.background
+        return max(self._distance_at(detector, _FELT_SHARE * margin), self.height)
+
+    def survey(self, typical: Detector) -> float:
+        """The standard error of each coordinate in the site file."""
+        if self.survey_error is not None:
+            return self.survey_error
+        return float(f"{min(_SURVEY_M, _SURVEY_RANGES * self.nominal_range(typical)):.1g}")
+
+    def detectors(self, site: Site) -> list[Detector]:
+        """In the order of the site's nodes."""
+        strength, budget = self.source.strength(self.tube), self.budget(len(site.nodes))
+        learn = cache(learned_threshold)
+        found: list[Detector] = []
+        for number, node in site.nodes.items():
+            tube = self._tube_of(site, number)
+            known = (node.background, self.background, tube.background_cps)
+            background = next((rate for rate in known if rate is not None), None)
+            if background is None:
+                raise UserError(f"the background of a {tube.name} is not known: give --background")
+            threshold = self.threshold or node.threshold or learn(background, self.window, budget)
+            if threshold <= background * self.window:
+                cure = "shorten --window" if threshold == MAX_THRESHOLD else "raise the threshold"
+                raise UserError(
+                    f"node {number}: its background alone, {background * self.window:g} in a "
+                    f"window, reaches its threshold of {threshold}; {cure}"
+                )
+            # A listed sensitivity is against the standard node, so it has the tube in it already.
+            gain = node.sensitivity if node.sensitivity != 1 else self._gain_of(tube, number)
+            found.append(Detector(strength * gain, background, threshold, tube.dead_time_s))
+        return found
+
+    def _tube_of(self, site: Site, number: int) -> Tube:
+        tube = site.tubes.get(number)
+        if tube is None or tube == find_tube(self.tube.name):
+            return self.tube
+        is_standard = tube.name in ("", self.tube.name)  # But for a factor of its own.
+        return replace(self.tube, cpm_per_usvh=tube.cpm_per_usvh) if is_standard else tube
+
+    def _gain_of(self, tube: Tube, number: int) -> float:
+        if tube == self.tube:
+            return 1.0
+        if tube.cpm_per_usvh is None or self.tube.cpm_per_usvh is None:
+            raise UserError(
+                f"node {number}: nothing says how its {tube.name} compares with a "
+                f"{self.tube.name}; list its sensitivity, or cpm_per_usvh for both"
+            )
+        return tube.cpm_per_usvh / self.tube.cpm_per_usvh
+
+    def _distance_at(self, detector: Detector, rate: float) -> float:
+        def excess(slant: float) -> float:
+            return math.log(detector.strength / rate / slant**2) - self.attenuation * slant
+
+        if excess(self.height) <= 0:
+            return 0.0
+        slant = brentq(excess, self.height, 2 * math.sqrt(detector.strength / rate), maxiter=200)
+        return math.sqrt(slant**2 - self.height**2)
+
+
+def standard_tube(
+    name: str | None, site: Site | None, cpm_per_usvh: float | None, dead_time: float | None
+) -> Tube:
+    """The one named, else the site's commonest, else the usual. The figures given overrule its."""
+    if name is not None:
+        tube = find_tube(name)
+        if tube.name not in TUBES:
+            raise UserError(
+                f"--tube {name!r} is not one of {', '.join(TUBES)}. "
+                "For any other, give --cpm-per-usvh and --background"
+            )
+    elif site is not None and site.tubes:
+        tube = Counter(site.tubes.values()).most_common(1)[0][0]
+        tube = replace(tube, name=tube.name or "detector")
+    else:
+        tube = _USUAL_TUBE if cpm_per_usvh is None else Tube("detector")
+    return replace(
+        tube,
+        cpm_per_usvh=cpm_per_usvh or tube.cpm_per_usvh,
+        dead_time_s=tube.dead_time_s if dead_time is None else dead_time,
+    )

@@ -1,0 +1,283 @@
+"""A plan in words, for someone who knows nothing of the method."""
+
+import textwrap
+from collections.abc import Sequence
+
+from radhost.planning.check import Comparison
+from radhost.planning.plan import Plan
+from radhost.planning.radio import PROMPT_S, PROMPT_SHARE
+from radhost.planning.scenario import MOST_NODES
+from radhost.records import Record
+from radhost.words import plural
+
+Section = tuple[str, list[str]]  # A heading and its lines.
+
+_WIDTH, _LABEL = 79, 14
+_SHADES = (0.95, "#"), (0.5, "+"), (0.05, ":"), (0.0, ".")
+_MOST_NODES_SHOWN = 0.1  # Of the map's cells.
+_WRONG_SIDE_WORTH_SAYING = 0.03
+_FIGURES = {
+    "false_alarms": "A node's false alarms a day",
+    "pass_at_range_50": "Alarm at the 50% range",
+    "pass_at_range_95": "Alarm at the 95% range",
+    "alarm_chance": "Crossings with an alarm",
+    "track_chance": "Crossings with a track",
+    "error_median": "Track error, median",
+    "error_90": "Track error, 90%",
+    "prompt": f"Passes by radio in {PROMPT_S:g} s",
+    "node_duty": "Busiest node's airtime",
+    "gateway_duty": "Gateway's airtime",
+}
+
+
+def describe(plan: Plan, record: Record, layout: str) -> list[Section]:
+    """`layout` says how the nodes were placed."""
+    return [
+        ("Assumed", _assumed(plan, record, layout)),
+        ("One node" if len(set(plan.detectors)) == 1 else "A typical node", _node(record)),
+        ("Coverage: the chance of an alarm from a source that goes by here", _map(plan, record)),
+        ("A crossing", _crossing(plan)),
+        ("By LoRa, with one gateway", _radio(plan)),
+        ("Verdict", _verdict(plan)),
+    ]
+
+
+def describe_check(comparisons: Sequence[Comparison]) -> Section:
+    lines = [f"  {'':28}{'predicted':>10}{'simulated':>11}  95% interval"]
+    for one in comparisons:
+        predicted, simulated, low, high = (
+            in_its_unit(one.figure, value)
+            for value in (one.predicted, one.simulated, one.low, one.high)
+        )
+        interval = "" if one.low is None else f"{low} to {high}"
+        interval += "  MISSED" if one.agrees is False else ""
+        lines.append(f"  {_FIGURES[one.figure]:28}{predicted:>10}{simulated:>11}  {interval}")
+    return "Beside the simulator", [line.rstrip() for line in lines]
+
+
+def in_its_unit(figure: str, value: float | None) -> str:
+    if value is None:
+        return "-"
+    if figure.startswith("error"):
+        return f"{number(value)} m"
+    if figure.endswith("duty"):
+        return f"{number(100 * value)}%"
+    return number(value) if figure == "false_alarms" else f"{value:.1%}"
+
+
+def number(value: float, digits: int = 2) -> str:
+    """No more digits than a plan deserves, but a whole number keeps three."""
+    if value >= 10**digits:
+        return f"{float(f'{value:.3g}'):,.0f}"
+    return f"{float(f'{value:.{digits}g}'):g}"
+
+
+def chance(share: float) -> str:
+    """Theory is never sure."""
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
+def _assumed(plan: Plan, record: Record, layout: str) -> list[str]:
+    given, scenario, radio = record["assumed"], plan.scenario, record["radio"]
+    site = f"{plural(record['nodes'], 'node', 'nodes')} {layout}, about "
+    site += f"{number(record['spacing'])} m apart, on {number(record['area'])} m² "
+    site += f"({' by '.join(map(number, plan.area.sides))} m)"
+    factor = f"{given['cpm_per_usvh']:g} cpm per µSv/h, " if given["cpm_per_usvh"] else ""
+    detector = f"{given['tube']}: {factor}a background of {given['background']:.3g}/s, "
+    detector += f"dead for {given['dead_time'] * 1e6:g} µs"
+    if len(set(plan.detectors)) > 1:
+        detector += ". Nodes differ as the site file says"
+    dose = f"{number(given['dose_rate'], 3)} µSv/h, or " if given["dose_rate"] else ""
+    source = f"{given['source']}, in the open: at 1 m, {dose}{number(given['strength'], 3)} "
+    source += f"pulses a second. Air takes {number(100 * given['attenuation'])}% in each metre"
+    heading = "any heading" if scenario.heading is None else f"a heading of {scenario.heading:g}°"
+    crossing = f"straight at {scenario.speed:g} m/s, through any spot of the area on {heading}, "
+    crossing += f"{scenario.height:g} m above or below the detectors"
+    rule = f"a window of {scenario.window:g} s and a hold of {scenario.hold:g} s. "
+    fixed = sum(bool(scenario.threshold or node.threshold) for node in plan.site.nodes.values())
+    if fixed == record["nodes"]:
+        rule += "Thresholds are fixed"
+    else:
+        rule += "Unlisted thresholds" if fixed else "Thresholds"
+        rule += f" are learned, to keep false alarms under {number(given['false_per_day'])} a day "
+        rule += f"for each node, or {number(given['site_false_per_day'])} for the site"
+    rough = f"each node is off by {given['sensitivity_spread']:.0%} in sensitivity, and by "
+    rough += f"{given['survey_error']:g} m in its place"
+    air = f"{radio['region']} at {radio['frequency'] / 1e6:g} MHz, SF{radio['sf']}, "
+    air += f"{radio['bandwidth'] // 1000} kHz. Every node is in reach, {radio['loss']:.0%} of "
+    hourly = plural(radio["crossings_per_hour"], "crossing", "crossings")
+    air += f"packets are lost, and an hour has {hourly}"
+    return _rows(
+        ("Site", site),
+        ("Detector", detector),
+        ("Source", source),
+        ("Crossing", crossing),
+        ("Alarm rule", rule),
+        ("Unknown", rough),
+        ("Radio", air),
+    )
+
+
+def _node(record: Record) -> list[str]:
+    least, most = record["thresholds"]
+    threshold = f"an alarm takes {plural(record['threshold'], 'pulse', 'pulses')} "
+    threshold += f"within {record['assumed']['window']:g} s"
+    threshold += f" (from {least} to {most} over the site)" if least < most else ""
+    false = f"{_how_often(record['false_alarms'])} from each node, and "
+    false += f"{_how_often(record['site_false_alarms'])} from the site"
+    half, sure, nominal = record["range_50"], record["range_95"], record["range"]
+    reach = "even a source that goes right by it is more often missed than not"
+    if half is not None:
+        reach = f"a source that goes by at {number(half)} m is detected half the time, and "
+        reach += "at no distance 95%" if sure is None else f"at {number(sure)} m 95% of the time"
+    steady = f"{number(nominal)} m, where the mean count just meets the threshold"
+    rows = [
+        ("Threshold", threshold),
+        ("False alarms", false),
+        ("Range", reach),
+        ("Nominal range", steady if nominal else "none: the mean count never meets the threshold"),
+    ]
+    if near := record["saturation_range"]:
+        rows.append(("Saturation", f"within {number(near)} m it alarms, but is no use to a track"))
+    return _rows(*rows)
+
+
+def _map(plan: Plan, record: Record) -> list[str]:
+    drawn = record["map"]
+    cells = [
+        [" " if c is None else next(mark for least, mark in _SHADES if c >= least) for c in row]
+        for row in drawn["rows"]
+    ]
+    rows, columns = len(cells), len(cells[0])
+    width, height = drawn["east"] - drawn["west"], drawn["north"] - drawn["south"]
+    key = "# 95% or more   + 50%   : 5%   . less"
+    if record["nodes"] <= max(_MOST_NODES_SHOWN * rows * columns, columns / 3):
+        key += "   O a node"
+        for x, y in plan.watchers.places.tolist():
+            row, column = (
+                (drawn["north"] - y) / height * rows,
+                (x - drawn["west"]) / width * columns,
+            )
+            if 0 <= row <= rows and 0 <= column <= columns:
+                cells[min(int(row), rows - 1)][min(int(column), columns - 1)] = "O"
+    scale = f"North is up, and a character is {number(width / columns)} m wide. "
+    scale += f"{record['covered']:.0%} of the area has 50% or more."
+    return [f"  {line}".rstrip() for line in (*map("".join, cells), key, scale)]
+
+
+def _crossing(plan: Plan) -> list[str]:
+    error = "too few crossings get a track to say"
+    if plan.accuracy is not None:
+        median, high = number(plan.accuracy.median), number(plan.accuracy.high)
+        error = f"at best, half the tracks are within {median} m, and 90% within {high} m"
+    rows = [
+        ("Alarm", f"{chance(plan.alarm_chance)} of crossings raise one"),
+        ("Track", f"{chance(plan.track_chance)} get one, which takes three nodes"),
+        ("Track error", error),
+    ]
+    if plan.accuracy and plan.accuracy.wrong_side >= _WRONG_SIDE_WORTH_SAYING:
+        side = f"{chance(plan.accuracy.wrong_side)} of tracks come out on the wrong side of their "
+        rows.append(
+            ("Beware", side + "nodes, which stand in a row. Stagger the nodes, or add some")
+        )
+    if plan.hides_its_tubes:
+        told = "the tubes differ, but tracking goes by the site file's sensitivity column alone. "
+        rows.append(("Beware", told + "These figures take it to be filled in"))
+    return _rows(*rows)
+
+
+def _radio(plan: Plan) -> list[str]:
+    load = plan.load
+    airtime = f"{number(load.exit_airtime * 1e3)} ms for the report of a pass, and "
+    airtime += f"{number(load.status_airtime * 1e3)} ms for a status"
+    statuses = f"one every {_duration(load.status_interval)} from each node, which takes "
+    statuses += f"{number(100 * load.status_load)}% of the air. A dead node is noticed after "
+    statuses += _duration(load.silent_after)
+    duty = f"the busiest node needs {number(100 * load.node_duty)}% of the time, and the gateway "
+    duty += f"{number(100 * load.gateway_duty)}%"
+    duty += f"; each is allowed {100 * load.allowed_duty:g}%" if load.allowed_duty < 1 else ""
+    rows = [("Airtime", airtime), ("Statuses", statuses), ("Duty cycle", duty)]
+    if load.prompt is not None:
+        prompt = f"{chance(load.prompt)} of reports come within {PROMPT_S:g} s, "
+        rows.append(("Delay", prompt + f"of about {number(plan.passes)} in a crossing"))
+    return _rows(*rows)
+
+
+def _verdict(plan: Plan) -> list[str]:
+    goal, advice = f"{100 * plan.goal:g}%", plan.advice
+    tracked = f"{chance(plan.track_chance)} of crossings get a track"
+    if advice is None:
+        said = [f"This site will do: {tracked}, and the goal is {goal}."]
+    else:
+        if f"{plan.track_chance:.0%}" == goal:
+            tracked = f"just under {tracked}"
+        said = [f"This site is NOT ENOUGH: {tracked}, and the goal is {goal}."]
+        if advice.nodes is None or advice.spacing is None:
+            said += [
+                f"Not even {MOST_NODES:,} such nodes would reach it. It takes a more sensitive "
+                "detector, or a smaller area."
+            ]
+        else:
+            said += [
+                f"About {advice.nodes:,} nodes would reach it, on a grid "
+                f"{number(advice.spacing)} m apart."
+            ]
+        if advice.window_track_chance is not None:
+            said += [
+                f"At this speed, --window {advice.window:g} would bring the present nodes to "
+                f"{chance(advice.window_track_chance)}."
+            ]
+    return [
+        line
+        for sentence in (*said, _radio_verdict(plan))
+        for line in textwrap.wrap(
+            sentence, _WIDTH, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
+        )
+    ]
+
+
+def _radio_verdict(plan: Plan) -> str:
+    load, channel = plan.load, plan.radio.channel
+    if load.is_carried:
+        return "One LoRa gateway carries it."
+    why = "it needs too much of the airtime allowed"
+    if load.is_within_allowance:
+        why = f"fewer than {PROMPT_SHARE:.0%} of reports come within {PROMPT_S:g} s"
+    said = f"One LoRa gateway does NOT carry it as it is: {why}."
+    if plan.better_status_s is not None:
+        return f"{said} It does with status_s={plan.better_status_s} on every node."
+    cures = ["a lower --sf"] if channel.sf > 7 else []
+    if not load.is_within_allowance and channel.duty_permille < 100:
+        cures.append("--frequency-khz 869525, which allows 10%")
+    cures.append("more gateways on other channels, with neighbours on different ones")
+    return f"{said} No status_s mends that. Use {'; or '.join(cures)}; or wires."
+
+
+def _rows(*rows: tuple[str, str]) -> list[str]:
+    indent = " " * (_LABEL + 3)
+    return [
+        line
+        for label, text in rows
+        for line in textwrap.wrap(
+            text,
+            _WIDTH,
+            initial_indent=f"  {label:{_LABEL}} ",
+            subsequent_indent=indent,
+            break_on_hyphens=False,
+        )
+    ]
+
+
+def _how_often(per_day: float) -> str:
+    if per_day >= 1:
+        return f"{number(per_day)} a day"
+    if per_day < 1 / 36525:
+        return "under one in a century"
+    return f"one in {_duration(86400 / per_day)}"
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in ("years", 365.25 * 86400), ("days", 86400), ("hours", 3600), ("min", 60):
+        if seconds >= 2 * length:
+            return f"{number(seconds / length)} {unit}"
+    return f"{number(seconds)} s"
