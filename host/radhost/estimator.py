@@ -21,14 +21,6 @@ class Estimator:
         self, passes: Iterable[Pass], watches: Iterable[Watch] | WatchLog
     ) -> list[Track | NoTrack]:
         """With a log, each group of passes is fitted by itself, just as the listener does it."""
-        if isinstance(watches, WatchLog):
-            return self.with_progress(passes, watches)
-        return self._finder.passages(passes, watches)
-
-    def with_progress(
-        self, passes: Iterable[Pass], watches: Iterable[Watch] | WatchLog
-    ) -> list[Track | NoTrack]:
-        """The same passages, under a bar."""
         listed = {one for one in passes if one.node in self.nodes}
         found: list[Track | NoTrack] = []
         with progress.bar("Fitting", len(listed)) as advance:

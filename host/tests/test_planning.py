@@ -37,9 +37,9 @@ STANDARD = Scenario(
 )
 
 
-def plan_of(scenario, sides, nodes, radio=RADIO, seed=None):
+def plan_of(scenario, sides, nodes, radio=RADIO):
     area = Area.rectangle(*sides)
-    return make_plan(lay_out(area, nodes, seed), area, scenario, radio, 0.95)
+    return make_plan(lay_out(area, nodes), area, scenario, radio, 0.95)
 
 
 def full_at(times, count, window):
@@ -99,7 +99,7 @@ def test_false_alarms_are_as_many_as_brute_force_finds(rate, count, window, hold
 
 @pytest.mark.parametrize("budget", [0.01, 1, 100])
 @pytest.mark.parametrize("background", [0.3, 4, 300])
-def test_the_threshold_keeps_the_budget_and_two_less_would_not(background, budget):
+def test_the_threshold_keeps_the_budget_and_is_not_needlessly_high(background, budget):
     scenario = replace(WALKER, background=background, false_per_day=budget)
     [detector] = scenario.detectors(Site({1: Node(0, 0)}))
     slack = 2 + round(math.sqrt(background) / 2)  # The node allows for an error in its background.
@@ -161,11 +161,13 @@ def test_a_site_files_tubes_and_figures_set_each_nodes_detector():
     assert listed == Detector(pytest.approx(1.5 * plain.strength), 2.0, 20, 190e-6)
 
 
-def test_one_gateway_carries_what_the_simulated_channel_did():
-    """The sites of "How many nodes one gateway carries" in docs/measurements.md."""
-    small, large = (plan_of(STANDARD, [1000 * math.sqrt(n / 60)] * 2, n, seed=3) for n in (60, 240))
-    assert (small.load.is_carried, large.load.is_carried) == (True, False)
-    assert 300 <= large.better_status_s <= 900
+def test_a_gateway_that_statuses_crowd_out_is_mended_by_the_interval_advised():
+    radio = replace(RADIO, crossings_per_hour=2)
+    crowded = plan_of(WALKER, (1000, 1000), 400, radio)
+    assert crowded.load.status_load == pytest.approx(400 / 1000 / (7 / 8))
+    assert not crowded.load.is_carried
+    calmer = replace(radio, status_s=crowded.better_status_s)
+    assert plan_of(WALKER, (1000, 1000), 400, calmer).load.is_carried
 
 
 @pytest.mark.long

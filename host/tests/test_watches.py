@@ -184,7 +184,7 @@ def test_the_options_the_nodes_and_the_watches_reach_the_fit(
         return []
 
     (tmp_path / "out").write_text(radhost("replay pulses.csv --json"))
-    monkeypatch.setattr(Finder, "passages", spy)
+    monkeypatch.setattr(Finder, "groups", spy)
     radhost(command)
     radhost(f"{command} --method times --model parked")
     assert calls == [({10}, None, "auto"), ({10}, "times", "parked")]

@@ -16,6 +16,7 @@ _WIDTH, _LABEL = 79, 14
 _SHADES = (0.95, "#"), (0.5, "+"), (0.05, ":"), (0.0, ".")
 _MOST_NODES_SHOWN = 0.1  # Of the map's cells.
 _WRONG_SIDE_WORTH_SAYING = 0.03
+_PROMPT_ERROR = 0.07  # The prediction has been as far as this below the simulator.
 _FIGURES = {
     "false_alarms": "A node's false alarms a day",
     "pass_at_range_50": "Alarm at the 50% range",
@@ -178,7 +179,7 @@ def _crossing(plan: Plan) -> list[str]:
     if plan.accuracy and plan.accuracy.wrong_side >= _WRONG_SIDE_WORTH_SAYING:
         side = f"{chance(plan.accuracy.wrong_side)} of tracks come out on the wrong side of their "
         rows.append(
-            ("Beware", side + "nodes, which stand in a row. Stagger the nodes, or add some")
+            ("Beware", side + "nodes, as those lie nearly in a row. Stagger them, or add some")
         )
     if plan.hides_its_tubes:
         told = "the tubes differ, but tracking goes by the site file's sensitivity column alone. "
@@ -243,7 +244,8 @@ def _radio_verdict(plan: Plan) -> str:
     why = "it needs too much of the airtime allowed"
     if load.is_within_allowance:
         why = f"fewer than {PROMPT_SHARE:.0%} of reports come within {PROMPT_S:g} s"
-    said = f"One LoRa gateway does NOT carry it as it is: {why}."
+    is_close = load.is_within_allowance and (load.prompt or 0) >= PROMPT_SHARE - _PROMPT_ERROR
+    said = f"One LoRa gateway {'may not' if is_close else 'does NOT'} carry it as it is: {why}."
     if plan.better_status_s is not None:
         return f"{said} It does with status_s={plan.better_status_s} on every node."
     cures = ["a lower --sf"] if channel.sf > 7 else []

@@ -34,7 +34,7 @@ def fit(recording: Recording, method: Method | None, model: Model) -> Fit:
     # Without watches, it takes all the passes to tell how often a node fires by chance.
     if recording.period != ALWAYS and recording.watches:
         passes = [one for group in recording.groups() for one in group.passes]
-    for passage in Estimator(site.nodes, method, model).with_progress(passes, recording.watches):
+    for passage in Estimator(site.nodes, method, model).passages(passes, recording.watches):
         if recording.is_in_period(passage.start, passage.end):
             number, shift = None, utc_offset(passage.end)
             if isinstance(passage, Track):
