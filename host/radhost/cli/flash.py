@@ -28,7 +28,7 @@ _GATEWAY_FLAGS = {
 }
 
 
-@click.command()
+@click.command(short_help="Install the firmware on a node or a gateway.")
 @click.argument("port", required=False)
 @click.option("--node", metavar="ID", help="From 1 to 65535.  [default: the id that it has]")
 @click.option("--gateway", is_flag=True, help="Make a gateway, which joins the radio to a host.")

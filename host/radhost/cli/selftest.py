@@ -17,7 +17,7 @@ _USUAL_DURATION_S = 10.0
 _JITTER_US = {"pio": 1, "interrupt": 50}
 
 
-@click.command()
+@click.command(short_help="Have a Pico check its own capture.")
 @click.argument("port")
 @options.optional_logs
 @click.option("--rate", type=options.Number(0.1, 250_000), help="Play a Poisson train this fast.")

@@ -15,6 +15,7 @@ from radproto.radio import RECEIPT_TURNS, STATUS_BYTES, Channel, Turns
 
 PROMPT_S, PROMPT_SHARE = 30.0, 0.95  # A gateway carries a site if so many passes come so soon.
 _GATEWAY_SHARE = 0.6  # Of its allowance. Above this it withholds receipts.
+_MOST_STATUS_LOAD = 0.25  # Above this, the simulator finds longer delays than these formulas.
 _STATUS_CHOICES_S = 300, 600, 900, 1200, 1800, 2700, 3600, 5400, 7200, 10800, 14400
 _STATUS_WAIT = 7 / 8  # On average, as a share of the longest.
 # In turns.
@@ -51,8 +52,13 @@ class RadioLoad:
         return max(self.node_duty, self.gateway_duty) <= _GATEWAY_SHARE * self.allowed_duty
 
     @property
+    def is_crowded(self) -> bool:
+        return self.status_load > _MOST_STATUS_LOAD
+
+    @property
     def is_carried(self) -> bool:
-        return self.is_within_allowance and (self.prompt is None or self.prompt >= PROMPT_SHARE)
+        is_prompt = self.prompt is None or self.prompt >= PROMPT_SHARE
+        return self.is_within_allowance and is_prompt and not self.is_crowded
 
 
 @dataclass(frozen=True)

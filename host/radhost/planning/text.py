@@ -199,7 +199,8 @@ def _radio(plan: Plan) -> list[str]:
     duty += f"; each is allowed {100 * load.allowed_duty:g}%" if load.allowed_duty < 1 else ""
     rows = [("Airtime", airtime), ("Statuses", statuses), ("Duty cycle", duty)]
     if load.prompt is not None:
-        prompt = f"{chance(load.prompt)} of reports come within {PROMPT_S:g} s, "
+        prompt = "at best " if load.is_crowded else ""
+        prompt += f"{chance(load.prompt)} of reports come within {PROMPT_S:g} s, "
         rows.append(("Delay", prompt + f"of about {number(plan.passes)} in a crossing"))
     return _rows(*rows)
 
@@ -241,10 +242,12 @@ def _radio_verdict(plan: Plan) -> str:
     load, channel = plan.load, plan.radio.channel
     if load.is_carried:
         return "One LoRa gateway carries it."
-    why = "it needs too much of the airtime allowed"
-    if load.is_within_allowance:
+    why, is_close = "it needs too much of the airtime allowed", False
+    if load.is_crowded:
+        why = "statuses take too much of the air"
+    elif load.is_within_allowance:
         why = f"fewer than {PROMPT_SHARE:.0%} of reports come within {PROMPT_S:g} s"
-    is_close = load.is_within_allowance and (load.prompt or 0) >= PROMPT_SHARE - _PROMPT_ERROR
+        is_close = (load.prompt or 0) >= PROMPT_SHARE - _PROMPT_ERROR
     said = f"One LoRa gateway {'may not' if is_close else 'does NOT'} carry it as it is: {why}."
     if plan.better_status_s is not None:
         return f"{said} It does with status_s={plan.better_status_s} on every node."
