@@ -65,7 +65,7 @@ def test_a_track_and_its_points_have_numbers_as_numbers_and_times_both_ways():
 def test_no_text_becomes_a_formula_whatever_the_separator(name, delimiter):
     site = square_site(names=[name])
     results = gathered(site, [pass_record(Pass(1, 1, 2)), fault_record(1, 3, name, name)])
-    for table in ("passes", "nodes", "faults"):
+    for table in ("passes", "health", "faults"):
         text = as_csv(table, results).decode("utf-8-sig")
         cells = [c for row in csv.reader(io.StringIO(text), delimiter=delimiter) for c in row]
         suspects = {cell for cell in cells if cell.lstrip().startswith(tuple("=+-@\uff1d"))}
@@ -75,9 +75,9 @@ def test_no_text_becomes_a_formula_whatever_the_separator(name, delimiter):
 
 def test_a_byte_order_mark_comes_with_any_letter_that_needs_one():
     plain, accented = (gathered(square_site(names=[name]), []) for name in ("Gate", "Südtor"))
-    assert as_csv("nodes", plain).startswith(b"node,")
-    assert as_csv("nodes", accented).startswith(b"\xef\xbb\xbfnode,")
-    assert rows("nodes", accented)[0]["name"] == "Südtor"
+    assert as_csv("health", plain).startswith(b"node,")
+    assert as_csv("health", accented).startswith(b"\xef\xbb\xbfnode,")
+    assert rows("health", accented)[0]["name"] == "Südtor"
 
 
 def test_exported_passes_read_back_as_they_were(tmp_path):
@@ -94,7 +94,7 @@ def test_each_node_has_its_state_and_its_dose_rate():
     records = [status | {"node": n} for n in (1, 2, 9)]
     records += [status | {"node": 3, "faults": ["noise", "overrun"]}]
     records += [fault_record(n, EPOCH + late, "silent", "") for n, late in ((1, -5), (2, 40))]
-    found = rows("nodes", gathered(site, records))
+    found = rows("health", gathered(site, records))
     states = {one["node"]: one["state"] for one in found}
     assert states == {"1": "ok", "2": "silent", "3": "faulty", "4": "unknown", "9": "ok"}
     assert float(found[0]["usv_per_h"]) == pytest.approx(60 / 106, rel=0.01)
@@ -155,11 +155,11 @@ def folder(tmp_path, monkeypatch):
 
 def test_the_command_writes_a_folder_a_file_or_standard_output(folder, capsys):
     given = ["export", "p.csv", "--site", "site.csv", "--method", "paper"]
-    assert main([*given, "-o", "all/"]) == main([*given, "-o", "nodes.CSV"]) == main(given) == 0
+    assert main([*given, "-o", "all/"]) == main([*given, "-o", "health.CSV"]) == main(given) == 0
     names = {path.name for path in (folder / "all").iterdir()}
     assert names == {f"{table}.csv" for table in TABLES} | {"map.geojson"}
     assert capsys.readouterr().out.encode() == (folder / "all/tracks.csv").read_bytes()
-    assert (folder / "nodes.CSV").read_bytes() == (folder / "all/nodes.csv").read_bytes()
+    assert (folder / "health.CSV").read_bytes() == (folder / "all/health.csv").read_bytes()
     [track] = csv.DictReader((folder / "all/tracks.csv").read_text().splitlines())
     assert float(track["speed"]) == pytest.approx(22.24, abs=0.01)
     assert main(["export", "p.csv"]) == 0
@@ -173,7 +173,7 @@ def test_the_command_writes_a_folder_a_file_or_standard_output(folder, capsys):
         ("absent.db", "absent.db: No such file"),
         ("p.csv --site metres.csv -o x.geojson", "metres.csv: GeoJSON needs a site in latitude"),
         ("p.csv --table points", "need --site"),
-        ("p.csv --site site.csv -o x.json --table nodes", "--table goes with CSV"),
+        ("p.csv --site site.csv -o x.json --table health", "--table goes with CSV"),
         ("p.csv -o x.xlsx", "or give --format"),
         ("p.csv -o absent/x.csv", "there is no folder absent"),
         ("p.csv -o p.csv", "is an input"),

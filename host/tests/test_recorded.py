@@ -14,9 +14,11 @@ from host.tests.station_rig import EPOCH, SCENE, Host, from_node
 from radhost.errors import UserError
 from radhost.files.site import read_site
 from radhost.fitter import Answer, inline
+from radhost.fusion.model import Node
 from radhost.results.recorded import NO_SITE, read_results, time_of
 from radhost.site_json import site_from_json, site_to_json
 from radhost.store import Marks, Store
+from radhost.tubes import Tube
 from radproto.messages import DEAD_TUBE, Enter, Status
 
 LEFT_OUT = 1, 3, 4, 6, 9  # Fewer nodes make it quick.
@@ -138,6 +140,16 @@ def test_a_site_in_degrees_is_remembered_exactly(tmp_path):
     again = site_from_json(site_to_json(site))
     assert (again.nodes, again.tubes) == (site.nodes, site.tubes)
     assert again.projection.to_degrees(30, 40) == site.projection.to_degrees(30, 40)
+
+
+def test_version_1_of_a_remembered_site_stays_readable():
+    site = site_from_json(
+        '{"version": 1, "centre": [48.0, 11.0], "nodes": {"7": {"x": 1.5, "y": -2.0, "name":'
+        ' "Gate", "background": 0.4, "threshold": 9, "sensitivity": 1.2}}, "tubes": {"7":'
+        ' {"name": "j305", "dead_time_s": 0.0001, "cpm_per_usvh": 135, "background_cps": 0.4}}}'
+    )
+    assert site.nodes == {7: Node(1.5, -2, "Gate", 0.4, 9, 1.2)}
+    assert (site.projection.centre, site.tubes) == ((48, 11), {7: Tube("j305", 1e-4, 135, 0.4)})
 
 
 @pytest.mark.parametrize(("text", "cause"), [('{"version": 2}', "newer"), ("[", "damaged")])

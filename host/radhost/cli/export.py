@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from radhost.results.recorded import Results
     from radhost.site import Site
 
-_TABLES = "tracks", "points", "passes", "nodes", "faults"
+_TABLES = "tracks", "points", "passes", "health", "faults"
 _GEOJSON = "geojson"
 _SUFFIXES = {".csv": "csv", ".geojson": _GEOJSON, ".json": _GEOJSON}
 
@@ -60,7 +60,7 @@ def export(
     \b
     radhost export radhost.db
     radhost export radhost.db --since 7d -o week/
-    radhost export radhost.db --table nodes -o health.csv
+    radhost export radhost.db -o health.csv
     radhost export passes.csv --site nodes.csv -o tracks.geojson
     """
     from radhost.cli.output import note
@@ -151,5 +151,5 @@ def _write(what: str, results: "Results", file: "OutputFile") -> str:
     else:
         rows = list(TABLES[what].rows(results))
         file.write(to_csv(TABLES[what].columns.split(), rows))
-        held = plural(len(rows), "pass" if what == "passes" else what[:-1], what)
+        held = plural(len(rows), *TABLES[what].row)
     return f"Wrote {held}." if file.is_stdout else f"Wrote {held} to {file.path}."

@@ -16,6 +16,7 @@ _PLACE = "x", "y", "lat", "lon"
 class Table:
     columns: str  # With spaces between them.
     rows: Callable[[Results], Iterable[Record]]  # A row may hold more than the columns.
+    row: tuple[str, str]  # What one is, and what several are.
     needs_fit: bool = False
 
 
@@ -70,26 +71,33 @@ TABLES = {
         " side_open start_x start_y end_x end_y start_lat start_lon end_lat end_lon range"
         " strength strength_error method nodes",
         lambda results: map(track_summary, results.of("track")),
+        ("track", "tracks"),
         needs_fit=True,
     ),
     "points": Table(
         "track time_utc time_s x y lat lon cov_xx cov_xy cov_yy"
         " mirror_x mirror_y mirror_lat mirror_lon",
         _points,
+        ("point", "points"),
         needs_fit=True,
     ),
     "passes": Table(
         "node name enter_utc exit_utc enter_s exit_s counts mean_s peak threshold cut blind"
         " suspect",
         lambda results: _named(results, "pass", "enter", "exit", "mean"),
+        ("pass", "passes"),
     ),
-    "nodes": Table(
+    # Not "nodes": an export to a folder would overwrite the usual site file.
+    "health": Table(
         "node name state last_heard_utc last_heard_s passes faults open_faults x y lat lon tube"
         " rate usv_per_h background threshold clock_error rssi snr keyed lost_pulses lost_events"
         " uptime firmware",
         lambda results: (one | times(one, "last_heard") for one in node_summaries(results)),
+        ("node", "nodes"),
     ),
     "faults": Table(
-        "time_utc time_s node name fault detail", lambda results: _named(results, "fault", "t")
+        "time_utc time_s node name fault detail",
+        lambda results: _named(results, "fault", "t"),
+        ("fault", "faults"),
     ),
 }
