@@ -146,6 +146,17 @@ def test_crossings_and_grids_cover_an_uneven_area_evenly():
     assert area.crossings(1, 90).directions == pytest.approx(np.array([[1, 0]]))
 
 
+@pytest.mark.parametrize(("sides", "heading"), [((600, 30), 90), ((30, 600), 0)])
+def test_a_road_gets_nodes_on_both_sides_and_a_row_gets_a_warning(sides, heading):
+    scenario, area = replace(WALKER, heading=heading), Area.rectangle(*sides)
+    across, along = np.argsort(sides)
+    site = lay_out(area, 12)
+    assert [place[across] for place in site.positions.values()] == [7.5, 22.5] * 6
+    assert make_plan(site, area, scenario, RADIO, 0.95).accuracy.wrong_side < 0.1
+    row = {n: Node(*np.roll([at[along], 15], along)) for n, at in site.positions.items()}
+    assert make_plan(Site(row), area, scenario, RADIO, 0.95).accuracy.wrong_side > 0.3
+
+
 def test_the_advised_grid_meets_the_goal_and_a_much_smaller_one_does_not():
     area = Area.rectangle(300, 200)
     count = nodes_needed(area, WALKER, 0.9)

@@ -88,9 +88,18 @@ class Area:
         return np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
 
     def grid(self, count: int) -> Floats:
-        """Rows from west to east, with the nodes as evenly spread as their number allows."""
+        """Rows from west to east, with the nodes as evenly spread as their number allows.
+
+        A lone row or column zigzags, since a straight one could not tell its left from its right.
+        """
         _, south, _, north = self.bounds
         rows = min(max(round((north - south) / math.sqrt(self.size / count)), 1), count)
+        if count > 1 and rows in (1, count):
+            along, across = (np.arange(count) + 0.5) / count, np.resize([0.25, 0.75], count)
+            eastings, northings = (along, across) if rows == 1 else (across, along)
+            ys = south + northings * (north - south)
+            wests, easts = np.array([self._chord(y) for y in ys.tolist()]).T
+            return np.column_stack([wests + eastings * (easts - wests), ys])
         ys = south + (np.arange(rows) + 0.5) / rows * (north - south)
         wests, easts = np.array([self._chord(y) for y in ys.tolist()]).T
         shares = np.cumsum(easts - wests) / (easts - wests).sum()

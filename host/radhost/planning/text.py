@@ -170,7 +170,7 @@ def _crossing(plan: Plan) -> list[str]:
     error = "too few crossings get a track to say"
     if plan.accuracy is not None:
         median, high = number(plan.accuracy.median), number(plan.accuracy.high)
-        error = f"at best, half the tracks are within {median} m, and 90% within {high} m"
+        error = f"about half the tracks are within {median} m, and 90% within {high} m"
     rows = [
         ("Alarm", f"{chance(plan.alarm_chance)} of crossings raise one"),
         ("Track", f"{chance(plan.track_chance)} get one, which takes three nodes"),
