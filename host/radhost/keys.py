@@ -58,7 +58,7 @@ class Keyring:
         return self.key_for("fingerprint").tag(b"").hex()
 
     def save(self, path: Path) -> None:
-        """All or nothing, and readable by this user alone."""
+        """All or nothing, and readable by its owner alone."""
         nodes = {str(node): standing for node, standing in sorted(self.nodes.items())}
         values = {"version": FORMAT, "site_key": self._secret.hex(), "nodes": nodes}
         path = path.resolve()
@@ -69,6 +69,7 @@ class Keyring:
                 with os.fdopen(descriptor, "w") as file:
                     file.write(json.dumps(values, indent=1) + "\n")
                     file.flush()
+                    _keep_owner(path, descriptor)
                     os.fsync(descriptor)
                 os.replace(name, path)
                 _sync_folder(path.parent)
@@ -76,6 +77,13 @@ class Keyring:
                 Path(name).unlink(missing_ok=True)
         except OSError as error:
             raise UserError(f"{path}: the keys cannot be saved: {error.strerror}") from error
+
+
+def _keep_owner(path: Path, descriptor: int) -> None:
+    """Root may change the file of a listener that runs as another user, who must still read it."""
+    if sys.platform != "win32" and os.geteuid() == 0 and path.exists():
+        old = path.stat()
+        os.fchown(descriptor, old.st_uid, old.st_gid)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from radhost.site import Site
 
 Record = dict[str, Any]
 
+SAME_ENTER_S = 0.5  # Each record of one pass is timed anew, so they differ a little.
 _SIDE_IS_OPEN = "the nodes are nearly collinear, so the side on which the source passed is open"
 
 

@@ -27,6 +27,7 @@ from radproto.packet import Packet
 
 USUAL_TURN_S = 0.1
 STATUS_FIT_S = 150.0  # A status is timed by a fit of up to this age. An event has its own.
+_HEARTBEAT_S = 10.0  # With no frame for this long, the database is told that the listener runs.
 
 
 Batch = Sequence[tuple[Arrival, wire.Uplink | None]]
@@ -72,7 +73,7 @@ class Station:
         self._news = Waiting[_News]()
         self._introduced = WeakSet[BootClock]()
         self._roster = Roster(store.count_events, None if site is None else site.nodes)
-        run = store.begin_run(now)
+        run, self._stored_at = store.begin_run(now), now
         if site is not None:
             store.remember_site(site_to_json(site))
         self._asker = fitter and Asker(fitter, store, run)
@@ -137,7 +138,7 @@ class Station:
                     port = self.ports.get(arrival.port)
                     downlink = port and port.downlink()
                     health[i].expect_radio(downlink.turn_s if downlink else USUAL_TURN_S)
-        new_ids = self._store.save(batch)
+        new_ids, self._stored_at = self._store.save(batch), now
 
         unintroduced: list[tuple[str, Packet]] = []
         for i, (arrival, heard) in enumerate(batch):
@@ -158,6 +159,9 @@ class Station:
             if port.is_holding():
                 out += self.receive([Chunk(port.name, now, b"")], utc_offset)[1]
             out += port.records(now, utc_offset)
+        if now - self._stored_at >= _HEARTBEAT_S:
+            self._store.note_heartbeat(now, utc_offset)
+            self._stored_at = now
         out += self.tracks(now, utc_offset)
         if self._asker is not None:
             self._asker.ask(now)

@@ -63,6 +63,7 @@ _ADDED_TABLES = (
     "tracks (id INTEGER PRIMARY KEY, unfinished TEXT)",
     "final_tracks (id INTEGER PRIMARY KEY, version INTEGER NOT NULL, record TEXT NOT NULL)",
     "sites (run INTEGER PRIMARY KEY REFERENCES runs, site TEXT NOT NULL)",
+    "heartbeats (run INTEGER PRIMARY KEY REFERENCES runs, at REAL, utc_offset REAL)",
 )
 _RECORD_VERSION = 1
 _CANNOT_WRITE = ("SQLITE_CANTOPEN", "SQLITE_READONLY")
@@ -154,6 +155,20 @@ class Store:
             self._run = self._db.execute("INSERT INTO runs VALUES (NULL, ?)", (now,)).lastrowid
         assert self._run is not None
         return self._run
+
+    def run_starts(self) -> dict[int, float]:
+        with self._explained():
+            return dict(self._db.execute("SELECT id, started FROM runs"))
+
+    def note_heartbeat(self, now: float, utc_offset: float) -> None:
+        with self._explained(), self._db:
+            row = self._run, now, utc_offset
+            self._db.execute("INSERT OR REPLACE INTO heartbeats VALUES (?, ?, ?)", row)
+
+    def heartbeats(self) -> dict[int, tuple[float, float]]:
+        """Each run's last, with its UTC offset."""
+        rows = self._added_rows("heartbeats", "run, at, utc_offset", "")
+        return {run: (at, utc_offset) for run, at, utc_offset in rows}
 
     def save(self, batch: Sequence[tuple[Arrival, Uplink | None]]) -> list[int | None]:
         """On disk when this returns. Gives a frame's id where it is an event not seen before."""

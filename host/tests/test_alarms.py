@@ -84,6 +84,13 @@ def test_each_kind_has_its_own_records(kind, alarms):
         assert headline(records[at], site).startswith(("Node 1 (Gate)", "Track 1", "Port COM3"))
 
 
+def test_saturation_is_an_alarm_even_with_no_pass():
+    kinds = [
+        Trigger({"enter"}).kind_of(fault_record(1, 0, name, "")) for name in ("saturated", "noise")
+    ]
+    assert kinds == ["enter", None]
+
+
 def test_replay_gives_the_command_each_record_and_keeps_its_output_apart(capsys):
     command = 'cat >> got; echo "$RADHOST_ALARM: $RADHOST_HEADLINE"; echo no modem >&2; exit 3'
     assert main(["replay", "log", "--threshold", "9", "--json", "--on-alarm", command]) == 0

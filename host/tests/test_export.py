@@ -160,6 +160,7 @@ def test_the_command_writes_a_folder_a_file_or_standard_output(folder, capsys):
     assert names == {f"{table}.csv" for table in TABLES} | {"map.geojson"}
     assert capsys.readouterr().out.encode() == (folder / "all/tracks.csv").read_bytes()
     assert (folder / "health.CSV").read_bytes() == (folder / "all/health.csv").read_bytes()
+    assert main([*given, "-o", "all/"]) == 0
     [track] = csv.DictReader((folder / "all/tracks.csv").read_text().splitlines())
     assert float(track["speed"]) == pytest.approx(22.24, abs=0.01)
     assert main(["export", "p.csv"]) == 0
@@ -179,6 +180,8 @@ def test_the_command_writes_a_folder_a_file_or_standard_output(folder, capsys):
         ("p.csv -o p.csv", "is an input"),
         ("p.csv -o link.csv", "is an input"),
         ("p.csv --site site.csv -o ./site.csv", "is an input"),
+        ("p.csv -o site.csv", "is a site file"),
+        ("p.csv --since 20270115", "write 2027-01-15"),
         ("p.csv -o other.db --format csv", "is a database"),
         ("p.csv -o site.csv/", "not a folder"),
         ("p.csv --since 03/01/2026", "is not a time like"),

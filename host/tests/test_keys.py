@@ -1,4 +1,5 @@
 import json
+import os
 import stat
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -103,3 +104,12 @@ def test_flashes_at_once_share_one_site_key_and_lose_no_entry(keys_path):
     assert given == [keyring.node_secret(node).hex() for node in nodes]
     assert keyring.nodes == dict.fromkeys(nodes, "keyed")
     assert len(said) == 1
+
+
+def test_a_revocation_leaves_the_file_to_its_owner(write, keys_path):
+    """Only root could give it away. For any other user, this holds by itself."""
+    write(TEXT.encode())
+    owner = os.geteuid() or 65534
+    os.chown(keys_path, owner, -1)
+    assert main(["keys", "--revoke", "7"]) == 0
+    assert (keys_path.stat().st_uid, read_keys(keys_path).nodes[7]) == (owner, "revoked")

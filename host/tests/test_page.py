@@ -76,6 +76,20 @@ def test_an_alarm_shows_everywhere_and_stays_until_it_is_acknowledged(served, vi
     expect(banner).to_contain_text("ALARMSaturated, so a strong source may be very near: 5.")
 
 
+def test_an_alarm_that_waits_hides_no_trouble_and_saturation_waits_too(served, visit):
+    page = visit(served.url)
+    banner = page.locator("#state")
+    served.say(fault(None, "alarm_failed"), fault(None, "fitter_lost", NOW - 4000))
+    expect(banner.locator("span")).to_have_text("5 of 5 nodes watching. In the log: alarm failed.")
+    served.say(status(5, NOW - 20, faults=["saturated"]))
+    expect(page.locator("body")).to_have_class(re.compile("is-ringing"))
+    served.say(status(5), fault(2, "silent"))
+    expect(banner).to_contain_text(re.compile("There was an alarm1 pass at node 5.*Silent: 1"))
+    served.say(port_record("tty", NOW, False, "unplugged"))
+    expect(banner).to_contain_text(re.compile("Not watching.*tty is down.*There was an alarm"))
+    expect(page).to_have_title("Not watching · radhost")
+
+
 def test_a_lost_listener_is_plain_and_its_alarm_outlasts_it(served, visit):
     served.say(enter(2, NOW - 5))
     page = visit(served.url)

@@ -107,7 +107,7 @@ def test_a_period_has_the_site_of_its_time_even_after_the_clock_was_set_back(tmp
 
     def read(*period):
         found = read_results(host.path, None, None, "auto", *period)
-        return found.site, len(found.of("status")), len(found.notes)
+        return found.site, len(found.of("status")), sum("moved" in one for one in found.notes)
 
     assert read(EPOCH + 8 * HOUR) == (SCENE.site, 1, 0)
     assert read(None, EPOCH + 2 * HOUR) == (moved, 1, 0)

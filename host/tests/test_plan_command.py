@@ -35,6 +35,28 @@ def test_a_sites_budget_is_shared_among_its_nodes(radhost):
     assert plan["assumed"]["false_per_day"] == pytest.approx(0.002)
 
 
+def test_the_verdict_names_the_settings_that_the_plan_rests_on(radhost):
+    said = radhost("plan --area 100x100 --nodes 20 --site-false-per-day 5 --window 2")
+    assert "with --set false_per_day=0.25 --set window_ms=2000 " in " ".join(said.split())
+    assert "--set" not in radhost("plan --area 100x100 --nodes 20")
+
+
+def test_saturation_is_named_where_it_is_the_cause(radhost):
+    [strong] = radhost("plan --area 20x20 --nodes 9 --json --source", "3 TBq Ir-192")
+    [weak] = radhost("plan --area 300x300 --nodes 9 --json")
+    assert (strong["advice"]["saturates"], weak["advice"]["saturates"]) == (True, False)
+
+
+@pytest.mark.parametrize(
+    "cells", [["lnd-7317,", ",", ","], ["lnd-7317,3.15", "lnd-7317,3.15", "sbm-20,1"]]
+)
+def test_better_tubes_do_not_raise_the_standard(radhost, save, cells):
+    rows = [f"{node},{node * 30},0,{cell}" for node, cell in enumerate(cells, 1)]
+    save("\n".join(["node,x,y,tube,sensitivity", *rows]), "site.csv")
+    [plan] = radhost("plan --site site.csv --goal 0.01 --json")
+    assert plan["assumed"]["cpm_per_usvh"] == 106
+
+
 def test_the_map_has_north_at_the_top(radhost, save):
     save("node,x,y\n1,0,0\n2,400,0\n3,0,400\n4,400,400\n5,100,300\n", "site.csv")
     [plan] = radhost("plan --site site.csv --goal 0.01 --json")
@@ -68,6 +90,7 @@ def test_fewer_than_three_nodes_alarm_but_never_track(radhost, save, site):
         ("--area 9x9 --background 5000", "shorten --window"),
         ("--area 9x9 --threshold 9 --false-per-day 2", "only one of"),
         ("--area 9x9 --plot a.jpg", ".png"),
+        ("--area 9x9 --plot a.svg --write-site a.svg", "name another"),
         ("--area 9x9 --write-site no/a.csv", "no folder"),
     ],
 )

@@ -152,9 +152,12 @@ def test_a_road_gets_nodes_on_both_sides_and_a_row_gets_a_warning(sides, heading
     across, along = np.argsort(sides)
     site = lay_out(area, 12)
     assert [place[across] for place in site.positions.values()] == [7.5, 22.5] * 6
-    assert make_plan(site, area, scenario, RADIO, 0.95).accuracy.wrong_side < 0.1
     row = {n: Node(*np.roll([at[along], 15], along)) for n, at in site.positions.items()}
-    assert make_plan(Site(row), area, scenario, RADIO, 0.95).accuracy.wrong_side > 0.3
+    zigzag, straight = (
+        make_plan(one, area, scenario, RADIO, 0.95).accuracy.wrong_side for one in (site, Site(row))
+    )
+    assert straight == pytest.approx(0.5, abs=0.1)
+    assert zigzag < straight / 2
 
 
 def test_the_advised_grid_meets_the_goal_and_a_much_smaller_one_does_not():

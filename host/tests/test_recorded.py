@@ -5,6 +5,7 @@ import os
 import shutil
 import sqlite3
 import tempfile
+import time
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -15,7 +16,9 @@ from radhost.errors import UserError
 from radhost.files.site import read_site
 from radhost.fitter import Answer, inline
 from radhost.fusion.model import Node
+from radhost.results.nodes import node_summaries
 from radhost.results.recorded import NO_SITE, read_results, time_of
+from radhost.site import Site
 from radhost.site_json import site_from_json, site_to_json
 from radhost.store import Marks, Store
 from radhost.tubes import Tube
@@ -97,6 +100,44 @@ def test_faults_are_those_that_the_listener_printed(tmp_path):
             *theirs[:3],
             pytest.approx(theirs[3], abs=1),
         )  # The listener looks once a second.
+
+
+def states(results):
+    return {one["node"]: one["state"] for one in node_summaries(results) if one["node"] <= 2}
+
+
+def speak(host, nodes, start, end):
+    for t in range(start, end, 10):
+        sent = 50_000 + t * 10_000
+        host.receive(b"".join(from_node(Status(), node, sent=sent) for node in nodes), t)
+
+
+def test_a_site_that_falls_silent_as_a_whole_is_not_reported_well(tmp_path):
+    with closing(Host(tmp_path / "frames.db", Site({1: Node(0, 0), 2: Node(9, 0)}))) as host:
+        speak(host, [1, 2], 0, 100)
+        speak(host, [], 100, 4000)
+    whole, late = (read_results(host.path, None, since=since) for since in (None, EPOCH + 3000))
+    assert states(whole) == {1: "silent", 2: "silent"}
+    assert [one["t"] - EPOCH for one in whole.of("fault")] == pytest.approx([125, 125], abs=1)
+    assert whole.span == pytest.approx((EPOCH, EPOCH + 3990), abs=11, rel=0)
+    assert late.notes == ["2 nodes were not heard in this time: 1, 2."]
+
+
+def test_a_time_with_no_listener_is_told_of_and_a_node_lost_in_it(tmp_path, monkeypatch):
+    with closing(Host(tmp_path / "frames.db", Site({1: Node(0, 0), 2: Node(9, 0)}))) as host:
+        speak(host, [1, 2], 0, 70)
+        host.world.now = 3600
+        host.restart()
+        speak(host, [1], 3600, 3670)
+    monkeypatch.setattr(time, "time", lambda: EPOCH + 86400)
+    whole = read_results(host.path, None)
+    assert states(whole) == {1: "ok", 2: "silent"}
+    off = "The listener was off from 2027-01-15 08:01:00 UTC to 2027-01-15 09:00:00 UTC."
+    assert whole.notes == [off]
+    [note] = read_results(host.path, None, since=EPOCH).notes
+    assert "off 2 times, for 23.97 h in all" in note
+    [note] = read_results(host.path, None, since=EPOCH + 7200).notes
+    assert "did not run" in note
 
 
 @contextmanager

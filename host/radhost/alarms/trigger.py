@@ -4,11 +4,10 @@ from collections import defaultdict, deque
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from radhost.records import Record
+from radhost.records import SAME_ENTER_S, Record
 from radhost.site import Site
 
 FAILED, DROPPED = "alarm_failed", "alarm_dropped"
-_SAME_ENTER_S = 0.5  # Each record of one pass is timed anew.
 _PASSES_KEPT = 64  # For each node.
 _TRACKS_KEPT = 1000
 
@@ -42,7 +41,10 @@ class Trigger:
         if kind == "port":
             return ["fault"] * (not record["connected"])
         # A command that fails must not be run again to tell of that.
-        return ["fault"] * (kind == "fault" and record["fault"] not in (FAILED, DROPPED))
+        if kind != "fault" or record["fault"] in (FAILED, DROPPED):
+            return []
+        # A node that starts beside a strong source saturates with no pass.
+        return ["enter"] * (record["fault"] == "saturated") + ["fault"]
 
     def _is_new_pass(self, record: Record) -> bool:
         """Its enter may be lost, or come after its exit. But it has only one of each."""
@@ -51,7 +53,7 @@ class Trigger:
         same = [
             one
             for one in known
-            if abs(one.enter - enter) <= _SAME_ENTER_S
+            if abs(one.enter - enter) <= SAME_ENTER_S
             and (kind == "progress" or kind not in one.told_by)
         ]
         if same:

@@ -84,6 +84,8 @@ def export(
         files = {what: OutputFile.within(path, _file_name(what), inputs) for what in wanted}
     else:
         files = {wanted[0]: OutputFile(path, inputs)}
+    for file in files.values():
+        _spare_site(file.path)
 
     recording = read_source(source, site, period)
     needs_fit = any(what == _GEOJSON or TABLES[what].needs_fit for what in wanted)
@@ -130,6 +132,22 @@ def _check_possible(what: str, table: str | None, site: "Site | None", source: P
             f"{options.site_path() or source}: GeoJSON needs a site in latitude and longitude, and"
             " this one is in metres; give a --site of node,lat,lon, or export CSV"
         )
+
+
+def _spare_site(path: Path) -> None:
+    """A database remembers its site, so that file need not be among the inputs."""
+    from radhost.files.site import read_site
+    from radhost.results.tables import TABLES
+
+    if not path.is_file():
+        return
+    try:
+        read_site(path)
+    except UserError:
+        return
+    # The table of health reads as a site too.
+    if ",".join(TABLES["health"].columns.split()[:5]).encode() not in path.read_bytes():
+        raise UserError(f"{path}: this is a site file; name another file to write")
 
 
 def _file_name(what: str) -> str:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from radhost.site import Site
 
 _SIDE = Number(1, 1e6)
+_EXAMPLE_NODES = 25
 
 
 def _sides(context: click.Context, option: click.Parameter, text: str | None) -> list[float] | None:
@@ -95,7 +96,7 @@ def _sides(context: click.Context, option: click.Parameter, text: str | None) ->
     "crossings",
     type=click.IntRange(1, 10_000),
     metavar="N",
-    help="Also simulate N crossings, at a second or so each, and compare.",
+    help="Also simulate N crossings, and compare. Allow a second or more for each.",
 )
 @options.seed("a random layout, and the check")
 @options.as_json
@@ -126,9 +127,10 @@ def plan(
     _refuse_clashes(site, given["sides"])
     if write_site and write_site.is_file() and not force:
         raise UserError(f"{write_site}: it exists; name another file, or give --force")
-    if str(write_site) == "-":
+    saved = write_site and OutputFile(write_site)
+    if saved and saved.is_stdout:
         raise UserError("standard output is for the plan; give --write-site a file")
-    saved, picture = write_site and OutputFile(write_site), plot and PlotFile(plot, [])
+    picture = plot and PlotFile(plot, filter(None, [write_site]))
     scenario, radio = _scenario(site, given), _radio(given)
     site, area, layout = _ground(site, scenario, seed, given)
     made = make_plan(site, area, scenario, radio, given["goal"])
@@ -223,7 +225,11 @@ def _ground(
         return lay_out(area, count), area, "on a grid"
     count = nodes_needed(area, scenario, given["goal"])
     if count is None:
-        return lay_out(area, MOST_NODES), area, "on a grid, the most that a plan takes"
+        if click.get_current_context().params["write_site"]:
+            raise UserError(
+                "no grid meets the goal; leave out --write-site to see why, or give --nodes"
+            )
+        return lay_out(area, _EXAMPLE_NODES), area, "on a grid, as no number meets the goal"
     return lay_out(area, count), area, "on a grid, as the goal needs"
 
 

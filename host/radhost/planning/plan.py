@@ -26,6 +26,7 @@ _TRAFFIC_LINES = 200
 class Advice:
     nodes: int | None  # On a grid over the same area. None if no number will do.
     spacing: float | None
+    saturates: bool  # But for that, the present nodes would do.
     window: float | None = None  # One that would serve the present nodes better,
     window_track_chance: float | None = None  # and how well.
 
@@ -107,7 +108,9 @@ def _advise(
     like = Node(0, 0, None, typical.background, listed.threshold, gain)
     alike = replace(scenario, tube=replace(scenario.tube, dead_time_s=typical.dead_time))
     nodes = nodes_needed(area, alike, goal, like)
-    advice = Advice(nodes, nodes and area.spacing(nodes))
+    tireless = Watchers(places_of(site), [replace(d, dead_time=0) for d in detectors], scenario)
+    saturates = tireless.track_chance(tireless.lines(area)) >= max(goal, tracked + _WORTH_SAYING)
+    advice = Advice(nodes, nodes and area.spacing(nodes), saturates)
     if scenario.threshold or any(node.threshold for node in site.nodes.values()):
         return advice  # A fixed threshold belongs to its window.
 

@@ -126,10 +126,18 @@ class Scenario:
         return math.sqrt(slant**2 - self.height**2)
 
 
+def _commonest_standard(site: Site) -> Tube | None:
+    """Among the nodes with a sensitivity nearest to 1. None if most of those name no tube."""
+    distances = {number: abs(math.log(node.sensitivity)) for number, node in site.nodes.items()}
+    least = min(distances.values())
+    tubes = Counter(site.tubes.get(n) for n, distance in distances.items() if distance == least)
+    return tubes.most_common(1)[0][0]
+
+
 def standard_tube(
     name: str | None, site: Site | None, cpm_per_usvh: float | None, dead_time: float | None
 ) -> Tube:
-    """The one named, else the site's commonest, else the usual. The figures given overrule its."""
+    """The one named, else the site's own, else the usual. The figures given overrule its."""
     if name is not None:
         tube = find_tube(name)
         if tube.name not in TUBES:
@@ -137,8 +145,7 @@ def standard_tube(
                 f"--tube {name!r} is not one of {', '.join(TUBES)}. "
                 "For any other, give --cpm-per-usvh and --background"
             )
-    elif site is not None and site.tubes:
-        tube = Counter(site.tubes.values()).most_common(1)[0][0]
+    elif site is not None and (tube := _commonest_standard(site)):
         tube = replace(tube, name=tube.name or "detector")
     else:
         tube = _USUAL_TUBE if cpm_per_usvh is None else Tube("detector")

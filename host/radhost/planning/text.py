@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from radhost.planning.check import Comparison
 from radhost.planning.plan import Plan
 from radhost.planning.radio import PROMPT_S, PROMPT_SHARE
-from radhost.planning.scenario import MOST_NODES
+from radhost.planning.scenario import MOST_NODES, Scenario
 from radhost.records import Record
 from radhost.words import plural
 
@@ -214,15 +214,20 @@ def _verdict(plan: Plan) -> list[str]:
         if f"{plan.track_chance:.0%}" == goal:
             tracked = f"just under {tracked}"
         said = [f"This site is NOT ENOUGH: {tracked}, and the goal is {goal}."]
-        if advice.nodes is None or advice.spacing is None:
+        if advice.saturates:
             said += [
-                f"Not even {MOST_NODES:,} such nodes would reach it. It takes a more sensitive "
-                "detector, or a smaller area."
+                "So strong a source saturates the nodes near it, which then alarm but cannot "
+                "track. Spread them over a wider area, or use a less sensitive detector."
             ]
-        else:
+        if advice.nodes is not None and advice.spacing is not None:
             said += [
                 f"About {advice.nodes:,} nodes would reach it, on a grid "
                 f"{number(advice.spacing)} m apart."
+            ]
+        elif not advice.saturates:
+            said += [
+                f"Not even {MOST_NODES:,} such nodes would reach it. It takes a more sensitive "
+                "detector, a smaller area, or detectors nearer to the source's --height."
             ]
         if advice.window_track_chance is not None:
             said += [
@@ -231,11 +236,28 @@ def _verdict(plan: Plan) -> list[str]:
             ]
     return [
         line
-        for sentence in (*said, _radio_verdict(plan))
+        for sentence in (*said, *_cautions(plan), _radio_verdict(plan))
         for line in textwrap.wrap(
             sentence, _WIDTH, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
         )
     ]
+
+
+def _cautions(plan: Plan) -> list[str]:
+    scenario, said = plan.scenario, list[str]()
+    if (false_alarms := sum(plan.false_alarms)) > 1:
+        cure = "a higher --threshold" if scenario.threshold else "--site-false-per-day"
+        said.append(f"Expect {number(false_alarms)} false alarms a day, or plan with {cure}.")
+    usual = Scenario(scenario.source, scenario.attenuation)
+    settings = {
+        "threshold": (scenario.threshold, None),
+        "false_per_day": (scenario.budget(len(plan.detectors)), usual.false_per_day),
+        "window_ms": (scenario.window * 1000, usual.window * 1000),
+        "hold_ms": (scenario.hold * 1000, usual.hold * 1000),
+        "status_s": (plan.radio.status_s, None),
+    }
+    changes = [f"--set {name}={new:g}" for name, (new, old) in settings.items() if new != old]
+    return said + [f"Flash each node with {' '.join(changes)}"] * bool(changes)
 
 
 def _radio_verdict(plan: Plan) -> str:
@@ -251,6 +273,8 @@ def _radio_verdict(plan: Plan) -> str:
     said = f"One LoRa gateway {'may not' if is_close else 'does NOT'} carry it as it is: {why}."
     if plan.better_status_s is not None:
         return f"{said} It does with status_s={plan.better_status_s} on every node."
+    if load.is_within_allowance and plan.scenario.hold > PROMPT_S / 2:
+        return f"{said} Each report waits out the --hold, so shorten that."
     cures = ["a lower --sf"] if channel.sf > 7 else []
     if not load.is_within_allowance and channel.duty_permille < 100:
         cures.append("--frequency-khz 869525, which allows 10%")

@@ -17,6 +17,7 @@ from radhost.planning.area import Lines
 from radhost.planning.plan import Plan
 from radhost.planning.scenario import Detector
 from radhost.pulses import PulseTrain
+from radhost.records import SAME_ENTER_S
 from radhost.sim.air import Impairments
 from radhost.sim.radio_link import RadioLink
 from radhost.sim.radio_replay import replay_by_radio
@@ -29,7 +30,6 @@ from radhost.site import Site
 _STEPS = 801
 _HOUR_S = 3600.0
 _MOST_PULSES = 20_000_000
-_SAME_PASS_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ class Trials:
                     came - one.exit
                     for came, record in printed
                     if record["node"] == one.node
-                    and abs(record["enter"] - one.enter) < _SAME_PASS_S
+                    and abs(record["enter"] - one.enter) < SAME_ENTER_S
                 ),
                 default=math.inf,
             )

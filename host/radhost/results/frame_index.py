@@ -25,7 +25,7 @@ class FrameIndex:
         self._store = store
         self._runs = list(store.run_frames().values())
 
-    def utc(self, frame_id: int) -> float:
+    def _utc(self, frame_id: int) -> float:
         _, arrived, utc_offset = self._store.stamp(frame_id)
         return arrived + utc_offset
 
@@ -33,8 +33,8 @@ class FrameIndex:
         """Run by run, since the wall clock may have been set back between two."""
         found: list[range] = []
         for ids in self._runs:
-            first = bisect_left(ids, period.since, key=self.utc)
-            found.append(ids[first : bisect_right(ids, period.until, key=self.utc)])
+            first = bisect_left(ids, period.since, key=self._utc)
+            found.append(ids[first : bisect_right(ids, period.until, key=self._utc)])
         return _covering(found)
 
     def needed_for(self, period: Period, listed: Container[int]) -> range:

@@ -8,14 +8,17 @@ from radhost import progress
 from radhost.errors import UserError
 from radhost.history import History
 from radhost.results.frame_index import FrameIndex
+from radhost.results.listener_runs import ListenerRuns
 from radhost.results.period import Period
 from radhost.results.recording import HealthLog, Recording
 from radhost.results.stored_health import StoredHealth
 from radhost.site import Site
 from radhost.site_json import site_from_json
 from radhost.store import Store
+from radhost.words import plural
 
 _BLOCK_FRAMES = 20_000  # While one is read, a running listener cannot empty its write-ahead log.
+_MOST_NAMED = 10
 
 
 def read_database(
@@ -31,9 +34,6 @@ def read_database(
             raise UserError(f"{path}: it remembers no site, so tracks need --site")
         frames = index.needed_for(period, site.nodes if site else ())
         recording = _read(store, frames, site, period, with_health=not only_for_tracks)
-        if inside:
-            ends = index.utc(inside[0]), index.utc(inside[-1])
-            recording.span = min(ends), max(ends)
         recording.notes += notes
         return recording
 
@@ -46,8 +46,8 @@ def site_in_database(path: Path, period: Period) -> Site | None:
 def _read(
     store: Store, frames: range, site: Site | None, period: Period, with_health: bool
 ) -> Recording:
-    log = HealthLog(period)
-    health = StoredHealth(store, site and site.nodes, log)
+    log, listener = HealthLog(period), ListenerRuns(store)
+    health = StoredHealth(store, listener.runs, site and site.nodes, log)
     history = History(store, health.hear if with_health else None)
     with progress.bar("Reading the database", len(frames)) as advance:
         for at in range(0, len(frames), _BLOCK_FRAMES):
@@ -56,8 +56,24 @@ def _read(
                 history.take(frame)
             advance(len(block))
     health.finish()
+    if span := listener.span(period):
+        log.find_lapsed(span[1])
     passes, utc_offset = history.passes(), history.runs.utc_offset
-    return Recording(site, passes, history.watches, utc_offset, period, log.records())
+    recording = Recording(site, passes, history.watches, utc_offset, period, log.records(), span)
+    if with_health:
+        recording.notes += listener.notes(period) + (_unheard(recording) if span else [])
+    return recording
+
+
+def _unheard(recording: Recording) -> list[str]:
+    heard = {one["node"] for one in recording.health if one["type"] == "status"}
+    heard |= {one.node for one in recording.passes_in_period()}
+    missing = [
+        node for node in (recording.site.nodes if recording.site else ()) if node not in heard
+    ]
+    named = ", ".join(map(str, missing[:_MOST_NAMED])) + " and more" * (len(missing) > _MOST_NAMED)
+    said = f"{plural(len(missing), 'node was', 'nodes were')} not heard in this time: {named}."
+    return [said] if missing else []
 
 
 def _remembered_site(store: Store, frames: range, path: Path) -> tuple[Site | None, list[str]]:

@@ -17,7 +17,7 @@ class OutputFile:
     def __init__(self, path: Path, inputs: Iterable[Path | None] = ()) -> None:
         """Raises UserError unless it could be written now. The path `-` is standard output."""
         self.path = path
-        self.is_stdout = str(path) == "-"
+        self.is_stdout = str(path) in ("-", "/dev/stdout")
         if self.is_stdout:
             return
         self._target = Path(os.path.realpath(path))  # A link stays one.

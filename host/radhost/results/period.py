@@ -11,6 +11,7 @@ from radhost.errors import UserError
 
 _UNIX_TIMES = (1e9, 1e10)  # Outside these, a time is on some log's own base.
 _AGO = re.compile(r"(\d{1,9}(?:\.\d+)?) ?(min|h|d)")
+_DATE_OR_SECONDS = re.compile(r"20\d\d[01]\d[0-3]\d")
 _UNITS_S = {"min": 60, "h": 3600, "d": 86400}
 
 
@@ -41,6 +42,10 @@ def parse_instant(text: str) -> float:
     text = text.strip()
     if ago := _AGO.fullmatch(text):
         return time.time() - float(ago[1]) * _UNITS_S[ago[2]]
+    if _DATE_OR_SECONDS.fullmatch(text):
+        raise ValueError(
+            f"write {text[:4]}-{text[4:6]}-{text[6:]} for a date, or {text}.0 for seconds."
+        )
     with suppress(ValueError):
         if math.isfinite(seconds := float(text)):
             return seconds

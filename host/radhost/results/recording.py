@@ -1,11 +1,12 @@
 """What a source holds for a period, before anything is fitted."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from radhost.fusion.grouping import group_by_time
 from radhost.fusion.model import Pass, Passage, Watch
-from radhost.records import Record
+from radhost.records import Record, fault_record
 from radhost.results.period import ALWAYS, Period
 from radhost.site import Site
 from radhost.watch_log import WatchLog
@@ -24,14 +25,25 @@ class HealthLog:
         for record in records:
             t = record["t"]
             if record["type"] == "status":
-                missed = MISSED_ON_RADIO if record["radio"] else MISSED_STATUSES
-                if self._period.overlaps(t, t + missed * (record["interval"] or USUAL_INTERVAL_S)):
+                if self._period.overlaps(t, _lapses_at(record)):
                     self._statuses[record["node"]] = record
             elif t in self._period:
                 self._faults.append(record)
 
+    def find_lapsed(self, end: float) -> None:
+        """A listener that restarts does not miss a node that it has never heard."""
+        silent_at = {one["node"]: one["t"] for one in self._faults if one["fault"] == "silent"}
+        for node, status in self._statuses.items():
+            if _lapses_at(status) < end and silent_at.get(node, -math.inf) < status["t"]:
+                self._faults.append(fault_record(node, end, "silent", "its statuses have stopped"))
+
     def records(self) -> list[Record]:
         return [*self._statuses.values(), *self._faults]
+
+
+def _lapses_at(status: Record) -> float:
+    missed = MISSED_ON_RADIO if status["radio"] else MISSED_STATUSES
+    return status["t"] + missed * (status["interval"] or USUAL_INTERVAL_S)
 
 
 @dataclass

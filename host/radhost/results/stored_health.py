@@ -1,11 +1,12 @@
 """The statuses and faults that the listener printed, worked out again from its frames."""
 
 import math
-from collections.abc import Container
+from collections.abc import Container, Mapping
 
 from radhost.clock.boots import TICK_S, BootClock, unwrap
 from radhost.clock.waiting import Waiting
 from radhost.health import NodeHealth, Roster
+from radhost.results.listener_runs import Run
 from radhost.results.recording import HealthLog
 from radhost.station import STATUS_FIT_S, USUAL_TURN_S, link_fields
 from radhost.store import Arrival, Store, StoredFrame
@@ -16,10 +17,11 @@ _News = tuple[Arrival, Status | Event, NodeHealth, BootClock, int]
 
 
 class StoredHealth:
-    """A node is found silent only if a later frame of that run shows that the listener ran."""
-
-    def __init__(self, store: Store, listed: Container[int] | None, log: HealthLog) -> None:
+    def __init__(
+        self, store: Store, runs: Mapping[int, Run], listed: Container[int] | None, log: HealthLog
+    ) -> None:
         self._store = store
+        self._runs = runs
         self._listed = listed
         self._log = log
         self._frame = 0
@@ -32,9 +34,7 @@ class StoredHealth:
         arrival, packet, message = frame.arrival, heard.packet, heard.message
         now, shift, self._frame = arrival.arrived, arrival.utc_offset, frame.id
         self._tell(now)
-        while (due := self._check_at) < now:
-            self._log.take(self._roster.check(due, due + shift))
-            self._check_at = self._roster.next_silence()
+        self._find_silences(now, shift)
 
         sent_at = arrival.sent_at
         health, faults = self._roster.heard(packet.node, packet.boot, now, now + shift, sent_at)
@@ -50,6 +50,13 @@ class StoredHealth:
 
     def finish(self) -> None:
         self._tell(math.inf)
+        if run := self._runs.get(self._run):
+            self._find_silences(run.until, run.utc_offset)
+
+    def _find_silences(self, now: float, shift: float) -> None:
+        while (due := self._check_at) < now:
+            self._log.take(self._roster.check(due, due + shift))
+            self._check_at = self._roster.next_silence()
 
     def _begin(self, run: int) -> None:
         """Each run of the listener began by knowing no node."""

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 from radhost.estimator import Estimator
 from radhost.fusion.model import Track
+from radhost.records import SAME_ENTER_S
 from radhost.sim.radio_link import RadioLink
 from radhost.sim.radio_replay import RadioReplayed, replay_by_radio
 from radhost.sim.replay import Replayed, replay
 from radhost.sim.scene import Scene
 from radhost.sim.score import score
 from radhost.sim.virtual import NodeOptions
-
-_SAME_PASS_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -35,14 +34,14 @@ def run_trial(scene: Scene, link: RadioLink) -> RadioTrial:
         delay = math.inf
         for came, record in radio.live:
             enter = record["enter" if record["type"] == "pass" else "t"]
-            if record["node"] == one.node and abs(enter - one.enter) < _SAME_PASS_S:
+            if record["node"] == one.node and abs(enter - one.enter) < SAME_ENTER_S:
                 live_errors.append(enter - one.enter)
                 if record["type"] == "pass":
                     live_errors.append(record["exit"] - one.exit)
                     delay = came - one.exit
         delays.append(delay)
         for stored in radio.replayed.passes:
-            is_same = stored.node == one.node and abs(stored.enter - one.enter) < _SAME_PASS_S
+            is_same = stored.node == one.node and abs(stored.enter - one.enter) < SAME_ENTER_S
             if is_same and stored.cut == one.cut:
                 stored_errors += [stored.enter - one.enter, stored.exit - one.exit]
     printed = sum(record["type"] == "pass" for _, record in radio.live)

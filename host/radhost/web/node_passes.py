@@ -4,10 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 
 from radhost.fusion.model import Pass
-from radhost.records import Record
+from radhost.records import SAME_ENTER_S, Record
 
-# Each event of a pass is timed by the clock fit of its own moment, so they differ a little.
-_SAME_ENTER_S = 0.5
 _CLOCK_SLACK_S = 0.01
 _RECENT = 16  # Among so many passes, a late event looks for its own.
 
@@ -72,7 +70,7 @@ class NodePasses:
             return abs(one["enter"] - enter)
 
         key = min(self._recent, key=distance, default=None)
-        return key if key is not None and distance(key) < _SAME_ENTER_S else None
+        return key if key is not None and distance(key) < SAME_ENTER_S else None
 
     def _put(self, key: int | None, value: Record) -> None:
         key = next(self._keys) if key is None else key

@@ -35,7 +35,9 @@ class NodeView:
         if kind == "status":
             self._faults = record["faults"] + ["self_test"] * bool(record.get("testing"))
             lag_s = (record["hold"] or 0) + self._window_s
-            self._passes.note_state(record["t"], record["inside"], lag_s)
+            # A node that starts beside a strong source saturates with no pass.
+            is_inside = record["inside"] or "saturated" in self._faults
+            self._passes.note_state(record["t"], is_inside, lag_s)
         elif kind == "log":
             self._fields["rate_is_mean"] = True
         elif kind in ("enter", "progress", "pass"):

@@ -12,6 +12,8 @@ const TROUBLES = {
   stalled: ["LISTENER STUCK", "It answers, but has stopped reading its nodes."],
   stopped: ["LISTENER STOPPED", "No alarm can reach this page until it is started again."],
 };
+const RECENT_S = 3600;
+const NO_FAULTS = ["port", "no_track", "frames_found"];
 const ICONS = {
   alarm: "#c4121f",
   past: "#ffc53d",
@@ -76,7 +78,14 @@ export class Banner {
       ];
       return { level: "alarm", headline: "ALARM", detail: parts.filter(Boolean).join(" ") };
     }
-    return this.#latch.passes.size ? this.#past([...this.#latch.passes.values()]) : this.#quiet();
+    const quiet = this.#quiet();
+    if (!this.#latch.passes.size) return quiet;
+    // An alarm may wait for hours to be acknowledged, and must not hide what has gone wrong since.
+    const past = this.#past([...this.#latch.passes.values()]);
+    if (quiet.level === "past")
+      return { ...quiet, detail: `${quiet.detail} There was an alarm: ${past}` };
+    const detail = quiet.level === "weak" ? `${past} ${quiet.detail}` : past;
+    return { level: "past", headline: "There was an alarm", detail };
   }
 
   #past(passes) {
@@ -90,11 +99,7 @@ export class Banner {
       passes.some((pass) => pass.state !== "ended") &&
         "Not every end was reported: the source may still be there.",
     ];
-    return {
-      level: "past",
-      headline: "There was an alarm",
-      detail: parts.filter(Boolean).join(" "),
-    };
+    return parts.filter(Boolean).join(" ");
   }
 
   #quiet() {
@@ -104,7 +109,14 @@ export class Banner {
     const down = [...model.things.link].filter(
       ([, link]) => !link.connected || link.radio?.up === false,
     );
+    const ownFaults = [...model.things.note.values()]
+      .filter(
+        ({ t, kind, nodes }) =>
+          !nodes.length && !NO_FAULTS.includes(kind) && model.now - t < RECENT_S,
+      )
+      .map(({ kind }) => kind.replaceAll("_", " "));
     const problems = [
+      ...[...new Set(ownFaults)].map((name) => `In the log: ${name}.`),
       ...down.map(([port]) => `${port} is down.`),
       ...Object.entries(others)
         .filter(([, n]) => n)
@@ -133,11 +145,11 @@ export class Banner {
     }
     const total = (kind) => model.things[kind].size + (model.forgotten[kind] ?? 0);
     const [first, last] = model.span;
-    const span = `from ${time(first)} to ${time(last, first)}${isUnix(last) ? ` ${zone(last)}` : ""}`;
+    const span = `, from ${time(first)} to ${time(last, first)}${isUnix(last) ? ` ${zone(last)}` : ""}`;
     return {
-      level: "plain",
+      level: model.remarks.length ? "past" : "plain",
       headline: `${plural(total("track"), "track")}, ${plural(total("pass"), "pass", "passes")}`,
-      detail: `A recording of ${plural(model.nodeIds.length, "node")}, ${span}. ${model.remarks.join(" ")}`,
+      detail: `A recording of ${plural(model.nodeIds.length, "node")}${last > first ? span : ""}. ${model.remarks.join(" ")}`,
     };
   }
 
