@@ -66,6 +66,8 @@ def ohm(counts, mode="SLOW"):
         (NEW + "# LOGGING, x, Start @LogCycle: 60 sec\n" + rows((60, "20.0, 2.0")), [(0, 60, 20)]),
         ((NEW + rows((1, "20.0, 2.0"))).replace(",", ";").replace(".", ","), [(0, 1, 2)]),
         (old("CPS") + rows((1, 60)) + "  2, 2026-01", [(0, 1, 1)]),
+        (NEW + rows((1, "20, 2"), (2, "21, 1"))[:-5], [(0, 1, 2)]),
+        (f'My note,Index,DateTime,,CPM,CPS\n#1,0,{date(1)},,"20,0","2,0"\n', [(0, 1, 2)]),
         (
             "#FORMAT: '<#>ByteIndex,Date&Time, CPM' (Line beginning with '#' is comment)\n"
             "#  0, x, Date&Time Stamp; Type:'CPS, save every second', Interval:1 sec\n"
@@ -85,6 +87,8 @@ def ohm(counts, mode="SLOW"):
         "slow cycle",
         "semicolons",
         "cut short",
+        "cut short in a reading",
+        "added columns",
         "history",
     ],
 )
@@ -140,6 +144,12 @@ def test_a_loggers_stamps_place_mightyohm_lines(save):
     assert values(read_one(save(text)), ZERO) == [(0, 1, 5), (1, 2, 6), (2, 3, 7), (30, 31, 8)]
 
 
+def test_stamps_that_are_not_used_are_noted(save):
+    found = read_one(save("01/02/2026 10:00:00 " + ohm(5).replace(",", "|")))
+    assert values(found) == [(0, 1, 5)]
+    assert found.notes == ["f.csv:1: the stamp is no ISO 8601 date and time, so it is not used"]
+
+
 def test_rad_pro_totals_across_a_session_a_wrap_and_a_reset(save):
     totals = [
         (0, 900, ""),
@@ -151,6 +161,7 @@ def test_rad_pro_totals_across_a_session_a_wrap_and_a_reset(save):
     ]
     found = read_one(save(RADPRO + "".join(f"{t},x,{total},{cpm},\n" for t, total, cpm in totals)))
     assert (found.format, values(found)) == ("radpro", [(0, 60, 20), (500, 560, 15), (620, 680, 6)])
+    assert [re.search("session|reset", note)[0] for note in found.notes] == ["session", "reset"]
 
 
 @pytest.mark.parametrize(
@@ -162,6 +173,9 @@ def test_rad_pro_totals_across_a_session_a_wrap_and_a_reset(save):
         (old("CPS") + rows((1, 0)) + "2, 12\n", "f.csv:3: expected an index, a date and time"),
         ("#HEADER\n" + rows((1, 60)), "f.csv:2: nothing says what the readings are"),
         (old("CPS") + "1,01/02/2026 10:00:00,0\n", "f.csv:2: '01/02/2026 10:00:00' is not an ISO"),
+        (NEW + rows((1, "20,0, 2,0")), "f.csv:2: 6 values under 4 column names"),
+        (NEW + rows((1, '"1,224.0", 2')), "f.csv:2: '1,224.0' is not a number"),
+        (f"{date(9)} {ohm(1)}{date(8)} {ohm(2)}", "f.csv:2: time runs backwards"),
         (b"SQLite format 3\0" + b"\1" * 200, "f.csv: this is not a GeigerLog database"),
         (GQ + gq(0, "Day", 5), "f.csv:4: type 'Every Day' is not Every Second"),
         (GQ + gq(0, "Minute", 5) * 2, "f.csv:5: node 1's interval overlaps the one at f.csv:4"),

@@ -4,6 +4,7 @@ import re
 import numpy as np
 import pytest
 
+from host.tests.log_rig import read_one
 from radhost.errors import UserError
 from radhost.files.logs import LogOptions, read_logs
 from radhost.files.passes import read_passes, read_recording
@@ -91,7 +92,9 @@ def test_degrees_become_metres_even_across_the_date_line(save, lon):
         (read_log, "0.5\nabc\n", "f.csv:2: 'abc' is not a number"),
         (read_log, "0.5\n#DIV/0!\n", "f.csv:2: '#DIV/0!' is not a number"),
         (read_log, "0.5\n2026-01-01T00:00\n", "f.csv:2: dates and numbers are mixed"),
-        (read_log, "cps\n0.5\n", "f.csv:1: no header"),
+        (read_log, "cps\n0.5\n", "f.csv:1: 'cps' does not say what the numbers are; give"),
+        (read_log, "node,time\n1,0.5\n", "f.csv:2: time could be in any unit; give --unit"),
+        (read_log, "node,time_s,a\n-,s,\n1,2,b\nnode,time_s,a\n1,3,c\n", "f.csv:2: node '-' is"),
         (read_log, "1,5\n2,7\n", "f.csv:1: is 1,5 a node and a time?"),
         (read_log, "1,0.5\n2,0.7\n", "f.csv:1: no header"),
         (read_log, "1,0.5\nnode,time_s\n2,0.7\n", "f.csv:1: a row of numbers above the header"),
@@ -130,11 +133,31 @@ def test_bad_input_names_the_file_the_line_and_the_cause(save, read, content, co
         ("# time_us since boot, gap_s 5, timetag flags\n250\n2500\n", {"unit_s": 1e-3}),
         pytest.param("# a setting\n" * 2000 + "0.25\n2.5\n", {}, id="long preamble"),
         ("250\n2500\n", {"unit_s": 1e-3}),
+        ("node,time\n1,250\n1,2500\n", {"unit_s": 1e-3}),
+        ("node,time\n1,1970-01-01T00:00:00.25\n1,1970-01-01T00:00:02.5\n", {}),
+        ("1970-01-01T00:00:00.25\n1970-01-01T00:00:02.5\n", {"unit_s": 1e-3}),
+        ("North yard, May\nTime\n0.25\n2.5\n", {}),
+        ("Dead time 90 us\n0.25\n2.5\n", {"format": "times"}),
+        ("node\ttime_s\n1\t2,500\n1\t0,250\n", {}),
+        ("2,500\n0,250\n", {"format": "times"}),
         ("node,time_s\n1,1970-01-01T00:00:00.25\n1,1970-01-01 01:00:02.5+01:00\n", {}),
     ],
 )
 def test_pulse_logs(save, content, options):
     assert read_log(save(content), **options)[1].times.tolist() == [0.25, 2.5]
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        ("time_ms\n1.76723E+12\n", "have lost digits"),
+        ("timestamp_ms\n1.76723E+12\n", "have lost digits"),
+        ("node,time_s,counts\n1,5,20\n", "each row is one pulse, and counts is not used"),
+    ],
+)
+def test_a_doubtful_pulse_log_gets_a_note(save, content, note):
+    [found] = read_one(save(content)).notes
+    assert note in found
 
 
 def test_single_node_files_are_numbered_by_place_or_by_name(save):

@@ -48,6 +48,16 @@ def compass_binary(fields, *events):
         ("cosmicwatch", V2 + card((1, 250), (2, 2500)), {}),
         ("cosmicwatch", V2 + computer(("00:00", 1, 250, "A b"), ("00:09", 2, 2500, "A b")), {}),
         ("cosmicwatch", (V2 + card((1, 250), (2, 2500))).replace(" ", ";").replace(".", ","), {}),
+        (
+            "cosmicwatch",
+            V2 + computer(("00:00", 1, 250, "A"), ("00:09", 2, 2500, "A")).replace(" 10:", "T10:"),
+            {},
+        ),
+        (
+            "cosmicwatch",
+            "Name,SiPM[mV],Timestamp (s),Event,My note\nA b,4.7,0.25,1,x\nA b,,2.5,2,\nA b,4.7,3",
+            {},
+        ),
         ("cosmicwatch", card((1, 250), (2, 2500)), {"format": "cosmicwatch", "unit_s": 1e-3}),
         (
             "cosmicwatch",
@@ -66,12 +76,19 @@ def compass_binary(fields, *events):
         ),
         ("compass", f"TIMETAG;ENERGY;FLAGS\n{QUARTER};9;0x0\n{LATER};9;0x0\n", {}),
         ("compass", f"0;0;{QUARTER};9;0x0;1;80;81\n0;0;7;0;0x8;1\n0;0;{LATER};9;0x0;1;80;81\n", {}),
+        ("compass", f"0,0,{QUARTER},9,0x0\n0,0,{LATER},9,0x0\n0,0,26", {}),
         ("compass", compass_binary(0x5, (2, QUARTER, 0x4000), (2, 5, 0x8), (2, LATER, 0)), {}),
         ("compass", compass_binary(0xF, (2, QUARTER, 0), (2, LATER, 0), (2, 9, 0))[:-1], {}),
         ("logic", "Time [s],Tube\n0.0,0\n0.25,1\n0.26,0\n2.5,1\n2.51,0\n3.0,0\n", {}),
         (
             "logic",
             "Time[s], Channel 0, Channel 1\n-1.0, 1, 0\n0.25, 0, 0\n0.3, 1, 0\n2.5, 0, 0\n",
+            {},
+        ),
+        ("logic", "n,Time [s],Channel 0\n0,0,0\n1,0.25,1\n2,0.26,0\n3,2.5,1\n", {}),
+        (
+            "logic",
+            SIGROK.format("0,004 kHz").upper() + "".join(f"0\t{n}\n" for n in "010000000010"),
             {},
         ),
         ("logic", "Time[s], Data[Hex]\n0.0, 8\n0.25, C\n0.26, 8\n2.5, C\n", {}),
@@ -203,6 +220,14 @@ def test_edges_are_found_across_blocks_of_samples(save):
         (V2, {}, "f.csv:1: there are no CosmicWatch events"),
         (V2 + card((5, 900), (4, 800)), {}, "f.csv:7: time runs backwards"),
         (V2 + card((5, 900), (6, 800)), {}, "f.csv:7: time runs backwards"),
+        (V2 + card((1, 900), (2, "1.344"), (3, "1.841")), {}, "f.csv:7: most lines, as this one"),
+        ("###;n;Event;Ardn_time[ms];SiPM[mV]\n", {}, "f.csv:1: with 'n' added, each name must"),
+        (
+            "Time (ms),Tube\n0,0\n1,1\n",
+            {},
+            "f.csv:1: there is no node column; if this is one node's, give it as 1=f.csv; "
+            "if it is a logic analyser's, give --format logic",
+        ),
         (COMPASS + "0;0;6.59461E+13;9;9;0x0\n", {}, "f.csv:2: a spreadsheet has rounded"),
         ("9\n3\n", {}, "f.csv:2: time runs backwards; give --format intervals"),
         ("9\n3\n", {"format": "intervals"}, "f.csv:1: whole numbers could be in any unit"),

@@ -40,6 +40,18 @@ TABLES = {
         True,
     ),
     "radpro": (read_log, "timestamp,pulse~count,cpm 0,5, 60,25,20.0 120,40,15.0", False),
+    "geigerlog": (
+        read_log,
+        "Index,DateTime,CPM,Temp~(C),CPS 0,2026-01-01~00:00:01,20.0,21.5,2.0 "
+        "1,2026-01-01~00:00:02,21.0,21.5,1.0",
+        False,
+    ),
+    "cosmicwatch": (
+        read_log,
+        "Event,Ardn_time[ms],ADC[0-1023],SiPM[mV],Deadtime[ms],Temp[C] 1,250,608,202.86,74,21.5 "
+        "2,2500,108,22.63,78,21.5",
+        False,
+    ),
 }
 
 
@@ -91,6 +103,11 @@ FORMS = {
     "empty columns": lambda rows: saved([["", *row, "", ""] for row in rows]),
     "empty rows": lambda rows: saved(rows, end="\n\n,,,\n", above="\n"),
     "title": lambda rows: saved(rows, above="North yard, 2026-05-01 10:00\n,,\n"),
+    "title that names the columns": lambda rows: saved(rows, above=f"Of {' '.join(rows[0])}\n"),
+    "settings above": lambda rows: saved(rows, above="Time (s),600\nSample,D4\n"),
+    "row numbers": lambda rows: saved(
+        [[f"{at - 1}" if at else "", *row] for at, row in enumerate(rows)]
+    ),
     "long preamble": lambda rows: saved(rows, above="# a setting\n" * 200),
     "joined": lambda rows: saved(rows[:2]) + saved([rows[0], *rows[2:]], encoding="utf-8-sig"),
     "DOS end mark": lambda rows: saved(rows) + b"\x1a",
@@ -118,3 +135,7 @@ def test_a_legacy_file_is_taken_to_be_in_this_computers_code_page(save, monkeypa
 
 def test_a_header_may_give_its_units_in_brackets(save):
     assert places(save("Node,X (m),Y [m]\n1,2,3\n")) == {1: (2, 3)}
+    node = read_site(save("node,x,y,Background (cps),Threshold [counts]\n1,2,3,4,9\n", "g")).nodes[
+        1
+    ]
+    assert (node.background, node.threshold) == (4, 9)

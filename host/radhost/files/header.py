@@ -3,7 +3,7 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from radhost.errors import UserError
@@ -13,7 +13,13 @@ from radhost.files.text import TextFile
 _DELIMITERS = ",;\t| "
 _ALIASES = {"latitude": "lat", "longitude": "lon", "lng": "lon", "long": "lon"}
 _TIME_UNIT = re.compile(r"_?[(\[]([mμunp]?s)[)\]]$")
-_PLACE_UNIT = re.compile(r"^([xy])_?[(\[]m[)\]]$|^(l[a-z]+)_?[(\[](?:°|deg)[)\]]$")
+_OWN_UNITS = {  # Those that a column is in anyway.
+    **dict.fromkeys(["x", "y"], ("m",)),
+    **dict.fromkeys(["lat", "lon"], ("°", "deg")),
+    "background": ("cps", "1/s", "hz"),
+    "threshold": ("counts", "pulses"),
+}
+_WITH_UNIT = re.compile(r"([a-z]+)_?[(\[](.+)[)\]]")
 
 Layout = tuple[str, ...]
 
@@ -29,28 +35,33 @@ class Header:
     names: list[str]
     layout: Layout
 
+    def first_rows(self, file: TextFile, stop: int | None = None) -> Iterator[dict[str, str]]:
+        """Those in the file's head, which are still to be read."""
+        for line in file.head[self.line : stop]:
+            if re.search(r"\w", line) and not line.lstrip('" ').startswith("#"):
+                cells = map(str.strip, split(line, self.delimiter))
+                yield dict(zip(self.names, cells, strict=False))
+
 
 def find_header(file: TextFile, layouts: Sequence[Layout]) -> Header:
     """`layouts` are the sets of columns that would do. The first that is there is used."""
     # How many columns matched, how few did not, on which line, and the complaint.
     nearest = (0, 0), 1, "no header"
-    for number, line in enumerate(file.head, 1):
-        if not re.search("[a-zA-Z]", line):
-            continue
-        for delimiter in _DELIMITERS:
-            names = column_names(split(line, delimiter))
-            # A comment that only mentions a column is no header.
-            if line[0] == "#" and len(names) > 1 and _is_list(file.head[number:]):
-                continue
-            for layout in layouts:
-                missing = [name for name in layout if name not in names]
-                if not missing:
-                    _check_above(file, number, delimiter, len(names))
-                    # Under a single column name, a comma separates nothing.
-                    return Header(number, delimiter if len(names) > 1 else "\t", names, layout)
-                likeness = len(layout) - len(missing), -len(missing)
-                if likeness > nearest[0]:
-                    nearest = likeness, number, f"the header has no {' or '.join(missing)} column"
+    found: list[Header] = []
+    for number, delimiter, names in _lines_of_names(file):
+        for layout in layouts:
+            missing = [name for name in layout if name not in names]
+            likeness = len(layout) - len(missing), -len(missing)
+            if not missing:
+                # Under a single column name, a comma separates nothing.
+                found.append(Header(number, delimiter if len(names) > 1 else "\t", names, layout))
+            elif likeness > nearest[0]:
+                nearest = likeness, number, f"the header has no {' or '.join(missing)} column"
+    if found:
+        # A title may mention the columns too, but has no values under it.
+        header = next((one for one in found if _has_values(file, one, found)), found[0])
+        _check_above(file, header)
+        return header
     _, number, cause = nearest
     if not any(line.strip() for line in file.head):
         cause = "the file is empty"
@@ -86,7 +97,9 @@ def _usual(name: str) -> str:
     name = name.removeprefix("#_")
     if name.endswith((")", "]")):
         name = _TIME_UNIT.sub(r"_\1", name).replace("μ", "u")
-        name = _PLACE_UNIT.sub(r"\1\2", name)
+    if parts := _WITH_UNIT.fullmatch(name):
+        bare = _ALIASES.get(parts[1], parts[1])
+        name = bare if parts[2] in _OWN_UNITS.get(bare, ()) else name
     return _ALIASES.get(name, name)
 
 
@@ -95,8 +108,25 @@ def _is_list(lines: list[str]) -> bool:
     return is_number(first) and "," not in first
 
 
-def _check_above(file: TextFile, number: int, delimiter: str, width: int) -> None:
-    for above, line in enumerate(file.head[: number - 1], 1):
-        cells = split(line, delimiter)
-        if line[0] != "#" and len(cells) == width and all(map(is_number, cells)):
+def _lines_of_names(file: TextFile) -> Iterator[tuple[int, str, list[str]]]:
+    """Each line that might be a header, split at each delimiter."""
+    for number, line in enumerate(file.head, 1):
+        for delimiter in _DELIMITERS if re.search("[a-zA-Z]", line) else "":
+            names = column_names(split(line, delimiter))
+            # A comment that only mentions a column is no header.
+            if not (line[0] == "#" and len(names) > 1 and _is_list(file.head[number:])):
+                yield number, delimiter, names
+
+
+def _has_values(file: TextFile, header: Header, others: list[Header]) -> bool:
+    """Above the next line that could be the header."""
+    stop = next((one.line - 1 for one in others if one.line > header.line), None)
+    cells = (row.get(name, "") for row in header.first_rows(file, stop) for name in header.layout)
+    return any(is_number(cell) or cell[:4].isdecimal() for cell in cells)
+
+
+def _check_above(file: TextFile, header: Header) -> None:
+    for above, line in enumerate(file.head[: header.line - 1], 1):
+        cells = split(line, header.delimiter)
+        if line[0] != "#" and len(cells) == len(header.names) and all(map(is_number, cells)):
             raise file.error("a row of numbers above the header", above)

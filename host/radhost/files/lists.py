@@ -6,12 +6,23 @@ import numpy as np
 
 from radhost.files.header import column_names
 from radhost.files.log import Log
-from radhost.files.numbers import UNITS_S, Numbers, is_comment, is_date
+from radhost.files.numbers import (
+    UNITS_S,
+    Numbers,
+    is_comment,
+    is_date,
+    is_number,
+    is_rounded,
+    show_decimal_comma,
+)
 from radhost.files.plain import Shape, read_plain
+from radhost.files.text import TextFile
 
 _AROUND = ' \t\n\r",;'  # What a spreadsheet may leave around a lone value.
-_HEADING = re.compile(r"[^\W\d][^,;\t]*")
-_UNIT = re.compile(r"(?:^|_)([munp]?s)$")
+_WORDS = re.compile(r"(?!(nan|inf)$)[^\W\d]", re.IGNORECASE)
+_DATE = re.compile(r"\d{4}-?\d\d-?\d\d[T ][\d:]+([.,]\d+)?(Z| UTC|[+-][\d:]+)?")
+_UNIT = re.compile(r"(?:\D*_)?([munp]?s)")  # With no figure, unlike "Dead time 90 us".
+ROUNDED = "numbers such as 1.76723E+12 have lost digits, as a spreadsheet saves them"
 
 
 def value_of(line: str) -> str:
@@ -20,16 +31,30 @@ def value_of(line: str) -> str:
     return "" if is_comment(text) or text.startswith("sep=") else text
 
 
+def find_heading(file: TextFile) -> tuple[int, str] | None:
+    """The line just above the values, which is (0, "") if there is none. None if it is no list."""
+    heading = 0, ""
+    for number, text in enumerate(map(value_of, file.head), 1):
+        if is_number(text.replace("−", "-")) or _DATE.fullmatch(text):
+            return heading
+        if _WORDS.match(text):
+            heading = number, text
+        elif text:
+            break
+    return None
+
+
 def read_list(log: Log, are_intervals: bool) -> None:
-    """The values are left in the file's unit, which is then `log.unit_s`."""
+    """The values are left in the file's unit, which is then `log.unit_s`. Dates have none."""
     reader, file = _Reader(log, are_intervals), log.file
     for line in file.lines():
         reader.take_line(line)
         file.offer_blocks(reader.take_block)
     if reader.last is None:
-        raise file.error("the file is empty" if not log.unit_s else "there are no values", 1)
+        is_empty = not any(map(value_of, file.head))
+        raise file.error("the file is empty" if is_empty else "no line holds a lone number", 1)
     if reader.has_dates:
-        log.unit_s = 1.0
+        log.unit_s = None
         return
     log.unit_s = log.unit_s or log.options.unit_s
     if not log.unit_s:
@@ -47,16 +72,17 @@ class _Reader:
         self._log, self._file = log, log.file
         self._are_intervals = are_intervals
         self._is_guess = log.options.format == "auto" and not are_intervals
-        self._numbers = Numbers(comma_is_decimal=False)
+        self._numbers = Numbers(show_decimal_comma(map(value_of, log.file.head)))
+        self._heading_line, heading = find_heading(log.file) or (0, "")
+        if unit := _UNIT.fullmatch(column_names([heading])[0]):
+            log.unit_s = UNITS_S[unit[1]]
 
     def take_line(self, line: str) -> None:
         text, file = value_of(line), self._file
         if not text:
             return
-        if self.last is None and _HEADING.fullmatch(text) and text.lower() not in ("nan", "inf"):
-            if unit := _UNIT.search(column_names([text])[0]):
-                self._log.unit_s = UNITS_S[unit[1]]
-            else:
+        if self.last is None and _WORDS.match(text):
+            if not (self._log.unit_s and file.line == self._heading_line):
                 self._log.note("this is taken for a title", file.line)
             return
         try:
@@ -78,6 +104,8 @@ class _Reader:
                 "time runs backwards; give --format intervals if these are the gaps between "
                 "pulses, or --format times if they are only unsorted"
             )
+        if is_rounded(text):
+            self._log.note(ROUNDED)
         self._log.add_pulse(None, value)
         self.last, file.last_used = value, file.line
         self.is_all_whole &= value.is_integer()

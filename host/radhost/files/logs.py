@@ -76,7 +76,8 @@ class _Collection:
             log = Log(file, self._options, is_named, self._held)
             name = formats.detect(file) if self._options.format == "auto" else self._options.format
             formats.load(name).read(log)
-        if log.took(self._options.unit_s):
+        # Dates are read the same in any unit.
+        if log.took(self._options.unit_s) or (name == "times" and log.unit_s is None):
             self._unused.discard(_UNIT_FLAGS)
         if name == "logic":
             self._unused.discard("--edge")

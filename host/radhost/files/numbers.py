@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from datetime import UTC, datetime
 
 UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
@@ -9,6 +10,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _NUMBER = re.compile(r"[+-]?(\d+(?:[.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T")
 _FAILED_FORMULA = re.compile(r"#(N/A|NV|[A-Z/0¡¿]{3,9}[!?])")
+_ROUNDED = re.compile(r"\d([.,]\d{1,5})?[eE]\+1[1-9]")
 _EPOCH = datetime(1970, 1, 1)
 _EPOCH_UTC = _EPOCH.replace(tzinfo=UTC)
 
@@ -33,6 +35,16 @@ def date_seconds(text: str) -> float:
 
 def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text.strip()))
+
+
+def is_rounded(text: str) -> bool:
+    """As a spreadsheet saves a number of over 11 digits: 1.76723E+12."""
+    return bool(_ROUNDED.fullmatch(text))
+
+
+def show_decimal_comma(cells: Iterable[str]) -> bool:
+    """Whether any has a comma that cannot be a thousands mark."""
+    return any("," in cell and is_number(cell) and not _GROUPED.fullmatch(cell) for cell in cells)
 
 
 class Numbers:

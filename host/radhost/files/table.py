@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from radhost.errors import UserError
 from radhost.files.header import Header, column_names
-from radhost.files.numbers import Numbers, date_seconds, is_comment, is_date
+from radhost.files.numbers import Numbers, date_seconds, is_comment, is_date, show_decimal_comma
 from radhost.files.plain import Shape, read_plain
 from radhost.files.text import TextFile
 from radhost.fusion.motion import Floats
@@ -33,7 +33,8 @@ class Table:
         self._twice = {name for i, name in enumerate(self.names) if self._columns[name] != i}
         self._header = header
         self._has_tail = has_tail
-        self._numbers = Numbers(comma_is_decimal=header.delimiter == ";")
+        cells = (row.get(name, "") for row in header.first_rows(file) for name in self.layout)
+        self._numbers = Numbers(header.delimiter == ";" or show_decimal_comma(cells))
         self._file = file
         for name in self.layout:
             self.text(name)
@@ -75,6 +76,15 @@ class Table:
                 raise self.error(f"{len(cells)} values under {width} column names")
             self._file.last_used = self._file.line
             yield
+
+    @property
+    def first_cell(self) -> str:
+        return self._cells[0]
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether the file ends within this row, before its last named column."""
+        return not self._file.is_ended and any(self.names[len(self._cells) :])
 
     def error(self, cause: str) -> UserError:
         return UserError(f"{self.path}:{self.line or 1}: {cause}")

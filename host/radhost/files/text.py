@@ -36,6 +36,7 @@ class TextFile(Source):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.line = 0  # The number of the last line that was handed out.
+        self.is_ended = True  # Whether that line had its end, as a file cut short would not.
         self.last_used = 0  # Readers set it to `line` for each that held something.
         self._waiting: deque[str] = deque()
 
@@ -61,6 +62,7 @@ class TextFile(Source):
         while self._waiting or self._queue(self._next_block()):
             line = self._waiting.popleft()
             self.line += 1
+            self.is_ended = line[-1] == "\n"
             if len(line) >= _LONGEST_LINE or ("\0" in line and not is_noisy):
                 raise self.not_text(line, self.line)
             yield line

@@ -49,16 +49,23 @@ def signed_as(file: "TextFile") -> str | None:
 
 def detect(file: "TextFile") -> str:
     from radhost.files.formats import counts, pulses
-    from radhost.files.header import NoHeader, find_header
+    from radhost.files.header import NoHeader, find_header, has_header
+    from radhost.files.lists import find_heading
 
     if name := signed_as(file) or next((n for n in NAMES if load(n).recognises(file)), None):
         return name
+    if has_header(file, pulses.LAYOUTS):  # Its reader will say what is wrong with the first row.
+        return "pulses"
     if file.is_binary:
         raise file.error(
             "this is not text; save it as CSV, or if it is Rad Pro's intervals, "
             "give --format radpro and --tick-hz"
         )
     file.check_head()
+    if found := find_heading(file):
+        cause = f"{found[1][:40]!r} does not say what the numbers are"
+        cure = "give --format times or --format intervals; counts need 'start_s,end_s,counts'"
+        raise file.error(f"{cause}; {cure}", found[0])
     try:  # For its complaint, which names the nearest header.
         find_header(file, [pulses.LAYOUTS[0], counts.LAYOUTS[0]])
     except NoHeader as error:

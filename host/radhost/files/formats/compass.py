@@ -9,6 +9,7 @@ from radhost.errors import UserError
 from radhost.files.formats import signed_as
 from radhost.files.header import Header, find_header, has_header
 from radhost.files.log import Log, grouped
+from radhost.files.numbers import is_rounded
 from radhost.files.table import Table
 from radhost.files.text import TextFile
 from radhost.fusion.motion import Floats
@@ -17,7 +18,7 @@ _UNIT_S = 1e-12
 _ADDRESSES = 1 << 16  # Of boards, and of a board's channels.
 # Early releases wrote a file for each channel, and did not name it inside.
 _LAYOUTS = [("board", "channel", "timetag"), ("channel", "timetag"), ("timetag", "flags")]
-_BARE_ROW = re.compile(r"\d+;\d+;\d+;.*\b0x")  # A long run's later files have no header.
+_BARE_ROW = re.compile(r"\d+([;,\t])\d+\1\d+\1.*\b0[xX]")  # A run's later files have no header.
 _FAKE = 0x8  # The flag of an event that only marks the clock's roll-over.
 _FAKE_TEXT = re.compile(r"0[xX][0-9a-fA-F]*[89a-fA-F]\b")
 _OPTIONAL_BYTES = {0x1: 2, 0x2: 8, 0x4: 2}  # Energy, calibrated energy, short-gate energy.
@@ -26,7 +27,7 @@ _MOST_SAMPLES = 1 << 24
 
 
 def recognises(file: TextFile) -> bool:
-    return _is_bare(file) or has_header(file, _LAYOUTS)
+    return bool(_bare_delimiter(file)) or has_header(file, _LAYOUTS)
 
 
 def read(log: Log) -> None:
@@ -40,16 +41,17 @@ def read(log: Log) -> None:
             log.series[name] = log.series.pop(name)
 
 
-def _is_bare(file: TextFile) -> bool:
-    return bool(file.head and _BARE_ROW.match(file.head[0]))
+def _bare_delimiter(file: TextFile) -> str | None:
+    row = _BARE_ROW.match(file.head[0]) if file.head else None
+    return row[1] if row else None
 
 
 def _read_text(log: Log) -> None:
     file = log.file
-    if _is_bare(file):
-        cells = file.head[0].split(";", 16)
+    if delimiter := _bare_delimiter(file):
+        cells = file.head[0].lower().split(delimiter, 16)
         flags_at = next(at for at, cell in enumerate(cells) if "0x" in cell or at == 16)
-        header = Header(0, ";", [*_LAYOUTS[0], *[""] * (flags_at - 3), "flags"], _LAYOUTS[0])
+        header = Header(0, delimiter, [*_LAYOUTS[0], *[""] * (flags_at - 3), "flags"], _LAYOUTS[0])
     else:
         header = find_header(file, _LAYOUTS)
     table = Table(file, header, has_tail=True)  # The samples share one column name.
@@ -65,8 +67,11 @@ def _read_text(log: Log) -> None:
         return True
 
     for _ in table.rows(take_block):
+        if table.is_cut_short:
+            log.note("the last line is cut short, and is left out", table.line)
+            continue
         numbers = [table.whole(name, 0, _ADDRESSES - 1) for name in address]
-        if "e+" in table.text("timetag").lower() and len(table.text("timetag")) < 14:
+        if is_rounded(table.text("timetag")):
             raise table.error("a spreadsheet has rounded the time tag; use the original file")
         t = table.time("timetag", _UNIT_S)
         name = ":".join(map(str, numbers))

@@ -14,13 +14,16 @@ from pathlib import Path
 
 from radhost.errors import UserError
 from radhost.files.formats import signed_as
-from radhost.files.log import MOST_PULSES, Log
-from radhost.files.numbers import date_seconds
+from radhost.files.header import split
+from radhost.files.log import BACKWARDS, MOST_PULSES, Log
+from radhost.files.numbers import Numbers, date_seconds, is_date, is_number
 from radhost.files.text import TextFile
 from radhost.watches import LONGEST_GAP_S
 
-_ROW = re.compile(r'[\s"]*\d+[ "]*([,;\t])[\s"]*\d[^,;\t]{4,30}:\d\d')
-_COLUMNS = re.compile(r"index\W+date&?time\W+((?:\w+[\s\",;]*)+)", re.IGNORECASE)
+_DELIMITERS = ",;\t|"
+_OLD_ROW = re.compile(r'[\s"]*\d+[ "]*([,;\t|])[\s"]*\d[^,;\t|]{4,30}:\d\d')
+# A history's header is quoted within a comment: #FORMAT: '<#>ByteIndex,Date&Time, CPM' (...)
+_NAME = re.compile(r".*(index)|(date)[ &_]?time|(cp[ms](?:1st|2nd|3rd)?)(?:'.*)?")
 _MODE = re.compile(r"(?:mode:?\s|type:)'(cp[ms])(, save every hour)?", re.IGNORECASE)
 _CYCLE = re.compile(r"cycle:?\s(\d+(?:[.,]\d+)?)\s?sec", re.IGNORECASE)
 _BANNER = re.compile(r"\W*#\s*(HEADER|LOGGING|Logfile created)", re.IGNORECASE)
@@ -30,8 +33,8 @@ _JITTER_S = 1  # Stamps are whole seconds.
 
 def recognises(file: TextFile) -> bool:
     texts = [line[:500] for line in file.head]
-    has_columns = any((found := _COLUMNS.search(t)) and "cp" in found[1].lower() for t in texts)
-    return has_columns or (any(map(_BANNER.match, texts)) and any(map(_ROW.match, texts)))
+    is_old = any(map(_BANNER.match, texts)) and any(map(_OLD_ROW.match, texts))
+    return is_old or any(map(_columns, file.head))
 
 
 def read(log: Log) -> None:
@@ -52,6 +55,8 @@ class _Reader:
     def __init__(self, log: Log) -> None:
         self._log, self._file = log, log.file
         self._names: list[str] = []
+        self._delimiter = ","
+        self._numbers = Numbers(comma_is_decimal=False)
         self._mode = ""
         self._is_hourly = False
         self._cycle_s = 1.0
@@ -59,35 +64,57 @@ class _Reader:
         self._covered: dict[str, float] = {}  # Until when each tube's data reaches.
 
     def take(self, line: str) -> None:
-        if row := _ROW.match(line):
-            text = line.replace('"', "")
-            text = text if row[1] == "," else text.replace(",", ".")
-            _, date, *cells = map(str.strip, text.split(row[1]))
-            self._take_row(date, cells)
-            self._file.last_used = self._file.line
-        elif columns := _COLUMNS.search(line[:500]):
-            self._names = re.findall(r"\w+", columns[1].lower())
-        elif line.lstrip('" ').startswith("#"):
+        if columns := _columns(line):
+            self._delimiter, self._names = columns
+            if twice := [name for name in self._names if name and self._names.count(name) > 1]:
+                raise self._file.error(f"there are two columns named {twice[0]}")
+        elif self._is_comment(line):
             if mode := _MODE.search(line):
                 self._mode, self._is_hourly = mode[1].lower(), bool(mode[2])
             if cycle := _CYCLE.search(line):
                 self._cycle_s = float(cycle[1].replace(",", "."))
-        elif re.match(r'[\s"]*\d', line) or (self._covered and re.search(r"\w", line)):
-            if line.endswith("\n"):
-                raise self._file.error("expected an index, a date and time, and readings")
-            self._log.note("the last line is cut short, and is left out", self._file.line)
+        elif re.search(r"\w", line) and not self._is_title(line) and (row := self._row(line)):
+            self._take_row(row)
+            self._file.last_used = self._file.line
 
-    def _take_row(self, date: str, cells: list[str]) -> None:
-        try:
-            t = date_seconds(date)
-        except ValueError as error:
-            raise self._file.error(f"{date!r} {error}") from None
-        if t < self._latest - _JITTER_S:
-            raise self._file.error("time runs backwards; if the clock was set, split the file here")
-        if not self._names and not (self._mode and not any(cells[1:])):
+    def _is_title(self, line: str) -> bool:
+        has_begun = self._names or self._mode
+        is_row = re.match(r'[\s"]*\d', line) if has_begun else _OLD_ROW.match(line)
+        return not (is_row or self._covered or (self._names and ":" in line))
+
+    def _is_comment(self, line: str) -> bool:
+        if not line.lstrip('" ').startswith("#"):
+            return False
+        # In a first column that was added, "#1" is a remark on a row.
+        is_added = self._names[:1] == [""]
+        cells = dict(zip(self._names, split(line[:2000], self._delimiter), strict=False))
+        return not (is_added and is_date(cells.get("date", "")))
+
+    def _row(self, line: str) -> dict[str, str] | None:
+        """Its cells by name. None if it is left out."""
+        file, old = self._file, None if self._names else _OLD_ROW.match(line)
+        names = self._names or ["index", "date", "cpm"]
+        cells = [cell.strip() for cell in split(line, old[1] if old else self._delimiter)]
+        if not file.is_ended and any(names[len(cells) :]):
+            self._log.note("the last line is cut short, and is left out", file.line)
+            return None
+        row = dict(zip(names, cells, strict=False))
+        if not (is_date(row.get("date", "")) and (self._names or old)):
+            raise file.error("expected an index, a date and time, and readings")
+        if not self._names and (not self._mode or any(cells[3:])):
             cause = "nothing says what the readings are; put '# Index, DateTime, CPM' or the like"
-            raise self._file.error(f"{cause} above them")
-        readings = dict(zip(self._names or ["cpm"], cells, strict=False))
+            raise file.error(f"{cause} above them")
+        if any(map(is_number, cells[len(names) :])):
+            raise file.error(f"{len(cells)} values under {len(names)} column names")
+        return row
+
+    def _take_row(self, readings: dict[str, str]) -> None:
+        try:
+            t = date_seconds(readings["date"])
+        except ValueError as error:
+            raise self._file.error(f"{readings['date'][:40]!r} {error}") from None
+        if t < self._latest - _JITTER_S:
+            raise self._file.error(BACKWARDS)
         for tube, suffix in _TUBES.items():
             cpm, cps = (self._number(readings.get(unit + suffix)) for unit in ("cpm", "cps"))
             if cpm is not None and self._mode == "cps" and f"cps{suffix}" not in readings:
@@ -106,10 +133,12 @@ class _Reader:
 
     def _number(self, text: str | None) -> float | None:
         """None for no data. A history marks what it could not read as negative."""
+        if not text or text.lower() == "nan":
+            return None
         try:
-            value = float(text or "nan")
-        except ValueError:
-            raise self._file.error(f"{str(text)[:40]!r} is not a number") from None
+            value = self._numbers.number(text)
+        except ValueError as error:
+            raise self._file.error(f"{text[:40]!r} {error}") from None
         if value > MOST_PULSES * 60:
             raise self._file.error(f"{text} is too large")
         return value if value >= 0 else None
@@ -120,7 +149,7 @@ class _Reader:
         slack = _JITTER_S if length > 1 and covered == self._latest else 0
         if end - length < covered - slack:
             if length == 1:
-                log.note("that second was read already, so this is left out", self._file.line)
+                log.note("it is no later than the last reading, so it is left out", self._file.line)
             return
         if length == 60:
             log.note("CPM is a running total, so one reading a minute is used")
@@ -131,6 +160,16 @@ class _Reader:
             log.note("averaged or scaled readings are rounded to counts")
         log.add_counts(tube, max(end - length, covered), end, round(counts), self._file.line)
         self._covered[tube] = end
+
+
+def _columns(line: str) -> tuple[str, list[str]] | None:
+    """A header's delimiter and names. Those of columns that are not used are empty."""
+    for delimiter in _DELIMITERS if "index" in line.lower() else "":
+        found = (_NAME.fullmatch(cell.strip().lower()) for cell in split(line[:2000], delimiter))
+        names = ["".join(one.groups("")) if one else "" for one in found]
+        if {"index", "date"} <= {*names} and any(name.startswith("cp") for name in names):
+            return delimiter, names
+    return None
 
 
 def _exported(path: Path) -> Iterator[str]:

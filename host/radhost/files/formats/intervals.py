@@ -4,7 +4,7 @@ import numpy as np
 
 from radhost.files.formats.pulses import layouts, read_column
 from radhost.files.header import has_header
-from radhost.files.lists import read_list, value_of
+from radhost.files.lists import find_heading, read_list
 from radhost.files.log import Log
 from radhost.files.text import TextFile
 
@@ -13,8 +13,8 @@ _LAYOUTS = layouts(*_STEMS)
 
 
 def recognises(file: TextFile) -> bool:
-    first = next((text for line in file.head if (text := value_of(line))), "")
-    return first.lower() in _STEMS or has_header(file, _LAYOUTS)
+    _, heading = find_heading(file) or (0, "")
+    return heading.lower() in _STEMS or has_header(file, _LAYOUTS)
 
 
 def read(log: Log) -> None:

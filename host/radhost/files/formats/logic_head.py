@@ -3,13 +3,13 @@
 import re
 from dataclasses import dataclass
 
-from radhost.files.header import Header, column_names, split
+from radhost.files.header import Header, column_names, has_header, split
 from radhost.files.numbers import UNITS_S, is_comment, is_date, is_number
 from radhost.files.text import TextFile
 
-_SIGROK = re.compile(r'"?[;#] ?(CSV|Samplerate|Channels \(|from )|META ')
-_LISTED = re.compile(r"Channels \(\d+/\d+\):(.*)")
-_RATE = re.compile(r"samplerate: *(\d{1,15}(?:\.\d+)?) *([kMG]?)", re.IGNORECASE)
+_SIGROK = re.compile(r'[\s",;]{0,40}[;#]\s*(CSV|Samplerate|Channels \(|from )|META ', re.IGNORECASE)
+_LISTED = re.compile(r"Channels \(\d+/\d+\):(.*)", re.IGNORECASE)
+_RATE = re.compile(r"samplerate:\s*(\d{1,15}(?:[.,]\d+)?)\s*([kMG]?)", re.IGNORECASE)
 _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 _USUAL_NAME = re.compile(r"(channel|ch|d)_?\d+|logic")
 _BASES = {"data[hex]": 16, "data[dec]": 10, "data[bin]": 2}  # Logic 1: all channels in a number.
@@ -39,7 +39,7 @@ class LogicHead:
         """That this is an analyser's file, and not a table of pulses with other columns."""
         names, labels = self._names, self._top.labels
         are_usual = [bool(names and _USUAL_NAME.fullmatch(names[at])) for at in self._others]
-        if "node" in names or not self._others:
+        if "node" in names or not self._others or has_header(self._file, [("node", "time_s")]):
             return False
         if "time_s" in map(str.lower, labels):  # Spelled as our own column is.
             return all(are_usual) and len(self.channels) == len(self._others)
@@ -64,7 +64,7 @@ class LogicHead:
         """The unit of a time, or else of a sample; and the time given to the first sample."""
         at, rows = self._time_at, self._top.rows
         if stated := _RATE.search(self._comments):
-            rate = round(float(stated[1]) * _PREFIXES[stated[2].lower()])
+            rate = round(float(stated[1].replace(",", ".")) * _PREFIXES[stated[2].lower()])
             if rate and at is None:
                 return 1 / rate, 0
             if rate and at is not None:
@@ -83,6 +83,10 @@ class LogicHead:
             name = names[at] if names else "logic"
             cell = first[at] if at < len(first) else ""
             is_level = cell in ("0", "1") and name not in ("", "trigger")
+            # A row number or an energy may begin with 0 or 1 too.
+            if not _USUAL_NAME.fullmatch(name):
+                column = (row[at] for row in self._top.rows if at < len(row))
+                is_level &= not any(is_number(one) and one not in ("0", "1") for one in column)
             # A bad first cell is for the reader to refuse, but a voltage shows an analogue column.
             is_level |= bool(_USUAL_NAME.fullmatch(name)) and not is_number(cell)
             # Where sigrok labels columns by their unit, any other than "logic" is analogue.
@@ -129,12 +133,20 @@ def _find_top(file: TextFile, listed: list[str]) -> _Top | None:
         delimiter = max(",;\t|", key=lambda one: (one in line, one != ","))
         cells = _cells(line, delimiter)
         rows = (_cells(text, delimiter) for _, text in lines[at:])
-        if len(cells) > 1 and _TIME_UNITS_S.keys() & column_names(cells):
-            return _Top(number, delimiter, cells, list(rows)[1:])
+        if _are_labels(cells):
+            below = list(rows)[1:]
+            # A title may look the same, but has no numbers under it.
+            if not below or (any(map(is_number, below[0])) and not _are_labels(below[0])):
+                return _Top(number, delimiter, cells, below)
+            continue
         is_row = any(map(is_number, cells)) and (is_number(cells[0]) or is_date(cells[0]))
         if is_row and (at or cells != listed):  # Channels may be named by numbers.
             return _Top(label_line, delimiter, _cells(above, delimiter), list(rows))
     return None
+
+
+def _are_labels(cells: list[str]) -> bool:
+    return len(cells) > 1 and bool(_TIME_UNITS_S.keys() & column_names(cells))
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -1,16 +1,18 @@
 """A serial capture of the MightyOhm counter: a line a second, with no clock of its own."""
 
+import math
 import re
 
-from radhost.files.log import Log
+from radhost.files.log import BACKWARDS, Log
 from radhost.files.numbers import date_seconds
 from radhost.files.text import TextFile
 
 # With the next label after it, the number is known to be whole.
-_REPORT = re.compile(r'CPS[\s",;]{1,9}(\d{1,5})[\s",;]{1,9}CPM[\s",;]{0,9}', re.IGNORECASE)
+_REPORT = re.compile(r'CPS[\s",;|]{1,9}(\d{1,5})[\s",;|]{1,9}CPM', re.IGNORECASE)
 _REMNANT = re.compile(r"\bCP[SM]?\b|uSv|SLOW|FAST|INST", re.IGNORECASE)
 _BANNER = re.compile(r"Geiger Counter \d", re.IGNORECASE)
 _STAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:?\d\d)?")
+_CLOCK = re.compile(r"\d:\d\d")
 _MOST_COUNTS = 65535  # Where its counter stops. Above 255 it says INST, but CPS is still right.
 _LATE_S = 2.0  # A logger's stamp that is later than this shows lines to be missing.
 
@@ -22,7 +24,7 @@ def recognises(file: TextFile) -> bool:
 def read(log: Log) -> None:
     file = log.file
     now: float | None = None
-    is_stamped = False
+    is_stamped, latest = False, -math.inf
     for line in file.lines(is_noisy=True):
         reports = _REPORT.findall(line)  # Two, where a line's end was lost.
         if not reports:
@@ -37,13 +39,16 @@ def read(log: Log) -> None:
             continue
         if stamp := _STAMP.search(line):
             try:
-                start = date_seconds(stamp[0]) - len(reports)
+                t = date_seconds(stamp[0])
             except ValueError as error:
                 raise file.error(f"{stamp[0]!r} {error}") from None
-            if now is not None and is_stamped and start < now - 60:
-                raise file.error("time runs backwards; if the clock was set, split the file here")
+            start = t - len(reports)
+            if t <= latest - 1 or (now is not None and is_stamped and start < now - 60):
+                raise file.error(BACKWARDS)
             now = start if now is None or start > now + _LATE_S else now
-            is_stamped = True
+            is_stamped, latest = True, max(t, latest)
+        elif _CLOCK.search(line):
+            log.note("the stamp is no ISO 8601 date and time, so it is not used", file.line)
         now = now or 0.0
         for counts in map(int, reports):
             if counts >= _MOST_COUNTS:

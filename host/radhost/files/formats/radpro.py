@@ -54,4 +54,6 @@ def _read_totals(log: Log) -> None:
                 log.note("the pulse total was reset, so there is no data until here", table.line)
             else:
                 log.add_counts(None, start, t, counts, table.line)
+        elif last:
+            log.note("no cpm marks a new session, so there is no data until here", table.line)
         last = t, total

@@ -4,24 +4,19 @@ import re
 
 import numpy as np
 
-from radhost.files.lists import read_list, value_of
+from radhost.files.lists import find_heading, read_list, value_of
 from radhost.files.log import Log
-from radhost.files.numbers import is_number
 from radhost.files.text import TextFile
 
 _HEADING = re.compile(r"(pulse.?)?time(.?stamp)?s?([ _]?[(\[]?[mµμunp]?s[)\]]?)?", re.IGNORECASE)
-_DATE = re.compile(r"\d{4}-?\d\d-?\d\d[T ][\d:]+([.,]\d+)?(Z| UTC|[+-][\d:]+)?")
 
 
 def recognises(file: TextFile) -> bool:
     """Under any other heading, the numbers might be counts."""
-    values = (text for line in file.head if (text := value_of(line)))
-    first = next(values, "")
-    if not first:  # There are only comments so far.
+    if not any(map(value_of, file.head)):  # There are only comments so far.
         return any(map(str.strip, file.head))
-    if _HEADING.fullmatch(first):
-        first = next(values, "")
-    return is_number(first.replace("−", "-")) or bool(_DATE.fullmatch(first))
+    found = find_heading(file)
+    return found is not None and (not found[1] or bool(_HEADING.fullmatch(found[1])))
 
 
 def read(log: Log) -> None:
