@@ -136,6 +136,8 @@ def test_bad_input_names_the_file_the_line_and_the_cause(save, read, content, co
         ("node,time\n1,250\n1,2500\n", {"unit_s": 1e-3}),
         ("node,time\n1,1970-01-01T00:00:00.25\n1,1970-01-01T00:00:02.5\n", {}),
         ("1970-01-01T00:00:00.25\n1970-01-01T00:00:02.5\n", {"unit_s": 1e-3}),
+        ("1970-01-01_00:00:00.25\n1970-01-01_00:00:02.5\n", {}),
+        ("### Event Ardn_time[ms] ADC SiPM[mV]\n250\n2500\n", {"unit_s": 1e-3}),
         ("North yard, May\nTime\n0.25\n2.5\n", {}),
         ("Dead time 90 us\n0.25\n2.5\n", {"format": "times"}),
         ("node\ttime_s\n1\t2,500\n1\t0,250\n", {}),
@@ -170,6 +172,11 @@ def test_single_node_files_are_numbered_by_place_or_by_name(save):
         with pytest.raises(UserError, match="would both be node"):
             read_logs(clash, LogOptions())
     assert read_logs(["7=a", "7=b"], LogOptions())[7].times.tolist() == [0.5, 1.5]
+
+
+def test_degrees_outrank_columns_that_are_spelled_less_plainly(save):
+    site = read_site(save("node,long,latitude,longitude,X (m),Y (m)\n1,7,48,11,4,5\n"))
+    assert site.projection.to_degrees(*site.positions[1]) == pytest.approx((48, 11))
 
 
 def test_a_name_may_begin_with_a_hash(save):

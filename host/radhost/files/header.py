@@ -11,7 +11,8 @@ from radhost.files.numbers import is_number
 from radhost.files.text import TextFile
 
 _DELIMITERS = ",;\t| "
-_ALIASES = {"latitude": "lat", "longitude": "lon", "lng": "lon", "long": "lon"}
+_IN_FULL = {"latitude": "lat", "longitude": "lon"}
+_ALIASES = {**_IN_FULL, "lng": "lon", "long": "lon"}
 _TIME_UNIT = re.compile(r"_?[(\[]([mμunp]?s)[)\]]$")
 _OWN_UNITS = {  # Those that a column is in anyway.
     **dict.fromkeys(["x", "y"], ("m",)),
@@ -84,13 +85,19 @@ def has_header(file: TextFile, layouts: Sequence[Layout]) -> bool:
 def column_names(cells: Sequence[str]) -> list[str]:
     """In lower case, and spelled as our own are: `Time (s)` is time_s, and `X [m]` is x."""
     given = ["_".join(unicodedata.normalize("NFKC", cell).lower().split()) for cell in cells]
-    taken = set(given)
-    return [name if (usual := _usual(name)) in taken else usual for name in given]
+    for rename in (_spelled_out, _usual):  # A name that is there already is not given again.
+        taken = set(given)
+        given = [name if (usual := rename(name)) in taken else usual for name in given]
+    return given
 
 
 def split(line: str, delimiter: str) -> list[str]:
     text = re.sub(r"^#(?!\d)", "", line[: csv.field_size_limit()])  # "#1" is a name.
     return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+
+
+def _spelled_out(name: str) -> str:
+    return _IN_FULL.get(name, name)
 
 
 def _usual(name: str) -> str:

@@ -20,7 +20,7 @@ from radhost.files.text import TextFile
 
 _AROUND = ' \t\n\r",;'  # What a spreadsheet may leave around a lone value.
 _WORDS = re.compile(r"(?!(nan|inf)$)[^\W\d]", re.IGNORECASE)
-_DATE = re.compile(r"\d{4}-?\d\d-?\d\d[T ][\d:]+([.,]\d+)?(Z| UTC|[+-][\d:]+)?")
+_DATE = re.compile(r"\d{4}[-W\d]{4,6}[^,;\t][\d:]+([.,]\d+)?(Z| UTC|[+-][\d:]+)?")
 _UNIT = re.compile(r"(?:\D*_)?([munp]?s)")  # With no figure, unlike "Dead time 90 us".
 ROUNDED = "numbers such as 1.76723E+12 have lost digits, as a spreadsheet saves them"
 
@@ -35,13 +35,23 @@ def find_heading(file: TextFile) -> tuple[int, str] | None:
     """The line just above the values, which is (0, "") if there is none. None if it is no list."""
     heading = 0, ""
     for number, text in enumerate(map(value_of, file.head), 1):
-        if is_number(text.replace("−", "-")) or _DATE.fullmatch(text):
+        if _is_value(text):
             return heading
         if _WORDS.match(text):
             heading = number, text
         elif text:
             break
     return None
+
+
+def is_bare(file: TextFile) -> bool:
+    """Whether its head has lone values, and nothing else but comments."""
+    texts = [text for line in file.head if (text := value_of(line))]
+    return bool(texts) and all(map(_is_value, texts))
+
+
+def _is_value(text: str) -> bool:
+    return is_number(text.replace("−", "-")) or bool(_DATE.fullmatch(text))
 
 
 def read_list(log: Log, are_intervals: bool) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from radhost.errors import UserError
-from radhost.files.header import find_header
+from radhost.files.header import find_header, split
 from radhost.files.table import Table
 from radhost.files.text import TextFile
 from radhost.fusion.model import Node
@@ -21,7 +21,14 @@ _WIDEST_M = 5e5  # Farther from its centre, a flat map is off by more than a tho
 
 def read_site(path: Path) -> Site:
     with TextFile(path) as file:
-        return _read(Table(file, find_header(file, [_METRES, _DEGREES])))
+        header = find_header(file, [_METRES, _DEGREES])
+        cells = {
+            cell.strip().lower() for cell in split(file.head[header.line - 1], header.delimiter)
+        }
+        # Beside degrees, `X (m)` is only a remark.
+        if {*_DEGREES} <= {*header.names} and not {"x", "y"} <= cells:
+            header = replace(header, layout=_DEGREES)
+        return _read(Table(file, header))
 
 
 def _read(table: Table) -> Site:

@@ -23,6 +23,7 @@ NAMES = (
     "radpro",
     "times",
 )
+_OF_ONE_COLUMN = "logic", "pulses", "intervals", "times"
 # Files that only their first bytes tell, so that they are never read as text.
 _SIGNATURES = {b"SQLite format 3\0": "geigerlog"} | {
     bytes([0xE0 + fields, 0xCA]): "compass" for fields in range(16)
@@ -50,10 +51,14 @@ def signed_as(file: "TextFile") -> str | None:
 def detect(file: "TextFile") -> str:
     from radhost.files.formats import counts, pulses
     from radhost.files.header import NoHeader, find_header, has_header
-    from radhost.files.lists import find_heading
+    from radhost.files.lists import find_heading, is_bare
 
-    if name := signed_as(file) or next((n for n in NAMES if load(n).recognises(file)), None):
+    if name := signed_as(file):
         return name
+    # A column that was cut from a tool's log may keep that tool's comments.
+    for name in _OF_ONE_COLUMN if is_bare(file) else NAMES:
+        if load(name).recognises(file):
+            return name
     if has_header(file, pulses.LAYOUTS):  # Its reader will say what is wrong with the first row.
         return "pulses"
     if file.is_binary:

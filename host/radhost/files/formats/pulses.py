@@ -27,7 +27,7 @@ def recognises(file: TextFile) -> bool:
         header = find_header(file, LAYOUTS)
     except NoHeader:
         return False
-    cell = next(header.first_rows(file), {}).get(header.layout[-1], "0")
+    cell = next((row.get(header.layout[-1], "") for row in header.first_rows(file)), "0")
     return is_number(cell) or is_date(cell)
 
 
