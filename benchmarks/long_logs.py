@@ -1,16 +1,19 @@
 """Peak memory and CPU time of `inspect` and `replay` on ten million pulses, in every format.
 
-Words on the command line choose the cases whose names hold one. It needs 1 GB of disk.
+Then how soon logs past the limits are refused. Words on the command line choose the cases whose
+names hold one. It needs 1.5 GB of disk.
 """
 
+import csv
 import json
 import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +36,13 @@ class Case:
     encoding: str = "utf-8"
     is_sorted: bool = True
     extra_pulses: int = 0
+
+
+@dataclass(frozen=True)
+class Run:
+    output: str
+    peak_mb: float
+    cpu_s: float
 
 
 def pulses(nodes: int, row: str = "{},{:.6f}\n", mark: str = ".") -> Rows:
@@ -102,27 +112,64 @@ CASES = {
     "counts, 10 a row, with a gap after each": Case(COUNT_HEADER, counts(10, 0.01)),
     "counts, 1 a row, unsorted": Case(COUNT_HEADER, counts(1), is_sorted=False),
 }
+# A header, a row, how many of it, and what the refusal must say.
+TOO_MUCH = {
+    "refused: 120 million pulses": (PULSE_HEADER, "1,1234.56789\n", 120_000_000, "by its size"),
+    "refused: 51 million pulses": (PULSE_HEADER, "1,1234.56789\n", 51_000_000, "counts so far"),
+    "refused: 10¹⁰ counts": (COUNT_HEADER, "1,0,1,1000000\n", 10_000, "counts so far"),
+    "refused: 21 million intervals": (COUNT_HEADER, "1,0,1,0\n", 21_000_000, "intervals so far"),
+    "refused: 100 million empty lines": (PULSE_HEADER, "\n", 100_000_000, "with no data"),
+    "refused: a line of 100 MB": ("", "1", 100_000_000, "characters or more"),
+}
 
 
 def main() -> None:
-    print("| Log | File, MB | `inspect`, MB | CPU s | `replay`, MB | CPU s |")
-    print("|---|---|---|---|---|---|")
-    for name, case in CASES.items():
-        if sys.argv[1:] and not any(word in name for word in sys.argv[1:]):
-            continue
-        with tempfile.TemporaryDirectory() as folder:
-            log = Path(folder, "log")
-            write(log, case)
-            arguments = [str(log), "--json", *case.flags.split()]
-            output, inspected = measure("inspect", *arguments)
-            found = sum(json.loads(line)["counts"] for line in output.splitlines())
-            if found != PULSES + case.extra_pulses:
-                sys.exit(f"{name}: {found:,} pulses were read")
-            _, replayed = measure("replay", *arguments)
-            print(
-                f"| {name} | {log.stat().st_size / 1e6:.0f} | {inspected} | {replayed} |",
-                flush=True,
-            )
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "log")
+        baseline_s = baseline_cpu_s(log)
+        print(f"Times are over that of csv.reader and float() on one node's: {baseline_s:.1f} s.\n")
+        print("| Log | File, MB | `inspect`, MB | Time | `replay`, MB | Time |")
+        print("|---|---|---|---|---|---|")
+        for name in filter(is_chosen, CASES):
+            print(f"| {name} | {read_cells(log, CASES[name], baseline_s)} |", flush=True)
+        print("\n| Log | File, MB | `inspect`, MB | Time | CPU s |\n|---|---|---|---|---|")
+        for name in filter(is_chosen, TOO_MUCH):
+            print(f"| {name} | {refusal_cells(log, *TOO_MUCH[name], baseline_s)} |", flush=True)
+
+
+def is_chosen(name: str) -> bool:
+    return not sys.argv[1:] or any(word in name for word in sys.argv[1:])
+
+
+def baseline_cpu_s(log: Path) -> float:
+    write(log, CASES["pulses, 1 node"])
+    start = time.process_time()
+    with log.open(newline="") as file:
+        for _, t in islice(csv.reader(file), 1, None):
+            float(t)
+    return time.process_time() - start
+
+
+def read_cells(log: Path, case: Case, baseline_s: float) -> str:
+    write(log, case)
+    arguments = [str(log), "--json", *case.flags.split()]
+    runs = [measure(command, *arguments) for command in ("inspect", "replay")]
+    found = sum(json.loads(line)["counts"] for line in runs[0].output.splitlines())
+    if found != PULSES + case.extra_pulses:
+        sys.exit(f"{found:,} pulses were read")
+    cells = (f"{run.peak_mb:.0f} | {run.cpu_s / baseline_s:.1f}" for run in runs)
+    return " | ".join([f"{log.stat().st_size / 1e6:.0f}", *cells])
+
+
+def refusal_cells(
+    log: Path, header: str, row: str, rows: int, cause: str, baseline_s: float
+) -> str:
+    with log.open("w") as file:
+        file.write(header)
+        file.writelines(row * 10_000 for _ in range(rows // 10_000))
+    run = measure("inspect", str(log), refusal=cause)
+    times = f"{run.cpu_s / baseline_s:.1f} | {run.cpu_s:.1f}"
+    return f"{log.stat().st_size / 1e6:.0f} | {run.peak_mb:.0f} | {times}"
 
 
 def write(path: Path, case: Case) -> None:
@@ -143,8 +190,8 @@ def gaps_of(times: Floats) -> Floats:
     return np.diff(times, prepend=times[0] - 1 / RATE)
 
 
-def measure(*arguments: str) -> tuple[str, str]:
-    """The command's output, and its two cells."""
+def measure(*arguments: str, refusal: str = "") -> Run:
+    """With `refusal`, the command must fail and say that."""
     command = [sys.executable, "-m", "radhost", *arguments]
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         child = subprocess.Popen(command, stdout=output, stderr=errors)
@@ -152,10 +199,11 @@ def measure(*arguments: str) -> tuple[str, str]:
         child.returncode = os.waitstatus_to_exitcode(status)
         output.seek(0)
         errors.seek(0)
-        if child.returncode:
-            sys.exit(errors.read())
+        complaint = errors.read()
+        if child.returncode != (2 if refusal else 0) or refusal not in complaint:
+            sys.exit(complaint or "it was not refused")
         peak_mb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
-        return output.read(), f"{peak_mb:.0f} | {usage.ru_utime + usage.ru_stime:.0f}"
+        return Run(output.read(), peak_mb, usage.ru_utime + usage.ru_stime)
 
 
 if __name__ == "__main__":
