@@ -1,7 +1,7 @@
 """Peak memory and CPU time of `inspect` and `replay` on ten million pulses, in every format.
 
 Then how soon logs past the limits are refused. Words on the command line choose the cases whose
-names hold one. It needs 1.5 GB of disk.
+names hold one. It needs 1.6 GB of disk.
 """
 
 import csv
@@ -117,6 +117,7 @@ TOO_MUCH = {
     "refused: 120 million pulses": (PULSE_HEADER, "1,1234.56789\n", 120_000_000, "by its size"),
     "refused: 51 million pulses": (PULSE_HEADER, "1,1234.56789\n", 51_000_000, "counts so far"),
     "refused: 10¹⁰ counts": (COUNT_HEADER, "1,0,1,1000000\n", 10_000, "counts so far"),
+    "refused: 50 million intervals": (COUNT_HEADER, "1,0,1,0\n", 50_000_000, "by its size"),
     "refused: 21 million intervals": (COUNT_HEADER, "1,0,1,0\n", 21_000_000, "intervals so far"),
     "refused: 100 million empty lines": (PULSE_HEADER, "\n", 100_000_000, "with no data"),
     "refused: a line of 100 MB": ("", "1", 100_000_000, "characters or more"),

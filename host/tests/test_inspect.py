@@ -172,6 +172,13 @@ def test_a_file_far_past_the_limit_is_refused_from_its_size(run, save):
     assert "by its size it holds" in run("inspect f.csv --format radpro --tick-hz 1", code=2)
 
 
+def test_a_count_log_is_refused_from_its_size_too(run, save, monkeypatch):
+    monkeypatch.setattr("radhost.files.log._SURE_AFTER", 1000)
+    with save("start_s,end_s,counts\n" + "0,1,0\n" * 50_000).open("ab") as file:
+        file.truncate(1 << 32)
+    assert "by its size it holds far over 20,000,000 intervals" in run("inspect f.csv", code=2)
+
+
 @pytest.mark.parametrize("is_counts", [False, True])
 def test_a_pulse_takes_under_40_bytes_on_its_way_to_a_node(save, monkeypatch, is_counts):
     """With the interpreter's own 100 MB, that is 500 MB for ten million."""

@@ -5,7 +5,7 @@ import re
 from array import array
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,7 @@ from radhost.words import plural
 MOST_PULSES = 50_000_000  # Each is held in memory, and so is each of a count log's counts.
 MOST_INTERVALS = 20_000_000
 BACKWARDS = "time runs backwards; sort the rows, or if the clock was set, split the file here"
-_SURE_AFTER = 1_000_000  # Pulses, after which a file's size shows if it holds far too many.
+_SURE_AFTER = 1_000_000  # Pulses or rows, after which a file's size shows if it holds far too many.
 
 # Whose data it is: a node that the log names, one of its channels, or None for its only detector.
 Owner = int | str | None
@@ -70,7 +70,7 @@ class Log:
         self.channels: dict[str, bool] = {}  # All that it has, and whether each is wanted.
         self.unit_s: float | None = None  # In which its times turned out to be.
         self._held = held
-        self._pulses_before = held.pulses
+        self._before = replace(held)
         self._notes: dict[str, tuple[int, int]] = {}
 
     def wants(self, channel: str) -> bool:
@@ -130,9 +130,14 @@ class Log:
             raise self.file.error(f"over {MOST_PULSES:,} counts so far; read it in parts")
         if held.intervals > MOST_INTERVALS:
             raise self.file.error(f"over {MOST_INTERVALS:,} intervals so far; read it in parts")
-        own = held.pulses - self._pulses_before
-        if own > _SURE_AFTER and not intervals and self.file.projected(own) > 2 * MOST_PULSES:
-            cause = f"by its size it holds far over {MOST_PULSES:,} pulses; read it in parts"
+        # A count log is judged by its rows, since a source can swell its counts for a while.
+        own, most, what = (
+            (held.intervals - self._before.intervals, MOST_INTERVALS, "intervals")
+            if intervals
+            else (held.pulses - self._before.pulses, MOST_PULSES, "pulses")
+        )
+        if own > _SURE_AFTER and self.file.projected(own) > 2 * most:
+            cause = f"by its size it holds far over {most:,} {what}; read it in parts"
             raise self.file.error(cause)
 
     def took(self, unit_s: float | None) -> bool:
