@@ -1,5 +1,7 @@
 """A site: its nodes and where they stand."""
 
+import math
+from collections import Counter
 from dataclasses import dataclass, field
 
 from radhost.fusion.model import Node, Positions
@@ -32,3 +34,11 @@ class Site:
     @property
     def positions(self) -> Positions:
         return {number: (node.x, node.y) for number, node in self.nodes.items()}
+
+    @property
+    def standard_tube(self) -> Tube | None:
+        """The commonest among the nodes with a sensitivity nearest to 1, if those name theirs."""
+        distances = {n: abs(math.log(node.sensitivity)) for n, node in self.nodes.items()}
+        least = min(distances.values())
+        tubes = Counter(self.tubes.get(n) for n, distance in distances.items() if distance == least)
+        return tubes.most_common(1)[0][0]

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 _MOST_DEAD_SHARE = 0.5  # Blind for longer than this, a tube follows no simple law.
+_HIGH_BACKGROUNDS = 10  # Granite, rain and altitude together seldom bring so many.
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,10 @@ class Tube:
             return None
         dead_share = min(counted_cps * self.dead_time_s, _MOST_DEAD_SHARE)
         return counted_cps / (1 - dead_share) * 60 / self.cpm_per_usvh
+
+    def is_high_background(self, cps: float | None) -> bool:
+        usual = self.background_cps
+        return cps is not None and usual is not None and cps > _HIGH_BACKGROUNDS * usual
 
     def is_swamped(self, counted_cps: float) -> bool:
         """If so, `dose_rate` is only a lower bound."""

@@ -12,8 +12,9 @@ from radhost.alarms import process, runner
 from radhost.alarms.runner import Alarm, Runner
 from radhost.alarms.trigger import Trigger, headline
 from radhost.cli import main
-from radhost.fusion.model import Pass
+from radhost.fusion.model import Node, Pass
 from radhost.records import enter_record, fault_record, pass_record, port_record
+from radhost.site import Site
 
 TRACK = crossing(square_site())[-1]
 UNFINISHED = TRACK | {"final": False}
@@ -82,6 +83,12 @@ def test_each_kind_has_its_own_records(kind, alarms):
     assert [at for at, one in enumerate(records) if trigger.kind_of(one)] == alarms
     for at in alarms:
         assert headline(records[at], site).startswith(("Node 1 (Gate)", "Track 1", "Port COM3"))
+
+
+def test_a_tracks_headline_says_where_it_was_last():
+    site = Site({1: Node(-100, 30), 2: Node(90, 0, "Baler")})
+    assert headline(TRACK, site).startswith("Track 1 is final: a source at ")
+    assert headline(UNFINISHED, site).endswith("90 degrees, last seen nearest to node 2 (Baler)")
 
 
 def test_saturation_is_an_alarm_even_with_no_pass():

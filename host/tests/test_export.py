@@ -186,6 +186,7 @@ def test_the_command_writes_a_folder_a_file_or_standard_output(folder, capsys):
         ("p.csv -o site.csv/", "not a folder"),
         ("p.csv --since 03/01/2026", "is not a time like"),
         ("p.csv --since nan", "is not a time like"),
+        ("p.csv --since 2027-01-15 --until 2027-01-15", "same instant"),
         ("p.csv --since 5 --until 4", "before --since"),
     ],
 )

@@ -80,11 +80,11 @@ def test_an_alarm_that_waits_hides_no_trouble_and_saturation_waits_too(served, v
     page = visit(served.url)
     banner = page.locator("#state")
     served.say(fault(None, "alarm_failed"), fault(None, "fitter_lost", NOW - 4000))
-    expect(banner.locator("span")).to_have_text("5 of 5 nodes watching. In the log: alarm failed.")
+    expect(banner.locator("span")).to_have_text("5 of 5 nodes watching. The alarm command failed.")
     served.say(status(5, NOW - 20, faults=["saturated"]))
     expect(page.locator("body")).to_have_class(re.compile("is-ringing"))
     served.say(status(5), fault(2, "silent"))
-    expect(banner).to_contain_text(re.compile("There was an alarm1 pass at node 5.*Silent: 1"))
+    expect(banner).to_contain_text(re.compile("There was an alarm1 pass at node 5.*1 node silent"))
     served.say(port_record("tty", NOW, False, "unplugged"))
     expect(banner).to_contain_text(re.compile("Not watching.*tty is down.*There was an alarm"))
     expect(page).to_have_title("Not watching · radhost")
@@ -105,8 +105,10 @@ def test_a_lost_listener_is_plain_and_its_alarm_outlasts_it(served, visit):
     with closing(Served(port=served.port)) as again:
         expect(page.locator("#lost")).to_be_hidden()
         expect(page.locator("#state")).to_contain_text("the source may still be there")
+        again.say(passed(2, NOW - 5, NOW - 1))
+        expect(page.locator("#state")).to_contain_text("1 pass at node 2. The last was at 07:59:59")
         page.get_by_text("Acknowledge").click()
-        expect(page.locator("#state")).to_contain_text("Not watchingNo status: 5.")
+        expect(page.locator("#state")).to_contain_text("Not watching5 nodes with no status.")
         again.say(status(1), port_record("tty", NOW, False, "unplugged"))
         expect(page.locator("#state")).to_contain_text("Not watchingtty is down.")
 
@@ -116,13 +118,15 @@ def test_a_track_forms_where_it_is_and_earlier_ones_can_be_scrubbed(served, visi
     served.say(*earlier, track(2, NOW - 10, NOW - 2, final=False, sigma=(2, 10)))
     page = visit(served.url)
     card = page.locator("#track")
-    expect(card).to_contain_text("Track 2, still forming Speed10 m/sHeading90° EWithin (95%)24.5 m")
+    expect(card).to_contain_text(
+        "Track 2, still forming Speed10 m/sHeading90° (E)Within (95%)24.5 m"
+    )
     assert drawn(page, "track") == pytest.approx([-45, 45, -24.5, 24.5], abs=2)
     served.say(track(2, NOW - 10, NOW - 1, (6, 6)))
-    expect(card).to_contain_text("Track 2 Speed8.49 m/sHeading45° NE")
+    expect(card).to_contain_text("Track 2 Speed8.49 m/sHeading45° (NE)")
 
     page.locator("#tracks button", has_text="07:43:20").click()
-    expect(card).to_contain_text("Track 1 Speed15 m/sHeading180° S")
+    expect(card).to_contain_text("Track 1 Speed15 m/sHeading180° (S)")
     page.locator("#scrub").fill("250")  # Of 12 s that begin a second before the track.
     expect(card).to_contain_text("Position at 07:43:22x 0.0 m, y 45.0 m")
     expect(page.locator("#looking-back")).to_have_text("Looking back at 07:43:22")
@@ -141,7 +145,9 @@ def test_each_nodes_health_is_listed_the_worst_first_and_names_stay_text(served,
     served.say(status(4, NOW - 300, rate=2500.0, faults=["dead_tube"], **link), status(9))
     served.say(fault(3, "silent", detail=MARKUP), port_record(MARKUP, NOW, True, MARKUP))
     page = visit(served.url)
-    expect(page.locator("#state")).to_contain_text("4 of 6 nodes watching. Fault: 1. Silent: 1.")
+    expect(page.locator("#state")).to_contain_text(
+        "4 of 6 nodes watching. 1 node with a fault. 1 node silent."
+    )
     firsts = page.locator("#nodes td:first-child")
     expect(firsts).to_have_text(
         ["4", f"3 (\u2068{MARKUP}\u2069)", re.compile("1 ..Gate"), "2", "5", "9"]

@@ -13,7 +13,7 @@ def test_the_words_give_the_records_figures(radhost):
     said = " ".join(radhost("plan --area 200x150 --nodes 6").split())
     assert f"an alarm takes {plan['threshold']} pulses within 1 s" in said
     assert f"goes by at {plan['range_50']:.0f} m is detected half the time" in said
-    assert f"NOT ENOUGH: {plan['track_chance']:.0%} of crossings get a track" in said
+    assert f"6 nodes will NOT do: {plan['track_chance']:.0%} of crossings get a track" in said
     assert f"About {plan['advice']['nodes']} nodes would reach it" in said
     assert said.count(" O a node") == 1
 

@@ -120,7 +120,7 @@ def test_a_site_that_falls_silent_as_a_whole_is_not_reported_well(tmp_path):
     assert states(whole) == {1: "silent", 2: "silent"}
     assert [one["t"] - EPOCH for one in whole.of("fault")] == pytest.approx([125, 125], abs=1)
     assert whole.span == pytest.approx((EPOCH, EPOCH + 3990), abs=11, rel=0)
-    assert late.notes == ["2 nodes were not heard in this time: 1, 2."]
+    assert late.notes == ["2 nodes went unheard in this time: 1, 2."]
 
 
 def test_a_time_with_no_listener_is_told_of_and_a_node_lost_in_it(tmp_path, monkeypatch):
@@ -133,8 +133,8 @@ def test_a_time_with_no_listener_is_told_of_and_a_node_lost_in_it(tmp_path, monk
     whole = read_results(host.path, None)
     assert states(whole) == {1: "ok", 2: "silent"}
     off = "The listener was off from 2027-01-15 08:01:00 UTC to 2027-01-15 09:00:00 UTC."
-    assert whole.notes == [off]
-    [note] = read_results(host.path, None, since=EPOCH).notes
+    assert whole.notes == [off, "1 node fell silent in this time: 2."]
+    note, _ = read_results(host.path, None, since=EPOCH).notes
     assert "off 2 times, for 23.97 h in all" in note
     [note] = read_results(host.path, None, since=EPOCH + 7200).notes
     assert "did not run" in note

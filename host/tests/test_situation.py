@@ -82,6 +82,13 @@ def test_a_pass_that_began_before_the_listener_is_one_pass():
     assert spans(shown(status(1, 20, inside=True), passed(1, 5, 25))) == [(5, 25, "ended")]
 
 
+def test_a_source_that_was_learned_as_background_is_a_fault():
+    site = Site(SITE.nodes, tubes=dict.fromkeys(SITE.nodes, TUBES["sbm-20"]))
+    found = shown(status(1, background=0.9), status(2, background=48), track(1, 5, 9), site=site)
+    assert [found["node"][n]["faults"] for n in (1, 2)] == [[], ["high_background"]]
+    assert found["track"][1]["dose"]["usvh"] == pytest.approx(8e5 * 60 / 106)
+
+
 def test_dose_rates_follow_each_nodes_tube():
     site = Site(SITE.nodes, tubes={2: TUBES["sbm-20"], 3: TUBES["scintillator"]})
     rates = [status(node, rate=3.0, window=0.5) for node in (1, 2, 3)]

@@ -1,5 +1,6 @@
 """Which records are alarms."""
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -66,18 +67,14 @@ class Trigger:
 def headline(record: Record, site: Site | None) -> str:
     """An alarm in one line, such as for a message's subject."""
     number = record.get("node")
-    node = site.nodes.get(number) if site and number else None
-    who = f"Node {number}" + (f" ({node.name})" if node and node.name else "")
+    who = f"Node {_named(number, site)}"
     match record["type"]:
         case "enter" | "progress":
             text = f"{who} is above its threshold"
         case "pass":
             text = f"{who} was above its threshold for {record['exit'] - record['enter']:.1f} s"
-        case "track" if record["heading"] is None:
-            text = f"Track {record['id']}: a parked source"
         case "track":
-            motion = f"{record['speed']:.1f} m/s, heading {record['heading']:.0f} degrees"
-            text = f"Track {record['id']}: a source at {motion}"
+            text = _of_track(record, site)
         case "no_track":
             text = f"Track {record['id']} is withdrawn: {record['reason']}"
         case "port":
@@ -86,3 +83,20 @@ def headline(record: Record, site: Site | None) -> str:
             fault = record["fault"].replace("_", " ")
             text = f"{who if number else 'Listener'}: {fault}: {record['detail']}"
     return "".join(filter(str.isprintable, text))
+
+
+def _of_track(track: Record, site: Site | None) -> str:
+    what = "a parked source"
+    if track["heading"] is not None:
+        what = f"a source at {track['speed']:.1f} m/s, heading {track['heading']:.0f} degrees"
+    text = f"Track {track['id']}{' is final' * track['final']}: {what}"
+    if site is None:
+        return text
+    last, places = (track["path"][-1]["x"], track["path"][-1]["y"]), site.positions
+    nearest = min(places, key=lambda number: math.dist(places[number], last))
+    return f"{text}, last seen nearest to node {_named(nearest, site)}"
+
+
+def _named(number: int | None, site: Site | None) -> str:
+    node = site.nodes.get(number) if site and number else None
+    return f"{number}" + (f" ({node.name})" if node and node.name else "")

@@ -95,7 +95,7 @@ def export(
         note(_write(what, results, file))
     for text in results.notes:
         note(text)
-    if output == "-" and not (form or table):
+    if not (is_folder or path.suffix or form or table):
         note(f"--table gives {', '.join(_TABLES[:-1])} or {_TABLES[-1]}, and -o FOLDER/ all five.")
 
 

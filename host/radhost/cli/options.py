@@ -96,10 +96,16 @@ def site(purpose: str, required: bool = False) -> Decorator:
     """Hands the command a Site, or None."""
 
     def read(context: click.Context, _option: click.Parameter, path: Path | None) -> "Site | None":
-        from radhost.files.site import read_site
-
         context.meta[SITE_PATH] = path
-        return None if path is None else read_site(path)
+        if path is None:
+            return None
+        from radhost.files.site import read_site
+        from radhost.site_doubts import doubts_of_places
+
+        site = read_site(path)
+        for doubt in doubts_of_places(site):
+            click.echo(f"Warning: {path}: {doubt}", err=True)
+        return site
 
     described = f"CSV of node,x,y or node,lat,lon: {purpose}."
     return click.option("--site", type=PATH, required=required, callback=read, help=described)

@@ -210,11 +210,14 @@ def _ground(
     from radhost.planning.area import Area
     from radhost.planning.layouts import lay_out, nodes_needed, places_of
     from radhost.planning.scenario import MOST_NODES
+    from radhost.site_doubts import is_one_place
 
     sides, count = given["sides"], given["nodes"]
     if (count or len(site.nodes if site else ())) > MOST_NODES:
         raise UserError(f"a plan takes up to {MOST_NODES:,} nodes; plan a part of the site")
     if site is not None:
+        if is_one_place(site):
+            raise UserError(f"{options.site_path()}: nodes in one place give no track to plan for")
         places = places_of(site)
         area = Area.rectangle(sides[0], sides[1], places) if sides else Area.around(places)
         return site, area, f"of {click.get_current_context().meta[options.SITE_PATH].name}"

@@ -52,6 +52,7 @@ def _replay(
     from radhost.results.recording import Recording
     from radhost.sim.links import replay_over
     from radhost.sim.virtual import NodeOptions
+    from radhost.site_doubts import doubts_of_backgrounds
     from radhost.web.sources import mean_rates
 
     plot, alarms = take_plot(given), Alarms(given, site, is_live=False)
@@ -71,6 +72,8 @@ def _replay(
     if site is None:
         note(f"{plural(len(result.passes), 'pass', 'passes')}. Give --site for tracks.")
     else:
+        for doubt in doubts_of_backgrounds(site, [one for one in shown if one["type"] == "watch"]):
+            note(f"Warning: {doubt}")
         recording = Recording(site, result.passes, result.watches)
         shown += printer.emit_fit(recording, method, model).records
     if plot:

@@ -4,11 +4,14 @@ from typing import TYPE_CHECKING
 import click
 
 from radhost.cli import options, web
+from radhost.errors import UserError
 
 if TYPE_CHECKING:
     from radhost.fusion.model import Method, Model
     from radhost.site import Site
     from radhost.tubes import Tube
+
+_NOT_HTML = ".pdf", ".png", ".svg", ".csv", ".json", ".geojson", ".docx", ".xlsx"
 
 
 @click.command(short_help="Save the results as one HTML file.")
@@ -46,7 +49,9 @@ def report(
     from radhost.web.report import report_html
     from radhost.words import plural
 
-    file = OutputFile(output, [source, click.get_current_context().meta[options.SITE_PATH]])
+    if output.suffix.lower() in _NOT_HTML:
+        raise UserError(f"{output}: a report is HTML; name a .html file, which a browser can print")
+    file = OutputFile(output, [source, options.site_path()])
     if as_json and file.is_stdout:
         raise click.UsageError("with --json, standard output is for records; give -o a file")
     results = read_results(source, site, method, model, since, until)

@@ -1,3 +1,5 @@
+import re
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -5,6 +7,7 @@ import click
 
 from radhost.cli import options
 from radhost.cli.options import Number
+from radhost.errors import UserError
 from radproto.messages import MAX_THRESHOLD
 
 if TYPE_CHECKING:
@@ -54,10 +57,17 @@ def simulate(folder: Path, site: "Site | None", force: bool, as_json: bool, **gi
     from radhost.sim.scene import SceneOptions, make_scene
     from radhost.sim.scene_files import write_scene
 
+    if re.search(r"\d *(.?Bq|.?Ci|.?Sv/h|cps)\b", folder.name) and not folder.exists():
+        raise UserError(
+            f"{folder}: --source takes no value here. Give the nominal --range that `plan` prints"
+        )
+    if folder.is_file():
+        raise UserError(f"{folder}: this is a file, not a folder; a site file goes after --site")
     scene = make_scene(SceneOptions(**given), site)
     write_scene(scene, folder, force, keep=click.get_current_context().meta[options.SITE_PATH])
     if as_json:
         Printer(as_json, site).emit({"type": "scene", "folder": str(folder), **scene.truth()})
     else:
         click.echo(scene.summary())
-        click.echo(f"Next: radhost replay {folder / 'pulses.csv'} --site {folder / 'nodes.csv'}")
+        log, nodes = (shlex.quote((folder / n).as_posix()) for n in ("pulses.csv", "nodes.csv"))
+        click.echo(f"Next: radhost replay {log} --site {nodes}")

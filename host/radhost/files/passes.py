@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from radhost.files.header import find_header
+from radhost.errors import UserError
+from radhost.files.header import find_header, has_header
 from radhost.files.saved_output import MOST_COUNTS, SavedOutput
 from radhost.files.table import Table
 from radhost.files.text import TextFile
@@ -12,6 +13,8 @@ from radhost.fusion.model import Pass, Watch
 from radhost.records import Record
 
 _LONGEST_PASS_S = 366 * 86400
+_COLUMNS = "node", "enter_s", "exit_s"
+_LOGS = ("node", "time_s"), ("node", "start_s", "end_s", "counts")
 _JSON = re.compile(r"(\s*#.*\n)*\s*\[?\s*\{")  # An array too, so that its refusal says why.
 
 
@@ -36,7 +39,9 @@ def read_recording(
 
 
 def _from_csv(file: TextFile) -> Iterator[tuple[int, Pass]]:
-    table = Table(file, find_header(file, [("node", "enter_s", "exit_s")]))
+    if not has_header(file, [_COLUMNS]) and has_header(file, _LOGS):
+        raise UserError(f"{file.path}: this is a log, not passes; save its `replay --json` first")
+    table = Table(file, find_header(file, [_COLUMNS]))
     for _ in table.rows():
         one = Pass(
             table.node(),

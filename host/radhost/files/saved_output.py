@@ -12,14 +12,13 @@ from radhost.errors import UserError
 from radhost.files.table import MAX_NODE
 from radhost.files.text import TextFile
 from radhost.fusion.model import Pass, Watch
-from radhost.records import Record
+from radhost.records import SAME_ENTER_S, Record
 from radhost.watch_log import WatchLog
 from radhost.watches import USUAL_INTERVAL_S, Report
 from radproto.messages import MAX_THRESHOLD
 
 MOST_COUNTS = 1 << 53
 _TIMES = ("t", "enter", "exit", "until", "mean", "start", "end")
-_SAME_ENTER_S = 0.5  # Each record of one pass is timed anew.
 _SHORTEST_WINDOW_S = 0.001
 
 
@@ -139,8 +138,8 @@ def _unfinished(begun: list[tuple[int, Pass]], whole: list[Pass]) -> Iterator[tu
         known[one.node].append((one.enter, one.exit))
     for number, one in sorted(begun, key=lambda entry: -entry[1].duration):
         spans = known[one.node]
-        at = bisect_right(spans, one.exit + _SAME_ENTER_S, key=lambda span: span[0])
-        if not at or spans[at - 1][1] < one.enter - _SAME_ENTER_S:
+        at = bisect_right(spans, one.exit + SAME_ENTER_S, key=lambda span: span[0])
+        if not at or spans[at - 1][1] < one.enter - SAME_ENTER_S:
             insort(spans, (one.enter, one.exit))
             yield number, one
 

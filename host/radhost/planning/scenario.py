@@ -1,7 +1,6 @@
 """What a plan assumes, and each node's detector under those assumptions."""
 
 import math
-from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -126,14 +125,6 @@ class Scenario:
         return math.sqrt(slant**2 - self.height**2)
 
 
-def _commonest_standard(site: Site) -> Tube | None:
-    """Among the nodes with a sensitivity nearest to 1. None if most of those name no tube."""
-    distances = {number: abs(math.log(node.sensitivity)) for number, node in site.nodes.items()}
-    least = min(distances.values())
-    tubes = Counter(site.tubes.get(n) for n, distance in distances.items() if distance == least)
-    return tubes.most_common(1)[0][0]
-
-
 def standard_tube(
     name: str | None, site: Site | None, cpm_per_usvh: float | None, dead_time: float | None
 ) -> Tube:
@@ -145,7 +136,7 @@ def standard_tube(
                 f"--tube {name!r} is not one of {', '.join(TUBES)}. "
                 "For any other, give --cpm-per-usvh and --background"
             )
-    elif site is not None and (tube := _commonest_standard(site)):
+    elif site is not None and (tube := site.standard_tube):
         tube = replace(tube, name=tube.name or "detector")
     else:
         tube = _USUAL_TUBE if cpm_per_usvh is None else Tube("detector")

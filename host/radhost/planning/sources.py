@@ -30,6 +30,11 @@ ISOTOPES = {
     )
 }
 USUAL_ISOTOPE = ISOTOPES["Cs-137"]
+_ELEMENTS = {
+    **{"americium": "am", "cobalt": "co", "caesium": "cs", "cesium": "cs", "fluorine": "f"},
+    **{"iodine": "i", "iridium": "ir", "sodium": "na", "radium": "ra", "selenium": "se"},
+    "technetium": "tc",
+}
 
 _GBQ = {
     **{"Bq": 1e-9, "kBq": 1e-6, "MBq": 1e-3, "GBq": 1.0, "TBq": 1e3},
@@ -99,6 +104,8 @@ def _folded(unit: str) -> str:
 
 def _find_isotope(name: str, text: str) -> Isotope:
     bare = name.replace("-", "").replace(" ", "").casefold()
+    for spelled, symbol in _ELEMENTS.items():
+        bare = bare.replace(spelled, symbol)
     for isotope in ISOTOPES.values():
         element, mass = isotope.name.casefold().split("-")
         if bare in (element + mass, mass + element):

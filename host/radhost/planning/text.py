@@ -178,9 +178,7 @@ def _crossing(plan: Plan) -> list[str]:
     ]
     if plan.accuracy and plan.accuracy.wrong_side >= _WRONG_SIDE_WORTH_SAYING:
         side = f"{chance(plan.accuracy.wrong_side)} of tracks come out on the wrong side of their "
-        rows.append(
-            ("Beware", side + "nodes, as those lie nearly in a row. Stagger them, or add some")
-        )
+        rows.append(("Beware", side + "nodes, as those few lie nearly in a row. More nodes help"))
     if plan.hides_its_tubes:
         told = "the tubes differ, but tracking goes by the site file's sensitivity column alone. "
         rows.append(("Beware", told + "These figures take it to be filled in"))
@@ -207,13 +205,14 @@ def _radio(plan: Plan) -> list[str]:
 
 def _verdict(plan: Plan) -> list[str]:
     goal, advice = f"{100 * plan.goal:g}%", plan.advice
+    nodes = plural(len(plan.detectors), "node", "nodes")
     tracked = f"{chance(plan.track_chance)} of crossings get a track"
     if advice is None:
-        said = [f"This site will do: {tracked}, and the goal is {goal}."]
+        said = [f"{nodes} will do: {tracked}, and the goal is {goal}."]
     else:
         if f"{plan.track_chance:.0%}" == goal:
             tracked = f"just under {tracked}"
-        said = [f"This site is NOT ENOUGH: {tracked}, and the goal is {goal}."]
+        said = [f"{nodes} will NOT do: {tracked}, and the goal is {goal}."]
         if advice.saturates:
             said += [
                 "So strong a source saturates the nodes near it, which then alarm but cannot "

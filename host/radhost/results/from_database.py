@@ -15,10 +15,9 @@ from radhost.results.stored_health import StoredHealth
 from radhost.site import Site
 from radhost.site_json import site_from_json
 from radhost.store import Store
-from radhost.words import plural
+from radhost.words import listed, plural
 
 _BLOCK_FRAMES = 20_000  # While one is read, a running listener cannot empty its write-ahead log.
-_MOST_NAMED = 10
 
 
 def read_database(
@@ -61,19 +60,20 @@ def _read(
     passes, utc_offset = history.passes(), history.runs.utc_offset
     recording = Recording(site, passes, history.watches, utc_offset, period, log.records(), span)
     if with_health:
-        recording.notes += listener.notes(period) + (_unheard(recording) if span else [])
+        recording.notes += listener.notes(period) + (_absences(recording) if span else [])
     return recording
 
 
-def _unheard(recording: Recording) -> list[str]:
+def _absences(recording: Recording) -> list[str]:
     heard = {one["node"] for one in recording.health if one["type"] == "status"}
     heard |= {one.node for one in recording.passes_in_period()}
-    missing = [
-        node for node in (recording.site.nodes if recording.site else ()) if node not in heard
+    silent = {one["node"] for one in recording.health if one.get("fault") == "silent"}
+    missing = set(recording.site.nodes if recording.site else ()) - heard - silent
+    return [
+        f"{plural(len(nodes), 'node', 'nodes')} {what} in this time: {listed(sorted(nodes))}."
+        for nodes, what in ((silent, "fell silent"), (missing, "went unheard"))
+        if nodes
     ]
-    named = ", ".join(map(str, missing[:_MOST_NAMED])) + " and more" * (len(missing) > _MOST_NAMED)
-    said = f"{plural(len(missing), 'node was', 'nodes were')} not heard in this time: {named}."
-    return [said] if missing else []
 
 
 def _remembered_site(store: Store, frames: range, path: Path) -> tuple[Site | None, list[str]]:

@@ -1,10 +1,9 @@
 """When a database's listener ran, so that a time with nobody watching is not taken for quiet."""
 
-import math
 import time
 from dataclasses import dataclass
 
-from radhost.results.period import ALWAYS, Period, in_words
+from radhost.results.period import ALWAYS, Period, as_utc, in_words
 from radhost.store import Store
 
 _WORTH_SAYING_S = 60.0
@@ -34,7 +33,7 @@ class ListenerRuns:
         span = self.span(period)
         if span is None:
             return ["The listener did not run in this time, so nothing was watched."]
-        start = period.since if period.since > -math.inf else span[0]
+        start = period.since if as_utc(period.since) else span[0]
         end = span[1] if period == ALWAYS else min(period.until, time.time())
         gaps: list[tuple[float, float]] = []
         for first, last in [*self._spans(period), (end, end)]:

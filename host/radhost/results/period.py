@@ -10,9 +10,9 @@ from datetime import UTC, datetime
 from radhost.errors import UserError
 
 _UNIX_TIMES = (1e9, 1e10)  # Outside these, a time is on some log's own base.
-_AGO = re.compile(r"(\d{1,9}(?:\.\d+)?) ?(min|h|d)")
+_AGO = re.compile(r"(\d{1,9}(?:\.\d+)?) ?(s|min|h|d)")
 _DATE_OR_SECONDS = re.compile(r"20\d\d[01]\d[0-3]\d")
-_UNITS_S = {"min": 60, "h": 3600, "d": 86400}
+_UNITS_S = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,8 @@ class Period:
         period = cls(-math.inf if since is None else since, math.inf if until is None else until)
         if period.since > period.until:
             raise UserError("--until is before --since")
+        if period.since == period.until:
+            raise UserError("--until is the same instant as --since; a date alone is its midnight")
         return period
 
     def overlaps(self, start: float, end: float) -> bool:
@@ -52,7 +54,7 @@ def parse_instant(text: str) -> float:
     with suppress(ValueError, OverflowError):
         moment = datetime.fromisoformat(text)
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    raise ValueError(f"{text!r} is not a time like 2026-03-01T08:00, 1772352000 or 12h.")
+    raise ValueError(f"{text!r} is not a time like 2026-03-01T08:00, 1772352000, 90min or 12h.")
 
 
 def as_utc(t: float) -> datetime | None:

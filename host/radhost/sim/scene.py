@@ -97,7 +97,7 @@ def make_scene(options: SceneOptions, site: Site | None = None) -> Scene:
     if options.source:
         path = choose_path(options.path, places, options.speed, options.range, duration, rng)
     trains = draw_pulses(actual, [] if path is None else [path], duration, options, rng)
-    return Scene(options, Site(listed), path, duration, trains)
+    return Scene(options, Site(listed, tubes=site.tubes), path, duration, trains)
 
 
 def draw_pulses(

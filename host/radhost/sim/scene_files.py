@@ -11,6 +11,8 @@ import numpy as np
 
 from radhost.errors import UserError
 from radhost.sim.scene import Scene
+from radhost.site import Site
+from radhost.tubes import Tube
 
 NAMES = ("nodes.csv", "pulses.csv", "truth.csv", "scene.json")
 
@@ -25,16 +27,20 @@ def write_scene(scene: Scene, folder: Path, overwrite: bool, keep: Path | None =
             raise UserError(f"{path}: it exists; name another folder, or give --force")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        _write_csv(
-            site,
-            ("node", "x", "y", "name", "background", "threshold", "sensitivity"),
-            ((number, *astuple(node)) for number, node in scene.site.nodes.items()),
-        )
+        columns = "node", "x", "y", "name", "background", "threshold", "sensitivity"
+        columns += ("tube", "cpm_per_usvh") if scene.site.tubes else ()
+        _write_csv(site, columns, _site_rows(scene.site))
         _write_csv(pulses, ("node", "time_s"), _pulse_rows(scene))
         _write_csv(truth, ("time_s", "x", "y"), _truth_rows(scene))
         description.write_text(json.dumps({"version": 1, **scene.truth()}, indent=2) + "\n")
     except OSError as error:
         raise UserError(f"{error.filename or folder}: {error.strerror}") from error
+
+
+def _site_rows(site: Site) -> Iterable[Sequence[object]]:
+    for number, node in site.nodes.items():
+        tube = site.tubes.get(number, Tube(""))
+        yield number, *astuple(node), *((tube.name, tube.cpm_per_usvh) if site.tubes else ())
 
 
 def _pulse_rows(scene: Scene) -> Iterable[Sequence[object]]:

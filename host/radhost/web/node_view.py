@@ -19,6 +19,7 @@ class NodeView:
         self._window_s = 1.0
         self._peak: int | None = None  # The most pulses in a window of its last pass.
         self._heard = -math.inf
+        self._background: float | None = None
         self._has_reported = self._is_silent = self._has_twin = False
 
     def take(self, record: Record) -> None:
@@ -31,7 +32,10 @@ class NodeView:
         shown = _SHOWN if kind in ("status", "watch", "log") else ("rssi", "snr")
         self._fields |= {name: record[name] for name in shown if name in record}
         self._window_s = record.get("window") or self._window_s
-        self._has_reported |= kind in ("status", "watch")
+        if kind in ("status", "watch"):
+            self._has_reported, self._background = True, record["background"]
+        if kind == "watch" and "rate" not in self._fields:
+            self._fields |= {"rate": self._background, "rate_is_mean": True}
         if kind == "status":
             self._faults = record["faults"] + ["self_test"] * bool(record.get("testing"))
             lag_s = (record["hold"] or 0) + self._window_s
@@ -47,6 +51,8 @@ class NodeView:
 
     def item(self) -> Record:
         faults = self._faults + ["duplicate_id"] * self._has_twin
+        if self._tube and self._tube.is_high_background(self._background):
+            faults.append("high_background")
         peak_rate = None if self._peak is None else self._peak / self._window_s
         return {
             **self._fields,

@@ -30,6 +30,7 @@ class Situation:
         self._title = title
         self._site = site
         self._tube = tube
+        self._standard = (site and site.standard_tube) or tube
         self._session = secrets.token_hex(8)  # A page that outlives a listener sees it change.
         self._journal = Journal(limits)
         self._changed = threading.Condition()
@@ -45,7 +46,7 @@ class Situation:
                 view.take(record)
                 self._journal.put("node", node, view.item())
             if kind == "track":
-                self._journal.put("track", record["id"], _thinned(record))
+                self._journal.put("track", record["id"], _thinned(record) | self._dose_of(record))
             elif kind == "no_track":
                 self._journal.remove("track", record.get("id") or 0)
                 self._note(record["end"], "no_track", record["reason"], record["nodes"])
@@ -78,6 +79,12 @@ class Situation:
                 "changes": self._journal.since(0 if is_whole else revision),
             }
         return update | {"title": self._title, "site": self._layout()} if is_whole else update
+
+    def _dose_of(self, track: Record) -> Record:
+        """At 1 m. A strength has no dead time in it."""
+        factor = self._standard and self._standard.cpm_per_usvh
+        is_known = factor and track["strength"]
+        return {"dose": {"usvh": track["strength"] * 60 / factor} if is_known else None}
 
     def _layout(self) -> list[Record]:
         nodes = {} if self._site is None else self._site.nodes

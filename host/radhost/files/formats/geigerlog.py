@@ -48,7 +48,10 @@ def read(log: Log) -> None:
             file.line = number
             reader.take(line)
     except sqlite3.Error as error:
-        raise UserError(f"{file.path}: this is not a GeigerLog database: {error}") from None
+        hint = "for a listener's, use `radhost track` or `radhost report`"
+        raise UserError(
+            f"{file.path}: this is not a GeigerLog database ({error}); {hint}"
+        ) from None
 
 
 class _Reader:

@@ -2,10 +2,9 @@
 
 import { find, setText } from "dom";
 import { Latch } from "latch";
-import { STATES } from "model";
 import { motionAt } from "paths";
 import { Sound } from "sound";
-import { ago, bearing, isUnix, listed, plural, round, time, zone } from "words";
+import { ago, bearing, isUnix, listed, plural, round, spaced, time, zone } from "words";
 
 const TROUBLES = {
   unreachable: ["LISTENER LOST", "No alarm can reach this page. It keeps trying."],
@@ -14,6 +13,16 @@ const TROUBLES = {
 };
 const RECENT_S = 3600;
 const NO_FAULTS = ["port", "no_track", "frames_found"];
+const OWN_FAULTS = {
+  alarm_failed: "The alarm command failed.",
+  alarm_dropped: "The alarm command was too slow.",
+};
+const UNWELL = {
+  fault: "with a fault",
+  silent: "silent",
+  unreported: "with no status",
+  learning: "still learning",
+};
 const ICONS = {
   alarm: "#c4121f",
   past: "#ffc53d",
@@ -114,13 +123,13 @@ export class Banner {
         ({ t, kind, nodes }) =>
           !nodes.length && !NO_FAULTS.includes(kind) && model.now - t < RECENT_S,
       )
-      .map(({ kind }) => kind.replaceAll("_", " "));
+      .map(({ kind }) => kind);
     const problems = [
-      ...[...new Set(ownFaults)].map((name) => `In the log: ${name}.`),
+      ...[...new Set(ownFaults)].map((kind) => OWN_FAULTS[kind] ?? `In the log: ${spaced(kind)}.`),
       ...down.map(([port]) => `${port} is down.`),
       ...Object.entries(others)
         .filter(([, n]) => n)
-        .map(([state, n]) => `${STATES[state]}: ${n}.`),
+        .map(([state, n]) => `${plural(n, "node")} ${UNWELL[state]}.`),
     ];
     const detail = [
       `${round(watching, 5)} of ${plural(model.nodeIds.length, "node")} watching.`,

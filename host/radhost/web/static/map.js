@@ -145,10 +145,12 @@ export class SiteMap {
       at: [x, y],
       state,
     } of [...this.#drawn].reverse()) {
-      const name = [...(this.model.site.get(node).name ?? `${node}`)];
+      const name = [...`${node} ${this.model.site.get(node).name ?? ""}`.trim()];
       const text = name.length > 18 ? `${name.slice(0, 17).join("")}…` : name.join("");
       const [size, gap] = [pen.measureText(text).width, state === "inside" ? 15 : 9];
       const isFree = (left) =>
+        left > 0 &&
+        left + size < this.viewport.width &&
         !taken.some(
           (box) => Math.abs(box.y - y) < 11 && box.left < left + size && left < box.right,
         );

@@ -2,7 +2,7 @@
 
 import { Pager, find, make, setChildren, setText } from "dom";
 import { ellipse, motionAt, pointAt } from "paths";
-import { bearing, capital, duration, metres, place, round, time } from "words";
+import { bearing, capital, dose, duration, metres, place, round, time } from "words";
 
 export class Tracks {
   constructor(model, view, onChange) {
@@ -64,6 +64,6 @@ function figures(track, t, today) {
     ["Nodes", `${track.nodes.length}`],
     ["Seen for", duration(track.end - track.start)],
     ["Range", metres(track.range)],
-    ["Rate at 1 m", track.strength === null ? "–" : `${round(track.strength, 2)}/s`],
+    ["At 1 m", dose(track.dose) || (track.strength ? `${round(track.strength, 2)}/s` : "–")],
   ];
 }

@@ -10,7 +10,7 @@ export const plural = (n, one, many = `${one}s`) =>
 export const spaced = (name) => name.replaceAll("_", " ");
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
 export const bearing = (degrees) =>
-  `${Math.round(degrees) % 360}° ${POINTS[Math.round(degrees / 45) % 8]}`;
+  `${Math.round(degrees) % 360}° (${POINTS[Math.round(degrees / 45) % 8]})`;
 export const metres = (m) =>
   m >= 1000 ? `${round(m / 1000)} km` : `${round(m, m < 10 ? 2 : 3)} m`;
 
