@@ -22,17 +22,14 @@ class Estimator:
     ) -> list[Track | NoTrack]:
         """With a log, each group of passes is fitted by itself, just as the listener does it."""
         listed = {one for one in passes if one.node in self.nodes}
-        found: list[Track | NoTrack] = []
         with progress.bar("Fitting", len(listed)) as advance:
-            if isinstance(watches, WatchLog):
-                for group in group_by_time(listed):
-                    found += self._finder.passages(group, watches_for(group, watches.during))
-                    advance(len(group))
-            else:
-                for prepared in self._finder.groups(listed, watches):
-                    found += prepared.passages()
-                    advance(len(prepared.passes))
-        return found
+            if not isinstance(watches, WatchLog):
+                return self._finder.passages(listed, watches, advance)
+            return [
+                one
+                for group in group_by_time(listed)
+                for one in self._finder.passages(group, watches_for(group, watches.during), advance)
+            ]
 
     @cached_property
     def _finder(self) -> Finder:

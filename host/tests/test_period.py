@@ -50,7 +50,7 @@ def database(tmp_path_factory):
 def results(database, monkeypatch):
     """A passage's reason tells all that its fit was given."""
 
-    def find(_, passes, watches):
+    def find(_, passes, watches, _advance):
         passes = tuple(sorted(passes, key=Pass.order))
         spans = [(one.node, round(one.start), round(one.end)) for one in watches]
         return [NoTrack(passes, repr(([(one.node, one.cut) for one in passes], spans)))]

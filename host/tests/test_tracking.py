@@ -29,7 +29,7 @@ def host(tmp_path):
 def digest(monkeypatch):
     """A quick estimator whose track changes with every bit of its passes and watches."""
 
-    def find(_, passes, watches):
+    def find(_, passes, watches, _advance):
         passes = tuple(sorted(passes, key=Pass.order))
         if len({one.node for one in passes if not one.is_blip}) < 3:
             return [NoTrack(passes, "too few")]

@@ -177,14 +177,14 @@ def test_the_options_the_nodes_and_the_watches_reach_the_fit(
 ):
     calls = []
 
-    def spy(finder, _, watches):
+    def spy(finder, _, watches, _advance):
         nodes = finder.nodes
         calls.append(({node.threshold for node in nodes.values()}, finder.method, finder.model))
         assert {watch.node for watch in watches} == set(nodes)
         return []
 
     (tmp_path / "out").write_text(radhost("replay pulses.csv --json"))
-    monkeypatch.setattr(Finder, "groups", spy)
+    monkeypatch.setattr(Finder, "passages", spy)
     radhost(command)
     radhost(f"{command} --method times --model parked")
     assert calls == [({10}, None, "auto"), ({10}, "times", "parked")]

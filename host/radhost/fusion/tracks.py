@@ -1,6 +1,6 @@
 """Passes in, tracks out, and a reason wherever there can be no track."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -57,16 +57,22 @@ class Finder:
         self.positions = {number: (node.x, node.y) for number, node in self.nodes.items()}
         self.neighbours = Neighbours(self.positions)
 
-    def passages(self, passes: Iterable[Pass], watches: Iterable[Watch]) -> list[Track | NoTrack]:
-        return [passage for group in self.groups(passes, watches) for passage in group.passages()]
-
-    def groups(self, passes: Iterable[Pass], watches: Iterable[Watch]) -> "list[_Group]":
-        """Nothing is fitted until a group is asked for its passages."""
+    def passages(
+        self,
+        passes: Iterable[Pass],
+        watches: Iterable[Watch],
+        advance: Callable[[int], object] = lambda _: None,
+    ) -> list[Track | NoTrack]:
+        """`advance` is told how many more passes are done with."""
         checked = {checks.checked_pass(one) for one in passes if one.node in self.nodes}
         placed = sorted(checked, key=Pass.order)
         watches = [checks.checked_watch(watch) for watch in watches]
         chatter = Chatter.of([] if watches else [p for p in placed if p.is_sound], len(self.nodes))
-        return [_Group(self, group, watches, chatter) for group in group_by_time(placed)]
+        found: list[Track | NoTrack] = []
+        for group in group_by_time(placed):
+            found += _Group(self, group, watches, chatter).passages()
+            advance(len(group))
+        return found
 
 
 @dataclass(frozen=True)
