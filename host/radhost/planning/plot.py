@@ -41,6 +41,7 @@ def draw_plan(plan: Plan) -> Figure:
     )
     _draw_ground(figure, ground, plan)
     _draw_curves(curves, plan)
+    figure.legend(loc="outside lower center", ncols=5, frameon=False)
     return figure
 
 
@@ -91,9 +92,6 @@ def _draw_ground(figure: Figure, axes: Axes, plan: Plan) -> None:
     axes.set_title(f"Coverage: {plan.covered:.0%} of the area is within the 50% range")
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(
-        *axes.get_legend_handles_labels(), loc="outside lower left", ncols=2, frameon=False
-    )
 
 
 def _draw_curves(axes: Axes, plan: Plan) -> None:
@@ -115,4 +113,3 @@ def _draw_curves(axes: Axes, plan: Plan) -> None:
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25)
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2, frameon=False)

@@ -146,18 +146,20 @@ export class SiteMap {
       state,
     } of [...this.#drawn].reverse()) {
       const name = [...`${node} ${this.model.site.get(node).name ?? ""}`.trim()];
-      const text = name.length > 18 ? `${name.slice(0, 17).join("")}…` : name.join("");
-      const [size, gap] = [pen.measureText(text).width, state === "inside" ? 15 : 9];
-      const isFree = (left) =>
+      const whole = name.length > 18 ? `${name.slice(0, 17).join("")}…` : name.join("");
+      const gap = state === "inside" ? 15 : 9;
+      const choices = [whole, `${node}`].flatMap((text) => {
+        const size = pen.measureText(text).width;
+        return [x + gap, x - gap - size].map((left) => ({ text, left, right: left + size, y }));
+      });
+      const isFree = ({ left, right }) =>
         left > 0 &&
-        left + size < this.viewport.width &&
-        !taken.some(
-          (box) => Math.abs(box.y - y) < 11 && box.left < left + size && left < box.right,
-        );
-      const left = [x + gap, x - gap - size].find(isFree);
-      if (left === undefined) continue;
-      taken.push({ left, right: left + size, y });
-      write(pen, text, left, y, state === "inside" ? colours.text : colours.dim);
+        right < this.viewport.width &&
+        !taken.some((box) => Math.abs(box.y - y) < 11 && box.left < right && left < box.right);
+      const label = choices.find(isFree);
+      if (!label) continue;
+      taken.push(label);
+      write(pen, label.text, label.left, y, state === "inside" ? colours.text : colours.dim);
     }
   }
 
