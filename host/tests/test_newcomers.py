@@ -52,10 +52,14 @@ def test_a_simulated_site_keeps_its_tubes(radhost, save):
     assert read_site(Path("my scene/nodes.csv")).tubes == read_site(site).tubes
 
 
+def test_a_source_that_simulate_takes_for_its_folder_gets_a_warning(save, capsys):
+    assert main(["simulate", "--nodes", "1", "--duration", "1", "--source", "10 GBq Cs-137"]) == 0
+    assert "'10 GBq Cs-137' is the folder" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("arguments", "cure"),
     [
-        (["simulate --source", "10 GBq Cs-137"], "--range"),
         (["simulate log.csv"], "--site"),
         (["report log.csv"], "replay --json"),
         (["report f.csv -o report.pdf"], ".html"),

@@ -220,7 +220,7 @@ def _ground(
             raise UserError(f"{options.site_path()}: nodes in one place give no track to plan for")
         places = places_of(site)
         area = Area.rectangle(sides[0], sides[1], places) if sides else Area.around(places)
-        return site, area, f"of {click.get_current_context().meta[options.SITE_PATH].name}"
+        return site, area, f"of {options.site_path()}"
     area = Area.rectangle(*sides)
     if given["layout"] == "random":
         return lay_out(area, count, seed), area, f"at random (seed {seed})"

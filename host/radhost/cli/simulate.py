@@ -53,14 +53,13 @@ def simulate(folder: Path, site: "Site | None", force: bool, as_json: bool, **gi
     radhost simulate scene --seed 7
     radhost replay scene/pulses.csv --site scene/nodes.csv
     """
-    from radhost.cli.output import Printer
+    from radhost.cli.output import Printer, note
     from radhost.sim.scene import SceneOptions, make_scene
     from radhost.sim.scene_files import write_scene
 
-    if re.search(r"\d *(.?Bq|.?Ci|.?Sv/h|cps)\b", folder.name) and not folder.exists():
-        raise UserError(
-            f"{folder}: --source takes no value here. Give the nominal --range that `plan` prints"
-        )
+    if re.match(r"[\d.]+ *(.?Bq|.?Ci|.?Sv/h|cps)\b", str(folder)):
+        cure = "To size the source, give the nominal --range that `plan` prints"
+        note(f"Warning: --source takes no value here, so '{folder}' is the folder. {cure}.")
     if folder.is_file():
         raise UserError(f"{folder}: this is a file, not a folder; a site file goes after --site")
     scene = make_scene(SceneOptions(**given), site)
