@@ -150,6 +150,33 @@ def test_intervals_have_one_more_pulse_at_time_zero(save, content, options):
     assert values(read_one(save(content), **options)) == [0, 2.25, 2.5]
 
 
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("pulses", "time_s,ch1\n0.25,1\n2.5,1\n"),
+        ("pulses", "time_s,ch1\n0.25,1\n2.5,1\n2.75,1\n"),
+        ("pulses", "time_s,ch1,ch2\n0.25,0,1\n2.5,0,1\n2.75,1,0\n4,1,0\n"),
+        ("pulses", "D0;Time_S\n1;2,5\n1;0,25\n0;2,75\n"),
+        ("pulses", "time_s,ch1\n1970-01-01T00:00:00.25,1\n1970-01-01T00:00:02.5,1\n"),
+        ("logic", "time_s,ch1\n0,0\n0.25,1\n0.26,0\n2.5,1\n2.51,0\n3,0\n"),
+        (
+            "logic",
+            "time_s,ch1\n" + "".join(f"{n / 400},{int(n in (100, 1000))}\n" for n in range(1100)),
+        ),
+        (
+            "logic",
+            "D0;Time_S\n"
+            + "".join(
+                f"{int(n in (1, 10))};{n * 25 // 100},{n * 25 % 100:02}\n" for n in range(12)
+            ),
+        ),
+    ],
+)
+def test_under_our_own_time_column_the_rows_tell_pulses_from_levels(save, name, content):
+    found = read_one(f"1={save(content)}")
+    assert (found.format, values(found)[:2]) == (name, [0.25, 2.5])
+
+
 def test_a_cosmicwatch_clock_wraps(save):
     for period in (1 << 32, 1 << 30):
         found = read_one(save(V2 + card((7, period - 500), (8, 250))))

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 from radhost.files.header import Header, column_names, has_header, split
 from radhost.files.numbers import UNITS_S, is_comment, is_date, is_number
@@ -12,6 +13,7 @@ _LISTED = re.compile(r"Channels \(\d+/\d+\):(.*)", re.IGNORECASE)
 _RATE = re.compile(r"samplerate:\s*(\d{1,15}(?:[.,]\d+)?)\s*([kMG]?)", re.IGNORECASE)
 _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 _USUAL_NAME = re.compile(r"(channel|ch|d)_?\d+|logic")
+_ROUNDED_STEP = 2.01  # Rounded times may step by one last digit, and then by two.
 _BASES = {"data[hex]": 16, "data[dec]": 10, "data[bin]": 2}  # Logic 1: all channels in a number.
 _TIME_UNITS_S: dict[str, float | None] = {
     **{f"time_{name}": unit for name, unit in UNITS_S.items()},
@@ -42,7 +44,8 @@ class LogicHead:
         if "node" in names or not self._others or has_header(self._file, [("node", "time_s")]):
             return False
         if "time_s" in map(str.lower, labels):  # Spelled as our own column is.
-            return all(are_usual) and len(self.channels) == len(self._others)
+            are_levels = all(are_usual) and len(self.channels) == len(self._others)
+            return are_levels and (self._rows_are_changes() or self._rows_are_samples())
         if self._listed or "logic" in names:
             return True
         # Saleae's channels may have been renamed, but then its time column gives it away.
@@ -74,6 +77,18 @@ class LogicHead:
         if self._names:
             return _TIME_UNITS_S[self._names[at]], 0
         return None if rows[0][0].isdecimal() else 1, 0
+
+    def _rows_are_changes(self) -> bool:
+        levels = [[row[at : at + 1] for at in self._others] for row in self._top.rows]
+        differ = [one != other for one, other in pairwise(levels)]
+        return any(differ) and all(differ[:-1])  # The last row may only mark the capture's end.
+
+    def _rows_are_samples(self) -> bool:
+        at = self._time_at or 0
+        cells = (row[at] for row in self._top.rows if at < len(row))
+        times = [float(cell.replace(",", ".")) for cell in cells if is_number(cell)]
+        steps = [later - earlier for earlier, later in pairwise(times)]
+        return len(steps) > 1 and 0 < max(steps) <= _ROUNDED_STEP * min(steps)
 
     def _channels(self) -> dict[str, str]:
         """Each digital channel's name, and its column's."""
