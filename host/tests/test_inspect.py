@@ -82,6 +82,14 @@ def test_many_nodes_get_a_line_each(run, save):
     assert (len(lines), lines[5].split()[:6]) == (6, ["5", "pulses", "2", "250", "ms", "8.000"])
 
 
+def test_the_lines_of_several_files_name_them(run, save):
+    names = ["north", "east", "south", "west"]
+    for name in names:
+        save("time_s\n0.5\n0.75\n", name)
+    lines = run(f"inspect {' '.join(names)}").splitlines()
+    assert [line.split()[1] for line in lines] == ["File", *names]
+
+
 def test_channels_are_shown_by_inspect_but_must_be_chosen_for_replay(run, save):
     save(LOGIC)
 

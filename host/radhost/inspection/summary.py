@@ -79,6 +79,9 @@ def tabulate(records: list[Record]) -> str:
         )
         for one in records
     ]
+    files = [", ".join(one["files"]) for one in records]
+    if len(set(files)) > 1:
+        rows = [(row[0], file, *row[1:]) for row, file in zip(rows, ["File", *files], strict=True)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)][:-1]
     return "\n".join("  ".join([*map(str.rjust, row, widths), row[-1]]) for row in rows)
 
