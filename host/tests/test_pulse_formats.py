@@ -156,6 +156,8 @@ def test_intervals_have_one_more_pulse_at_time_zero(save, content, options):
         ("pulses", "time_s,ch1\n0.25,1\n2.5,1\n"),
         ("pulses", "time_s,ch1\n0.25,1\n2.5,1\n2.75,1\n"),
         ("pulses", "time_s,ch1,ch2\n0.25,0,1\n2.5,0,1\n2.75,1,0\n4,1,0\n"),
+        ("pulses", "time_s,ch1\n0.25,812\n2.5,77\n2.75,403\n"),
+        ("logic", "time_s,ch1,note,\n0,0,a,\n0.25,1,b,\n0.26,0,c,\n2.5,1,d,\n"),
         ("pulses", "D0;Time_S\n1;2,5\n1;0,25\n0;2,75\n"),
         ("pulses", "time_s,ch1\n1970-01-01T00:00:00.25,1\n1970-01-01T00:00:02.5,1\n"),
         ("logic", "time_s,ch1\n0,0\n0.25,1\n0.26,0\n2.5,1\n2.51,0\n3,0\n"),

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 
 from radhost.files.header import Header, column_names, has_header, split
 from radhost.files.numbers import UNITS_S, is_comment, is_date, is_number
@@ -44,8 +44,10 @@ class LogicHead:
         if "node" in names or not self._others or has_header(self._file, [("node", "time_s")]):
             return False
         if "time_s" in map(str.lower, labels):  # Spelled as our own column is.
-            are_levels = all(are_usual) and len(self.channels) == len(self._others)
-            return are_levels and (self._rows_are_changes() or self._rows_are_samples())
+            usual = (self._cells_of(at) for at in compress(self._others, are_usual))
+            levels = [cells for cells in usual if {*_numbers(cells)} in ({0}, {1}, {0, 1})]
+            times = _numbers(self._cells_of(self._time_at or 0))
+            return bool(levels) and (_are_changes(levels) or _are_samples(times))
         if self._listed or "logic" in names:
             return True
         # Saleae's channels may have been renamed, but then its time column gives it away.
@@ -78,17 +80,8 @@ class LogicHead:
             return _TIME_UNITS_S[self._names[at]], 0
         return None if rows[0][0].isdecimal() else 1, 0
 
-    def _rows_are_changes(self) -> bool:
-        levels = [[row[at : at + 1] for at in self._others] for row in self._top.rows]
-        differ = [one != other for one, other in pairwise(levels)]
-        return any(differ) and all(differ[:-1])  # The last row may only mark the capture's end.
-
-    def _rows_are_samples(self) -> bool:
-        at = self._time_at or 0
-        cells = (row[at] for row in self._top.rows if at < len(row))
-        times = [float(cell.replace(",", ".")) for cell in cells if is_number(cell)]
-        steps = [later - earlier for earlier, later in pairwise(times)]
-        return len(steps) > 1 and 0 < max(steps) <= _ROUNDED_STEP * min(steps)
+    def _cells_of(self, at: int) -> list[str]:
+        return [row[at] if at < len(row) else "" for row in self._top.rows]
 
     def _channels(self) -> dict[str, str]:
         """Each digital channel's name, and its column's."""
@@ -100,7 +93,7 @@ class LogicHead:
             is_level = cell in ("0", "1") and name not in ("", "trigger")
             # A row number or an energy may begin with 0 or 1 too.
             if not _USUAL_NAME.fullmatch(name):
-                column = (row[at] for row in self._top.rows if at < len(row))
+                column = self._cells_of(at)
                 is_level &= not any(is_number(one) and one not in ("0", "1") for one in column)
             # A bad first cell is for the reader to refuse, but a voltage shows an analogue column.
             is_level |= bool(_USUAL_NAME.fullmatch(name)) and not is_number(cell)
@@ -158,6 +151,20 @@ def _find_top(file: TextFile, listed: list[str]) -> _Top | None:
         if is_row and (at or cells != listed):  # Channels may be named by numbers.
             return _Top(label_line, delimiter, _cells(above, delimiter), list(rows))
     return None
+
+
+def _are_changes(columns: list[list[str]]) -> bool:
+    differ = [one != other for one, other in pairwise(zip(*columns, strict=True))]
+    return any(differ) and all(differ[:-1])  # The last row may only mark the capture's end.
+
+
+def _are_samples(times: list[float]) -> bool:
+    steps = [later - earlier for earlier, later in pairwise(times)]
+    return len(steps) > 1 and 0 < max(steps) <= _ROUNDED_STEP * min(steps)
+
+
+def _numbers(cells: list[str]) -> list[float]:
+    return [float(cell.replace(",", ".")) for cell in cells if is_number(cell)]
 
 
 def _are_labels(cells: list[str]) -> bool:
