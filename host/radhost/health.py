@@ -5,7 +5,7 @@ from collections.abc import Callable, Container
 from dataclasses import dataclass
 
 from radhost.records import Record, fault_record, seconds, unlisted_record
-from radhost.watches import MISSED_ON_RADIO, MISSED_STATUSES, USUAL_INTERVAL_S
+from radhost.watches import MISSED_ON_RADIO, MISSED_STATUSES, USUAL_INTERVAL_S, missed_statuses
 from radhost.wire import firmware_version, per_second
 from radproto import messages
 
@@ -86,7 +86,7 @@ class NodeHealth:
     ) -> list[Record]:
         self._interval_s = status.interval_s or USUAL_INTERVAL_S
         is_on_radio = status.state & messages.ON_RADIO
-        self._missed_statuses = MISSED_ON_RADIO if is_on_radio else MISSED_STATUSES
+        self._missed_statuses = missed_statuses(bool(is_on_radio))
         self.threshold = status.threshold
         if not status.state & messages.INSIDE:
             self.inside_since = None  # Its exit may have been lost.

@@ -19,6 +19,10 @@ _TOUCHING_S = 0.1
 _SAME_BACKGROUND = 0.1  # As a share.
 
 
+def missed_statuses(is_on_radio: bool) -> float:
+    return MISSED_ON_RADIO if is_on_radio else MISSED_STATUSES
+
+
 @dataclass(slots=True)
 class Report:
     """What one status says of a node's counting."""
@@ -44,7 +48,7 @@ class Report:
 
     @property
     def patience_s(self) -> float:
-        return (MISSED_ON_RADIO if self.is_on_radio else MISSED_STATUSES) * self.interval
+        return missed_statuses(self.is_on_radio) * self.interval
 
     @property
     def is_impaired(self) -> bool:

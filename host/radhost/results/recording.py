@@ -10,7 +10,7 @@ from radhost.records import Record, fault_record
 from radhost.results.period import ALWAYS, Period
 from radhost.site import Site
 from radhost.watch_log import WatchLog
-from radhost.watches import MISSED_ON_RADIO, MISSED_STATUSES, USUAL_INTERVAL_S
+from radhost.watches import USUAL_INTERVAL_S, missed_statuses
 
 
 class HealthLog:
@@ -42,7 +42,7 @@ class HealthLog:
 
 
 def _lapses_at(status: Record) -> float:
-    missed = MISSED_ON_RADIO if status["radio"] else MISSED_STATUSES
+    missed = missed_statuses(status["radio"])
     return status["t"] + missed * (status["interval"] or USUAL_INTERVAL_S)
 
 
