@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 
-_MOST_LISTED = 10
-
 
 def plural(count: int, one: str, many: str) -> str:
     return f"{count:,} {one if count == 1 else many}"
 
 
-def listed(nodes: Sequence[int]) -> str:
-    return ", ".join(map(str, nodes[:_MOST_LISTED])) + " and more" * (len(nodes) > _MOST_LISTED)
+def listed(items: Sequence[object], most: int = 10) -> str:
+    return ", ".join(map(repr, items[:most])) + " and more" * (len(items) > most)

@@ -26,7 +26,7 @@ Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
 
 PATH = click.Path(path_type=Path, readable=False)
-SITE_PATH = "radhost.site_path"
+_SITE_PATH = "radhost.site_path"
 _LONGEST_SHIFT_S = 1e10
 
 
@@ -96,7 +96,7 @@ def site(purpose: str, required: bool = False) -> Decorator:
     """Hands the command a Site, or None."""
 
     def read(context: click.Context, _option: click.Parameter, path: Path | None) -> "Site | None":
-        context.meta[SITE_PATH] = path
+        context.meta[_SITE_PATH] = path
         if path is None:
             return None
         from radhost.files.site import read_site
@@ -112,7 +112,7 @@ def site(purpose: str, required: bool = False) -> Decorator:
 
 
 def site_path() -> Path | None:
-    return click.get_current_context().meta.get(SITE_PATH)
+    return click.get_current_context().meta.get(_SITE_PATH)
 
 
 line = _together(

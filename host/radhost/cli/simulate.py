@@ -63,7 +63,7 @@ def simulate(folder: Path, site: "Site | None", force: bool, as_json: bool, **gi
     if folder.is_file():
         raise UserError(f"{folder}: this is a file, not a folder; a site file goes after --site")
     scene = make_scene(SceneOptions(**given), site)
-    write_scene(scene, folder, force, keep=click.get_current_context().meta[options.SITE_PATH])
+    write_scene(scene, folder, force, keep=options.site_path())
     if as_json:
         Printer(as_json, site).emit({"type": "scene", "folder": str(folder), **scene.truth()})
     else:

@@ -39,7 +39,7 @@ class Header:
     def first_rows(self, file: TextFile, stop: int | None = None) -> Iterator[dict[str, str]]:
         """Those in the file's head, which are still to be read."""
         for line in file.head[self.line : stop]:
-            if re.search(r"\w", line) and not line.lstrip('" ').startswith("#"):
+            if re.search(r"\w", line) and not is_commented(line):
                 cells = map(str.strip, split(line, self.delimiter))
                 yield dict(zip(self.names, cells, strict=False))
 
@@ -89,6 +89,11 @@ def column_names(cells: Sequence[str]) -> list[str]:
         taken = set(given)
         given = [name if (usual := rename(name)) in taken else usual for name in given]
     return given
+
+
+def is_commented(line: str) -> bool:
+    """A spreadsheet may have put the # in quotes."""
+    return line.lstrip('" ').startswith("#")
 
 
 def split(line: str, delimiter: str) -> list[str]:

@@ -18,6 +18,7 @@ from radhost.words import plural
 MOST_PULSES = 50_000_000  # Each is held in memory, and so is each of a count log's counts.
 MOST_INTERVALS = 20_000_000
 BACKWARDS = "time runs backwards; sort the rows, or if the clock was set, split the file here"
+CUT_SHORT = "the last line is cut short, and is left out"
 _SURE_AFTER = 1_000_000  # Pulses or rows, after which a file's size shows if it holds far too many.
 
 # Whose data it is: a node that the log names, one of its channels, or None for its only detector.

@@ -12,6 +12,7 @@ from radhost.files.recording import Part, Recording, assemble
 from radhost.files.table import MAX_NODE
 from radhost.files.text import TextFile
 from radhost.pulses import PulseTrain
+from radhost.words import listed
 
 __all__ = ["LogOptions", "read_logs", "read_recordings", "to_trains"]
 
@@ -160,5 +161,4 @@ def _over_a_year(*recordings: Recording) -> str:
 
 
 def _listed(before: str, names: Sequence[Owner]) -> str:
-    shown = ", ".join(map(repr, names[:16])) + (" and more" if len(names) > 16 else "")
-    return before + shown if names else ""
+    return before + listed(names, most=16) if names else ""

@@ -8,7 +8,7 @@ import numpy as np
 from radhost.errors import UserError
 from radhost.files.formats import signed_as
 from radhost.files.header import Header, find_header, has_header
-from radhost.files.log import Log, grouped
+from radhost.files.log import CUT_SHORT, Log, grouped
 from radhost.files.numbers import is_rounded
 from radhost.files.table import Table
 from radhost.files.text import TextFile
@@ -68,7 +68,7 @@ def _read_text(log: Log) -> None:
 
     for _ in table.rows(take_block):
         if table.is_cut_short:
-            log.note("the last line is cut short, and is left out", table.line)
+            log.note(CUT_SHORT, table.line)
             continue
         numbers = [table.whole(name, 0, _ADDRESSES - 1) for name in address]
         if is_rounded(table.text("timetag")):

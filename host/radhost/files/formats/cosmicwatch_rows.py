@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from radhost.files.header import Header, NoHeader, find_header, has_header
-from radhost.files.log import Log
+from radhost.files.header import Header, NoHeader, find_header, has_header, is_commented
+from radhost.files.log import CUT_SHORT, Log
 from radhost.files.numbers import UNITS_S
 from radhost.files.table import Table
 from radhost.files.text import TextFile
@@ -58,8 +58,7 @@ def _table_header(file: TextFile) -> Header | None:
         header = find_header(file, _LAYOUTS)
     except NoHeader:
         return None
-    line = file.head[header.line - 1]
-    is_comment = line.lstrip('" ').startswith("#")
+    is_comment = is_commented(file.head[header.line - 1])
     if header.delimiter == " " or (is_comment and header.delimiter == "\t"):
         return None
     if is_comment and not header.names[0].strip("#"):  # Split at its spaces, so one place out.
@@ -73,7 +72,7 @@ def _from_table(log: Log, header: Header) -> Iterator[Event]:
     log.unit_s = unit_s = UNITS_S[stamp.rpartition("_")[2]]
     for _ in table.rows():
         if table.is_cut_short:
-            log.note("the last line is cut short, and is left out", table.line)
+            log.note(CUT_SHORT, table.line)
         elif not table.first_cell.startswith("Device ID"):
             t = table.time(stamp) if unit_s == 1 else table.whole(stamp, 0, _LARGEST) * unit_s
             day, time = (table.text(f"comp_{one}") or table.text(one) for one in ("date", "time"))

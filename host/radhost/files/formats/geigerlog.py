@@ -14,8 +14,8 @@ from pathlib import Path
 
 from radhost.errors import UserError
 from radhost.files.formats import signed_as
-from radhost.files.header import split
-from radhost.files.log import BACKWARDS, MOST_PULSES, Log
+from radhost.files.header import is_commented, split
+from radhost.files.log import BACKWARDS, CUT_SHORT, MOST_PULSES, Log
 from radhost.files.numbers import Numbers, date_seconds, is_date, is_number
 from radhost.files.text import TextFile
 from radhost.watches import LONGEST_GAP_S
@@ -86,7 +86,7 @@ class _Reader:
         return not (is_row or self._covered or (self._names and ":" in line))
 
     def _is_comment(self, line: str) -> bool:
-        if not line.lstrip('" ').startswith("#"):
+        if not is_commented(line):
             return False
         # In a first column that was added, "#1" is a remark on a row.
         is_added = self._names[:1] == [""]
@@ -99,7 +99,7 @@ class _Reader:
         names = self._names or ["index", "date", "cpm"]
         cells = [cell.strip() for cell in split(line, old[1] if old else self._delimiter)]
         if not file.is_ended and any(names[len(cells) :]):
-            self._log.note("the last line is cut short, and is left out", file.line)
+            self._log.note(CUT_SHORT, file.line)
             return None
         row = dict(zip(names, cells, strict=False))
         if not (is_date(row.get("date", "")) and (self._names or old)):
