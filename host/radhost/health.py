@@ -5,7 +5,7 @@ from collections.abc import Callable, Container
 from dataclasses import dataclass
 
 from radhost.records import Record, fault_record, seconds, unlisted_record
-from radhost.watches import MISSED_ON_RADIO, MISSED_STATUSES, USUAL_INTERVAL_S, missed_statuses
+from radhost.watches import USUAL_INTERVAL_S, missed_statuses
 from radhost.wire import firmware_version, per_second
 from radproto import messages
 
@@ -49,7 +49,7 @@ class NodeHealth:
     has_twin: bool = False
     inside_since: float | None = None
     _interval_s: int = USUAL_INTERVAL_S
-    _missed_statuses: float = MISSED_STATUSES
+    _is_on_radio: bool = False
     _last_exit_ticks: float = float("-inf")
     _lost_pulses: int = 0
     _lost_events: int = 0
@@ -58,7 +58,7 @@ class NodeHealth:
 
     def expect_radio(self, turn_s: float) -> None:
         """Until a status says otherwise, it keeps the usual pace of a node on a radio."""
-        self._interval_s, self._missed_statuses = round(_STATUS_TURNS * turn_s), MISSED_ON_RADIO
+        self._interval_s, self._is_on_radio = round(_STATUS_TURNS * turn_s), True
 
     def entered(self, ticks: int, t: float) -> None:
         # A repeated enter can arrive after its own exit.
@@ -73,7 +73,8 @@ class NodeHealth:
     @property
     def silent_at(self) -> float:
         """When `check` will find it silent, unless it is heard first."""
-        return math.inf if self.silent else self.heard_at + self._missed_statuses * self._interval_s
+        patience_s = missed_statuses(self._is_on_radio) * self._interval_s
+        return math.inf if self.silent else self.heard_at + patience_s
 
     def check(self, now: float, utc: float) -> Record | None:
         if now < self.silent_at:
@@ -85,8 +86,7 @@ class NodeHealth:
         self, status: messages.Status, utc: float, uptime: float, clock_error: float
     ) -> list[Record]:
         self._interval_s = status.interval_s or USUAL_INTERVAL_S
-        is_on_radio = status.state & messages.ON_RADIO
-        self._missed_statuses = missed_statuses(bool(is_on_radio))
+        self._is_on_radio = bool(status.state & messages.ON_RADIO)
         self.threshold = status.threshold
         if not status.state & messages.INSIDE:
             self.inside_since = None  # Its exit may have been lost.
@@ -104,7 +104,7 @@ class NodeHealth:
             "inside": bool(status.state & messages.INSIDE),
             "adaptive": bool(status.state & messages.ADAPTIVE),
             "testing": is_testing,
-            "radio": bool(is_on_radio),
+            "radio": self._is_on_radio,
             "threshold": None if status.state & messages.WARMING_UP else status.threshold,
             "window": status.window_ms / 1000,
             "hold": status.hold_ms / 1000,
