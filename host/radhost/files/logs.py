@@ -1,7 +1,7 @@
 """Logs of any format, as one recording for each node."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 from pathlib import Path
 
@@ -82,14 +82,16 @@ class _Collection:
             self._unused.discard(_UNIT_FLAGS)
         if name == "logic":
             self._unused.discard("--edge")
-        self._last = f"{path}, a {name} log" + _listed(" with the channels ", list(log.channels))
+        self._last = f"{path}, a {name} log"
+        if log.channels:
+            self._last += f" with the channels {_listed(log.channels)}"
         owners = list(self._choose(log))
         if not owners:
             raise UserError(f"{path}:1: it holds no pulses or counts")
         loose = [owner for given, owner in owners if given is None]
         if len(loose) > 1 and not self._every_channel:
             raise UserError(
-                f"{path}: it has the channels {_listed('', loose)}; choose one with "
+                f"{path}: it has the channels {_listed(loose)}; choose one with "
                 "--channel NAME, or give each its node with --channel NODE=NAME"
             )
         notes = list(log.notes())
@@ -132,7 +134,7 @@ class _Collection:
             meant = [name for name in log.channels if name.lower() == given.lower()]
             meant = meant or [name for name in log.channels if could_mean(given, name)]
             if len(meant) > 1:
-                raise UserError(f"{log.file.path}: --channel {given} fits {_listed('', meant)}")
+                raise UserError(f"{log.file.path}: --channel {given} fits {_listed(meant)}")
             for name in meant:
                 if name in chosen or name not in log.series:
                     cause = "is chosen twice" if name in chosen else "has no pulses"
@@ -141,7 +143,7 @@ class _Collection:
                 self._unused.discard(f"--channel {given}")
                 yield node, name
         if not chosen:
-            channels = _listed("", list(log.channels))
+            channels = _listed(log.channels)
             raise UserError(f"{log.file.path}: --channel names none of its channels, {channels}")
 
     def _add(self, node: int, part: Part, by_place: bool) -> None:
@@ -160,5 +162,5 @@ def _over_a_year(*recordings: Recording) -> str:
     return f"{', '.join(paths)}: the times span over a year, from {start:.12g} to {end:.12g} s"
 
 
-def _listed(before: str, names: Sequence[Owner]) -> str:
-    return before + listed(names, most=16) if names else ""
+def _listed(names: Iterable[Owner]) -> str:
+    return listed(list(names), most=16)
