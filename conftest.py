@@ -5,7 +5,7 @@ from uuid import uuid4
 import pytest
 from hypothesis import settings
 
-from radhost.blas import use_one_thread
+from radhost.tracking.blas import use_one_thread
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=300)
 settings.load_profile("seeded")

@@ -1,6 +1,6 @@
 """Track accuracy on simulated scenes: each method beside a fit to every pulse.
 
-python benchmarks/accuracy.py [PASSAGES]
+python -m benchmarks.accuracy [PASSAGES]
 """
 
 import os
@@ -9,9 +9,9 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from multiprocessing import get_context
 
-import every_pulse
 import numpy as np
 
+from benchmarks import every_pulse
 from radhost.api import Method, Track, find_tracks
 from radhost.sim.replay import replay
 from radhost.sim.scene import Scene, SceneOptions, make_scene

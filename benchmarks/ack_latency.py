@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from radhost.links.wire import downlink
 from radhost.sim.emulate import pseudo_terminal
-from radhost.wire import downlink
 from radproto.framing import frame
 from radproto.messages import Ack, Enter
 from radproto.packet import Packet
@@ -20,7 +20,7 @@ from radproto.packet import Packet
 RADHOST = sys.executable, "-m", "radhost"
 STRANGER = 60_000  # A node that is in no site, so that its events change no fit.
 GAP_S = 0.02
-PATIENCE_S = 30
+TIMEOUT_S = 30
 
 
 def round_trip(device: int, seq: int, uptime: float) -> float:
@@ -29,7 +29,7 @@ def round_trip(device: int, seq: int, uptime: float) -> float:
     start = time.perf_counter()
     os.write(device, frame(packet.pack()))
     while wanted not in seen:
-        if not select.select([device], [], [], PATIENCE_S)[0]:
+        if not select.select([device], [], [], TIMEOUT_S)[0]:
             raise TimeoutError("the listener did not acknowledge")
         seen += os.read(device, 4096)
     return time.perf_counter() - start
@@ -50,7 +50,7 @@ def trial(folder: Path, name: str, *site: str) -> str:
         emulator.stdout.readline()
         with subprocess.Popen(listen, cwd=folder, stdout=file, stderr=quiet) as listener:
             try:
-                select.select([device], [], [], PATIENCE_S)  # Its first probe.
+                select.select([device], [], [], TIMEOUT_S)  # Its first probe.
                 start = time.monotonic()
                 while emulator.poll() is None:
                     delays.append(round_trip(device, len(delays), time.monotonic() - start))

@@ -1,6 +1,6 @@
 """An hour of a site through a real Mosquitto with its stock settings, against the gateway's own.
 
-python benchmarks/broker.py [SECONDS]
+python -m benchmarks.broker [SECONDS]
 """
 
 import random
@@ -18,21 +18,23 @@ from pathlib import Path
 
 import numpy as np
 
-from radhost import listener
 from radhost.clock.host import HostClock
-from radhost.estimator import Estimator
-from radhost.fusion.model import Pass, Track
-from radhost.history import History
+from radhost.events.observations import Observations
 from radhost.links.serial_port import PortOptions
-from radhost.mqtt.address import parse_address
-from radhost.mqtt.relay import Relay
-from radhost.records import Record
+from radhost.links.wire import uplink
+from radhost.listen import listener
+from radhost.listen.mqtt.address import parse_address
+from radhost.listen.mqtt.relay import Relay
+from radhost.listen.station import Station
+from radhost.model.packets import Arrival
+from radhost.model.passes import Pass
+from radhost.model.records import Record
+from radhost.model.tracks import Track
 from radhost.sim.crystal import Crystal
 from radhost.sim.scene import SceneOptions, make_scene
 from radhost.sim.serial_world import SerialWorld
-from radhost.station import Station
-from radhost.store import Arrival, Store
-from radhost.wire import uplink
+from radhost.store.database import Store
+from radhost.tracking.estimator import Estimator
 from radnode.settings import Settings
 
 SCENE = make_scene(SceneOptions(nodes=10, size=400, seed=3))
@@ -104,7 +106,7 @@ def as_if_live(backlog: Path, live: Path) -> None:
 
 def results(database: Path) -> tuple[list[Pass], list[Track]]:
     with closing(Store(database, writable=False)) as store:
-        history = History.whole(store)
+        history = Observations.whole(store)
     passes = history.passes()
     passages = Estimator(SCENE.site.nodes).passages(passes, history.watches)
     return passes, [one for one in passages if isinstance(one, Track)]

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil_tests.pico import Pico
-from radhost.clock.probes import Prober
-from radhost.flashing import bundle
-from radhost.wire import Uplink, acknowledgements, downlink, uplink
+from radhost.device.flashing import bundle
+from radhost.links.probes import Prober
+from radhost.links.wire import acknowledgements, downlink, uplink
+from radhost.model.packets import Decoded
 from radproto.framing import Deframer
 from radproto.messages import CAPTURES, Exit, Probe, Status
 
@@ -69,7 +70,7 @@ class Bench:
         self._pico = pico
         self._deframer = Deframer()
         self._prober = Prober(115200, random.Random(1))
-        self._heard: list[Uplink] = []
+        self._heard: list[Decoded] = []
         settings = json.dumps(SETTINGS | {"capture": capture}).encode()
         pico.copy({"settings.json": settings, "boot.py": BOOT.encode()})
         pico.reset()
@@ -116,7 +117,7 @@ class Bench:
             pico.pulse(INPUT_PIN, (t for t in times_s if not is_done), PULSE_S)
 
         pico.at_next_change(READY_PIN, begin)
-        printed = pico.run("timed_work()", patience_s=600)
+        printed = pico.run("timed_work()", timeout_s=600)
         is_done = True
         return [int(number) for number in printed.split()]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radhost.sim.clock_trial import run_trial
+from benchmarks.rigs.clock_trial import run_trial
 
 SEEDS = range(100, 130)
 

@@ -14,24 +14,25 @@ from functools import partial
 
 import numpy as np
 
-from radhost.buffers import Buffers
-from radhost.estimator import Estimator
-from radhost.fitter import inline
-from radhost.keys import Keyring
-from radhost.pulses import PulseTrain
-from radhost.records import Record
-from radhost.sim.footprint import footprint
+from benchmarks.rigs.footprint import footprint
+from radhost.links.buffers import Buffers
+from radhost.links.keys import Keyring
+from radhost.links.port import Chunk
+from radhost.listen.station import Station
+from radhost.model.pulses import PulseTrain
+from radhost.model.records import Record
 from radhost.sim.radio_link import RadioLink
 from radhost.sim.scene import SceneOptions, make_scene
 from radhost.sim.virtual import Playback
-from radhost.station import Chunk, Station
-from radhost.store import Store
-from radhost.tracking import Tracking
+from radhost.store.database import Store
+from radhost.tracking.estimator import Estimator
+from radhost.tracking.fitter import inline
+from radhost.tracking.live import Tracking
 from radnode import ticks
-from radnode.detector import EPOCH_US
-from radnode.keyed_node import KeyedNode
+from radnode.detect.detector import EPOCH_US
 from radnode.links.framed import FramedLink
-from radnode.node import Node
+from radnode.node.keyed import KeyedNode
+from radnode.node.wired import Node
 from radnode.radio.gateway import Gateway
 from radnode.radio.node import RadioNode
 from radnode.settings import Settings
@@ -163,13 +164,13 @@ class Month:
         """Returns whether the listener answered."""
         self._gateway.step()
         if self._gateway.has_packet_for_air():
-            self._wait(self._gateway.beat.early_us())
+            self._wait(self._gateway.slot_clock.early_us())
             self._gateway.step()
         self._plain.step()
         self._keyed.step()
         self._radio.step()
         if not self._radio.idle_ms():
-            self._wait(self._radio.beat.early_us())
+            self._wait(self._radio.slot_clock.early_us())
             self._radio.step()
         self._gateway.step()
         chunks: list[Chunk] = []

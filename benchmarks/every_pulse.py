@@ -9,7 +9,8 @@ from scipy.optimize import least_squares
 from scipy.special import xlogy
 
 from radhost.fusion.likelihood.families import Family, Frame
-from radhost.fusion.motion import Floats, Path
+from radhost.model.arrays import Floats
+from radhost.model.motion import Path
 from radhost.sim.scene import BACKGROUND_SHARES, SENSITIVITY_SPREAD, SURVEY_RANGES, Scene
 
 _BIN_CROSSINGS = 0.005  # Under 2 m of travel in the standard scene.

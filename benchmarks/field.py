@@ -1,6 +1,6 @@
 """Track accuracy on recorded field runs, each in a folder of nodes.csv, counts.csv and truth.csv.
 
-python benchmarks/field.py FIELD_FOLDER
+python -m benchmarks.field FIELD_FOLDER
 """
 
 import sys
@@ -14,7 +14,8 @@ from scipy.interpolate import make_interp_spline
 from radhost.api import Track, find_tracks
 from radhost.files.logs import LogOptions, read_logs
 from radhost.files.site import read_site
-from radhost.fusion.motion import Floats, Line
+from radhost.model.arrays import Floats
+from radhost.model.motion import Line
 from radhost.sim.replay import replay
 from radhost.sim.score import score
 from radhost.sim.virtual import NodeOptions

@@ -1,6 +1,6 @@
 """How long the default method takes over a passage, in CPU time, and how that grows with nodes.
 
-OPENBLAS_NUM_THREADS=1 python benchmarks/fit_speed.py
+OPENBLAS_NUM_THREADS=1 python -m benchmarks.fit_speed
 """
 
 import time
@@ -11,11 +11,11 @@ from statistics import median
 import numpy as np
 
 from radhost.api import Node, find_tracks
-from radhost.fusion.motion import Line
+from radhost.model.motion import Line
+from radhost.model.site import Site
 from radhost.sim.replay import replay
 from radhost.sim.scene import Scene, SceneOptions, draw_pulses, make_scene
 from radhost.sim.virtual import NodeOptions
-from radhost.site import Site
 
 SEEDS = range(5000, 5020)
 SCENES = {

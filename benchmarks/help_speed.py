@@ -1,6 +1,6 @@
 """How long each command's --help takes, against Python's own start.
 
-python benchmarks/help_speed.py [RUNS]
+python -m benchmarks.help_speed [RUNS]
 """
 
 import statistics

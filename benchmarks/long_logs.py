@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
 
 PULSES = int(os.environ.get("PULSES", 10_000_000))
 RATE = 100.0  # Of all nodes together.

@@ -10,11 +10,11 @@ from statistics import median
 
 from playwright.sync_api import Browser, sync_playwright
 
-from radhost.fusion.model import Node, Pass
-from radhost.health import NodeHealth
-from radhost.records import Record, enter_record, pass_record
-from radhost.site import Site
-from radhost.tubes import TUBES
+from radhost.events.health import NodeHealth
+from radhost.model.passes import Pass
+from radhost.model.records import Record, enter_record, pass_record
+from radhost.model.site import Node, Site
+from radhost.model.tubes import TUBES
 from radhost.web.address import WebAddress
 from radhost.web.server import PageServer
 from radhost.web.situation import LIVE_LIMITS, Situation

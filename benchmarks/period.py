@@ -1,6 +1,6 @@
 """A day's results from a month's database, against the same day in a database of its own.
 
-python benchmarks/period.py [DAYS]
+python -m benchmarks.period [DAYS]
 
 Real nodes run for a quarter of an hour, with one crossing. A day repeats their frames under new
 boot numbers, with the crossing only once. Every day is a copy of it, and one run of the listener.
@@ -15,14 +15,15 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from radhost import wire
+from radhost.links import wire
+from radhost.listen.station import Station
+from radhost.model.packets import Arrival, Decoded
 from radhost.results.recorded import read_results
 from radhost.sim.crystal import Crystal
 from radhost.sim.scene import SceneOptions, make_scene
 from radhost.sim.serial_world import SerialWorld
-from radhost.site_json import site_to_json
-from radhost.station import Station
-from radhost.store import Arrival, Store
+from radhost.store.database import Store
+from radhost.store.site_json import site_to_json
 from radnode.settings import Settings
 from radproto.messages import Event
 
@@ -50,7 +51,7 @@ def store_a_day(path: Path, quarter: list[Arrival]) -> int:
         store.begin_run(EPOCH)
         store.remember_site(site_to_json(SCENE.site))
         for start in range(0, DAY_S, QUARTER_S):
-            batch: list[tuple[Arrival, wire.Uplink | None]] = []
+            batch: list[tuple[Arrival, Decoded | None]] = []
             for one, up in heard if start == DAY_S // 2 else quiet:
                 up.packet.boot = start // QUARTER_S
                 arrived, probed = one.arrived + start, one.probed and one.probed + start

@@ -1,6 +1,6 @@
 """What `radhost plan` predicts, beside what the simulator finds.
 
-python benchmarks/plan.py [CROSSINGS]
+python -m benchmarks.plan [CROSSINGS]
 """
 
 import json

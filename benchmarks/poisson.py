@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from radhost.fusion.motion import Floats
-from radhost.inspection.dispersion import judge_counts
-from radhost.inspection.gaps import judge_pulses
-from radhost.pulses import Counts, PulseTrain
+from radhost.files.inspection.dispersion import judge_counts
+from radhost.files.inspection.gaps import judge_pulses
+from radhost.model.arrays import Floats
+from radhost.model.pulses import Counts, PulseTrain
 
 SIZES = 100, 1000, 10_000
 Rng = np.random.Generator

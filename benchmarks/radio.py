@@ -1,6 +1,6 @@
 """The standard scene by radio, with a fifth of the packets lost on top of collisions.
 
-python benchmarks/radio.py [links|capacity]
+python -m benchmarks.radio [links|capacity]
 """
 
 import math
@@ -12,12 +12,12 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from radhost.blas import use_one_thread
-from radhost.node_settings import channel_for
+from benchmarks.rigs.radio_trial import run_trial, track_error
+from radhost.device.node_settings import channel_for
 from radhost.sim.air import Impairments
 from radhost.sim.radio_link import RadioLink
-from radhost.sim.radio_trial import run_trial, track_error
 from radhost.sim.scene import SceneOptions, make_scene
+from radhost.tracking.blas import use_one_thread
 from radproto.radio import Channel
 
 FIRST_SEED = 7000

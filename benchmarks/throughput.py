@@ -1,6 +1,6 @@
 """How many frames a second the host decodes, verifies and stores, and what many nodes cost it.
 
-OPENBLAS_NUM_THREADS=1 python benchmarks/throughput.py [FOLDER]
+OPENBLAS_NUM_THREADS=1 python -m benchmarks.throughput [FOLDER]
 
 The databases go in FOLDER, so that a disk can be tried. Each row has a process of its own.
 """
@@ -21,13 +21,15 @@ from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
 
-from radhost.estimator import Estimator
-from radhost.fitter import Ask
-from radhost.sim.crowd import EPOCH, KEYS, Crowd, Load, Wiring
-from radhost.station import Chunk, Station
-from radhost.store import Arrival, Store
-from radhost.tracking import Tracking
-from radhost.wire import Uplink, uplink
+from benchmarks.rigs.crowd import EPOCH, KEYS, Crowd, Load, Wiring
+from radhost.links.port import Chunk
+from radhost.links.wire import uplink
+from radhost.listen.station import Station
+from radhost.model.packets import Arrival, Decoded
+from radhost.store.database import Store
+from radhost.tracking.estimator import Estimator
+from radhost.tracking.fitter import Ask
+from radhost.tracking.live import Tracking
 
 BATCH = 1000  # Frames to a transaction: what piles up in 50 ms, at 20,000 a second.
 SETTLED_S = 700  # By then a clock holds all that it ever will. A longer run is timed from here.
@@ -76,7 +78,7 @@ class Meter:
 class TimedStore(Store):
     saved_at = 0.0
 
-    def save(self, batch: Sequence[tuple[Arrival, Uplink | None]]) -> list[int | None]:
+    def save(self, batch: Sequence[tuple[Arrival, Decoded | None]]) -> list[int | None]:
         ids = super().save(batch)
         self.saved_at = time.process_time()
         return ids

@@ -17,10 +17,11 @@ import serial
 from hil_tests.pico_port import PicoPort
 from hil_tests.rigs import unix_node
 from radhost.clock.boots import unwrap
-from radhost.conversation import conversation
+from radhost.device.conversation import conversation
 from radhost.errors import UserError
+from radhost.events.meaning import to_pass
 from radhost.links.serial_port import PortOptions
-from radhost.wire import acknowledgements, downlink, to_pass, uplink
+from radhost.links.wire import acknowledgements, downlink, uplink
 from radproto.framing import Deframer
 from radproto.messages import Exit, Probe, Status
 
@@ -29,21 +30,21 @@ PULSE_WIDTH_S = 0.5e-6
 
 
 class Rig(ExitStack):
-    patience_s = 30
+    timeout_s = 30
 
     def radhost(self, command, *arguments):
         """Gives the exit code, the records and standard error."""
-        line = [command, self.path, *arguments, "--timeout", self.patience_s, "--json"]
+        line = [command, self.path, *arguments, "--timeout", self.timeout_s, "--json"]
         done = subprocess.run(
             [sys.executable, "-m", "radhost", *map(str, line)], capture_output=True, text=True
         )
         return done.returncode, list(map(json.loads, done.stdout.splitlines())), done.stderr
 
     def greet(self):
-        deadline = time.monotonic() + self.patience_s
+        deadline = time.monotonic() + self.timeout_s
         while True:
             try:
-                with conversation(str(self.path), PortOptions(), self.patience_s) as talk:
+                with conversation(str(self.path), PortOptions(), self.timeout_s) as talk:
                     return talk.greet()
             except UserError:  # A USB port takes a moment to come back.
                 if time.monotonic() > deadline:
@@ -53,7 +54,7 @@ class Rig(ExitStack):
     @contextmanager
     def host(self):
         with serial.Serial(str(self.path), timeout=0.05) as port:
-            yield Host(port, self.patience_s)
+            yield Host(port, self.timeout_s)
 
     def _files(self, settings, prelude):
         return {"settings.json": json.dumps({"node": 1, **settings}), "boot.py": prelude}
@@ -87,7 +88,7 @@ class UnixRig(Rig):
 
 
 class EmulatedRig(Rig):
-    patience_s = 300
+    timeout_s = 300
 
     def __init__(self, folder, uf2, flash=None):
         super().__init__()
@@ -120,8 +121,8 @@ class BoardRig(Rig):
 
     def _mpremote(self, *arguments):
         command = [sys.executable, "-m", "mpremote", "connect", self.path, *arguments]
-        deadline = time.monotonic() + self.patience_s
-        while subprocess.run(command, timeout=self.patience_s).returncode:
+        deadline = time.monotonic() + self.timeout_s
+        while subprocess.run(command, timeout=self.timeout_s).returncode:
             assert time.monotonic() < deadline, "the board did not come back from its last reset"
             time.sleep(1)
         time.sleep(1)
@@ -130,13 +131,13 @@ class BoardRig(Rig):
 class Host:
     """Hears a node, acknowledges its events, and keeps it busy with probes."""
 
-    def __init__(self, port, patience_s):
+    def __init__(self, port, timeout_s):
         self.port, self.heard = port, []
-        self._patience_s = patience_s
+        self._timeout_s = timeout_s
         self._deframer = Deframer()
 
     def until(self, is_done):
-        deadline = time.monotonic() + self._patience_s
+        deadline = time.monotonic() + self._timeout_s
         while not is_done():
             assert time.monotonic() < deadline, [vars(one.message) for one in self.heard[-5:]]
             new = [uplink(packet) for packet in self._deframer.feed(self.port.read(4096))]

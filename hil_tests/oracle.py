@@ -1,8 +1,8 @@
-"""Trains to test with, and the comparison of what came of them with `radhost.oracle`."""
+"""Trains to test with, and the comparison of what came of them with the oracle."""
 
 import numpy as np
 
-from radhost.oracle import after_lockout, passes
+from radhost.device.selftest.oracle import after_lockout, passes
 
 __all__ = ["after_lockout", "assert_match", "passes", "poisson"]
 

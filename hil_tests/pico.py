@@ -74,8 +74,8 @@ class Pico:
         if self._simulator.stopped:
             raise RuntimeError(f"the emulated CPU halted: {bytes(self.output[-300:])}")
 
-    def until(self, is_done: Callable[[], object], patience_s: float = 60):
-        deadline = time.monotonic() + patience_s
+    def until(self, is_done: Callable[[], object], timeout_s: float = 60):
+        deadline = time.monotonic() + timeout_s
         while not is_done():
             self.step()
             if time.monotonic() > deadline:
@@ -86,7 +86,7 @@ class Pico:
         # Rounding can leave the clock just short of the end, with nothing due to move it on.
         self.at(self.now_s + seconds + 1e-6, lambda: None)
         self.at(self.now_s + seconds, lambda: rung.append(True))
-        self.until(lambda: rung, patience_s=60 + 200 * seconds)
+        self.until(lambda: rung, timeout_s=60 + 200 * seconds)
 
     def at(self, time_s: float, action: Callable[[], None]):
         self._clock.create_alarm(action).schedule(max(0, time_s * 1e9 - self._clock.nanos))
@@ -111,7 +111,7 @@ class Pico:
         del self.output[:]
         return data
 
-    def run(self, code: str, patience_s: float = 60):
+    def run(self, code: str, timeout_s: float = 60):
         """Stop any program, run this in the raw REPL, and give what it printed."""
         self.send(b"\r\x03\x03")
         self.wait(0.05)
@@ -119,7 +119,7 @@ class Pico:
         self.until(lambda: self.output.endswith(b"CTRL-B to exit\r\n>"))
         self.take_output()
         self.send(code.encode() + b"\x04")
-        self.until(lambda: self.output.endswith(b"\x04>"), patience_s)
+        self.until(lambda: self.output.endswith(b"\x04>"), timeout_s)
         printed, error, _ = self.take_output().removeprefix(b"OK").rsplit(b"\x04", 2)
         assert not error, error.decode()
         return printed.decode("latin-1").replace("\r\n", "\n").strip()

@@ -91,10 +91,10 @@ class PicoPort:
     def wait(self, seconds):
         """On the emulator's clock."""
         end_s = self._pico.now_s + seconds
-        self.until(lambda: self._pico.now_s >= end_s, patience_s=60 + 200 * seconds)
+        self.until(lambda: self._pico.now_s >= end_s, timeout_s=60 + 200 * seconds)
 
-    def until(self, is_done, patience_s=120):
-        deadline = time.monotonic() + patience_s
+    def until(self, is_done, timeout_s=120):
+        deadline = time.monotonic() + timeout_s
         while not is_done():
             if self._error:
                 raise self._error

@@ -11,7 +11,7 @@ from rp2040py.gpio_pin import GPIOPinState
 from firmware.tests import lora_chips
 from firmware.tests.radio_rig import DRIVER_FILES, PINS, Station, driver_path
 from hil_tests.pico import Pico
-from radhost.flashing import bundle
+from radhost.device.flashing import bundle
 from radhost.sim.air import Air, Impairments
 from radhost.sim.modems import EbyteModem, ReyaxModem
 from radnode.settings import Settings
@@ -118,7 +118,7 @@ def echo(uf2: Path, kind: str) -> dict[str, Any]:
 
     pico.at_next_change(MARK_PIN, lambda: marks.append(pico.now_s))
     air.every(0.00097, step)
-    printed = pico.run(PROGRAM % (values, MARK_PIN, len(packets)), patience_s=900)
+    printed = pico.run(PROGRAM % (values, MARK_PIN, len(packets)), timeout_s=900)
     pico.wait(0.1)
     driver, heap, (idle_us, garbage), longest_us, seen, resets = json.loads(printed)
     assert (peer.packets(), resets) == (packets, 0)

@@ -17,12 +17,12 @@ import numpy as np
 import pytest
 
 from hil_tests import wasm
-from radhost.flashing import bundle
+from radhost.device.flashing import bundle
 from radhost.sim.emulate import pseudo_terminal
 
 ROOT = Path(__file__).parent.parent
 WRAP = 1 << 30
-PATIENCE_S = 60
+TIMEOUT_S = 60
 MICROPYTHON = Path(sys.executable).with_name("micropython")
 TIGHT_HEAP_KB = 96  # With 64-bit words. test_31_bit.py holds a board's to 64 kB.
 
@@ -132,7 +132,7 @@ class Radhost:
         return [record for record in self.records if wanted <= record.items()]
 
     def wait_for(self, kind, count=1, **fields):
-        deadline = time.monotonic() + PATIENCE_S
+        deadline = time.monotonic() + TIMEOUT_S
         while len(self.of(kind, **fields)) < count:
             line = self._lines.get(timeout=max(0, deadline - time.monotonic()))
             assert line, f"it ended early: {self.process.stderr.read()}"
@@ -145,9 +145,9 @@ class Radhost:
 
     def finish(self):
         """Gives the exit code and standard error."""
-        while line := self._lines.get(timeout=PATIENCE_S):
+        while line := self._lines.get(timeout=TIMEOUT_S):
             self.records.append(json.loads(line))
-        return self.process.wait(PATIENCE_S), self.process.stderr.read()
+        return self.process.wait(TIMEOUT_S), self.process.stderr.read()
 
     def _read(self):
         for line in self.process.stdout:

@@ -11,7 +11,7 @@ from firmware.tests.bench import passes_in
 from hil_tests import oracle
 from hil_tests.rigs import ROOT, WRAP, run_31_bit
 from radhost.files.logs import LogOptions, read_logs
-from radhost.wire import uplink
+from radhost.links.wire import uplink
 from radproto.framing import Deframer
 from radproto.messages import Status
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from hil_tests import oracle
-from radhost.conversation import conversation
+from radhost.device.conversation import conversation
 from radhost.links.serial_port import PortOptions
-from radhost.wire import downlink
+from radhost.links.wire import downlink
 from radproto import messages, requests
 from radproto.messages import CAPTURES, RESETS, Event, Probe, Reply, Status
 
@@ -186,7 +186,7 @@ def test_ringing_counts_once_and_a_storm_is_a_fault(wired_rig):
 
 def test_the_node_counts_again_after_a_self_test(wired_rig):
     node = wired_rig.boot(**QUICK)
-    with conversation(str(wired_rig.path), PortOptions(), wired_rig.patience_s) as talk:
+    with conversation(str(wired_rig.path), PortOptions(), wired_rig.timeout_s) as talk:
         plan = b'{"output_pin":22,"input_pin":22,"pulses":1,"threshold":1}'
         for _ in range(20):  # More times than there are state machines or DMA channels.
             talk.ask(node, requests.BEGIN_TEST, plan)

@@ -9,11 +9,11 @@ import pytest
 
 from hil_tests.pico_port import PicoPort
 from hil_tests.rigs import ROOT
-from radhost.conversation import conversation
+from radhost.device.conversation import conversation
 from radhost.links.serial_port import PortOptions
 from radproto.messages import CAPTURES
 
-PATIENCE_S = 180
+TIMEOUT_S = 180
 BEFORE_FLASH_EXISTED = "db56424"
 WATCHDOG_CONTROL, WATCHDOG_ENABLE = 0x40058000, 1 << 30
 
@@ -26,7 +26,7 @@ def port(uf2, tmp_path):
 
 def start_flash(port, arguments):
     command = [sys.executable, "-m", "radhost", "flash", port.path, "--json", *arguments.split()]
-    command += ["--timeout", str(PATIENCE_S)]
+    command += ["--timeout", str(TIMEOUT_S)]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 
@@ -43,7 +43,7 @@ def kill_flash_at(port, command, arguments):
     port.received.clear()
     with start_flash(port, arguments) as process:
         try:
-            port.until(lambda: command in port.received or process.poll(), 5 * PATIENCE_S)
+            port.until(lambda: command in port.received or process.poll(), 5 * TIMEOUT_S)
             assert process.poll() is None, process.stderr.read()
             port.wait(0.02)
         finally:
@@ -51,7 +51,7 @@ def kill_flash_at(port, command, arguments):
 
 
 def greet(port):
-    with conversation(str(port.path), PortOptions(), PATIENCE_S) as talk:
+    with conversation(str(port.path), PortOptions(), TIMEOUT_S) as talk:
         return talk.greet()
 
 

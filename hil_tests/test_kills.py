@@ -18,16 +18,16 @@ from functools import partial
 import numpy as np
 import pytest
 
-from hil_tests.rigs import PATIENCE_S, Radhost
-from host.tests.outage_rig import KEYS, acknowledged
-from radhost.history import History
-from radhost.pulses import PulseTrain
+from hil_tests.rigs import TIMEOUT_S, Radhost
+from host.tests.rigs.outage_rig import KEYS, acknowledged
+from radhost.events.observations import Observations
+from radhost.model.pulses import PulseTrain
 from radhost.sim.air import Air, Impairments
 from radhost.sim.emulate import pseudo_terminal
 from radhost.sim.radio_boards import GatewayBoard, NodeBoard
 from radhost.sim.radio_link import RadioLink
 from radhost.sim.virtual import VirtualNode
-from radhost.store import Store
+from radhost.store.database import Store
 from radnode.settings import Settings
 from radproto.radio import Channel
 
@@ -66,7 +66,7 @@ class BusySite:
 
     def run(self, until):
         last = time.monotonic()
-        deadline = last + PATIENCE_S
+        deadline = last + TIMEOUT_S
         while not until():
             assert last < deadline, {node: len(box) for node, box in self.outboxes.items()}
             select.select(self._ports.values(), [], [], 0.005)
@@ -122,7 +122,7 @@ class BusySite:
             self.run(lambda: all(exits[n] <= acknowledged(self.outboxes[n]) for n in exits))
             assert listener.stop()[0] == 0
         with closing(Store(self.folder / "radhost.db", writable=False)) as store:
-            entries = History.whole(store).log.entries.values()
+            entries = Observations.whole(store).log.entries.values()
         stored = Counter((one.heard.packet.node, one.event.seq) for one in entries)
         wanted = {(node, seq) for node, seqs in exits.items() for seq in seqs}
         assert {stored[name] for name in wanted} == set(stored.values()) == {1}

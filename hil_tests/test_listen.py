@@ -14,11 +14,12 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from hil_tests.rigs import PATIENCE_S, Radhost
+from hil_tests.rigs import TIMEOUT_S, Radhost
 from radhost.links.serial_port import PortOptions, SerialPort
+from radhost.links.wire import downlink, uplink
+from radhost.model.packets import Arrival
 from radhost.sim.emulate import pseudo_terminal
-from radhost.store import Arrival, Store
-from radhost.wire import downlink, uplink
+from radhost.store.database import Store
 from radproto.framing import frame
 from radproto.messages import Ack, Enter, Exit, Status
 from radproto.packet import Packet
@@ -29,7 +30,7 @@ def from_node(message, node=1):
 
 
 def wait_for_bytes(descriptor, wanted):
-    seen, deadline = b"", time.monotonic() + PATIENCE_S
+    seen, deadline = b"", time.monotonic() + TIMEOUT_S
     while wanted not in seen:
         assert select.select([descriptor], [], [], max(0, deadline - time.monotonic()))[0]
         seen += os.read(descriptor, 4096)
@@ -68,7 +69,7 @@ def test_emulate_to_listen_to_track_agrees_with_replay(tmp_path):
 
 
 def fitting_process(listener, other_than=None):
-    deadline = time.monotonic() + PATIENCE_S
+    deadline = time.monotonic() + TIMEOUT_S
     while time.monotonic() < deadline:
         command = ["pgrep", "-P", str(listener.process.pid), "-f", "worker_main"]
         found = subprocess.run(command, stdout=subprocess.PIPE, check=False).stdout.split()
@@ -223,4 +224,4 @@ def test_a_plug_that_bounces_during_the_reopen_is_tried_again(tmp_path, monkeypa
         port = SerialPort(str(tmp_path / "tty"), PortOptions(), time.time, inbox)
         monkeypatch.setattr(termios, "tcflush", fail_once)
     with closing(port), pseudo_terminal(tmp_path / "tty"):
-        assert [inbox.get(timeout=PATIENCE_S).connected for _ in range(3)] == [True, False, True]
+        assert [inbox.get(timeout=TIMEOUT_S).connected for _ in range(3)] == [True, False, True]

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from hil_tests.rigs import Radhost
-from radhost.keys import Keyring
-from radhost.pulses import PulseTrain
+from radhost.links.keys import Keyring
+from radhost.model.pulses import PulseTrain
 from radhost.sim.air import Air, Impairments
 from radhost.sim.emulate import pseudo_terminal
 from radhost.sim.modems import ReyaxModem

@@ -6,7 +6,7 @@ import pytest
 import radnode
 from hil_tests.rigs import ROOT
 from radhost.cli import main
-from radhost.flashing import bundle
+from radhost.device.flashing import bundle
 
 PACKAGE = json.loads((ROOT / "firmware/package.json").read_text())
 
@@ -33,7 +33,7 @@ def test_every_module_compiles_and_only_the_kernel_is_machine_code(arch, number)
     assert set(files) == {target.removesuffix(".py") + ".mpy" for target in modules}
     assert {data[:2] for data in files.values()} == {b"M\x06"}
     arches = {path: data[2] >> 2 for path, data in files.items() if data[2] >> 2}
-    assert arches == {"lib/radnode/kernel.mpy": number}
+    assert arches == {"lib/radnode/detect/kernel.mpy": number}
 
 
 def test_the_bundle_for_copying_by_hand_suits_any_board(tmp_path, capsys):
@@ -46,7 +46,10 @@ def test_the_bundle_for_copying_by_hand_suits_any_board(tmp_path, capsys):
     }
     assert json.loads(capsys.readouterr().out)["files"] == sorted(files)
     assert json.loads(files["settings.json"]) == {"node": 3, "version": 1}
-    assert {path for path in files if path.endswith(".py")} == {"main.py", "lib/radnode/kernel.py"}
+    assert {path for path in files if path.endswith(".py")} == {
+        "main.py",
+        "lib/radnode/detect/kernel.py",
+    }
     assert not any(data[2] >> 2 for path, data in files.items() if path.endswith(".mpy"))
 
     assert main(["flash", "--output", str(folder)]) == 2

@@ -11,19 +11,20 @@ import pytest
 from firmware.tests.radio_rig import CHECKOUT
 from hil_tests import pico_radio
 from hil_tests.boards import EmulatedRig
-from radhost.keys import Keyring, read_keys
-from radhost.pulses import PulseTrain
+from radhost.links.keys import Keyring, read_keys
+from radhost.links.port import Chunk
+from radhost.listen.station import Station
+from radhost.model.pulses import PulseTrain
 from radhost.sim.air import Impairments
 from radhost.sim.radio_link import RadioLink
 from radhost.sim.radio_world import RadioWorld
-from radhost.station import Chunk, Station
-from radhost.store import Store
+from radhost.store.database import Store
 from radnode.settings import Settings
 from radproto.radio import Channel
 
 CHANNEL = Channel("us915")  # Its turns are short, and emulated seconds are dear.
 KINDS = ["reyax", "sx1262"] if CHECKOUT else ["reyax"]
-PULSE_PIN, WINDOW_S, PATIENCE_S = 6, 0.1, 1500
+PULSE_PIN, WINDOW_S, TIMEOUT_S = 6, 0.1, 1500
 EPOCH = 1000.0
 
 
@@ -65,12 +66,12 @@ def test_a_radio_node_counts_while_it_sends(rig, keys_path, kind, record_propert
         pico.set_pin(PULSE_PIN, True)
         world = site_on(air, read_keys(keys_path))
         link.install(world)
-        pico.until(lambda: of("status"), PATIENCE_S)
+        pico.until(lambda: of("status"), TIMEOUT_S)
         # The enter leaves while these are still coming.
         times = pico.now_s + 0.05 + np.arange(12_000) / 20_000
         pico.pulse(PULSE_PIN, times.tolist(), 1e-6)
-        pico.until(lambda: of("pass") and of("status")[-1]["issued"] == 2, PATIENCE_S)
-        pico.until(lambda: of("status")[-1]["queued"] == 0, PATIENCE_S)
+        pico.until(lambda: of("pass") and of("status")[-1]["issued"] == 2, TIMEOUT_S)
+        pico.until(lambda: of("status")[-1]["queued"] == 0, TIMEOUT_S)
     [one], status = of("pass"), of("status")[-1]
     error_s = one["enter"] - EPOCH - (times[0] - WINDOW_S / 2)
     record_property("error_ms", round(1000 * error_s, 2))
@@ -97,7 +98,7 @@ def test_a_gateway_times_what_it_hears_and_sends_the_receipts(rig, kind, record_
             pico.send(station.output(EPOCH + air.now).get("usb", b""))
 
         air.every(0.001, exchange)
-        pico.until(lambda: passes and not len(world.nodes[7].node.outbox), PATIENCE_S)
+        pico.until(lambda: passes and not len(world.nodes[7].node.outbox), TIMEOUT_S)
     error_s = passes[0]["enter"] - EPOCH - (pulse_at - WINDOW_S / 2)
     record_property("error_ms", round(1000 * error_s, 2))
     assert abs(error_s) < 0.005

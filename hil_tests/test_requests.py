@@ -9,7 +9,7 @@ from subprocess import TimeoutExpired
 import pytest
 
 from hil_tests.boards import Rig, UnixRig
-from hil_tests.rigs import PATIENCE_S, Radhost
+from hil_tests.rigs import TIMEOUT_S, Radhost
 from radhost.cli import main
 from radhost.sim.emulate import pseudo_terminal
 from radproto.messages import CAPTURES, RESETS
@@ -131,7 +131,7 @@ def test_config_shows_what_is_in_force_and_takes_its_own_words_back(unix, capsys
     shown = dict(line.split(maxsplit=1) for line in capsys.readouterr().out.splitlines())
     assert (shown["capture"], shown["uart"]) == ("auto (pio)", "-")
     assert shown["threshold"] == f"learned (now {unix.greet().status.threshold})"
-    unix.patience_s = 2
+    unix.timeout_s = 2
     assert "node 5 does not answer, only 1" in refusal(unix, "config", "--node", 5)
 
 
@@ -152,10 +152,10 @@ def test_any_error_from_a_driver_brings_back_the_last_good_settings(unix):
 
 def test_a_node_on_a_uart_restarts_by_a_reset(unix):
     unix.boot(uart=0)
-    unix.patience_s = 3
+    unix.timeout_s = 3
     unix.radhost("config", "baud=9600")
-    unix.process.wait(PATIENCE_S)
-    unix.patience_s = PATIENCE_S
+    unix.process.wait(TIMEOUT_S)
+    unix.timeout_s = TIMEOUT_S
     assert RESETS[unix.boot().status.reset] == "settings"
 
 

@@ -10,11 +10,11 @@ import serial
 
 from hil_tests import oracle
 from hil_tests.boards import UnixRig
-from hil_tests.rigs import PATIENCE_S, Radhost, unix_node
+from hil_tests.rigs import TIMEOUT_S, Radhost, unix_node
 from radhost.files.logs import LogOptions, read_logs
+from radhost.links.wire import downlink, uplink
 from radhost.sim.scene import SceneOptions, make_scene
 from radhost.sim.scene_files import write_scene
-from radhost.wire import downlink, uplink
 from radproto.framing import Deframer
 from radproto.messages import CAPTURES, OLD_SETTINGS, RESETS, Exit, Probe, Reply, Status
 
@@ -107,7 +107,7 @@ def messages_from(port):
 def test_all_256_byte_values_pass_both_ways(tmp_path, link):
     with (
         unix_node(tmp_path, {"node": 1, **link}),
-        serial.Serial(str(tmp_path / "port"), timeout=PATIENCE_S) as port,
+        serial.Serial(str(tmp_path / "port"), timeout=TIMEOUT_S) as port,
     ):
         incoming = messages_from(port)
         next(incoming)
@@ -124,7 +124,7 @@ def test_a_host_that_stops_reading_stops_nothing_and_a_full_outbox_fits_the_heap
     settings = {"node": 1, "threshold": 1, "window_ms": 10, "hold_ms": 0}
     with unix_node(tmp_path, settings, times, start):
         time.sleep(start + 8 - time.time())
-        with serial.Serial(str(tmp_path / "port"), timeout=PATIENCE_S) as port:
+        with serial.Serial(str(tmp_path / "port"), timeout=TIMEOUT_S) as port:
             port.write(downlink(1, 0, Probe()))
             incoming = messages_from(port)
             status = next(m for m in incoming if isinstance(m, Status) and m.issued == 1002)
@@ -136,7 +136,7 @@ def test_a_host_that_stops_reading_stops_nothing_and_a_full_outbox_fits_the_heap
 def first_status(folder, settings, **options):
     with (
         unix_node(folder, settings, **options),
-        serial.Serial(str(folder / "port"), timeout=PATIENCE_S) as port,
+        serial.Serial(str(folder / "port"), timeout=TIMEOUT_S) as port,
     ):
         port.write(downlink(0, 0, Probe()))
         return next(m for m in messages_from(port) if isinstance(m, Status))
@@ -152,7 +152,12 @@ def test_the_sources_run_as_mip_installs_them(tmp_path):
     [
         ("rp2", {"capture": "interrupt"}, {}, "interrupt"),
         ("rp2", {}, {"heap_kb": 120}, "interrupt"),
-        ("rp2", {}, {"prelude": "import os; os.remove('lib/radnode/kernel.mpy')"}, "interrupt"),
+        (
+            "rp2",
+            {},
+            {"prelude": "import os; os.remove('lib/radnode/detect/kernel.mpy')"},
+            "interrupt",
+        ),
         ("esp32", {"tube": "sbm-20"}, {}, "counter"),
         ("esp32", {"lockout_us": 100}, {}, "interrupt"),
         ("esp32", {}, {"prelude": "import machine; del machine.Counter"}, "interrupt"),
@@ -193,9 +198,9 @@ def test_after_a_power_cut_the_last_good_settings_run(tmp_path, damage):
 
 
 def test_a_crash_resets_the_board_and_is_reported_once(tmp_path):
-    crash = "from radnode.node import Node\nNode.step = lambda _: 1 / 0"
+    crash = "from radnode.node.wired import Node\nNode.step = lambda _: 1 / 0"
     with unix_node(tmp_path, {"node": 1}, prelude=crash) as process:
-        process.wait(PATIENCE_S)
+        process.wait(TIMEOUT_S)
     resets = [RESETS[first_status(tmp_path, None).reset] for _ in range(2)]
     assert resets == ["crash", "power"]
 
@@ -204,14 +209,14 @@ def test_a_crash_resets_the_board_and_is_reported_once(tmp_path):
 def test_the_console_can_be_taken_back(tmp_path, keys):
     with (
         unix_node(tmp_path, {"node": 1}) as process,
-        serial.Serial(str(tmp_path / "port"), timeout=PATIENCE_S) as port,
+        serial.Serial(str(tmp_path / "port"), timeout=TIMEOUT_S) as port,
     ):
         incoming = messages_from(port)
         next(incoming)
         port.write(b"noise" + keys + downlink(1, 0, Probe(token=1)))
         assert any(isinstance(message, Reply) for message in incoming)
         port.write(keys)
-        assert process.wait(PATIENCE_S) != 0
+        assert process.wait(TIMEOUT_S) != 0
 
 
 @pytest.mark.parametrize(
@@ -224,6 +229,6 @@ def test_the_console_can_be_taken_back(tmp_path, keys):
 def test_bad_settings_are_explained_on_the_console(tmp_path, settings, complaint):
     with (
         unix_node(tmp_path, settings),
-        serial.Serial(str(tmp_path / "port"), timeout=PATIENCE_S) as port,
+        serial.Serial(str(tmp_path / "port"), timeout=TIMEOUT_S) as port,
     ):
         assert port.readline().startswith(b"radnode: settings.json: " + complaint)

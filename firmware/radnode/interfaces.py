@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
-from radnode.detector import Detector
+from radnode.detect.detector import Detector
+from radnode.selftest.run import Trial
 from radnode.settings import Settings
-from radnode.trial import Trial
 from radproto.radio import Reception
 
 Clock = Callable[[], int]  # Ticks, as `radnode.ticks` describes them.
@@ -26,7 +26,7 @@ class Capture(Protocol):
 
 
 class Hardware(Protocol):
-    """What the answers to requests need of `radnode.hardware`."""
+    """What the answers to requests need of `radnode.board.hardware`."""
 
     def check(self, settings: Settings) -> None: ...
 

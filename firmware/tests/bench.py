@@ -1,11 +1,12 @@
 """A node on a bench: the test moves its clock, fires its pin and reads its wire."""
 
 from radhost.clock.boots import unwrap
-from radhost.wire import downlink, to_pass, uplink
+from radhost.events.meaning import to_pass
+from radhost.links.wire import downlink, uplink
 from radnode.capture.interrupt import InterruptCapture
+from radnode.detect.monitor import Monitor
 from radnode.links.framed import FramedLink
-from radnode.monitor import Monitor
-from radnode.node import Node
+from radnode.node.wired import Node
 from radnode.settings import Settings
 from radnode.ticks import MASK
 from radproto.framing import Deframer

@@ -135,7 +135,7 @@ def idle_without_heap(radio):
 
 def exercise(values, chip_type=None):
     """Gives what came back of two packets, and the resets. The ticks wrap in the first send."""
-    from radnode.radio.hardware import open_radio
+    from radnode.board.radio import open_radio
     from radnode.settings import Settings
 
     settings = Settings(values)
@@ -161,7 +161,7 @@ def exercise(values, chip_type=None):
 
 
 def refusal(values):
-    from radnode.radio.hardware import open_radio
+    from radnode.board.radio import open_radio
     from radnode.settings import Settings, SettingsError
 
     try:

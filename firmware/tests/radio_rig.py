@@ -116,8 +116,8 @@ class Site:
                 if not station.is_stalled:
                     station.poll()
 
-    def run_until(self, condition, patience_s=15, loop_s=LOOP_S):
-        end = self.air.now + patience_s
+    def run_until(self, condition, timeout_s=15, loop_s=LOOP_S):
+        end = self.air.now + timeout_s
         while not condition():
             assert self.air.now < end, "it never happened"
             self.run(loop_s / 2, loop_s)

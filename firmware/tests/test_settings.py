@@ -4,8 +4,14 @@ from pathlib import Path
 
 import pytest
 
+from radnode.board.storage import (
+    BOOT_FILE,
+    SETTINGS_FILE,
+    load_settings,
+    next_boot_number,
+    save_settings,
+)
 from radnode.settings import Settings, SettingsError
-from radnode.storage import BOOT_FILE, SETTINGS_FILE, load_settings, next_boot_number, save_settings
 
 
 @pytest.fixture(autouse=True)

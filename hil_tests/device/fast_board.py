@@ -4,9 +4,9 @@ import gc
 import time
 
 from radnode.capture.interrupt import InterruptCapture
+from radnode.detect.monitor import Monitor
 from radnode.links.framed import FramedLink
-from radnode.monitor import Monitor
-from radnode.node import Node
+from radnode.node.wired import Node
 from radnode.settings import Settings
 from radproto.framing import Deframer, frame
 from radproto.messages import Ack, Event, parse

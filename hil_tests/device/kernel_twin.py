@@ -7,11 +7,11 @@ import random
 from array import array
 from binascii import crc32
 
-from radnode import kernel
-from radnode.detector import Detector
+from radnode.detect import kernel
+from radnode.detect.detector import Detector
+from radnode.detect.window import Window
 from radnode.settings import Settings
 from radnode.ticks import MASK, after
-from radnode.window import Window
 
 
 class Digest:

@@ -6,11 +6,11 @@ import time
 import micropython
 
 from radnode.capture.interrupt import InterruptCapture
-from radnode.detector import EPOCH_US
-from radnode.keyed_node import KeyedNode
+from radnode.detect.detector import EPOCH_US
+from radnode.detect.monitor import Monitor
 from radnode.links.framed import FramedLink
-from radnode.monitor import Monitor
-from radnode.node import Node
+from radnode.node.keyed import KeyedNode
+from radnode.node.wired import Node
 from radnode.radio.gateway import Gateway
 from radnode.radio.node import RadioNode
 from radnode.settings import Settings
@@ -83,8 +83,8 @@ class Host:
         uplink = datagram.Uplink(data)
         assert uplink.is_from(KEY)
         self.exits += sum(kind == Exit.KIND for kind, _ in uplink.messages())
-        order = datagram.seal_order(KEY, uplink.node, uplink.count, uplink.tag)
-        return datagram.downlink(uplink.tag[:4], [order])
+        order = datagram.seal_order(KEY, uplink.node, uplink.count, uplink.mac)
+        return datagram.downlink(uplink.mac[:4], [order])
 
 
 class MonthBoard:
@@ -120,11 +120,11 @@ class MonthBoard:
     def step(self):
         self.node.step()
         if self.gateway:
-            self.wait(self.node.beat.early_us())
+            self.wait(self.node.slot_clock.early_us())
             self.node.step()
             self.gateway.step()
             self.gateway.step()
-            self.wait(self.gateway.beat.early_us())
+            self.wait(self.gateway.slot_clock.early_us())
             self.gateway.step()
             self.node.step()
 

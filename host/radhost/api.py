@@ -1,8 +1,10 @@
 """The estimators, for use from Python. These names are stable; docs/api.md describes them."""
 
-from radhost.fusion.model import Method, Model, Node, NoTrack, Pass, Track, Watch
-from radhost.fusion.motion import Path, Piece
 from radhost.fusion.tracks import find_tracks
+from radhost.model.motion import Path, Piece
+from radhost.model.passes import Pass, Watch
+from radhost.model.site import Node
+from radhost.model.tracks import Method, Model, NoTrack, Track
 
 __all__ = [
     "Method",

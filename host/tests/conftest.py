@@ -4,10 +4,10 @@ import time
 
 import pytest
 
-from host.tests.fake_board import Bench
-from host.tests.page_rig import browser, served, visit  # noqa: F401  They are fixtures.
+from host.tests.rigs.fake_board import Bench
+from host.tests.rigs.page_rig import browser, served, visit  # noqa: F401  They are fixtures.
 from radhost.cli import main
-from radhost.flashing import bundle
+from radhost.device.flashing import bundle
 
 _build = functools.cache(bundle.build)
 

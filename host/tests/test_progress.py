@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from host.tests.station_rig import Host, from_node
+from host.tests.rigs.station_rig import Host, from_node
 from radhost import progress
 from radhost.cli import main
 from radproto.messages import Status

@@ -12,12 +12,12 @@ CALL = DOWNLINK | 0x01
 
 KEY_SIZE = 32
 OPEN_KEY = bytes(KEY_SIZE)  # For a node with none of its own, whose tag is a mere checksum.
-TAG_SIZE = 8
+MAC_SIZE = 8
 HEADER_SIZE = 17
-OVERHEAD = HEADER_SIZE + TAG_SIZE
+OVERHEAD = HEADER_SIZE + MAC_SIZE
 MESSAGE_OVERHEAD = 2
 DOWNLINK_OVERHEAD = 5
-ORDER_OVERHEAD = 4 + TAG_SIZE
+ORDER_OVERHEAD = 4 + MAC_SIZE
 NEVER_HEARD = 0xFFFF  # As `held_s`: no challenge, or one that is too old.
 
 _BLOCK = 64
@@ -36,13 +36,13 @@ class Key:
     def digest(self, data: bytes) -> bytes:
         return sha256(self._outer + sha256(self._inner + data).digest()).digest()
 
-    def tag(self, data: bytes) -> bytes:
-        return self.digest(data)[:TAG_SIZE]
+    def mac(self, data: bytes) -> bytes:
+        return self.digest(data)[:MAC_SIZE]
 
     def vouches(self, data: bytes, tag: bytes) -> bool:
         """Takes as long wherever a wrong tag differs."""
-        difference = len(tag) ^ TAG_SIZE
-        for ours, theirs in zip(self.tag(data), tag):
+        difference = len(tag) ^ MAC_SIZE
+        for ours, theirs in zip(self.mac(data), tag):
             difference |= ours ^ theirs
         return not difference
 
@@ -68,7 +68,7 @@ def seal_uplink(
     for kind, body in messages:
         parts += [U8.pack(kind), U8.pack(len(body)), body]
     data = b"".join(parts)
-    return data + key.tag(data)
+    return data + key.mac(data)
 
 
 class Uplink:
@@ -84,11 +84,11 @@ class Uplink:
         self.count = data[10]
         self.challenge = data[11:15]
         self.held_s = data[15] | data[16] << 8
-        self.tag = data[-TAG_SIZE:]
-        self._tagged = data[:-TAG_SIZE]
+        self.mac = data[-MAC_SIZE:]
+        self._tagged = data[:-MAC_SIZE]
 
     def is_from(self, key: Key) -> bool:
-        return key.vouches(self._tagged, self.tag)
+        return key.vouches(self._tagged, self.mac)
 
     def messages(self) -> "list[tuple[int, bytes]]":
         data, at = self._tagged, HEADER_SIZE
@@ -105,7 +105,7 @@ class Uplink:
 def seal_order(key: Key, node: int, count: int, anchor: bytes, message: bytes = b"") -> bytes:
     """An answer to the uplink whose count and tag these are. With no message, its receipt."""
     data = U16.pack(node) + U8.pack(count) + U8.pack(len(message)) + message
-    return data + key.tag(U8.pack(DOWNLINK) + anchor + data)
+    return data + key.mac(U8.pack(DOWNLINK) + anchor + data)
 
 
 class Order:
@@ -113,12 +113,12 @@ class Order:
 
     def __init__(self, data: bytes) -> None:
         self.count = data[2]
-        self.message = data[4:-TAG_SIZE]  # A kind and a body, or nothing.
-        self.tag = data[-TAG_SIZE:]
-        self._tagged = data[:-TAG_SIZE]
+        self.message = data[4:-MAC_SIZE]  # A kind and a body, or nothing.
+        self.mac = data[-MAC_SIZE:]
+        self._tagged = data[:-MAC_SIZE]
 
     def answers(self, key: Key, anchor: bytes) -> bool:
-        return key.vouches(U8.pack(DOWNLINK) + anchor + self._tagged, self.tag)
+        return key.vouches(U8.pack(DOWNLINK) + anchor + self._tagged, self.mac)
 
 
 def downlink(challenge: bytes, orders: "list[bytes]") -> bytes:

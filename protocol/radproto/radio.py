@@ -13,7 +13,7 @@ STATUS_SHARE = 80  # Of the allowance, in percent: a node that has used more sen
 
 _TURN_BYTES = 55  # A datagram with an exit and its enter.
 _SHORTEST_TURN_US = 40_000
-RECEIPT_TURNS = 8  # The host gathers receipts for up to this long.
+ACK_SLOTS = 8  # The host gathers receipts for up to this long.
 
 REGIONS = ("eu868", "us915")
 BANDWIDTHS_KHZ = (125, 250, 500)
@@ -119,7 +119,7 @@ class Budget:
         return self._dwell_us is None or airtime_us <= self._dwell_us
 
 
-class Turns:
+class Slots:
     """Time cut into turns. A packet that starts with one is half as likely to meet another.
 
     The host's end keeps the beat, and a node takes it from each downlink that it hears.

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from radproto.radio import Budget, Channel, Turns
+from radproto.radio import Budget, Channel, Slots
 
 HOUR_MS = 3_600_000
 
@@ -79,7 +79,7 @@ def test_the_dwell_sets_the_longest_packet():
 
 
 def test_turns_follow_the_last_beat():
-    turns = Turns(Channel().airtime_us)
+    turns = Slots(Channel().airtime_us)
     turns.one_began(30_000)
     turns.pass_time(1000 * turns.length_us + 5000)
     assert turns.wait_us(0) == turns.length_us - 35_000

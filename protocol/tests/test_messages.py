@@ -21,7 +21,7 @@ from radproto.messages import (
 )
 from radproto.packet import Packet
 from radproto.requests import MAX_DATA
-from radproto.trials import pack_gap, unpack_gaps
+from radproto.selftest import pack_gap, unpack_gaps
 
 FOLDER = Path(__file__).parent.parent
 VECTORS = json.loads((FOLDER / "vectors.json").read_text())

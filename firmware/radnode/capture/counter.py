@@ -7,14 +7,14 @@ from array import array
 
 from machine import Counter, Pin
 
-from radnode.kernel import spread
+from radnode.detect.kernel import spread
 from radnode.ticks import after, since
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from radnode.detector import Detector
+    from radnode.detect.detector import Detector
     from radnode.interfaces import Clock
 
 _CHUNK = 256

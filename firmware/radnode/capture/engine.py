@@ -2,7 +2,7 @@
 
 import rp2
 
-from radnode.chip import PIO0
+from radnode.capture.registers import PIO0
 from radnode.settings import SettingsError
 
 TYPE_CHECKING = False

@@ -8,7 +8,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from machine import Pin
 
-    from radnode.detector import Detector
+    from radnode.detect.detector import Detector
     from radnode.interfaces import Clock
 
 _RING_SIZE = 512

@@ -13,14 +13,14 @@ import uctypes
 
 from radnode.capture import programs
 from radnode.capture.engine import Engine
-from radnode.chip import MICROSECONDS
-from radnode.kernel import copy, sift
+from radnode.capture.registers import MICROSECONDS
+from radnode.detect.kernel import copy, sift
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from machine import Pin
 
-    from radnode.detector import Detector
+    from radnode.detect.detector import Detector
 
 _RING_BITS = 15  # In bytes, and the most that the DMA can wrap.
 RING_SIZE = 1 << _RING_BITS - 2

@@ -2,7 +2,7 @@
 
 from machine import UART
 
-from radnode.hardware import open_pin
+from radnode.board.hardware import open_pin
 from radnode.settings import Settings, SettingsError
 
 TYPE_CHECKING = False

@@ -1,7 +1,7 @@
 """Radio to wire and back. It holds no key: it only times packets and carries them."""
 
 from radnode import VERSION
-from radnode.radio.beat import Beat
+from radnode.radio.slot_clock import SlotClock
 from radnode.stopwatch import Stopwatch
 from radnode.ticks import after, since
 from radproto import gateway, messages
@@ -31,7 +31,7 @@ class Gateway:
         self._clock = clock
         self._radio = radio
         self._link = link
-        self.beat = Beat(radio, clock)
+        self.slot_clock = SlotClock(radio, clock)
         self._most_bytes = self.budget.most_bytes(radio.most_bytes, radio.airtime_us)
         self._second_began = clock()
         self._seconds = 0
@@ -45,12 +45,12 @@ class Gateway:
 
     def step(self) -> None:
         packets = self._link.receive()
-        reception = self.beat.poll()
+        reception = self.slot_clock.poll()
         now = self._clock()
         self._pass_time(now)
         if reception is not None:
             self._heard += 1
-            self._to_wire.append((reception, self.beat.polled_at))
+            self._to_wire.append((reception, self.slot_clock.polled_at))
         for packet in packets:
             self._hear_host(packet, now)
         while self._to_wire and _is_too_much(len(self._to_wire), now, self._to_wire[0][1]):
@@ -59,7 +59,7 @@ class Gateway:
         while self._to_air and _is_too_much(len(self._to_air), now, self._to_air[0][1]):
             del self._to_air[0]
             self._refused += 1
-        if self._to_air and self.beat.take_turn():
+        if self._to_air and self.slot_clock.take_slot():
             self._transmit(self._to_air.pop(0)[0])
         while self._link.ready() and (message := self._next_for_host(now)):
             packet = Packet(message.KIND, EVERY_NODE, self._boot, self._uptime(now), message.pack())
@@ -99,7 +99,7 @@ class Gateway:
         """The host paces itself, but the duty cycle is this sender's to keep."""
         airtime_us = self._radio.airtime_us(len(data))
         if 0 < len(data) <= self._most_bytes and self.budget.allows(airtime_us):
-            self._radio.send(data, self.beat.at)
+            self._radio.send(data, self.slot_clock.at)
             self.budget.spend(airtime_us)
         else:
             self._refused += 1

@@ -4,16 +4,16 @@ Waits are counted in turns, about the airtime of one exit, so they suit every sp
 docs/lora.md gives the rules.
 """
 
-from radnode.radio.beat import Beat
+from radnode.detect.window import Window
+from radnode.node.sensor import Sensor
+from radnode.node.session import Sent, Session
 from radnode.radio.outbox import RadioOutbox
 from radnode.radio.settings import check_status_fits
-from radnode.sensor import Sensor
-from radnode.session import Sent, Session
+from radnode.radio.slot_clock import SlotClock
 from radnode.settings import Settings
 from radnode.stopwatch import Stopwatch
-from radnode.window import Window
 from radproto import datagram, messages
-from radproto.radio import RECEIPT_TURNS, STATUS_BYTES, STATUS_SHARE, Budget
+from radproto.radio import ACK_SLOTS, STATUS_BYTES, STATUS_SHARE, Budget
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -61,8 +61,8 @@ class RadioNode(Sensor):
         self._most_bytes = self.budget.most_bytes(radio.most_bytes, radio.airtime_us)
         check_status_fits(self.budget, radio.airtime_us(STATUS_BYTES))  # With a modem's additions.
         self._extras = Budget(lora.channel())  # Anyone can call, so those statuses count apart.
-        self.beat = Beat(radio, clock)
-        self._turn_ms = self.beat.turn_ms
+        self.slot_clock = SlotClock(radio, clock)
+        self._turn_ms = self.slot_clock.slot_ms
         self._status_ms = self._status_interval_ms(settings)
         self._events = RadioOutbox(
             settings.outbox, _FIRST_PROGRESS_TURNS * self._turn_ms, self._status_ms
@@ -97,11 +97,11 @@ class RadioNode(Sensor):
         """Do what is due, without blocking. Allocates only for a message or an epoch's end."""
         now = self._count()
         self._pass_time(self._stopwatch.lap_ms(now))
-        reception = self.beat.poll()
+        reception = self.slot_clock.poll()
         if reception is not None:
             self._hear(reception.data, now)
         self._plan()
-        if not self.idle_ms() and self.beat.take_turn():
+        if not self.idle_ms() and self.slot_clock.take_slot():
             self._send_next()
 
     def _pass_time(self, elapsed_ms: int) -> None:
@@ -183,7 +183,7 @@ class RadioNode(Sensor):
         doublings = max(tries + 1 - _QUICK_TRIES, 0) if is_exit else tries + 2
         turns = min(_RETRY_TURNS << min(doublings, 8), _LONGEST_RETRY_TURNS)
         rest_ms = self.budget.rest_ms(self.radio.airtime_us(_size(contents)))
-        self._rest_ms = max((RECEIPT_TURNS + 4) * self._turn_ms, rest_ms)
+        self._rest_ms = max((ACK_SLOTS + 4) * self._turn_ms, rest_ms)
         self._unanswered = min(self._unanswered + 1, _QUICK_TRIES)
         window_ms = turns * self._turn_ms
         self._events_in_ms = self._rest_ms + window_ms // 4 + self._within(3 * window_ms // 4)
@@ -230,7 +230,7 @@ class RadioNode(Sensor):
         return self.budget.allows(self.radio.airtime_us(size), share)
 
     def _send(self, contents: "list[tuple[int, bytes]]") -> Sent:
-        at = self.beat.at
+        at = self.slot_clock.at
         data, sent = self._session.seal(self.detector.wire_time(at), contents)
         self.radio.send(data, at)
         self.budget.spend(self.radio.airtime_us(len(data)))

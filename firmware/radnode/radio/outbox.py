@@ -1,6 +1,6 @@
 """An outbox for a link with little room: it sends events in batches, the weightiest first."""
 
-from radnode.outbox import Outbox
+from radnode.node.outbox import Outbox
 from radproto.datagram import MESSAGE_OVERHEAD
 from radproto.messages import Enter, Event, Exit, Progress
 

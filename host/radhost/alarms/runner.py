@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from radhost.alarms import process
 from radhost.alarms.trigger import DROPPED, FAILED
-from radhost.records import Record, fault_record
+from radhost.model.records import Record, fault_record
 from radhost.words import plural
 
 MOST_RUNNING = 4

@@ -5,8 +5,8 @@ from collections import defaultdict, deque
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from radhost.records import SAME_ENTER_S, Record
-from radhost.site import Site
+from radhost.model.records import SAME_ENTER_S, Record
+from radhost.model.site import Site
 
 FAILED, DROPPED = "alarm_failed", "alarm_dropped"
 _PASSES_KEPT = 64  # For each node.

@@ -6,7 +6,6 @@ import sys
 import click
 
 from radhost import progress
-from radhost.blas import use_one_thread
 from radhost.cli.config import config
 from radhost.cli.demo import demo
 from radhost.cli.emulate import emulate
@@ -24,6 +23,7 @@ from radhost.cli.simulate import simulate
 from radhost.cli.study import study
 from radhost.cli.track import track
 from radhost.errors import UserError
+from radhost.tracking.blas import use_one_thread
 
 # A broker's URL in the wrong place would be echoed. As a path, it has lost a slash.
 _LOGIN = re.compile(r"(mqtts?:/+)\S*@")

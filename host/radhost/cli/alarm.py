@@ -11,8 +11,8 @@ from radhost.cli.options import Command, Number
 from radhost.errors import UserError
 
 if TYPE_CHECKING:
-    from radhost.records import Record
-    from radhost.site import Site
+    from radhost.model.records import Record
+    from radhost.model.site import Site
 
 _KINDS = "enter", "pass", "track", "final", "fault"
 _USUAL_TIMEOUT_S = 10.0

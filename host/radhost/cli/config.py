@@ -35,11 +35,11 @@ def config(
     radhost config /dev/ttyACM0 tube=sbm-20 threshold=default hold_ms=2000
     radhost config /dev/ttyACM0 --node 7 threshold=12     # through a gateway
     """
-    from radhost import configure
-    from radhost.conversation import conversation
-    from radhost.keys import read_keys
+    from radhost.device import configure
+    from radhost.device.conversation import conversation
+    from radhost.device.node_settings import parse_changes
+    from radhost.links.keys import read_keys
     from radhost.links.serial_port import PortOptions
-    from radhost.node_settings import parse_changes
     from radproto.messages import CAPTURES, OLD_SETTINGS
 
     changes = parse_changes(assignments)

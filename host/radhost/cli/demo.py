@@ -4,12 +4,12 @@ import click
 
 from radhost.cli import options, web
 from radhost.cli.stopping import stop_condition
-from radhost.tubes import Tube
+from radhost.model.tubes import Tube
 
 if TYPE_CHECKING:
     from radhost.cli.output import Printer
-    from radhost.fusion.model import Method, Model, Track
-    from radhost.fusion.motion import Path
+    from radhost.model.motion import Path
+    from radhost.model.tracks import Method, Model, Track
     from radhost.sim.replay import Replayed
     from radhost.sim.scene import Scene, SceneOptions
     from radhost.web.server import PageServer
@@ -63,7 +63,7 @@ def _print(
 ) -> None:
     from dataclasses import asdict
 
-    from radhost.records import event_records, watch_record
+    from radhost.model.records import event_records, watch_record
     from radhost.sim.score import score
 
     assert scene.path is not None

@@ -8,7 +8,7 @@ from radhost.cli.stopping import stop_condition
 from radhost.words import plural
 
 if TYPE_CHECKING:
-    from radhost.site import Site
+    from radhost.model.site import Site
 
 
 @click.command(short_help="Play logs as live nodes on a pseudo-terminal.")
@@ -28,8 +28,8 @@ def emulate(port: Path, site: "Site | None", as_json: bool, **given: Any) -> Non
     radhost listen nodes.tty --site nodes.csv
     """
     from radhost.cli.output import Printer, note
-    from radhost.pulses import describe
-    from radhost.records import seconds
+    from radhost.model.pulses import describe
+    from radhost.model.records import seconds
     from radhost.sim.emulate import emulate
     from radhost.sim.virtual import NodeOptions
 

@@ -8,10 +8,10 @@ from radhost.cli import options
 from radhost.errors import UserError
 
 if TYPE_CHECKING:
-    from radhost.fusion.model import Method, Model
+    from radhost.model.site import Site
+    from radhost.model.tracks import Method, Model
     from radhost.results.output_file import OutputFile
     from radhost.results.recorded import Results
-    from radhost.site import Site
 
 _TABLES = "tracks", "points", "passes", "health", "faults"
 _GEOJSON = "geojson"

@@ -8,10 +8,10 @@ from radhost.cli import options
 from radhost.errors import UserError
 
 if TYPE_CHECKING:
-    from radhost.flashing.job import Job
-    from radhost.flashing.port import BoardPort
+    from radhost.device.flashing.job import Job
+    from radhost.device.flashing.port import BoardPort
     from radhost.links.serial_port import PortOptions
-    from radhost.records import Record
+    from radhost.model.records import Record
 
 _CAPTURES = {
     "pio": "PIO capture",
@@ -92,13 +92,13 @@ def flash(
     radhost flash --output bundle --node 3
     """
     from radhost.cli.output import note
-    from radhost.flashing.by_hand import write_bundle
-    from radhost.flashing.driver import Driver
-    from radhost.flashing.job import Job
-    from radhost.flashing.keying import Keying
-    from radhost.flashing.settings import check_changes
+    from radhost.device.flashing.by_hand import write_bundle
+    from radhost.device.flashing.driver import Driver
+    from radhost.device.flashing.job import Job
+    from radhost.device.flashing.keying import Keying
+    from radhost.device.flashing.settings import check_changes
+    from radhost.device.node_settings import parse_changes
     from radhost.links.serial_port import PortOptions
-    from radhost.node_settings import parse_changes
 
     if output and (port or uf2 or drive):
         raise UserError("--output uses no board; leave out PORT, --uf2 and --drive")
@@ -133,9 +133,9 @@ def _open(
     port: str | None, uf2: Path | None, drive: Path | None, line: "PortOptions", timeout: float
 ) -> "BoardPort":
     from radhost.cli.output import note
-    from radhost.flashing.drives import choose_drive
-    from radhost.flashing.port import BoardPort
-    from radhost.flashing.uf2 import install_image, read_image
+    from radhost.device.flashing.drives import choose_drive
+    from radhost.device.flashing.port import BoardPort
+    from radhost.device.flashing.uf2 import install_image, read_image
 
     if uf2:
         port = install_image(read_image(uf2), choose_drive(drive), port, timeout, note)
@@ -144,7 +144,7 @@ def _open(
 
 
 def _flash_board(port: "BoardPort", job: "Job") -> "Record":
-    from radhost.flashing import flash
+    from radhost.device.flashing import flash
 
     record = flash.flash(port, job)
     tube = record["settings"].get("tube", "none")
@@ -158,7 +158,7 @@ def _flash_board(port: "BoardPort", job: "Job") -> "Record":
 
 
 def _describe(record: "Record") -> str:
-    from radhost.node_settings import has_radio, host_uart, in_force
+    from radhost.device.node_settings import has_radio, host_uart, in_force
 
     settings = record["settings"]
     who = f"Node {record['node']}" if record["node"] else "The gateway"
@@ -174,7 +174,7 @@ def _describe(record: "Record") -> str:
 
 
 def _next_step(record: "Record", keys_path: Path | None) -> str:
-    from radhost.node_settings import has_radio, host_uart
+    from radhost.device.node_settings import has_radio, host_uart
 
     settings = record["settings"]
     keys = f" --keys {keys_path}" if keys_path else ""

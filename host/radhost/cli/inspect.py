@@ -24,8 +24,8 @@ def inspect(logs: tuple[str, ...], as_json: bool, **given: Any) -> None:
     radhost inspect gaps.bin --format radpro --tick-hz 8000000
     radhost inspect digital.csv --channel 2 --edge falling
     """
+    from radhost.files.inspection.summary import describe, log_record, tabulate
     from radhost.files.logs import read_recordings
-    from radhost.inspection.summary import describe, log_record, tabulate
 
     recordings = read_recordings(logs, options.take_log_format(given), every_channel=True)
     records = [log_record(*one) for one in progress.each(recordings.items(), "Inspecting")]

@@ -26,7 +26,7 @@ def keys(revoke: tuple[int, ...], keys_path: Path, as_json: bool) -> None:
     radhost keys
     radhost keys --revoke 7
     """
-    from radhost.keys import locked, read_keys
+    from radhost.links.keys import locked, read_keys
 
     keyring = read_keys(keys_path)
     if revoke:

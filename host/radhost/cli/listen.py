@@ -9,9 +9,9 @@ from radhost.cli.spool import spooled
 from radhost.cli.stopping import stop_condition
 
 if TYPE_CHECKING:
-    from radhost.fusion.model import Method, Model
-    from radhost.site import Site
-    from radhost.tubes import Tube
+    from radhost.model.site import Site
+    from radhost.model.tracks import Method, Model
+    from radhost.model.tubes import Tube
 
 
 @click.command()
@@ -62,10 +62,10 @@ def listen(
     radhost listen /dev/ttyACM0 --on-alarm 'aplay siren.wav'
     radhost listen mqtts://centre@broker.local --site nodes.csv
     """
-    from radhost import listener
     from radhost.cli.output import Printer, note
     from radhost.links.serial_port import PortOptions
-    from radhost.mqtt.address import parse_address
+    from radhost.listen import listener
+    from radhost.listen.mqtt.address import parse_address
     from radhost.web.sources import earlier_tracks
 
     broker = None if publish is None else parse_address(publish)

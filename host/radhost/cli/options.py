@@ -18,9 +18,9 @@ from radproto.radio import REGIONS
 if TYPE_CHECKING:
     from radhost.files.log import LogOptions
     from radhost.links.modem_port import Modem
-    from radhost.pulses import PulseTrain
+    from radhost.model.pulses import PulseTrain
+    from radhost.model.site import Site
     from radhost.sim.radio_link import RadioLink
-    from radhost.site import Site
 
 Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
@@ -100,7 +100,7 @@ def site(purpose: str, required: bool = False) -> Decorator:
         if path is None:
             return None
         from radhost.files.site import read_site
-        from radhost.site_doubts import doubts_of_places
+        from radhost.model.site_doubts import doubts_of_places
 
         site = read_site(path)
         for doubt in doubts_of_places(site):
@@ -275,8 +275,8 @@ optional_logs = _together(
 
 def take_modem(options: dict[str, Any]) -> "Modem | None":
     """Removes the options of `modem` from `options`."""
+    from radhost.device.node_settings import channel_for
     from radhost.links.modem_port import Modem
-    from radhost.node_settings import channel_for
 
     kind = options.pop("modem")
     region, *channel = _take_with(options, kind, "--modem; a gateway knows its own", *_CHANNEL)
@@ -294,7 +294,7 @@ def take_link(options: dict[str, Any], seed: int) -> "RadioLink | None":
     )
     if not is_radio:
         return None
-    from radhost.node_settings import channel_for
+    from radhost.device.node_settings import channel_for
     from radhost.sim.air import Impairments
     from radhost.sim.radio_link import RadioLink
 

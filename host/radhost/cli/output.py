@@ -8,12 +8,13 @@ from statistics import fmean
 
 import click
 
-from radhost.fusion.model import Method, Model, Pass, Track, Watch
-from radhost.records import Record
+from radhost.events.live_time_log import LiveTimeLog
+from radhost.model.passes import Pass, Watch
+from radhost.model.records import Record
+from radhost.model.site import Site
+from radhost.model.tracks import Method, Model, Track
 from radhost.results.fitting import Fit, fit
 from radhost.results.recording import Recording
-from radhost.site import Site
-from radhost.watch_log import WatchLog
 from radhost.words import plural
 
 _UNIX_TIMES = (1e9, 1e10)  # Outside these, a time is on some log's own base.
@@ -55,7 +56,7 @@ class Printer:
     def emit_tracks(
         self,
         passes: list[Pass],
-        watches: list[Watch] | WatchLog,
+        watches: list[Watch] | LiveTimeLog,
         site: Site,
         method: Method | None,
         model: Model,

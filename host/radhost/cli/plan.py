@@ -9,15 +9,15 @@ from radhost.cli import options
 from radhost.cli.options import Number
 from radhost.cli.plot import PlotFile
 from radhost.errors import UserError
-from radhost.tubes import TUBES
+from radhost.model.tubes import TUBES
 from radproto.radio import REGIONS
 
 if TYPE_CHECKING:
+    from radhost.model.site import Site
     from radhost.planning.area import Area
     from radhost.planning.radio import Radio
     from radhost.planning.scenario import Scenario
     from radhost.planning.text import Section
-    from radhost.site import Site
 
 _SIDE = Number(1, 1e6)
 _EXAMPLE_NODES = 25
@@ -195,7 +195,7 @@ def _scenario(site: "Site | None", given: dict[str, Any]) -> "Scenario":
 
 
 def _radio(given: dict[str, Any]) -> "Radio":
-    from radhost.node_settings import channel_for
+    from radhost.device.node_settings import channel_for
     from radhost.planning.radio import Radio
 
     names = "region", "sf", "frequency_khz", "bandwidth_khz"
@@ -207,10 +207,10 @@ def _ground(
     site: "Site | None", scenario: "Scenario", seed: int, given: dict[str, Any]
 ) -> "tuple[Site, Area, str]":
     """With a few words on where the nodes came from."""
+    from radhost.model.site_doubts import is_one_place
     from radhost.planning.area import Area
     from radhost.planning.layouts import lay_out, nodes_needed, places_of
     from radhost.planning.scenario import MOST_NODES
-    from radhost.site_doubts import is_one_place
 
     sides, count = given["sides"], given["nodes"]
     if (count or len(site.nodes if site else ())) > MOST_NODES:

@@ -12,9 +12,9 @@ from radhost.errors import UserError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from radhost.records import Record
+    from radhost.model.records import Record
+    from radhost.model.site import Site
     from radhost.results.recorded import Results
-    from radhost.site import Site
 
 _FORMATS = "png", "svg", "pdf"
 

@@ -7,7 +7,7 @@ import click
 from radhost.cli import options
 
 if TYPE_CHECKING:
-    from radhost.records import Record
+    from radhost.model.records import Record
 
 
 @click.command()
@@ -24,8 +24,8 @@ def ports(probe: bool, keys_path: Path, as_json: bool) -> None:
     radhost ports --probe
     """
     from radhost.cli.output import note
-    from radhost.flashing.finding import find_boards
-    from radhost.keys import read_keys
+    from radhost.device.flashing.finding import find_boards
+    from radhost.links.keys import read_keys
 
     found = find_boards(probe, read_keys(keys_path) if probe else None)
     if as_json:

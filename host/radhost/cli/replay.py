@@ -9,10 +9,10 @@ from radhost.cli.plot import plot_option, take_plot
 from radhost.words import plural
 
 if TYPE_CHECKING:
-    from radhost.fusion.model import Method, Model
-    from radhost.records import Record
-    from radhost.site import Site
-    from radhost.tubes import Tube
+    from radhost.model.records import Record
+    from radhost.model.site import Site
+    from radhost.model.tracks import Method, Model
+    from radhost.model.tubes import Tube
 
 
 @click.command(short_help="Find the passes and tracks in logs.")
@@ -47,12 +47,12 @@ def _replay(
 ) -> "list[Record]":
     """Prints the records, and returns them as a page takes them."""
     from radhost.cli.output import Printer, note
-    from radhost.pulses import describe
-    from radhost.records import event_records, watch_record
+    from radhost.model.pulses import describe
+    from radhost.model.records import event_records, watch_record
+    from radhost.model.site_doubts import doubts_of_backgrounds
     from radhost.results.recording import Recording
     from radhost.sim.links import replay_over
     from radhost.sim.virtual import NodeOptions
-    from radhost.site_doubts import doubts_of_backgrounds
     from radhost.web.sources import mean_rates
 
     plot, alarms = take_plot(given), Alarms(given, site, is_live=False)

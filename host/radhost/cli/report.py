@@ -7,9 +7,9 @@ from radhost.cli import options, web
 from radhost.errors import UserError
 
 if TYPE_CHECKING:
-    from radhost.fusion.model import Method, Model
-    from radhost.site import Site
-    from radhost.tubes import Tube
+    from radhost.model.site import Site
+    from radhost.model.tracks import Method, Model
+    from radhost.model.tubes import Tube
 
 _NOT_HTML = ".pdf", ".png", ".svg", ".csv", ".json", ".geojson", ".docx", ".xlsx"
 

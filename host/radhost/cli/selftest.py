@@ -8,8 +8,8 @@ from radhost.errors import UserError
 from radhost.words import plural
 
 if TYPE_CHECKING:
-    from radhost.pulses import PulseTrain
-    from radhost.records import Record
+    from radhost.model.pulses import PulseTrain
+    from radhost.model.records import Record
 
 _FAILED = 1
 _USUAL_THRESHOLD = 10  # For a node that is still learning its own.
@@ -50,13 +50,13 @@ def selftest(
     """
     import numpy as np
 
-    from radhost import configure
-    from radhost.conversation import conversation
-    from radhost.keys import read_keys
+    from radhost.device import configure
+    from radhost.device.conversation import conversation
+    from radhost.device.selftest import rounds
+    from radhost.device.selftest.play import Wiring, play
+    from radhost.device.selftest.verdict import judge
+    from radhost.links.keys import read_keys
     from radhost.links.serial_port import PortOptions
-    from radhost.selftest import rounds
-    from radhost.selftest.play import Wiring, play
-    from radhost.selftest.verdict import judge
     from radproto.messages import CAPTURES
 
     threshold, window_s, hold_s = more["threshold"], more["window_s"], more["hold_s"]

@@ -11,7 +11,7 @@ from radhost.errors import UserError
 from radproto.messages import MAX_THRESHOLD
 
 if TYPE_CHECKING:
-    from radhost.site import Site
+    from radhost.model.site import Site
 
 
 @click.command()

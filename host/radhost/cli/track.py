@@ -7,8 +7,8 @@ from radhost.cli import options
 from radhost.cli.plot import PlotFile, plot_option
 
 if TYPE_CHECKING:
-    from radhost.fusion.model import Method, Model
-    from radhost.site import Site
+    from radhost.model.site import Site
+    from radhost.model.tracks import Method, Model
 
 
 @click.command()

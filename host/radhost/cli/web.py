@@ -10,12 +10,12 @@ import click
 from radhost.cli.options import Command
 from radhost.cli.stopping import stop_condition
 from radhost.errors import UserError
-from radhost.tubes import TUBES, Tube
+from radhost.model.tubes import TUBES, Tube
 from radhost.web.address import WebAddress, parse_address
 
 if TYPE_CHECKING:
-    from radhost.records import Record
-    from radhost.site import Site
+    from radhost.model.records import Record
+    from radhost.model.site import Site
     from radhost.web.server import PageServer
 
 _IDLE_S = 0.1

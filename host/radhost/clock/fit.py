@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
 
 _SPAN_S = 300.0  # A longer fit averages more delay away, but follows a drifting skew less well.
 _MEMORY_S = 2 * _SPAN_S

@@ -20,12 +20,12 @@ class HostClock:
         self._shift = 0.0
         self._shift = self.utc_offset()
 
-    def steady(self) -> float:
+    def monotonic(self) -> float:
         return _monotonic() + self._shift
 
     def utc_offset(self) -> float:
         """What to add to a steady time to get UTC as it stands now."""
         # The quickest of a few readings is one that the scheduler did not interrupt.
-        readings = [(self.steady(), time.time(), self.steady()) for _ in range(3)]
+        readings = [(self.monotonic(), time.time(), self.monotonic()) for _ in range(3)]
         before, utc, after = min(readings, key=lambda reading: reading[2] - reading[0])
         return utc - (before + after) / 2

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from radhost.files.table import MAX_NODE
 from radhost.files.text import TextFile
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
 from radhost.words import plural
 
 MOST_PULSES = 50_000_000  # Each is held in memory, and so is each of a count log's counts.

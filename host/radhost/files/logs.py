@@ -11,7 +11,7 @@ from radhost.files.log import Held, Log, LogOptions, Owner, could_mean
 from radhost.files.recording import Part, Recording, assemble
 from radhost.files.table import MAX_NODE
 from radhost.files.text import TextFile
-from radhost.pulses import PulseTrain
+from radhost.model.pulses import PulseTrain
 from radhost.words import listed
 
 __all__ = ["LogOptions", "read_logs", "read_recordings", "to_trains"]

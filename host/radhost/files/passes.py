@@ -9,8 +9,8 @@ from radhost.files.header import find_header, has_header
 from radhost.files.saved_output import MOST_COUNTS, SavedOutput
 from radhost.files.table import Table
 from radhost.files.text import TextFile
-from radhost.fusion.model import Pass, Watch
-from radhost.records import Record
+from radhost.model.passes import Pass, Watch
+from radhost.model.records import Record
 
 _LONGEST_PASS_S = 366 * 86400
 _COLUMNS = "node", "enter_s", "exit_s"

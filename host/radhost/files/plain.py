@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from radhost.files.numbers import date_seconds
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
 
 # The bounds keep a cell within the csv module's limit, and a number finite.
 _PADDING = " {0,40}+"

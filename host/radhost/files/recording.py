@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from radhost.errors import UserError
 from radhost.files.log import Series
-from radhost.fusion.motion import Floats
-from radhost.pulses import Counts, PulseTrain, pieces
+from radhost.model.arrays import Floats
+from radhost.model.pulses import Counts, PulseTrain, pieces
 
 _TOUCHING_S = 1e-6
 

@@ -9,12 +9,12 @@ from dataclasses import replace
 from typing import Any, cast
 
 from radhost.errors import UserError
+from radhost.events.live_time import USUAL_INTERVAL_S, Report
+from radhost.events.live_time_log import LiveTimeLog
 from radhost.files.table import MAX_NODE
 from radhost.files.text import TextFile
-from radhost.fusion.model import Pass, Watch
-from radhost.records import SAME_ENTER_S, Record
-from radhost.watch_log import WatchLog
-from radhost.watches import USUAL_INTERVAL_S, Report
+from radhost.model.passes import Pass, Watch
+from radhost.model.records import SAME_ENTER_S, Record
 from radproto.messages import MAX_THRESHOLD
 
 MOST_COUNTS = 1 << 53
@@ -26,7 +26,7 @@ class SavedOutput:
     def __init__(self, observer: Callable[[Record], None] | None = None) -> None:
         self._observer = observer
         self._watches: dict[Watch, None] = {}
-        self._log = WatchLog()
+        self._log = LiveTimeLog()
         self._troubles = 0
         # When each node's statuses last told of these.
         self._miscounted_at: dict[int, float] = {}

@@ -9,9 +9,8 @@ from radhost.errors import UserError
 from radhost.files.header import find_header, split
 from radhost.files.table import Table
 from radhost.files.text import TextFile
-from radhost.fusion.model import Node
-from radhost.site import Projection, Site
-from radhost.tubes import Tube, find_tube
+from radhost.model.site import Node, Projection, Site
+from radhost.model.tubes import Tube, find_tube
 
 _METRES = ("node", "x", "y")
 _DEGREES = ("node", "lat", "lon")

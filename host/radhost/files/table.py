@@ -12,7 +12,7 @@ from radhost.files.header import Header, column_names
 from radhost.files.numbers import Numbers, date_seconds, is_comment, is_date, show_decimal_comma
 from radhost.files.plain import Shape, read_plain
 from radhost.files.text import TextFile
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
 from radproto.messages import MAX_THRESHOLD
 
 MAX_NODE = 65535

@@ -12,8 +12,10 @@ import numpy as np
 from radhost.fusion.detours import is_contrived
 from radhost.fusion.grouping import group_by_time
 from radhost.fusion.lanes import are_two, lanes
-from radhost.fusion.model import MIN_NODES, NoTrack, Pass, Positions, Track, Undetermined
 from radhost.fusion.neighbours import Neighbours
+from radhost.model.passes import Pass
+from radhost.model.site import Positions
+from radhost.model.tracks import MIN_NODES, NoTrack, Track, Undetermined
 
 # Takes the passes of one source, and blips that may be its too. Raises Undetermined.
 Estimator = Callable[[Sequence[Pass], Sequence[Pass]], Track]

@@ -4,8 +4,9 @@ from statistics import median
 
 import numpy as np
 
-from radhost.fusion.model import Pass, Track
-from radhost.fusion.motion import Path
+from radhost.model.motion import Path
+from radhost.model.passes import Pass
+from radhost.model.tracks import Track
 
 _SHARPEST_UNSEEN = -0.35  # The cosine of 110°.
 _DASH = 1.8  # Times the highest speed that is kept up for as long as a pass lasts.

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Collection, Iterable
 
-from radhost.fusion.model import MIN_NODES, Pass, Watch
+from radhost.model.passes import Pass, Watch
+from radhost.model.tracks import MIN_NODES
 
 # A pass lasts about as long as the source takes to cross a node's range, so its duration is
 # the passage's own unit of time. A chance pass is brief, and reaches almost nowhere.

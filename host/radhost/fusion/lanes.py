@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from radhost.fusion.model import Pass, Positions, Track
+from radhost.model.passes import Pass
+from radhost.model.site import Positions
+from radhost.model.tracks import Track
 
 _LEAST_PASSES = 5  # In a lane. Fewer can be fitted almost anywhere.
 _ASKEW_DEGREES = 45

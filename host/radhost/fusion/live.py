@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from radhost.fusion.grouping import group_by_time, span, watches_for
-from radhost.fusion.model import MIN_NODES, NoTrack, Pass, Track, Watch
+from radhost.model.passes import Pass, Watch
+from radhost.model.tracks import MIN_NODES, NoTrack, Track
 
 Find = Callable[[list[Pass], list[Watch]], list[Track | NoTrack]]
 
 NO_TRACK = 0  # In place of a track's id, for a pass that is in none.
 _SETTLE_S = 5.0  # For the last pass within reach to be heard of.
-_PATIENCE_S = 60.0  # With a node that is not heard from, or that holds a group open.
+_TIMEOUT_S = 60.0  # With a node that is not heard from, or that holds a group open.
 _FARTHEST_REACH_S = 360.0  # A pass that seems to reach further is from a clock that was set back.
 _NEWS_S = 0.5  # A smaller change to a pass waits for the final fit.
 _REST_PER_AGE = 1 / 30  # A long group costs more to fit, so it is fitted less often.
@@ -109,8 +110,8 @@ class LiveTracker:
         heard_until = self._watches.known_until(now)
         for group in self._unsettled():
             is_revision = all(one.settled == one.value for one in group.held.values())
-            patience_s = max(_PATIENCE_S, revision_patience_s * is_revision)
-            known_until = max(heard_until, now - patience_s)
+            timeout_s = max(_TIMEOUT_S, revision_patience_s * is_revision)
+            known_until = max(heard_until, now - timeout_s)
             if _is_over(group.held.values(), min(now - _SETTLE_S, known_until)):
                 self._report(group, now, True, update)
             elif _wants_fit(group, now) or self._has_overdue(group, now):
@@ -168,13 +169,13 @@ class LiveTracker:
 
     def _has_overdue(self, group: _Group, now: float) -> bool:
         return any(
-            track in self._unfinished and _is_over(held.values(), now - _PATIENCE_S)
+            track in self._unfinished and _is_over(held.values(), now - _TIMEOUT_S)
             for track, held in _by_track(group).items()
         )
 
     def _report(self, group: _Group, now: float, final: bool, update: Update) -> None:
         def is_final(held: Mapping[int, _Held]) -> bool:
-            return final or _is_over(held.values(), now - _PATIENCE_S)
+            return final or _is_over(held.values(), now - _TIMEOUT_S)
 
         keys, earlier = _keys_by_value(group.held), _by_track(group)
         watches = self._watches_for(group)

@@ -7,7 +7,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from radhost.fusion.model import Pass, Positions
+from radhost.model.passes import Pass
+from radhost.model.site import Positions
 
 # Few, because a track takes in the clusters that it explains, but cannot be parted again.
 _NEIGHBOURS = 5

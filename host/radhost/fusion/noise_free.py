@@ -8,8 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from radhost.fusion.model import Model, Pass, Positions, Track, Undetermined
 from radhost.fusion.paper.exact import exact_track
+from radhost.model.passes import Pass
+from radhost.model.site import Positions
+from radhost.model.tracks import Model, Track, Undetermined
 
 
 def exact(passes: Sequence[Pass], positions: Positions, model: Model) -> Track | None:

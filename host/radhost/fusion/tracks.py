@@ -5,26 +5,18 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-from radhost.fusion import checks, noise_free
+from radhost.fusion import noise_free
 from radhost.fusion.association import Association
 from radhost.fusion.grouping import group_by_time, span
 from radhost.fusion.likelihood import estimate as likelihood
 from radhost.fusion.likelihood import sensors
 from radhost.fusion.likelihood.chatter import Chatter
-from radhost.fusion.model import (
-    MIN_NODES,
-    Method,
-    Model,
-    Node,
-    NoTrack,
-    Pass,
-    Track,
-    Undetermined,
-    Watch,
-    path_times,
-)
 from radhost.fusion.neighbours import Neighbours
 from radhost.fusion.paper import estimate as paper
+from radhost.model import checks
+from radhost.model.passes import Pass, Watch
+from radhost.model.site import Node
+from radhost.model.tracks import MIN_NODES, Method, Model, NoTrack, Track, Undetermined, path_times
 
 
 def find_tracks(

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from radproto import datagram
-from radproto.radio import RECEIPT_TURNS, Budget, Channel, Turns
+from radproto.radio import ACK_SLOTS, Budget, Channel, Slots
 
 _MOST_WAITING = 4096
 _MOST_URGENT = 16
@@ -41,7 +41,7 @@ class Downlink:
     ) -> None:
         self.budget = Budget(channel)
         self.most_bytes = self.budget.most_bytes(most_bytes, airtime_us)
-        self.turn_s = Turns(airtime_us).length_us / 1e6
+        self.slot_s = Slots(airtime_us).length_us / 1e6
         self._airtime_us = airtime_us
         self._challenge = challenge
         self._rng = rng
@@ -95,7 +95,7 @@ class Downlink:
         if data is None or not self.budget.allows(airtime_us := self._airtime_us(len(data))):
             return None
         self.budget.spend(airtime_us)
-        self._free_at, self._beacon_at = now + airtime_us / 1e6 + 2 * self.turn_s, math.inf
+        self._free_at, self._beacon_at = now + airtime_us / 1e6 + 2 * self.slot_s, math.inf
         return data
 
     def _compose(self, now: float) -> bytes | None:
@@ -132,7 +132,7 @@ class Downlink:
         if not taken:
             return []
         # Saying one twice costs a fifth of the air that its node would spend on sending again.
-        repeats = [one for one in self._just_sent if now - one.at < _REPEAT_TURNS * self.turn_s]
+        repeats = [one for one in self._just_sent if now - one.at < _REPEAT_TURNS * self.slot_s]
         while repeats and not self._has_room(len(taken) + len(repeats), _REPEAT_SHARE):
             repeats.pop()
         self._just_sent = taken
@@ -146,7 +146,7 @@ class Downlink:
         """At random, or two listeners that heard the same packet would answer it together."""
         spent = self.budget.used_ms / self.budget.hourly_ms
         slowness = 1 + (_SLOWEST - 1) * min(spent, 1) ** 3
-        return self._rng.uniform(0.5, 1) * RECEIPT_TURNS * self.turn_s * slowness
+        return self._rng.uniform(0.5, 1) * ACK_SLOTS * self.slot_s * slowness
 
     def _beacon_cost_s(self) -> float:
         duty = min(self.budget.hourly_ms / 3.6e6, 0.01)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from radhost.clock.boots import BootClock, Boots, unwrap
 from radhost.links.downlink import Downlink
-from radhost.records import Record, seconds
-from radhost.wire import firmware_version
+from radhost.links.wire import firmware_version
+from radhost.model.records import Record, seconds
 from radproto.gateway import GatewayStatus
 from radproto.messages import Message
 from radproto.packet import Packet

@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from radhost.buffers import Buffers
 from radhost.clock.boots import BootClock
-from radhost.guard import Guard
+from radhost.links.buffers import Buffers
 from radhost.links.downlink import Downlink
 from radhost.links.gateway import channel_fields
-from radhost.links.port import Frame, Port, Signal, queue_receipt, wanting_receipts
-from radhost.records import Record, seconds
+from radhost.links.guard import Guard
+from radhost.links.port import Port, Received, Signal, queue_receipt, wanting_receipts
+from radhost.model.records import Record, seconds
 from radproto import messages, timer
 from radproto.ebyte import Ebyte
 from radproto.radio import Channel
@@ -47,7 +47,7 @@ class ModemPort(Port):
         self._poll_at = self._output_at = self._now = now
         self._report_at = now + _REPORT_S / 2  # By when a modem that is there has answered.
 
-    def feed(self, data: bytes, arrived: float, utc_offset: float) -> list[Frame]:
+    def feed(self, data: bytes, arrived: float, utc_offset: float) -> list[Received]:
         self.has_spoken = True
         self._buffers.incoming += data
         self._poll(arrived)
@@ -61,14 +61,14 @@ class ModemPort(Port):
     def is_holding(self) -> bool:
         return bool(self._caught)
 
-    def acknowledge(self, stored: Iterable[Frame], now: float) -> None:
+    def acknowledge(self, stored: Iterable[Received], now: float) -> None:
         for ticket, frames in wanting_receipts(stored):
             queue_receipt(self._downlink, ticket, frames, now)
 
     def ask_status(self, node: int, boot: int, now: float) -> None:
         self._downlink.add_call(node)
 
-    def send(self, to: Frame, message: messages.Message, now: float) -> None:
+    def send(self, to: Received, message: messages.Message, now: float) -> None:
         assert to.ticket is not None
         self._downlink.add_order(to.ticket.order(message))
 
@@ -113,8 +113,8 @@ class ModemPort(Port):
 
     def _turn_at(self) -> float:
         """The start of the turn in which the next downlink is to go."""
-        due_at, turn_s = max(self._downlink.due_at(), self._output_at), self._downlink.turn_s
-        return due_at + turn_s - due_at % turn_s if due_at < math.inf else due_at
+        due_at, slot_s = max(self._downlink.due_at(), self._output_at), self._downlink.slot_s
+        return due_at + slot_s - due_at % slot_s if due_at < math.inf else due_at
 
     def _ticks(self, t: float) -> int:
         """Bytes may have been read before the last poll, but a modem's time must not go back."""

@@ -4,13 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from radhost import wire
 from radhost.clock.boots import BootClock
-from radhost.guard import Guard, Ticket
+from radhost.links import wire
 from radhost.links.downlink import Downlink
+from radhost.links.guard import Guard, Ticket
 from radhost.links.rejects import Rejects
-from radhost.records import Record
-from radhost.store import Arrival
+from radhost.model.packets import Arrival, Decoded
+from radhost.model.records import Record
 from radproto import datagram, messages
 from radproto.fields import ProtocolError
 from radproto.packet import EVERY_NODE, VERSION, Packet
@@ -20,12 +20,21 @@ _SHARED_HEADER = 10  # Up to here, the two versions differ only in their first b
 _FIRST_BYTES = [bytes([VERSION << 5 | kind]) for kind in range(messages.FIRST_HOST_KIND)]
 
 
+@dataclass(frozen=True)
+class Chunk:
+    """Bytes as one read of a port gave them."""
+
+    port: str
+    arrived: float
+    data: bytes
+
+
 @dataclass(slots=True)
-class Frame:
+class Received:
     """One message, as a version 1 packet, which is how it is stored whatever brought it."""
 
     arrival: Arrival
-    heard: wire.Uplink | None
+    heard: Decoded | None
     ticket: Ticket | None = None  # That of its datagram.
 
 
@@ -51,16 +60,16 @@ class Port(ABC):
         self._guard = guard
 
     @abstractmethod
-    def feed(self, data: bytes, arrived: float, utc_offset: float) -> list[Frame]: ...
+    def feed(self, data: bytes, arrived: float, utc_offset: float) -> list[Received]: ...
 
     @abstractmethod
-    def acknowledge(self, stored: Iterable[Frame], now: float) -> None: ...
+    def acknowledge(self, stored: Iterable[Received], now: float) -> None: ...
 
     @abstractmethod
     def ask_status(self, node: int, boot: int, now: float) -> None: ...
 
     @abstractmethod
-    def send(self, to: Frame, message: messages.Message, now: float) -> None:
+    def send(self, to: Received, message: messages.Message, now: float) -> None:
         """To the node from which this frame, its latest, came."""
 
     @abstractmethod
@@ -92,7 +101,7 @@ class Port(ABC):
 
     def _unpack(
         self, data: bytes, arrived: float, utc_offset: float, signal: Signal | None
-    ) -> list[Frame]:
+    ) -> list[Received]:
         """A datagram's messages, if the guard lets it in. Raises ProtocolError."""
         uplink = datagram.Uplink(data)
         contents, node = uplink.messages(), uplink.node
@@ -111,7 +120,7 @@ class Port(ABC):
         self.rejects.clear(node)
         link = (None, None, None) if signal is None else (signal.sent_at, signal.rssi, signal.snr)
         keyed = uplink.is_keyed or None
-        frames: list[Frame] = []
+        frames: list[Received] = []
         for kind, body in contents:
             try:
                 if kind >= messages.FIRST_HOST_KIND:
@@ -124,12 +133,12 @@ class Port(ABC):
             probed = self._probed_at(heard) if signal is None else None
             stored = _FIRST_BYTES[kind] + data[1:_SHARED_HEADER] + body
             arrival = Arrival(self.name, arrived, utc_offset, probed, stored, *link, keyed)
-            frames.append(Frame(arrival, heard, ticket))
+            frames.append(Received(arrival, heard, ticket))
         return frames
 
     def _unpack_radio(
         self, data: bytes, arrived: float, utc_offset: float, signal: Signal
-    ) -> list[Frame]:
+    ) -> list[Received]:
         try:
             return self._unpack(data, arrived, utc_offset, signal)
         except ProtocolError:
@@ -140,13 +149,13 @@ class Port(ABC):
         if is_on_air and (downlink := self.downlink()):
             downlink.want_beacon(now)
 
-    def _probed_at(self, heard: wire.Uplink) -> float | None:
+    def _probed_at(self, heard: Decoded) -> float | None:
         return None
 
 
-def wanting_receipts(stored: Iterable[Frame]) -> list[tuple[Ticket, list[Frame]]]:
+def wanting_receipts(stored: Iterable[Received]) -> list[tuple[Ticket, list[Received]]]:
     """The datagrams that held an event or told of a fault, each with those frames."""
-    found: list[tuple[Ticket, list[Frame]]] = []
+    found: list[tuple[Ticket, list[Received]]] = []
     for frame in stored:
         message = frame.heard and frame.heard.message
         has_fault = isinstance(message, messages.Status) and message.faults
@@ -157,7 +166,7 @@ def wanting_receipts(stored: Iterable[Frame]) -> list[tuple[Ticket, list[Frame]]
     return found
 
 
-def queue_receipt(downlink: Downlink, ticket: Ticket, frames: list[Frame], now: float) -> None:
+def queue_receipt(downlink: Downlink, ticket: Ticket, frames: list[Received], now: float) -> None:
     contents = [frame.heard.message for frame in frames if frame.heard]
     seqs = frozenset(one.seq if isinstance(one, messages.Event) else -1 for one in contents)
     is_major = any(isinstance(one, messages.Exit) for one in contents)

@@ -3,8 +3,8 @@
 import math
 from typing import get_args
 
-from radhost.guard import Reason
-from radhost.records import Record, fault_record, seconds
+from radhost.links.guard import Reason
+from radhost.model.records import Record, fault_record, seconds
 
 _REPORT_S = 10.0
 _UNPROVEN_IN_A_ROW = 8  # One or two are usual after a start.

@@ -12,7 +12,7 @@ import serial
 
 from radhost.errors import UserError
 from radhost.links.modem_port import Modem
-from radhost.station import Chunk
+from radhost.links.port import Chunk
 
 if sys.platform == "win32":
     PORT_ERRORS = (OSError, ValueError)

@@ -5,16 +5,16 @@ import random
 from collections.abc import Iterable
 from weakref import WeakSet
 
-from radhost import wire
 from radhost.clock.boots import TICK_S, BootClock
-from radhost.clock.probes import Prober
-from radhost.guard import Guard, Ticket
+from radhost.links import wire
 from radhost.links.downlink import Downlink
 from radhost.links.gateway import GatewayEnd
-from radhost.links.port import Frame, Port, Signal, queue_receipt, wanting_receipts
-from radhost.plausible import Acquaintance
-from radhost.records import Record, seconds
-from radhost.store import Arrival
+from radhost.links.guard import Guard, Ticket
+from radhost.links.noise import NoiseFilter
+from radhost.links.port import Port, Received, Signal, queue_receipt, wanting_receipts
+from radhost.links.probes import Prober
+from radhost.model.packets import Arrival, Decoded
+from radhost.model.records import Record, seconds
 from radproto import datagram, gateway, messages
 from radproto.fields import ProtocolError
 from radproto.framing import Deframer, frame
@@ -40,15 +40,15 @@ class WirePort(Port):
         self.gateway: GatewayEnd | None = None
         self._rng = rng
         self._deframer = Deframer()
-        self._acquaintance = Acquaintance()
+        self._noise_filter = NoiseFilter()
         self._clocks = WeakSet[BootClock]()
         self._unprobed: dict[int, Ticket] = {}  # A keyed node takes one probe for each uplink.
         self._answers: list[bytes] = []
         self._gateway_record: Record | None = None
 
-    def feed(self, data: bytes, arrived: float, utc_offset: float) -> list[Frame]:
+    def feed(self, data: bytes, arrived: float, utc_offset: float) -> list[Received]:
         self.has_spoken = True
-        frames: list[Frame] = []
+        frames: list[Received] = []
         for packet in self._deframer.feed(data):
             try:
                 if packet[0] >> 5 != datagram.VERSION:
@@ -57,10 +57,10 @@ class WirePort(Port):
                     frames += self._take_datagram(packet, arrived, utc_offset)
             except ProtocolError:
                 self.unreadable += 1
-                frames.append(Frame(Arrival(self.name, arrived, utc_offset, None, packet), None))
+                frames.append(Received(Arrival(self.name, arrived, utc_offset, None, packet), None))
         return frames
 
-    def acknowledge(self, stored: Iterable[Frame], now: float) -> None:
+    def acknowledge(self, stored: Iterable[Received], now: float) -> None:
         stored = list(stored)
         plain = (one.heard for one in stored if one.heard and not one.ticket)
         self._answers.append(wire.acknowledgements(plain))
@@ -78,7 +78,7 @@ class WirePort(Port):
         else:
             self._answers.append(wire.downlink(node, boot, messages.Probe()))
 
-    def send(self, to: Frame, message: messages.Message, now: float) -> None:
+    def send(self, to: Received, message: messages.Message, now: float) -> None:
         assert to.heard is not None
         if to.ticket is None:
             self._answers.append(wire.downlink(to.heard.packet.node, to.heard.packet.boot, message))
@@ -116,7 +116,7 @@ class WirePort(Port):
         rejects = super().records(now, utc_offset)
         return rejects if record is None else [record, *rejects]
 
-    def _take_plain(self, data: bytes, arrived: float, utc_offset: float) -> list[Frame]:
+    def _take_plain(self, data: bytes, arrived: float, utc_offset: float) -> list[Received]:
         packet, heard = wire.unpack(data), None
         if packet.kind < messages.FIRST_HOST_KIND:
             if packet.node == EVERY_NODE:
@@ -128,24 +128,24 @@ class WirePort(Port):
                 return []
             self.unreadable += heard.message is None
         probed = heard and self._probed_at(heard)
-        if heard and not self._acquaintance.believes(heard.packet, heard.message, probed):
+        if heard and not self._noise_filter.believes(heard.packet, heard.message, probed):
             if heard.message is not None:
                 return []
             heard = None  # A later release may read it, but it is no sign of a node.
-        return [Frame(Arrival(self.name, arrived, utc_offset, probed, data), heard)]
+        return [Received(Arrival(self.name, arrived, utc_offset, probed, data), heard)]
 
-    def _take_datagram(self, data: bytes, arrived: float, utc_offset: float) -> list[Frame]:
+    def _take_datagram(self, data: bytes, arrived: float, utc_offset: float) -> list[Received]:
         frames = self._unpack(data, arrived, utc_offset, None)
         if frames and (ticket := frames[0].ticket):
             self._unprobed[ticket.uplink.node] = ticket
         return frames
 
-    def _take_gateways(self, packet: Packet, arrived: float, utc_offset: float) -> list[Frame]:
+    def _take_gateways(self, packet: Packet, arrived: float, utc_offset: float) -> list[Received]:
         message = wire.parse_gateways(packet.kind, packet.body)
         if message is None:
             raise ProtocolError("this is from a later gateway")
         probed = self.prober.left_at(message.token) if isinstance(message, messages.Reply) else None
-        if not self._acquaintance.believes(packet, message, probed):
+        if not self._noise_filter.believes(packet, message, probed):
             return []
         end = self.gateway = self.gateway or GatewayEnd(self._guard.challenge, self._rng)
         if not (isinstance(message, gateway.Heard) and end.keeps_time_for(packet)):
@@ -181,6 +181,6 @@ class WirePort(Port):
         if not is_on_air:
             self._answers.append(frame(datagram.call(self._guard.challenge(now), node)))
 
-    def _probed_at(self, heard: wire.Uplink) -> float | None:
+    def _probed_at(self, heard: Decoded) -> float | None:
         message = heard.message
         return self.prober.left_at(message.token) if isinstance(message, messages.Reply) else None

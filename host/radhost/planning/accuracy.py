@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from radhost.fusion.model import MIN_NODES
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
+from radhost.model.tracks import MIN_NODES
 from radhost.planning.area import Lines
 from radhost.planning.crossings import Watchers
 from radhost.planning.passing import UNKNOWNS

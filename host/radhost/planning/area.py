@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import ConvexHull, Delaunay
 
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
 
 _MARGIN_M = 0.5  # Round a site's nodes, so that even a row of them has an area.
 _CORNERS: Floats = np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])

@@ -9,8 +9,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from radhost.fusion.grouping import group_by_time
-from radhost.fusion.model import MIN_NODES, Pass
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
+from radhost.model.passes import Pass
+from radhost.model.tracks import MIN_NODES
 from radhost.planning.area import Area, Lines
 from radhost.planning.passing import Passing, passing
 from radhost.planning.scenario import Detector, Scenario

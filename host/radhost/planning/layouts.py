@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from radhost.fusion.model import Node
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
+from radhost.model.site import Node, Site
+from radhost.model.tubes import TUBES
 from radhost.planning.area import Area
 from radhost.planning.crossings import Watchers
 from radhost.planning.scenario import MOST_NODES, Scenario
 from radhost.results.spreadsheet import to_csv
-from radhost.site import Site
-from radhost.tubes import TUBES
 
 _CLOSE_ENOUGH = 0.02
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from radhost.fusion.likelihood.estimate import CLEAR_SURPRISE
 from radhost.fusion.likelihood.sensors import deviance
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
 from radhost.planning.scan import between_steps, scan_for
 from radhost.planning.scenario import Detector, Scenario
 

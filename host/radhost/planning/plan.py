@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from radhost.fusion.model import Node
+from radhost.model.site import Node, Site
 from radhost.planning.accuracy import Accuracy, accuracy
 from radhost.planning.area import Area
 from radhost.planning.crossings import Watchers
@@ -14,7 +14,6 @@ from radhost.planning.radio import Demand, Radio, RadioLoad, radio_load, status_
 from radhost.planning.scan import false_alarms_per_day
 from radhost.planning.scenario import Detector, Scenario
 from radhost.sim.node_rules import learned_threshold
-from radhost.site import Site
 from radproto.messages import MAX_THRESHOLD
 
 _WINDOWS_S = 0.2, 0.5, 1.0, 2.0, 5.0, 10.0

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from radhost.fusion.motion import Floats
+from radhost.events.live_time import MISSED_ON_RADIO
+from radhost.model.arrays import Floats
 from radhost.planning.crossings import Traffic
 from radhost.planning.scenario import Scenario
 from radhost.sim.node_rules import status_interval_s
-from radhost.watches import MISSED_ON_RADIO
 from radproto import datagram, messages
-from radproto.radio import RECEIPT_TURNS, STATUS_BYTES, Channel, Turns
+from radproto.radio import ACK_SLOTS, STATUS_BYTES, Channel, Slots
 
 PROMPT_S, PROMPT_SHARE = 30.0, 0.95  # A gateway carries a site if so many passes come so soon.
 _GATEWAY_SHARE = 0.6  # Of its allowance. Above this it withholds receipts.
@@ -22,7 +22,7 @@ _STATUS_WAIT = 7 / 8  # On average, as a share of the longest.
 _FIRST_WAIT, _SOONEST_RETRY, _LATEST_RETRY, _ENTER_RETRY = 10, 18, 36, 72
 _FIRST_PROGRESS = 250
 _RETRY = (_SOONEST_RETRY + _LATEST_RETRY) / 2
-_GATHERING = 0.75 * RECEIPT_TURNS
+_GATHERING = 0.75 * ACK_SLOTS
 _QUICK_TRIES = 8
 _ROUNDS = 50
 
@@ -74,7 +74,7 @@ def radio_load(radio: Radio, demand: Demand, scenario: Scenario) -> RadioLoad:
     def airtime(size: float) -> float:
         return channel.airtime_us(round(size)) / 1e6
 
-    turn = Turns(channel.airtime_us).length_us / 1e6
+    turn = Slots(channel.airtime_us).length_us / 1e6
     interval = status_interval_s(channel, radio.status_s)
     status, enter, exit_ = map(
         airtime, (STATUS_BYTES, *map(_size, (messages.Enter, messages.Exit)))

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
+from radhost.model.records import Record
 from radhost.planning.check import Comparison
 from radhost.planning.plan import Plan
-from radhost.records import Record
 
 _MAP_COLUMNS, _MAP_ROWS = 64, 20
 _CELL_SHAPE = 2  # A character is about this much taller than it is wide.

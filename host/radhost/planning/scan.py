@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import gammaln, pdtr, pdtrc
 
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
 
 _LEAST_MEAN = 1e-9
 _SURE_ROOTS = 4  # A count's root has a deviation of a half, so this is eight of them.

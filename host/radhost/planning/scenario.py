@@ -8,11 +8,11 @@ import numpy as np
 from scipy.optimize import brentq
 
 from radhost.errors import UserError
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
+from radhost.model.site import Site
+from radhost.model.tubes import TUBES, Tube, find_tube
 from radhost.planning.sources import Source
 from radhost.sim.node_rules import learned_threshold
-from radhost.site import Site
-from radhost.tubes import TUBES, Tube, find_tube
 from radproto.messages import MAX_THRESHOLD
 
 MOST_NODES = 10_000

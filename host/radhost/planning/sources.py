@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from radhost.errors import UserError
-from radhost.tubes import Tube
+from radhost.model.tubes import Tube
 
 
 @dataclass(frozen=True)

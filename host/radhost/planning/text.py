@@ -3,11 +3,11 @@
 import textwrap
 from collections.abc import Sequence
 
+from radhost.model.records import Record
 from radhost.planning.check import Comparison
 from radhost.planning.plan import Plan
 from radhost.planning.radio import PROMPT_S, PROMPT_SHARE
 from radhost.planning.scenario import MOST_NODES, Scenario
-from radhost.records import Record
 from radhost.words import plural
 
 Section = tuple[str, list[str]]  # A heading and its lines.

@@ -10,14 +10,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from radhost.errors import UserError
-from radhost.estimator import Estimator
-from radhost.fusion.model import Node, Pass, Track, Watch
-from radhost.fusion.motion import Floats, Line
+from radhost.model.arrays import Floats
+from radhost.model.motion import Line
+from radhost.model.passes import Pass, Watch
+from radhost.model.pulses import PulseTrain
+from radhost.model.records import SAME_ENTER_S
+from radhost.model.site import Node, Site
+from radhost.model.tracks import Track
 from radhost.planning.area import Lines
 from radhost.planning.plan import Plan
 from radhost.planning.scenario import Detector
-from radhost.pulses import PulseTrain
-from radhost.records import SAME_ENTER_S
 from radhost.sim.air import Impairments
 from radhost.sim.radio_link import RadioLink
 from radhost.sim.radio_replay import replay_by_radio
@@ -25,7 +27,7 @@ from radhost.sim.replay import replay
 from radhost.sim.scene import draw_train
 from radhost.sim.score import score
 from radhost.sim.virtual import NodeOptions
-from radhost.site import Site
+from radhost.tracking.estimator import Estimator
 
 _STEPS = 801
 _HOUR_S = 3600.0

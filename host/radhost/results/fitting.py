@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from radhost import records
-from radhost.fusion.model import Method, Model, Track
-from radhost.records import Record
+from radhost.model import records
+from radhost.model.records import Record
+from radhost.model.track_records import passage_record
+from radhost.model.tracks import Method, Model, Track
 from radhost.results.period import ALWAYS
 from radhost.results.recording import Recording
 
@@ -28,7 +29,9 @@ def fit(recording: Recording, method: Method | None, model: Model) -> Fit:
     site, utc_offset, found = recording.site, recording.utc_offset, Fit(unlisted(recording), [])
     if site is None:
         return found
-    from radhost.estimator import Estimator  # With scipy, it would double `listen`'s start.
+    from radhost.tracking.estimator import (
+        Estimator,  # With scipy, it would double `listen`'s start.
+    )
 
     passes = recording.passes
     # Without watches, it takes all the passes to tell how often a node fires by chance.
@@ -40,5 +43,5 @@ def fit(recording: Recording, method: Method | None, model: Model) -> Fit:
             if isinstance(passage, Track):
                 found.tracks.append(passage)
                 number = len(found.tracks)
-            found.records.append(records.passage_record(passage, number, site, shift=shift))
+            found.records.append(passage_record(passage, number, site, shift=shift))
     return found

@@ -5,11 +5,14 @@ from collections.abc import Container
 from contextlib import suppress
 
 from radhost.clock.boots import TICK_S, unwrap
+from radhost.events.meaning import to_pass
 from radhost.fusion.grouping import group_by_time
-from radhost.fusion.model import Pass, Passage
+from radhost.links.wire import uplink
+from radhost.model.packets import Arrival, Decoded
+from radhost.model.passes import Pass
+from radhost.model.tracks import Passage
 from radhost.results.period import ALWAYS, Period
-from radhost.store import Arrival, Store
-from radhost.wire import Uplink, to_pass, uplink
+from radhost.store.database import Store
 from radproto.fields import ProtocolError
 from radproto.messages import Event, Summary
 
@@ -66,7 +69,7 @@ class FrameIndex:
         return dict(known.values())
 
 
-def _roughly(arrival: Arrival, heard: Uplink, event: Event) -> Pass:
+def _roughly(arrival: Arrival, heard: Decoded, event: Event) -> Pass:
     packet, sent = heard.packet, (arrival.sent_at or arrival.arrived) + arrival.utc_offset
 
     def to_time(ticks: int) -> float:

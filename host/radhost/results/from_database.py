@@ -6,15 +6,15 @@ from pathlib import Path
 
 from radhost import progress
 from radhost.errors import UserError
-from radhost.history import History
+from radhost.events.observations import Observations
+from radhost.model.site import Site
 from radhost.results.frame_index import FrameIndex
 from radhost.results.listener_runs import ListenerRuns
 from radhost.results.period import Period
 from radhost.results.recording import HealthLog, Recording
 from radhost.results.stored_health import StoredHealth
-from radhost.site import Site
-from radhost.site_json import site_from_json
-from radhost.store import Store
+from radhost.store.database import Store
+from radhost.store.site_json import site_from_json
 from radhost.words import listed, plural
 
 _BLOCK_FRAMES = 20_000  # While one is read, a running listener cannot empty its write-ahead log.
@@ -47,7 +47,7 @@ def _read(
 ) -> Recording:
     log, listener = HealthLog(period), ListenerRuns(store)
     health = StoredHealth(store, listener.runs, site and site.nodes, log)
-    history = History(store, health.hear if with_health else None)
+    history = Observations(store, health.hear if with_health else None)
     with progress.bar("Reading the database", len(frames)) as advance:
         for at in range(0, len(frames), _BLOCK_FRAMES):
             block = frames[at : at + _BLOCK_FRAMES]

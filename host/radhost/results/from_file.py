@@ -5,10 +5,10 @@ from typing import Any, cast
 
 from radhost.files.passes import read_recording
 from radhost.files.saved_output import MOST_COUNTS
-from radhost.records import Record, fault_record
+from radhost.model.records import Record, fault_record
+from radhost.model.site import Site
 from radhost.results.period import Period
 from radhost.results.recording import HealthLog, Recording
-from radhost.site import Site
 
 _STATUS_NUMBERS = (
     *("t", "boot", "uptime", "threshold", "window", "hold", "background", "rate", "lost_pulses"),

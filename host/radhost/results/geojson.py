@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from radhost.records import Record
+from radhost.model.records import Record
+from radhost.model.site import Projection
 from radhost.results.antimeridian import Position, cut_line, cut_ring
 from radhost.results.nodes import node_summaries
 from radhost.results.recorded import Results
 from radhost.results.tables import times, track_summary
 from radhost.results.uncertainty import CONFIDENCE, ellipse, spaced
-from radhost.site import Projection
 
 _ELLIPSES = 21  # Along each track.
 _WIDEST_M = 1e6  # The site's flat map holds no further.

@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass
 
 from radhost.results.period import ALWAYS, Period, as_utc, in_words
-from radhost.store import Store
+from radhost.store.database import Store
 
 _WORTH_SAYING_S = 60.0
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from radhost.records import Record
+from radhost.model.records import Record
 from radhost.results.recorded import Results, time_of
 
 _FROM_STATUS = (

@@ -4,17 +4,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from radhost import records
 from radhost.errors import UserError
-from radhost.fusion.model import Method, Model
-from radhost.records import Record
+from radhost.model import records
+from radhost.model.records import Record
+from radhost.model.site import Site
+from radhost.model.tracks import Method, Model
 from radhost.results.fitting import fit
 from radhost.results.from_database import read_database, site_in_database
 from radhost.results.from_file import read_file
 from radhost.results.period import Period
 from radhost.results.recording import Recording
-from radhost.site import Site
-from radhost.store import is_database
+from radhost.store.database import is_database
 
 NO_SITE = "Tracks need --site, to say where the nodes stand."
 _KINDS = "pass", "track", "no_track", "fault", "status"

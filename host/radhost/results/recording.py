@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
+from radhost.events.live_time import USUAL_INTERVAL_S, missed_statuses
+from radhost.events.live_time_log import LiveTimeLog
 from radhost.fusion.grouping import group_by_time
-from radhost.fusion.model import Pass, Passage, Watch
-from radhost.records import Record, fault_record
+from radhost.model.passes import Pass, Watch
+from radhost.model.records import Record, fault_record
+from radhost.model.site import Site
+from radhost.model.tracks import Passage
 from radhost.results.period import ALWAYS, Period
-from radhost.site import Site
-from radhost.watch_log import WatchLog
-from radhost.watches import USUAL_INTERVAL_S, missed_statuses
 
 
 class HealthLog:
@@ -52,7 +53,7 @@ class Recording:
 
     site: Site | None
     passes: list[Pass]
-    watches: list[Watch] | WatchLog
+    watches: list[Watch] | LiveTimeLog
     utc_offset: Callable[[float], float] = lambda _: 0.0  # To add, for the time in a record.
     period: Period = ALWAYS
     health: list[Record] = field(default_factory=list[Record])

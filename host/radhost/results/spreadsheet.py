@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import cast
 
-from radhost.records import Record
+from radhost.model.records import Record
 
 # Where the list separator is a semicolon, a cell begins after each one, even within quotes.
 # Some East Asian versions take the full-width signs too.

@@ -5,12 +5,12 @@ from collections.abc import Container, Mapping
 
 from radhost.clock.boots import TICK_S, BootClock, unwrap
 from radhost.clock.waiting import Waiting
-from radhost.health import NodeHealth, Roster
+from radhost.events.health import NodeHealth, Roster
+from radhost.listen.station import STATUS_FIT_S, USUAL_SLOT_S, link_fields
+from radhost.model.packets import Arrival, Decoded
 from radhost.results.listener_runs import Run
 from radhost.results.recording import HealthLog
-from radhost.station import STATUS_FIT_S, USUAL_TURN_S, link_fields
-from radhost.store import Arrival, Store, StoredFrame
-from radhost.wire import Uplink
+from radhost.store.database import Store, StoredFrame
 from radproto.messages import Event, Exit, Status
 
 _News = tuple[Arrival, Status | Event, NodeHealth, BootClock, int]
@@ -27,7 +27,7 @@ class StoredHealth:
         self._frame = 0
         self._begin(run=0)
 
-    def hear(self, frame: StoredFrame, heard: Uplink, clock: BootClock) -> None:
+    def hear(self, frame: StoredFrame, heard: Decoded, clock: BootClock) -> None:
         if frame.run != self._run:
             self.finish()
             self._begin(frame.run)
@@ -40,7 +40,7 @@ class StoredHealth:
         health, faults = self._roster.heard(packet.node, packet.boot, now, now + shift, sent_at)
         self._log.take(faults)
         if sent_at is not None and health.first_heard == now:
-            health.expect_radio(USUAL_TURN_S)
+            health.expect_radio(USUAL_SLOT_S)
         if isinstance(message, Status) or (frame.is_new_event and isinstance(message, Event)):
             self._news.add(clock, (arrival, message, health, clock, clock.latest))
         elif arrival.probed is not None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from radhost.records import Record, seconds
+from radhost.model.records import Record, seconds
 from radhost.results.nodes import node_summaries
 from radhost.results.period import iso_utc
 from radhost.results.recorded import Results

@@ -7,8 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from radhost.fusion.motion import Floats
-from radhost.records import Record
+from radhost.model.arrays import Floats
+from radhost.model.records import Record
 
 CONFIDENCE = 0.95
 _SIGMAS = math.sqrt(-2 * math.log(1 - CONFIDENCE))

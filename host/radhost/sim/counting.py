@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from radhost.fusion.motion import Floats
-from radhost.pulses import PulseTrain, pieces
-from radhost.watches import DEAD_COUNTS, LONGEST_GAP_S
+from radhost.events.live_time import DEAD_COUNTS, LONGEST_GAP_S
+from radhost.model.arrays import Floats
+from radhost.model.pulses import PulseTrain, pieces
 
 _SPOILING_SHARE = 0.2  # About this much of a log with no pulses would pass for its background.
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
 
 _MOST_SKEW = 100e-6
 _SWING = 5e-6

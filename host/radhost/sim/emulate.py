@@ -10,9 +10,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from radhost.errors import UserError
-from radhost.pulses import PulseTrain, span
+from radhost.model.pulses import PulseTrain, span
+from radhost.model.site import Site
 from radhost.sim.virtual import NodeOptions, VirtualNode
-from radhost.site import Site
 
 _STATUS_S = 10
 _STEP_S = 0.01

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from radhost.pulses import PulseTrain
+from radhost.model.pulses import PulseTrain
+from radhost.model.site import Site
 from radhost.sim.replay import Replayed, replay
 from radhost.sim.virtual import NodeOptions
-from radhost.site import Site
 from radhost.words import plural
 
 if TYPE_CHECKING:

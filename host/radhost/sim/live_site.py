@@ -9,15 +9,15 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from radhost.fusion.model import Method, Model
-from radhost.records import Record
+from radhost.listen.station import Station
+from radhost.model.records import Record
+from radhost.model.tracks import Method, Model
 from radhost.sim.crystal import Crystal
 from radhost.sim.scene import Scene, make_scene
 from radhost.sim.serial_world import SerialWorld
 from radhost.sim.virtual import NodeOptions
-from radhost.station import Station
-from radhost.store import Store
-from radhost.worker import Worker
+from radhost.store.database import Store
+from radhost.tracking.worker import Worker
 
 _HEAD_START_S = 12.0  # So that every node has sent a rate before anyone looks.
 _STEP_S = 0.1

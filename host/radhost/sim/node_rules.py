@@ -1,7 +1,7 @@
 """What a node settles on by itself, asked of the firmware's own code."""
 
 from radhost.errors import UserError
-from radnode.background import Background, threshold_for
+from radnode.detect.background import Background, threshold_for
 from radnode.radio.node import usual_status_ms
 from radnode.radio.settings import check_status_fits
 from radnode.settings import SettingsError

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from radhost.buffers import Buffers
-from radhost.pulses import PulseTrain
+from radhost.links.buffers import Buffers
+from radhost.model.pulses import PulseTrain
 from radhost.sim.air import Air, Antenna, SimulatedRadio
 from radhost.sim.crystal import Crystal
 from radhost.sim.modems import EbyteModem, ReyaxModem
 from radhost.sim.virtual import Playback
 from radnode import ticks
 from radnode.links.framed import FramedLink
-from radnode.radio.beat import Beat
 from radnode.radio.gateway import Gateway
 from radnode.radio.node import RadioNode
 from radnode.radio.settings import MODEMS
+from radnode.radio.slot_clock import SlotClock
 from radnode.settings import Settings
 from radproto import datagram, messages
 from radproto.ebyte import Ebyte
@@ -74,7 +74,7 @@ class _Board(ABC):
             if self.antenna.caught:
                 sleep_s = 0
             elif not self.radio.ready():
-                is_about_to_send = ticks.since(self._beat().at, self.clock()) < _SOON_US
+                is_about_to_send = ticks.since(self._slot_clock().at, self.clock()) < _SOON_US
                 busy_s = max(self.antenna.busy_until - self._air.now, _BUSY_STEP_S)
                 sleep_s = 0 if is_about_to_send and self._is_modem else min(sleep_s, busy_s)
             self.wake(self._air.now + max(sleep_s, _LOOP_S))
@@ -84,7 +84,7 @@ class _Board(ABC):
         """Returns how long it can sleep."""
 
     @abstractmethod
-    def _beat(self) -> Beat: ...
+    def _slot_clock(self) -> SlotClock: ...
 
     def _open_radio(self, settings: Settings, channel: Channel) -> "Radio":
         if not self._is_modem:
@@ -126,8 +126,8 @@ class NodeBoard(_Board):
         )
         self.node.reset = messages.RESETS.index("power")  # So that its status is a board's length.
 
-    def _beat(self) -> Beat:
-        return self.node.beat
+    def _slot_clock(self) -> SlotClock:
+        return self.node.slot_clock
 
     def _chance(self) -> int:
         return self._rng.getrandbits(8)
@@ -135,7 +135,7 @@ class NodeBoard(_Board):
     def _step(self) -> float:
         self._playback.now_us = self.uptime_us()
         self.node.step()
-        idle_s = self.node.idle_ms() / 1000 or self.node.beat.early_us() / 1e6
+        idle_s = self.node.idle_ms() / 1000 or self.node.slot_clock.early_us() / 1e6
         return min(idle_s, _PASS_STEP_S if self.node.detector.window.inside else self._quiet_s())
 
     def _quiet_s(self) -> float:
@@ -161,8 +161,8 @@ class GatewayBoard(_Board):
         link, boot = FramedLink(self._usb), rng.getrandbits(16)
         self.gateway = Gateway(self.channel, boot, self.clock, self.radio, link)
 
-    def _beat(self) -> Beat:
-        return self.gateway.beat
+    def _slot_clock(self) -> SlotClock:
+        return self.gateway.slot_clock
 
     def write(self, data: bytes) -> None:
         self._usb.incoming += data
@@ -174,7 +174,7 @@ class GatewayBoard(_Board):
         if data:
             self._to_host(data)
         is_waiting = self.gateway.has_packet_for_air()
-        return self.gateway.beat.early_us() / 1e6 if is_waiting else _GATEWAY_STEP_S
+        return self.gateway.slot_clock.early_us() / 1e6 if is_waiting else _GATEWAY_STEP_S
 
 
 def _is_downlink(data: bytes) -> bool:

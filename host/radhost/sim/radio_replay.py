@@ -13,19 +13,19 @@ import numpy as np
 
 from radhost import progress
 from radhost.errors import UserError
-from radhost.history import History
-from radhost.keys import Keyring
-from radhost.pulses import PulseTrain, span
-from radhost.records import Record, rounded_pass, rounded_watch, seconds
+from radhost.events.live_time import clipped
+from radhost.events.observations import Observations
+from radhost.links.keys import Keyring
+from radhost.listen.station import Station
+from radhost.model.pulses import PulseTrain, span
+from radhost.model.records import Record, rounded_pass, rounded_watch, seconds
+from radhost.model.site import Site
 from radhost.sim.counting import counting_spans, while_alive
 from radhost.sim.radio_link import RadioLink
 from radhost.sim.radio_world import RadioWorld
 from radhost.sim.replay import Replayed
 from radhost.sim.virtual import NodeOptions
-from radhost.site import Site
-from radhost.station import Station
-from radhost.store import Store
-from radhost.watches import clipped
+from radhost.store.database import Store
 from radnode.radio.node import usual_status_ms
 from radnode.settings import Settings, SettingsError
 
@@ -83,7 +83,7 @@ def replay_by_radio(
         except SettingsError as error:
             raise UserError(str(error)) from None
         _run(world, last - zero + options.window_s + options.hold_s + 1, end)
-        history = History.whole(store)
+        history = Observations.whole(store)
         stored = sum(frame.is_new_event for frame in store.frames())
 
     shift = zero - _EPOCH

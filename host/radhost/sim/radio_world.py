@@ -6,12 +6,13 @@ from collections.abc import Callable
 from functools import partial
 
 from radhost.links.modem_port import Modem
-from radhost.pulses import PulseTrain
-from radhost.records import Record
+from radhost.links.port import Chunk
+from radhost.listen.station import Station
+from radhost.model.pulses import PulseTrain
+from radhost.model.records import Record
 from radhost.sim.air import Air, Antenna, Impairments
 from radhost.sim.modems import EbyteModem, ReyaxModem
 from radhost.sim.radio_boards import GatewayBoard, NodeBoard
-from radhost.station import Chunk, Station
 from radnode.settings import Settings
 
 _USB_DELAY_S = 0.002

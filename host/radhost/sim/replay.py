@@ -3,15 +3,17 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
-from radhost import progress, wire
+from radhost import progress
 from radhost.clock.boots import unwrap
-from radhost.fusion.model import Pass, Watch
-from radhost.pulses import PulseTrain
-from radhost.records import rounded_pass, rounded_watch, seconds
+from radhost.events.live_time import LiveTime, clipped, joined
+from radhost.events.meaning import to_pass, to_report
+from radhost.links import wire
+from radhost.model.passes import Pass, Watch
+from radhost.model.pulses import PulseTrain
+from radhost.model.records import rounded_pass, rounded_watch, seconds
+from radhost.model.site import Site
 from radhost.sim.counting import counting_spans, while_alive
 from radhost.sim.virtual import NodeOptions, VirtualNode
-from radhost.site import Site
-from radhost.watches import Watcher, clipped, joined
 from radproto import messages
 from radproto.framing import Deframer
 from radproto.packet import TICK_US
@@ -61,7 +63,7 @@ def _run(
         return boot_time + ticks * TICK_US / 1e6
 
     deframer = Deframer()
-    watcher = Watcher()
+    watcher = LiveTime()
     acks = b""
     threshold = shown = 0
     while virtual.uptime_us < virtual.end_us:
@@ -84,7 +86,7 @@ def _run(
                 result.enters.append((node, seconds(to_time(enter))))
             elif isinstance(message, messages.Exit):
                 enter = unwrap(message.enter, heard.packet.sent)
-                one = wire.to_pass(node, message, enter, to_time, threshold)
+                one = to_pass(node, message, enter, to_time, threshold)
                 result.passes.append(rounded_pass(one))
             elif isinstance(message, messages.Status):
                 threshold = message.threshold
@@ -92,7 +94,7 @@ def _run(
                     result.learned_thresholds.add(threshold)
                 # Every event arrives, and the log shows gaps and dead tubes better than this does.
                 message.issued, message.faults, message.rate_mcps = 0, 0, messages.UNKNOWN_RATE
-                watcher.report(wire.to_report(heard.packet, message, to_time(heard.packet.sent)))
+                watcher.report(to_report(heard.packet, message, to_time(heard.packet.sent)))
     if watcher.last is not None:
         uptime = virtual.uptime_us / 1e6
         watcher.report(replace(watcher.last, t=boot_time + uptime, uptime=uptime))

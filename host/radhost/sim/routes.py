@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 
 from radhost.errors import UserError
-from radhost.fusion.motion import Floats, Path, Piece
+from radhost.model.arrays import Floats
+from radhost.model.motion import Path, Piece
 
 Route = Literal["line", "curve", "corner", "parked"]
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from radhost.errors import UserError
-from radhost.fusion.model import Node
-from radhost.fusion.motion import Floats, Path
-from radhost.pulses import PulseTrain, describe
+from radhost.model.arrays import Floats
+from radhost.model.motion import Path
+from radhost.model.pulses import PulseTrain, describe
+from radhost.model.site import Node, Site
 from radhost.sim.routes import CLEARANCE_RANGES, Route, bounds, choose_path
-from radhost.site import Site
 
 _LEAD_RANGES = 3
 _FELT_RANGES = 30

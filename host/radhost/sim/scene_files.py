@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from radhost.errors import UserError
+from radhost.model.site import Site
+from radhost.model.tubes import Tube
 from radhost.sim.scene import Scene
-from radhost.site import Site
-from radhost.tubes import Tube
 
 NAMES = ("nodes.csv", "pulses.csv", "truth.csv", "scene.json")
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.fusion.model import Track
-from radhost.fusion.motion import Floats, Path
+from radhost.model.arrays import Floats
+from radhost.model.motion import Path
+from radhost.model.tracks import Track
 
 _ELLIPSE_95 = -2 * math.log(0.05)
 _SAMPLES = 101

@@ -8,11 +8,12 @@ from itertools import count
 
 import numpy as np
 
-from radhost.pulses import PulseTrain
-from radhost.records import Record
+from radhost.links.port import Chunk
+from radhost.listen.station import Station
+from radhost.model.pulses import PulseTrain
+from radhost.model.records import Record
 from radhost.sim.crystal import Crystal
 from radhost.sim.virtual import VirtualNode
-from radhost.station import Chunk, Station
 from radnode.settings import Settings
 
 PORT = "simulated"

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.buffers import Buffers
 from radhost.errors import UserError
-from radhost.pulses import PulseTrain, pieces
-from radhost.site import Site
+from radhost.links.buffers import Buffers
+from radhost.model.pulses import PulseTrain, pieces
+from radhost.model.site import Site
 from radnode import ticks
-from radnode.detector import Detector
-from radnode.keyed_node import KeyedNode
+from radnode.detect.detector import Detector
 from radnode.links.framed import FramedLink
-from radnode.node import Node
+from radnode.node.keyed import KeyedNode
+from radnode.node.wired import Node
 from radnode.settings import Settings, SettingsError
 
 _LONGEST_BRIDGED_GAP_US = 10_000_000

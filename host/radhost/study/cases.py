@@ -7,10 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from radhost.fusion.motion import Floats, Path, Piece
 from radhost.fusion.paper.algebra import Indices, dot, norm
 from radhost.fusion.paper.line import solve_lines
 from radhost.fusion.paper.parabola import solve_upright
+from radhost.model.arrays import Floats
+from radhost.model.motion import Path, Piece
 from radhost.study.erlang import erlang, fisher_matrix, least_variances
 
 RANGE = 170.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
 
 
 def threshold_at(snr_db: float) -> int:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from radhost import progress
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
 from radhost.study.cases import LINE, Case, Nodes, line_bounds, triggered
 from radhost.study.erlang import threshold_at
 

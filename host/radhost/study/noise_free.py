@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.fusion.model import Model, Pass, Positions, Track
-from radhost.fusion.motion import Path, Piece
 from radhost.fusion.paper.estimate import estimate
+from radhost.model.motion import Path, Piece
+from radhost.model.passes import Pass
+from radhost.model.site import Positions
+from radhost.model.tracks import Model, Track
 from radhost.study.cases import RANGE
 
 _PIECE_S = 40.0

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from itertools import takewhile
 
-from radhost.records import Record
+from radhost.model.records import Record
 
 Key = int | str
 _MOST_REMOVALS = 2000  # A reader that has missed more starts afresh.

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Iterator
 
-from radhost.fusion.model import Pass
-from radhost.records import SAME_ENTER_S, Record
+from radhost.model.passes import Pass
+from radhost.model.records import SAME_ENTER_S, Record
 
 _CLOCK_SLACK_S = 0.01
 _RECENT = 16  # Among so many passes, a late event looks for its own.

@@ -2,8 +2,8 @@
 
 import math
 
-from radhost.records import Record
-from radhost.tubes import Tube
+from radhost.model.records import Record
+from radhost.model.tubes import Tube
 from radhost.web.node_passes import NodePasses
 
 _SHOWN = "rate", "threshold", "clock_error", "rssi", "snr", "lost_pulses", "lost_events"

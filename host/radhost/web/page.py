@@ -7,7 +7,7 @@ from html import escape
 from importlib.resources import files
 from string import Template
 
-from radhost.records import Record
+from radhost.model.records import Record
 
 _START = 'import "main";'
 

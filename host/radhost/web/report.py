@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from radhost.records import Record
+from radhost.model.records import Record
+from radhost.model.tubes import Tube
 from radhost.results.period import in_words
 from radhost.results.recorded import Results
-from radhost.tubes import Tube
 from radhost.web.page import Page
 from radhost.web.situation import SAVED_LIMITS, Situation
 from radhost.words import plural

@@ -15,7 +15,7 @@ from typing import Any, Literal
 from urllib.parse import parse_qs, urlsplit
 
 from radhost.errors import UserError
-from radhost.records import Record
+from radhost.model.records import Record
 from radhost.web.address import WebAddress
 from radhost.web.page import Page
 from radhost.web.situation import Situation

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from itertools import count
 
-from radhost.records import Record
-from radhost.site import Site
-from radhost.tubes import Tube
+from radhost.model.records import Record
+from radhost.model.site import Site
+from radhost.model.tubes import Tube
 from radhost.web.journal import Journal
 from radhost.web.node_passes import NodePasses
 from radhost.web.node_view import NodeView

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from radhost.pulses import PulseTrain
-from radhost.records import Record
-from radhost.site import Site
-from radhost.store import Store, is_database
+from radhost.model.pulses import PulseTrain
+from radhost.model.records import Record
+from radhost.model.site import Site
+from radhost.store.database import Store, is_database
 from radhost.web.situation import LIVE_LIMITS
 
 

@@ -12,7 +12,7 @@ from radhost.files.log import CUT_SHORT, Log, grouped
 from radhost.files.numbers import is_rounded
 from radhost.files.table import Table
 from radhost.files.text import TextFile
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
 
 _UNIT_S = 1e-12
 _ADDRESSES = 1 << 16  # Of boards, and of a board's channels.

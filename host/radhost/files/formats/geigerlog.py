@@ -13,12 +13,12 @@ from contextlib import closing
 from pathlib import Path
 
 from radhost.errors import UserError
+from radhost.events.live_time import LONGEST_GAP_S
 from radhost.files.formats import signed_as
 from radhost.files.header import is_commented, split
 from radhost.files.log import BACKWARDS, CUT_SHORT, MOST_PULSES, Log
 from radhost.files.numbers import Numbers, date_seconds, is_date, is_number
 from radhost.files.text import TextFile
-from radhost.watches import LONGEST_GAP_S
 
 _DELIMITERS = ",;\t|"
 _OLD_ROW = re.compile(r'[\s"]*\d+[ "]*([,;\t|])[\s"]*\d[^,;\t|]{4,30}:\d\d')

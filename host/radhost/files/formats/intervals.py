@@ -27,7 +27,7 @@ def read(log: Log) -> None:
 
 
 def add_up(log: Log, unit_s: float) -> None:
-    """Turns intervals into times. Whole ticks add up exactly, so the unit is applied last."""
+    """Slots intervals into times. Whole ticks add up exactly, so the unit is applied last."""
     for series in log.series.values():
         series.has_own_zero = True
         series.times.insert(0, 0.0)

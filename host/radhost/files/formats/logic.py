@@ -11,7 +11,7 @@ from radhost.files.formats.logic_head import LogicHead, find_logic_head
 from radhost.files.log import Log
 from radhost.files.table import Table
 from radhost.files.text import TextFile
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
 
 _PLAINLY_IDLE = 2 / 3  # The share of the time at one level that shows it to be the idle one.
 _BATCH_ROWS = 4096

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from radhost.fusion.likelihood import threshold
-from radhost.fusion.model import Pass, Watch
+from radhost.model.passes import Pass, Watch
 
 _QUIETEST = -4.5  # A level at which a node enters by chance a few times a day.
 _LOUDEST = -0.5

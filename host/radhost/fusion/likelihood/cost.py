@@ -13,7 +13,7 @@ from radhost.fusion.likelihood import threshold
 from radhost.fusion.likelihood.evidence import OWN, Evidence
 from radhost.fusion.likelihood.families import Family
 from radhost.fusion.likelihood.quadratic import Quadratic
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
 
 # All as logs, in the frame's units. Brightness is the rate at unit distance.
 SOURCE = "brightness", "attenuation", "height", "dead time"

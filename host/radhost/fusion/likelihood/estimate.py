@@ -16,8 +16,9 @@ from radhost.fusion.likelihood.sensors import Sensor
 from radhost.fusion.likelihood.sketch import Sketch
 from radhost.fusion.likelihood.solver import Fit
 from radhost.fusion.likelihood.timeline import Timeline, divide
-from radhost.fusion.model import MIN_NODES, Model, Pass, Track, Undetermined, path_times
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
+from radhost.model.passes import Pass
+from radhost.model.tracks import MIN_NODES, Model, Track, Undetermined, path_times
 
 _FAMILIES = {"parked": PARKED, "linear": LINE, "parabolic": PARABOLA}
 CLEAR_SURPRISE = 11.0  # The surprise of a pass that chance brings a node a few times a day.

@@ -12,8 +12,8 @@ from radhost.fusion.likelihood.families import Frame
 from radhost.fusion.likelihood.sensors import Sensor
 from radhost.fusion.likelihood.threshold import Indices
 from radhost.fusion.likelihood.timeline import Timeline
-from radhost.fusion.model import Pass
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
+from radhost.model.passes import Pass
 
 OWN = 4  # Parameters of each node.
 _EDGE_STEEPNESS = 5.0  # On a central crossing, the change of log rate in a crossing's time.
@@ -61,7 +61,7 @@ class Evidence:
     passes: tuple[Pass, ...]
     sample_times: Floats
     sample_sensor: Indices
-    # Turns the rates at the samples into each window's mean count, and then for each tally its
+    # Slots the rates at the samples into each window's mean count, and then for each tally its
     # count, and the moments 0, 1 and 2 of its pulses' times about their reported mean.
     integrals: csr_array
     windows: Windows

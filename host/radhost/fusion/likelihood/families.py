@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.fusion.motion import Floats, Path, Piece, Shape
+from radhost.model.arrays import Floats
+from radhost.model.motion import Path, Piece, Shape
 
 _NAMES: tuple[Shape, ...] = "parked", "linear", "parabolic"
 

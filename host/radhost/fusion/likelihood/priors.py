@@ -7,7 +7,7 @@ import numpy as np
 
 from radhost.fusion.likelihood.evidence import OWN, Evidence
 from radhost.fusion.likelihood.families import Family
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
 
 _AIR_PER_M = 0.008
 _HEIGHT_M = 1.0

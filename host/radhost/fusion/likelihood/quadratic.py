@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from radhost.fusion.likelihood.families import LINE, PARABOLA, PARKED, Family
 from radhost.fusion.likelihood.priors import Roughness
 from radhost.fusion.likelihood.sketch import Sketch
 from radhost.fusion.likelihood.solver import Fit
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
 
 _HOPELESS = 25.0  # A rough fit this far behind is not refined.
 _EXTRA_TERM = 3.0  # Log odds against each bend or join, beside what its freedom costs.

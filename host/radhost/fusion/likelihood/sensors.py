@@ -10,7 +10,8 @@ import numpy as np
 
 from radhost.fusion.likelihood import threshold
 from radhost.fusion.likelihood.chatter import Chatter
-from radhost.fusion.model import Node, Pass, Watch
+from radhost.model.passes import Pass, Watch
+from radhost.model.site import Node
 
 _ASSUMED_THRESHOLD = 10
 _BACKGROUND_SPREAD = 0.2  # As a share: it is learned from little, and drifts.

@@ -9,8 +9,9 @@ from scipy.spatial import KDTree
 
 from radhost.fusion.likelihood.families import LINE, PARKED, Family, Frame
 from radhost.fusion.likelihood.sensors import Sensor
-from radhost.fusion.model import MIN_NODES, Pass, Undetermined
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
+from radhost.model.passes import Pass
+from radhost.model.tracks import MIN_NODES, Undetermined
 
 _NEAR_RANGES = 2.5
 _EDGES_PER_BEND, _BENDS_PER_CROSSING = 6, 3

@@ -11,7 +11,7 @@ from radhost.fusion.likelihood.evidence import OWN, Evidence
 from radhost.fusion.likelihood.families import Family
 from radhost.fusion.likelihood.priors import GAINS, LOOSE, SURVEYS, Prior, Roughness
 from radhost.fusion.likelihood.quadratic import Elimination
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
 
 _MOST_STEPS = 40
 _MOST_ROUNDS = 5

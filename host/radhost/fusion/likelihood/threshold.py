@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import erfcx, log_ndtr
 
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
 
 Indices = NDArray[np.intp]
 

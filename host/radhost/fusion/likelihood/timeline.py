@@ -4,7 +4,7 @@ from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 from radhost.fusion.likelihood.sensors import Sensor
-from radhost.fusion.model import Pass
+from radhost.model.passes import Pass
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from radhost.fusion.motion import Floats
+from radhost.model.arrays import Floats
 
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]

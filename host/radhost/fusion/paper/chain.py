@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.fusion.motion import Floats, Path, Piece
 from radhost.fusion.paper.algebra import Indices, Mask, cubic_roots, dot, norm
+from radhost.model.arrays import Floats
+from radhost.model.motion import Path, Piece
 
 
 @dataclass(frozen=True)

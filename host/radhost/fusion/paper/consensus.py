@@ -5,8 +5,11 @@ from itertools import combinations
 
 import numpy as np
 
-from radhost.fusion.model import MIN_NODES, Pass, Positions
-from radhost.fusion.motion import Floats, Line
+from radhost.model.arrays import Floats
+from radhost.model.motion import Line
+from radhost.model.passes import Pass
+from radhost.model.site import Positions
+from radhost.model.tracks import MIN_NODES
 
 _CANDIDATES = 24  # Every triple of these is tried: 2,024 of them.
 MOST_RANGES = 2.5  # Unequal nodes differ in range, but not by this factor.

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from radhost.fusion.model import Model, Pass, Positions, Track, Undetermined
 from radhost.fusion.paper import consensus, support
 from radhost.fusion.paper.algebra import norm
 from radhost.fusion.paper.exact import DEGREES, exact_fit
@@ -11,6 +10,9 @@ from radhost.fusion.paper.noisy import is_sound, noisy_path
 from radhost.fusion.paper.parabola import PARABOLA_NODES
 from radhost.fusion.paper.straight import straight_track
 from radhost.fusion.paper.visits import Visits
+from radhost.model.passes import Pass
+from radhost.model.site import Positions
+from radhost.model.tracks import Model, Track, Undetermined
 
 
 def estimate(

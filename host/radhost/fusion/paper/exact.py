@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from radhost.fusion.model import MIN_NODES, Model, Pass, Positions, Track, Undetermined
 from radhost.fusion.paper.noisy import noisy_path
 from radhost.fusion.paper.parabola import PARABOLA_NODES
 from radhost.fusion.paper.proof import Exact, exact_path
 from radhost.fusion.paper.sightings import Sightings
 from radhost.fusion.paper.visits import Visits
+from radhost.model.passes import Pass
+from radhost.model.site import Positions
+from radhost.model.tracks import MIN_NODES, Model, Track, Undetermined
 
 DEGREES = {"linear": (1,), "parabolic": (2,), "auto": (1, 2)}
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.fusion.model import MIN_NODES, Undetermined
-from radhost.fusion.motion import Floats, Line
 from radhost.fusion.paper.algebra import dot, least_squares, norm, quotient
 from radhost.fusion.paper.chain import Chain
+from radhost.model.arrays import Floats
+from radhost.model.motion import Line
+from radhost.model.tracks import MIN_NODES, Undetermined
 
 # Nodes whose spread is this much narrower than it is long are in line to within a survey.
 _COLLINEAR = 0.003

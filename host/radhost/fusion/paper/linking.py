@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from radhost.fusion.model import MIN_NODES
-from radhost.fusion.motion import Floats
 from radhost.fusion.paper.algebra import Mask
 from radhost.fusion.paper.chain import Chain, joined, meeting
 from radhost.fusion.paper.runs import Runs
 from radhost.fusion.paper.sightings import Sightings
+from radhost.model.arrays import Floats
+from radhost.model.tracks import MIN_NODES
 
 _MEETING_TOLERANCES = 300  # Pieces are carried beyond their nodes to meet.
 _RIVALS = 3  # So many parabolas can share six closest approaches.

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.fusion.model import MIN_NODES
 from radhost.fusion.paper.algebra import Mask, norm
 from radhost.fusion.paper.chain import Chain
 from radhost.fusion.paper.polish import deviance, polish, scatter
 from radhost.fusion.paper.sightings import Sightings, as_crossings
 from radhost.fusion.paper.starts import Stretches, nodes_needed
+from radhost.model.tracks import MIN_NODES
 
 _MOST_PIECES = 12
 _PATIENCE = 2  # Pieces added in vain before the search stops.

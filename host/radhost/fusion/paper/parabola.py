@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from radhost.fusion.motion import Floats
 from radhost.fusion.paper.algebra import cubic_roots, dot, least_squares, norm, quotient
 from radhost.fusion.paper.chain import Chain
+from radhost.model.arrays import Floats
 
 PARABOLA_NODES = 6
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from radhost.fusion.motion import Floats
 from radhost.fusion.paper.algebra import Mask, dot, least_squares, quotient
 from radhost.fusion.paper.chain import Chain, basis
 from radhost.fusion.paper.sightings import Reading, Sightings, ranges
+from radhost.model.arrays import Floats
 
 _TAILS = 4  # Degrees of freedom of the Student's t that leaves room for false passes.
 _NUDGE = 1e-7

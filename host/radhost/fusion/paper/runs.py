@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.fusion.model import MIN_NODES
 from radhost.fusion.paper.algebra import Indices, Mask, norm
 from radhost.fusion.paper.chain import Chain, gathered
 from radhost.fusion.paper.line import solve_lines
 from radhost.fusion.paper.parabola import PARABOLA_NODES, solve_crossings, solve_turned_parabolas
 from radhost.fusion.paper.polish import polish
 from radhost.fusion.paper.sightings import Reading, Sightings, as_closest, as_crossings, ranges
+from radhost.model.tracks import MIN_NODES
 
 _DRAWS_PER_SIGHTING = 4
 _MOST_DRAWS = 300

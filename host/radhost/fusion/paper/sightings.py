@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from radhost.fusion.motion import Floats
 from radhost.fusion.paper.algebra import Indices, Mask, dot, norm, quotient
 from radhost.fusion.paper.chain import Chain
+from radhost.model.arrays import Floats
 
 _EXACT_SHARE = 1e-5  # Of a pass's length, and at least of a second: well above rounding to 1 µs.
 _ROUNDINGS_S = 1e-3, 1e-4

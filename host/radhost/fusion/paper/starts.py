@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from radhost.fusion.model import MIN_NODES
-from radhost.fusion.motion import Floats
 from radhost.fusion.paper.algebra import Indices, dot, least_squares
 from radhost.fusion.paper.chain import Chain, basis, gathered, joined
 from radhost.fusion.paper.line import solve_lines
 from radhost.fusion.paper.parabola import PARABOLA_NODES, solve_crossings, solve_turned_parabolas
 from radhost.fusion.paper.sightings import Sightings, as_crossings, ranges
+from radhost.model.arrays import Floats
+from radhost.model.tracks import MIN_NODES
 
 _MOST_CUTS = 32
 _SAMPLE = 24  # Sightings that stand for a stretch, so that all stretches are one batch.

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from radhost.fusion.model import Pass, Positions, Track
 from radhost.fusion.paper import consensus, support
 from radhost.fusion.paper.line import LineFit, fit_line
+from radhost.model.passes import Pass
+from radhost.model.site import Positions
+from radhost.model.tracks import Track
 
 
 def straight_track(passes: Sequence[Pass], positions: Positions) -> Track:

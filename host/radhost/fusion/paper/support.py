@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from radhost.fusion.model import MIN_NODES, Pass, Track, Undetermined
 from radhost.fusion.paper import consensus
 from radhost.fusion.paper.line import LineFit
+from radhost.model.passes import Pass
+from radhost.model.tracks import MIN_NODES, Track, Undetermined
 
 _HELD_WINDOWS = 3
 _MOST_VELOCITY_ERROR = 1 / 3

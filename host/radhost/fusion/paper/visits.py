@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from radhost.fusion.model import Pass, Positions, Track, Undetermined
 from radhost.fusion.paper import consensus, support
 from radhost.fusion.paper.algebra import Mask, norm
 from radhost.fusion.paper.chain import Chain
 from radhost.fusion.paper.line import require_breadth, require_stagger
 from radhost.fusion.paper.sightings import Sightings, ranges
+from radhost.model.passes import Pass
+from radhost.model.site import Positions
+from radhost.model.tracks import Track, Undetermined
 
 _NEAR_RANGES = 1.1
 

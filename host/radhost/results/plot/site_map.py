@@ -15,12 +15,12 @@ from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 from scipy.spatial import ConvexHull
 
-from radhost.fusion.motion import Floats
-from radhost.records import Record
+from radhost.model.arrays import Floats
+from radhost.model.records import Record
+from radhost.model.site import Site
 from radhost.results.plot.style import GREY, INK, PALE, node_label, track_colour
 from radhost.results.recorded import Results
 from radhost.results.uncertainty import CONFIDENCE, ellipse, rms_error, spaced
-from radhost.site import Site
 
 _MOST_LABELS = 80
 _MOST_LISTED = 6  # Tracks in the legend.

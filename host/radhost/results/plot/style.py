@@ -10,7 +10,7 @@ from typing import Any
 from matplotlib import font_manager, style
 from matplotlib.figure import Figure
 
-from radhost.site import Site
+from radhost.model.site import Site
 
 # Okabe and Ito's, which the colour-blind can tell apart, less the yellow and the black.
 COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"

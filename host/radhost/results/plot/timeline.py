@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 
-from radhost.records import Record
+from radhost.model.records import Record
 from radhost.results.period import as_utc
 from radhost.results.plot.style import GREY, PALE, node_label, track_colour
 from radhost.results.recorded import Results

@@ -1,0 +1,1 @@
+"""Pulse times to passes: the window, the threshold, and the checks on the detector."""

@@ -1,0 +1,209 @@
+"""The loops that touch every pulse, compiled to machine code. The hardware captures need them.
+
+They decide nothing. Each takes a run of pulses that cannot start, end or interrupt a pass, and
+leaves any other pulse to `Window` and `Tally`, whose results they must match exactly.
+
+Viper keeps a function's first three names in registers, which sets the order of the arguments.
+"""
+
+import micropython
+from micropython import const
+
+from radnode.detect.window import Window
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    ptr32 = object = Any  # Viper allows only its own few names as annotations.
+
+_MASK = const(0x3FFFFFFF)
+_LONGEST_RUN_US = const((1 << 18) - 1)  # For up to 2048 pulses, sums then fit 31 bits.
+
+
+class FastWindow(Window):
+    def pulses(self, ticks: "ptr32", start: int, stop: int, origin: int) -> None:
+        while start < stop:
+            reached = self._take_run(ticks, start, stop, origin)
+            if reached == start:
+                self.pulse((ticks[start] - origin) & _MASK)
+                reached += 1
+            start = reached
+
+    def _take_run(self, ticks: "ptr32", start: int, stop: int, origin: int) -> int:
+        if not self.inside:
+            return _slide_below(start, ticks, self._ring, stop, origin, _MASK, self)
+        half_us = self._half_us
+        # So far ahead of the exit, a pulse is only summed, and just the last few need keeping.
+        reached = start
+        if not self._dipping:
+            reached = _add_run(start, ticks, stop, origin, self._until - half_us, self._tally)
+        if reached > start:
+            start = max(start, reached - self.threshold)
+            _slide_above(start, ticks, self._ring, reached, origin, self)
+            return reached
+
+        # The ring must not overwrite a pulse that is still to be tallied.
+        stop = min(stop, start + self.threshold - self._untallied)
+        if self._dipping:
+            reached = _slide_below(start, ticks, self._ring, stop, origin, self._deadline, self)
+            horizon = self._ring[self._oldest - 1] - half_us
+        else:
+            reached = _slide_above(start, ticks, self._ring, stop, origin, self)
+            horizon = self._until - half_us
+        if reached > start:
+            self._untallied += reached - start
+            self._tally_up_to(horizon)
+        return reached
+
+    def _tally_up_to(self, horizon: int) -> None:
+        ring, size = self._ring, self.threshold
+        while self._untallied:
+            start = (self._oldest - self._untallied) % size
+            if ring[start] > horizon:
+                return
+            stop = min(start + self._untallied, size)
+            reached = _add_run(start, ring, stop, 0, horizon, self._tally)
+            if reached == start:
+                self._tally.add(ring[start])
+                reached += 1
+            self._untallied -= reached - start
+
+    def _shift_ring(self, by_us: int) -> None:
+        _shift(self._ring, self.threshold, by_us)
+
+
+@micropython.viper
+def _add_run(i: int, ticks: ptr32, stop: int, origin: int, last: int, tally: object) -> int:
+    """`Tally.add` for a run of pulses up to time `last`, none of which begins a new quarter."""
+    start = i
+    first = (ticks[i] - origin) & _MASK
+    quarter_end = int(tally._quarter_end)
+    if last > quarter_end:
+        last = quarter_end
+    if last > first + _LONGEST_RUN_US:
+        last = first + _LONGEST_RUN_US
+    while i < stop:
+        middle = (i + stop) >> 1
+        if (ticks[middle] - origin) & _MASK <= last:
+            i = middle + 1
+        else:
+            stop = middle
+    count = i - start
+    if count:
+        # The sum overflows, but its excess over the first pulse is small and survives that.
+        excess = (int(_sum(start, ticks, 0, i)) - count * ticks[start]) & _MASK
+        upper = count * (first >> 15)
+        low = excess + count * (first & 0x7FFF) + ((upper & 0x3FFF) << 15)
+        tally.add_summed(count, low & 0x1FFFFFFF, (upper >> 14) + (low >> 29))
+    return i
+
+
+@micropython.viper
+def _sum(i: int, ticks: ptr32, total: int, stop: int) -> int:
+    stop -= 3
+    while i < stop:
+        total += ticks[i] + ticks[i + 1] + ticks[i + 2] + ticks[i + 3]
+        i += 4
+    stop += 3
+    while i < stop:
+        total += ticks[i]
+        i += 1
+    return total & _MASK
+
+
+@micropython.viper
+def _slide_above(i: int, ticks: ptr32, ring: ptr32, stop: int, origin: int, window: object) -> int:
+    """Keep pulses for as long as each comes in time and leaves the window at its threshold."""
+    size = int(window.threshold)
+    oldest = int(window._oldest)
+    window_us = int(window._window_us)
+    hold_us = int(window._hold_us)
+    until = int(window._until)
+    while i < stop:
+        t = (ticks[i] - origin) & _MASK
+        following = oldest + 1
+        if following == size:
+            following = 0
+        ends = (ring[following] if size > 1 else t) + window_us
+        if ends <= t or t > until + hold_us:
+            break
+        ring[oldest] = t
+        oldest = following
+        until = ends
+        i += 1
+    window._oldest = oldest
+    window._until = until
+    window._deadline = until + hold_us
+    return i
+
+
+@micropython.viper
+def _slide_below(
+    i: int, ticks: ptr32, ring: ptr32, stop: int, origin: int, last: int, window: object
+) -> int:
+    """Keep pulses up to time `last`, for as long as each leaves the window below its threshold."""
+    size = int(window.threshold)
+    oldest = int(window._oldest)
+    window_us = int(window._window_us)
+    while i < stop and size > 1:
+        t = (ticks[i] - origin) & _MASK
+        following = oldest + 1
+        if following == size:
+            following = 0
+        if ring[following] + window_us > t or t > last:
+            break
+        ring[oldest] = t
+        oldest = following
+        i += 1
+    window._oldest = oldest
+    return i
+
+
+@micropython.viper
+def _shift(ring: ptr32, size: int, by_us: int) -> object:
+    for i in range(size):
+        t = ring[i] + by_us
+        ring[i] = t if t > 0 else 0
+
+
+@micropython.viper
+def copy(i: int, stamps: ptr32, ticks: ptr32, stop: int) -> int:
+    """`sift` with no lockout, in a third of the time."""
+    start = i
+    mask = _MASK  # Loading a large constant is slow.
+    while i < stop:
+        ticks[i - start] = stamps[i] & mask
+        i += 1
+    return i - start
+
+
+@micropython.viper
+def sift(i: int, stamps: ptr32, kept: ptr32, stop: int, lockout_us: int, last: ptr32) -> int:
+    """Copy as ticks the stamps that are a lockout after the last one kept. Returns how many."""
+    count = 0
+    previous = last[0]
+    while i < stop:
+        tick = stamps[i] & _MASK
+        if (tick - previous) & _MASK >= lockout_us:
+            kept[count] = previous = tick
+            count += 1
+        i += 1
+    last[0] = previous
+    return count
+
+
+@micropython.viper
+def spread(ticks: ptr32, count: int, after: int, span_us: int) -> object:
+    """Ticks at the middles of `count` equal parts of the span that follows `after`."""
+    step = span_us // count
+    remainder = span_us - step * count
+    tick = after - (step >> 1)
+    error = 0
+    for i in range(count):
+        tick += step
+        error += remainder
+        if error >= count:
+            error -= count
+            tick += 1
+        ticks[i] = tick & _MASK

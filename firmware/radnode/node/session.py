@@ -1,0 +1,104 @@
+"""A node's end of version 2: it seals what goes up, and believes only answers to that."""
+
+from radproto import datagram, messages
+from radproto.fields import ProtocolError
+
+_REMEMBERED = 16
+_OLDEST_ANCHOR_S = 600  # For a message. One that was held back must not be obeyed hours later.
+_MOST_REPEATS = 4
+
+
+class Sent:
+    """An uplink that the host may still answer."""
+
+    def __init__(
+        self, number: int, uptime_s: int, tag: bytes, contents: "list[tuple[int, bytes]]"
+    ) -> None:
+        self.number = number
+        self.uptime_s = uptime_s
+        self.mac = tag
+        self.seqs = [body[0] | body[1] << 8 for kind, body in contents if _is_event(kind)]
+        self.faults = 0  # Those that its receipt would show to have been told.
+
+
+class Session:
+    def __init__(self, node: int, boot: int, secret: "bytes | None") -> None:
+        self.has_challenge = False
+        self._node = node
+        self._boot = boot
+        self._key = datagram.Key(secret or datagram.OPEN_KEY)
+        self._first = datagram.UPLINK | (datagram.KEYED if secret else 0)
+        self._challenge = bytes(4)
+        self._held_ms = 1000 * datagram.NEVER_HEARD
+        self._number = self._repeats = self._uptime_s = self._into_second_ms = 0
+        self._recent: list[Sent] = []
+        self._obeyed: dict[int, tuple[int, bytes]] = {}  # By kind: the anchor's number, the tag.
+
+    def pass_time(self, elapsed_ms: int) -> None:
+        self._held_ms = min(self._held_ms + elapsed_ms, 1000 * datagram.NEVER_HEARD)
+        self._uptime_s += (self._into_second_ms + elapsed_ms) // 1000
+        self._into_second_ms = (self._into_second_ms + elapsed_ms) % 1000
+
+    def seal(self, sent: int, contents: "list[tuple[int, bytes]]") -> "tuple[bytes, Sent]":
+        self._number += 1
+        data = datagram.seal_uplink(
+            self._key,
+            self._first,
+            self._node,
+            self._boot,
+            sent,
+            self._number & 0xFF,
+            self._challenge,
+            self._held_ms // 1000,
+            contents,
+        )
+        recent = self._recent
+        if len(recent) == _REMEMBERED:
+            # A run of replies and statuses must not push out an event whose receipt is slow.
+            del recent[next((i for i in range(_REMEMBERED // 2) if not recent[i].seqs), 0)]
+        recent.append(Sent(self._number, self._uptime_s, data[-datagram.MAC_SIZE :], contents))
+        return data, recent[-1]
+
+    def open(self, data: bytes) -> "tuple[list[Sent], list[messages.Message]]":
+        """The uplinks for which this is a receipt, and the messages that it brings."""
+        receipts: list[Sent] = []
+        orders: list[messages.Message] = []
+        challenge = datagram.challenge_in(data)
+        if challenge is None:
+            return receipts, orders
+        self._challenge, self._held_ms, self.has_challenge = challenge, 0, True
+        for order in datagram.orders_for(data, self._node):
+            anchor = self._anchor_of(order)
+            if anchor is not None and not order.message:
+                receipts.append(anchor)
+            elif anchor is not None and (message := self._new_message(order, anchor)):
+                orders.append(message)
+        return receipts, orders
+
+    def _anchor_of(self, order: datagram.Order) -> "Sent | None":
+        for sent in self._recent:
+            if sent.number & 0xFF == order.count and order.answers(self._key, sent.mac):
+                return sent
+        return None
+
+    def _new_message(self, order: datagram.Order, anchor: Sent) -> "messages.Message | None":
+        """Each must answer a later uplink than the last of its kind, so a recording cannot."""
+        kind = order.message[0]
+        number, tag = self._obeyed.get(kind, (0, b""))
+        if self._uptime_s - anchor.uptime_s > _OLDEST_ANCHOR_S:
+            return None
+        if kind == messages.Request.KIND and order.mac == tag and self._repeats < _MOST_REPEATS:
+            self._repeats += 1  # The last request, sent again, only has its response repeated.
+        elif anchor.number <= number:
+            return None
+        elif kind == messages.Request.KIND:
+            self._repeats = 0
+        self._obeyed[kind] = anchor.number, order.mac
+        try:
+            return messages.parse(kind, order.message[1:])
+        except ProtocolError:
+            return None
+
+
+def _is_event(kind: int) -> bool:
+    return kind in (messages.Enter.KIND, messages.Exit.KIND, messages.Progress.KIND)

@@ -1,0 +1,109 @@
+"""A node on a wire: pulses from a capture, packets over a link, the time from a clock."""
+
+from radnode.detect.window import Window
+from radnode.node.outbox import Outbox
+from radnode.node.sensor import Sensor
+from radnode.settings import Settings
+from radnode.ticks import since
+from radproto import messages
+from radproto.fields import ProtocolError
+from radproto.packet import EVERY_NODE, TICK_US, Packet
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from radnode.interfaces import Capture, Clock, Link
+
+_HOST_AWAY_US = 10_000_000
+
+
+class Node(Sensor):
+    def __init__(
+        self,
+        settings: Settings,
+        boot: int,
+        clock: "Clock",
+        capture: "Capture",
+        link: "Link",
+        window_type: "type[Window]" = Window,
+    ) -> None:
+        super().__init__(settings, clock, capture, Outbox(settings.outbox), window_type)
+        self._boot = boot
+        self._link = link
+        self._probe: messages.Probe | None = None
+        self._heard_at = self._probed_at = self._status_at = clock()
+        self._host_present = False
+
+    def step(self) -> None:
+        """Do what is due, without blocking. Allocates only for a message or an epoch's end."""
+        packets = self._link.receive()
+        now = self._count()
+        for packet in packets:
+            self._hear(packet, now)
+        if since(now, self._heard_at) > _HOST_AWAY_US:
+            self._host_present = False
+        status_s = 1 if self._has_bad_news() else self.settings.status_s
+        if since(now, self._status_at) >= status_s * 1_000_000:
+            self._status_wanted = True
+        while self._link.ready() and self._send_next(now):
+            # A backlog must not keep the pulses waiting.
+            self.drain()
+
+    def _hear(self, data: bytes, now: int) -> None:
+        try:
+            packet = Packet.unpack(data)
+            if packet.node not in (self.settings.node, EVERY_NODE):
+                return
+            message = messages.parse(packet.kind, packet.body)
+        except ProtocolError:
+            return
+        self._obey(message, packet.node != EVERY_NODE and packet.boot == self._boot, now)
+
+    def _obey(self, message: "messages.Message | None", is_for_this_boot: bool, now: int) -> None:
+        if isinstance(message, messages.Probe):
+            self._probe = message
+            self._probed_at = now
+            self._status_wanted |= is_for_this_boot
+        elif isinstance(message, messages.Ack) and is_for_this_boot:
+            self.outbox.acknowledge(message)
+        elif isinstance(message, messages.Request) and is_for_this_boot and self.answer:
+            self._response = self.answer(message, now)
+        else:
+            return
+        self._note_host(now)
+
+    def _note_host(self, now: int) -> None:
+        self._heard_at = now
+        if not self._host_present:
+            self._host_present = self._status_wanted = True
+            self.outbox.hurry()
+
+    def _send_next(self, now: int) -> bool:
+        if self._probe is not None:
+            sent = self._clock()
+            held = since(sent, self._probed_at) // TICK_US
+            reply = messages.Reply(token=self._probe.token, held=held)
+            self._probe = None
+            self._send(reply.KIND, reply.pack(), sent)
+        elif self._response is not None:
+            response, self._response = self._response, None
+            self._send(response.KIND, response.pack(), self._clock())
+        elif self._status_wanted:
+            body = self._status().pack()
+            self.drain()  # That took milliseconds, and so will sending it.
+            self._send(messages.Status.KIND, body, self._clock())
+            self._status_wanted = False
+            self._status_at = now
+        else:
+            return self._send_events(now)
+        return True
+
+    def _send_events(self, now: int) -> bool:
+        due = self.outbox.take_due(now)
+        if due is None:
+            return False
+        self._send(due[0], due[1], self._clock())
+        return True
+
+    def _send(self, kind: int, body: bytes, tick: int) -> None:
+        sent = self.detector.wire_time(tick)
+        self._link.send(Packet(kind, self.settings.node, self._boot, sent, body).pack())

@@ -1,0 +1,43 @@
+"""A radio that keeps to the turns of the host's end."""
+
+from radnode.ticks import after, since
+from radproto.datagram import challenge_in
+from radproto.radio import Reception, Slots
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from radnode.interfaces import Clock, Radio
+
+_WINDOW_US = 5000  # A loop that is slower than this waits for a later turn.
+
+
+class SlotClock:
+    def __init__(self, radio: "Radio", clock: "Clock") -> None:
+        self._radio = radio
+        self._clock = clock
+        self._turns = Slots(radio.airtime_us)
+        self.slot_ms = self._turns.length_us // 1000
+        self.polled_at = clock()
+        self.at = 0  # The start of the turn that was last taken.
+
+    def poll(self) -> "Reception | None":
+        """A gateway follows another's downlinks too, so that the nodes between have one beat."""
+        now = self._clock()
+        self._turns.pass_time(since(now, self.polled_at))
+        self.polled_at = now
+        reception = self._radio.poll(now)
+        if reception is not None and challenge_in(reception.data) is not None:
+            self._turns.one_began(reception.age_us)
+        return reception
+
+    def early_us(self) -> int:
+        """How long before a turn can be taken."""
+        lead_us = self._radio.lead_us
+        return max(self._turns.wait_us(lead_us) - lead_us - _WINDOW_US // 2, 0)
+
+    def take_slot(self) -> bool:
+        """If so, a packet may be sent for `at`."""
+        lead_us = self._radio.lead_us + since(self._clock(), self.polled_at)
+        wait_us = self._turns.wait_us(lead_us)
+        self.at = after(self.polled_at, wait_us)
+        return wait_us - lead_us <= _WINDOW_US and self._radio.ready()

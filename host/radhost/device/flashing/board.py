@@ -1,0 +1,56 @@
+"""What a board runs, and whether the firmware can run on that."""
+
+from dataclasses import dataclass
+
+from radhost.device.flashing.bundle import Target
+from radhost.device.flashing.programs import program
+from radhost.device.flashing.repl import Repl
+from radhost.errors import UserError
+
+# rp2.DMA came with this release. It loads mpy-cross's bytecode, but its machine code is .mpy 6.2
+# where later releases have 6.3, so it is given the kernel as source.
+OLDEST = (1, 22)
+HOW_TO_INSTALL = (
+    f"get MicroPython {OLDEST[0]}.{OLDEST[1]} or later for it from https://micropython.org/download;"
+    " for a Pico, hold BOOTSEL while you plug it in, and run `radhost flash --uf2 FILE`"
+)
+
+# By their numbers in py/persistentcode.h.
+_ARCHES = {
+    3: "armv6",
+    4: "armv6m",
+    5: "armv7m",
+    6: "armv7em",
+    7: "armv7emsp",
+    8: "armv7emdp",
+    9: "xtensa",
+    10: "xtensawin",
+    11: "rv32imc",
+}
+
+
+@dataclass(frozen=True)
+class Board:
+    machine: str
+    platform: str
+    version: str
+    target: Target
+
+
+def identify(repl: Repl) -> Board:
+    repl.run(program("identify"))
+    facts = repl.value("identify()")
+    version = ".".join(map(str, facts["version"]))
+    if facts["name"] != "micropython":
+        name = "CircuitPython" if facts["name"] == "circuitpython" else facts["name"]
+        raise UserError(f"the board runs {name} {version}; {HOW_TO_INSTALL}")
+    if facts["version"] < OLDEST:
+        raise UserError(f"MicroPython {version} is too old; {HOW_TO_INSTALL}")
+    if facts["lacks"]:
+        raise UserError(
+            f"this build of MicroPython lacks {' and '.join(facts['lacks'])}; "
+            "use a larger board, such as a Pico or an ESP32"
+        )
+    mpy: int = facts["mpy"]
+    target = Target((mpy & 0xFF, mpy >> 8 & 3), _ARCHES.get(mpy >> 10 & 0xF), facts["has_viper"])
+    return Board(facts["machine"], facts["platform"], version, target)

@@ -1,0 +1,17 @@
+"""What the user has asked of one flash."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from radhost.device.flashing.driver import Driver
+from radhost.device.flashing.keying import Keying
+from radhost.device.node_settings import Values
+
+
+@dataclass(frozen=True)
+class Job:
+    changes: Values
+    driver: Driver
+    keying: Keying
+    discard_events: bool
+    say: Callable[[str], None]

@@ -1,0 +1,64 @@
+"""One board's serial port, followed through the resets that make it vanish."""
+
+import errno
+import time
+from contextlib import suppress
+
+import serial
+
+from radhost.device.flashing.usb import find_again, usb_port_named
+from radhost.errors import UserError
+from radhost.links.serial_port import PORT_ERRORS, PortOptions, advice, open_port
+
+_RETRY_S = 0.1
+
+
+class BoardPort:
+    def __init__(
+        self, name: str, options: PortOptions, timeout_s: float, is_coming: bool = False
+    ) -> None:
+        """`timeout_s` is the longest wait for the board, here and in all that uses this port."""
+        self.name = name
+        self.timeout_s = timeout_s
+        self._options = options
+        self._usb = None
+        self.serial = self._open(timeout_s if is_coming else 0)
+        self._usb = usb_port_named(name)
+
+    def reopen(self) -> None:
+        self.close()
+        try:
+            self.serial = self._open(self.timeout_s)
+        except UserError as error:
+            raise UserError(f"the board went away, and did not come back: {error}") from error
+
+    def close(self) -> None:
+        with suppress(*PORT_ERRORS):
+            self.serial.close()
+
+    def read(self) -> bytes:
+        """What has come, after a short wait if nothing has."""
+        return self.serial.read(self.serial.in_waiting or 1)
+
+    def _open(self, wait_s: float) -> serial.Serial:
+        deadline = time.monotonic() + wait_s
+        while True:
+            try:
+                self._follow_name()
+                port = open_port(self.name, self._options)
+                port.write_timeout = self.timeout_s
+                return port
+            except PORT_ERRORS as error:
+                # Even a refusal may pass: a new port gets its permissions a moment late.
+                if time.monotonic() >= deadline:
+                    raise UserError(f"{self.name}: {advice(error)}") from error
+            time.sleep(_RETRY_S)
+
+    def _follow_name(self) -> None:
+        if self._usb is None:
+            return
+        # Its old name may be another board's by now.
+        if not (found := find_again(self._usb)):
+            raise OSError(errno.ENOENT, "no such port")
+        if found != usb_port_named(self.name):
+            self.name = found.device

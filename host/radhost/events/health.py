@@ -1,0 +1,201 @@
+"""What is known of each node's state, and the status and fault records that follow from it."""
+
+import math
+from collections.abc import Callable, Container
+from dataclasses import dataclass
+
+from radhost.events.live_time import USUAL_INTERVAL_S, missed_statuses
+from radhost.events.meaning import per_second
+from radhost.links.wire import firmware_version
+from radhost.model.records import Record, fault_record, seconds, unlisted_record
+from radproto import messages
+
+_STRAGGLER_S = 5.0  # How long after a reboot the old boot's frames may still be on their way.
+_STATUS_TURNS = 1500
+_FAULT_NAMES = {
+    messages.OVERRUN: "overrun",
+    messages.NO_DATA: "no_data",
+    messages.DEAD_TUBE: "dead_tube",
+    messages.NOISE: "noise",
+    messages.SATURATED: "saturated",
+    messages.OLD_SETTINGS: "old_settings",
+    messages.RADIO_RESET: "radio_reset",
+}
+_FAULT_DETAILS = {
+    "no_data": "some of its time went unobserved",
+    "dead_tube": "no pulses for too long; check the tube, the module's power and the pulse wire",
+    "noise": "its pulses are not a detector's; check the pulse cable, its shield and the ground",
+    "saturated": "too many pulses to count; a strong source may be very near, even if it is silent",
+    "old_settings": "its settings file is unusable, so the last good one runs; save them again",
+    "radio_reset": "its radio hung and was reset; if this recurs, check its power and wiring",
+}
+_RESET_DETAILS = {
+    "watchdog": "it hung, and restarted {:,.0f} s ago; if this recurs, check its power and wiring",
+    "crash": "its firmware failed, and restarted {:,.0f} s ago; if this recurs, flash it again",
+}
+
+
+@dataclass(slots=True)
+class NodeHealth:
+    """One boot of one node. `now` is steady time, and `utc` the same instant for a record."""
+
+    node: int
+    boot: int
+    events: int  # Distinct events stored from this boot.
+    first_heard: float
+    heard_at: float
+    first_sent: float
+    threshold: int = 0
+    silent: bool = False
+    has_twin: bool = False
+    inside_since: float | None = None
+    _interval_s: int = USUAL_INTERVAL_S
+    _is_on_radio: bool = False
+    _last_exit_ticks: float = float("-inf")
+    _lost_pulses: int = 0
+    _lost_events: int = 0
+    _faults: int = 0
+    _reset: str | None = None
+
+    def expect_radio(self, slot_s: float) -> None:
+        """Until a status says otherwise, it keeps the usual pace of a node on a radio."""
+        self._interval_s, self._is_on_radio = round(_STATUS_TURNS * slot_s), True
+
+    def entered(self, ticks: int, t: float) -> None:
+        # A repeated enter can arrive after its own exit.
+        if ticks > self._last_exit_ticks:
+            self.inside_since = t
+
+    def exited(self, enter_ticks: int) -> None:
+        if enter_ticks > self._last_exit_ticks:
+            self._last_exit_ticks = enter_ticks
+            self.inside_since = None
+
+    @property
+    def silent_at(self) -> float:
+        """When `check` will find it silent, unless it is heard first."""
+        timeout_s = missed_statuses(self._is_on_radio) * self._interval_s
+        return math.inf if self.silent else self.heard_at + timeout_s
+
+    def check(self, now: float, utc: float) -> Record | None:
+        if now < self.silent_at:
+            return None
+        self.silent, self.inside_since, quiet_s = True, None, now - self.heard_at
+        return fault_record(self.node, utc, "silent", f"not heard for {quiet_s:.0f} s")
+
+    def report(
+        self, status: messages.Status, utc: float, uptime: float, clock_error: float
+    ) -> list[Record]:
+        self._interval_s = status.interval_s or USUAL_INTERVAL_S
+        self._is_on_radio = bool(status.state & messages.ON_RADIO)
+        self.threshold = status.threshold
+        if not status.state & messages.INSIDE:
+            self.inside_since = None  # Its exit may have been lost.
+        # On a link that never answers the node drops everything in the end, most of it delivered.
+        lost_events = max(0, min(status.dropped, status.issued - status.unsent - self.events))
+        is_testing = bool(status.state & messages.TESTING)
+        reset = _known(messages.RESETS, status.reset)
+        record: Record = {
+            "type": "status",
+            "node": self.node,
+            "t": seconds(utc),
+            "boot": self.boot,
+            "uptime": round(uptime, 1),
+            "firmware": firmware_version(status.firmware),
+            "inside": bool(status.state & messages.INSIDE),
+            "adaptive": bool(status.state & messages.ADAPTIVE),
+            "testing": is_testing,
+            "radio": self._is_on_radio,
+            "threshold": None if status.state & messages.WARMING_UP else status.threshold,
+            "window": status.window_ms / 1000,
+            "hold": status.hold_ms / 1000,
+            "background": per_second(status.background_mcps),
+            "rate": per_second(status.rate_mcps),
+            "faults": _fault_names(status.faults),
+            "lost_pulses": status.lost_pulses,
+            "lost_events": lost_events,
+            "dropped": status.dropped,
+            "dropped_exits": status.dropped_exits,
+            "queued": status.queued,
+            "issued": status.issued,
+            "interval": self._interval_s,
+            "capture": _known(messages.CAPTURES, status.capture),
+            "reset": reset,
+            "lockout": None if status.lockout_us is None else status.lockout_us / 1e6,
+            "rejected": status.rejected,
+            "clock_error": seconds(clock_error),
+        }
+        # Counters outlast a status that was lost, where a fault bit does not.
+        begun = _fault_names(status.faults & ~self._faults & ~messages.OVERRUN)
+        faults = [(name, _detail(name, is_testing)) for name in begun]
+        if status.lost_pulses > self._lost_pulses:
+            faults.append(("overrun", f"{status.lost_pulses} pulses lost since it started"))
+        if lost_events > self._lost_events:
+            faults.append(("events_lost", f"its outbox overflowed; {lost_events} never arrived"))
+        if reset in _RESET_DETAILS and reset != self._reset:
+            faults.append((reset, _RESET_DETAILS[reset].format(uptime)))
+        self._faults, self._lost_pulses = status.faults, status.lost_pulses
+        self._lost_events, self._reset = lost_events, reset
+        return [record] + [fault_record(self.node, utc, *fault) for fault in faults]
+
+
+class Roster:
+    """Every node that has been heard, with its latest boot and the one before."""
+
+    def __init__(
+        self, count_events: Callable[[int, int], int], listed: Container[int] | None
+    ) -> None:
+        self._count_events = count_events
+        self._listed = listed
+        self._current: dict[int, NodeHealth] = {}
+        self._previous: dict[int, NodeHealth] = {}
+
+    def heard(
+        self, node: int, boot: int, now: float, utc: float, sent_at: float | None = None
+    ) -> tuple[NodeHealth, list[Record]]:
+        """`sent_at` is given where the link knows it, since a broker's frames can be hours old."""
+        sent_at = now if sent_at is None else sent_at
+        current, previous = self._current.get(node), self._previous.get(node)
+        if current is not None and current.boot == boot:
+            current.heard_at, current.silent = now, False
+            return current, []
+        if current is not None and previous is not None and previous.boot == boot:
+            if current.has_twin or sent_at - current.first_sent < _STRAGGLER_S:
+                return previous, []
+            current.has_twin = True
+            return previous, [fault_record(node, utc, "duplicate_id", "two nodes have this id")]
+
+        health = NodeHealth(node, boot, self._count_events(node, boot), now, now, sent_at)
+        if current is not None and sent_at < current.first_sent:  # An earlier boot, heard late.
+            self._previous[node] = health
+            return health, []
+        self._current[node] = health
+        if current is not None:
+            self._previous[node] = current
+            lost = "" if current.inside_since is None else " during a pass, which will have no exit"
+            return health, [fault_record(node, utc, "reboot", f"restarted{lost}")]
+        if self._listed is not None and node not in self._listed:
+            return health, [unlisted_record(node, utc)]
+        return health, []
+
+    def check(self, now: float, utc: float) -> list[Record]:
+        return [fault for node in self._current.values() if (fault := node.check(now, utc))]
+
+    def next_silence(self) -> float:
+        return min((node.silent_at for node in self._current.values()), default=math.inf)
+
+
+def _known(names: tuple[str, ...], code: int | None) -> str | None:
+    return names[code] if code and code < len(names) else None
+
+
+def _detail(fault: str, is_testing: bool) -> str:
+    if fault == "no_data" and is_testing:
+        return "it is in a self-test, and does not watch its detector until that ends"
+    return _FAULT_DETAILS.get(fault, "reported by the node")
+
+
+def _fault_names(bits: int) -> list[str]:
+    if not bits:
+        return []
+    return [_FAULT_NAMES.get(1 << bit, f"bit_{bit}") for bit in range(16) if bits >> bit & 1]

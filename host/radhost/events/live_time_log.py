@@ -1,0 +1,72 @@
+"""The watches of every node, to be looked up by time."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from operator import attrgetter
+
+from radhost.events.live_time import LiveTime, Report, clipped, joined
+from radhost.events.meaning import to_report
+from radhost.model.packets import Decoded
+from radhost.model.passes import Watch
+from radproto.messages import Event, Status
+
+# The end of a watch casts doubt on a pass that is near it, so a look-up reaches a little further.
+_MARGIN_S = 2.0
+_START, _END = attrgetter("start"), attrgetter("end")
+
+
+class LiveTimeLog:
+    def __init__(self) -> None:
+        self._nodes: defaultdict[int, LiveTime] = defaultdict(LiveTime)
+        self.radio_timeout_s = 0.0  # How long a node on a radio may take to be heard from.
+
+    def hear(self, heard: Decoded, t: float) -> None:
+        packet, message = heard.packet, heard.message
+        if isinstance(message, Status):
+            self.report(to_report(packet, message, t))
+        elif isinstance(message, Event):
+            self.event(packet.node, packet.boot, message.seq)
+        self._nodes[packet.node].hear(packet.boot, t)
+
+    def report(self, report: Report) -> None:
+        self._nodes[report.node].report(report)
+        if report.is_on_radio:
+            self.radio_timeout_s = max(self.radio_timeout_s, report.timeout_s)
+
+    def event(self, node: int, boot: int, seq: int) -> None:
+        self._nodes[node].event(boot, seq)
+
+    def last_report(self, node: int) -> Report | None:
+        return self._nodes[node].last
+
+    def everything(self) -> list[Watch]:
+        return [watch for watcher in self._nodes.values() for watch in joined(watcher.watches)]
+
+    def during(self, first: float, last: float) -> list[Watch]:
+        """As few as will do for one fit, which takes only each node's earliest background."""
+        first, last = first - _MARGIN_S, last + _MARGIN_S
+        found: list[Watch] = []
+        for _, watcher in sorted(self._nodes.items()):
+            low = bisect_right(watcher.watches, first, key=_END)
+            high = bisect_left(watcher.watches, last, key=_START)
+            watches = watcher.watches[low:high] + clipped(watcher.since_status(), first, last)
+            found += clipped(joined(watches, any_background=True), first, last)
+        return found
+
+    def known_until(self, now: float) -> float:
+        """A look-up that ends before this waits for no living node."""
+        living = [one.heard_at for one in self._nodes.values() if now < one.silent_at]
+        return min(living, default=math.inf) - _MARGIN_S
+
+    def take_changes(self) -> float:
+        """A look-up that ends before this gives what it did at the last call."""
+        changed = [one for one in self._nodes.values() if one.changed_from < math.inf]
+        earliest = min((one.changed_from for one in changed), default=math.inf)
+        for watcher in changed:
+            watcher.changed_from = math.inf
+        return earliest - _MARGIN_S
+
+    def forget(self, before: float) -> None:
+        for watcher in self._nodes.values():
+            del watcher.watches[: bisect_left(watcher.watches, before, key=_END)]

@@ -1,0 +1,68 @@
+"""What the fields of a node's messages mean, in seconds and pulses a second."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+from radhost.events.live_time import USUAL_INTERVAL_S, Report
+from radhost.model.passes import Pass
+from radproto import messages
+from radproto.packet import TICK_US, Packet
+
+
+def to_pass(
+    node: int,
+    summary: messages.Summary,
+    enter_ticks: int,
+    to_time: Callable[[int], float],
+    threshold: int = 0,
+) -> Pass:
+    """`enter_ticks` is the summary's enter time, unwrapped. `threshold` is from the last status."""
+    enter = to_time(enter_ticks)
+    # The two ends are mapped apart, as the skew drifts, and their errors may differ.
+    exit_ = max(enter, to_time(enter_ticks + summary.duration))
+    return Pass(
+        node,
+        enter,
+        exit_,
+        counts=summary.counts,
+        mean=enter + (exit_ - enter) * summary.mean / messages.MEAN_SCALE,
+        peak=summary.peak,
+        threshold=threshold or None,
+        blind=(summary.quality & messages.BLIND_MASK) / messages.BLIND_MASK,
+        cut=bool(summary.quality & messages.CUT),
+        suspect=bool(summary.quality & messages.SUSPECT),
+    )
+
+
+def to_report(packet: Packet, status: messages.Status, t: float) -> Report:
+    is_ready = status.threshold and status.window_ms and not status.state & messages.WARMING_UP
+    return Report(
+        packet.node,
+        packet.boot,
+        t,
+        uptime=packet.sent * TICK_US / 1e6,
+        interval=status.interval_s or USUAL_INTERVAL_S,
+        threshold=status.threshold if is_ready else None,
+        window=_thousandths(status.window_ms),
+        hold=_thousandths(status.hold_ms),
+        background=per_second(status.background_mcps),
+        rate=per_second(status.rate_mcps),
+        had_gap=bool(status.faults & messages.NO_DATA),
+        lost=status.lost_pulses,
+        issued=status.issued,
+        overran=bool(status.faults & messages.OVERRUN),
+        is_dead=bool(status.faults & messages.DEAD_TUBE),
+        miscounts=bool(status.faults & (messages.NOISE | messages.SATURATED)),
+        is_testing=bool(status.state & messages.TESTING),
+        is_on_radio=bool(status.state & messages.ON_RADIO),
+    )
+
+
+def per_second(milli: int) -> float | None:
+    return None if milli == messages.UNKNOWN_RATE else _thousandths(milli)
+
+
+@lru_cache(maxsize=4096)
+def _thousandths(count: int) -> float:
+    """A node's hundreds of watches hold the same few values, and so can share them."""
+    return count / 1000

@@ -1,0 +1,89 @@
+"""Whether the rate of pulses changes, judged over runs of gaps of every length."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from radhost.files.inspection.verdict import (
+    ALPHA,
+    LEAST_RATE_CHANGE,
+    Verdict,
+    rate_change,
+    spell_seconds,
+    spell_time,
+    sums_of,
+)
+from radhost.model.arrays import Floats
+from radhost.model.pulses import PulseTrain, pieces
+
+_SHORTEST_RUN = 16
+_SIZE_STEP = 4
+
+
+class _Stretch(NamedTuple):
+    chance: float
+    log_likelihood: float  # Tells apart those whose chances underflow.
+    first: int
+    size: int
+    ratio: float  # Of its rate to the mean.
+
+
+def is_drifting(gaps: Floats) -> bool:
+    """Whether neighbouring gaps are alike, whatever their distribution."""
+    mean = gaps.mean()
+    scores = np.empty(len(gaps), np.float32)  # About uniform, so that their means are normal.
+    for piece in pieces(len(gaps)):
+        scores[piece] = np.exp(-gaps[piece] / mean)
+    variance, sizes = float(scores.var()), _sizes(len(gaps))
+    for size in sizes if variance else []:
+        means = scores[: len(gaps) // size * size].reshape(-1, size).mean(axis=1, dtype=float)
+        between, freedom = float(means.var(ddof=1)), len(means) - 1
+        chance = special.chdtrc(freedom, freedom * between * size / variance)
+        # A score moves by a quarter of the rate's relative change.
+        if between - variance / size > (LEAST_RATE_CHANGE / 4) ** 2 and chance < ALPHA / len(sizes):
+            return True
+    return False
+
+
+def oddest_stretch(gaps: Floats, floor: float, train: PulseTrain) -> tuple[float, Verdict]:
+    """The chance of a run of gaps as odd as the oddest. `floor` has been taken off each gap."""
+    oddest = min(_extremes(gaps, floor))
+    start = train.times[_pulse_after(train, oddest.first) - 1]
+    end = train.times[_pulse_after(train, oddest.first + oddest.size - 1)]
+    if oddest.size > 1:
+        return oddest.chance, rate_change(oddest.ratio, start, end)
+    silence = f"there is no pulse for {spell_seconds(end - start)}, from {spell_time(start)}"
+    return oddest.chance, Verdict(False, "rate_changes", f"the rate changes: {silence}")
+
+
+def _sizes(count: int) -> list[int]:
+    sizes = (_SHORTEST_RUN * _SIZE_STEP**k for k in range(count.bit_length()))
+    return [size for size in sizes if 2 * size <= count]
+
+
+def _extremes(gaps: Floats, floor: float) -> Iterator[_Stretch]:
+    """The longest gap, and the fastest and slowest run of each size. A run's sum is Gamma."""
+    mean, sizes = float(gaps.mean()), [1, *_sizes(len(gaps))]
+    for size in sizes:
+        for offset in {0, size // 2}:
+            sums = gaps if size == 1 else sums_of(gaps[offset:], size)
+            tries = len(sums) * len(sizes) * 4  # For two offsets and two tails.
+            for at in [int(sums.argmax())] + [int(sums.argmin())] * (size > 1):
+                x = max(float(sums[at]) / mean, 1e-12)
+                ratio = size * (mean + floor) / (x * mean + size * floor)
+                tail = special.gammainc(size, x) if x < size else special.gammaincc(size, x)
+                chance = float(tail) * tries if abs(ratio - 1) > LEAST_RATE_CHANGE else math.inf
+                log_likelihood = size * math.log(x / size) + size - x
+                yield _Stretch(chance, log_likelihood, offset + at * size, size, ratio)
+
+
+def _pulse_after(train: PulseTrain, gap: int) -> int:
+    """The index of the pulse that ends a gap, as the gaps across outages were left out."""
+    pulse = gap + 1
+    if train.live is not None:
+        for first in train.times.searchsorted(train.live[1:, 0]).tolist():
+            pulse += first <= pulse
+    return min(pulse, len(train.times) - 1)

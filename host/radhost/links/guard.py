@@ -1,0 +1,162 @@
+"""Decides which frames are a node's own, and new. docs/security.md gives the reasoning.
+
+Nothing is remembered across a restart, and nothing needs to be: each run sets its own challenges,
+and a boot is believed only once it has answered one.
+"""
+
+import math
+import secrets
+from collections import OrderedDict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from radhost.clock.boots import TICK_S, unwrap
+from radhost.links.keys import HostKey, Keyring
+from radproto import datagram
+from radproto.messages import Message
+
+Reason = Literal["forged", "untagged", "replayed", "unproven", "no_key", "revoked"]
+
+_LEEWAY_S = 15.0  # For a downlink's queue and airtime, at the slowest rate.
+_MOST_SKEW = 300e-6
+_CHALLENGE_S = 1.0
+_BOOTS_KEPT = 4
+_OPEN_KEY = HostKey(datagram.OPEN_KEY)
+
+
+@dataclass(slots=True)
+class Ticket:
+    """An uplink that was let in, with what it takes to answer it."""
+
+    uplink: datagram.Uplink
+    key: datagram.Key
+
+    def order(self, message: Message | None = None) -> bytes:
+        """With no message, its receipt."""
+        body = b"" if message is None else bytes([message.KIND]) + message.pack()
+        uplink = self.uplink
+        return datagram.seal_order(self.key, uplink.node, uplink.count, uplink.mac, body)
+
+
+@dataclass(slots=True)
+class _Latest:
+    """The last uplink from one boot."""
+
+    sent: int  # Unwrapped.
+    count: int
+    port: str
+    heard_at: float
+    offset: float  # The host's time less the node's.
+
+    def precedes(self, sent: int, count: int) -> bool:
+        return sent > self.sent or (sent == self.sent and 0 < (count - self.count) % 256 < 128)
+
+    def carry_on(self, sent: int, count: int, port: str, sent_at: float) -> bool:
+        """Becomes this later uplink, if that is on time by the node's clock."""
+        late_s = sent_at - sent * TICK_S - self.offset
+        drift_s = _MOST_SKEW * (sent - self.sent) * TICK_S
+        if abs(late_s) > _LEEWAY_S + drift_s:
+            return False
+        # No faster than a crystal, or small steps could add up to any error.
+        self.offset += late_s if abs(late_s) < drift_s else math.copysign(drift_s, late_s)
+        self.sent, self.count, self.port, self.heard_at = sent, count, port, sent_at
+        return True
+
+
+class Guard:
+    def __init__(
+        self,
+        keys: Keyring | None = None,
+        keyed: Iterable[int] = (),
+        draw: Callable[[int], bytes] = secrets.token_bytes,
+    ) -> None:
+        """`keyed` are the nodes that were heard under their own key before."""
+        self._keyed = set(keyed)
+        self._draw = draw
+        self._challenges = OrderedDict[bytes, float]()  # Each with when it was set.
+        self._latest: dict[tuple[int, bool], dict[int, _Latest]] = {}
+        self.use(keys)
+
+    def use(self, keys: Keyring | None) -> None:
+        self._keys = keys
+        self._node_keys: dict[int, datagram.Key] = {}
+
+    def challenge(self, now: float) -> bytes:
+        """For a downlink that leaves now."""
+        challenges = self._challenges
+        if not challenges or now - challenges[next(reversed(challenges))] >= _CHALLENGE_S:
+            challenges.setdefault(self._draw(4), now)
+            while now - next(iter(challenges.values())) > datagram.NEVER_HEARD + _LEEWAY_S:
+                challenges.popitem(last=False)
+        return next(reversed(challenges))
+
+    def refuses_untagged(self, node: int, is_on_air: bool) -> Reason | None:
+        """Anyone can reach the air, so there a site with keys names the nodes that have none."""
+        standing = None if self._keys is None else self._keys.nodes.get(node)
+        if standing == "revoked":
+            return standing
+        is_refused = standing == "keyed" or (
+            standing is None and (node in self._keyed or (is_on_air and self._keys is not None))
+        )
+        return "untagged" if is_refused else None
+
+    def admit(
+        self, uplink: datagram.Uplink, port: str, sent_at: float, is_on_air: bool
+    ) -> Ticket | Reason | None:
+        """None for a copy that another port has just brought."""
+        key = self._key_for(uplink, is_on_air)
+        if isinstance(key, str):
+            return key
+        if not uplink.is_from(key):
+            return "forged"
+        if uplink.is_keyed:
+            self._node_keys[uplink.node] = key
+
+        boots = self._latest.get((uplink.node, uplink.is_keyed), {})
+        last = boots.get(uplink.boot)
+        if last is not None:
+            sent = unwrap(uplink.sent, last.sent)
+            if last.precedes(sent, uplink.count):
+                if last.carry_on(sent, uplink.count, port, sent_at):
+                    return Ticket(uplink, key)
+            elif sent_at - last.heard_at <= 2 * _leeway_s(uplink):
+                is_copy = port != last.port and (last.sent - sent) * TICK_S < _LEEWAY_S
+                return None if is_copy else "replayed"
+            elif not self._is_fresh(uplink, sent_at):  # Else it is a wiped board's boot number.
+                return "replayed"
+        if not self._is_fresh(uplink, sent_at):
+            return "unproven"
+
+        offset = sent_at - uplink.sent * TICK_S
+        boots.pop(uplink.boot, None)
+        boots[uplink.boot] = _Latest(uplink.sent, uplink.count, port, sent_at, offset)
+        if len(boots) > _BOOTS_KEPT:
+            del boots[next(iter(boots))]
+        self._latest[uplink.node, uplink.is_keyed] = boots
+        if uplink.is_keyed:
+            self._keyed.add(uplink.node)
+        return Ticket(uplink, key)
+
+    def _key_for(self, uplink: datagram.Uplink, is_on_air: bool) -> datagram.Key | Reason:
+        if not uplink.is_keyed:
+            return self.refuses_untagged(uplink.node, is_on_air) or _OPEN_KEY
+        if self._keys is None:
+            return "no_key"
+        if self._keys.nodes.get(uplink.node) == "revoked":
+            return "revoked"
+        return self._node_keys.get(uplink.node) or HostKey(self._keys.node_secret(uplink.node))
+
+    def _is_fresh(self, uplink: datagram.Uplink, sent_at: float) -> bool:
+        """A challenge and the time since the node heard it say when the uplink was made."""
+        if not uplink.is_keyed:
+            return True  # Whoever could play it again could as well forge it.
+        set_at = self._challenges.get(uplink.challenge)
+        if set_at is None or uplink.held_s == datagram.NEVER_HEARD:
+            return False
+        return abs(sent_at - set_at - uplink.held_s) <= _leeway_s(uplink)
+
+
+def _leeway_s(uplink: datagram.Uplink) -> float:
+    is_proof = uplink.is_keyed and uplink.held_s != datagram.NEVER_HEARD
+    return _LEEWAY_S + _MOST_SKEW * uplink.held_s * is_proof

@@ -1,0 +1,155 @@
+"""The site key, and which nodes have been given a key from it. No key is ever printed."""
+
+import hmac
+import json
+import os
+import secrets
+import sqlite3
+import stat
+import sys
+import tempfile
+from collections.abc import Generator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+from radhost.errors import UserError
+from radproto.datagram import KEY_SIZE, MAC_SIZE, Key, node_secret
+
+FORMAT = 1
+Standing = Literal["keyed", "open", "revoked"]
+
+_BLOCK = 64
+_INNER_PAD, _OUTER_PAD = (bytes(byte ^ pad for byte in range(256)) for pad in (0x36, 0x5C))
+_LARGEST_FILE = 10_000_000
+_LOCK_WAIT_S = 30
+
+
+class HostKey(Key):
+    """The same key, without the loops over bytes that MicroPython needs."""
+
+    def __init__(self, secret: bytes) -> None:
+        padded = secret.ljust(_BLOCK, b"\0")
+        self._inner, self._outer = padded.translate(_INNER_PAD), padded.translate(_OUTER_PAD)
+
+    def vouches(self, data: bytes, tag: bytes) -> bool:
+        return hmac.compare_digest(self.digest(data)[:MAC_SIZE], tag)
+
+
+class Keyring:
+    def __init__(self, secret: bytes, nodes: Mapping[int, Standing] | None = None) -> None:
+        self.nodes: dict[int, Standing] = dict(nodes or {})
+        self._secret = secret
+        self._key = HostKey(secret)
+
+    @classmethod
+    def new(cls) -> "Keyring":
+        return cls(secrets.token_bytes(KEY_SIZE))
+
+    def node_secret(self, node: int) -> bytes:
+        return node_secret(self._key, node)
+
+    def key_for(self, purpose: str) -> Key:
+        """One that no node holds."""
+        return HostKey(self._key.digest(f"radhost host {purpose}".encode()))
+
+    def fingerprint(self) -> str:
+        """Tells two site keys apart, and gives nothing of either away."""
+        return self.key_for("fingerprint").mac(b"").hex()
+
+    def save(self, path: Path) -> None:
+        """All or nothing, and readable by its owner alone."""
+        nodes = {str(node): standing for node, standing in sorted(self.nodes.items())}
+        values = {"version": FORMAT, "site_key": self._secret.hex(), "nodes": nodes}
+        path = path.resolve()
+        try:
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            descriptor, name = tempfile.mkstemp(dir=path.parent)
+            try:
+                with os.fdopen(descriptor, "w") as file:
+                    file.write(json.dumps(values, indent=1) + "\n")
+                    file.flush()
+                    _keep_owner(path, descriptor)
+                    os.fsync(descriptor)
+                os.replace(name, path)
+                _sync_folder(path.parent)
+            finally:
+                Path(name).unlink(missing_ok=True)
+        except OSError as error:
+            raise UserError(f"{path}: the keys cannot be saved: {error.strerror}") from error
+
+
+def _keep_owner(path: Path, descriptor: int) -> None:
+    """Root may change the file of a listener that runs as another user, who must still read it."""
+    if sys.platform != "win32" and os.geteuid() == 0 and path.exists():
+        old = path.stat()
+        os.fchown(descriptor, old.st_uid, old.st_gid)
+
+
+@contextmanager
+def locked(path: Path) -> Generator[None]:
+    """Hold this from reading the file to saving it, so that no other's change is lost."""
+    lock = path.resolve().with_name(path.resolve().name + ".lock")
+    with ExitStack() as stack:
+        try:
+            lock.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # SQLite's lock works on every system, and ends with the process that holds it.
+            holder = stack.enter_context(closing(sqlite3.connect(lock, timeout=_LOCK_WAIT_S)))
+            holder.execute("BEGIN EXCLUSIVE")
+        except (OSError, sqlite3.Error) as error:
+            why = getattr(error, "strerror", error)
+            raise UserError(f"{lock}: the keys cannot be locked for a change: {why}") from error
+        yield
+
+
+def read_keys(path: Path) -> Keyring | None:
+    """None if there is no such file."""
+    try:
+        with path.open("rb") as file:
+            mode, data = os.fstat(file.fileno()).st_mode, file.read(_LARGEST_FILE)
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror}") from error
+    keyring = _parse(path, data)
+    if sys.platform != "win32" and mode & (stat.S_IRWXG | stat.S_IRWXO):
+        raise UserError(f"{path}: other users can read or change it; run `chmod 600 {path}`")
+    return keyring
+
+
+def _parse(path: Path, data: bytes) -> Keyring:
+    def unique(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+        """Of two lines for one node, the later could undo a revocation."""
+        if len(found := dict(pairs)) < len(pairs):
+            raise UserError(f"{path}: it gives a node, or another entry, twice")
+        return found
+
+    # Each `from None` keeps the file's text out of any traceback.
+    try:
+        values: Any = json.loads(data, object_pairs_hook=unique)
+        if values["version"] > FORMAT:
+            raise UserError(f"{path}: key file version {values['version']} needs a newer radhost")
+        secret = bytes.fromhex(values["site_key"])
+        nodes = unique([(int(node), standing) for node, standing in values["nodes"].items()])
+    except json.JSONDecodeError as error:
+        raise UserError(f"{path}, line {error.lineno}: this is not a key file's JSON") from None
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+        raise UserError(f"{path}: this is not a radhost key file") from None
+    if len(secret) != KEY_SIZE:
+        raise UserError(f"{path}: its site_key is not {2 * KEY_SIZE} hex digits")
+    for node, standing in nodes.items():
+        if not 1 <= node <= 0xFFFF:
+            raise UserError(f"{path}: each node's id must be from 1 to 65535")
+        if standing not in get_args(Standing):
+            raise UserError(f"{path}: node {node} must be exactly keyed, open or revoked")
+    return Keyring(secret, nodes)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Or a power cut could undo the rename, and leave a board with a key that nobody knows."""
+    with suppress(OSError):  # Windows cannot open a folder.
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,133 @@
+"""Decides which frames from a broker are stored, and puts them on this listener's clock."""
+
+from collections import OrderedDict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from radhost.clock.boots import unwrap
+from radhost.links import wire
+from radhost.links.guard import Reason
+from radhost.links.keys import Keyring
+from radhost.links.rejects import Rejects
+from radhost.listen.mqtt.holding import Released
+from radhost.listen.mqtt.tally import Tally
+from radhost.model.packets import Arrival, Decoded
+from radhost.model.records import Record
+from radhost.store.database import Store
+from radproto.fields import ProtocolError
+from radproto.messages import Event, Status
+
+_AHEAD_S = 2.0
+_CLOCKS_DIFFER_S = 30.0
+_FRAMES_RECALLED = _EVENTS_RECALLED = 20_000
+
+
+@dataclass(frozen=True)
+class _Newest:
+    """A node's newest status."""
+
+    boot: int
+    ticks: int
+    t: float  # UTC.
+
+    def outdates(self, other: "_Newest") -> bool:
+        if other.boot != self.boot:
+            return other.t < self.t
+        # By the time too, since a wiped board may use a boot number again.
+        return unwrap(other.ticks, self.ticks) <= self.ticks and other.t < self.t + _CLOCKS_DIFFER_S
+
+
+class Gate:
+    def __init__(self, store: Store, broker: str) -> None:
+        self._store = store
+        self._broker = broker
+        self._keyed = store.keyed_nodes()
+        self._newest: dict[int, _Newest] = {}
+        self._events = OrderedDict[tuple[int, ...], None]()
+        self._seen = 0
+        self._rejects = Rejects(broker)
+        self._unreadable = Tally(
+            "bad_messages",
+            f"{broker} brought packets that were ignored",
+            "give every listener the same release",
+        )
+        self._early = Tally(
+            "clock_ahead",
+            f"{broker} brought frames that are dated ahead of this machine's clock",
+            "their times are kept; run NTP on every listener",
+        )
+
+    def admit(
+        self, frames: Iterable[Released], keys: Keyring | None, now: float, utc_offset: float
+    ) -> list[tuple[Arrival, Decoded]]:
+        """The caller stores them before it calls again."""
+        self._catch_up()
+        batch: list[tuple[Arrival, Decoded]] = []
+        for released in frames:
+            frame, heard = released.frame, _read(released.frame.packet)
+            if heard is None:
+                self._unreadable.add("not an event or a status")
+                continue
+            if reason := self._refuses(heard.packet.node, released, keys):
+                self._rejects.add(reason, heard.packet.node)
+                continue
+            # Without a tag, the claim would let anyone lock an open node out.
+            keyed = (frame.keyed and released.proof == "proven") or None
+            link = frame.sent - utc_offset, frame.rssi, frame.snr, keyed
+            arrival = Arrival(self._broker, now, utc_offset, None, frame.packet, *link)
+            if frame.sent > now + utc_offset + _AHEAD_S:
+                self._early.add(f"by over {_AHEAD_S:.0f} s")
+            if self._note(arrival, heard):
+                batch.append((arrival, heard))
+        return batch
+
+    def records(self, now: float, utc: float, is_last: bool = False) -> list[Record]:
+        counts = self._rejects, self._unreadable, self._early
+        return [record for one in counts for record in one.records(now, utc, is_last)]
+
+    def _refuses(self, node: int, released: Released, keys: Keyring | None) -> Reason | None:
+        standing = None if keys is None else keys.nodes.get(node)
+        if standing == "revoked":
+            return standing
+        if standing == "open" or (standing is None and node not in self._keyed):
+            return None
+        if released.proof != "proven":
+            return released.proof
+        return None if released.frame.keyed else "untagged"
+
+    def _note(self, arrival: Arrival, heard: Decoded) -> bool:
+        """False for what a second gateway brings so late that it would set a node's health back."""
+        packet = heard.packet
+        if arrival.keyed:
+            self._keyed.add(packet.node)
+        if isinstance(event := heard.message, Event):
+            name = packet.node, packet.boot, event.seq, packet.kind, event.enter
+            is_copy, self._events[name] = name in self._events, None
+            if len(self._events) > _EVENTS_RECALLED:
+                self._events.popitem(last=False)
+            newest = self._newest.get(packet.node)
+            return not is_copy or newest is None or newest.boot == packet.boot
+        t = min(arrival.arrived, arrival.sent_at or arrival.arrived) + arrival.utc_offset
+        old, new = self._newest.get(packet.node), _Newest(packet.boot, packet.sent, t)
+        if old is not None and old.outdates(new):
+            return False
+        self._newest[packet.node] = new
+        return True
+
+    def _catch_up(self) -> None:
+        """With what other ports, and the run before, have stored."""
+        last = self._store.last_frame()
+        if last - self._seen > _FRAMES_RECALLED:
+            self._seen, self._keyed = last - _FRAMES_RECALLED, self._store.keyed_nodes()
+        for stored in self._store.frames(self._seen, last):
+            if (heard := _read(stored.arrival.packet)) is not None:
+                self._note(stored.arrival, heard)
+        self._seen = last
+
+
+def _read(packet: bytes) -> Decoded | None:
+    try:
+        heard = wire.uplink(packet)
+    except ProtocolError:
+        return None
+    return heard if heard and isinstance(heard.message, Event | Status) else None

@@ -1,0 +1,1 @@
+"""The nouns that every layer shares: sites, pulses, passes, tracks, and the typed records."""

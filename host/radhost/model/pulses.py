@@ -1,0 +1,97 @@
+"""What one detector recorded."""
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radhost.model.arrays import Floats
+from radhost.words import plural
+
+_BACKGROUND_BIN_S = 10.0
+_FEWEST_BINS = 8
+_PIECE = 1 << 18
+
+
+@dataclass(frozen=True)
+class PulseTrain:
+    times: Floats  # Sorted, in seconds.
+    # Rows of start, end: when there is data. None where the log does not say, so always.
+    live: Floats | None = None
+
+    @property
+    def start(self) -> float:
+        return float(self.times[0] if self.live is None else self.live[0, 0])
+
+    @property
+    def end(self) -> float:
+        return float(self.times[-1] if self.live is None else self.live[-1, 1])
+
+    @property
+    def duration(self) -> float:
+        """The time for which there is data."""
+        return self.end - self.start if self.live is None else float(np.diff(self.live).sum())
+
+    def live_time(self, times: Floats) -> Floats:
+        """For how long there has been data by each of these times."""
+        if self.live is None:
+            return times - self.start
+        lengths = self.live[:, 1] - self.live[:, 0]
+        ends = np.cumsum(lengths)
+        return np.interp(times, self.live.ravel(), np.column_stack([ends - lengths, ends]).ravel())
+
+    def quiet_rate(self) -> float | None:
+        """The rate of the quiet stretches, which is the background if a quarter of it is quiet."""
+        length = float(self.live_time(np.array([self.end]))[0])
+        if length <= 0:
+            return None
+        bins = max(math.ceil(length / _BACKGROUND_BIN_S), _FEWEST_BINS)
+        counts = np.zeros(bins, np.intp)
+        for piece in pieces(len(self.times)):
+            counts += np.histogram(self.live_time(self.times[piece]), bins, (0, length))[0]
+        low = np.quantile(counts, 0.25)
+        return float(counts[counts <= low + 4 * math.sqrt(low + 1)].mean() * bins / length)
+
+
+@dataclass(frozen=True)
+class Counts:
+    """A count log's intervals, in order. Between them there is no data."""
+
+    starts: Floats
+    ends: Floats
+    counts: NDArray[np.uint32]
+    is_exact: bool = True  # Not where they were worked out from averages.
+
+    @property
+    def start(self) -> float:
+        return float(self.starts[0])
+
+    @property
+    def end(self) -> float:
+        return float(self.ends[-1])
+
+    @property
+    def duration(self) -> float:
+        return float(sum((self.ends[p] - self.starts[p]).sum() for p in pieces(len(self.counts))))
+
+    @property
+    def total(self) -> int:
+        return int(self.counts.sum(dtype=np.int64))
+
+
+def pieces(length: int) -> Iterator[slice]:
+    """For working through a long array without copying the whole of it."""
+    return (slice(at, min(at + _PIECE, length)) for at in range(0, length, _PIECE))
+
+
+def span(trains: Collection[PulseTrain]) -> tuple[float, float]:
+    return min(train.start for train in trains), max(train.end for train in trains)
+
+
+def describe(trains: Collection[PulseTrain]) -> str:
+    """For telling the user what was read: a wrong unit shows at once in the span."""
+    start, end = span(trains) if trains else (0, 0)
+    pulses = plural(sum(len(train.times) for train in trains), "pulse", "pulses")
+    return f"{pulses} from {plural(len(trains), 'node', 'nodes')} over {end - start:,.1f} s"

@@ -1,0 +1,312 @@
+"""The records in which a site's news travels, to the terminal, `--json`, MQTT, alarms and the page.
+
+Each kind is declared once, here, and docs/reference/records.md gives the meaning of its fields. A
+record is a plain dictionary when the program runs, so it is its own JSON. Test its "type", and the
+type checker knows its fields. A record that one command alone prints is declared beside that
+command's code.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Literal, NotRequired, TypedDict
+
+from radhost.model.motion import Shape
+from radhost.model.passes import Pass, Watch
+from radhost.model.tracks import Method
+
+SAME_ENTER_S = 0.5  # Each record of one pass is timed anew, so they differ a little.
+
+
+class LinkFields(TypedDict):
+    """How a node's message came."""
+
+    keyed: bool
+    rssi: int | None
+    snr: float | None
+
+
+class HeardFields(TypedDict, total=False):
+    """What a listener adds to an enter, a progress or a pass. A replay has none of them."""
+
+    boot: int
+    seq: int
+    clock_error: float
+    keyed: bool
+    rssi: int | None
+    snr: float | None
+
+
+class EnterRecord(HeardFields):
+    type: Literal["enter"]
+    node: int
+    t: float
+
+
+class _Summary(TypedDict):
+    counts: int | None
+    mean: float | None
+    peak: int | None
+    threshold: int | None
+    blind: float
+    cut: bool
+    suspect: bool
+
+
+class PassRecord(_Summary, HeardFields):
+    type: Literal["pass"]
+    node: int
+    enter: float
+    exit: float
+
+
+class ProgressRecord(_Summary, HeardFields):
+    type: Literal["progress"]
+    node: int
+    enter: float
+    until: float
+
+
+class WatchRecord(TypedDict):
+    type: Literal["watch"]
+    node: int
+    start: float
+    end: float
+    threshold: int
+    background: float | None
+    window: float
+    hold: float
+
+
+class StatusRecord(LinkFields):
+    type: Literal["status"]
+    node: int
+    t: float
+    boot: int
+    uptime: float
+    firmware: str
+    inside: bool
+    adaptive: bool
+    testing: bool
+    radio: bool
+    threshold: int | None
+    window: float
+    hold: float
+    background: float | None
+    rate: float | None
+    faults: list[str]
+    lost_pulses: int
+    lost_events: int
+    dropped: int
+    dropped_exits: int
+    queued: int
+    issued: int
+    interval: int
+    capture: str | None
+    reset: str | None
+    lockout: float | None
+    rejected: int | None
+    clock_error: float
+
+
+class FaultRecord(TypedDict):
+    type: Literal["fault"]
+    node: int | None
+    t: float
+    fault: str
+    detail: str
+
+
+class PortRecord(TypedDict):
+    type: Literal["port"]
+    port: str
+    t: float
+    connected: bool
+    detail: str
+
+
+class ChannelFields(TypedDict):
+    """The state of the host's end of a radio channel, be that a gateway or a modem."""
+
+    region: str
+    frequency: int
+    sf: int
+    bandwidth: int
+    airtime: float
+    allowance: float
+    up: bool
+    resets: int
+
+
+class GatewayRecord(ChannelFields):
+    type: Literal["gateway"]
+    port: str
+    t: float
+    firmware: str | None
+    heard: int
+    dropped: int | None
+    refused: int | None
+    foreign: int
+
+
+class RefusalCounts(TypedDict):
+    """How many frames the key policy has refused for each reason."""
+
+    forged: int
+    untagged: int
+    replayed: int
+    unproven: int
+    no_key: int
+    revoked: int
+
+
+class RejectsRecord(RefusalCounts):
+    type: Literal["rejects"]
+    port: str
+    t: float
+    claimed: int
+
+
+class PieceRecord(TypedDict):
+    model: Shape
+    start: float
+    end: float
+    speed: float
+    heading: float | None
+
+
+class PathPoint(TypedDict):
+    t: float
+    x: float
+    y: float
+    cov: list[float] | None
+    lat: NotRequired[float]
+    lon: NotRequired[float]
+
+
+class TrackRecord(TypedDict):
+    type: Literal["track"]
+    id: int | None
+    final: bool
+    start: float
+    end: float
+    nodes: list[int]
+    method: Method
+    speed: float
+    heading: float | None
+    range: float
+    strength: float | None
+    strength_error: float | None
+    attenuation: float | None
+    ambiguous: str | None
+    pieces: list[PieceRecord]
+    path: list[PathPoint]
+    mirror: list[PathPoint] | None
+
+
+class NoTrackRecord(TypedDict):
+    type: Literal["no_track"]
+    id: int | None
+    start: float
+    end: float
+    nodes: list[int]
+    reason: str
+
+
+EventRecord = EnterRecord | ProgressRecord | PassRecord
+PassageRecord = TrackRecord | NoTrackRecord
+LinkRecord = PortRecord | GatewayRecord | RejectsRecord
+Record = EventRecord | WatchRecord | StatusRecord | FaultRecord | PassageRecord | LinkRecord
+
+
+def seconds(t: float) -> float:
+    """A time as every record gives it: to the microsecond."""
+    return round(t, 6)
+
+
+def enter_record(node: int, t: float) -> EnterRecord:
+    return {"type": "enter", "node": node, "t": seconds(t)}
+
+
+def pass_record(one: Pass, shift: float = 0.0) -> PassRecord:
+    """`shift` is added to every time."""
+    enter, end, summary = (
+        seconds(one.enter + shift),
+        seconds(one.exit + shift),
+        _summary(one, shift),
+    )
+    return {"type": "pass", "node": one.node, "enter": enter, "exit": end, **summary}
+
+
+def progress_record(one: Pass, shift: float = 0.0) -> ProgressRecord:
+    """Of a pass that is still open. `shift` is added to every time."""
+    enter, end, summary = (
+        seconds(one.enter + shift),
+        seconds(one.exit + shift),
+        _summary(one, shift),
+    )
+    return {"type": "progress", "node": one.node, "enter": enter, "until": end, **summary}
+
+
+def event_records(enters: Iterable[tuple[int, float]], passes: Iterable[Pass]) -> list[Record]:
+    """In the order in which they happened."""
+    events = [enter_record(*enter) for enter in enters] + [pass_record(one) for one in passes]
+    return sorted(events, key=time_of)
+
+
+def watch_record(watch: Watch) -> WatchRecord:
+    return {
+        "type": "watch",
+        "node": watch.node,
+        "start": seconds(watch.start),
+        "end": seconds(watch.end),
+        "threshold": watch.threshold,
+        "background": watch.background,
+        "window": watch.window,
+        "hold": watch.hold,
+    }
+
+
+def fault_record(node: int | None, t: float, fault: str, detail: str) -> FaultRecord:
+    return {"type": "fault", "node": node, "t": seconds(t), "fault": fault, "detail": detail}
+
+
+def unlisted_record(node: int, t: float) -> FaultRecord:
+    return fault_record(node, t, "unlisted", "not in the site file, so in no track")
+
+
+def port_record(port: str, t: float, connected: bool, detail: str) -> PortRecord:
+    return {"type": "port", "port": port, "t": seconds(t), "connected": connected, "detail": detail}
+
+
+def time_of(record: Record) -> float:
+    """The latest time of which a record tells."""
+    if record["type"] == "pass":
+        return record["exit"]
+    if record["type"] == "progress":
+        return record["until"]
+    if record["type"] == "watch" or record["type"] == "track" or record["type"] == "no_track":
+        return record["end"]
+    return record["t"]
+
+
+def rounded_pass(one: Pass) -> Pass:
+    """As its record holds it, so that a fit to saved output repeats the first."""
+    mean = None if one.mean is None else seconds(one.mean)
+    enter, end = seconds(one.enter), seconds(one.exit)
+    return replace(one, enter=enter, exit=end, mean=mean, blind=round(one.blind, 3))
+
+
+def rounded_watch(watch: Watch) -> Watch:
+    return replace(watch, start=seconds(watch.start), end=seconds(watch.end))
+
+
+def _summary(one: Pass, shift: float) -> _Summary:
+    return {
+        "counts": one.counts,
+        "mean": None if one.mean is None else seconds(one.mean + shift),
+        "peak": one.peak,
+        "threshold": one.threshold,
+        "blind": round(one.blind, 3),
+        "cut": one.cut,
+        "suspect": one.suspect,
+    }

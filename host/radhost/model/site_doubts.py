@@ -1,0 +1,44 @@
+"""What looks wrong about a site, though it could be meant."""
+
+import numpy as np
+
+from radhost.model.records import Record
+from radhost.model.site import Site
+from radhost.words import listed, plural
+
+_ONE_PLACE_M = 0.1
+_STRAY_SPREADS, _STRAY_M = 100, 1000
+
+
+def is_one_place(site: Site) -> bool:
+    places = np.array(list(site.positions.values()))
+    return len(places) > 2 and bool(np.ptp(places, axis=0).max() < _ONE_PLACE_M)
+
+
+def doubts_of_places(site: Site) -> list[str]:
+    if is_one_place(site):
+        return [
+            "its nodes all stand in one place. Degrees go under lat and lon, with five decimals"
+        ]
+    places = np.array(list(site.positions.values()))
+    if len(np.unique(places, axis=0)) < len(places) / 2:
+        return ["most of its nodes share a place with another. Were the coordinates rounded?"]
+    distances = np.hypot(*(places - np.median(places, axis=0)).T)
+    is_stray = distances > max(_STRAY_SPREADS * np.median(distances), _STRAY_M)
+    strays = [node for node, stray in zip(site.nodes, is_stray, strict=True) if stray]
+    away = f"up to {distances.max() / 1000:,.0f} km from the rest"
+    return [f"{plural(len(strays), 'node is', 'nodes are')} {away}: {listed(strays)}"] * bool(
+        strays
+    )
+
+
+def doubts_of_backgrounds(site: Site, watches: list[Record]) -> list[str]:
+    """A source that is there from the start is learned as background, and makes no pass."""
+    high = {
+        one["node"]
+        for one in watches
+        if (tube := site.tubes.get(one["node"])) and tube.is_high_background(one["background"])
+    }
+    count = plural(len(high), "node has", "nodes have")
+    said = f"{count} far more background than such a tube should, so a source may be near"
+    return [f"{said}: {listed(sorted(high))}."] * bool(high)

@@ -1,0 +1,74 @@
+"""What the estimators make of passes: a track, or the reason why there is none."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from radhost.model.arrays import Floats
+from radhost.model.motion import Path
+from radhost.model.passes import Pass
+
+Method = Literal["counts", "times", "paper"]
+Model = Literal["auto", "linear", "parabolic", "parked"]
+
+_LONGEST_MOVE_S = 7 * 86400
+MIN_NODES = 3  # For a line.
+
+
+@dataclass(frozen=True)
+class Passage:
+    """The passes that one source is taken to have caused."""
+
+    passes: tuple[Pass, ...]
+
+    @property
+    def start(self) -> float:
+        return min(one.enter for one in self.passes)
+
+    @property
+    def end(self) -> float:
+        return max(one.exit for one in self.passes)
+
+    @property
+    def nodes(self) -> list[int]:
+        return sorted({one.node for one in self.passes})
+
+
+@dataclass(frozen=True)
+class Track(Passage):
+    """The estimate of a passage."""
+
+    method: Method
+    path: Path
+    detection_range: float  # At which the source brings a typical node to its threshold.
+    strength: float | None = None  # Pulses a second in a standard node at 1 m, unshielded.
+    strength_error: float | None = None  # A standard error, as a share of the strength.
+    attenuation: float | None = None  # Per metre.
+    mirror: Path | None = None  # Where the side is open: a path that fits about as well.
+    # The position's 2 × 2 covariance at each of `times`, for a method that has one.
+    covariances: Floats | None = field(default=None, compare=False, repr=False)
+    # Internal: the log odds against the evidence, to weigh one source against two.
+    cost: float | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def times(self) -> Floats:
+        """From start to end: at least every second, unless the source is parked."""
+        return path_times(self.path)
+
+
+@dataclass(frozen=True)
+class NoTrack(Passage):
+    reason: str
+
+
+class Undetermined(Exception):
+    """The data do not decide a track. The message says why."""
+
+
+def path_times(path: Path) -> Floats:
+    steps = 0 if path.heading is None else math.floor(path.end - path.start + 1e-3)
+    if steps > _LONGEST_MOVE_S:  # One node with a wild clock could ask for billions of points.
+        raise Undetermined("the source would have been moving for over a week")
+    return np.linspace(path.start, path.end, steps + 2)

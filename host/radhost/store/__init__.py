@@ -1,0 +1,1 @@
+"""The SQLite database. Raw packets and their arrival times are the record; the rest follows."""

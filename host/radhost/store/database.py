@@ -1,0 +1,337 @@
+"""The SQLite database. Raw packets and their arrival times are the record; the rest follows."""
+
+import json
+import math
+import os
+import sqlite3
+from bisect import bisect_left
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from operator import attrgetter
+from pathlib import Path
+from typing import Any
+
+from radhost.errors import UserError
+from radhost.model.packets import Arrival, Decoded
+from radproto.messages import Event
+
+SCHEMA_VERSION = 2
+_APPLICATION_ID = 0x52414448  # "RADH"
+_MAGIC = b"SQLite format 3\x00"
+
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS runs (
+    id INTEGER PRIMARY KEY,
+    started REAL NOT NULL
+);
+CREATE TABLE IF NOT EXISTS frames (
+    id INTEGER PRIMARY KEY,
+    run INTEGER NOT NULL REFERENCES runs,
+    port TEXT NOT NULL,
+    arrived REAL NOT NULL,
+    utc_offset REAL NOT NULL,
+    probed REAL,
+    packet BLOB NOT NULL
+);
+CREATE TABLE IF NOT EXISTS events (
+    frame INTEGER PRIMARY KEY REFERENCES frames,
+    node INTEGER NOT NULL,
+    boot INTEGER NOT NULL,
+    seq INTEGER NOT NULL,
+    kind INTEGER NOT NULL,
+    enter_ticks INTEGER NOT NULL,
+    track INTEGER,
+    UNIQUE (node, boot, seq, kind, enter_ticks)
+);
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = 1;
+COMMIT;
+"""
+# A new database is made as version 1 and taken through this too, so there is one way to get here.
+_TO_VERSION_2 = (
+    "ALTER TABLE frames ADD COLUMN sent_at REAL",
+    "ALTER TABLE frames ADD COLUMN rssi INTEGER",
+    "ALTER TABLE frames ADD COLUMN snr REAL",
+    "ALTER TABLE frames ADD COLUMN keyed INTEGER",
+    "CREATE TABLE keyed_nodes (node INTEGER PRIMARY KEY)",
+    "PRAGMA user_version = 2",
+)
+# A release that does not know these tables can still read and write the rest, so the version stays.
+_ADDED_TABLES = (
+    "tracks (id INTEGER PRIMARY KEY, unfinished TEXT)",
+    "final_tracks (id INTEGER PRIMARY KEY, version INTEGER NOT NULL, record TEXT NOT NULL)",
+    "sites (run INTEGER PRIMARY KEY REFERENCES runs, site TEXT NOT NULL)",
+    "heartbeats (run INTEGER PRIMARY KEY REFERENCES runs, at REAL, utc_offset REAL)",
+)
+_RECORD_VERSION = 1
+_CANNOT_WRITE = ("SQLITE_CANTOPEN", "SQLITE_READONLY")
+
+
+_arrival_row = attrgetter(*(field.name for field in fields(Arrival)))
+
+
+@dataclass(slots=True)
+class StoredFrame:
+    id: int
+    run: int
+    arrival: Arrival
+    is_new_event: bool
+    track: int | None
+
+
+@dataclass(frozen=True)
+class Marks:
+    """What has been reported. A pass is named by the frame of its latest event."""
+
+    unfinished: Mapping[int, list[int]]  # Each track's passes; none once it is final or withdrawn.
+    settled: Mapping[int, int]  # Each pass's final track, or 0.
+
+
+def is_database(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False  # Looking into a pipe would use up its start.
+        with path.open("rb") as file:
+            return file.read(len(_MAGIC)) == _MAGIC
+    except OSError:
+        return False
+
+
+def _connect(path: Path, writable: bool) -> sqlite3.Connection:
+    uri = path.absolute().as_uri()
+    if writable:
+        return sqlite3.connect(f"{uri}?mode=rwc", uri=True)
+    # Even a reader opens for writing where it may, to tidy up the write-ahead log.
+    db = sqlite3.connect(f"{uri}?mode=rw", uri=True)
+    try:
+        db.execute("PRAGMA schema_version")
+    except sqlite3.DatabaseError as error:
+        db.close()
+        if not error.sqlite_errorname.startswith(_CANNOT_WRITE):
+            raise
+        # The log's index cannot be made here. Since there is none, no listener is at work.
+        if not Path(f"{path.resolve()}-wal").exists():
+            return sqlite3.connect(f"{uri}?immutable=1", uri=True)
+        unlocked = "win32-none" if os.name == "nt" else "unix-none"
+        db = sqlite3.connect(f"{uri}?mode=ro&vfs={unlocked}", uri=True)
+        db.execute("PRAGMA locking_mode = EXCLUSIVE")  # This keeps the index in memory.
+    return db
+
+
+class Store:
+    def __init__(self, path: Path | None, *, writable: bool) -> None:
+        """With no path, it is held in memory."""
+        self._path = path
+        self._link_columns = "sent_at, rssi, snr, keyed"
+        self._run: int | None = None
+        with self._explained():
+            self._db = sqlite3.connect(":memory:") if path is None else _connect(path, writable)
+            try:
+                self._prepare(writable)
+            except BaseException:
+                self._db.close()
+                raise
+
+    def close(self) -> None:
+        self._db.close()
+
+    def begin_run(self, now: float) -> int:
+        with self._explained(), self._db:
+            self._run = self._db.execute("INSERT INTO runs VALUES (NULL, ?)", (now,)).lastrowid
+        assert self._run is not None
+        return self._run
+
+    def run_starts(self) -> dict[int, float]:
+        with self._explained():
+            return dict(self._db.execute("SELECT id, started FROM runs"))
+
+    def note_heartbeat(self, now: float, utc_offset: float) -> None:
+        with self._explained(), self._db:
+            row = self._run, now, utc_offset
+            self._db.execute("INSERT OR REPLACE INTO heartbeats VALUES (?, ?, ?)", row)
+
+    def heartbeats(self) -> dict[int, tuple[float, float]]:
+        """Each run's last, with its UTC offset."""
+        rows = self._added_rows("heartbeats", "run, at, utc_offset", "")
+        return {run: (at, utc_offset) for run, at, utc_offset in rows}
+
+    def save(self, batch: Sequence[tuple[Arrival, Decoded | None]]) -> list[int | None]:
+        """On disk when this returns. Gives a frame's id where it is an event not seen before."""
+        with self._explained(), self._db:
+            keyed = {(up.packet.node,) for arrival, up in batch if up and arrival.keyed}
+            self._db.executemany("INSERT OR IGNORE INTO keyed_nodes VALUES (?)", keyed)
+            ids = self._insert_frames([arrival for arrival, _ in batch])
+            new = self._insert_events(ids, [uplink for _, uplink in batch])
+            return [frame_id if frame_id in new else None for frame_id in ids]
+
+    def keyed_nodes(self) -> set[int]:
+        """Those that have ever been heard under their own key."""
+        with self._explained():
+            return {node for (node,) in self._db.execute("SELECT node FROM keyed_nodes")}
+
+    def remember_site(self, site: str) -> None:
+        """As that of this run, and of those after it that have none."""
+        if list(self.sites().values())[-1:] != [site]:
+            with self._explained(), self._db:
+                self._db.execute("INSERT OR REPLACE INTO sites VALUES (?, ?)", (self._run, site))
+
+    def sites(self) -> dict[int, str]:
+        """By the first run of each, in order."""
+        return dict(self._added_rows("sites", "run, site", "ORDER BY run"))
+
+    def mark(self, marks: Marks, records: Iterable[Mapping[str, Any]] = ()) -> None:
+        """`records` are those that report it, of which the last word on each track is kept."""
+        tracks = [(n, json.dumps(ids) if ids else None) for n, ids in marks.unfinished.items()]
+        events = [(track, frame) for frame, track in marks.settled.items()]
+        last_words = {one["id"]: one for one in records if one["id"] and one.get("final", True)}
+        if tracks or events or last_words:
+            with self._explained(), self._db:
+                self._db.executemany("INSERT OR REPLACE INTO tracks VALUES (?, ?)", tracks)
+                self._db.executemany("UPDATE events SET track = ? WHERE frame = ?", events)
+                for number, record in last_words.items():
+                    self._db.execute("DELETE FROM final_tracks WHERE id = ?", (number,))
+                    if record["type"] == "track":
+                        row = number, _RECORD_VERSION, json.dumps(record, separators=(",", ":"))
+                        self._db.execute("INSERT INTO final_tracks VALUES (?, ?, ?)", row)
+
+    def final_tracks(self, most: int) -> list[dict[str, Any]]:
+        """The records of the latest tracks that the listener has settled, in order of id."""
+        latest = f"WHERE version = {_RECORD_VERSION} ORDER BY id DESC LIMIT {max(most, 0):d}"
+        rows = self._added_rows("final_tracks", "record", latest)
+        return [json.loads(record) for (record,) in reversed(rows)]
+
+    def last_track_id(self) -> int:
+        queries = "SELECT max(track) FROM events", "SELECT max(id) FROM tracks"
+        with self._explained():
+            return max(self._db.execute(query).fetchone()[0] or 0 for query in queries)
+
+    def unfinished(self) -> dict[int, int]:
+        """The frames of the tracks that are owed a final record, with those tracks' ids."""
+        with self._explained():
+            rows = self._db.execute("SELECT id, unfinished FROM tracks WHERE unfinished NOTNULL")
+            return {frame: track for track, frames in rows for frame in json.loads(frames)}
+
+    def track_starts(self, after: int) -> list[int]:
+        """The first frame of each track that has a frame after this one."""
+        with self._explained():
+            query = "SELECT min(frame) FROM events WHERE track GROUP BY track HAVING max(frame) > ?"
+            return [frame for (frame,) in self._db.execute(query, (after,))]
+
+    def count_events(self, node: int, boot: int, before_frame: float = math.inf) -> int:
+        with self._explained():
+            query = "SELECT count(*) FROM events WHERE node = ? AND boot = ? AND frame < ?"
+            return self._db.execute(query, (node, boot, before_frame)).fetchone()[0]
+
+    def last_frame(self) -> int:
+        with self._explained():
+            return self._db.execute("SELECT max(id) FROM frames").fetchone()[0] or 0
+
+    def stamp(self, frame_id: int) -> tuple[int, float, float]:
+        """A frame's run, arrival and UTC offset. For one that was deleted, the next one's."""
+        with self._explained():
+            query = "SELECT run, arrived, utc_offset FROM frames WHERE id >= ? ORDER BY id LIMIT 1"
+            return self._db.execute(query, (frame_id,)).fetchone()
+
+    def last_offsets(self) -> dict[int, float]:
+        """The UTC offset at the end of each run."""
+        return {run: self.stamp(ids[-1])[2] for run, ids in self.run_frames().items()}
+
+    def run_frames(self) -> dict[int, range]:
+        """The ids of each run's frames, latest first. Runs have no index, but they are in order."""
+        runs: dict[int, range] = {}
+        last = self.last_frame()
+        while last:
+            run = self.stamp(last)[0]
+            before = bisect_left(range(1, last), run, key=lambda frame: self.stamp(frame)[0])
+            runs.setdefault(run, range(before + 1, last + 1))
+            last = before
+        return runs
+
+    def frames(
+        self, after: int = 0, until: int | None = None, *, only_events: bool = False
+    ) -> Iterator[StoredFrame]:
+        """In order of arrival, between these ids."""
+        joined = "events CROSS JOIN frames" if only_events else "frames LEFT JOIN events"
+        key = "frame" if only_events else "id"
+        with self._explained():
+            rows = self._db.execute(
+                "SELECT id, run, frame, track, port, arrived, utc_offset, probed, packet,"
+                f" {self._link_columns} FROM {joined} ON frame = id"
+                f" WHERE {key} > ? AND {key} <= ? ORDER BY {key}",
+                (after, self.last_frame() if until is None else until),
+            )
+            for row in rows:
+                frame_id, run, event, track = row[:4]
+                yield StoredFrame(frame_id, run, Arrival(*row[4:]), event is not None, track)
+
+    def _added_rows(self, table: str, columns: str, which: str) -> list[Any]:
+        """None from a database that an earlier release wrote."""
+        with self._explained():
+            if not self._db.execute(f"PRAGMA table_info({table})").fetchall():
+                return []
+            return self._db.execute(f"SELECT {columns} FROM {table} {which}").fetchall()
+
+    def _insert_frames(self, arrivals: list[Arrival]) -> range:
+        """Their ids follow each other, since no other writer can come between them."""
+        self._db.executemany(
+            f"INSERT INTO frames VALUES (NULL, {self._run or 'NULL'}, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            map(_arrival_row, arrivals),
+        )
+        end = self.last_frame() + 1
+        return range(end - len(arrivals), end)
+
+    def _insert_events(self, ids: range, uplinks: list[Decoded | None]) -> set[int]:
+        """Returns the frames of those that are new."""
+        # With its time in the key, neither a wrapped sequence number nor a reused boot number
+        # can make a new event look like an old one.
+        rows = [
+            (frame_id, up.packet.node, up.packet.boot, event.seq, up.packet.kind, event.enter)
+            for frame_id, up in zip(ids, uplinks, strict=True)
+            if up and isinstance(event := up.message, Event)
+        ]
+        self._db.executemany("INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?, ?, NULL)", rows)
+        added = self._db.execute("SELECT frame FROM events WHERE frame >= ?", (ids.start,))
+        return {frame_id for (frame_id,) in added}
+
+    def _prepare(self, writable: bool) -> None:
+        def value(query: str) -> int:
+            return self._db.execute(query).fetchone()[0]
+
+        if writable and not value("SELECT count(*) FROM sqlite_master"):
+            self._db.executescript(_SCHEMA)
+        if value("PRAGMA application_id") != _APPLICATION_ID:
+            raise UserError(f"{self._path}: this is not a radhost database; name another file")
+        version = value("PRAGMA user_version")
+        if version > SCHEMA_VERSION:
+            raise UserError(f"{self._path}: schema version {version} needs a newer radhost")
+        if writable:
+            self._db.execute("PRAGMA journal_mode = WAL")
+            # An acknowledgement promises that the frame survives a power cut.
+            self._db.execute("PRAGMA synchronous = FULL")
+            self._db.execute("PRAGMA fullfsync = ON")
+            for table in _ADDED_TABLES:
+                self._db.execute(f"CREATE TABLE IF NOT EXISTS {table}")
+            with self._db:
+                self._db.execute("BEGIN IMMEDIATE")
+                for statement in _TO_VERSION_2 if value("PRAGMA user_version") == 1 else ():
+                    self._db.execute(statement)
+        elif version == 1:
+            self._link_columns = "NULL, NULL, NULL, NULL"
+
+    @contextmanager
+    def _explained(self) -> Generator[None]:
+        try:
+            yield
+        except sqlite3.DatabaseError as error:
+            # A disk that is full at the start, or a quota, shows as one of many kinds of I/O error.
+            name = "_".join(getattr(error, "sqlite_errorname", "").split("_")[:2])
+            advice = {
+                "SQLITE_CANTOPEN": "check that its folder exists and may be written",
+                "SQLITE_FULL": "free some space; nodes keep what was not acknowledged",
+                "SQLITE_IOERR": "if its disk is full, free some space; if not, check the disk",
+                "SQLITE_BUSY": "another program is holding it",
+                "SQLITE_NOTADB": "name another file",
+            }.get(name)
+            raise UserError(f"{self._path}: {error}" + (f"; {advice}" if advice else "")) from error

@@ -1,0 +1,57 @@
+"""One steady time line through every run of the listener, and its way back to UTC."""
+
+from bisect import bisect_left, bisect_right, insort
+
+from radhost.store.database import Store, StoredFrame
+
+# Readings of the wall clock are rounded, or their noise would make results depend on which
+# frame a reader began with.
+_DIGITS = 4
+
+
+class Runs:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._shifts: dict[int, float] = {}
+        self._steps: list[tuple[float, float]] = []  # A time, and the UTC offset from then.
+        self._offset: float | None = None
+        self._reading: tuple[float, float] | None = None
+
+    def shift(self, run: int) -> float:
+        """What to add to a run's steady time, which starts at UTC and so holds earlier steps."""
+        if run not in self._shifts:
+            offsets, total = self._store.last_offsets(), 0.0
+            for each in sorted({run, *offsets}):
+                self._shifts.setdefault(each, total)
+                total -= round(offsets.get(each, 0.0), _DIGITS)
+        return self._shifts[run]
+
+    def take(self, frame: StoredFrame) -> float:
+        """Note the wall clock's reading. Returns the frame's time."""
+        shift = self.shift(frame.run)
+        t = frame.arrival.arrived + shift
+        reading = frame.arrival.utc_offset, shift
+        if reading != self._reading:  # The frames of one transaction share theirs.
+            self._reading, offset = reading, round(reading[0], _DIGITS) - shift
+            if offset != self._offset:
+                self._offset = offset
+                insort(self._steps, (t, offset))
+        return t
+
+    def utc_offset(self, t: float) -> float:
+        """What to add to a time to get what the wall clock showed then."""
+        return self._steps[self._step_at(t)][1]
+
+    def forget(self, before: float) -> None:
+        del self._steps[: self._step_at(before)]
+
+    def time_of(self, frame_id: int) -> float:
+        run, arrived, _ = self._store.stamp(frame_id)
+        return arrived + self.shift(run)
+
+    def last_frame_before(self, t: float) -> int:
+        """Its id, or 0."""
+        return bisect_left(range(1, self._store.last_frame() + 1), t, key=self.time_of)
+
+    def _step_at(self, t: float) -> int:
+        return max(bisect_right(self._steps, t, key=lambda step: step[0]) - 1, 0)

@@ -1,0 +1,76 @@
+"""A fitter in a process of its own. In a thread, a fit would hold the interpreter's lock."""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+from radhost.model.site import Site
+from radhost.model.tracks import Method, Model
+from radhost.tracking.fitter import Answer, Ask, FitterLost
+
+
+class Worker:
+    """A thread does all the waiting, even for the process to start."""
+
+    def __init__(self, database: Path, site: Site, method: Method | None, model: Model) -> None:
+        self._job = database.absolute(), site, method, model
+        self._thread = ThreadPoolExecutor(1, "fitter")
+        self._process: subprocess.Popen[bytes] | None = None
+        self._lock = threading.Lock()
+        self._is_closed = False
+
+    def __call__(self, ask: Ask) -> Future[Answer]:
+        return self._thread.submit(self._exchange, ask)
+
+    def close(self) -> None:
+        with self._lock:
+            self._is_closed = True
+            if self._process is not None:
+                self._process.kill()  # It writes nothing, so there is nothing to finish.
+        self._thread.shutdown()
+        self._end()
+
+    def _exchange(self, ask: Ask) -> Answer:
+        try:
+            with self._lock:
+                if self._is_closed:
+                    raise FitterLost("the listener has stopped")
+                data = b"" if self._process else pickle.dumps(self._job)
+                process = self._process = self._process or _start()
+            assert process.stdin
+            assert process.stdout
+            process.stdin.write(data + pickle.dumps(ask))
+            process.stdin.flush()
+            answer: Answer | str = pickle.load(process.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError) as error:
+            code = self._end()
+            cause = f"could not start ({error})" if code is None else f"ended with status {code}"
+            raise FitterLost(f"the fitting process {cause}") from error
+        if isinstance(answer, str):
+            self._end()
+            raise FitterLost(f"the fitting process failed ({answer})")
+        return answer
+
+    def _end(self) -> int | None:
+        with self._lock:
+            process, self._process = self._process, None
+        if process is None:
+            return None
+        with suppress(OSError), process:
+            process.kill()
+        return process.wait()
+
+
+def _start() -> "subprocess.Popen[bytes]":
+    return subprocess.Popen(
+        # It imports from where this process does, and not from its working folder.
+        [sys.executable, "-P", "-m", "radhost.tracking.worker_main"],
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+    )

@@ -1,0 +1,147 @@
+"""Records for the page, a served page to put them on, and a real browser to look at it with."""
+
+import shutil
+from contextlib import closing, contextmanager
+
+import numpy as np
+import pytest
+
+from radhost.events.health import NodeHealth
+from radhost.model import records
+from radhost.model.motion import Path, Piece
+from radhost.model.passes import Pass
+from radhost.model.site import Node, Site
+from radhost.model.track_records import passage_record
+from radhost.model.tracks import Track
+from radhost.model.tubes import Tube
+from radhost.web.address import WebAddress
+from radhost.web.server import PageServer
+from radhost.web.situation import LIVE_LIMITS, Situation
+from radproto.messages import Status
+
+NOW = 1_800_000_000.0  # 2027-01-15 08:00:00 UTC
+TUBE = Tube("test", 0, 60)  # A pulse a second is 1 µSv/h.
+MARKUP = "</script><img src=x onerror=\"document.title='run'\"> & <b>b</b> $title"
+# A square of 200 m about the origin, with a node in the middle of its top.
+SITE = Site(
+    {
+        1: Node(-100, -100, "Gate"),
+        2: Node(100, -100),
+        3: Node(100, 100, MARKUP),
+        4: Node(-100, 100),
+        5: Node(0, 100),
+    }
+)
+_NAMES = "chromium", "chromium-browser", "google-chrome"
+_OFFLINE = (
+    "--disable-gpu",
+    "--disable-quic",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+)
+
+
+def status(node, t=NOW, **fields):
+    """With every field that the listener gives one."""
+    blank = Status()
+    [record, *_] = NodeHealth(node, 1, 0, 0, 0, 0).report(blank, t, 100, 0.0004)
+    usual = {"threshold": 10, "window": 1.0, "hold": 3.0, "rate": 0.5, "rssi": None, "snr": None}
+    return record | usual | fields
+
+
+def enter(node, t):
+    return records.enter_record(node, t)
+
+
+def passed(node, start, end, kind="pass", peak=40):
+    make = records.pass_record if kind == "pass" else records.progress_record
+    return make(Pass(node, start, end, 200, None, peak, 10))
+
+
+def fault(node, name, t=NOW, detail="details"):
+    return records.fault_record(node, t, name, detail)
+
+
+def track(number, start, end, velocity=(10, 0), final=True, site=SITE, sigma=(2, 1)):
+    """It is at the origin at half time."""
+    path = Path((Piece("linear", start, start, 0, 0, *velocity),))
+    x, y = (-path.during(start, end).at([(start + end) / 2])[0]).tolist()
+    path = Path((Piece("linear", start, start, x, y, *velocity),)).during(start, end)
+    passes = tuple(Pass(node, start, end) for node in (1, 2, 3))
+    covariances = np.tile(np.diag(np.square(sigma)), (int(end - start) + 2, 1, 1))
+    found = Track(passes, "counts", path, 150.0, 8e5, covariances=covariances)
+    return passage_record(found, number, site, final)
+
+
+class Served:
+    """A listener whose records and clock are the test's."""
+
+    def __init__(self, site=SITE, port=0):
+        self.server = PageServer(WebAddress(port=port), Situation("Yard", site, TUBE, LIVE_LIMITS))
+        self.server.clock = lambda: NOW
+        self.url, self.port = self.server.url, self.server.server_address[1]
+        self.server.mode = "live"
+        self.server.stalled_s = lambda: 0.0
+
+    def say(self, *said):
+        self.server.situation.take_all(said)
+
+    def close(self):
+        """As a kill would: with no farewell."""
+        self.server.shutdown()
+        self.server.server_close()
+
+
+@pytest.fixture
+def served():
+    with closing(Served()) as one:
+        one.say(*(status(node) for node in SITE.nodes))
+        yield one
+
+
+@contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    program = next(filter(None, map(shutil.which, _NAMES)), None)
+    if program is None:
+        pytest.skip("Chromium is not on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=_OFFLINE)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as one:
+        yield one
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a page. Its test fails on a script error, a refusal, or a request to anywhere else."""
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=30_000)
+    contexts, problems = [], []
+
+    def note_error(message):
+        if message.type == "error" and "net::ERR_" not in message.text:  # The test ended a server.
+            problems.append(message.text)
+
+    def open_page(url, width=1280, height=860, **options):
+        def note_request(request):
+            if not request.url.startswith((url, "data:")):
+                problems.append(request.url)
+
+        options = {"timezone_id": "UTC", "viewport": {"width": width, "height": height}} | options
+        contexts.append(browser.new_context(**options))
+        page = contexts[-1].new_page()
+        page.on("pageerror", problems.append)
+        page.on("console", note_error)
+        page.on("request", note_request)
+        page.goto(url)
+        return page
+
+    yield open_page
+    for context in contexts:
+        context.close()
+    assert not problems
