@@ -1,5 +1,10 @@
-"""Progress bars for long work. They show only on a terminal, and only if the command asks."""
+"""Progress bars for long work.
 
+They show only on a terminal, and only if the command asks. With -v, a line in the log takes the
+place of each, because a bar and the log would overwrite each other.
+"""
+
+import logging
 import sys
 import threading
 from collections.abc import Callable, Collection, Generator, Iterator
@@ -7,7 +12,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
-_QUIET_S = 1.0  # Work that ends sooner shows nothing.
+log = logging.getLogger(__name__)
+
+QUIET_S = 1.0  # Work that ends sooner shows nothing.
 _TICK_S = 0.25
 _LAYOUT = "{desc}: {percentage:3.0f}%|{bar}| {remaining} left"
 _LAYOUT_WITHOUT_END = "{desc}: {n_fmt} in {elapsed}"
@@ -30,7 +37,9 @@ def shown() -> Generator[None]:
 @contextmanager
 def bar(label: str, total: float | None) -> Generator[Callable[[float], object]]:
     """Gives a function to call with each amount that is done. The bar is wiped at the end."""
-    if not (_is_wanted.get() and sys.stderr and sys.stderr.isatty()):
+    log.info("%s", label)
+    is_terminal = sys.stderr and sys.stderr.isatty()
+    if not (_is_wanted.get() and is_terminal) or log.isEnabledFor(logging.INFO):
         yield lambda _amount: None
         return
     from tqdm import tqdm
@@ -39,7 +48,7 @@ def bar(label: str, total: float | None) -> Generator[Callable[[float], object]]
     meter = tqdm(
         desc=label,
         total=total,
-        delay=_QUIET_S,
+        delay=QUIET_S,
         leave=False,
         miniters=0,
         unit_scale=True,
@@ -48,7 +57,7 @@ def bar(label: str, total: float | None) -> Generator[Callable[[float], object]]
     is_over = threading.Event()
 
     def tick() -> None:
-        """One step may be all of the work."""
+        """Redraws the bar, which would otherwise stand still through one long step."""
         while not is_over.wait(_TICK_S):
             meter.update(0)
 

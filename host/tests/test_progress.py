@@ -17,7 +17,7 @@ from radproto.messages import Status
 @pytest.fixture
 def terminal(monkeypatch):
     """Within its block, standard error is one. It gives a function for what is new there."""
-    monkeypatch.setattr(progress, "_QUIET_S", 0)
+    monkeypatch.setattr(progress, "QUIET_S", 0)
     ours, theirs = os.openpty()
     termios.tcsetwinsize(theirs, (24, 80))
 
@@ -38,7 +38,7 @@ def terminal(monkeypatch):
 
 
 def test_a_bar_appears_during_one_long_step_and_is_wiped(terminal, monkeypatch):
-    monkeypatch.setattr(progress, "_QUIET_S", 0.01)
+    monkeypatch.setattr(progress, "QUIET_S", 0.01)
     with terminal() as read, progress.shown():
         with progress.bar("Working", 4) as advance:
             assert "Working:   0%" in read(wait_s=10)

@@ -1,6 +1,7 @@
 """Runs the operator's command for each alarm, on threads that nobody waits for until the end."""
 
 import json
+import logging
 import math
 import threading
 import time
@@ -12,6 +13,8 @@ from radhost.alarms import process
 from radhost.alarms.trigger import DROPPED, FAILED
 from radhost.model.records import Record, fault_record
 from radhost.words import plural
+
+log = logging.getLogger(__name__)
 
 MOST_RUNNING = 4
 MOST_WAITING = 2000  # Of sources, and as many again of faults.
@@ -50,7 +53,7 @@ class Runner:
             queue = self._queues[alarm.kind == "fault"]
             queue.append(alarm)
             if len(queue) > MOST_WAITING:
-                queue.popleft()
+                log.info("Too many alarms are waiting. Dropped: %s", queue.popleft().headline)
                 self._dropped += 1
             self._changed.notify_all()
 
@@ -98,6 +101,7 @@ class Runner:
         if not queue:
             return None
         if now >= self._give_up_at:
+            log.info("Stopping with no time left for %d alarms", len(queue))
             self._dropped += len(queue)
             queue.clear()
             self._changed.notify_all()
@@ -120,9 +124,11 @@ class Runner:
         try:
             threading.Thread(target=self._run, args=(alarm, key, deadline), daemon=True).start()
         except RuntimeError as error:
-            self._end(key, process.Outcome(f"could not start ({error})"))
+            self._end(alarm, key, process.Outcome(f"could not start ({error})"))
 
     def _run(self, alarm: Alarm, key: object, deadline: float) -> None:
+        # The command's own text is never logged, because it may hold a token.
+        log.info("Starting the command for %s: %s", alarm.kind, alarm.headline)
         outcome = process.Outcome("could not start")
         try:
             outcome = process.run(
@@ -134,14 +140,16 @@ class Runner:
             if self._show is not None and outcome.output:
                 self._show(outcome.output.removesuffix("\n"))
         finally:
-            self._end(key, outcome)
+            self._end(alarm, key, outcome)
 
-    def _end(self, key: object, outcome: process.Outcome) -> None:
+    def _end(self, alarm: Alarm, key: object, outcome: process.Outcome) -> None:
         with self._changed:
-            del self._running[key]
+            took_s = time.monotonic() - self._running.pop(key)
             if outcome.problem is not None:
                 last_line = outcome.output.strip().rpartition("\n")[2][:_QUOTED]
                 said = "".join(filter(str.isprintable, last_line))
                 self._failed += 1
                 self._problem = outcome.problem + (f": {said}" if said else "")
+            result = "succeeded" if outcome.problem is None else self._problem
+            log.info("After %.2f s, the command for '%s' %s", took_s, alarm.headline, result)
             self._changed.notify_all()

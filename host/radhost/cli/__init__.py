@@ -6,6 +6,7 @@ import sys
 import click
 
 from radhost import progress
+from radhost.cli import verbose
 from radhost.cli.config import config
 from radhost.cli.demo import demo
 from radhost.cli.emulate import emulate
@@ -60,13 +61,17 @@ def radhost() -> None:
     """
 
 
+for _command in (radhost, *radhost.commands.values()):
+    verbose.option(_command)
+
+
 def main(arguments: list[str] | None = None) -> int:
     use_one_thread()
     # A node's name that the terminal cannot show must not stop the listener.
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="replace")
     try:
-        with progress.shown():
+        with progress.shown(), verbose.for_one_command():
             return radhost.main(arguments, prog_name="radhost", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())

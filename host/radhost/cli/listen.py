@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from radhost.cli import options, web
+from radhost.cli import options, verbose, web
 from radhost.cli.alarm import Alarms, alarm_options
 from radhost.cli.spool import spooled
 from radhost.cli.stopping import stop_condition
@@ -72,6 +72,7 @@ def listen(
     line = PortOptions(baud, dtr, rts, options.take_modem(given))
     alarms = Alarms(given, site, is_live=True)
     with (
+        verbose.never_waiting(),
         web.serving(web.take_address(given), db.name, site, tube) as server,
         spooled(Printer(as_json, site).emit) as show,
         stop_condition(duration) as should_stop,

@@ -3,6 +3,7 @@
 import errno
 import ipaddress
 import json
+import logging
 import socket
 import socketserver
 import sys
@@ -19,6 +20,8 @@ from radhost.model.records import Record
 from radhost.web.address import WebAddress
 from radhost.web.page import Page
 from radhost.web.situation import Situation
+
+log = logging.getLogger(__name__)
 
 Emit = Callable[[Record], None]
 Mode = Literal["starting", "live", "stopped", "recording"]
@@ -52,6 +55,7 @@ class PageServer(socketserver.ThreadingTCPServer):
             reason = getattr(error, "strerror", None) or "that is no host's name"
             raise UserError(f"{address}: {reason}; give another --web-address") from error
         self._bound = ipaddress.ip_address(self.socket.getsockname()[0])
+        log.info("Serving the page on %s, port %d", self._bound, self.server_address[1])
         threading.Thread(target=self.serve_forever, args=(0.1,), daemon=True).start()
 
     @property
@@ -103,15 +107,18 @@ class PageServer(socketserver.ThreadingTCPServer):
             time.sleep(_LONGEST_HOLD_S + _SHORTEST_HOLD_S)
         self.shutdown()
         self.server_close()
+        log.info("The page is no longer served")
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
-        return self._slots.acquire(blocking=False)
+        if not (has_room := self._slots.acquire(blocking=False)):
+            log.info("Refused %s: %d connections are open", client_address[0], _MOST_CONNECTIONS)
+        return has_room
 
     def finish_request(self, request: Any, client_address: Any) -> None:
         try:
             super().finish_request(request, client_address)
-        except (ConnectionError, TimeoutError):
-            pass  # A browser may leave at any moment.
+        except (ConnectionError, TimeoutError) as error:  # A browser may leave at any moment.
+            log.debug("%s left: %s", client_address[0], error)
         finally:
             self._slots.release()
 
@@ -122,6 +129,7 @@ class PageServer(socketserver.ThreadingTCPServer):
         except OSError as error:
             if error.errno != errno.EADDRINUSE or not address.may_move:
                 raise
+            log.info("Port %d is taken, so a free one is used", address.port)
             super().__init__((address.host, 0), _Handler)
 
 
@@ -132,7 +140,8 @@ class _Handler(BaseHTTPRequestHandler):
         server = self.server
         assert isinstance(server, PageServer)
         path, _, query = self.path.partition("?")
-        if not server.answers_to(self.headers.get("Host", "")):
+        if not server.answers_to(host := self.headers.get("Host", "")):
+            log.info("%s asked for the page by the foreign name %r", self.address_string(), host)
             self.send_error(HTTPStatus.FORBIDDEN, explain=f"Use {server.url}")
         elif path == "/":
             self._send("text/html; charset=utf-8", server.page.html().encode())
@@ -144,7 +153,7 @@ class _Handler(BaseHTTPRequestHandler):
     do_HEAD = do_GET
 
     def log_message(self, format: str, *args: Any) -> None:
-        """The terminal is for the listener's records."""
+        log.debug("%s: %s", self.address_string(), format % args)
 
     def _send_state(self, server: PageServer, query: dict[str, str]) -> None:
         try:
