@@ -123,7 +123,7 @@ class BusySite:
             assert listener.stop()[0] == 0
         with closing(Store(self.folder / "radhost.db", writable=False)) as store:
             entries = Observations.whole(store).log.entries.values()
-        stored = Counter((one.heard.packet.node, one.event.seq) for one in entries)
+        stored = Counter((one.event.node, one.event.seq) for one in entries)
         wanted = {(node, seq) for node, seqs in exits.items() for seq in seqs}
         assert {stored[name] for name in wanted} == set(stored.values()) == {1}
         return wanted, listener.of("pass")

@@ -4,14 +4,24 @@ import math
 from collections.abc import Callable, Container
 from dataclasses import dataclass
 
+from radhost.events.interpreter import NodeEvent
 from radhost.events.live_time import USUAL_INTERVAL_S, missed_statuses
 from radhost.events.meaning import per_second
 from radhost.links.wire import firmware_version
-from radhost.model.records import Record, fault_record, seconds, unlisted_record
+from radhost.model.records import (
+    FaultRecord,
+    LinkFields,
+    StatusRecord,
+    fault_record,
+    seconds,
+    unlisted_record,
+)
+from radhost.store.database import Store
 from radproto import messages
 
-_STRAGGLER_S = 5.0  # How long after a reboot the old boot's frames may still be on their way.
-_STATUS_TURNS = 1500
+STRAGGLER_S = 5.0  # How long after a reboot the old boot's frames may still be on their way.
+_STATUS_SLOTS = 1500  # By default, a node on a radio sends a status once in so many slots.
+_PLAIN_WIRE: LinkFields = {"keyed": False, "rssi": None, "snr": None}
 _FAULT_NAMES = {
     messages.OVERRUN: "overrun",
     messages.NO_DATA: "no_data",
@@ -37,7 +47,7 @@ _RESET_DETAILS = {
 
 @dataclass(slots=True)
 class NodeHealth:
-    """One boot of one node. `now` is steady time, and `utc` the same instant for a record."""
+    """One boot of one node. `now` is monotonic time, and `utc` the same instant for a record."""
 
     node: int
     boot: int
@@ -48,10 +58,10 @@ class NodeHealth:
     threshold: int = 0
     silent: bool = False
     has_twin: bool = False
-    inside_since: float | None = None
+    is_inside: bool = False
     _interval_s: int = USUAL_INTERVAL_S
     _is_on_radio: bool = False
-    _last_exit_ticks: float = float("-inf")
+    _last_exited: float = -math.inf  # The enter, in ticks, of the latest pass that has ended.
     _lost_pulses: int = 0
     _lost_events: int = 0
     _faults: int = 0
@@ -59,17 +69,14 @@ class NodeHealth:
 
     def expect_radio(self, slot_s: float) -> None:
         """Until a status says otherwise, it keeps the usual pace of a node on a radio."""
-        self._interval_s, self._is_on_radio = round(_STATUS_TURNS * slot_s), True
+        self._interval_s, self._is_on_radio = round(_STATUS_SLOTS * slot_s), True
 
-    def entered(self, ticks: int, t: float) -> None:
-        # A repeated enter can arrive after its own exit.
-        if ticks > self._last_exit_ticks:
-            self.inside_since = t
-
-    def exited(self, enter_ticks: int) -> None:
-        if enter_ticks > self._last_exit_ticks:
-            self._last_exit_ticks = enter_ticks
-            self.inside_since = None
+    def note_event(self, enter_ticks: int, is_exit: bool) -> None:
+        self.events += 1
+        if enter_ticks > self._last_exited:  # An enter can arrive after its own exit.
+            self.is_inside = not is_exit
+            if is_exit:
+                self._last_exited = enter_ticks
 
     @property
     def silent_at(self) -> float:
@@ -77,25 +84,31 @@ class NodeHealth:
         timeout_s = missed_statuses(self._is_on_radio) * self._interval_s
         return math.inf if self.silent else self.heard_at + timeout_s
 
-    def check(self, now: float, utc: float) -> Record | None:
+    def check(self, now: float, utc: float) -> FaultRecord | None:
         if now < self.silent_at:
             return None
-        self.silent, self.inside_since, quiet_s = True, None, now - self.heard_at
+        self.silent, self.is_inside, quiet_s = True, False, now - self.heard_at
         return fault_record(self.node, utc, "silent", f"not heard for {quiet_s:.0f} s")
 
     def report(
-        self, status: messages.Status, utc: float, uptime: float, clock_error: float
-    ) -> list[Record]:
+        self,
+        status: messages.Status,
+        utc: float,
+        uptime: float,
+        clock_error: float,
+        link: LinkFields = _PLAIN_WIRE,
+    ) -> tuple[StatusRecord, list[FaultRecord]]:
+        """Takes a status. Returns its record, and a record of each fault that is new in it."""
         self._interval_s = status.interval_s or USUAL_INTERVAL_S
         self._is_on_radio = bool(status.state & messages.ON_RADIO)
         self.threshold = status.threshold
         if not status.state & messages.INSIDE:
-            self.inside_since = None  # Its exit may have been lost.
-        # On a link that never answers the node drops everything in the end, most of it delivered.
+            self.is_inside = False  # Its exit may have been lost.
+        # With no acknowledgements a node drops every event in the end, though most have arrived.
         lost_events = max(0, min(status.dropped, status.issued - status.unsent - self.events))
         is_testing = bool(status.state & messages.TESTING)
         reset = _known(messages.RESETS, status.reset)
-        record: Record = {
+        record: StatusRecord = {
             "type": "status",
             "node": self.node,
             "t": seconds(utc),
@@ -124,8 +137,9 @@ class NodeHealth:
             "lockout": None if status.lockout_us is None else status.lockout_us / 1e6,
             "rejected": status.rejected,
             "clock_error": seconds(clock_error),
+            **link,
         }
-        # Counters outlast a status that was lost, where a fault bit does not.
+        # An overrun is told by its counter, which survives a lost status, and not by its bit.
         begun = _fault_names(status.faults & ~self._faults & ~messages.OVERRUN)
         faults = [(name, _detail(name, is_testing)) for name in begun]
         if status.lost_pulses > self._lost_pulses:
@@ -136,49 +150,54 @@ class NodeHealth:
             faults.append((reset, _RESET_DETAILS[reset].format(uptime)))
         self._faults, self._lost_pulses = status.faults, status.lost_pulses
         self._lost_events, self._reset = lost_events, reset
-        return [record] + [fault_record(self.node, utc, *fault) for fault in faults]
+        return record, [fault_record(self.node, utc, *fault) for fault in faults]
 
 
 class Roster:
     """Every node that has been heard, with its latest boot and the one before."""
 
     def __init__(
-        self, count_events: Callable[[int, int], int], listed: Container[int] | None
+        self, store: Store, listed: Container[int] | None, slot_s: Callable[[str], float]
     ) -> None:
-        self._count_events = count_events
+        self._store = store
         self._listed = listed
+        self._slot_s = slot_s
         self._current: dict[int, NodeHealth] = {}
         self._previous: dict[int, NodeHealth] = {}
 
-    def heard(
-        self, node: int, boot: int, now: float, utc: float, sent_at: float | None = None
-    ) -> tuple[NodeHealth, list[Record]]:
-        """`sent_at` is given where the link knows it, since a broker's frames can be hours old."""
-        sent_at = now if sent_at is None else sent_at
+    def heard(self, event: NodeEvent) -> tuple[NodeHealth, list[FaultRecord]]:
+        """The health of the event's boot, and the fault, if any, that hearing from it shows."""
+        node, boot, arrival = event.node, event.boot, event.frame.arrival
+        now, utc = arrival.arrived, arrival.arrived + arrival.utc_offset
+        # Boots are put in order by when they sent, since a broker's frames can be hours old.
+        sent_at = now if arrival.sent_at is None else arrival.sent_at
         current, previous = self._current.get(node), self._previous.get(node)
         if current is not None and current.boot == boot:
             current.heard_at, current.silent = now, False
             return current, []
         if current is not None and previous is not None and previous.boot == boot:
-            if current.has_twin or sent_at - current.first_sent < _STRAGGLER_S:
+            if current.has_twin or sent_at - current.first_sent < STRAGGLER_S:
                 return previous, []
             current.has_twin = True
             return previous, [fault_record(node, utc, "duplicate_id", "two nodes have this id")]
 
-        health = NodeHealth(node, boot, self._count_events(node, boot), now, now, sent_at)
+        stored = self._store.count_events(node, boot, before_frame=event.frame.id)
+        health = NodeHealth(node, boot, stored, now, now, sent_at)
+        if arrival.sent_at is not None:
+            health.expect_radio(self._slot_s(arrival.port))
         if current is not None and sent_at < current.first_sent:  # An earlier boot, heard late.
             self._previous[node] = health
             return health, []
         self._current[node] = health
         if current is not None:
             self._previous[node] = current
-            lost = "" if current.inside_since is None else " during a pass, which will have no exit"
+            lost = " during a pass, which will have no exit" if current.is_inside else ""
             return health, [fault_record(node, utc, "reboot", f"restarted{lost}")]
         if self._listed is not None and node not in self._listed:
             return health, [unlisted_record(node, utc)]
         return health, []
 
-    def check(self, now: float, utc: float) -> list[Record]:
+    def check(self, now: float, utc: float) -> list[FaultRecord]:
         return [fault for node in self._current.values() if (fault := node.check(now, utc))]
 
     def next_silence(self) -> float:

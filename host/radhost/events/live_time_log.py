@@ -5,11 +5,9 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from operator import attrgetter
 
+from radhost.events.interpreter import NodeEvent, PassEvent, StatusEvent
 from radhost.events.live_time import LiveTime, Report, clipped, joined
-from radhost.events.meaning import to_report
-from radhost.model.packets import Decoded
 from radhost.model.passes import Watch
-from radproto.messages import Event, Status
 
 # The end of a watch casts doubt on a pass that is near it, so a look-up reaches a little further.
 _MARGIN_S = 2.0
@@ -21,13 +19,13 @@ class LiveTimeLog:
         self._nodes: defaultdict[int, LiveTime] = defaultdict(LiveTime)
         self.radio_timeout_s = 0.0  # How long a node on a radio may take to be heard from.
 
-    def hear(self, heard: Decoded, t: float) -> None:
-        packet, message = heard.packet, heard.message
-        if isinstance(message, Status):
-            self.report(to_report(packet, message, t))
-        elif isinstance(message, Event):
-            self.event(packet.node, packet.boot, message.seq)
-        self._nodes[packet.node].hear(packet.boot, t)
+    def take(self, event: NodeEvent, t: float) -> None:
+        """`t` is when it was sent, as nearly as its link knows."""
+        if isinstance(event, StatusEvent):
+            self.report(event.to_report(t))
+        elif isinstance(event, PassEvent):
+            self.event(event.node, event.boot, event.seq)
+        self._nodes[event.node].hear(event.boot, t)
 
     def report(self, report: Report) -> None:
         self._nodes[report.node].report(report)

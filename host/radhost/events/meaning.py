@@ -6,7 +6,7 @@ from functools import lru_cache
 from radhost.events.live_time import USUAL_INTERVAL_S, Report
 from radhost.model.passes import Pass
 from radproto import messages
-from radproto.packet import TICK_US, Packet
+from radproto.packet import TICK_US
 
 
 def to_pass(
@@ -34,13 +34,14 @@ def to_pass(
     )
 
 
-def to_report(packet: Packet, status: messages.Status, t: float) -> Report:
+def to_report(node: int, boot: int, status: messages.Status, sent_ticks: int, t: float) -> Report:
+    """What a status that was sent at `t` says of the node's live time."""
     is_ready = status.threshold and status.window_ms and not status.state & messages.WARMING_UP
     return Report(
-        packet.node,
-        packet.boot,
+        node,
+        boot,
         t,
-        uptime=packet.sent * TICK_US / 1e6,
+        uptime=sent_ticks * TICK_US / 1e6,
         interval=status.interval_s or USUAL_INTERVAL_S,
         threshold=status.threshold if is_ready else None,
         window=_thousandths(status.window_ms),
@@ -64,5 +65,5 @@ def per_second(milli: int) -> float | None:
 
 @lru_cache(maxsize=4096)
 def _thousandths(count: int) -> float:
-    """A node's hundreds of watches hold the same few values, and so can share them."""
+    """Cached to save memory: a node's hundreds of watches hold the same few values."""
     return count / 1000

@@ -9,14 +9,12 @@ import secrets
 from collections import OrderedDict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Literal
 
 from radhost.clock.boots import TICK_S, unwrap
+from radhost.links.key_policy import KeyPolicy, Reason
 from radhost.links.keys import HostKey, Keyring
 from radproto import datagram
 from radproto.messages import Message
-
-Reason = Literal["forged", "untagged", "replayed", "unproven", "no_key", "revoked"]
 
 _LEEWAY_S = 15.0  # For a downlink's queue and airtime, at the slowest rate.
 _MOST_SKEW = 300e-6
@@ -72,15 +70,15 @@ class Guard:
         draw: Callable[[int], bytes] = secrets.token_bytes,
     ) -> None:
         """`keyed` are the nodes that were heard under their own key before."""
-        self._keyed = set(keyed)
+        self.policy = KeyPolicy(keys, keyed)
         self._draw = draw
         self._challenges = OrderedDict[bytes, float]()  # Each with when it was set.
         self._latest: dict[tuple[int, bool], dict[int, _Latest]] = {}
-        self.use(keys)
+        self._node_keys: dict[int, datagram.Key] = {}
 
     def use(self, keys: Keyring | None) -> None:
-        self._keys = keys
-        self._node_keys: dict[int, datagram.Key] = {}
+        self.policy.keys = keys
+        self._node_keys.clear()
 
     def challenge(self, now: float) -> bytes:
         """For a downlink that leaves now."""
@@ -90,16 +88,6 @@ class Guard:
             while now - next(iter(challenges.values())) > datagram.NEVER_HEARD + _LEEWAY_S:
                 challenges.popitem(last=False)
         return next(reversed(challenges))
-
-    def refuses_untagged(self, node: int, is_on_air: bool) -> Reason | None:
-        """Anyone can reach the air, so there a site with keys names the nodes that have none."""
-        standing = None if self._keys is None else self._keys.nodes.get(node)
-        if standing == "revoked":
-            return standing
-        is_refused = standing == "keyed" or (
-            standing is None and (node in self._keyed or (is_on_air and self._keys is not None))
-        )
-        return "untagged" if is_refused else None
 
     def admit(
         self, uplink: datagram.Uplink, port: str, sent_at: float, is_on_air: bool
@@ -135,17 +123,17 @@ class Guard:
             del boots[next(iter(boots))]
         self._latest[uplink.node, uplink.is_keyed] = boots
         if uplink.is_keyed:
-            self._keyed.add(uplink.node)
+            self.policy.note_keyed(uplink.node)
         return Ticket(uplink, key)
 
     def _key_for(self, uplink: datagram.Uplink, is_on_air: bool) -> datagram.Key | Reason:
         if not uplink.is_keyed:
-            return self.refuses_untagged(uplink.node, is_on_air) or _OPEN_KEY
-        if self._keys is None:
-            return "no_key"
-        if self._keys.nodes.get(uplink.node) == "revoked":
-            return "revoked"
-        return self._node_keys.get(uplink.node) or HostKey(self._keys.node_secret(uplink.node))
+            return self.policy.refuses_unkeyed(uplink.node, is_on_air) or _OPEN_KEY
+        if reason := self.policy.refuses_keyed(uplink.node):
+            return reason
+        assert self.policy.keys is not None
+        known = self._node_keys.get(uplink.node)
+        return known or HostKey(self.policy.keys.node_secret(uplink.node))
 
     def _is_fresh(self, uplink: datagram.Uplink, sent_at: float) -> bool:
         """A challenge and the time since the node heard it say when the uplink was made."""

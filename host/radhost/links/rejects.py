@@ -3,7 +3,7 @@
 import math
 from typing import get_args
 
-from radhost.links.guard import Reason
+from radhost.links.key_policy import Reason
 from radhost.model.records import Record, fault_record, seconds
 
 _REPORT_S = 10.0

@@ -73,7 +73,7 @@ class WirePort(Port):
     def ask_status(self, node: int, boot: int, now: float) -> None:
         if downlink := self.downlink():
             downlink.add_call(node)
-        elif self._guard.refuses_untagged(node, False):
+        elif self._guard.policy.refuses_unkeyed(node):
             self._challenge(node, now, False)
         else:
             self._answers.append(wire.downlink(node, boot, messages.Probe()))
@@ -123,7 +123,7 @@ class WirePort(Port):
                 return self._take_gateways(packet, arrived, utc_offset)
             heard = wire.interpret(packet)
             self.frames += 1
-            if reason := self._guard.refuses_untagged(packet.node, False):
+            if reason := self._guard.policy.refuses_unkeyed(packet.node):
                 self.rejects.add(reason, packet.node)
                 return []
             self.unreadable += heard.message is None

@@ -2,19 +2,13 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Container
-from contextlib import suppress
 
-from radhost.clock.boots import TICK_S, unwrap
-from radhost.events.meaning import to_pass
+from radhost.events.interpreter import Interpreter, PassEvent
 from radhost.fusion.grouping import group_by_time
-from radhost.links.wire import uplink
-from radhost.model.packets import Arrival, Decoded
 from radhost.model.passes import Pass
 from radhost.model.tracks import Passage
 from radhost.results.period import ALWAYS, Period
 from radhost.store.database import Store
-from radproto.fields import ProtocolError
-from radproto.messages import Event, Summary
 
 # Read on either side. It covers the reach of a pass, and then settles the clocks and watches.
 _MARGIN_S = 1800.0
@@ -55,30 +49,13 @@ class FrameIndex:
         return self.during(Period(min(times) - _MARGIN_S, max(times) + _MARGIN_S))
 
     def _outline(self) -> dict[Pass, float]:
-        """Every pass, roughly timed, with when its last event came. Few frames are events."""
-        known: dict[tuple[int, int, int], tuple[Pass, float]] = {}
+        """Each event's pass so far, roughly timed, with when it came. Few frames are events."""
+        interpreter, arrivals = Interpreter(), dict[Pass, float]()
         for frame in self._store.frames(0, _covering(self._runs).stop - 1, only_events=True):
-            arrival = frame.arrival
-            with suppress(ProtocolError):
-                if (heard := uplink(arrival.packet)) and isinstance(event := heard.message, Event):
-                    one = _roughly(arrival, heard, event)
-                    name = one.node, heard.packet.boot, event.enter
-                    if name in known and known[name][0].duration > one.duration:
-                        one = known[name][0]
-                    known[name] = one, arrival.arrived + arrival.utc_offset
-        return dict(known.values())
-
-
-def _roughly(arrival: Arrival, heard: Decoded, event: Event) -> Pass:
-    packet, sent = heard.packet, (arrival.sent_at or arrival.arrived) + arrival.utc_offset
-
-    def to_time(ticks: int) -> float:
-        return sent + (ticks - packet.sent) * TICK_S
-
-    enter = unwrap(event.enter, packet.sent)
-    if isinstance(event, Summary):
-        return to_pass(packet.node, event, enter, to_time)
-    return Pass(packet.node, to_time(enter), to_time(enter))
+            if isinstance(event := interpreter.read(frame), PassEvent):
+                came = frame.arrival.arrived + frame.arrival.utc_offset
+                arrivals[event.to_pass(event.utc_by_arrival)] = came
+        return arrivals
 
 
 def _covering(ranges: list[range]) -> range:

@@ -47,18 +47,20 @@ def _read(
 ) -> Recording:
     log, listener = HealthLog(period), ListenerRuns(store)
     health = StoredHealth(store, listener.runs, site and site.nodes, log)
-    history = Observations(store, health.hear if with_health else None)
+    observations = Observations(store, health.take if with_health else None)
     with progress.bar("Reading the database", len(frames)) as advance:
         for at in range(0, len(frames), _BLOCK_FRAMES):
             block = frames[at : at + _BLOCK_FRAMES]
             for frame in store.frames(block[0] - 1, block[-1]):
-                history.take(frame)
+                observations.take(frame)
             advance(len(block))
     health.finish()
     if span := listener.span(period):
         log.find_lapsed(span[1])
-    passes, utc_offset = history.passes(), history.runs.utc_offset
-    recording = Recording(site, passes, history.watches, utc_offset, period, log.records(), span)
+    passes, utc_offset = observations.passes(), observations.runs.utc_offset
+    recording = Recording(
+        site, passes, observations.watches, utc_offset, period, log.records(), span
+    )
     if with_health:
         recording.notes += listener.notes(period) + (_absences(recording) if span else [])
     return recording

@@ -94,7 +94,15 @@ def _run(
                     result.learned_thresholds.add(threshold)
                 # Every event arrives, and the log shows gaps and dead tubes better than this does.
                 message.issued, message.faults, message.rate_mcps = 0, 0, messages.UNKNOWN_RATE
-                watcher.report(to_report(heard.packet, message, to_time(heard.packet.sent)))
+                watcher.report(
+                    to_report(
+                        node,
+                        heard.packet.boot,
+                        message,
+                        heard.packet.sent,
+                        to_time(heard.packet.sent),
+                    )
+                )
     if watcher.last is not None:
         uptime = virtual.uptime_us / 1e6
         watcher.report(replace(watcher.last, t=boot_time + uptime, uptime=uptime))

@@ -157,14 +157,18 @@ class Store:
         rows = self._added_rows("heartbeats", "run, at, utc_offset", "")
         return {run: (at, utc_offset) for run, at, utc_offset in rows}
 
-    def save(self, batch: Sequence[tuple[Arrival, Decoded | None]]) -> list[int | None]:
-        """On disk when this returns. Gives a frame's id where it is an event not seen before."""
+    def save(self, batch: Sequence[tuple[Arrival, Decoded | None]]) -> list[StoredFrame]:
+        """The frames are on disk when this returns."""
+        assert self._run is not None
         with self._explained(), self._db:
-            keyed = {(up.packet.node,) for arrival, up in batch if up and arrival.keyed}
-            self._db.executemany("INSERT OR IGNORE INTO keyed_nodes VALUES (?)", keyed)
+            if keyed := {(one.packet.node,) for arrival, one in batch if one and arrival.keyed}:
+                self._db.executemany("INSERT OR IGNORE INTO keyed_nodes VALUES (?)", keyed)
             ids = self._insert_frames([arrival for arrival, _ in batch])
-            new = self._insert_events(ids, [uplink for _, uplink in batch])
-            return [frame_id if frame_id in new else None for frame_id in ids]
+            new = self._insert_events(ids, [decoded for _, decoded in batch])
+        return [
+            StoredFrame(frame_id, self._run, arrival, frame_id in new, None)
+            for frame_id, (arrival, _) in zip(ids, batch, strict=True)
+        ]
 
     def keyed_nodes(self) -> set[int]:
         """Those that have ever been heard under their own key."""
@@ -276,7 +280,7 @@ class Store:
     def _insert_frames(self, arrivals: list[Arrival]) -> range:
         """Their ids follow each other, since no other writer can come between them."""
         self._db.executemany(
-            f"INSERT INTO frames VALUES (NULL, {self._run or 'NULL'}, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            f"INSERT INTO frames VALUES (NULL, {self._run}, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             map(_arrival_row, arrivals),
         )
         end = self.last_frame() + 1

@@ -2,6 +2,7 @@
 
 import math
 
+from radhost.events.interpreter import WARM_UP_S
 from radhost.events.observations import Observations
 from radhost.fusion.live import LiveTracker
 from radhost.model.passes import Pass, Watch
@@ -14,7 +15,6 @@ from radhost.tracking.fitter import Answer, Ask
 
 MEMORY_S = 1200.0  # Passes are held this long. For one that comes later, the frames are read again.
 _LATEST_S = 86400.0  # But not for one as late as this.
-_WARM_UP_S = 900.0  # After this many seconds of frames, clocks and watches are as if all were read.
 _IN_FLIGHT_S = 1.0  # From a frame's arrival to the disk.
 
 
@@ -27,7 +27,7 @@ class Tracking:
         self._reset()
 
     def answer(self, ask: Ask) -> Answer:
-        now = ask.now + self._history.runs.shift(ask.run)
+        now = ask.now + self._observations.runs.shift(ask.run)
         if not self._is_started:
             self._is_started = True
             self._take_up(ask.seen, math.inf, now)
@@ -37,23 +37,25 @@ class Tracking:
             self._take_up(seen, earliest, now)
             self._read(now)
 
-        tracker, timeout_s = self._tracker, self._history.watches.radio_timeout_s
+        tracker, timeout_s = self._tracker, self._observations.watches.radio_timeout_s
         update = tracker.finish(now) if ask.is_last else tracker.update(now, timeout_s)
-        entries, utc_offset = self._history.log.entries, self._history.runs.utc_offset
+        entries, utc_offset = self._observations.log.entries, self._observations.runs.utc_offset
         records = [
             passage_record(passage, track, self._site, final, utc_offset(passage.end))
             for track, final, passage in update.passages
         ]
         marks = Marks(
-            {n: [entries[key].heard.frame for key in ks] for n, ks in update.unfinished.items()},
-            {entries[key].heard.frame: n for key, n in update.settled.items()},
+            {n: [entries[key].event.frame.id for key in ks] for n, ks in update.unfinished.items()},
+            {entries[key].event.frame.id: n for key, n in update.settled.items()},
         )
         self._forget(now)
         return Answer(records, marks, self._seen)
 
     def _reset(self) -> None:
-        self._history = Observations(self._store)
-        self._tracker = LiveTracker(self._find, self._history.watches, self._store.last_track_id())
+        self._observations = Observations(self._store)
+        self._tracker = LiveTracker(
+            self._find, self._observations.watches, self._store.last_track_id()
+        )
         self._seen = 0
         self._held_from = self._forgets_at = -math.inf
 
@@ -63,24 +65,26 @@ class Tracking:
         self._seen, self._forgets_at = seen, now + MEMORY_S
         if not seen:
             return
-        history, runs = self._history, self._history.runs
+        observations, runs = self._observations, self._observations.runs
         unfinished = self._store.unfinished()
         since = min(since, runs.time_of(seen)) - MEMORY_S
         # A track is taken up whole, however long ago it began.
         for frame_id in [*unfinished, *self._store.track_starts(runs.last_frame_before(since))]:
             since = min(since, runs.time_of(frame_id))
-        first, start = runs.last_frame_before(since), runs.last_frame_before(since - _WARM_UP_S)
+        first, start = runs.last_frame_before(since), runs.last_frame_before(since - WARM_UP_S)
 
         tracks: dict[int, int] = {}
         reported: set[int] = set()
         for frame in self._store.frames(start, seen):
-            if (key := history.take(frame)) is not None:
+            if (key := observations.take(frame)) is not None:
                 if (track := unfinished.get(frame.id, frame.track)) is not None:
                     tracks[key] = track
                 if frame.track is not None or frame.id <= first:
                     reported.add(frame.id)
         self._hand_over(now)
-        settled = {key for key, one in history.log.entries.items() if one.heard.frame in reported}
+        settled = {
+            key for key, one in observations.log.entries.items() if one.event.frame.id in reported
+        }
         self._tracker.restore(tracks, unfinished.values(), settled)
         self._held_from = since if start else -math.inf
 
@@ -88,20 +92,20 @@ class Tracking:
         """Take the new frames. Returns the earliest exit that they told of."""
         keys: set[int | None] = set()
         for frame in self._store.frames(self._seen):
-            keys.add(self._history.take(frame))
+            keys.add(self._observations.take(frame))
             self._seen = frame.id
-        self._history.log.fix(now - _IN_FLIGHT_S)
+        self._observations.log.fix(now - _IN_FLIGHT_S)
         passes = self._hand_over(now)
         exits = [one.exit for key, one in passes.items() if key in keys]
         return min((t for t in exits if t > now - _LATEST_S), default=math.inf)
 
     def _hand_over(self, now: float) -> dict[int, Pass]:
-        log = self._history.log
+        log = self._observations.log
         passes: dict[int, Pass] = {}
         for key in sorted(log.changed):
             entry = log.entries[key]
             is_firm = entry.is_firm(now)
-            if entry.heard.packet.node in self._site.nodes:
+            if entry.event.node in self._site.nodes:
                 passes[key] = entry.value()
                 self._tracker.put(key, passes[key], is_firm, now)
             elif is_firm:
@@ -113,10 +117,10 @@ class Tracking:
     def _forget(self, now: float) -> None:
         if now >= self._forgets_at:
             self._forgets_at, self._held_from = now + MEMORY_S / 20, now - MEMORY_S
-            self._history.log.forget(self._tracker.forget(now - MEMORY_S - _WARM_UP_S))
-            needed = min(self._tracker.earliest(), now - MEMORY_S) - _WARM_UP_S
-            self._history.watches.forget(max(needed, now - _LATEST_S))
-            self._history.runs.forget(needed)
+            self._observations.log.forget(self._tracker.forget(now - MEMORY_S - WARM_UP_S))
+            needed = min(self._tracker.earliest(), now - MEMORY_S) - WARM_UP_S
+            self._observations.watches.forget(max(needed, now - _LATEST_S))
+            self._observations.runs.forget(needed)
 
     def _find(self, passes: list[Pass], watches: list[Watch]) -> list[Track | NoTrack]:
         try:

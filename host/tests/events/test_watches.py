@@ -8,18 +8,16 @@ import numpy as np
 import pytest
 
 from radhost.cli import main
+from radhost.events.interpreter import NodeEvent
 from radhost.events.live_time import LiveTime, Report, joined
 from radhost.events.live_time_log import LiveTimeLog
 from radhost.files.logs import LogOptions, read_logs
 from radhost.fusion.tracks import Finder
-from radhost.model.packets import Decoded
 from radhost.model.passes import Watch
 from radhost.model.pulses import PulseTrain
 from radhost.model.site import Node, Site
 from radhost.sim.replay import replay
 from radhost.sim.virtual import NodeOptions
-from radproto.messages import Reply
-from radproto.packet import Packet
 
 HEALTHY = Report(1, 7, 0, 0, 10, 10, 1.0, 3.0, 1.0, 1.0, had_gap=False, lost=0, issued=0)
 
@@ -80,7 +78,7 @@ def test_any_frame_carries_a_watch_on_until_the_next_status_has_its_say():
     log = LiveTimeLog()
 
     def after_reply(t, boot=7):
-        log.hear(Decoded(Packet(Reply.KIND, 1, boot, 0, b""), Reply()), t)
+        log.take(NodeEvent(frame=None, node=1, boot=boot, clock=None, sent=0), t)
         return spans(log.during(0, 100))
 
     log.report(HEALTHY)

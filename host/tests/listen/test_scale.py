@@ -165,7 +165,7 @@ def test_statuses_share_fits_and_are_timed_nearly_as_well_as_by_their_own(fits, 
         return len(fits), median(errors)
 
     shared_fits, shared_error = trial()
-    monkeypatch.setattr("radhost.listen.station.STATUS_FIT_S", 0)
+    monkeypatch.setattr("radhost.events.reporter.STATUS_FIT_S", 0)
     own_fits, own_error = trial()
     assert shared_fits < own_fits / 8
     assert shared_error < 2 * own_error

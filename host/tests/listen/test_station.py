@@ -190,6 +190,6 @@ def test_an_earlier_boot_that_a_slow_listener_brings_is_no_twin(host, boots, fau
         packet = Packet(Enter.KIND, 1, boot, 50_000, Enter(seq=at, enter=40_000).pack()).pack()
         now, sent_at = EPOCH + 1000 + 100 * at, EPOCH + 100 * boot
         batch = [(Arrival("broker", now, 0, None, packet, sent_at), uplink(packet))]
-        records += host.world.station.take(batch, now, 0)
+        records += host.world.station.take(batch, now)
     assert [one["fault"] for one in records if one["type"] == "fault"] == faults
     assert len(records) == 3 + len(faults)

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 from radhost.clock.boots import unwrap
 from radhost.links import wire
-from radhost.links.guard import Reason
-from radhost.links.keys import Keyring
+from radhost.links.key_policy import KeyPolicy
 from radhost.links.rejects import Rejects
 from radhost.listen.mqtt.holding import Released
 from radhost.listen.mqtt.tally import Tally
@@ -41,7 +40,6 @@ class Gate:
     def __init__(self, store: Store, broker: str) -> None:
         self._store = store
         self._broker = broker
-        self._keyed = store.keyed_nodes()
         self._newest: dict[int, _Newest] = {}
         self._events = OrderedDict[tuple[int, ...], None]()
         self._seen = 0
@@ -58,7 +56,7 @@ class Gate:
         )
 
     def admit(
-        self, frames: Iterable[Released], keys: Keyring | None, now: float, utc_offset: float
+        self, frames: Iterable[Released], policy: KeyPolicy, now: float, utc_offset: float
     ) -> list[tuple[Arrival, Decoded]]:
         """The caller stores them before it calls again."""
         self._catch_up()
@@ -68,11 +66,13 @@ class Gate:
             if heard is None:
                 self._unreadable.add("not an event or a status")
                 continue
-            if reason := self._refuses(heard.packet.node, released, keys):
+            if reason := policy.refuses_relayed(heard.packet.node, released.proof, frame.keyed):
                 self._rejects.add(reason, heard.packet.node)
                 continue
             # Without a tag, the claim would let anyone lock an open node out.
             keyed = (frame.keyed and released.proof == "proven") or None
+            if keyed:
+                policy.note_keyed(heard.packet.node)
             link = frame.sent - utc_offset, frame.rssi, frame.snr, keyed
             arrival = Arrival(self._broker, now, utc_offset, None, frame.packet, *link)
             if frame.sent > now + utc_offset + _AHEAD_S:
@@ -85,21 +85,9 @@ class Gate:
         counts = self._rejects, self._unreadable, self._early
         return [record for one in counts for record in one.records(now, utc, is_last)]
 
-    def _refuses(self, node: int, released: Released, keys: Keyring | None) -> Reason | None:
-        standing = None if keys is None else keys.nodes.get(node)
-        if standing == "revoked":
-            return standing
-        if standing == "open" or (standing is None and node not in self._keyed):
-            return None
-        if released.proof != "proven":
-            return released.proof
-        return None if released.frame.keyed else "untagged"
-
     def _note(self, arrival: Arrival, heard: Decoded) -> bool:
         """False for what a second gateway brings so late that it would set a node's health back."""
         packet = heard.packet
-        if arrival.keyed:
-            self._keyed.add(packet.node)
         if isinstance(event := heard.message, Event):
             name = packet.node, packet.boot, event.seq, packet.kind, event.enter
             is_copy, self._events[name] = name in self._events, None
@@ -117,9 +105,7 @@ class Gate:
     def _catch_up(self) -> None:
         """With what other ports, and the run before, have stored."""
         last = self._store.last_frame()
-        if last - self._seen > _FRAMES_RECALLED:
-            self._seen, self._keyed = last - _FRAMES_RECALLED, self._store.keyed_nodes()
-        for stored in self._store.frames(self._seen, last):
+        for stored in self._store.frames(max(self._seen, last - _FRAMES_RECALLED), last):
             if (heard := _read(stored.arrival.packet)) is not None:
                 self._note(stored.arrival, heard)
         self._seen = last

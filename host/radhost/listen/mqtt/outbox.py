@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 from radhost.listen.mqtt import payloads
 from radhost.listen.mqtt.address import is_broker
+from radhost.listen.mqtt.backlog import Entry
 from radhost.listen.mqtt.ledger import Ledger, new_id
 from radhost.listen.mqtt.payloads import Frame, Sealer
-from radhost.listen.mqtt.scribe import Entry
 from radhost.model.packets import Arrival
 from radhost.model.records import Record
 from radhost.store.database import Store

@@ -4,8 +4,9 @@ import hmac
 import json
 import re
 from dataclasses import dataclass
-from typing import Any, Literal, cast
+from typing import Any, cast
 
+from radhost.links.key_policy import Proof
 from radhost.links.keys import Keyring
 from radhost.model.records import Record
 
@@ -13,9 +14,6 @@ VERSION = 1
 LARGEST = 128 * 1024  # Of what a listener reads. A track may be larger.
 MOST_PER_ASK = 200
 FRAME_TYPES = ("enter", "progress", "pass", "status")
-
-# Whether a message's tag holds, and if not, why.
-Proof = Literal["proven", "forged", "untagged", "no_key"]
 
 _STREAM = re.compile(r"[0-9a-f]{16}")
 _PACKET = re.compile(r"([0-9a-f]{2}){1,300}")

@@ -9,10 +9,10 @@ from contextlib import closing
 from pathlib import Path
 
 from radhost.listen.mqtt.address import Address
+from radhost.listen.mqtt.backlog import Backlog
 from radhost.listen.mqtt.ledger import Ledger
 from radhost.listen.mqtt.outbox import Outbox
 from radhost.listen.mqtt.payloads import Sealer
-from radhost.listen.mqtt.scribe import Scribe
 from radhost.listen.mqtt.sender import FLUSH_S, Sender
 from radhost.listen.mqtt.session import STEP_S, Hooks
 from radhost.model.records import Record
@@ -76,16 +76,16 @@ class Publisher:
     def _write(self) -> None:
         try:
             with closing(Store(self._database, writable=False)) as store:
-                scribe = Scribe(store, self.outbox.cursor)
-                while not self._closing.wait(0 if scribe.is_behind else STEP_S):
-                    self._copy(scribe, store, self._clock())
-                self._copy(scribe, store, math.inf)
+                backlog = Backlog(store, self.outbox.cursor)
+                while not self._closing.wait(0 if backlog.is_behind else STEP_S):
+                    self._copy(backlog, store, self._clock())
+                self._copy(backlog, store, math.inf)
         except Exception as error:
             self._hooks.fail(error)
 
-    def _copy(self, scribe: Scribe, store: Store, now: float) -> None:
-        entries = scribe.read(now)
+    def _copy(self, backlog: Backlog, store: Store, now: float) -> None:
+        entries = backlog.read(now)
         if entries or now == math.inf:
-            self.outbox.add_entries(entries, scribe.cursor, store, self._sealer())
+            self.outbox.add_entries(entries, backlog.cursor, store, self._sealer())
         if records := [self._offered.get() for _ in range(self._offered.qsize())]:
             self.outbox.add_records(records)

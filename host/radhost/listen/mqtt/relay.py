@@ -106,8 +106,9 @@ class Relay:
 
     def _store(self, delivery: Delivery, station: Station) -> list[Record]:
         now, utc_offset = self._clock.monotonic(), self._clock.utc_offset()
-        batch = self._gates[delivery.broker].admit(delivery.frames, self._keys(), now, utc_offset)
-        records = station.take(batch, now, utc_offset)
+        gate = self._gates[delivery.broker]
+        batch = gate.admit(delivery.frames, station.guard.policy, now, utc_offset)
+        records = station.take(batch, now)
         delivery.is_stored.set()
         return records
 

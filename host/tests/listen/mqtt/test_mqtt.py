@@ -176,7 +176,7 @@ def test_two_gateways_count_once_though_one_is_late(broker, gateway, centre):
 
 
 def test_a_late_gateways_copy_of_an_old_boot_is_no_twin(broker, gateway, centre, monkeypatch):
-    monkeypatch.setattr(health, "_STRAGGLER_S", 0)
+    monkeypatch.setattr(health, "STRAGGLER_S", 0)
     broker.start()
     north, south, fusing = gateway(), gateway("south"), centre()
     heard = [status(0), a_pass(3), status(0, boot=2)]

@@ -1,0 +1,121 @@
+"""The one place where a frame becomes an event.
+
+The listener, the fitting process, the MQTT publisher, a report and a replay all read frames through
+an `Interpreter`, so they cannot disagree about what a frame means. It decodes the frame, adds it
+to the clock fit of its node's boot, and gives a typed event.
+
+An event keeps its times in the node's ticks, together with that clock, because the fit goes on
+improving. Each reader chooses when to turn them into seconds: `reporter` as soon as it can, and
+`pass_log` a few seconds later.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from radhost.clock.boots import TICK_S, BootClock, Boots, unwrap
+from radhost.events.live_time import Report
+from radhost.events.meaning import to_pass, to_report
+from radhost.links import wire
+from radhost.model.packets import Decoded
+from radhost.model.passes import Pass
+from radhost.store.database import StoredFrame
+from radproto import messages
+from radproto.fields import ProtocolError
+from radproto.packet import TIME_MASK
+
+WARM_UP_S = 900.0  # A reader that begins this long before a frame times it as if it had read all.
+
+Stage = Literal["enter", "progress", "exit"]
+
+_STAGES: dict[int, Stage] = {
+    messages.Enter.KIND: "enter",
+    messages.Progress.KIND: "progress",
+    messages.Exit.KIND: "exit",
+}
+
+
+@dataclass(slots=True)
+class NodeEvent:
+    """Any frame from a node. By itself it shows only that the node is alive."""
+
+    frame: StoredFrame
+    node: int
+    boot: int
+    clock: BootClock
+    sent: int  # In ticks since the boot. Unlike times on the wire, an event's do not wrap.
+
+
+@dataclass(slots=True)
+class StatusEvent(NodeEvent):
+    status: messages.Status
+
+    def to_report(self, t: float) -> Report:
+        return to_report(self.node, self.boot, self.status, self.sent, t)
+
+
+@dataclass(slots=True)
+class PassEvent(NodeEvent):
+    """News of a pass. It repeats an earlier event unless `frame.is_new_event`."""
+
+    stage: Stage
+    seq: int
+    enter: int  # In ticks.
+    summary: messages.Summary | None  # An enter has none.
+
+    @property
+    def name(self) -> tuple[int, int, int]:
+        """Every event of one pass has the same name, whichever run of the listener heard it."""
+        return self.node, self.boot, self.enter & TIME_MASK
+
+    def to_pass(self, to_time: Callable[[int], float], threshold: int | None = None) -> Pass:
+        """The pass so far. `to_time` maps ticks, and `threshold` is from the last status."""
+        if self.summary is not None:
+            return to_pass(self.node, self.summary, self.enter, to_time, threshold or 0)
+        enter = to_time(self.enter)
+        return Pass(self.node, enter, enter, threshold=threshold)
+
+    def utc_by_arrival(self, ticks: int) -> float:
+        """A rough time that needs no clock fit, since it takes the frame's delay to be zero."""
+        arrival = self.frame.arrival
+        sent_at = (arrival.sent_at or arrival.arrived) + arrival.utc_offset
+        return sent_at + (ticks - self.sent) * TICK_S
+
+
+class Interpreter:
+    """It must be given frames in the order in which they were stored."""
+
+    def __init__(self) -> None:
+        self._run = 0
+        self._boots = Boots()
+
+    def read(self, frame: StoredFrame) -> NodeEvent | None:
+        """The event in a frame from the database, or None if no node sent that frame."""
+        try:
+            decoded = wire.uplink(frame.arrival.packet)
+        except ProtocolError:
+            return None
+        if decoded is None:
+            return None
+        is_known = frame.run == self._run and self._boots.knows(decoded.packet.node)
+        if decoded.message is None and not is_known:
+            return None  # An unknown kind of message from an unknown node may be noise.
+        return self.interpret(frame, decoded)
+
+    def interpret(self, frame: StoredFrame, decoded: Decoded) -> NodeEvent:
+        """The event in a frame that its port has already decoded."""
+        if frame.run != self._run:
+            # Each run of the listener has its own monotonic clock, so the fits start again.
+            self._run, self._boots = frame.run, Boots()
+        arrival, packet, message = frame.arrival, decoded.packet, decoded.message
+        clock = self._boots.observe(
+            packet, message, arrival.arrived, arrival.probed, arrival.sent_at
+        )
+        common = frame, packet.node, packet.boot, clock, clock.latest
+        if isinstance(message, messages.Status):
+            return StatusEvent(*common, message)
+        if isinstance(message, messages.Event):
+            enter = unwrap(message.enter, clock.latest)
+            summary = message if isinstance(message, messages.Summary) else None
+            return PassEvent(*common, _STAGES[packet.kind], message.seq, enter, summary)
+        return NodeEvent(*common)
