@@ -6,11 +6,10 @@ from pathlib import Path
 
 from radhost.errors import UserError
 from radhost.files.header import find_header, has_header
-from radhost.files.saved_output import MOST_COUNTS, SavedOutput
+from radhost.files.saved_output import MOST_COUNTS, SavedOutput, Unchecked
 from radhost.files.table import Table
 from radhost.files.text import TextFile
 from radhost.model.passes import Pass, Watch
-from radhost.model.records import Record
 
 _LONGEST_PASS_S = 366 * 86400
 _COLUMNS = "node", "enter_s", "exit_s"
@@ -23,7 +22,7 @@ def read_passes(path: Path) -> list[Pass]:
 
 
 def read_recording(
-    path: Path, observer: Callable[[Record], None] | None = None
+    path: Path, observer: Callable[[Unchecked], None] | None = None
 ) -> tuple[list[Pass], list[Watch]]:
     """A CSV file has no watches. `observer` is shown each JSON record."""
     saved = SavedOutput(observer)

@@ -4,9 +4,9 @@ import json
 import math
 from bisect import bisect_right, insort
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, cast
+from typing import cast
 
 from radhost.errors import UserError
 from radhost.events.live_time import USUAL_INTERVAL_S, Report
@@ -14,16 +14,18 @@ from radhost.events.live_time_log import LiveTimeLog
 from radhost.files.table import MAX_NODE
 from radhost.files.text import TextFile
 from radhost.model.passes import Pass, Watch
-from radhost.model.records import SAME_ENTER_S, Record
+from radhost.model.records import SAME_ENTER_S
 from radproto.messages import MAX_THRESHOLD
 
 MOST_COUNTS = 1 << 53
 _TIMES = ("t", "enter", "exit", "until", "mean", "start", "end")
 _SHORTEST_WINDOW_S = 0.001
 
+Unchecked = Mapping[str, object]  # One line's JSON object, whose fields may hold anything.
+
 
 class SavedOutput:
-    def __init__(self, observer: Callable[[Record], None] | None = None) -> None:
+    def __init__(self, observer: Callable[[Unchecked], None] | None = None) -> None:
         self._observer = observer
         self._watches: dict[Watch, None] = {}
         self._log = LiveTimeLog()
@@ -58,7 +60,7 @@ class SavedOutput:
         """Those that were listed, and those that the status records show."""
         return [*self._watches, *self._log.everything()]
 
-    def _take(self, record: Record) -> Pass | None:
+    def _take(self, record: Unchecked) -> Pass | None:
         kind = record.get("type")
         if kind == "watch":
             self._watches[_watch(record)] = None
@@ -88,7 +90,7 @@ class SavedOutput:
         is_known = one.suspect and (miscounted or overran)
         return replace(one, miscounted=miscounted) if is_known else one
 
-    def _report(self, record: Record) -> Report:
+    def _report(self, record: Unchecked) -> Report:
         lost = _whole(record, "lost_pulses")
         if "issued" not in record:
             # Output from before events were numbered: any that were waiting may be missing.
@@ -119,7 +121,7 @@ class SavedOutput:
         )
 
 
-def _parse(line: str) -> Record:
+def _parse(line: str) -> Unchecked:
     if line.lstrip()[:1] in ("", "#"):
         return {}
     try:
@@ -128,7 +130,7 @@ def _parse(line: str) -> Record:
         raise ValueError(f"not one JSON object ({error.msg})") from None
     if not isinstance(record, dict):
         raise ValueError("expected one JSON object on each line")
-    return cast(Record, record)
+    return cast(Unchecked, record)
 
 
 def _unfinished(begun: list[tuple[int, Pass]], whole: list[Pass]) -> Iterator[tuple[int, Pass]]:
@@ -144,24 +146,24 @@ def _unfinished(begun: list[tuple[int, Pass]], whole: list[Pass]) -> Iterator[tu
             yield number, one
 
 
-def _pass(record: Record, end: str) -> Pass:
+def _pass(record: Unchecked, end: str) -> Pass:
     if (blind := _optional(record, "blind") or 0.0) > 1:
         raise ValueError(f"blind must be a share from 0 to 1, not {blind}")
     return Pass(
         _node(record),
         _number(record, "enter"),
         _number(record, end),
-        counts=_optional(record, "counts"),
+        counts=_optional_count(record, "counts"),
         mean=_optional(record, "mean"),
-        peak=_optional(record, "peak"),
-        threshold=_optional(record, "threshold"),
+        peak=_optional_count(record, "peak"),
+        threshold=_optional_count(record, "threshold"),
         blind=blind,
         cut=record.get("cut") is True,
         suspect=record.get("suspect") is True,
     )
 
 
-def _watch(record: Record) -> Watch:
+def _watch(record: Unchecked) -> Watch:
     watch = Watch(
         _node(record),
         _number(record, "start"),
@@ -177,26 +179,31 @@ def _watch(record: Record) -> Watch:
     return watch
 
 
-def _node(record: Record) -> int:
+def _node(record: Unchecked) -> int:
     return _whole(record, "node", 1, MAX_NODE)
 
 
-def _threshold(record: Record) -> int:
+def _threshold(record: Unchecked) -> int:
     return _whole(record, "threshold", 1, MAX_THRESHOLD)
 
 
-def _whole(record: Record, name: str, low: int = 0, high: int = MOST_COUNTS) -> int:
+def _whole(record: Unchecked, name: str, low: int = 0, high: int = MOST_COUNTS) -> int:
     value = _number(record, name)
     if value % 1 or not low <= value <= high:
         raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value}")
     return int(value)
 
 
-def _optional(record: Record, name: str) -> Any:
+def _optional_count(record: Unchecked, name: str) -> int | None:
+    """An edited file may give a fraction. It has always been accepted, and harms no fit."""
+    return cast(int | None, _optional(record, name))
+
+
+def _optional(record: Unchecked, name: str) -> float | None:
     return None if record.get(name) is None else _number(record, name)
 
 
-def _number(record: Record, name: str) -> float:
+def _number(record: Unchecked, name: str) -> float:
     value = record.get(name)
     if isinstance(value, bool) or not isinstance(value, int | float) or value != value:
         raise ValueError(f"{name} must be a number, not {json.dumps(value)[:40]}")

@@ -1,6 +1,7 @@
 """A site's figures under a scenario, and what would mend it if it falls short."""
 
 from dataclasses import dataclass, replace
+from typing import TypedDict
 
 import numpy as np
 
@@ -21,13 +22,14 @@ _WORTH_SAYING = 0.05  # Of the chance of a track.
 _TRAFFIC_LINES = 200
 
 
-@dataclass(frozen=True)
-class Advice:
-    nodes: int | None  # On a grid over the same area. None if no number will do.
+class Advice(TypedDict):
+    """What would bring a site that misses its goal up to it."""
+
+    nodes: int | None  # How many a grid over the same area needs, or None if no number will do.
     spacing: float | None
-    saturates: bool  # But for that, the present nodes would do.
-    window: float | None = None  # One that would serve the present nodes better,
-    window_track_chance: float | None = None  # and how well.
+    saturates: bool  # The present nodes would do if the source did not saturate them.
+    window: float | None  # A window that would serve the present nodes better.
+    window_track_chance: float | None
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,13 @@ def _advise(
     nodes = nodes_needed(area, alike, goal, like)
     tireless = Watchers(places_of(site), [replace(d, dead_time=0) for d in detectors], scenario)
     saturates = tireless.track_chance(tireless.lines(area)) >= max(goal, tracked + _WORTH_SAYING)
-    advice = Advice(nodes, nodes and area.spacing(nodes), saturates)
+    advice = Advice(
+        nodes=nodes,
+        spacing=nodes and area.spacing(nodes),
+        saturates=saturates,
+        window=None,
+        window_track_chance=None,
+    )
     if scenario.threshold or any(node.threshold for node in site.nodes.values()):
         return advice  # A fixed threshold belongs to its window.
 
@@ -125,4 +133,4 @@ def _advise(
     chance = track_chance(site, area, replace(scenario, window=window))
     if chance < tracked + _WORTH_SAYING:
         return advice
-    return replace(advice, window=window, window_track_chance=chance)
+    return {**advice, "window": window, "window_track_chance": chance}

@@ -1,27 +1,114 @@
-"""A plan as the `plan` record of docs/formats.md."""
+"""The `plan` and `plan_check` records, whose fields docs/formats.md explains."""
 
+import json
 from collections.abc import Sequence
-from dataclasses import asdict
-from typing import Any
+from typing import Literal, TypedDict, TypeVar
 
 import numpy as np
 
-from radhost.model.arrays import Floats
-from radhost.model.records import Record
 from radhost.planning.check import Comparison
-from radhost.planning.plan import Plan
+from radhost.planning.plan import Advice, Plan
 
 _MAP_COLUMNS, _MAP_ROWS = 64, 20
 _CELL_SHAPE = 2  # A character is about this much taller than it is wide.
-_SAMPLES = 3  # Along each side of a cell, which may be wider than a node's range.
+_SAMPLES = 3  # Points along each side of a cell, which may be wider than a node's range.
+
+_Json = TypeVar("_Json")
 
 
-def plan_record(plan: Plan) -> Record:
+class AssumedFields(TypedDict):
+    source: str
+    dose_rate: float | None
+    strength: float
+    attenuation: float
+    speed: float
+    heading: float | None
+    height: float
+    tube: str
+    cpm_per_usvh: float | None
+    dead_time: float
+    background: float
+    window: float
+    hold: float
+    false_per_day: float
+    site_false_per_day: float
+    sensitivity_spread: float
+    survey_error: float
+    goal: float
+
+
+class RadioFields(TypedDict):
+    region: str
+    sf: int
+    frequency: int
+    bandwidth: int
+    loss: float
+    crossings_per_hour: int
+    exit_airtime: float
+    status_airtime: float
+    status_interval: float
+    silent_after: float
+    status_load: float
+    node_duty: float
+    gateway_duty: float
+    allowed_duty: float
+    prompt: float | None
+    carried: bool
+    better_status_s: int | None
+
+
+class MapFields(TypedDict):
+    west: float
+    south: float
+    east: float
+    north: float
+    rows: list[list[float | None]]
+
+
+class PlanRecord(TypedDict):
+    type: Literal["plan"]
+    nodes: int
+    area: float
+    spacing: float
+    assumed: AssumedFields
+    threshold: int
+    thresholds: list[int]
+    false_alarms: float
+    site_false_alarms: float
+    range: float
+    range_50: float | None
+    range_95: float | None
+    saturation_range: float | None
+    covered: float
+    alarm_chance: float
+    track_chance: float
+    error_median: float | None
+    error_90: float | None
+    wrong_side: float | None
+    passes: float
+    adequate: bool
+    advice: Advice | None
+    radio: RadioFields
+    map: MapFields
+
+
+class PlanCheckRecord(TypedDict):
+    type: Literal["plan_check"]
+    figure: str
+    predicted: float | None
+    simulated: float | None
+    low: float | None
+    high: float | None
+    samples: int
+    agrees: bool | None
+
+
+def plan_record(plan: Plan) -> PlanRecord:
     scenario, typical, load = plan.scenario, plan.watchers.typical, plan.load
     detector, channel = typical.detector, plan.radio.channel
     thresholds = [one.threshold for one in plan.detectors]
     budget = scenario.budget(len(thresholds))
-    record = {
+    record: PlanRecord = {
         "type": "plan",
         "nodes": len(thresholds),
         "area": plan.area.size,
@@ -62,7 +149,7 @@ def plan_record(plan: Plan) -> Record:
         "wrong_side": plan.accuracy and plan.accuracy.wrong_side,
         "passes": plan.passes,
         "adequate": plan.advice is None,
-        "advice": plan.advice and asdict(plan.advice),
+        "advice": plan.advice,
         "radio": {
             "region": channel.region,
             "sf": channel.sf,
@@ -70,26 +157,43 @@ def plan_record(plan: Plan) -> Record:
             "bandwidth": channel.bandwidth_khz * 1000,
             "loss": plan.radio.loss,
             "crossings_per_hour": plan.radio.crossings_per_hour,
-            **asdict(load),
+            "exit_airtime": load.exit_airtime,
+            "status_airtime": load.status_airtime,
+            "status_interval": load.status_interval,
+            "silent_after": load.silent_after,
+            "status_load": load.status_load,
+            "node_duty": load.node_duty,
+            "gateway_duty": load.gateway_duty,
+            "allowed_duty": load.allowed_duty,
+            "prompt": load.prompt,
             "carried": load.is_carried,
             "better_status_s": plan.better_status_s,
         },
+        "map": _map(plan),
     }
-    cells = [[None if np.isnan(c) else round(c, 2) for c in row] for row in _map(plan).tolist()]
-    edges = dict(zip(("west", "south", "east", "north"), plan.area.bounds, strict=True))
-    return _rounded(record) | {
-        "map": {**{name: round(at, 2) for name, at in edges.items()}, "rows": cells}
-    }
+    # The map is rounded already, and its edges may need more than six digits.
+    return {**_rounded(record), "map": record["map"]}
 
 
-def check_records(comparisons: Sequence[Comparison]) -> list[Record]:
-    return [
-        _rounded({"type": "plan_check", **asdict(one), "agrees": one.agrees}) for one in comparisons
+def check_records(comparisons: Sequence[Comparison]) -> list[PlanCheckRecord]:
+    records: list[PlanCheckRecord] = [
+        {
+            "type": "plan_check",
+            "figure": one.figure,
+            "predicted": one.predicted,
+            "simulated": one.simulated,
+            "low": one.low,
+            "high": one.high,
+            "samples": one.samples,
+            "agrees": one.agrees,
+        }
+        for one in comparisons
     ]
+    return _rounded(records)
 
 
-def _map(plan: Plan) -> Floats:
-    """Each cell's mean chance of an alarm, or NaN outside the area."""
+def _map(plan: Plan) -> MapFields:
+    """Gives each cell its mean chance of an alarm, or None if it is outside the area."""
     width, height = plan.area.sides
     cell = max(width / _MAP_COLUMNS, height / _MAP_ROWS / _CELL_SHAPE)
     columns, rows = max(round(width / cell), 1), max(round(height / cell / _CELL_SHAPE), 1)
@@ -99,13 +203,12 @@ def _map(plan: Plan) -> Floats:
         values.reshape(rows, _SAMPLES, columns, _SAMPLES).sum(axis=(1, 3))
         for values in (plan.watchers.coverage(points) * inside, inside)
     )
-    return np.where(counts > 0, chances / np.maximum(counts, 1), np.nan)
+    means = np.where(counts > 0, chances / np.maximum(counts, 1), np.nan).tolist()
+    cells = [[None if np.isnan(mean) else round(mean, 2) for mean in row] for row in means]
+    west, south, east, north = (round(edge, 2) for edge in plan.area.bounds)
+    return {"west": west, "south": south, "east": east, "north": north, "rows": cells}
 
 
-def _rounded(record: dict[str, Any]) -> Record:
-    def one(value: Any) -> Any:
-        if isinstance(value, dict):
-            return _rounded(value)  # pyright: ignore[reportUnknownArgumentType]
-        return float(f"{value:.6g}") if isinstance(value, float) else value
-
-    return {name: one(value) for name, value in record.items()}
+def _rounded(value: _Json) -> _Json:
+    """Returns a copy in which every float, however deep it lies, has six significant digits."""
+    return json.loads(json.dumps(value), parse_float=lambda text: float(f"{float(text):.6g}"))

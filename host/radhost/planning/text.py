@@ -3,10 +3,10 @@
 import textwrap
 from collections.abc import Sequence
 
-from radhost.model.records import Record
 from radhost.planning.check import Comparison
 from radhost.planning.plan import Plan
 from radhost.planning.radio import PROMPT_S, PROMPT_SHARE
+from radhost.planning.record import PlanRecord
 from radhost.planning.scenario import MOST_NODES, Scenario
 from radhost.words import plural
 
@@ -31,7 +31,7 @@ _FIGURES = {
 }
 
 
-def describe(plan: Plan, record: Record, layout: str) -> list[Section]:
+def describe(plan: Plan, record: PlanRecord, layout: str) -> list[Section]:
     """`layout` says how the nodes were placed."""
     return [
         ("Assumed", _assumed(plan, record, layout)),
@@ -78,7 +78,7 @@ def chance(share: float) -> str:
     return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
 
 
-def _assumed(plan: Plan, record: Record, layout: str) -> list[str]:
+def _assumed(plan: Plan, record: PlanRecord, layout: str) -> list[str]:
     given, scenario, radio = record["assumed"], plan.scenario, record["radio"]
     site = f"{plural(record['nodes'], 'node', 'nodes')} {layout}, about "
     site += f"{number(record['spacing'])} m apart, on {number(record['area'])} m² "
@@ -119,7 +119,7 @@ def _assumed(plan: Plan, record: Record, layout: str) -> list[str]:
     )
 
 
-def _node(record: Record) -> list[str]:
+def _node(record: PlanRecord) -> list[str]:
     least, most = record["thresholds"]
     threshold = f"an alarm takes {plural(record['threshold'], 'pulse', 'pulses')} "
     threshold += f"within {record['assumed']['window']:g} s"
@@ -143,7 +143,7 @@ def _node(record: Record) -> list[str]:
     return _rows(*rows)
 
 
-def _map(plan: Plan, record: Record) -> list[str]:
+def _map(plan: Plan, record: PlanRecord) -> list[str]:
     drawn = record["map"]
     cells = [
         [" " if c is None else next(mark for least, mark in _SHADES if c >= least) for c in row]
@@ -213,25 +213,25 @@ def _verdict(plan: Plan) -> list[str]:
         if f"{plan.track_chance:.0%}" == goal:
             tracked = f"just under {tracked}"
         said = [f"{nodes} will NOT do: {tracked}, and the goal is {goal}."]
-        if advice.saturates:
+        if advice["saturates"]:
             said += [
                 "So strong a source saturates the nodes near it, which then alarm but cannot "
                 "track. Spread them over a wider area, or use a less sensitive detector."
             ]
-        if advice.nodes is not None and advice.spacing is not None:
+        if advice["nodes"] is not None and advice["spacing"] is not None:
             said += [
-                f"About {advice.nodes:,} nodes would reach it, on a grid "
-                f"{number(advice.spacing)} m apart."
+                f"About {advice['nodes']:,} nodes would reach it, on a grid "
+                f"{number(advice['spacing'])} m apart."
             ]
-        elif not advice.saturates:
+        elif not advice["saturates"]:
             said += [
                 f"Not even {MOST_NODES:,} such nodes would reach it. It takes a more sensitive "
                 "detector, a smaller area, or detectors nearer to the source's --height."
             ]
-        if advice.window_track_chance is not None:
+        if advice["window_track_chance"] is not None:
             said += [
-                f"At this speed, --window {advice.window:g} would bring the present nodes to "
-                f"{chance(advice.window_track_chance)}."
+                f"At this speed, --window {advice['window']:g} would bring the present nodes to "
+                f"{chance(advice['window_track_chance'])}."
             ]
     return [
         line

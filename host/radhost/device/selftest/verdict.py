@@ -1,10 +1,12 @@
-"""What a node found in a round, against what the oracle says is there."""
+"""Compares what a node found in a round with what the oracle says is there."""
+
+from typing import Literal, TypedDict
 
 from radhost.device.selftest import oracle
 from radhost.device.selftest.play import Found
 from radhost.device.selftest.rounds import Round
 from radhost.model.passes import Pass
-from radhost.model.records import Record, seconds
+from radhost.model.records import seconds
 from radproto.messages import MEAN_SCALE
 from radproto.selftest import MOST_TEST_PASSES
 
@@ -12,7 +14,21 @@ _TOLERANCE_S = 0.0005  # The wire's 0.1 ms, and the time that the node takes to 
 _PEAK_PRECISION = 1 / 4096
 
 
-def judge(node: int, round_: Round, found: Found, jitter_us: int) -> Record:
+class SelfTestRecord(TypedDict):
+    type: Literal["selftest"]
+    node: int
+    round: str
+    ok: bool
+    played: int
+    counted: int
+    rejected: int
+    lost: int
+    passes: int
+    error: float | None
+    problem: str | None
+
+
+def judge(node: int, round_: Round, found: Found, jitter_us: int) -> SelfTestRecord:
     """A stamp may be `jitter_us` off, which can tip a pulse over a lockout or a window's edge."""
     rules, edges, report = round_.rules, round_.edges_us, found.report
     nudges = (0, -2 * jitter_us, 2 * jitter_us)

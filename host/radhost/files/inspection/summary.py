@@ -1,16 +1,36 @@
-"""The `log` record, and its lines for people."""
+"""The `log` record that `radhost inspect` prints, and its text for people."""
+
+from typing import Literal, TypedDict
 
 from radhost.files.inspection.dispersion import judge_counts
 from radhost.files.inspection.gaps import judge_pulses, shortest_gap
 from radhost.files.inspection.verdict import spell_seconds, spell_time
 from radhost.files.recording import Recording
 from radhost.model.pulses import Counts
-from radhost.model.records import Record
 
 _ANSWERS = {True: "yes: ", False: "no, ", None: ""}
 
 
-def log_record(node: int, recording: Recording) -> Record:
+class LogRecord(TypedDict):
+    type: Literal["log"]
+    node: int
+    format: str
+    counts: int
+    duration: float
+    rate: float | None
+    start: float
+    end: float
+    intervals: int | None
+    shortest_gap: float | None
+    poisson: bool | None
+    reason: str | None
+    detail: str
+    files: list[str]
+    channel: str | None
+    notes: list[str]
+
+
+def log_record(node: int, recording: Recording) -> LogRecord:
     data = recording.data
     if isinstance(data, Counts):
         counts, intervals, shortest = data.total, len(data.counts), None
@@ -41,7 +61,7 @@ def log_record(node: int, recording: Recording) -> Record:
     }
 
 
-def describe(record: Record) -> str:
+def describe(record: LogRecord) -> str:
     """A paragraph on one node."""
     source = ", ".join(record["files"])
     if record["channel"]:
@@ -64,7 +84,7 @@ def describe(record: Record) -> str:
     return "\n".join([f"Node {record['node']}: {source} ({record['format']})", *lines])
 
 
-def tabulate(records: list[Record]) -> str:
+def tabulate(records: list[LogRecord]) -> str:
     """A line on each of many nodes."""
     rows = [("Node", "Format", "Counts", "Duration", "Per second", "Shortest gap", "Poisson")]
     rows += [
@@ -86,7 +106,7 @@ def tabulate(records: list[Record]) -> str:
     return "\n".join("  ".join([*map(str.rjust, row, widths), row[-1]]) for row in rows)
 
 
-def _rate(record: Record) -> str:
+def _rate(record: LogRecord) -> str:
     rate = record["rate"]
     if rate is None:
         return "-"
@@ -94,5 +114,5 @@ def _rate(record: Record) -> str:
     return f"{per_s} a second, {per_minute} a minute"
 
 
-def _shortest(record: Record) -> str:
+def _shortest(record: LogRecord) -> str:
     return "-" if record["shortest_gap"] is None else spell_seconds(record["shortest_gap"])
