@@ -22,9 +22,9 @@ def image(family=RP2040, count=3, text=b"MicroPython"):
 def bench(monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(drives.sys, "platform", "linux")
-    monkeypatch.setattr(drives, "_MOUNTS", tmp_path / "mounts")
-    monkeypatch.setattr(drives, "_USB_DEVICES", tmp_path / "usb")
-    monkeypatch.setattr("radhost.device.flashing.finding._TIMEOUT_S", 0.3)
+    monkeypatch.setattr(drives, "MOUNTS", tmp_path / "mounts")
+    monkeypatch.setattr(drives, "USB_DEVICES", tmp_path / "usb")
+    monkeypatch.setattr("radhost.device.flashing.finding.PROBE_TIMEOUT_S", 0.3)
     return Bench(monkeypatch, capsys)
 
 

@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Literal, TypedDict
 
 from radhost.device.flashing import bundle
 from radhost.device.flashing.job import Job
@@ -9,10 +10,20 @@ from radhost.device.flashing.keying import KEY_FILE, standing
 from radhost.device.flashing.settings import SETTINGS, Merged, check_pins
 from radhost.device.node_settings import as_json, changed
 from radhost.errors import UserError
-from radhost.model.records import Record
+from radhost.links.keys import Standing
 
 
-def write_bundle(folder: Path, job: Job) -> Record:
+class BundleRecord(TypedDict):
+    """What `flash --output` wrote."""
+
+    type: Literal["bundle"]
+    path: str
+    firmware: str
+    files: list[str]
+    standing: Standing | None
+
+
+def write_bundle(folder: Path, job: Job) -> BundleRecord:
     # What was left from another bundle could shadow these files.
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise UserError(f"{folder}: something is there already; name a new or empty folder")

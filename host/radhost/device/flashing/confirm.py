@@ -1,6 +1,8 @@
-"""After a reset: is the new node running, and if not, why?"""
+"""Checks that a flashed board runs its new node, and finds out why if it does not."""
 
-from radhost.device.flashing.console import Signs, Start, greet, hear_gateway, watch
+import logging
+
+from radhost.device.flashing.console import ConsoleState, StartLine, greet, hear_gateway, watch
 from radhost.device.flashing.port import BoardPort
 from radhost.device.flashing.repl import LinkLost, NoPrompt, Repl
 from radhost.device.flashing.settings import pins_in_use
@@ -9,48 +11,50 @@ from radhost.errors import UserError
 from radhost.links.keys import Keyring
 from radproto import messages
 
+log = logging.getLogger(__name__)
+
 
 def confirm(
     port: BoardPort, settings: Values, platform: str, keys: Keyring | None
 ) -> messages.Status | None:
-    """Gives the status of a node that speaks on its console."""
-    signs = watch(port, port.timeout_s / 10)
+    """Raises UserError unless it runs. Gives its status, if its link is this console."""
+    state = watch(port, port.timeout_s / 10)
     if has_radio(settings):
-        # Only its first line would tell that it has fallen back on its last good settings.
-        if not _is_radio_up(port, settings, signs if signs.complaint else _watch_a_start(port)):
+        # A radio node that has fallen back on its last good settings says so only as it starts.
+        if not _is_radio_up(port, settings, state if state.complaint else _watch_a_start(port)):
             raise UserError(_about_the_radio(settings, platform))
         return None
     for is_last in (False, True):
-        _relay_complaint(signs)
-        if _has_started(signs, settings):
+        _relay_complaint(state)
+        if _has_started(state, settings):
             return None
-        is_on_console = host_uart(settings) is None and signs == Signs()
+        is_on_console = host_uart(settings) is None and state == ConsoleState()
         if is_on_console and (status := _status(port, settings, keys)):
             return status
         if not is_last:
-            signs = _watch_a_start(port)
+            state = _watch_a_start(port)
     raise _no_answer(settings)
 
 
-def _is_radio_up(port: BoardPort, settings: Values, signs: Signs) -> bool:
-    _relay_complaint(signs)
-    if _has_started(signs, settings):
-        return not signs.is_radio_silent
-    is_on_console = is_gateway(settings) and host_uart(settings) is None and signs == Signs()
+def _is_radio_up(port: BoardPort, settings: Values, state: ConsoleState) -> bool:
+    _relay_complaint(state)
+    if _has_started(state, settings):
+        return not state.is_radio_silent
+    is_on_console = is_gateway(settings) and host_uart(settings) is None and state == ConsoleState()
     if is_on_console and (status := hear_gateway(port, port.timeout_s)):
         return bool(status.is_up)
     raise _no_answer(settings)
 
 
-def _has_started(signs: Signs, settings: Values) -> bool:
+def _has_started(state: ConsoleState, settings: Values) -> bool:
     if (uart := host_uart(settings)) is not None:
-        return signs.start == Start(node_id(settings), f"UART {uart}")
-    return has_radio(settings) and signs.start == Start(node_id(settings), "LoRa")
+        return state.start == StartLine(node_id(settings), f"UART {uart}")
+    return has_radio(settings) and state.start == StartLine(node_id(settings), "LoRa")
 
 
-def _relay_complaint(signs: Signs) -> None:
-    if signs.complaint:
-        raise UserError(f"the firmware is installed, but the node says: {signs.complaint}")
+def _relay_complaint(state: ConsoleState) -> None:
+    if state.complaint:
+        raise UserError(f"the firmware is installed, but the node says: {state.complaint}")
 
 
 def _no_answer(settings: Values) -> UserError:
@@ -79,8 +83,9 @@ def _status(port: BoardPort, settings: Values, keys: Keyring | None) -> messages
     return None if greeting.status.faults & messages.OLD_SETTINGS else greeting.status
 
 
-def _watch_a_start(port: BoardPort) -> Signs:
-    """What a node prints as it starts is lost if its USB port is not yet open."""
+def _watch_a_start(port: BoardPort) -> ConsoleState:
+    """Restarts the node with the port open, since what it prints before that is lost."""
+    log.info("%s: restarting the node to see what it prints", port.name)
     for _ in range(2):
         try:
             repl = Repl(port)
@@ -92,4 +97,4 @@ def _watch_a_start(port: BoardPort) -> Signs:
             break
         else:
             return watch(port, port.timeout_s)
-    return Signs()
+    return ConsoleState()

@@ -1,5 +1,6 @@
 """Listens to a board's console until it shows what runs there."""
 
+import logging
 import random
 import re
 import time
@@ -16,10 +17,12 @@ from radproto.framing import Deframer
 from radproto.gateway import GatewayStatus
 from radproto.packet import EVERY_NODE, Packet
 
+log = logging.getLogger(__name__)
+
 _SHOW_PROMPT = b"\x02"  # Ctrl-B, which a node takes for noise.
 _PROMPT = b"\n>>> "
 _ASK_EVERY_S = 0.5
-_PROBE_GATEWAY_S = 3.5  # It gives its status to the first probe in three seconds.
+_PROBE_GATEWAY_S = 3.5  # A gateway sends its status for a probe that follows 3 s without one.
 _MOST_KEPT = 4096
 _START = re.compile(
     rb"radnode: (?:node (\d+)|the gateway) is running on (UART \d+|LoRa)"
@@ -30,7 +33,7 @@ _CRASH = re.compile(rb"Traceback \(most recent call last\):\r?\n(?:  .*\n)+(\w[^
 
 
 @dataclass(frozen=True)
-class Start:
+class StartLine:
     """What a board says as it starts, if its console is not its link."""
 
     node: int | None  # None for a gateway.
@@ -38,17 +41,17 @@ class Start:
 
 
 @dataclass(frozen=True)
-class Signs:
-    """None is present if the board was silent, or sent frames."""
+class ConsoleState:
+    """What the console showed. All fields are unset if the board was silent or sent frames."""
 
     is_at_prompt: bool = False
-    start: Start | None = None
+    start: StartLine | None = None
     is_radio_silent: bool = False
     complaint: str | None = None
 
 
-def watch(port: BoardPort, wait_s: float) -> Signs:
-    """Follows the port through a reset."""
+def watch(port: BoardPort, wait_s: float) -> ConsoleState:
+    """Reads until the console shows a prompt, a start line, an error or a frame, across resets."""
     deframer, text, has_reset = Deframer(), b"", False
     ask_at = time.monotonic()
     deadline = ask_at + wait_s
@@ -60,20 +63,22 @@ def watch(port: BoardPort, wait_s: float) -> Signs:
             data = port.read()
         except PORT_ERRORS:
             port.reopen()
-            if not has_reset:  # The wait is for the program, which begins only now.
+            if not has_reset:  # The program begins only now, so the wait begins again.
                 has_reset, deadline = True, time.monotonic() + wait_s
             continue
         text = text[-_MOST_KEPT:] + data
+        if data:
+            log.debug("%s: %d bytes from the console", port.name, len(data))
         if match := _REFUSAL.search(text) or _CRASH.search(text):
-            return Signs(complaint=match[1].decode(errors="replace"))
+            return ConsoleState(complaint=match[1].decode(errors="replace"))
         if match := _START.search(text):
-            start = Start(int(match[1]) if match[1] else None, match[2].decode())
-            return Signs(start=start, is_radio_silent=bool(match[3]))
+            start = StartLine(int(match[1]) if match[1] else None, match[2].decode())
+            return ConsoleState(start=start, is_radio_silent=bool(match[3]))
         if _PROMPT in text:
-            return Signs(is_at_prompt=True)
+            return ConsoleState(is_at_prompt=True)
         if deframer.feed(data):
             break
-    return Signs()
+    return ConsoleState()
 
 
 def greet(port: BoardPort, wait_s: float, keys: Keyring | None) -> Greeting | None:
@@ -83,12 +88,12 @@ def greet(port: BoardPort, wait_s: float, keys: Keyring | None) -> Greeting | No
 
 
 def greet_if_node(port: BoardPort, wait_s: float, keys: Keyring | None) -> Greeting | None:
-    """Spares a prompt the probes, which it would take for typing, and us the wait."""
+    """Like `greet`, but sends no probes to a prompt, which would take them for typing."""
     return None if watch(port, wait_s / 10).is_at_prompt else greet(port, wait_s, keys)
 
 
 def hear_gateway(port: BoardPort, wait_s: float) -> GatewayStatus | None:
-    """Its last status. The wait ends early only when its radio is up, as that may take a while."""
+    """A gateway's last status. Its radio takes a while to start, so this waits for it to be up."""
     prober, deframer, status = Prober(port.serial.baudrate, random.Random()), Deframer(), None
     probe_at = time.monotonic()
     deadline = probe_at + wait_s

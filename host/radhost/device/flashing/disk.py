@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import logging
 import re
 from collections.abc import Generator
 from contextlib import contextmanager
@@ -10,12 +11,16 @@ from typing import Any, NamedTuple
 from radhost.device.flashing.programs import program
 from radhost.device.flashing.repl import BoardError, Repl
 
+log = logging.getLogger(__name__)
+
 _CHUNK = 1536  # The board holds a few copies of one while it compiles the command.
 _MOST_READ = 8192
 _KIND_OF_ERROR = re.compile(r"OSError: (\[Errno \d{1,3}\]|\d{1,3}$)|[A-Za-z]{1,20}Error\b")
 
 
 class Stored(NamedTuple):
+    """What is known of a file without reading it over the port."""
+
     size: int
     sha256: str
 
@@ -41,15 +46,17 @@ class Disk:
         return status[0], status[4]
 
     def survey(self, path: str) -> Survey:
+        """Every file and folder at or under the path."""
         found = dict(self._repl.values(f"feed(); survey({path!r})"))
         return {name: found[name] and Stored(*found[name]) for name in sorted(found)}
 
     def read(self, path: str) -> bytes:
-        """Only the start of a file that is too long to be one of ours."""
+        """A file that is too long to be one of ours is cut short."""
         with _unquoted(path):
             return self._value(f"read({path!r}, {_MOST_READ})")
 
     def write(self, path: str, data: bytes) -> None:
+        log.debug("writing %s, %d bytes", path, len(data))
         for at in range(0, len(data) or 1, _CHUNK):
             text = base64.b64encode(data[at : at + _CHUNK])
             with _unquoted(path):
@@ -63,6 +70,7 @@ class Disk:
 
     def remove(self, found: Survey) -> None:
         for path, stored in reversed(found.items()):
+            log.debug("removing %s", path)
             self._run(f"os.{'remove' if stored else 'rmdir'}({path!r})")
 
     def finish(self) -> None:

@@ -35,7 +35,7 @@ _LARGEST_FILE = 1_000_000
 
 class Driver:
     def __init__(self, source: str | None, timeout_s: float, say: Callable[[str], None]) -> None:
-        """With a `source`, which is a folder or an index, a board's own copy is replaced."""
+        """`source` is a folder or an index. Naming one replaces the driver that a board has."""
         self._is_named = source is not None
         if source is None:
             source = os.environ.get("RADHOST_DRIVER") or _MIP_INDEX
@@ -45,7 +45,7 @@ class Driver:
         self._fetched: dict[tuple[str, ...], Files] = {}
 
     def fetch_ahead(self, changes: Values) -> None:
-        """What is certain to be needed, so that no node is stopped for a flash that must fail."""
+        """Fetch what is certain to be needed, so that a failed fetch stops no running node."""
         if self._is_named and "radio" in changes:
             self._fetch(self._modules(changes))
 
@@ -75,7 +75,7 @@ class Driver:
         return ()
 
     def _fetch(self, modules: tuple[str, ...]) -> Files:
-        """By file name."""
+        """The modules' contents, by file name."""
         if modules not in self._fetched:
             if self._source.lower().startswith(("http://", "https://")):
                 self._say(f"Fetching the {modules[-1]} driver from {self._source}.")
@@ -115,7 +115,7 @@ def _from_folder(folder: Path, module: str) -> tuple[str, bytes]:
     in_package = f"{_PACKAGES[module]}/lora"
     for place in (f"micropython/lora/{in_package}", in_package, "lora", "."):
         for name in (f"{module}.py", f"{module}.mpy"):
-            # Any package has an __init__, so that is believed only beside the modem.
+            # Any package has an __init__, so it is the driver's only if modem.py is beside it.
             is_in_place = module != "__init__" or any((folder / place).glob("modem.*py"))
             if is_in_place and (path := folder / place / name).is_file():
                 return name, path.read_bytes()

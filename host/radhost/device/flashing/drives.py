@@ -12,8 +12,9 @@ from radhost.errors import UserError
 VENDOR = 0x2E8A
 PRODUCTS = {"RP2040": 0x0003, "RP2350": 0x000F}
 _CHIP_BY_BOARD_ID = {"RPI-RP2": "RP2040", "RP2350": "RP2350"}
-_MOUNTS = Path("/proc/self/mounts")
-_USB_DEVICES = Path("/sys/bus/usb/devices")
+# Where Linux lists its mounted drives and its USB devices.
+MOUNTS = Path("/proc/self/mounts")
+USB_DEVICES = Path("/sys/bus/usb/devices")
 
 
 @dataclass(frozen=True)
@@ -27,9 +28,9 @@ def boot_drives() -> list[Drive]:
 
 
 def unmounted_chips(drives: list[Drive]) -> list[str]:
-    """Those in boot mode that have none of these drives. A Linux with no desktop mounts none."""
+    """The chips in boot mode that have no drive mounted, as on a Linux with no desktop."""
     chips: list[str] = []
-    for device in sorted(_USB_DEVICES.glob("*")):
+    for device in sorted(USB_DEVICES.glob("*")):
         with suppress(OSError, ValueError):
             ids = [int((device / name).read_text(), 16) for name in ("idVendor", "idProduct")]
             chips += [chip for chip, product in PRODUCTS.items() if ids == [VENDOR, product]]
@@ -73,7 +74,7 @@ def _mount_points() -> list[Path]:
     if sys.platform == "darwin":
         return sorted(Path("/Volumes").glob("*"))
     try:
-        rows = [line.split() for line in _MOUNTS.read_text(errors="replace").splitlines()]
+        rows = [line.split() for line in MOUNTS.read_text(errors="replace").splitlines()]
     except OSError:
         return []
     # Only FAT is looked at, since a network mount that is down would hang.

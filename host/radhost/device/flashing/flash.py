@@ -1,8 +1,10 @@
 """A whole flash, from a board that runs anything to a node that answers."""
 
+import logging
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
+from typing import Literal, TypedDict
 
 from radhost.device.flashing import bundle
 from radhost.device.flashing.board import HOW_TO_INSTALL, Board, identify
@@ -17,24 +19,41 @@ from radhost.device.flashing.repl import BoardError, LinkLost, NoPrompt, Repl
 from radhost.device.flashing.settings import GOOD_SETTINGS, SETTINGS, check_pins, merge
 from radhost.device.node_settings import Values, node_id
 from radhost.errors import UserError
-from radhost.model.records import Record
+from radhost.links.keys import Standing
 from radhost.words import plural
 from radproto import messages
 
+log = logging.getLogger(__name__)
+
 _TRIES = 3
+
+
+class FlashRecord(TypedDict):
+    """The outcome of flashing a board."""
+
+    type: Literal["flash"]
+    node: int | None  # None for a gateway.
+    port: str
+    board: str
+    micropython: str
+    firmware: str
+    capture: str | None  # Known only for a node that speaks on the port that flashed it.
+    settings: Values
+    standing: Standing | None
+    kept: dict[str, str]  # The new name of each file that was in the way.
 
 
 @dataclass(frozen=True)
 class _Installed:
     board: Board
     settings: Values
-    kept: dict[str, str]  # The new name of each file that was in the way.
+    kept: dict[str, str]
 
 
-def flash(port: BoardPort, job: Job) -> Record:
+def flash(port: BoardPort, job: Job) -> FlashRecord:
     with closing(port):
         job.say(f"Looking for MicroPython on {port.name}.")
-        _mind_the_outbox(port, job)
+        _check_outbox(port, job)
         installed = _install_with_retries(port, job)
         board, settings = installed.board, installed.settings
         for name, kept_as in installed.kept.items():
@@ -56,7 +75,8 @@ def flash(port: BoardPort, job: Job) -> Record:
     }
 
 
-def _mind_the_outbox(port: BoardPort, job: Job) -> None:
+def _check_outbox(port: BoardPort, job: Job) -> None:
+    """Flashing loses the events in a running node's outbox, so the user must agree to that."""
     greeting = greet_if_node(port, port.timeout_s / 5, job.keying.keyring)
     if greeting and (queued := greeting.status.queued):
         holds = f"{greeting.node} holds {plural(queued, 'event', 'events')} that no host has stored"
@@ -94,6 +114,7 @@ def _install_and_reset(port: BoardPort, job: Job) -> _Installed:
         repl.take_over()
         board = identify(repl)
         job.say(f"{port.name}: {board.machine}, MicroPython {board.version}.")
+        log.info("%s: platform %s, %s", port.name, board.platform, board.target)
         installed = _install(Disk(repl), board, job)
     except (LinkLost, NoPrompt):
         raise
@@ -125,6 +146,7 @@ def _prepare(disk: Disk, board: Board, job: Job) -> Contents:
         disk.read(name) if name in names else None for name in (SETTINGS, GOOD_SETTINGS, KEY_FILE)
     )
     merged = merge(text, good, job.changes)
+    log.info("settings were %s, and will be %s", merged.former, merged.values)
     check_pins(merged, job.changes, board.platform)
     if old_key is not None:
         job.keying.check_boards_key(old_key)

@@ -6,6 +6,7 @@ the board's main.py. Before it the old firmware boots, and after it the new.
 
 import itertools
 import json
+import logging
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -23,11 +24,13 @@ from radhost.device.node_settings import as_json
 from radhost.errors import UserError
 from radhost.words import plural
 
+log = logging.getLogger(__name__)
+
 _STAGE = "radhost.new"
 _PLAN = "plan.json"
 _FINISHER = "finish.py"
 _FINISHER_BEGINS = b'"""radhost flash: this stands in for main.py'
-# Any main.py but these and the present one is kept, as it may hold someone's work.
+# The SHA-256 of each earlier release's main.py. Any other is kept, as it may be someone's work.
 _EARLIER_MAINS = {"c1fd91844f0b68d6b757c13fd59325e8bf1165d8e82f11106e757467bf145b68"}
 _SPARE_BLOCKS = 6  # For the file system's own needs, and the files that a node writes.
 _BLOCKS_PER_FOLDER = 2
@@ -51,7 +54,7 @@ def finish_interrupted(disk: Disk, say: Callable[[str], None]) -> None:
 def install(
     disk: Disk, contents: Contents, on_staged: Callable[[], None], say: Callable[[str], None]
 ) -> dict[str, str]:
-    """Gives the new name of each file that was in the way. `on_staged` may still call it off."""
+    """Gives the new name of each file that was in the way. `on_staged` may raise to cancel."""
     bundle = contents.bundle
     old = _outdated(disk, bundle)
     kept = _in_the_way(disk, contents, old)
@@ -62,7 +65,9 @@ def install(
         "remove": [] if contents.key else [KEY_FILE],
         "install": [*old, *singles],
     }
-    files = {path: data for path, data in bundle.items() if path.startswith(_inside(old))}
+    log.info("plan: %s", plan)
+    outdated = tuple(f"{folder}/" for folder in old)
+    files = {path: data for path, data in bundle.items() if path.startswith(outdated)}
     files |= singles | {_FINISHER: program("finish").encode(), _PLAN: json.dumps(plan).encode()}
     spare = {folder: found for folder, found in old.items() if folder not in kept}
 
@@ -92,6 +97,7 @@ def install(
 
 
 def _in_the_way(disk: Disk, contents: Contents, old: dict[str, Survey]) -> dict[str, str]:
+    """A free name for each of the user's files that would be overwritten, or would shadow ours."""
     names = disk.names()
     # The root comes before lib in the search for modules.
     packages = [*PACKAGES, *[driver.PACKAGE] * driver.has_chip(contents.settings.values)]
@@ -128,10 +134,6 @@ def _outdated(disk: Disk, bundle: Files) -> dict[str, Survey]:
         if wanted and (found := disk.survey(folder)) != _as_survey(wanted, folder):
             old[folder] = found
     return old
-
-
-def _inside(folders: dict[str, Survey]) -> tuple[str, ...]:
-    return tuple(f"{folder}/" for folder in folders)
 
 
 def _as_survey(files: Files, top: str) -> Survey:

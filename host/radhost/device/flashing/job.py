@@ -10,8 +10,8 @@ from radhost.device.node_settings import Values
 
 @dataclass(frozen=True)
 class Job:
-    changes: Values
+    changes: Values  # To the board's settings.
     driver: Driver
     keying: Keying
     discard_events: bool
-    say: Callable[[str], None]
+    say: Callable[[str], None]  # Tells the user of a step.

@@ -1,4 +1,4 @@
-"""Gives a node its key, and keeps the key file in step with the board.
+"""Gives a node its key, and keeps the host's key file in step with the board.
 
 A node is listed as keyed before it starts with a key, and as anything less only once it has lost
 its key. So wherever a flash stops, a listener may refuse a true node, but accepts no false one.
@@ -35,7 +35,7 @@ class Keying:
             raise UserError(f"node {node} is revoked in {self._path}; give another id with --node")
 
     def check_boards_key(self, text: bytes) -> None:
-        """One that this site key cannot make again is not to be lost unasked."""
+        """Refuse to overwrite a key that this site key cannot derive again, unless told to."""
         self.keyring = read_keys(self._path)
         if not (held := _parse(text)):
             self._say(f"The board's {KEY_FILE} is damaged, and will not be kept.")
@@ -52,10 +52,10 @@ class Keying:
         )
 
     def key_file(self, settings: Values) -> bytes | None:
-        """What the board's should hold. Makes the site key, if it is needed and there is none."""
+        """What the board's key file should hold. Makes the site key if one is needed."""
         node = node_id(settings)
         self.check_id(node)
-        # An open node is listed from the first, or a later site key would shut it out.
+        # An open node needs a site key file too: unlisted, it would be refused once there is one.
         if node is None or standing(settings) is None:
             return None
         with locked(self._path):
@@ -66,6 +66,7 @@ class Keying:
         return json.dumps(values).encode()
 
     def before_change(self, settings: Values) -> None:
+        """Call this just before the board gets these settings, and `after_change` after."""
         if is_keyed(settings):
             self._record(settings)
 

@@ -1,6 +1,7 @@
 """One board's serial port, followed through the resets that make it vanish."""
 
 import errno
+import logging
 import time
 from contextlib import suppress
 
@@ -10,6 +11,8 @@ from radhost.device.flashing.usb import find_again, usb_port_named
 from radhost.errors import UserError
 from radhost.links.serial_port import PORT_ERRORS, PortOptions, advice, open_port
 
+log = logging.getLogger(__name__)
+
 _RETRY_S = 0.1
 
 
@@ -17,7 +20,7 @@ class BoardPort:
     def __init__(
         self, name: str, options: PortOptions, timeout_s: float, is_coming: bool = False
     ) -> None:
-        """`timeout_s` is the longest wait for the board, here and in all that uses this port."""
+        """`timeout_s` bounds every wait for the board. `is_coming` waits for the port to appear."""
         self.name = name
         self.timeout_s = timeout_s
         self._options = options
@@ -26,6 +29,7 @@ class BoardPort:
         self._usb = usb_port_named(name)
 
     def reopen(self) -> None:
+        log.info("%s: opening the port again", self.name)
         self.close()
         try:
             self.serial = self._open(self.timeout_s)
@@ -61,4 +65,5 @@ class BoardPort:
         if not (found := find_again(self._usb)):
             raise OSError(errno.ENOENT, "no such port")
         if found != usb_port_named(self.name):
+            log.info("%s is now %s", self.name, found.device)
             self.name = found.device

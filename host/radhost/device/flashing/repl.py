@@ -1,4 +1,4 @@
-"""MicroPython's raw REPL, by way of mpremote, but with our patience and never printing."""
+"""MicroPython's raw REPL, by way of mpremote, with our own timeouts and without its printing."""
 
 import ast
 import io
@@ -32,7 +32,7 @@ class LinkLost(UserError):
 
 
 class NoPrompt(UserError):
-    pass
+    """Nothing on the port answers as MicroPython does."""
 
 
 class BoardError(UserError):
@@ -40,7 +40,7 @@ class BoardError(UserError):
 
 
 class _Transport(SerialTransport):
-    """On a port that is open already, as opening it again resets some boards."""
+    """mpremote's transport on a port that is open already. Opening it again resets some boards."""
 
     def __init__(self, port: serial.Serial, expect: Callable[[bytes], bytes]) -> None:
         self.serial = port
@@ -95,7 +95,7 @@ class Repl:
         return values[0]
 
     def values(self, code: str) -> list[Any]:
-        """Those that it prints, one to a line."""
+        """Runs the code, and gives the Python literals that it prints, one to a line."""
         printed = self.run(code)
         try:
             return [ast.literal_eval(line.decode()) for line in printed.strip().splitlines()]

@@ -19,7 +19,7 @@ _RP2_UART_PINS: dict[object, tuple[int, int]] = {0: (0, 1), 1: (4, 5)}
 @dataclass(frozen=True)
 class Merged:
     values: Values
-    former: Values  # Those to which the changes were made.
+    former: Values  # The board's settings before the changes.
     is_file_unusable: bool  # The board has a settings.json, and the values are not from it.
 
 
@@ -33,7 +33,7 @@ def check_changes(changes: Values) -> None:
 
 
 def _likely_boards(changes: Values) -> Iterator[Values]:
-    """Stored settings that between them would suit any changes that can be suited."""
+    """Settings that a board might have. Changes that suit none of these can suit no board."""
     stored: Values = {"node": 1, "pin": 1 if changes.get("led_pin") == 0 else 0}
     for one, other in (("tx_pin", "rx_pin"), ("rx_pin", "tx_pin")):
         if one in changes and other not in changes:
@@ -45,7 +45,7 @@ def _likely_boards(changes: Values) -> Iterator[Values]:
 
 
 def check_pins(merged: Merged, changes: Values, platform: str | None) -> None:
-    """A clash that the board has lived with is left alone."""
+    """Refuse missing wiring, and a pin with two uses, unless the board already runs with those."""
     if missing := _missing_wiring(merged.values):
         raise UserError(f"radio {merged.values['radio']} needs --set for {', '.join(missing)}")
     lived_with = {} if _fault(merged.former, {}) else _clashes(merged.former, platform)
@@ -95,7 +95,7 @@ def merge(text: bytes | None, good_text: bytes | None, changes: Values) -> Merge
 
 
 def _parse(data: bytes | None) -> Values | None:
-    """As the node does. MicroPython's JSON takes no notice of a missing or an extra comma."""
+    """Reads JSON as leniently as MicroPython, which overlooks a missing or an extra comma."""
     try:
         text = (data or b"").decode("utf-8-sig").strip()
         if not (text.startswith("{") and text.endswith("}")):

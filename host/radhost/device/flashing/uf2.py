@@ -64,7 +64,7 @@ def read_image(path: Path) -> Image:
 def install_image(
     image: Image, drive: Drive, port: str | None, timeout_s: float, say: Callable[[str], None]
 ) -> str:
-    """Gives the port: the one named, or else the one that appears."""
+    """Copies the image, and gives the board's port: the one named, or else the one that appears."""
     if drive.chip not in image.chips:
         raise UserError(
             f"{image.path}: this image is for an {min(image.chips)}, "
@@ -96,7 +96,7 @@ def _copy(data: bytes, path: Path) -> None:
     except OSError as error:
         raise UserError(f"{path.parent}: {error.strerror}") from error
     # The Pico restarts at the last block, and its drive is gone before the system has tidied up.
-    # So an error here proves nothing, and the port's coming is the test.
+    # So an error here proves nothing. The copy has worked if a port appears.
     with suppress(OSError), file:
         rest = memoryview(data)
         while rest:

@@ -1,4 +1,4 @@
-"""Keeps any program's watchdog from biting. Whatever this starts, the final reset ends."""
+"""Keeps a watchdog from resetting the board during a flash. The final reset undoes this."""
 # pyright: basic, reportMissingImports=false, reportMissingModuleSource=false
 
 import sys
