@@ -75,7 +75,7 @@ class _Collection:
         self._given.add(key)
         with TextFile(path) as file:
             log = Log(file, self._options, is_named, self._held)
-            name = formats.detect(file) if self._options.format == "auto" else self._options.format
+            name = formats.detect(log) if self._options.format == "auto" else self._options.format
             formats.load(name).read(log)
         # Dates are read the same in any unit.
         if log.took(self._options.unit_s) or (name == "times" and log.unit_s is None):

@@ -37,6 +37,11 @@ def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text.strip()))
 
 
+def number_or_none(text: str) -> float | None:
+    """Reads a cell leniently, for guessing what a file is. A comma is taken to be decimal."""
+    return float(text.replace(",", ".")) if is_number(text) else None
+
+
 def is_rounded(text: str) -> bool:
     """As a spreadsheet saves a number of over 11 digits: 1.76723E+12."""
     return bool(_ROUNDED.fullmatch(text))

@@ -33,11 +33,11 @@ class Source:
             self._counted = _Counted(self.path, opened, advance)
             self.stream = io.BufferedReader(self._counted, _BUFFER_BYTES)
             self.start = self.stream.peek()[:_START_BYTES]  # For telling what it is.
-            self._close = stack.pop_all().close
+            self._open = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._close()
+        self._open.close()
 
     def projected(self, so_far: int) -> int:
         """How many of something the whole file holds, if the rest is like what has been read."""

@@ -5,9 +5,12 @@ import io
 import locale
 import re
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import IO
 
 from radhost.errors import UserError
 from radhost.files.source import Source
@@ -39,6 +42,8 @@ class TextFile(Source):
         self.is_ended = True  # Whether that line had its end, as a file cut short would not.
         self.last_used = 0  # Readers set it to `line` for each that held something.
         self._waiting: deque[str] = deque()
+        self._copy: IO[str] | None = None  # What a preview reads is copied here.
+        self._previewed: IO[str] | None = None  # That copy, while it is read again.
 
     @property
     def is_binary(self) -> bool:
@@ -78,6 +83,27 @@ class TextFile(Source):
             else:
                 self._queue(block)
 
+    @contextmanager
+    def preview(self) -> Generator[None]:
+        """Lets the file be read from its start, and afterwards hands the same lines out again.
+
+        A pipe cannot be rewound, so the text is kept, on disk if there is much. Use it only once,
+        and before any line is handed out.
+        """
+        head = self.head
+        spool = SpooledTemporaryFile(_LONGEST_LINE, "w+", encoding="utf-8", newline="\n")  # noqa: SIM115
+        self._copy = copy = self._open.enter_context(spool)
+        try:
+            yield
+            copy.seek(0)
+        except OSError as error:
+            raise self.error(
+                f"cannot keep a temporary copy ({error.strerror}); give --format"
+            ) from None
+        self._copy, self._previewed = None, copy
+        self._waiting = deque(head)
+        self.line = self.last_used = 0
+
     def error(self, cause: str, line: int | None = None) -> UserError:
         return UserError(f"{self.path}:{line or self.line or 1}: {cause}")
 
@@ -107,9 +133,14 @@ class TextFile(Source):
         return self._read(_BLOCK_CHARACTERS)
 
     def _read(self, size: int) -> str:
+        if (kept := self._previewed) and (block := kept.read(size) + kept.readline(_LONGEST_LINE)):
+            return block
         block = self._text.read(size) + self._text.readline(_LONGEST_LINE)
         # Files that were joined keep their byte-order marks, and DOS's end mark.
-        return block.replace("\ufeff", "").replace("\x1a", "")
+        block = block.replace("\ufeff", "").replace("\x1a", "")
+        if self._copy:
+            self._copy.write(block)
+        return block
 
     def _queue(self, block: str) -> bool:
         self._waiting.extend(io.StringIO(block))  # splitlines would also split at a form feed.

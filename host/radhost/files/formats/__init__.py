@@ -48,16 +48,18 @@ def signed_as(file: "TextFile") -> str | None:
     return next(names, None) if file.is_binary else None
 
 
-def detect(file: "TextFile") -> str:
+def detect(log: "Log") -> str:
     from radhost.files.formats import counts, pulses
+    from radhost.files.formats.logic_or_pulses import is_capture
     from radhost.files.header import NoHeader, find_header, has_header
     from radhost.files.lists import find_heading, is_bare
 
+    file = log.file
     if name := signed_as(file):
         return name
     # A column that was cut from a tool's log may keep that tool's comments.
     for name in _OF_ONE_COLUMN if is_bare(file) else NAMES:
-        if load(name).recognises(file):
+        if load(name).recognises(file) and (name != "logic" or is_capture(log)):
             return name
     if has_header(file, pulses.LAYOUTS):  # Its reader will say what is wrong with the first row.
         return "pulses"

@@ -7,7 +7,9 @@ from array import array
 
 import numpy as np
 
+from radhost.errors import UserError
 from radhost.files.formats.logic_head import LogicHead, find_logic_head
+from radhost.files.formats.logic_or_pulses import advice
 from radhost.files.log import Log
 from radhost.files.table import Table
 from radhost.files.text import TextFile
@@ -20,7 +22,7 @@ _BITS = 16
 
 def recognises(file: TextFile) -> bool:
     head = find_logic_head(file)
-    return head is not None and head.is_sure
+    return head is not None and head.has_analyser_columns
 
 
 def read(log: Log) -> None:
@@ -28,7 +30,15 @@ def read(log: Log) -> None:
     if head is None:
         log.file.check_head()
         raise log.file.error("expected a time column, and columns of 0 and 1")
-    _Reader(log, head).read()
+    try:
+        head.check()
+        _Reader(log, head).read()
+        if not (log.series or log.options.channels):
+            raise log.file.error("it holds no pulses or counts", 1)
+    except UserError as error:  # The cause may be that it is no capture.
+        if head.own_time_labels and log.options.format == "auto":
+            raise UserError(f"{error}; {advice(log)}") from None
+        raise
 
 
 class _Channel:
@@ -78,7 +88,7 @@ class _Channel:
 class _Reader:
     def __init__(self, log: Log, head: LogicHead) -> None:
         self._log, self._head = log, head
-        self._table = Table(log.file, head.header())
+        self._table = Table(log.file, head.numbered_header())
         stated_s, self._origin_s = head.clock()
         log.unit_s = stated_s or log.options.unit_s
         if not log.unit_s:

@@ -2,10 +2,9 @@
 
 import re
 from dataclasses import dataclass
-from itertools import compress, pairwise
 
 from radhost.files.header import Header, column_names, has_header, split
-from radhost.files.numbers import UNITS_S, is_comment, is_date, is_number
+from radhost.files.numbers import UNITS_S, is_comment, is_date, is_number, number_or_none
 from radhost.files.text import TextFile
 
 _SIGROK = re.compile(r'[\s",;]{0,40}[;#]\s*(CSV|Samplerate|Channels \(|from )|META ', re.IGNORECASE)
@@ -13,7 +12,7 @@ _LISTED = re.compile(r"Channels \(\d+/\d+\):(.*)", re.IGNORECASE)
 _RATE = re.compile(r"samplerate:\s*(\d{1,15}(?:[.,]\d+)?)\s*([kMG]?)", re.IGNORECASE)
 _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 _USUAL_NAME = re.compile(r"(channel|ch|d)_?\d+|logic")
-_ROUNDED_STEP = 2.01  # Rounded times may step by one last digit, and then by two.
+_OWN_TIME = re.compile(r"time[_ ][munp]?s")  # As a pulse log spells it, and no analyser does.
 _BASES = {"data[hex]": 16, "data[dec]": 10, "data[bin]": 2}  # Logic 1: all channels in a number.
 _TIME_UNITS_S: dict[str, float | None] = {
     **{f"time_{name}": unit for name, unit in UNITS_S.items()},
@@ -35,35 +34,52 @@ class LogicHead:
         self.has_time = self._time_at is not None  # If not, there is a row for each sample.
         self.base = next((_BASES[name] for name in names if name in _BASES), None)
         self.channels = self._channels()
+        self.line = top.line
+        # With any of these labels, the file may be a pulse log after all.
+        self.own_time_labels = set(filter(_OWN_TIME.fullmatch, map(str.lower, top.labels)))
 
     @property
-    def is_sure(self) -> bool:
-        """That this is an analyser's file, and not a table of pulses with other columns."""
+    def has_analyser_columns(self) -> bool:
+        """Whether its labels or comments are an analyser's."""
         names, labels = self._names, self._top.labels
-        are_usual = [bool(names and _USUAL_NAME.fullmatch(names[at])) for at in self._others]
         if "node" in names or not self._others or has_header(self._file, [("node", "time_s")]):
             return False
-        if "time_s" in map(str.lower, labels):  # Spelled as our own column is.
-            usual = (self._cells_of(at) for at in compress(self._others, are_usual))
-            levels = [cells for cells in usual if {*_numbers(cells)} in ({0}, {1}, {0, 1})]
-            times = _numbers(self._cells_of(self._time_at or 0))
-            return bool(levels) and (_are_changes(levels) or _are_samples(times))
         if self._listed or "logic" in names:
             return True
         # Saleae's channels may have been renamed, but then its time column gives it away.
         is_saleae = bool(self.channels) and any("[s]" in label.lower() for label in labels)
-        return self.has_time and (is_saleae or any(are_usual))
+        return self.has_time and (is_saleae or any(map(self.has_usual_name, self._others)))
 
-    def header(self) -> Header:
-        """Labels may repeat or be missing, so the columns are "time" and "column 2" and so on."""
-        top = self._top
+    def has_usual_name(self, at: int) -> bool:
+        """Whether a column is labelled as analysers label a channel, such as `D0` or `ch1`."""
+        return bool(self._names and _USUAL_NAME.fullmatch(self._names[at]))
+
+    def level_columns(self) -> list[int]:
+        """Returns the places of the channels whose numbers in the head are all 0 or 1."""
+        digital = self.channels.values()
+        places = (at for at in self._others if self.has_usual_name(at) or column_at(at) in digital)
+        found = {at: {*map(number_or_none, self.cells(at))} - {None} for at in places}
+        return [at for at, numbers in found.items() if numbers and numbers <= {0, 1}]
+
+    def cells(self, at: int) -> list[str]:
+        """Returns one column of the rows in the head."""
+        return [row[at] if at < len(row) else "" for row in self._top.rows]
+
+    def times(self) -> list[str]:
+        return self.cells(self._time_at or 0)
+
+    def check(self) -> None:
+        """Raises UserError unless it has a digital channel, and at most one time column."""
         if sum(name in _TIME_UNITS_S for name in self._names) > 1:
-            raise self._file.error("it has two time columns; export only digital ones", top.line)
+            raise self._file.error("it has two time columns; export only digital ones", self.line)
         if not self.channels:
-            raise self._file.error("no column holds 0 and 1; export digital channels", top.line)
+            raise self._file.error("no column holds 0 and 1; export digital channels", self.line)
+
+    def numbered_header(self) -> Header:
+        """Labels may repeat or be missing, so the columns are "time" and "column 2" and so on."""
         places = range(len(self._others) + self.has_time)
-        columns = ["time" if at == self._time_at else _column(at) for at in places]
-        return Header(top.line, top.delimiter, columns, (columns[0],))
+        columns = ["time" if at == self._time_at else column_at(at) for at in places]
+        return Header(self.line, self._top.delimiter, columns, (columns[0],))
 
     def clock(self) -> tuple[float | None, float]:
         """The unit of a time, or else of a sample; and the time given to the first sample."""
@@ -80,9 +96,6 @@ class LogicHead:
             return _TIME_UNITS_S[self._names[at]], 0
         return None if rows[0][0].isdecimal() else 1, 0
 
-    def _cells_of(self, at: int) -> list[str]:
-        return [row[at] if at < len(row) else "" for row in self._top.rows]
-
     def _channels(self) -> dict[str, str]:
         """Each digital channel's name, and its column's."""
         channels: dict[str, str] = {}
@@ -93,7 +106,7 @@ class LogicHead:
             is_level = cell in ("0", "1") and name not in ("", "trigger")
             # A row number or an energy may begin with 0 or 1 too.
             if not _USUAL_NAME.fullmatch(name):
-                column = self._cells_of(at)
+                column = self.cells(at)
                 is_level &= not any(is_number(one) and one not in ("0", "1") for one in column)
             # A bad first cell is for the reader to refuse, but a voltage shows an analogue column.
             is_level |= bool(_USUAL_NAME.fullmatch(name)) and not is_number(cell)
@@ -101,7 +114,9 @@ class LogicHead:
             if name in _BASES or (is_level and (name == "logic" or "logic" not in names)):
                 listed = self._listed[place] if place < len(self._listed) else str(place)
                 label = listed if name == "logic" else self._top.labels[at]
-                channels[f"{label}, {_column(at)}" if label in channels else label] = _column(at)
+                channels[f"{label}, {column_at(at)}" if label in channels else label] = column_at(
+                    at
+                )
         return channels
 
 
@@ -153,20 +168,6 @@ def _find_top(file: TextFile, listed: list[str]) -> _Top | None:
     return None
 
 
-def _are_changes(columns: list[list[str]]) -> bool:
-    differ = [one != other for one, other in pairwise(zip(*columns, strict=True))]
-    return any(differ) and all(differ[:-1])  # The last row may only mark the capture's end.
-
-
-def _are_samples(times: list[float]) -> bool:
-    steps = [later - earlier for earlier, later in pairwise(times)]
-    return len(steps) > 1 and 0 < max(steps) <= _ROUNDED_STEP * min(steps)
-
-
-def _numbers(cells: list[str]) -> list[float]:
-    return [float(cell.replace(",", ".")) for cell in cells if is_number(cell)]
-
-
 def _are_labels(cells: list[str]) -> bool:
     return len(cells) > 1 and bool(_TIME_UNITS_S.keys() & column_names(cells))
 
@@ -175,7 +176,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in split(line, delimiter)]
 
 
-def _column(at: int) -> str:
+def column_at(at: int) -> str:
     return f"column {at + 1}"
 
 
