@@ -1,1 +1,4 @@
-"""The command that --on-alarm runs: for which records, how many at once, and for how long."""
+"""Runs the command of --on-alarm.
+
+`trigger` says which records are alarms, `runner` queues them, and `process` runs one command.
+"""

@@ -1,4 +1,4 @@
-"""One run of a shell command, which ends by its deadline with all that it started."""
+"""Runs a shell command once, and kills it and all that it started at its deadline."""
 
 import os
 import re
@@ -12,17 +12,17 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import IO
 
-_POLL_S = 0.002, 0.05  # At first, and at the most.
-_KEPT_BYTES = 4096  # The last of its output.
-_READ_BYTES, _READ_PAUSE_S = 65536, 0.002  # A flood then costs the listener little.
-_LAST_OUTPUT_S = 0.2
-_NOT_FOUND = 127
+_POLL_S = 0.002, 0.05  # The pause between looks at the command grows from one to the other.
+_KEPT_BYTES = 4096  # Only the end of its output is kept.
+_READ_BYTES, _READ_PAUSE_S = 65536, 0.002  # A flood of output then costs the listener little.
+_LAST_OUTPUT_S = 0.2  # How long its output may take to arrive after it has ended.
+_NOT_FOUND = 127  # The shell's exit status for a program that does not exist.
 _PLAIN_FIRST_WORD = re.compile(r"\s*([\w./-]+)(\s|$)")
 
 
 @dataclass(frozen=True)
 class Outcome:
-    problem: str | None
+    problem: str | None  # It completes "the command ...", and is None after a success.
     output: str = ""
 
 
@@ -51,7 +51,7 @@ def run(
         while (is_running := _is_running(process)) and not is_overdue():
             time.sleep(pause_s)
             pause_s = min(1.5 * pause_s, _POLL_S[1])
-    except RuntimeError as error:  # No more threads.
+    except RuntimeError as error:  # The system has no more threads to give.
         _kill(process)
         return Outcome(f"could not start ({error})")
     status = process.poll()
@@ -62,7 +62,7 @@ def run(
 
 
 def missing_program(command: str) -> str | None:
-    """Its first word, if that is plainly a program's name and the shell knows no such one."""
+    """The command's first word, if it is plainly a program's name that the shell cannot find."""
     first = _PLAIN_FIRST_WORD.match(command)
     if first is None or sys.platform == "win32":
         return None
@@ -82,7 +82,7 @@ def _problem(status: int | None) -> str | None:
 
 
 def _is_running(process: "subprocess.Popen[bytes]") -> bool:
-    """What it left in the background counts too, or there could be any number of those."""
+    """Its background processes count too, since they could otherwise pile up without limit."""
     if process.poll() is None:
         return True
     if sys.platform != "win32":
@@ -93,7 +93,7 @@ def _is_running(process: "subprocess.Popen[bytes]") -> bool:
 
 
 def _kill(process: "subprocess.Popen[bytes]") -> None:
-    # One that became another user's, as by sudo, may be beyond reach.
+    # A process that changed its user, as by sudo, may be beyond reach.
     with suppress(OSError, subprocess.TimeoutExpired):
         if sys.platform == "win32":
             whole_tree = ["taskkill", "/F", "/T", "/PID", str(process.pid)]

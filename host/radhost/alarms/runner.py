@@ -1,4 +1,8 @@
-"""Runs the operator's command for each alarm, on threads that nobody waits for until the end."""
+"""Queues alarms, and runs the operator's command for each on threads of its own.
+
+The listener never waits for a command until it stops. Quick commands run one at a time and in
+order. Slow ones overlap, up to a limit.
+"""
 
 import json
 import logging
@@ -11,17 +15,17 @@ from dataclasses import dataclass
 
 from radhost.alarms import process
 from radhost.alarms.trigger import DROPPED, FAILED
-from radhost.model.records import Record, fault_record
-from radhost.words import plural
+from radhost.model.records import FaultRecord, Record, fault_record
+from radhost.words import plural, printable
 
 log = logging.getLogger(__name__)
 
 MOST_RUNNING = 4
-MOST_WAITING = 2000  # Of sources, and as many again of faults.
-_OVERLAP_S = 0.25  # The next starts no sooner, so quick commands run singly and in order.
-_LAST_CALL_S = 1.0  # After the stop, the newest alarm waits no longer for its turn.
-_REPORT_S = 10.0
-_QUOTED = 200  # Characters of a failed command's last line.
+MOST_WAITING = 2000  # This many alarms for sources may wait, and as many again for faults.
+OVERLAP_S = 0.25  # The next command starts beside one that has run for this long.
+LAST_CALL_S = 1.0  # This long after the stop, the newest alarm starts whatever else is running.
+_REPORT_S = 10.0  # The least time between two reports of the command's faults.
+_QUOTED = 200  # A fault quotes this many characters of a failed command's last line.
 
 
 @dataclass(frozen=True)
@@ -37,11 +41,11 @@ class Runner:
     ) -> None:
         """`show` is given what each run printed."""
         self._command = command
-        self._timeout_s = timeout_s
+        self.timeout_s = timeout_s
         self._show = show
         self._changed = threading.Condition()  # It guards all that follows.
-        self._queues = deque[Alarm](), deque[Alarm]()  # Faults never keep a source waiting.
-        self._running: dict[object, float] = {}  # When each began.
+        self._queues = deque[Alarm](), deque[Alarm]()  # Sources go first, and then faults.
+        self._running: dict[object, float] = {}  # When each run began.
         self._last_call_at = self._give_up_at = math.inf
         self._failed, self._dropped, self._problem = 0, 0, ""
         self._report_at = -math.inf
@@ -57,13 +61,13 @@ class Runner:
                 self._dropped += 1
             self._changed.notify_all()
 
-    def faults(self, t: float) -> list[Record]:
-        """What has gone wrong since the last were given. A storm is summed up now and then."""
+    def faults(self, t: float) -> list[FaultRecord]:
+        """What has gone wrong since the last report, with many failures summed up as one."""
         with self._changed:
             is_stopped = self._give_up_at < math.inf
             if time.monotonic() < self._report_at and not is_stopped:
                 return []
-            found: list[Record] = []
+            found: list[FaultRecord] = []
             if self._failed:
                 often = f"{self._failed:,} runs failed; last, " if self._failed > 1 else ""
                 found.append(fault_record(None, t, FAILED, f"{often}the command {self._problem}"))
@@ -75,9 +79,9 @@ class Runner:
             return found
 
     def close(self) -> None:
-        """Takes at most a second more than one run may. Interrupted, it kills them at once."""
+        """Waits for the commands, up to a second past their timeout. Ctrl-C kills them at once."""
         try:
-            self._stop(_LAST_CALL_S, _LAST_CALL_S + self._timeout_s)
+            self._stop(LAST_CALL_S, LAST_CALL_S + self.timeout_s)
         except BaseException:
             self._stop(0, 0)
             raise
@@ -95,7 +99,7 @@ class Runner:
                 self._changed.wait(self._start_what_may())
 
     def _start_what_may(self) -> float | None:
-        """Returns how long there is certainly no more to do, unless something changes."""
+        """Starts an alarm if one is due. Returns how long to wait, or None for the next change."""
         now = time.monotonic()
         queue = self._queues[0] or self._queues[1]
         if not queue:
@@ -111,16 +115,16 @@ class Runner:
         elif len(self._running) < MOST_RUNNING and self._is_all_slow(now):
             self._start(queue.popleft(), now)
         else:
-            return _OVERLAP_S / 5
+            return OVERLAP_S / 5
         return 0
 
     def _is_all_slow(self, now: float) -> bool:
-        return all(now - began >= _OVERLAP_S for began in self._running.values())
+        return all(now - began >= OVERLAP_S for began in self._running.values())
 
     def _start(self, alarm: Alarm, now: float) -> None:
         key = object()
         self._running[key] = now
-        deadline = now + self._timeout_s
+        deadline = now + self.timeout_s
         try:
             threading.Thread(target=self._run, args=(alarm, key, deadline), daemon=True).start()
         except RuntimeError as error:
@@ -147,7 +151,7 @@ class Runner:
             took_s = time.monotonic() - self._running.pop(key)
             if outcome.problem is not None:
                 last_line = outcome.output.strip().rpartition("\n")[2][:_QUOTED]
-                said = "".join(filter(str.isprintable, last_line))
+                said = printable(last_line)
                 self._failed += 1
                 self._problem = outcome.problem + (f": {said}" if said else "")
             result = "succeeded" if outcome.problem is None else self._problem

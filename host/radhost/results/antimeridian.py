@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-Position = tuple[float, float]  # Longitude first.
+Position = tuple[float, float]  # Longitude comes first, as in GeoJSON.
 
 
 def cut_line(line: Sequence[Position]) -> list[list[Position]]:
@@ -20,7 +20,7 @@ def cut_line(line: Sequence[Position]) -> list[list[Position]]:
 
 
 def cut_ring(corners: Sequence[Position]) -> list[list[Position]]:
-    """Takes a convex shape that is not closed. Gives closed rings that turn the same way."""
+    """Turns the corners of a convex shape into closed rings with the same winding."""
     ring = [corners[0]]
     for lon, lat in [*corners[1:], corners[0]]:
         ring.append((lon + 360 * round((ring[-1][0] - lon) / 360), lat))

@@ -1,22 +1,15 @@
-"""A period of a passes file, or of saved --json output."""
+"""Reads a period of a passes file, or of saved --json output."""
 
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, cast
+from typing import cast, get_type_hints
 
 from radhost.files.passes import read_recording
 from radhost.files.saved_output import MOST_COUNTS
-from radhost.model.records import Record, fault_record
+from radhost.model.records import FaultRecord, StatusRecord, fault_record
 from radhost.model.site import Site
 from radhost.results.period import Period
-from radhost.results.recording import HealthLog, Recording
-
-_STATUS_NUMBERS = (
-    *("t", "boot", "uptime", "threshold", "window", "hold", "background", "rate", "lost_pulses"),
-    *("lost_events", "dropped", "dropped_exits", "queued", "issued", "interval", "lockout"),
-    *("rejected", "clock_error", "rssi", "snr"),
-)
-_STATUS_FLAGS = "inside", "adaptive", "testing", "radio", "keyed"
-_STATUS_TEXTS = "firmware", "capture", "reset"
+from radhost.results.recording import HealthLog, Recording, SavedStatus
 
 
 def read_file(path: Path, site: Site | None, period: Period) -> Recording:
@@ -30,28 +23,41 @@ def read_file(path: Path, site: Site | None, period: Period) -> Recording:
     return recording
 
 
-def _health(saved: Record) -> list[Record]:
-    """The file may have been edited. What is not of its field's kind counts as unknown."""
-    if saved.get("type") == "status":  # The reader has vouched for its node and time.
-        faults = saved.get("faults")
-        listed = cast(list[object], faults) if isinstance(faults, list) else []
-        record: Record = {"type": "status", "node": int(saved["node"])}
-        record |= {name: _number(saved.get(name)) for name in _STATUS_NUMBERS}
-        record |= {name: saved.get(name) is True for name in _STATUS_FLAGS}
-        record |= {name: _text(saved.get(name)) for name in _STATUS_TEXTS}
-        return [record | {"faults": [text for one in listed if (text := _text(one))]}]
+def _health(saved: Mapping[str, object]) -> list[SavedStatus | FaultRecord]:
+    """The file may have been edited, so a value of the wrong type counts as unknown."""
+    node = int(_number(saved.get("node")) or 0) or None
+    if saved.get("type") == "status":  # The reader has already checked its node and time.
+        fields = {name: check(saved.get(name)) for name, check in _STATUS_CHECKS.items()}
+        return [cast(SavedStatus, fields | {"node": node})]
     t, name = _number(saved.get("t")), _text(saved.get("fault"))
     # Which nodes are unlisted depends on the site that is given now.
-    if saved.get("type") != "fault" or t is None or name in (None, "unlisted"):
+    if saved.get("type") != "fault" or t is None or name is None or name == "unlisted":
         return []
-    node = _number(saved.get("node"))
-    return [fault_record(int(node) if node else None, t, name, _text(saved.get("detail")) or "")]
+    return [fault_record(node, t, name, _text(saved.get("detail")) or "")]
 
 
-def _number(value: Any) -> float | None:
-    return value if type(value) in (int, float) and abs(value) <= MOST_COUNTS else None
+def _number(value: object) -> float | None:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return None
+    return value if abs(value) <= MOST_COUNTS else None
 
 
 def _text(value: object) -> str | None:
-    # JSON can hold half of a surrogate pair, which no file can.
+    # JSON can hold half of a surrogate pair, which cannot be written to a file.
     return value.encode(errors="replace").decode() if isinstance(value, str) else None
+
+
+def _texts(value: object) -> list[str]:
+    items = cast(list[object], value) if isinstance(value, list) else []
+    return [text for item in items if (text := _text(item))]
+
+
+def _check_for(declared: object) -> Callable[[object], object]:
+    if declared is bool:
+        return lambda value: value is True
+    if declared in (int, float, int | None, float | None):
+        return _number
+    return _texts if declared == list[str] else _text
+
+
+_STATUS_CHECKS = {name: _check_for(kind) for name, kind in get_type_hints(StatusRecord).items()}

@@ -1,35 +1,50 @@
-"""Results as GeoJSON, by RFC 7946."""
+"""Writes tracks, their uncertainty and the nodes as GeoJSON (RFC 7946)."""
 
 import json
 from collections.abc import Iterator, Sequence
+from typing import Literal, TypedDict
 
 import numpy as np
 
-from radhost.model.records import Record
+from radhost.model.records import PathPoint, TrackRecord
 from radhost.model.site import Projection
 from radhost.results.antimeridian import Position, cut_line, cut_ring
 from radhost.results.nodes import node_summaries
 from radhost.results.recorded import Results
+from radhost.results.spreadsheet import Row
 from radhost.results.tables import times, track_summary
 from radhost.results.uncertainty import CONFIDENCE, ellipse, spaced
 
-_ELLIPSES = 21  # Along each track.
-_WIDEST_M = 1e6  # The site's flat map holds no further.
-_DIGITS = 8  # A millimetre, since a site may be a room.
+_ELLIPSES_PER_TRACK = 21
+_WIDEST_M = 1e6  # A wider region is left out, since the site's flat projection fails there.
+_DIGITS = 8  # This is a millimetre, since a site may be a room.
+
+
+class Geometry(TypedDict):
+    type: str
+    coordinates: object
+
+
+class Feature(TypedDict):
+    type: Literal["Feature"]
+    geometry: Geometry | None
+    properties: Row
 
 
 def to_geojson(results: Results, projection: Projection) -> bytes:
     features = [one for track in results.of("track") for one in _track(track, projection)]
     for node in node_summaries(results):
         place = None if node["lat"] is None else _point(node)
-        features.append(_feature("node", place, node | times(node, "last_heard"), "last_heard"))
+        about = {**node, **times(node, "last_heard")}
+        del about["last_heard"]
+        features.append(_feature("node", place, about))
     lines = ",\n".join(json.dumps(feature, allow_nan=False) for feature in features)
     return f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'.encode()
 
 
-def _track(track: Record, projection: Projection) -> Iterator[Record]:
+def _track(track: TrackRecord, projection: Projection) -> Iterator[Feature]:
     is_parked, summary = track["heading"] is None, track_summary(track)
-    for point in spaced(track["path"], 1 if is_parked else _ELLIPSES):
+    for point in spaced(track["path"], 1 if is_parked else _ELLIPSES_PER_TRACK):
         if point["cov"] is not None and (shape := _region(point, projection)):
             about = {"track": track["id"], "confidence": CONFIDENCE, **times(point, "t")}
             yield _feature("uncertainty", shape, about)
@@ -40,21 +55,20 @@ def _track(track: Record, projection: Projection) -> Iterator[Record]:
     yield _feature("track", shape, summary)
 
 
-def _feature(kind: str, geometry: Record | None, about: Record, *left_out: str) -> Record:
-    properties = {"kind": kind} | {name: about[name] for name in about if name not in left_out}
-    return {"type": "Feature", "geometry": geometry, "properties": properties}
+def _feature(kind: str, geometry: Geometry | None, about: Row) -> Feature:
+    return {"type": "Feature", "geometry": geometry, "properties": {"kind": kind, **about}}
 
 
-def _point(place: Record) -> Record:
+def _point(place: Row) -> Geometry:
     return {"type": "Point", "coordinates": [place["lon"], place["lat"]]}
 
 
-def _line(points: Sequence[Record]) -> Record:
-    parts = cut_line([(point["lon"], point["lat"]) for point in points])
+def _line(points: Sequence[PathPoint]) -> Geometry:
+    parts = cut_line([(one["lon"], one["lat"]) for one in points if "lon" in one and "lat" in one])
     return _single_or_multi("LineString", [_rounded(part) for part in parts])
 
 
-def _region(point: Record, projection: Projection) -> Record | None:
+def _region(point: PathPoint, projection: Projection) -> Geometry | None:
     corners = ellipse(point)
     if np.ptp(corners, axis=0).max() > _WIDEST_M:
         return None
@@ -63,7 +77,7 @@ def _region(point: Record, projection: Projection) -> Record | None:
     return _single_or_multi("Polygon", [[_rounded(ring)] for ring in rings]) if rings else None
 
 
-def _single_or_multi(kind: str, parts: Sequence[object]) -> Record:
+def _single_or_multi(kind: str, parts: Sequence[object]) -> Geometry:
     if len(parts) == 1:
         return {"type": kind, "coordinates": parts[0]}
     return {"type": f"Multi{kind}", "coordinates": parts}

@@ -1,9 +1,10 @@
-"""Each node's place, health and activity, summed up."""
+"""Sums up each node's place, health and activity, for the table of health and the map."""
 
 from collections import Counter
 
-from radhost.model.records import Record
 from radhost.results.recorded import Results, time_of
+from radhost.results.recording import AnyStatus
+from radhost.results.spreadsheet import Row
 
 _FROM_STATUS = (
     *("rate", "background", "threshold", "clock_error", "rssi", "snr", "keyed", "lost_pulses"),
@@ -11,25 +12,25 @@ _FROM_STATUS = (
 )
 
 
-def node_summaries(results: Results) -> list[Record]:
-    """For each node that is listed or was heard, in order. What is not known is None."""
+def node_summaries(results: Results) -> list[Row]:
+    """A row for each node that is listed or was heard, in order. What is not known is None."""
     site = results.site
     listed, tubes = ({}, {}) if site is None else (site.nodes, site.tubes)
     statuses = {one["node"]: one for one in results.of("status")}
     passes = Counter(one["node"] for one in results.of("pass"))
-    faults = [one for one in results.of("fault") if one["node"] is not None]
-    fault_counts = Counter(one["node"] for one in faults)
+    faults = results.of("fault")
+    fault_counts = Counter(one["node"] for one in faults if one["node"] is not None)
     silent_at = {one["node"]: one["t"] for one in faults if one["fault"] == "silent"}
-    signs = (one for one in results.records if one["type"] in ("status", "pass"))
+    signs = (one for one in results.records if one["type"] == "status" or one["type"] == "pass")
     heard_at = {one["node"]: time_of(one) for one in signs}
 
-    summaries: list[Record] = []
+    summaries: list[Row] = []
     for number in sorted({*listed, *heard_at, *fault_counts}):
-        node, tube, status = listed.get(number), tubes.get(number), statuses.get(number, {})
+        node, tube, status = listed.get(number), tubes.get(number), statuses.get(number)
         lat = lon = None
         if node and site and site.projection:
             lat, lon = (round(one, 8) for one in site.projection.to_degrees(node.x, node.y))
-        rate = status.get("rate")
+        rate = status["rate"] if status else None
         dose_rate = None if tube is None or rate is None else tube.dose_rate(rate)
         summaries.append(
             {
@@ -39,20 +40,20 @@ def node_summaries(results: Results) -> list[Record]:
                 "last_heard": heard_at.get(number),
                 "passes": passes[number],
                 "faults": fault_counts[number],
-                "open_faults": status.get("faults"),
+                "open_faults": status and status["faults"],
                 "x": node and round(node.x, 4),
                 "y": node and round(node.y, 4),
                 "lat": lat,
                 "lon": lon,
                 "tube": tube and tube.name,
                 "usv_per_h": dose_rate and float(f"{dose_rate:.3g}"),
-                **{name: status.get(name) for name in _FROM_STATUS},
+                **{name: status and status.get(name) for name in _FROM_STATUS},
             }
         )
     return summaries
 
 
-def _state(status: Record, heard_at: float | None, silent_at: float | None) -> str:
+def _state(status: AnyStatus | None, heard_at: float | None, silent_at: float | None) -> str:
     if silent_at is not None and (heard_at is None or silent_at > heard_at):
         return "silent"
     if not status:

@@ -1,4 +1,4 @@
-"""A file to write: checked before the work, never one of the inputs, and replaced in one step."""
+"""Writes an output file safely: checked before the work, never an input, replaced in one step."""
 
 import os
 import secrets
@@ -20,7 +20,7 @@ class OutputFile:
         self.is_stdout = str(path) in ("-", "/dev/stdout")
         if self.is_stdout:
             return
-        self._target = Path(os.path.realpath(path))  # A link stays one.
+        self._target = Path(os.path.realpath(path))  # Write through a link, and keep the link.
         for source in filter(None, inputs):
             if any(_is_same(path, Path(f"{source}{part}")) for part in _DATABASE_PARTS):
                 raise UserError(f"{path}: this is an input; name another file to write")
@@ -81,7 +81,7 @@ class OutputFile:
             draft.unlink(missing_ok=True)
 
     def _is_stream(self) -> bool:
-        """Such as a pipe or /dev/null, which must not be replaced."""
+        """Whether it is something like a pipe or /dev/null, which must not be replaced."""
         return self.path.exists() and not self.path.is_file()
 
     def _draft(self) -> Path:

@@ -40,7 +40,7 @@ ALWAYS = Period()
 
 
 def parse_instant(text: str) -> float:
-    """Raises ValueError."""
+    """Reads a date, a number of seconds, or a time ago such as 12h. Raises ValueError."""
     text = text.strip()
     if ago := _AGO.fullmatch(text):
         return time.time() - float(ago[1]) * _UNITS_S[ago[2]]
@@ -58,7 +58,7 @@ def parse_instant(text: str) -> float:
 
 
 def as_utc(t: float) -> datetime | None:
-    """None for a time that is not a Unix one."""
+    """Returns None for a time that is not a Unix time."""
     return datetime.fromtimestamp(t, UTC) if _UNIX_TIMES[0] < t < _UNIX_TIMES[1] else None
 
 

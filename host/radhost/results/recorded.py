@@ -1,34 +1,53 @@
-"""The results of whatever `track` takes: a database, a passes file, or saved --json output."""
+"""Gathers the results of a database, a passes file or saved --json output."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal, overload
 
 from radhost.errors import UserError
 from radhost.model import records
-from radhost.model.records import Record
+from radhost.model.records import (
+    FaultRecord,
+    PassageRecord,
+    PassRecord,
+    Record,
+    TrackRecord,
+    WatchRecord,
+)
 from radhost.model.site import Site
 from radhost.model.tracks import Method, Model
 from radhost.results.fitting import fit
 from radhost.results.from_database import read_database, site_in_database
 from radhost.results.from_file import read_file
 from radhost.results.period import Period
-from radhost.results.recording import Recording
+from radhost.results.recording import AnyStatus, Recording, SavedStatus
 from radhost.store.database import is_database
 
 NO_SITE = "Tracks need --site, to say where the nodes stand."
-_KINDS = "pass", "track", "no_track", "fault", "status"
+
+ResultRecord = PassRecord | PassageRecord | FaultRecord | AnyStatus
 
 
 @dataclass(frozen=True)
 class Results:
-    site: Site | None  # As given, or as the database remembers it.
-    records: list[Record]  # Passes, tracks, no_tracks, faults and last statuses, by `time_of`.
-    span: tuple[float, float] | None  # The first and last time covered. None if nothing is.
-    notes: list[str] = field(default_factory=list[str])  # Sentences that a reader should see.
-    watches: list[Record] = field(default_factory=list[Record])  # A replay's, which has no status.
+    """What `report`, `export` and --plot show."""
 
-    def of(self, kind: str) -> list[Record]:
+    site: Site | None  # As given, or as the database remembers it.
+    records: list[ResultRecord]  # In order of `time_of`, with only each node's last status.
+    span: tuple[float, float] | None  # The first and last time covered, if any is.
+    notes: list[str]  # Sentences that a reader should see.
+    watches: Sequence[WatchRecord] = ()  # They stand in for statuses, which a replay lacks.
+
+    @overload
+    def of(self, kind: Literal["pass"]) -> list[PassRecord]: ...
+    @overload
+    def of(self, kind: Literal["track"]) -> list[TrackRecord]: ...
+    @overload
+    def of(self, kind: Literal["fault"]) -> list[FaultRecord]: ...
+    @overload
+    def of(self, kind: Literal["status"]) -> list[AnyStatus]: ...
+    def of(self, kind: str) -> Sequence[ResultRecord]:
         return [record for record in self.records if record["type"] == kind]
 
 
@@ -46,15 +65,15 @@ def read_results(
 
 
 def site_of(source: Path, period: Period) -> Site | None:
-    """The one that it remembers. This is quick."""
-    source.stat()  # If it is not there, that is the thing to say.
+    """The site that a database remembers, found without reading its frames."""
+    source.stat()  # A missing file is reported before any other mistake.
     return site_in_database(source, period) if is_database(source) else None
 
 
 def read_source(
     source: Path, site: Site | None, period: Period, only_for_tracks: bool = False
 ) -> Recording:
-    """If it is only for tracks, it needs a site, and the nodes' health may be left out."""
+    """With `only_for_tracks`, a site is required and the nodes' health may be left out."""
     if is_database(source):
         return read_database(source, site, period, only_for_tracks)
     if only_for_tracks and site is None and source.exists():
@@ -62,12 +81,14 @@ def read_source(
     return read_file(source, site, period)
 
 
-def results_of(recording: Recording, fitted: list[Record]) -> Results:
+def results_of(recording: Recording, fitted: Iterable[FaultRecord | PassageRecord]) -> Results:
     passes = recording.passes_in_period()
     found = [records.pass_record(one, recording.utc_offset(one.exit)) for one in passes]
+    # The listener may already have said that a node is unlisted.
     told = {one["node"] for one in recording.health if one.get("fault") == "unlisted"}
-    found += [one for one in fitted if one.get("node") not in told] + recording.health
-    results = gathered(recording.site, found, recording.span or (), recording.notes)
+    news = [one for one in fitted if one.get("node") not in told]
+    everything = [*found, *news, *recording.health]
+    results = gathered(recording.site, everything, recording.span or (), recording.notes)
     if results.of("status") or not isinstance(recording.watches, list):
         return results
     watches = [one for one in recording.watches if recording.is_in_period(one.start, one.end)]
@@ -75,19 +96,31 @@ def results_of(recording: Recording, fitted: list[Record]) -> Results:
 
 
 def gathered(
-    site: Site | None, found: list[Record], covered: Iterable[float] = (), notes: Iterable[str] = ()
+    site: Site | None,
+    found: Iterable[Record | SavedStatus],
+    covered: Iterable[float] = (),
+    notes: Iterable[str] = (),
 ) -> Results:
-    """Records of other kinds only add to the span, as do the times in `covered`."""
-    times = [*covered, *(one[key] for one in found for key in _times(one))]
-    kept = sorted((one for one in found if one["type"] in _KINDS), key=time_of)
+    """Records that are not results only widen the span, as do the times in `covered`."""
+    times = list(covered)
+    kept: list[ResultRecord] = []
+    for one in found:
+        times += _start_of(one), time_of(one)
+        match one["type"]:
+            case "pass" | "track" | "no_track" | "fault" | "status":
+                kept.append(one)
+            case _:
+                continue
     span = (min(times), max(times)) if times else None
-    return Results(site, kept, span, [*notes, *[NO_SITE] * (site is None)])
+    return Results(site, sorted(kept, key=time_of), span, [*notes, *[NO_SITE] * (site is None)])
 
 
-def time_of(record: Record) -> float:
+def time_of(record: Record | SavedStatus) -> float:
     """When it was over, which is the order in which `listen` prints."""
-    return record[_times(record)[-1]]
+    return record["t"] if record["type"] == "status" else records.time_of(record)
 
 
-def _times(record: Record) -> list[str]:
-    return [key for key in ("t", "enter", "exit", "until", "start", "end") if key in record]
+def _start_of(record: Record | SavedStatus) -> float:
+    if record["type"] == "pass" or record["type"] == "progress":
+        return record["enter"]
+    return record["start"] if "start" in record else record["t"]

@@ -1,17 +1,50 @@
-"""What a source holds for a period, before anything is fitted."""
+"""What a database or a file holds for a period, before anything is fitted."""
 
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import Literal, TypedDict
 
 from radhost.events.live_time import USUAL_INTERVAL_S, missed_statuses
 from radhost.events.live_time_log import LiveTimeLog
 from radhost.fusion.grouping import group_by_time
 from radhost.model.passes import Pass, Watch
-from radhost.model.records import Record, fault_record
+from radhost.model.records import FaultRecord, Record, StatusRecord, fault_record
 from radhost.model.site import Site
 from radhost.model.tracks import Passage
 from radhost.results.period import ALWAYS, Period
+
+
+class SavedStatus(TypedDict):
+    """A status from a file that may be old or edited, so any of its values may be unknown.
+
+    It has every field of `StatusRecord`. These are the ones that the results and the page read.
+    """
+
+    type: Literal["status"]
+    node: int
+    t: float
+    faults: list[str]
+    inside: bool
+    testing: bool
+    radio: bool
+    keyed: bool
+    firmware: str | None
+    uptime: float | None
+    interval: float | None
+    threshold: float | None
+    window: float | None
+    hold: float | None
+    background: float | None
+    rate: float | None
+    lost_pulses: float | None
+    lost_events: float | None
+    clock_error: float | None
+    rssi: float | None
+    snr: float | None
+
+
+AnyStatus = StatusRecord | SavedStatus
 
 
 class HealthLog:
@@ -19,44 +52,44 @@ class HealthLog:
 
     def __init__(self, period: Period) -> None:
         self._period = period
-        self._faults: list[Record] = []
-        self._statuses: dict[int, Record] = {}
+        self._faults: list[FaultRecord] = []
+        self._statuses: dict[int, AnyStatus] = {}
 
-    def take(self, records: Iterable[Record]) -> None:
+    def take(self, records: Iterable[Record | SavedStatus]) -> None:
         for record in records:
-            t = record["t"]
             if record["type"] == "status":
-                if self._period.overlaps(t, _lapses_at(record)):
+                if self._period.overlaps(record["t"], _lapses_at(record)):
                     self._statuses[record["node"]] = record
-            elif t in self._period:
+            elif record["type"] == "fault" and record["t"] in self._period:
                 self._faults.append(record)
 
     def find_lapsed(self, end: float) -> None:
-        """A listener that restarts does not miss a node that it has never heard."""
+        """Adds the silences that went unreported, because a new listener never heard the node."""
         silent_at = {one["node"]: one["t"] for one in self._faults if one["fault"] == "silent"}
         for node, status in self._statuses.items():
             if _lapses_at(status) < end and silent_at.get(node, -math.inf) < status["t"]:
                 self._faults.append(fault_record(node, end, "silent", "its statuses have stopped"))
 
-    def records(self) -> list[Record]:
+    def records(self) -> list[AnyStatus | FaultRecord]:
         return [*self._statuses.values(), *self._faults]
 
 
-def _lapses_at(status: Record) -> float:
+def _lapses_at(status: AnyStatus) -> float:
+    """When the node counts as silent, if no later status comes."""
     missed = missed_statuses(status["radio"])
     return status["t"] + missed * (status["interval"] or USUAL_INTERVAL_S)
 
 
 @dataclass
 class Recording:
-    """Passes and watches may reach beyond the period, so that a passage can be fitted whole."""
+    """Passes and live time may reach beyond the period, so that a passage can be fitted whole."""
 
     site: Site | None
     passes: list[Pass]
     watches: list[Watch] | LiveTimeLog
-    utc_offset: Callable[[float], float] = lambda _: 0.0  # To add, for the time in a record.
+    utc_offset: Callable[[float], float] = lambda _: 0.0  # Add it to a time, for a record.
     period: Period = ALWAYS
-    health: list[Record] = field(default_factory=list[Record])
+    health: list[AnyStatus | FaultRecord] = field(default_factory=list[AnyStatus | FaultRecord])
     span: tuple[float, float] | None = None
     notes: list[str] = field(default_factory=list[str])
 

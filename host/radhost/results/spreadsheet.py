@@ -1,19 +1,19 @@
-"""CSV that a spreadsheet opens rightly, and in which it finds no formula."""
+"""Writes CSV that a spreadsheet opens correctly, and in which it finds no formula."""
 
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import cast
 
-from radhost.model.records import Record
+Row = Mapping[str, object]  # Cells by their columns' names. It may hold more than is written.
 
 # Where the list separator is a semicolon, a cell begins after each one, even within quotes.
 # Some East Asian versions take the full-width signs too.
 _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[-=+@\uff0d\uff1d\uff0b\uff20])")
 
 
-def to_csv(columns: Sequence[str], rows: Iterable[Record]) -> bytes:
+def to_csv(columns: Sequence[str], rows: Iterable[Row]) -> bytes:
     out = io.StringIO()
     writer = csv.writer(out)
     writer.writerow(columns)

@@ -1,12 +1,13 @@
-"""Results as tables. docs/results.md lists the columns."""
+"""The tables that `export` writes. docs/results.md lists their columns."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from radhost.model.records import Record, seconds
+from radhost.model.records import FaultRecord, PassRecord, TrackRecord, seconds
 from radhost.results.nodes import node_summaries
 from radhost.results.period import iso_utc
 from radhost.results.recorded import Results
+from radhost.results.spreadsheet import Row
 from radhost.results.uncertainty import rms_error
 
 _PLACE = "x", "y", "lat", "lon"
@@ -15,23 +16,23 @@ _PLACE = "x", "y", "lat", "lon"
 @dataclass(frozen=True)
 class Table:
     columns: str  # With spaces between them.
-    rows: Callable[[Results], Iterable[Record]]  # A row may hold more than the columns.
-    row: tuple[str, str]  # What one is, and what several are.
+    rows: Callable[[Results], Iterable[Row]]
+    row: tuple[str, str]  # What a row is called, in the singular and the plural.
     needs_fit: bool = False
 
 
-def times(record: Record, *names: str) -> Record:
-    """Each in seconds, and as UTC if it is a Unix time."""
-    cells: Record = {}
+def times(record: Row, *names: str) -> Row:
+    """Two cells for each of these times: in seconds, and as UTC if it is a Unix time."""
+    cells: dict[str, object] = {}
     for name in names:
         t, stem = record[name], "time" if name == "t" else name
-        cells |= {f"{stem}_s": t, f"{stem}_utc": None if t is None else iso_utc(t)}
+        cells |= {f"{stem}_s": t, f"{stem}_utc": iso_utc(t) if isinstance(t, int | float) else None}
     return cells
 
 
-def track_summary(track: Record) -> Record:
+def track_summary(track: TrackRecord) -> Row:
     path, error = track["path"], rms_error(track["path"])
-    summary = {
+    summary: dict[str, object] = {
         "track": track["id"],
         **times(track, "start", "end"),
         "duration_s": seconds(track["end"] - track["start"]),
@@ -47,22 +48,25 @@ def track_summary(track: Record) -> Record:
     return summary
 
 
-def _points(results: Results) -> Iterator[Record]:
+def _points(results: Results) -> Iterator[Row]:
     for track in results.of("track"):
-        images: list[Record] = track["mirror"] or []
+        images = track["mirror"] or []
         for at, point in enumerate(track["path"]):
-            row = {"track": track["id"], **times(point, "t"), **point}
+            row: dict[str, object] = {"track": track["id"], **times(point, "t"), **point}
             row |= dict(zip(("cov_xx", "cov_xy", "cov_yy"), point["cov"] or (), strict=False))
             if at < len(images):
                 row |= {f"mirror_{axis}": images[at].get(axis) for axis in _PLACE}
             yield row
 
 
-def _named(results: Results, kind: str, *time_names: str) -> Iterator[Record]:
+def _named(
+    results: Results, records: Iterable[PassRecord | FaultRecord], *time_names: str
+) -> Iterator[Row]:
+    """Adds to each record its node's name, and the cells of its times."""
     nodes = {} if results.site is None else results.site.nodes
-    for record in results.of(kind):
-        node = nodes.get(record["node"])
-        yield record | times(record, *time_names) | {"name": node and node.name}
+    for record in records:
+        node = nodes.get(record["node"] or 0)
+        yield {**record, **times(record, *time_names), "name": node and node.name}
 
 
 TABLES = {
@@ -84,20 +88,20 @@ TABLES = {
     "passes": Table(
         "node name enter_utc exit_utc enter_s exit_s counts mean_s peak threshold cut blind"
         " suspect",
-        lambda results: _named(results, "pass", "enter", "exit", "mean"),
+        lambda results: _named(results, results.of("pass"), "enter", "exit", "mean"),
         ("pass", "passes"),
     ),
-    # Not "nodes": an export to a folder would overwrite the usual site file.
+    # It is not called "nodes", because an export to a folder would overwrite nodes.csv.
     "health": Table(
         "node name state last_heard_utc last_heard_s passes faults open_faults x y lat lon tube"
         " rate usv_per_h background threshold clock_error rssi snr keyed lost_pulses lost_events"
         " uptime firmware",
-        lambda results: (one | times(one, "last_heard") for one in node_summaries(results)),
+        lambda results: ({**one, **times(one, "last_heard")} for one in node_summaries(results)),
         ("node", "nodes"),
     ),
     "faults": Table(
         "time_utc time_s node name fault detail",
-        lambda results: _named(results, "fault", "t"),
+        lambda results: _named(results, results.of("fault"), "t"),
         ("fault", "faults"),
     ),
 }

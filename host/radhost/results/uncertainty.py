@@ -1,4 +1,4 @@
-"""A track's uncertainty, as shapes and as one figure."""
+"""A track's uncertainty, as ellipses and as one figure."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from radhost.model.arrays import Floats
-from radhost.model.records import Record
+from radhost.model.records import PathPoint
 
 CONFIDENCE = 0.95
 _SIGMAS = math.sqrt(-2 * math.log(1 - CONFIDENCE))
@@ -17,8 +17,9 @@ _TURN = np.linspace(0, 2 * np.pi, 48, endpoint=False)
 Item = TypeVar("Item")
 
 
-def ellipse(point: Record) -> Floats:
+def ellipse(point: PathPoint) -> Floats:
     """The corners, anticlockwise, of the region that holds the source with `CONFIDENCE`."""
+    assert point["cov"] is not None
     xx, xy, yy = point["cov"]
     variances, axes = np.linalg.eigh([[xx, xy], [xy, yy]])
     if np.linalg.det(axes) < 0:
@@ -28,14 +29,13 @@ def ellipse(point: Record) -> Floats:
     return (circle * radii) @ axes.T + (point["x"], point["y"])
 
 
-def rms_error(points: Sequence[Record]) -> float | None:
+def rms_error(points: Sequence[PathPoint]) -> float | None:
     """The distance by which the fit expects to be off. None from a method that cannot say."""
-    if points[0]["cov"] is None:
-        return None
-    return math.sqrt(fmean(point["cov"][0] + point["cov"][2] for point in points))
+    variances = [cov[0] + cov[2] for point in points if (cov := point["cov"])]
+    return math.sqrt(fmean(variances)) if variances else None
 
 
 def spaced(items: Sequence[Item], most: int) -> list[Item]:
-    """Evenly, with the first and the last."""
+    """Picks up to `most` items, evenly spaced, among them the first and the last."""
     places = np.linspace(0, len(items) - 1, min(most, len(items)))
     return [items[round(place)] for place in places.tolist()]

@@ -1,4 +1,4 @@
-"""Where the page is served."""
+"""The host and port at which the page is served, as --web-address gives them."""
 
 import re
 from dataclasses import dataclass
@@ -12,14 +12,14 @@ _FORM = re.compile(r"(?:\[(?P<v6>[\da-fA-F:.]+)\]|(?P<host>[\w.-]*))(?::(?P<port
 class WebAddress:
     host: str = LOOPBACK
     port: int = USUAL_PORT
-    may_move: bool = False  # To a free port, if this one is taken.
+    may_move: bool = False  # If the port is taken, any free one will do.
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
 def parse_address(text: str) -> WebAddress:
-    """HOST:PORT, or either alone. Raises ValueError."""
+    """Reads HOST:PORT, or either alone. Raises ValueError."""
     match = _FORM.fullmatch(f":{text}" if text.isdecimal() else text)
     if not text or not match or (port := int(match["port"] or USUAL_PORT)) > 65535:
         raise ValueError(f"{text!r} is not a PORT, a HOST or a HOST:PORT, such as 0.0.0.0:8470")

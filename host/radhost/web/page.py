@@ -1,4 +1,4 @@
-"""The files of `static/` as one HTML document, which needs nothing else."""
+"""Joins the files of `static/` into one HTML document, which needs nothing else."""
 
 import hashlib
 import json
@@ -7,7 +7,7 @@ from html import escape
 from importlib.resources import files
 from string import Template
 
-from radhost.model.records import Record
+from radhost.web.messages import SavedState
 
 _START = 'import "main";'
 
@@ -27,7 +27,7 @@ class Page:
         }
         self._imports = json.dumps({"imports": modules})
 
-    def html(self, title: str = "radhost", saved: Record | None = None, plain: str = "") -> str:
+    def html(self, title: str = "radhost", saved: SavedState | None = None, plain: str = "") -> str:
         """With `saved`, it shows that and asks no server. `plain` shows where no script runs."""
         policy = (
             "default-src 'none'; img-src data:; base-uri 'none'; form-action 'none'",

@@ -1,12 +1,13 @@
-"""A recording's results as one HTML file: the page, with its data inside it."""
+"""Makes a report: the page as one HTML file, with a recording's results inside it."""
 
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from radhost.model.records import Record
+from radhost.model.records import TrackRecord
 from radhost.model.tubes import Tube
 from radhost.results.period import in_words
 from radhost.results.recorded import Results
+from radhost.web.messages import SavedState
 from radhost.web.page import Page
 from radhost.web.situation import SAVED_LIMITS, Situation
 from radhost.words import plural
@@ -14,9 +15,9 @@ from radhost.words import plural
 
 def report_html(results: Results, title: str, tube: Tube | None) -> str:
     situation = Situation(title, results.site, tube, SAVED_LIMITS)
-    situation.take_all(results.watches + results.records)
-    saved = situation.update() | {"mode": "recording", "now": 0, "stalled": 0}
-    saved |= {"span": results.span, "remarks": results.notes}
+    situation.take_all([*results.watches, *results.records])
+    update, span, notes = situation.update(), results.span, results.notes
+    saved = SavedState(**update, mode="recording", now=0, stalled=0, span=span, remarks=notes)
     return Page().html(title, saved, _plain(results, title))
 
 
@@ -39,7 +40,7 @@ def _plain(results: Results, title: str) -> str:
     )
 
 
-def _row(track: Record) -> Sequence[str]:
+def _row(track: TrackRecord) -> Sequence[str]:
     motion = "parked"
     if track["heading"] is not None:
         motion = f"{track['speed']:.2f} m/s, heading {track['heading']:.1f}°"

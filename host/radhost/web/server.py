@@ -12,28 +12,29 @@ import time
 from collections.abc import Callable
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
-from typing import Any, Literal
+from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
 from radhost.errors import UserError
 from radhost.model.records import Record
 from radhost.web.address import WebAddress
+from radhost.web.messages import Heartbeat, Mode
 from radhost.web.page import Page
 from radhost.web.situation import Situation
 
 log = logging.getLogger(__name__)
 
 Emit = Callable[[Record], None]
-Mode = Literal["starting", "live", "stopped", "recording"]
 
-# A request for news is held, since a hidden tab's timers may run only once a minute.
+# A request is held until there is news (long polling), because a hidden tab's timers may run
+# only once a minute.
 _SHORTEST_HOLD_S, _LONGEST_HOLD_S = 0.25, 1.0
 _MOST_CONNECTIONS = 64
 _IDLE_S = 10
 
 
 class PageServer(socketserver.ThreadingTCPServer):
-    """Not http.server's, which looks its own name up, and so can stall on a site with no DNS."""
+    """It avoids HTTPServer, which looks its own name up and so can stall where there is no DNS."""
 
     daemon_threads = True
     block_on_close = False
@@ -70,7 +71,7 @@ class PageServer(socketserver.ThreadingTCPServer):
     def follow(
         self, emit: Emit, should_stop: Callable[[], bool]
     ) -> tuple[Emit, Callable[[], bool]]:
-        """The same two for a listener's loop, by which the page gets its records and its pulse."""
+        """Wraps a listener's callbacks, so that the page gets its records and its heartbeat."""
 
         def show_and_emit(record: Record) -> None:
             self.situation.take(record)
@@ -86,13 +87,13 @@ class PageServer(socketserver.ThreadingTCPServer):
         return time.monotonic() - self._beat_at if self.mode == "live" else 0.0
 
     def state(self, session: str, revision: int) -> bytes:
-        # The mode first: the page asks no more after an ending, so that update must hold all.
-        pulse = {"mode": self.mode, "now": self.clock(), "stalled": round(self.stalled_s(), 1)}
-        update = pulse | self.situation.update(session, revision)
+        # The mode is read first. A page stops asking at an ending, so that update must be complete.
+        heartbeat = Heartbeat(mode=self.mode, now=self.clock(), stalled=round(self.stalled_s(), 1))
+        update = {**heartbeat, **self.situation.update(session, revision)}
         return json.dumps(update, allow_nan=False, separators=(",", ":")).encode()
 
     def answers_to(self, host_header: str) -> bool:
-        """A foreign page could point its own name at the loopback address, and so read this one."""
+        """Guards against DNS rebinding, by which a foreign page could read this one."""
         try:
             name = urlsplit(f"//{host_header}").hostname or "localhost"
             is_own = name in ("localhost", self._host.lower())
@@ -101,7 +102,7 @@ class PageServer(socketserver.ThreadingTCPServer):
             return False
 
     def close(self) -> None:
-        """A page that is open gets the time to learn that this is an orderly end."""
+        """Lingers if a page is open, so that it learns that this is an orderly end."""
         self.mode = "recording" if self.mode == "recording" else "stopped"
         if self.asked_at is not None and time.monotonic() - self.asked_at < 2 * _LONGEST_HOLD_S:
             time.sleep(_LONGEST_HOLD_S + _SHORTEST_HOLD_S)

@@ -1,4 +1,7 @@
-"""Records in; out, what the page needs in order to catch up. One thread writes and many read."""
+"""Turns records into the page's items, and tells each page what it has missed.
+
+One thread gives it records, and the server's threads read it.
+"""
 
 import math
 import secrets
@@ -7,26 +10,28 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from itertools import count
 
-from radhost.model.records import Record
+from radhost.model.records import LinkRecord, PathPoint, Record, RefusalCounts, TrackRecord
 from radhost.model.site import Site
 from radhost.model.tubes import Tube
+from radhost.results.recording import SavedStatus
 from radhost.web.journal import Journal
+from radhost.web.messages import VERSION, Dose, LinkItem, NoteItem, SiteNode, TrackItem, Update
 from radhost.web.node_passes import NodePasses
-from radhost.web.node_view import NodeView
+from radhost.web.node_view import MeanRate, NodeView
 
-VERSION = 1
+# How many items of each kind a live page holds, and a saved report.
 LIVE_LIMITS = {"node": 65535, "pass": 10_000, "track": 200, "note": 500, "link": 1000}
 SAVED_LIMITS = LIVE_LIMITS | {"pass": 100_000, "track": 2000, "note": 10_000}
 _MOST_POINTS = 400
-_OF_A_NODE = "status", "watch", "log", "enter", "progress", "pass", "fault"
-_REJECTS = "forged", "untagged", "replayed", "unproven", "no_key", "revoked"
+
+PageRecord = Record | SavedStatus | MeanRate
 
 
 class Situation:
     def __init__(
         self, title: str, site: Site | None, tube: Tube | None, limits: Mapping[str, int]
     ) -> None:
-        """`tube` is for the nodes whose own the site does not name."""
+        """`tube` is used for the nodes whose tube the site does not name."""
         self._title = title
         self._site = site
         self._tube = tube
@@ -35,29 +40,30 @@ class Situation:
         self._journal = Journal(limits)
         self._changed = threading.Condition()
         self._nodes: dict[int, NodeView] = {}
-        self._links: dict[str, Record] = {}
+        self._links: dict[str, LinkItem] = {}
         self._pass_keys, self._note_keys = count(1), count(1)
 
-    def take(self, record: Record) -> None:
-        kind = record["type"]
+    def take(self, record: PageRecord) -> None:
         with self._changed:
-            if kind in _OF_A_NODE and (node := record["node"]) is not None:
-                view = self._view(node)
-                view.take(record)
-                self._journal.put("node", node, view.item())
-            if kind == "track":
-                self._journal.put("track", record["id"], _thinned(record) | self._dose_of(record))
-            elif kind == "no_track":
-                self._journal.remove("track", record.get("id") or 0)
-                self._note(record["end"], "no_track", record["reason"], record["nodes"])
-            elif kind == "fault":
-                nodes = [] if record["node"] is None else [record["node"]]
-                self._note(record["t"], record["fault"], record["detail"], nodes)
-            elif kind in ("port", "gateway", "rejects"):
-                self._take_link(record)
+            match record["type"]:
+                case "track":
+                    self._journal.put("track", record["id"] or 0, self._track_item(record))
+                case "no_track":
+                    self._journal.remove("track", record["id"] or 0)
+                    self._note(record["end"], "no_track", record["reason"], record["nodes"])
+                case "port" | "gateway" | "rejects":
+                    self._take_link(record)
+                case _:
+                    if (node := record["node"]) is not None:
+                        view = self._view(node)
+                        view.take(record)
+                        self._journal.put("node", node, view.item())
+                    if record["type"] == "fault":
+                        nodes = [] if node is None else [node]
+                        self._note(record["t"], record["fault"], record["detail"], nodes)
             self._changed.notify_all()
 
-    def take_all(self, records: Iterable[Record]) -> None:
+    def take_all(self, records: Iterable[PageRecord]) -> None:
         for record in records:
             self.take(record)
 
@@ -67,26 +73,27 @@ class Situation:
                 lambda: (session, revision) != (self._session, self._journal.revision), most_s
             )
 
-    def update(self, session: str = "", revision: int = 0) -> Record:
-        """What has changed since that update. If that cannot be told, it has `site`, and is all."""
+    def update(self, session: str = "", revision: int = 0) -> Update:
+        """What has changed since that revision, or everything if that cannot be told."""
         with self._changed:
             is_whole = session != self._session or not self._journal.reaches_back_to(revision)
-            update = {
+            update: Update = {
                 "version": VERSION,
                 "session": self._session,
                 "revision": self._journal.revision,
                 "forgotten": dict(self._journal.forgotten),
                 "changes": self._journal.since(0 if is_whole else revision),
             }
-        return update | {"title": self._title, "site": self._layout()} if is_whole else update
+        return {**update, "title": self._title, "site": self._layout()} if is_whole else update
 
-    def _dose_of(self, track: Record) -> Record:
-        """At 1 m. A strength has no dead time in it."""
-        factor = self._standard and self._standard.cpm_per_usvh
-        is_known = factor and track["strength"]
-        return {"dose": {"usvh": track["strength"] * 60 / factor} if is_known else None}
+    def _track_item(self, track: TrackRecord) -> TrackItem:
+        # A strength is already corrected for dead time, so it only needs scaling.
+        factor, strength = self._standard and self._standard.cpm_per_usvh, track["strength"]
+        dose = Dose(usvh=strength * 60 / factor) if factor and strength else None
+        path, mirror = _thinned(track["path"]), track["mirror"] and _thinned(track["mirror"])
+        return {**track, "path": path, "mirror": mirror, "dose": dose}
 
-    def _layout(self) -> list[Record]:
+    def _layout(self) -> list[SiteNode]:
         nodes = {} if self._site is None else self._site.nodes
         return [
             {"node": number, "x": round(node.x, 3), "y": round(node.y, 3), "name": node.name}
@@ -101,29 +108,27 @@ class Situation:
         return self._nodes[node]
 
     def _note(self, t: float, kind: str, detail: str, nodes: list[int]) -> None:
-        note = {"t": t, "kind": kind, "detail": detail, "nodes": nodes}
+        note = NoteItem(t=t, kind=kind, detail=detail, nodes=nodes)
         self._journal.put("note", next(self._note_keys), note)
 
-    def _take_link(self, record: Record) -> None:
+    def _take_link(self, record: LinkRecord) -> None:
         port = record["port"]
+        link = self._links[port] = self._links.get(port, LinkItem(connected=True)).copy()
         if record["type"] == "port":
-            news = {"connected": record["connected"], "detail": record["detail"]}
+            link.update(connected=record["connected"], detail=record["detail"])
             self._note(record["t"], "port", f"{port}: {record['detail']}", [])
         elif record["type"] == "gateway":
-            news = {"radio": {name: record[name] for name in ("up", "sf", "airtime", "allowance")}}
+            link["radio"] = {
+                "up": record["up"],
+                "sf": record["sf"],
+                "airtime": record["airtime"],
+                "allowance": record["allowance"],
+            }
         else:
-            news = {"refused": sum(record[reason] for reason in _REJECTS)}
-        self._links[port] = link = self._links.get(port, {"connected": True}) | news
+            link["refused"] = sum(record.get(reason, 0) for reason in RefusalCounts.__annotations__)
         self._journal.put("link", port, link)
 
 
-def _thinned(track: Record) -> Record:
+def _thinned(points: list[PathPoint]) -> list[PathPoint]:
     """A walk of hours has a point for every second, which no map needs."""
-
-    def thin(points: list[Record]) -> list[Record]:
-        return [*points[: -1 : math.ceil(len(points) / _MOST_POINTS)], points[-1]]
-
-    return track | {
-        "path": thin(track["path"]),
-        "mirror": track["mirror"] and thin(track["mirror"]),
-    }
+    return [*points[: -1 : math.ceil(len(points) / _MOST_POINTS)], points[-1]]

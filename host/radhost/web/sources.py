@@ -1,4 +1,4 @@
-"""Records for the page that a command does not print."""
+"""Finds what the page shows that no command prints: earlier tracks, and a log's mean rates."""
 
 from collections.abc import Mapping
 from contextlib import closing
@@ -7,14 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from radhost.model.pulses import PulseTrain
-from radhost.model.records import Record
+from radhost.model.records import TrackRecord
 from radhost.model.site import Site
 from radhost.store.database import Store, is_database
+from radhost.web.node_view import MeanRate
 from radhost.web.situation import LIVE_LIMITS
 
 
-def earlier_tracks(database: Path, site: Site | None) -> list[Record]:
-    """Those of earlier runs, unless the site has since gone from metres to degrees, or back."""
+def earlier_tracks(database: Path, site: Site | None) -> list[TrackRecord]:
+    """The tracks of earlier runs, unless the site has since changed between metres and degrees."""
     if site is None or not is_database(database):
         return []
     with closing(Store(database, writable=False)) as store:
@@ -22,15 +23,16 @@ def earlier_tracks(database: Path, site: Site | None) -> list[Record]:
     tracks = [one for one in tracks if ("lat" in one["path"][0]) == (site.projection is not None)]
     if site.projection is not None:  # Its origin moves with every node that is added.
         for point in (p for one in tracks for p in one["path"] + (one["mirror"] or [])):
-            point["x"], point["y"] = site.projection.to_metres(point["lat"], point["lon"])
+            if "lat" in point and "lon" in point:
+                point["x"], point["y"] = site.projection.to_metres(point["lat"], point["lon"])
     return tracks
 
 
-def mean_rates(trains: Mapping[int, PulseTrain]) -> list[Record]:
-    """A replay has no statuses to give them."""
-    records: list[Record] = []
+def mean_rates(trains: Mapping[int, PulseTrain]) -> list[MeanRate]:
+    """A replay has no statuses, which give the rates of live nodes."""
+    records: list[MeanRate] = []
     for node, train in trains.items():
         live_s = train.end - train.start if train.live is None else float(np.diff(train.live).sum())
         rate = len(train.times) / live_s if live_s > 0 else None
-        records.append({"type": "log", "node": node, "end": train.end, "rate": rate})
+        records.append({"type": "mean_rate", "node": node, "end": train.end, "rate": rate})
     return records

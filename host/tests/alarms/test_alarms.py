@@ -30,8 +30,8 @@ WITHDRAWN = {"type": "no_track", "id": 1, "reason": "too few"}
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(runner, "_OVERLAP_S", 0.02)
-    monkeypatch.setattr(runner, "_LAST_CALL_S", 0.3)
+    monkeypatch.setattr(runner, "OVERLAP_S", 0.02)
+    monkeypatch.setattr(runner, "LAST_CALL_S", 0.3)
     Path("log").write_text("0.5\n" * 20 + "30.5\n" * 20 + "60.5\n")
 
 
@@ -169,7 +169,7 @@ def test_a_storm_is_bounded_and_its_last_alarm_outlives_the_stop(monkeypatch):
         running.put(alarm(node))
     wait_until(lambda: len(lines("pids")) == runner.MOST_RUNNING)
     [early] = running.faults(0)
-    running._timeout_s = 0.7  # So that the stop is brief.
+    running.timeout_s = 0.7  # So that the stop is brief.
     running.close()
     [failed, late] = running.faults(0)
     dropped = sum(int(fault["detail"].split()[-2]) for fault in (early, late))
@@ -181,7 +181,7 @@ def test_a_storm_is_bounded_and_its_last_alarm_outlives_the_stop(monkeypatch):
 
 
 def test_alarms_keep_their_order_and_a_source_goes_before_faults(monkeypatch):
-    monkeypatch.setattr(runner, "_OVERLAP_S", 60)
+    monkeypatch.setattr(runner, "OVERLAP_S", 60)
     running = Runner("cat >> got; until [ -e go ]; do sleep 0.01; done", timeout_s=60)
     running.put(alarm(1, "fault"))
     wait_until(lambda: lines("got"))

@@ -132,7 +132,7 @@ def test_a_reader_that_catches_up_at_any_time_holds_what_a_new_one_would(steps):
         return {key: value for key, value in held.items() if value}, log.revision
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(journal, "_MOST_REMOVALS", 2)
+        patch.setattr(journal, "MOST_REMOVALS", 2)
         log, truth, reader = journal.Journal({"a": 4}), {}, ({}, 0)
         for at, (action, key) in enumerate([*steps, ("c", 0)]):
             if action == "p":

@@ -1,6 +1,6 @@
 # pyright: reportUnknownMemberType=false
 # Matplotlib leaves its keyword arguments untyped.
-"""The whole picture. No display is needed."""
+"""Lays out the map, its legend and the timeline as one figure, with no need of a display."""
 
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -13,7 +13,8 @@ from radhost.results.plot.timeline import MOST_ROWS_NAMED, draw_timeline, rows_o
 from radhost.results.recorded import NO_SITE, Results
 from radhost.words import plural
 
-_WIDTH, _MAP_HEIGHTS = 9.0, (2.5, 6.0)  # Inches, as are these:
+# These are in inches. A pair is the least and the most.
+_WIDTH, _MAP_HEIGHTS = 9.0, (2.5, 6.0)
 _KEYS_HEIGHTS, _ROW_HEIGHT, _TEXT_HEIGHT = (0.25, 0.75), 0.14, 1.3
 
 

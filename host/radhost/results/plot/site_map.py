@@ -1,6 +1,6 @@
 # pyright: reportUnknownMemberType=false
 # Matplotlib leaves its keyword arguments untyped.
-"""The site from above, with its tracks."""
+"""Draws the site from above, with its tracks."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -16,14 +16,14 @@ from matplotlib.transforms import Bbox
 from scipy.spatial import ConvexHull
 
 from radhost.model.arrays import Floats
-from radhost.model.records import Record
+from radhost.model.records import PathPoint, TrackRecord
 from radhost.model.site import Site
 from radhost.results.plot.style import GREY, INK, PALE, node_label, track_colour
 from radhost.results.recorded import Results
 from radhost.results.uncertainty import CONFIDENCE, ellipse, rms_error, spaced
 
 _MOST_LABELS = 80
-_MOST_LISTED = 6  # Tracks in the legend.
+_MOST_LISTED = 6  # The legend names only the latest tracks.
 _MOST_BANDS = 30  # Beyond this many tracks, their regions would hide each other.
 _BAND_STEPS = 40
 _MARGIN = 0.07
@@ -55,9 +55,9 @@ def draw_map(axes: Axes, results: Results, site: Site) -> list[Artist]:
 
 
 def extent(results: Results, site: Site) -> Floats:
-    """Two corners. A region counts only so far, or one wild fit would shrink the site to a dot."""
+    """The corners of the view. Ellipses are clipped, lest a wild fit shrink the site to a dot."""
     tracks = results.of("track")
-    lines = [_places(one[part]) for one in tracks for part in ("path", "mirror") if one[part]]
+    lines = [_places(line) for one in tracks for line in (one["path"], one["mirror"]) if line]
     shown = np.concatenate([list(site.positions.values()), *lines])
     size = float(np.ptp(shown, axis=0).max()) or 10.0
     low, high = shown.min(axis=0), shown.max(axis=0)
@@ -68,7 +68,7 @@ def extent(results: Results, site: Site) -> Floats:
 
 
 def fit_view(axes: Axes, corners: Floats) -> None:
-    """At one scale each way, in the room that the layout has given."""
+    """Sets limits with the same scale on both axes, in the room that the layout has given."""
     room = np.array([axes.bbox.width, axes.bbox.height])
     half = room * (np.ptp(corners, axis=0) / room).max() / 2
     (left, bottom), (right, top) = corners.mean(axis=0) - half, corners.mean(axis=0) + half
@@ -76,7 +76,7 @@ def fit_view(axes: Axes, corners: Floats) -> None:
 
 
 def label_nodes(axes: Axes, results: Results, site: Site) -> None:
-    """Once the view is fixed. Those with a pass go first, and a label may cover nothing."""
+    """Call it once the view is fixed. Nodes with a pass go first, and no label covers another."""
     active = {one["node"] for one in results.of("pass")} & site.nodes.keys()
     others = site.nodes.keys() - active if len(site.nodes) <= _MOST_LABELS else ()
     centres: Floats = axes.transData.transform(list(site.positions.values()))
@@ -112,8 +112,9 @@ def _nodes(axes: Axes, site: Site, active: set[int]) -> list[Artist]:
     return keys
 
 
-def _track(axes: Axes, track: Record, is_crowded: bool) -> Artist:
-    colour, points, is_parked = track_colour(track["id"]), track["path"], track["heading"] is None
+def _track(axes: Axes, track: TrackRecord, is_crowded: bool) -> Artist:
+    colour, points = track_colour(track["id"] or 0), track["path"]
+    is_parked = track["heading"] is None
     places, error = _places(points), rms_error(points)
     if error is not None and not is_crowded:
         axes.add_artist(PathPatch(_band(points), color=colour, alpha=_BAND_ALPHA, linewidth=0))
@@ -142,7 +143,7 @@ def _track(axes: Axes, track: Record, is_crowded: bool) -> Artist:
     return line
 
 
-def _band(points: Sequence[Record]) -> Path:
+def _band(points: Sequence[PathPoint]) -> Path:
     """The ground that the ellipse sweeps. As one path, its overlaps are no darker."""
     shapes: list[Path] = []
     for pair in pairwise(map(ellipse, spaced(points, _BAND_STEPS))):
@@ -165,5 +166,5 @@ def _name_axes(axes: Axes, site: Site) -> None:
         )
 
 
-def _places(points: Sequence[Record]) -> Floats:
+def _places(points: Sequence[PathPoint]) -> Floats:
     return np.array([(point["x"], point["y"]) for point in points])

@@ -1,6 +1,6 @@
 # pyright: reportUnknownMemberType=false
 # Matplotlib leaves its paths untyped.
-"""What all the pictures share."""
+"""The colours, fonts and labels that all the plots share."""
 
 import io
 from collections.abc import Callable
@@ -11,8 +11,9 @@ from matplotlib import font_manager, style
 from matplotlib.figure import Figure
 
 from radhost.model.site import Site
+from radhost.words import printable
 
-# Okabe and Ito's, which the colour-blind can tell apart, less the yellow and the black.
+# Okabe and Ito's palette for colour-blind readers, without its yellow and its black.
 COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
 INK, GREY, PALE = "#22272e", "#7d8590", "#e6e9ed"
 DPI = 150
@@ -35,7 +36,7 @@ _STYLE: dict[str, Any] = {
 
 def picture(draw: Callable[[], Figure], form: str) -> bytes:
     out = io.BytesIO()
-    with style.context(["default", _STYLE]):  # Whatever the user's own settings are.
+    with style.context(["default", _STYLE]):  # This overrides the user's matplotlibrc.
         draw().savefig(out, format=form, dpi=DPI)
     return out.getvalue()
 
@@ -47,7 +48,7 @@ def track_colour(track_id: int) -> str:
 def node_label(number: int, site: Site | None) -> str:
     """A name that the font cannot draw is left out, as it would be a row of boxes."""
     node = site and site.nodes.get(number)
-    name = "".join(filter(str.isprintable, " ".join(((node and node.name) or "").split())))
+    name = printable(" ".join(((node and node.name) or "").split()))
     if len(name) > _LONGEST_NAME:
         name = name[: _LONGEST_NAME - 1] + "…"
     return f"{number} {name}" if name and set(map(ord, name)) <= _drawable() else str(number)

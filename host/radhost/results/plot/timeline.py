@@ -1,6 +1,6 @@
 # pyright: reportUnknownMemberType=false
 # Matplotlib leaves its keyword arguments untyped.
-"""Each node's passes against time, in the colours of their tracks."""
+"""Draws each node's passes against time, in the colours of their tracks."""
 
 from collections import defaultdict
 from datetime import UTC
@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 
-from radhost.model.records import Record
+from radhost.model.records import PassRecord, TrackRecord
 from radhost.results.period import as_utc
 from radhost.results.plot.style import GREY, PALE, node_label, track_colour
 from radhost.results.recorded import Results
@@ -22,7 +22,7 @@ _DAY_S = 86400
 
 
 def rows_of(results: Results) -> list[int]:
-    """In the order in which they first rose, so that a passage is a staircase."""
+    """The nodes in the order of their first enters, so that a passage reads as a staircase."""
     passes = sorted(results.of("pass"), key=lambda one: one["enter"])
     return list(dict.fromkeys(one["node"] for one in passes))
 
@@ -62,7 +62,7 @@ def draw_timeline(axes: Axes, results: Results) -> None:
 
 
 def _clock_format(locator: dates.AutoDateLocator) -> dates.ConciseDateFormatter:
-    """For ticks that are years, months, days, hours, minutes or seconds apart."""
+    """The formats are for ticks years, months, days, hours, minutes and seconds apart."""
     ticks = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S.%f"]
     firsts = ["%Y", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M:%S.%f"]
     corner = ["", "%Y", "%Y", "%Y-%m-%d", "%Y-%m-%d", "%Y-%m-%d"]
@@ -71,15 +71,15 @@ def _clock_format(locator: dates.AutoDateLocator) -> dates.ConciseDateFormatter:
     )
 
 
-def _colours(passes: list[Record], tracks: list[Record]) -> list[str]:
-    by_node: defaultdict[int, list[Record]] = defaultdict(list)
+def _colours(passes: list[PassRecord], tracks: list[TrackRecord]) -> list[str]:
+    by_node: defaultdict[int, list[TrackRecord]] = defaultdict(list)
     for track in tracks:
         for node in track["nodes"]:
             by_node[node].append(track)
 
-    def colour(one: Record) -> str:
+    def colour(one: PassRecord) -> str:
         middle = (one["enter"] + one["exit"]) / 2
-        during = (t["id"] for t in by_node[one["node"]] if t["start"] <= middle <= t["end"])
+        during = (t["id"] or 0 for t in by_node[one["node"]] if t["start"] <= middle <= t["end"])
         return next(map(track_colour, during), GREY)
 
     return [colour(one) for one in passes]
