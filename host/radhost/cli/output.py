@@ -13,7 +13,7 @@ from radhost.model.passes import Pass, Watch
 from radhost.model.records import Record
 from radhost.model.site import Site
 from radhost.model.tracks import Method, Model, Track
-from radhost.results.fitting import Fit, fit
+from radhost.results.fitting import FittedPassages, fit
 from radhost.results.recording import Recording
 from radhost.words import plural
 
@@ -64,7 +64,7 @@ class Printer:
     ) -> list[Track]:
         return self.emit_fit(Recording(site, passes, watches, utc_offset), method, model).tracks
 
-    def emit_fit(self, recording: Recording, method: Method | None, model: Model) -> Fit:
+    def emit_fit(self, recording: Recording, method: Method | None, model: Model) -> FittedPassages:
         passes = recording.passes_in_period()
         for text in recording.notes:
             note(text)
