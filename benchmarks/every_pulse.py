@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import xlogy
 
-from radhost.fusion.likelihood.families import Family, Frame
+from radhost.fusion.likelihood.families import Family, Units
 from radhost.model.arrays import Floats
 from radhost.model.motion import Path
 from radhost.sim.scene import BACKGROUND_SHARES, SENSITIVITY_SPREAD, SURVEY_RANGES, Scene
@@ -20,15 +20,15 @@ _FELT_RANGES = 4
 def fit(scene: Scene, start: float, end: float) -> Path:
     truth, options = scene.path, scene.options
     assert truth is not None
-    frame = Frame(scene.duration / 2, 0, 0, 2 * options.range / options.speed, options.range)
-    edges = np.arange(0, scene.duration, _BIN_CROSSINGS * frame.crossing)
-    times, width = frame.times((edges[1:] + edges[:-1]) / 2), edges[1]
+    units = Units(scene.duration / 2, 0, 0, 2 * options.range / options.speed, options.range)
+    edges = np.arange(0, scene.duration, _BIN_CROSSINGS * units.crossing_s)
+    times, width = units.times((edges[1:] + edges[:-1]) / 2), edges[1]
     family = Family(1 + (truth.pieces[0].model == "parabolic"), len(truth.pieces) - 1)
-    joins = frame.times(np.array([piece.start for piece in truth.pieces[1:]]))
-    true_places = frame.places(truth.at(frame.t + frame.crossing * times))
+    joins = units.times(np.array([piece.start for piece in truth.pieces[1:]]))
+    true_places = units.places(truth.at(units.seconds(times)))
     shape = family.through(times, true_places, np.ones(len(times)), joins)
 
-    places = frame.places(np.array([scene.site.positions[node] for node in scene.trains]))
+    places = units.places(np.array([scene.site.positions[node] for node in scene.trains]))
     counts = np.array([np.histogram(train.times, edges)[0] for train in scene.trains.values()])
     node, step = np.nonzero(np.linalg.norm(true_places - places[:, None], axis=2) < _FELT_RANGES)
     seen = counts[node, step]
@@ -43,10 +43,10 @@ def fit(scene: Scene, start: float, end: float) -> Path:
         log_strength, attenuation = parameters[family.size : len(shared)]
         scores = parameters[len(shared) :]
         own = scores.reshape(-1, 4) * spreads if own_count else np.zeros((len(places), 4))
-        offsets = family.at(parameters, times)[step] - (places + own[:, 1:3])[node]
+        offsets = family.at(parameters[: family.size], times)[step] - (places + own[:, 1:3])[node]
         ranges = np.hypot(*offsets.T)
         rate = np.exp(log_strength + own[node, 0] - attenuation * ranges)
-        rate = rate / (ranges * frame.reach) ** 2 + options.background * np.exp(own[node, 3])
+        rate = rate / (ranges * units.range_m) ** 2 + options.background * np.exp(own[node, 3])
         means = width * rate / (1 + options.dead_time * rate)
         deviance = 2 * (means - seen + xlogy(seen, seen / means))
         return np.append(np.sign(seen - means) * np.sqrt(deviance.clip(0)), scores)
@@ -63,4 +63,4 @@ def fit(scene: Scene, start: float, end: float) -> Path:
         x_scale="jac",
         ftol=1e-9,
     )
-    return family.path(best.x, frame, start, end)
+    return family.path(best.x[: family.size], units, start, end)

@@ -10,7 +10,7 @@ from radhost.fusion.association import Association
 from radhost.fusion.grouping import group_by_time, span
 from radhost.fusion.likelihood import estimate as likelihood
 from radhost.fusion.likelihood import sensors
-from radhost.fusion.likelihood.chatter import Chatter
+from radhost.fusion.likelihood.backgrounds import GuessedBackgrounds
 from radhost.fusion.neighbours import Neighbours
 from radhost.fusion.paper import estimate as paper
 from radhost.model import checks
@@ -59,10 +59,12 @@ class Finder:
         checked = {checks.checked_pass(one) for one in passes if one.node in self.nodes}
         placed = sorted(checked, key=Pass.order)
         watches = [checks.checked_watch(watch) for watch in watches]
-        chatter = Chatter.of([] if watches else [p for p in placed if p.is_sound], len(self.nodes))
+        backgrounds = GuessedBackgrounds.of(
+            [] if watches else [p for p in placed if p.is_sound], len(self.nodes)
+        )
         found: list[Track | NoTrack] = []
         for group in group_by_time(placed):
-            found += _Group(self, group, watches, chatter).passages()
+            found += _Group(self, group, watches, backgrounds).passages()
             advance(len(group))
         return found
 
@@ -72,7 +74,7 @@ class _Group:
     finder: Finder
     passes: Sequence[Pass]
     watches: Sequence[Watch]
-    chatter: Chatter
+    backgrounds: GuessedBackgrounds
 
     def passages(self) -> list[Track | NoTrack]:
         sound = [one for one in self.passes if one.is_sound]
@@ -119,7 +121,7 @@ class _Group:
         )
 
     @cached_property
-    def _sensors(self) -> dict[int, sensors.Sensor]:
+    def _sensors(self) -> dict[int, sensors.SensorInfo]:
         first, last = span(self.passes)
         during = [watch for watch in self.watches if watch.end > first and watch.start < last]
-        return sensors.describe(self.finder.nodes, self.passes, during, self.chatter)
+        return sensors.describe(self.finder.nodes, self.passes, during, self.backgrounds)

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from radhost.fusion.paper.algebra import Indices, dot, norm
+from radhost.fusion.algebra import Indices, dot, norm
 from radhost.fusion.paper.line import solve_lines
 from radhost.fusion.paper.parabola import solve_upright
 from radhost.model.arrays import Floats

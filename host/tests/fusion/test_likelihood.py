@@ -5,17 +5,18 @@ import pytest
 
 from hil_tests import oracle
 from radhost.fusion.likelihood import sensors, threshold
-from radhost.fusion.likelihood.chatter import Chatter
-from radhost.fusion.likelihood.cost import Cost
-from radhost.fusion.likelihood.evidence import OWN, lay_out
-from radhost.fusion.likelihood.families import LINE, PARABOLA, PARKED, Family, Frame
+from radhost.fusion.likelihood.backgrounds import GuessedBackgrounds
+from radhost.fusion.likelihood.cost import PassCost
+from radhost.fusion.likelihood.evidence import lay_out
+from radhost.fusion.likelihood.families import LINE, PARABOLA, PARKED, Family, Units
+from radhost.fusion.likelihood.parameters import NODE_PARAMETERS, ParameterLayout
 from radhost.fusion.likelihood.priors import Prior
 from radhost.fusion.likelihood.quadratic import Elimination, Quadratic
 from radhost.fusion.likelihood.timeline import divide
 from radhost.model.passes import Pass, Watch
 from radhost.model.site import Node
 
-FRAME = Frame(t=50, x=0, y=0, crossing=10, reach=150)
+UNITS = Units(t=50, x=0, y=0, crossing_s=10, range_m=150)
 FAMILIES = [PARKED, LINE, PARABOLA, Family(1, 2), Family(2, 1)]
 NODES = {1: Node(-100, 60), 2: Node(20, -90), 3: Node(140, 30), 4: Node(0, 260)}
 PASSES = [
@@ -27,7 +28,7 @@ WATCHES = [Watch(node, 0, 100, 10, 1.0) for node in NODES]
 
 
 def described(passes=PASSES, watches=WATCHES):
-    return sensors.describe(NODES, passes, watches, Chatter.of([], len(NODES)))
+    return sensors.describe(NODES, passes, watches, GuessedBackgrounds.of([], len(NODES)))
 
 
 @pytest.mark.parametrize("use_counts", [True, False])
@@ -37,20 +38,26 @@ def test_the_gradient_is_the_slope_of_the_cost(family, use_counts):
         divide(sensor, [one for one in PASSES if one.node == node], PASSES, 30, 70)
         for node, sensor in described().items()
     ]
-    evidence = lay_out(timelines, FRAME, use_counts)
+    evidence = lay_out(timelines, UNITS, use_counts)
     rng = np.random.default_rng(0)
     times = np.linspace(-1, 1, 9)
     shape = family.through(times, np.outer(times, [2, 0]), np.ones(9), times[2:][: family.joins])
-    shared = np.append(shape, Prior(evidence, family).source)
-    point = np.append(shared, np.zeros(4 * OWN)) + rng.normal(0, 0.03, len(shared) + 4 * OWN)
+    layout = ParameterLayout(family)
+    prior = Prior(layout, evidence.samples, UNITS, evidence.sensors, use_counts)
+    shared = layout.pack([shape], prior.means[layout.logs])
+    point = np.append(shared, np.zeros(4 * NODE_PARAMETERS)) + rng.normal(
+        0, 0.03, len(shared) + 4 * NODE_PARAMETERS
+    )
 
     def cost(at):
-        return Cost(evidence, family, at[: len(shared)], at[len(shared) :].reshape(-1, OWN))
+        return PassCost(
+            evidence, layout, at[: len(shared)], at[len(shared) :].reshape(-1, NODE_PARAMETERS)
+        )
 
     steps = 1e-5 * np.eye(len(point))
     slopes = [(cost(point + step).total - cost(point - step).total) / 2e-5 for step in steps]
     quadratic = cost(point).quadratic
-    gradient = np.append(quadratic.shared[:, -1], quadratic.own[:, :, -1])
+    gradient = np.append(quadratic.shared[:, -1], quadratic.per_node[:, :, -1])
     # The gradient takes a mean time's variance as fixed, and the tables are interpolated.
     assert np.linalg.norm(gradient - slopes) < 0.1 * np.linalg.norm(slopes)
 
@@ -58,28 +65,34 @@ def test_the_gradient_is_the_slope_of_the_cost(family, use_counts):
 def test_elimination_solves_the_whole_system():
     rng = np.random.default_rng(0)
     nodes, size = 5, 3
-    hessian, gradient = np.zeros((nodes * OWN + size,) * 2), rng.normal(size=nodes * OWN + size)
-    blocks = [np.r_[i * OWN : (i + 1) * OWN, -size:0] for i in range(nodes)]
+    hessian, gradient = (
+        np.zeros((nodes * NODE_PARAMETERS + size,) * 2),
+        rng.normal(size=nodes * NODE_PARAMETERS + size),
+    )
+    blocks = [np.r_[i * NODE_PARAMETERS : (i + 1) * NODE_PARAMETERS, -size:0] for i in range(nodes)]
     for block in blocks:
         rows = rng.normal(size=(12, len(block)))
         hessian[np.ix_(block, block)] += rows.T @ rows
     system = np.column_stack([hessian, gradient])
-    own_rows = [system[np.ix_(b[:OWN], [*(b % len(gradient)), -1])] for b in blocks]
-    quadratic = Quadratic(system[-size:, -size - 1 :], np.array(own_rows))
-    own, precisions = rng.normal(size=(nodes, OWN)), rng.uniform(1, 9, (nodes, OWN))
+    node_rows = [system[np.ix_(b[:NODE_PARAMETERS], [*(b % len(gradient)), -1])] for b in blocks]
+    quadratic = Quadratic(system[-size:, -size - 1 :], np.array(node_rows))
+    per_node, precisions = (
+        rng.normal(size=(nodes, NODE_PARAMETERS)),
+        rng.uniform(1, 9, (nodes, NODE_PARAMETERS)),
+    )
 
     prior = np.append(precisions, np.zeros(size))
-    now = np.append(own, np.zeros(size))
+    now = np.append(per_node, np.zeros(size))
     step = -np.linalg.solve(hessian + np.diag(prior), gradient + prior * now)
     least = gradient @ step + (step @ hessian @ step + prior @ (now + step) ** 2) / 2
 
-    reduced = Elimination(quadratic, own, list(precisions.T))
+    reduced = Elimination(quadratic, per_node, list(precisions.T))
     shared = -np.linalg.solve(reduced.hessian, reduced.gradient)
-    assert np.append(reduced.own(shared), shared) == pytest.approx(now + step)
+    assert np.append(reduced.back_substitute(shared), shared) == pytest.approx(now + step)
     assert reduced.change + reduced.gradient @ shared / 2 == pytest.approx(least)
-    own_block = (hessian + np.diag(prior))[:-size, :-size]
-    shrinkage = (np.linalg.slogdet(own_block)[1] - np.log(precisions).sum()) / 2
-    assert reduced.log_shrinkage() == pytest.approx(shrinkage)
+    node_block = (hessian + np.diag(prior))[:-size, :-size]
+    occam_cost = (np.linalg.slogdet(node_block)[1] - np.log(precisions).sum()) / 2
+    assert reduced.occam_cost() == pytest.approx(occam_cost)
 
 
 @pytest.mark.parametrize(("rate", "limit"), [(1, 5), (4, 10), (30, 45)])
@@ -87,18 +100,18 @@ def test_the_chance_of_an_enter_is_near_that_of_a_real_window(rate, limit):
     seconds = 200_000 // rate
     passes = oracle.passes(oracle.poisson(1, (seconds, rate)), limit, hold_us=1_000_000)
     free_s = seconds - sum(one.exit - one.enter + 1 for one in passes)
-    level, _ = threshold.level(np.array([float(rate)]), np.array([float(limit)]))
-    hazard, _, _ = threshold.look_up(threshold.silence_table(), np.array([0]), level)
+    z, _ = threshold.z_score(np.array([float(rate)]), np.array([float(limit)]))
+    hazard, _, _ = threshold.look_up(threshold.silence_table(), np.array([0]), z)
     assert hazard[0] == pytest.approx(len(passes) / free_s, rel=0.25)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_path_in_metres_is_the_familys_own(family):
     parameters = np.random.default_rng(0).uniform(-1, 1, family.size)
-    path = family.path(parameters, FRAME, 35, 65)
+    path = family.path(parameters, UNITS, 35, 65)
     times = np.linspace(35, 65, 50)
     assert len(path.pieces) == family.joins + 1
-    assert path.at(times) == pytest.approx(150 * family.at(parameters, FRAME.times(times)))
+    assert path.at(times) == pytest.approx(150 * family.at(parameters, UNITS.times(times)))
 
 
 def test_a_node_is_silent_only_while_it_is_watched_and_outside():

@@ -1,128 +1,87 @@
-"""The negative log likelihood of the evidence, and its derivatives.
+"""The likelihood of passes and silences, as a cost, with its derivatives.
 
-The shared parameters are a family's, followed by the four of `SOURCE`. Each node adds four of
-its own: the log of its background's error, its survey error in x and y, and the log of its gain.
+Each row of the `Evidence` compares something that a node reported with an integral of the rate λ
+that `rates` predicts for it:
+
+    a window     c = table(z)                       z: the z-score of ∫λ dt over the window
+    a count n    c = μ - n + n log(n / μ)           μ = ∫λ dt between the edges' windows (Poisson)
+    a mean time  c = m² / (2 (v / N + σ²))          (normal)
+
+The tables, for an edge, a silence and the inside of a pass, are in `threshold`. m and v are the
+mean and variance of t less the reported mean time, weighted by λ over the pass. N is the pass's
+whole count, and σ allows for the node's clock and blind time.
+
+An observation (a pass, or a stretch of silence) costs C = Σ w c over its rows, with the rows'
+weights w. A robust loss keeps a false pass or a dead node from dragging the path:
+
+    total = Σ loss(C)        loss(C) = C up to K = 7, and K (1 + log(C / K)) beyond
+
+The derivatives weigh each row by loss'(C), as in iteratively reweighted least squares, and take v
+as fixed. A count's curvature is the larger of the observed n / μ² and the expected 1 / μ.
 """
 
-from copy import copy
 from functools import cached_property
 
 import numpy as np
 
+from radhost.fusion.algebra import Indices
 from radhost.fusion.likelihood import threshold
-from radhost.fusion.likelihood.evidence import OWN, Evidence
-from radhost.fusion.likelihood.families import Family
-from radhost.fusion.likelihood.quadratic import Quadratic
+from radhost.fusion.likelihood.evidence import Evidence
+from radhost.fusion.likelihood.parameters import ParameterLayout
+from radhost.fusion.likelihood.quadratic import Quadratic, gauss_newton
+from radhost.fusion.likelihood.rates import Rates
 from radhost.model.arrays import Floats
 
-# All as logs, in the frame's units. Brightness is the rate at unit distance.
-SOURCE = "brightness", "attenuation", "height", "dead time"
-# A claim that costs more than this is doubted: from here on, its cost grows only as a log.
-DOUBT = 7.0
-_LOG_LIMIT = 40.0
+OUTLIER_COST = 7.0  # K, above.
 
 
-def doubted(costs: Floats) -> Floats:
-    return np.minimum(costs, DOUBT) + DOUBT * np.log(np.maximum(costs / DOUBT, 1))
+def robust_loss(costs: Floats) -> Floats:
+    beyond = np.log(np.maximum(costs / OUTLIER_COST, 1))
+    return np.minimum(costs, OUTLIER_COST) + OUTLIER_COST * beyond
 
 
-def sums_by(groups: threshold.Indices, values: Floats, count: int) -> Floats:
+def sums_by(groups: Indices, values: Floats, count: int) -> Floats:
     return np.asarray(np.bincount(groups, values, count), dtype=np.float64)
 
 
-class Cost:
-    """At one value of the parameters."""
+class PassCost:
+    """The cost at one value of the parameters. `by_observation` is each C."""
 
-    def __init__(self, evidence: Evidence, family: Family, shared: Floats, own: Floats) -> None:
-        self._evidence, self._family, self._shared = evidence, family, shared
-        self._predict_rates(own)
-        self._compare(evidence.integrals @ self._rates)
-        self.total = float(doubted(self.claims).sum())
+    def __init__(
+        self, evidence: Evidence, layout: ParameterLayout, shared: Floats, per_node: Floats
+    ) -> None:
+        self.evidence = evidence
+        self._rates = Rates(evidence.samples, layout, shared, per_node)
+        windows, summaries = evidence.windows, evidence.summaries
+        means, (expected, self._whole, first, second) = evidence.integrate(self._rates.counted)
 
-    def _predict_rates(self, own: Floats) -> None:
-        evidence, family = self._evidence, self._family
-        brightness = self._shared[family.size]
-        attenuation, height, dead_time = np.exp(self._shared[-3:].clip(-_LOG_LIMIT, _LOG_LIMIT))
-        terms, joins = family.split(self._shared)
-        self._basis = family.basis(evidence.sample_times, joins)
-        backgrounds = evidence.backgrounds * np.exp(own[:, 0].clip(-_LOG_LIMIT, _LOG_LIMIT))
-        x, y = (evidence.places + own[:, 1:3]).T
-        nodes = np.array([x, y, evidence.log_gains + own[:, 3], backgrounds])
-        nodes = nodes.take(evidence.sample_sensor, axis=1)
-        self._offsets = terms.T @ self._basis - nodes[:2]
-        self._squares = self._offsets[0] ** 2 + self._offsets[1] ** 2 + height**2
-        self._distances = np.sqrt(self._squares)
-        exponent = brightness + nodes[2] - attenuation * (self._distances - 1)
-        self._source = np.exp(exponent.clip(-_LOG_LIMIT, _LOG_LIMIT)) / self._squares
-        self._source *= evidence.sample_presence
-        self._background = nodes[3]
-        arriving = self._source + self._background
-        self._live = 1 / (1 + dead_time * arriving)
-        self._rates = arriving * self._live
-        self._physics = attenuation, height, dead_time
+        z, z_slope = threshold.z_score(means, windows.thresholds)
+        z_slope /= means
+        cost, slope, curvature = threshold.look_up(windows.tables, windows.table, z)
 
-    def _compare(self, integrals: Floats) -> None:
-        """Each row's cost, and its slope and curvature by the integral that it is judged on."""
-        evidence = self._evidence
-        windows, tallies = evidence.windows, evidence.tallies
-        means = integrals[: len(windows.times)]
-        inner, self._whole, first, second = integrals[len(windows.times) :].reshape(4, -1)
+        expected, counts = expected + 1e-9, summaries.counts
+        deviance = expected - counts + counts * np.log(np.maximum(counts, 1e-9) / expected)
 
-        levels, rise = threshold.level(means, windows.thresholds)
-        rise /= means
-        cost, slope, curvature = threshold.look_up(windows.tables, windows.table, levels)
+        self._lag = lag = first / self._whole
+        variance = np.maximum(second / self._whole - lag**2, 0)
+        precision = 1 / (variance / summaries.totals + summaries.mean_variances)
 
-        inner, counts = inner + 1e-9, tallies.counts
-        deviance = inner - counts + counts * np.log(np.maximum(counts, 1e-9) / inner)
+        weights = np.concatenate([windows.weights, summaries.count_weights, summaries.mean_weights])
+        costs = weights * np.concatenate([cost, deviance, precision * lag**2 / 2])
+        owners = evidence.row_observation
+        self.by_observation = sums_by(owners, costs, len(evidence.observation_node))
+        self.total = float(robust_loss(self.by_observation).sum())
 
-        self._lag = first / self._whole
-        scatter = np.maximum(second / self._whole - self._lag**2, 0)
-        precision = 1 / (scatter / tallies.totals + tallies.mean_variances)
-
-        weights = np.concatenate([windows.weights, tallies.count_weights, tallies.mean_weights])
-        costs = weights * np.concatenate([cost, deviance, precision * self._lag**2 / 2])
-        self.claims = sums_by(evidence.row_claim, costs, len(evidence.claim_sensor))
-        weights *= (DOUBT / np.maximum(self.claims, DOUBT))[evidence.row_claim]
-        slopes = slope * rise, 1 - counts / inner, precision * self._lag
-        curvatures = curvature * rise**2, np.maximum(counts, inner) / inner**2, precision
+        # Each row's first and second derivative by what it predicts: ∫λ dt, μ or m.
+        weights *= (OUTLIER_COST / np.maximum(self.by_observation, OUTLIER_COST))[owners]
+        slopes = slope * z_slope, 1 - counts / expected, precision * lag
+        curvatures = curvature * z_slope**2, np.maximum(counts, expected) / expected**2, precision
         self._slopes = weights * np.concatenate(slopes)
         self._curvatures = weights * np.concatenate(curvatures)
 
     @cached_property
     def quadratic(self) -> Quadratic:
-        """The gradient, and the Gauss-Newton Hessian."""
-        evidence = self._evidence
-        integrals = evidence.integrals @ self._rate_derivatives().T
-        count, tallies = len(evidence.windows.times), len(self._lag)
-        whole, first, _ = integrals[count + tallies :].reshape(3, tallies, integrals.shape[1])
-        rows = integrals[: count + 2 * tallies]
-        rows[count + tallies :] = (first - self._lag[:, None] * whole) / self._whole[:, None]
-
-        # With the slope as one more column, the same products give the gradients too.
-        weighted = np.empty((len(rows), rows.shape[1] + 1))
-        np.multiply(rows, self._curvatures[:, None], out=weighted[:, :-1])
-        weighted[:, -1] = self._slopes
-        by_own = copy(evidence.own_pattern)  # To build one would cost more than the product.
-        by_own.data = rows[:, :OWN].ravel()
-        own = (by_own @ weighted).reshape(len(evidence.sensors), OWN, -1)
-        return Quadratic(rows[:, OWN:].T @ weighted[:, OWN:], own)
-
-    def _rate_derivatives(self) -> Floats:
-        """A row for each parameter of the sample's own node, then for each shared one."""
-        attenuation, height, dead_time = self._physics
-        passed = self._live**2
-        by_gain = self._source * passed
-        by_square = -by_gain * (attenuation / (2 * self._distances) + 1 / self._squares)
-        pull = 2 * by_square * self._offsets
-        return np.array(
-            [
-                self._background * passed,
-                *-pull,
-                by_gain,
-                *self._family.chain(self._shared, self._evidence.sample_times, self._basis, pull),
-                by_gain,
-                by_gain * attenuation * (1 - self._distances),
-                by_square * (2 * height**2),
-                -dead_time * self._rates**2,
-            ]
-        )
+        means, (expected, whole, first, _) = self.evidence.integrate(self._rates.jacobian())
+        lag = (first - self._lag[:, None] * whole) / self._whole[:, None]
+        jacobian = np.concatenate([means, expected, lag])
+        return gauss_newton(jacobian, self._slopes, self._curvatures, self.evidence.sparsity)

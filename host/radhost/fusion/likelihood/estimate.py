@@ -1,5 +1,12 @@
-"""The likelihood's track for the passes of one source."""
+"""The most probable track for the passes of one source, or the reason that there is none.
 
+The covariance of a position mixes the search's minima i by their probabilities p_i. With r_0 the
+best path, and C_i the covariance of r_i from the solver:
+
+    C(t) = Σ_i p_i (C_i(t) + (r_i(t) - r_0(t)) (r_i(t) - r_0(t))ᵀ)
+"""
+
+import logging
 import math
 from collections import defaultdict
 from collections.abc import Container, Mapping, Sequence
@@ -8,73 +15,78 @@ import numpy as np
 from scipy.optimize import brentq
 
 from radhost.fusion.grouping import span
-from radhost.fusion.likelihood.cost import Cost, doubted, sums_by
+from radhost.fusion.likelihood.candidate import Candidate
+from radhost.fusion.likelihood.cost import PassCost, robust_loss, sums_by
 from radhost.fusion.likelihood.evidence import lay_out
 from radhost.fusion.likelihood.families import LINE, PARABOLA, PARKED
-from radhost.fusion.likelihood.search import Search, odds_against
-from radhost.fusion.likelihood.sensors import Sensor
-from radhost.fusion.likelihood.sketch import Sketch
-from radhost.fusion.likelihood.solver import Fit
+from radhost.fusion.likelihood.initial_guess import InitialGuess
+from radhost.fusion.likelihood.multi_start import MultiStart
+from radhost.fusion.likelihood.parameters import LOG_BACKGROUND
+from radhost.fusion.likelihood.sensors import SensorInfo
 from radhost.fusion.likelihood.timeline import Timeline, divide
+from radhost.fusion.pass_sets import COULD_BE_CHANCE, node_count, time_span
 from radhost.model.arrays import Floats
 from radhost.model.passes import Pass
 from radhost.model.tracks import MIN_NODES, Model, Track, Undetermined, path_times
 
+log = logging.getLogger(__name__)
+
 _FAMILIES = {"parked": PARKED, "linear": LINE, "parabolic": PARABOLA}
 CLEAR_SURPRISE = 11.0  # The surprise of a pass that chance brings a node a few times a day.
-_BEYOND_CHANCE = 4.0
+_BEYOND_CHANCE = 4.0  # A clear pass beats the best that chance is expected to bring by this.
 _LEAST_SUPPORT = 18.0  # Log odds for a source, leaving out the node that speaks most for it.
-_FAR_FETCHED = 40.0  # The cost of a pass that the source did not make.
-_FAR_FETCHED_BLIP = 10.0
+_MOST_PASS_COST, _MOST_BLIP_COST = 40.0, 10.0  # One that costs more is not the source's.
 _STRENGTH_BIAS = 0.01  # From the approximations in `threshold`. No length of passage removes it.
-_CHANCE = "the nodes counted too little more than chance could bring"
 
 
 def estimate(
     passes: Sequence[Pass],
     blips: Sequence[Pass],
     group: Sequence[Pass],
-    sensors: Mapping[int, Sensor],
+    sensors: Mapping[int, SensorInfo],
     model: Model,
     use_counts: bool,
 ) -> Track:
     """`group` is every pass of that time. The track also takes the `blips` that it explains."""
-    clear = _clear(passes, sensors)
-    sketch = Sketch.of(clear, sensors)
-    search = Search(
-        lay_out(_gather({*passes, *blips}, group, sensors, sketch), sketch.frame, use_counts),
-        sketch,
-    )
-    search.choose()
-    explained = _explained(search.fits[0])
+    guess = InitialGuess.of(_clear(passes, sensors), sensors)
+    timelines = _timelines({*passes, *blips}, group, sensors, guess)
+    search = MultiStart(lay_out(timelines, guess.units, use_counts), guess)
+    search.try_all_families()
+    explained = _explained(search.best)
     if model != "auto":
-        search.only(_FAMILIES[model])
-    return _track(search, sketch, explained)
+        search.restrict_to(_FAMILIES[model])
+    for fit in search.minima:
+        log.debug("minimum: %s, cost %.1f, %s", fit.family, fit.odds_against, fit.spread)
+    return _track(search, explained)
 
 
-def _clear(passes: Sequence[Pass], sensors: Mapping[int, Sensor]) -> list[Pass]:
+def _clear(passes: Sequence[Pass], sensors: Mapping[int, SensorInfo]) -> list[Pass]:
+    """The passes that chance would seldom bring. Raises Undetermined if they are too few."""
     nodes = {one.node for one in passes}
     # The longer the time and the more the nodes, the more chance can bring.
-    seconds = max(one.exit for one in passes) - min(one.enter for one in passes)
-    windows = sum(1 + seconds / sensors[node].window for node in nodes)
+    start, end = time_span(passes)
+    windows = sum(1 + (end - start) / sensors[node].window for node in nodes)
     least = max(CLEAR_SURPRISE, math.log(windows) + _BEYOND_CHANCE)
     clear = [one for one in passes if sensors[one.node].surprise(one) >= least]
     solid = [one for one in clear if not one.is_blip]
     for some in (solid, clear):
-        if len({one.node for one in some}) >= MIN_NODES and len({one.node for one in solid}) > 1:
+        if node_count(some) >= MIN_NODES and node_count(solid) > 1:
             return some
-    raise Undetermined(_CHANCE)
+    raise Undetermined(COULD_BE_CHANCE)
 
 
-def _gather(
-    usable: Container[Pass], group: Sequence[Pass], sensors: Mapping[int, Sensor], sketch: Sketch
+def _timelines(
+    usable: Container[Pass],
+    group: Sequence[Pass],
+    sensors: Mapping[int, SensorInfo],
+    guess: InitialGuess,
 ) -> list[Timeline]:
     """What the nodes near the way had to say. Another source's passes say nothing."""
     own: defaultdict[int, list[Pass]] = defaultdict(list)
     for one in sorted(group, key=lambda one: one.enter):
         own[one.node].append(one)
     earliest, latest = span(group)
-    firsts, lasts = sketch.nearby(np.array([(s.node.x, s.node.y) for s in sensors.values()]))
+    firsts, lasts = guess.nearby(np.array([(s.node.x, s.node.y) for s in sensors.values()]))
     return [
         divide(sensor, own[number], usable, max(first, earliest), min(last, latest))
         for (number, sensor), first, last in zip(sensors.items(), firsts, lasts, strict=True)
@@ -82,17 +94,19 @@ def _gather(
     ]
 
 
-def _explained(fit: Fit) -> list[Pass]:
+def _explained(fit: Candidate) -> list[Pass]:
     """The passes that are the source's doing. Raises Undetermined if there may be no source."""
     evidence, count = fit.evidence, len(fit.evidence.passes)
-    dark = fit.shared.copy()
-    dark[fit.family.size] = -100
+    no_source = fit.shared.copy()
+    no_source[fit.source.log_brightness] = -100
 
     def by_chance_with(log_backgrounds: Floats) -> Floats:
-        return Cost(evidence, fit.family, dark, np.outer(log_backgrounds, [1, 0, 0, 0])).claims
+        per_node = np.zeros_like(fit.per_node)
+        per_node[:, LOG_BACKGROUND] = log_backgrounds
+        return PassCost(evidence, fit.prior.layout, no_source, per_node).by_observation
 
-    def by_node(claims: Floats) -> Floats:
-        return sums_by(evidence.claim_sensor, doubted(claims), len(evidence.sensors))
+    def by_node(costs: Floats) -> Floats:
+        return sums_by(evidence.observation_node, robust_loss(costs), len(evidence.sensors))
 
     # With no source, each node's background may be whatever suits it best. Only a parked source
     # can be the reason that a node reports a high one.
@@ -104,60 +118,59 @@ def _explained(fit: Fit) -> list[Pass]:
     without = np.min(
         [by_node(by_chance_with(reported + e * spreads)) + e**2 / 2 for e in range(-1, 9)], axis=0
     )
-    support = without - by_node(fit.cost.claims) - fit.own_costs()
-    costs, by_chance = fit.cost.claims[:count], by_chance_with(reported)[:count]
+    support = without - by_node(fit.cost.by_observation) - fit.node_prior_costs()
+    costs, by_chance = fit.cost.by_observation[:count], by_chance_with(reported)[:count]
     explained = [
         one
         for one, cost, chance in zip(evidence.passes, costs, by_chance, strict=True)
-        if cost < min(chance - 1, _FAR_FETCHED_BLIP if one.is_blip else _FAR_FETCHED)
+        if cost < min(chance - 1, _MOST_BLIP_COST if one.is_blip else _MOST_PASS_COST)
         or cost == chance == 0
     ]
-    if len({one.node for one in explained}) < MIN_NODES:
+    if node_count(explained) < MIN_NODES:
         raise Undetermined("no one source explains the passes of three nodes")
     if support.sum() - support.max() < _LEAST_SUPPORT:
-        raise Undetermined(_CHANCE)
+        raise Undetermined(COULD_BE_CHANCE)
     return explained
 
 
-def _track(search: Search, sketch: Sketch, explained: Sequence[Pass]) -> Track:
-    best, frame = search.fits[0], sketch.frame
-    start, end = min(one.enter for one in explained), max(one.exit for one in explained)
-    path = best.family.path(best.shared, frame, start, end)
-    times = frame.times(path_times(path))
+def _track(search: MultiStart, explained: Sequence[Pass]) -> Track:
+    best, evidence = search.best, search.best.evidence
+    units, source = evidence.units, best.source
+    start, end = time_span(explained)
+    path = best.family.path(best.path, units, start, end)
+    times = units.times(path_times(path))
 
-    # Every rival that is still in the running widens the covariance, by its share of the odds.
     rivals, mirror = search.rivals()
     chances = np.exp([-odds for _, odds in rivals])
     covariances = np.zeros((len(times), 2, 2))
     for (fit, _), share in zip(rivals, chances / chances.sum(), strict=True):
         if share > 1e-3:
             apart = fit.at(times) - best.at(times)
-            own = fit.family.covariances(fit.shared, fit.verdict.covariance, times)
-            covariances += share * (own + apart[:, :, None] * apart[:, None])
+            covariances += share * (fit.covariances(times) + apart[:, :, None] * apart[:, None])
 
-    brightness, attenuation, height = np.exp(best.shared[-4:-1]).tolist()
-    # By log brightness and log attenuation.
+    # The strength is B exp(α) in square metres, so its log changes by 1 and α with the logs of
+    # B and α.
+    pair = [source.log_brightness, source.log_attenuation]
+    brightness, attenuation, height = np.exp(best.shared[[*pair, source.log_height]]).tolist()
+    strength = brightness * math.exp(min(attenuation, 300)) * units.range_m**2
     slopes = np.array([1, attenuation])
-    strength = brightness * math.exp(min(attenuation, 300)) * frame.reach**2
-    strength_error = math.sqrt(
-        slopes @ best.verdict.covariance[-4:-2, -4:-2] @ slopes + _STRENGTH_BIAS**2
-    )
-    has_scale = len(best.evidence.tallies.counts) or not best.evidence.sensors[0].is_assumed
-    excess = best.prior.source[0]
+    variance = slopes @ best.marginal.covariance[np.ix_(pair, pair)] @ slopes
+    has_scale = evidence.has_counts or not evidence.sensors[0].is_assumed
 
-    def shortfall(distance: float) -> float:
-        return math.log(brightness / distance**2) - attenuation * (distance - 1) - excess
+    def log_excess(distance: float) -> float:
+        log_rate = math.log(brightness / distance**2) - attenuation * (distance - 1)
+        return log_rate - best.prior.log_threshold_rate
 
-    slant = brentq(shortfall, 1e-12, 1e12, maxiter=200)
+    slant_range = brentq(log_excess, 1e-12, 1e12, maxiter=200)
     return Track(
         passes=tuple(explained),
-        method="counts" if len(best.evidence.tallies.counts) else "times",
+        method="counts" if evidence.has_counts else "times",
         path=path,
-        detection_range=frame.reach * max(slant**2 - height**2, slant**2 / 4) ** 0.5,
+        detection_range=units.range_m * max(slant_range**2 - height**2, slant_range**2 / 4) ** 0.5,
         strength=strength if has_scale else None,
-        strength_error=strength_error if has_scale else None,
-        attenuation=attenuation / frame.reach,
-        mirror=mirror and mirror.family.path(mirror.shared, frame, start, end),
-        cost=odds_against(best),
-        covariances=covariances * frame.reach**2,
+        strength_error=math.sqrt(variance + _STRENGTH_BIAS**2) if has_scale else None,
+        attenuation=attenuation / units.range_m,
+        mirror=mirror and mirror.family.path(mirror.path, units, start, end),
+        cost=best.odds_against,
+        covariances=covariances * units.range_m**2,
     )

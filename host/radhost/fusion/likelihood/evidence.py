@@ -1,4 +1,8 @@
-"""Passes and silences, laid out as integrals of each node's rate so that a fit is all arrays."""
+"""Passes and silences, laid out as integrals of each node's rate so that a fit is all arrays.
+
+Every integral is a weighted sum of the rate at some `Samples`, by the midpoint rule. The samples
+and weights are chosen here, once. `cost` says what is done with the integrals.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,15 +11,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
+from radhost.fusion.algebra import Indices
 from radhost.fusion.likelihood import threshold
-from radhost.fusion.likelihood.families import Frame
-from radhost.fusion.likelihood.sensors import Sensor
-from radhost.fusion.likelihood.threshold import Indices
+from radhost.fusion.likelihood.families import Units
+from radhost.fusion.likelihood.quadratic import node_sparsity
+from radhost.fusion.likelihood.rates import Samples
+from radhost.fusion.likelihood.sensors import SensorInfo
 from radhost.fusion.likelihood.timeline import Timeline
 from radhost.model.arrays import Floats
 from radhost.model.passes import Pass
 
-OWN = 4  # Parameters of each node.
 _EDGE_STEEPNESS = 5.0  # On a central crossing, the change of log rate in a crossing's time.
 _WIDEST_CELL = 0.2  # In crossings.
 _MOST_CELLS = 48
@@ -30,93 +35,102 @@ class Windows:
     times: Floats
     thresholds: Floats
     weights: Floats
-    table: Indices
+    table: Indices  # Which of `tables` gives each window's cost.
     tables: Floats
 
 
 @dataclass(frozen=True)
-class Tallies:
-    """The count and the mean time of passes."""
+class Summaries:
+    """The count and the mean time of each pass that has them."""
 
-    counts: Floats  # Those between the two edges' windows, whose own counts are used already.
+    counts: Floats  # Less those in the two edges' windows, which the edges use already.
     count_weights: Floats
-    totals: Floats
+    totals: Floats  # The whole counts.
     mean_weights: Floats
-    mean_variances: Floats  # Beside that of counting.
+    mean_variances: Floats  # From the clock and blind time, on top of that from counting.
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """Its rows are the windows, then the tallies' counts, then their mean times.
+    """The rows of the cost: the windows, then the summaries' counts, then their mean times.
 
-    Rows make up claims: one for each of `passes`, then one for each stretch of silence. A claim
-    is believed or doubted as a whole.
+    Rows make up observations: one for each of `passes`, then one for each stretch of silence. An
+    observation is trusted, or treated as an outlier, as a whole.
     """
 
-    frame: Frame
-    sensors: tuple[Sensor, ...]
-    places: Floats
-    log_gains: Floats
-    backgrounds: Floats
+    units: Units
+    sensors: tuple[SensorInfo, ...]
     passes: tuple[Pass, ...]
-    sample_times: Floats
-    sample_sensor: Indices
-    # Slots the rates at the samples into each window's mean count, and then for each tally its
-    # count, and the moments 0, 1 and 2 of its pulses' times about their reported mean.
-    integrals: csr_array
+    samples: Samples
+    quadrature: csr_array  # The weight of each sample in each integral.
     windows: Windows
-    tallies: Tallies
-    row_claim: Indices
-    claim_sensor: Indices
-    own_pattern: csc_array  # Which of the nodes' own parameters each row depends on.
-    sample_presence: Floats | float = 1.0
+    summaries: Summaries
+    row_observation: Indices
+    observation_node: Indices  # An index into `sensors`.
+    sparsity: csc_array
     switches: int = 0  # How often the source is taken to appear or vanish.
 
+    @property
+    def has_counts(self) -> bool:
+        return len(self.summaries.counts) > 0
+
+    def integrate(self, rates: Floats) -> tuple[Floats, Floats]:
+        """From rates or their derivatives at the samples: each window's mean count, and four rows.
+
+        The rows are each summary's count between the edges' windows, and the moments 0, 1 and 2 of
+        its pulses' times about their reported mean.
+        """
+        integrals, windows = self.quadrature @ rates, len(self.windows.times)
+        shape = 4, len(self.summaries.counts), *rates.shape[1:]
+        return integrals[:windows], integrals[windows:].reshape(shape)
+
     def only_during(self, start: float, end: float) -> "Evidence":
-        """With no source before or after. Windows that may hold the change are left out."""
+        """With one source, absent before and after. Windows that may hold a change are left out."""
         times, margin = self.windows.times, max(sensor.window for sensor in self.sensors)
         is_clear = np.minimum(np.abs(times - start), np.abs(times - end)) > margin
-        first, last = self.frame.times(np.array([start, end]))
+        first, last = self.units.times(np.array([start, end]))
+        is_present = (self.samples.times >= first) & (self.samples.times <= last)
         return replace(
             self,
             windows=replace(self.windows, weights=self.windows.weights * is_clear),
-            sample_presence=1.0 * ((self.sample_times >= first) & (self.sample_times <= last)),
+            samples=replace(self.samples, presence=1.0 * is_present[None]),
             switches=int(np.any(times < start - margin)) + int(np.any(times > end + margin)),
         )
 
 
-def lay_out(timelines: Sequence[Timeline], frame: Frame, use_counts: bool) -> Evidence:
-    layout = _Layout(frame, [line.sensor for line in timelines])
+def lay_out(timelines: Sequence[Timeline], units: Units, use_counts: bool) -> Evidence:
+    builder = _EvidenceBuilder(units, [line.sensor for line in timelines])
     for index, line in enumerate(timelines):
         for one, has_enter, has_exit in line.passes:
-            layout.add_pass(index, one, has_enter, has_exit, use_counts)
+            builder.add_pass(index, one, has_enter, has_exit, use_counts)
     for index, line in enumerate(timelines):
         for start, end, after_pass, before_pass in line.silences:
-            layout.add_silence(index, start, end, after_pass, before_pass)
-    return layout.finish()
+            builder.add_silence(index, start, end, after_pass, before_pass)
+    return builder.finish()
 
 
-class _Layout:
-    def __init__(self, frame: Frame, sensors: Sequence[Sensor]) -> None:
-        self._frame = frame
+class _EvidenceBuilder:
+    def __init__(self, units: Units, sensors: Sequence[SensorInfo]) -> None:
+        self._units = units
         self._sensors = sensors
         self._passes: list[Pass] = []
-        self._claim_sensor: list[int] = []
+        self._observation_node: list[int] = []
         self._tables = [threshold.silence_table()]
-        self._windows: list[tuple[float, float, int, int]] = []  # Time, weight, table, claim.
-        self._tallies: list[tuple[float, ...]] = []
-        self._tally_claim: list[int] = []
-        self._tally_samples: list[Floats] = []  # Rows of time, and a weight for each integral.
+        self._windows: list[tuple[float, float, int, int]] = []  # Time, weight, table, owner.
+        self._summaries: list[tuple[float, ...]] = []
+        self._summary_observation: list[int] = []
+        self._summary_samples: list[Floats] = []  # Rows of time, and a weight for each integral.
 
     def add_pass(
         self, index: int, one: Pass, has_enter: bool, has_exit: bool, use_counts: bool
     ) -> None:
         self._passes.append(one)
-        self._claim_sensor.append(index)
-        sensor, crossing = self._sensors[index], self._frame.crossing
+        self._observation_node.append(index)
+        sensor, crossing = self._sensors[index], self._units.crossing_s
         # The longer the chord, the more squarely the source comes at the node.
         chord = 0.7 if one.cut else min(one.duration / crossing, 1)
         steepness = _EDGE_STEEPNESS * chord * sensor.window / crossing
+        # The climb is rounded, so that passes share a few tables.
         climb = round(math.sqrt(2 * steepness * math.sqrt(sensor.threshold))) ** 2 / 2
         edge = threshold.edge_table(climb)
         if has_enter:
@@ -125,29 +139,32 @@ class _Layout:
             # In a brief pass both edges are made by much the same pulses.
             self._add_windows([one.exit], [min(one.duration / sensor.window, 1)], edge)
 
-        unchecked = sensor.window + sensor.hold
+        # Without a count, all that is known of the inside is that no dip outlasted the hold.
+        dip_s = sensor.window + sensor.hold
         if use_counts and one.counts is not None and one.duration > sensor.window:
-            self._add_tally(sensor, one, one.counts, inner_share=1 / (1 + math.exp(-steepness / 2)))
-        elif one.duration > unchecked:
-            middles, widths = self._cells(one.enter + unchecked / 2, one.exit - unchecked / 2)
+            self._add_summary(
+                sensor, one, one.counts, inner_share=1 / (1 + math.exp(-steepness / 2))
+            )
+        elif one.duration > dip_s:
+            middles, widths = self._cells(one.enter + dip_s / 2, one.exit - dip_s / 2)
             table = threshold.inside_table(sensor.hold / sensor.window)
-            self._add_windows(middles, [width / unchecked for width in widths], table)
+            self._add_windows(middles, [width / dip_s for width in widths], table)
 
     def add_silence(
         self, index: int, start: float, end: float, after_pass: bool, before_pass: bool
     ) -> None:
-        self._claim_sensor.append(index)
+        self._observation_node.append(index)
         sensor = self._sensors[index]
         # Beside a pass the chance of an enter changes fast, and more so at a high threshold.
-        finest = self._frame.crossing / (_EDGE_STEEPNESS * math.sqrt(sensor.threshold))
+        finest = self._units.crossing_s / (_EDGE_STEEPNESS * math.sqrt(sensor.threshold))
         middles, widths = self._cells(start, end, finest * after_pass, finest * before_pass)
         self._add_windows(middles, [width / sensor.window for width in widths], self._tables[0])
 
     def _cells(
         self, start: float, end: float, first: float = 0, last: float = 0
     ) -> tuple[list[float], list[float]]:
-        """Middles and widths. Where `first` or `last` is given, they grow from that width."""
-        widest = max(_WIDEST_CELL * self._frame.crossing, (end - start) / _MOST_CELLS)
+        """The middles and widths of cells, which grow from a `first` or `last` width if given."""
+        widest = max(_WIDEST_CELL * self._units.crossing_s, (end - start) / _MOST_CELLS)
 
         def growing(width: float) -> list[float]:
             widths: list[float] = []
@@ -167,12 +184,12 @@ class _Layout:
         if which is None:
             which = len(self._tables)
             self._tables.append(table)
-        claim = len(self._claim_sensor) - 1
-        self._windows += [(t, w, which, claim) for t, w in zip(times, weights, strict=True)]
+        observation = len(self._observation_node) - 1
+        self._windows += [(t, w, which, observation) for t, w in zip(times, weights, strict=True)]
 
-    def _add_tally(self, sensor: Sensor, one: Pass, total: int, inner_share: float) -> None:
+    def _add_summary(self, sensor: SensorInfo, one: Pass, total: int, inner_share: float) -> None:
         """`inner_share` of the pulses in an edge's window lie within the pass."""
-        duration, window, crossing = one.duration, sensor.window, self._frame.crossing
+        duration, window, crossing = one.duration, sensor.window, self._units.crossing_s
         # The more a pass counted for its length, the narrower its peak.
         sharpness = total * window / (duration * sensor.threshold)
         wanted = max(2 * sharpness, _FEWEST_SAMPLES) * max(duration / crossing, 1)
@@ -184,59 +201,59 @@ class _Layout:
         inner = (covered - np.maximum(offsets - step / 2, margins[0])).clip(0) * (1 - one.blind)
         lags = offsets - (duration / 2 if one.mean is None else one.mean - one.enter)
         moments = step * lags ** np.arange(3)[:, None]
-        self._tally_samples.append(np.vstack([one.enter + offsets, inner, moments], dtype=float))
+        self._summary_samples.append(np.vstack([one.enter + offsets, inner, moments], dtype=float))
 
         in_edges = (2 - one.cut) * inner_share * sensor.threshold
         counts = max(total - in_edges, 0)
         # Nobody knows how many of the edges' pulses fell inside, nor what a gap would have held.
-        doubt = in_edges * (1 - inner_share) + (counts * one.blind) ** 2
+        variance = in_edges * (1 - inner_share) + (counts * one.blind) ** 2
         has_mean = one.mean is not None and total >= 2 * sensor.threshold
         mean_variance = _CLOCK_ERROR_S**2 + (one.blind * duration / 4) ** 2
-        weight = (counts + 1) / (counts + 1 + doubt)
-        self._tallies.append((counts, weight, max(total, 1), has_mean, mean_variance))
-        self._tally_claim.append(len(self._claim_sensor) - 1)
+        weight = (counts + 1) / (counts + 1 + variance)
+        self._summaries.append((counts, weight, max(total, 1), has_mean, mean_variance))
+        self._summary_observation.append(len(self._observation_node) - 1)
 
     def finish(self) -> Evidence:
-        sensors, frame = self._sensors, self._frame
-        claim_sensor = np.array(self._claim_sensor, dtype=np.intp)
-        times, weights, table, claims = np.array(self._windows).reshape(-1, 4).T
-        row_claim = np.concatenate([claims, self._tally_claim * 2]).astype(np.intp)
-        row_sensor = claim_sensor[row_claim]
-        window_sensor = row_sensor[: len(times)]
-        lengths = np.array([sensor.window for sensor in sensors])[window_sensor]
-        thresholds = np.array([float(sensor.threshold) for sensor in sensors])[window_sensor]
+        sensors, units = self._sensors, self._units
+        observation_node = np.array(self._observation_node, dtype=np.intp)
+        times, weights, table, observations = np.array(self._windows).reshape(-1, 4).T
+        row_observation = np.concatenate([observations, self._summary_observation * 2]).astype(
+            np.intp
+        )
+        row_node = observation_node[row_observation]
+        window_node = row_node[: len(times)]
+        lengths = np.array([sensor.window for sensor in sensors])[window_node]
+        thresholds = np.array([float(sensor.threshold) for sensor in sensors])[window_node]
 
         # One sample stands for a window, unless the source moves far in that time.
         longest = max(sensor.window for sensor in sensors)
-        points = min(math.ceil(_EDGE_STEEPNESS * longest / frame.crossing), 12)
+        points = min(math.ceil(_EDGE_STEEPNESS * longest / units.crossing_s), 12)
         spread = times[:, None] + lengths[:, None] * ((np.arange(points) + 0.5) / points - 0.5)
-        tallied = np.hstack([np.zeros((5, 0)), *self._tally_samples])
-        sizes = [samples.shape[1] for samples in self._tally_samples]
+        inside = np.hstack([np.zeros((5, 0)), *self._summary_samples])
+        sizes = [samples.shape[1] for samples in self._summary_samples]
         owner = np.repeat(np.arange(len(sizes)), sizes)
         window_rows = np.repeat(np.arange(len(times)), points)
         rows = np.append(window_rows, len(times) + owner + len(sizes) * np.arange(4)[:, None])
         columns = np.append(np.arange(spread.size), np.tile(spread.size + np.arange(len(owner)), 4))
-        values = np.append(lengths[window_rows] / points, tallied[1:])
+        values = np.append(lengths[window_rows] / points, inside[1:])
         shape = len(times) + 4 * len(sizes), spread.size + len(owner)
-        owned = (OWN * row_sensor[:, None] + np.arange(OWN)).ravel()
         return Evidence(
-            frame=frame,
+            units=units,
             sensors=tuple(sensors),
-            places=frame.places(np.array([(s.node.x, s.node.y) for s in sensors])),
-            log_gains=np.log([sensor.node.sensitivity for sensor in sensors]),
-            backgrounds=np.array([sensor.background for sensor in sensors]),
             passes=tuple(self._passes),
-            sample_times=frame.times(np.append(spread, tallied[0])),
-            sample_sensor=row_sensor[np.append(window_rows, len(times) + owner)],
-            integrals=csr_array((values, (rows, columns)), shape=shape),
+            samples=Samples(
+                places=units.places(np.array([(s.node.x, s.node.y) for s in sensors])),
+                log_sensitivities=np.log([sensor.node.sensitivity for sensor in sensors]),
+                backgrounds=np.array([sensor.background for sensor in sensors]),
+                node=row_node[np.append(window_rows, len(times) + owner)],
+                times=units.times(np.append(spread, inside[0])),
+            ),
+            quadrature=csr_array((values, (rows, columns)), shape=shape),
             windows=Windows(
                 times, thresholds, weights, table.astype(np.intp), np.vstack(self._tables)
             ),
-            tallies=Tallies(*np.array(self._tallies).reshape(-1, 5).T),
-            row_claim=row_claim,
-            claim_sensor=claim_sensor,
-            own_pattern=csc_array(
-                (np.ones(len(owned)), owned, OWN * np.arange(len(row_sensor) + 1)),
-                shape=(OWN * len(sensors), len(row_sensor)),
-            ),
+            summaries=Summaries(*np.array(self._summaries).reshape(-1, 5).T),
+            row_observation=row_observation,
+            observation_node=observation_node,
+            sparsity=node_sparsity(row_node, len(sensors)),
         )

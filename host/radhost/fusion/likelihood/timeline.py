@@ -1,28 +1,29 @@
-"""One node's time, divided into passes, silences, and what says nothing."""
+"""One node's time, divided into passes, silences, and stretches that say nothing."""
 
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
-from radhost.fusion.likelihood.sensors import Sensor
+from radhost.fusion.likelihood.sensors import SensorInfo
 from radhost.model.passes import Pass
 
 
 @dataclass(frozen=True)
 class Timeline:
-    sensor: Sensor
+    sensor: SensorInfo
     passes: list[tuple[Pass, bool, bool]]  # And whether its enter and its exit are true edges.
     silences: list[tuple[float, float, bool, bool]]  # And whether a pass is before, and after.
 
 
 def divide(
-    sensor: Sensor, own: Sequence[Pass], usable: Container[Pass], start: float, end: float
+    sensor: SensorInfo, own: Sequence[Pass], usable: Container[Pass], start: float, end: float
 ) -> Timeline:
-    """From `start` to `end`. `own` is all of the node's passes, in order, usable or not."""
-    # With no word of when a node ran, its passes show that it did around them, if it had no fault.
+    """`own` is all of the node's passes, in order, whether usable or not."""
+    # A node with no known live time is presumed to have been alive throughout, if it had no fault.
     presumed = [(start, end)] if all(one.is_sound for one in own) else []
     own = [one for one in own if one.exit >= start and one.enter <= end]
     half = sensor.window / 2
-    watched = [(first + half, last - half) for first, last in sensor.alive] or presumed
+    watched = [(first + half, last - half) for first, last in sensor.live_times] or presumed
+    # An edge at either end of a live time may only mark where the data begin or end.
     passes = [
         (
             one,
@@ -30,7 +31,7 @@ def divide(
             not one.cut
             and not any(last - half < one.exit <= last + 3 * half for _, last in watched),
         )
-        if sensor.alive
+        if sensor.live_times
         else (one, True, not one.cut)
         for one in own
         if one in usable

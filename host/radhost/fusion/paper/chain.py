@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.fusion.paper.algebra import Indices, Mask, cubic_roots, dot, norm
+from radhost.fusion.algebra import Indices, Mask, cubic_roots, dot, norm
 from radhost.model.arrays import Floats
 from radhost.model.motion import Path, Piece
 

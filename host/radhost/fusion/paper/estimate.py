@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
+from radhost.fusion.algebra import norm
 from radhost.fusion.paper import consensus, support
-from radhost.fusion.paper.algebra import norm
 from radhost.fusion.paper.exact import DEGREES, exact_fit
 from radhost.fusion.paper.noisy import is_sound, noisy_path
 from radhost.fusion.paper.parabola import PARABOLA_NODES

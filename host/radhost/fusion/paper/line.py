@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.fusion.paper.algebra import dot, least_squares, norm, quotient
+from radhost.fusion.algebra import dot, least_squares, norm, quotient
 from radhost.fusion.paper.chain import Chain
 from radhost.model.arrays import Floats
 from radhost.model.motion import Line

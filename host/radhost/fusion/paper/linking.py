@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radhost.fusion.paper.algebra import Mask
+from radhost.fusion.algebra import Mask
 from radhost.fusion.paper.chain import Chain, joined, meeting
 from radhost.fusion.paper.runs import Runs
 from radhost.fusion.paper.sightings import Sightings

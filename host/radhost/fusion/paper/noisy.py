@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.fusion.paper.algebra import Mask, norm
+from radhost.fusion.algebra import Mask, norm
 from radhost.fusion.paper.chain import Chain
 from radhost.fusion.paper.polish import deviance, polish, scatter
 from radhost.fusion.paper.sightings import Sightings, as_crossings

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radhost.fusion.paper.algebra import cubic_roots, dot, least_squares, norm, quotient
+from radhost.fusion.algebra import cubic_roots, dot, least_squares, norm, quotient
 from radhost.fusion.paper.chain import Chain
 from radhost.model.arrays import Floats
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radhost.fusion.paper.algebra import Mask, dot, least_squares, quotient
+from radhost.fusion.algebra import Mask, dot, least_squares, quotient
 from radhost.fusion.paper.chain import Chain, basis
 from radhost.fusion.paper.sightings import Reading, Sightings, ranges
 from radhost.model.arrays import Floats

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.fusion.paper.algebra import Mask, norm
+from radhost.fusion.algebra import Mask, norm
 from radhost.fusion.paper.chain import Chain
 from radhost.fusion.paper.linking import link
 from radhost.fusion.paper.parabola import PARABOLA_NODES, solve_crossings

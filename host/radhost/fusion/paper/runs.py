@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.fusion.paper.algebra import Indices, Mask, norm
+from radhost.fusion.algebra import Indices, Mask, norm
 from radhost.fusion.paper.chain import Chain, gathered
 from radhost.fusion.paper.line import solve_lines
 from radhost.fusion.paper.parabola import PARABOLA_NODES, solve_crossings, solve_turned_parabolas

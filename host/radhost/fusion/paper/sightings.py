@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from radhost.fusion.paper.algebra import Indices, Mask, dot, norm, quotient
+from radhost.fusion.algebra import Indices, Mask, dot, norm, quotient
 from radhost.fusion.paper.chain import Chain
 from radhost.model.arrays import Floats
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radhost.fusion.paper.algebra import Indices, dot, least_squares
+from radhost.fusion.algebra import Indices, dot, least_squares
 from radhost.fusion.paper.chain import Chain, basis, gathered, joined
 from radhost.fusion.paper.line import solve_lines
 from radhost.fusion.paper.parabola import PARABOLA_NODES, solve_crossings, solve_turned_parabolas

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from radhost.fusion.algebra import Mask, norm
 from radhost.fusion.paper import consensus, support
-from radhost.fusion.paper.algebra import Mask, norm
 from radhost.fusion.paper.chain import Chain
 from radhost.fusion.paper.line import require_breadth, require_stagger
 from radhost.fusion.paper.sightings import Sightings, ranges
