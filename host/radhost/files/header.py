@@ -1,4 +1,4 @@
-"""Finding a CSV file's header, and with it the delimiter."""
+"""Finds a CSV file's header, and with it the delimiter."""
 
 import csv
 import re
@@ -7,14 +7,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from radhost.errors import UserError
-from radhost.files.numbers import is_number
+from radhost.files.numbers import is_comment, is_number
 from radhost.files.text import TextFile
 
 _DELIMITERS = ",;\t| "
 _IN_FULL = {"latitude": "lat", "longitude": "lon"}
 _ALIASES = {**_IN_FULL, "lng": "lon", "long": "lon"}
 _TIME_UNIT = re.compile(r"_?[(\[]([mμunp]?s)[)\]]$")
-_OWN_UNITS = {  # Those that a column is in anyway.
+_OWN_UNITS = {  # A column is in these units anyway, so they can be dropped from its name.
     **dict.fromkeys(["x", "y"], ("m",)),
     **dict.fromkeys(["lat", "lon"], ("°", "deg")),
     "background": ("cps", "1/s", "hz"),
@@ -22,10 +22,12 @@ _OWN_UNITS = {  # Those that a column is in anyway.
 }
 _WITH_UNIT = re.compile(r"([a-z]+)_?[(\[](.+)[)\]]")
 
-Layout = tuple[str, ...]
+Layout = tuple[str, ...]  # The columns that a file must have, in any order.
 
 
 class NoHeader(UserError):
+    """No line of the file's head has the columns that are wanted."""
+
     pass
 
 
@@ -37,16 +39,15 @@ class Header:
     layout: Layout
 
     def first_rows(self, file: TextFile, stop: int | None = None) -> Iterator[dict[str, str]]:
-        """Those in the file's head, which are still to be read."""
+        """Yields the rows that are in the file's head, without using them up."""
         for line in file.head[self.line : stop]:
-            if re.search(r"\w", line) and not is_commented(line):
-                cells = map(str.strip, split(line, self.delimiter))
-                yield dict(zip(self.names, cells, strict=False))
+            if re.search(r"\w", line) and not is_comment(line):
+                yield dict(zip(self.names, split(line, self.delimiter), strict=False))
 
 
 def find_header(file: TextFile, layouts: Sequence[Layout]) -> Header:
-    """`layouts` are the sets of columns that would do. The first that is there is used."""
-    # How many columns matched, how few did not, on which line, and the complaint.
+    """Finds a header with one of these layouts, of which the earlier are preferred."""
+    # The best near miss: its score (columns found, minus those missing), line and complaint.
     nearest = (0, 0), 1, "no header"
     found: list[Header] = []
     for number, delimiter, names in _lines_of_names(file):
@@ -74,16 +75,19 @@ def find_header(file: TextFile, layouts: Sequence[Layout]) -> Header:
     raise NoHeader(f"{file.path}:{number}: {cause}; expected the columns '{wanted}'")
 
 
-def has_header(file: TextFile, layouts: Sequence[Layout]) -> bool:
+def header_or_none(file: TextFile, layouts: Sequence[Layout]) -> Header | None:
     try:
-        find_header(file, layouts)
+        return find_header(file, layouts)
     except NoHeader:
-        return False
-    return True
+        return None
+
+
+def has_header(file: TextFile, layouts: Sequence[Layout]) -> bool:
+    return header_or_none(file, layouts) is not None
 
 
 def column_names(cells: Sequence[str]) -> list[str]:
-    """In lower case, and spelled as our own are: `Time (s)` is time_s, and `X [m]` is x."""
+    """Spells names as our own are spelled: `Time (s)` becomes time_s, and `X [m]` becomes x."""
     given = ["_".join(unicodedata.normalize("NFKC", cell).lower().split()) for cell in cells]
     for rename in (_spelled_out, _usual):  # A name that is there already is not given again.
         taken = set(given)
@@ -91,14 +95,10 @@ def column_names(cells: Sequence[str]) -> list[str]:
     return given
 
 
-def is_commented(line: str) -> bool:
-    """A spreadsheet may have put the # in quotes."""
-    return line.lstrip('" ').startswith("#")
-
-
 def split(line: str, delimiter: str) -> list[str]:
     text = re.sub(r"^#(?!\d)", "", line[: csv.field_size_limit()])  # "#1" is a name.
-    return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in cells]
 
 
 def _spelled_out(name: str) -> str:
@@ -121,7 +121,7 @@ def _is_list(lines: list[str]) -> bool:
 
 
 def _lines_of_names(file: TextFile) -> Iterator[tuple[int, str, list[str]]]:
-    """Each line that might be a header, split at each delimiter."""
+    """Yields each line that might be a header, once for each delimiter."""
     for number, line in enumerate(file.head, 1):
         for delimiter in _DELIMITERS if re.search("[a-zA-Z]", line) else "":
             names = column_names(split(line, delimiter))
@@ -131,7 +131,7 @@ def _lines_of_names(file: TextFile) -> Iterator[tuple[int, str, list[str]]]:
 
 
 def _has_values(file: TextFile, header: Header, others: list[Header]) -> bool:
-    """Above the next line that could be the header."""
+    """Whether values stand between this header and the next line that could be one."""
     stop = next((one.line - 1 for one in others if one.line > header.line), None)
     cells = (row.get(name, "") for row in header.first_rows(file, stop) for name in header.layout)
     return any(is_number(cell) or cell[:4].isdecimal() for cell in cells)

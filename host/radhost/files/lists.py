@@ -1,4 +1,4 @@
-"""One detector's times or intervals, one on each line, with no header that we know."""
+"""Reads a bare list of one detector's times or intervals, with one value on each line."""
 
 import re
 
@@ -15,24 +15,27 @@ from radhost.files.numbers import (
     is_rounded,
     show_decimal_comma,
 )
-from radhost.files.plain import Shape, read_plain
+from radhost.files.plain import RowShape, read_plain
 from radhost.files.text import TextFile
 
 _AROUND = ' \t\n\r",;'  # What a spreadsheet may leave around a lone value.
 _WORDS = re.compile(r"(?!(nan|inf)$)[^\W\d]", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}[-W\d]{4,6}[^,;\t][\d:]+([.,]\d+)?(Z| UTC|[+-][\d:]+)?")
-_UNIT = re.compile(r"(?:\D*_)?([munp]?s)")  # With no figure, unlike "Dead time 90 us".
+_UNIT = re.compile(r"(?:\D*_)?([munp]?s)")  # No digits, or "Dead time 90 us" would match.
 ROUNDED = "numbers such as 1.76723E+12 have lost digits, as a spreadsheet saves them"
 
 
 def value_of(line: str) -> str:
-    """Empty for a line that holds none."""
+    """Returns a line's text without padding or quotes, which is empty for a comment."""
     text = line.strip().rstrip(_AROUND).lstrip('"')
     return "" if is_comment(text) or text.startswith("sep=") else text
 
 
 def find_heading(file: TextFile) -> tuple[int, str] | None:
-    """The line just above the values, which is (0, "") if there is none. None if it is no list."""
+    """Returns the number and text of the line just above the values.
+
+    That is (0, "") if the list has no heading, and None if the file is no list.
+    """
     heading = 0, ""
     for number, text in enumerate(map(value_of, file.head), 1):
         if _is_value(text):
@@ -55,8 +58,8 @@ def _is_value(text: str) -> bool:
 
 
 def read_list(log: Log, are_intervals: bool) -> None:
-    """The values are left in the file's unit, which is then `log.unit_s`. Dates have none."""
-    reader, file = _Reader(log, are_intervals), log.file
+    """Adds the values to the log in the file's own unit, and sets `log.unit_s`. Dates have none."""
+    reader, file = _ListReader(log, are_intervals), log.file
     for line in file.lines():
         reader.take_line(line)
         file.offer_blocks(reader.take_block)
@@ -74,7 +77,7 @@ def read_list(log: Log, are_intervals: bool) -> None:
         log.note("it states no unit, so seconds are taken; --unit or --tick-hz gives another")
 
 
-class _Reader:
+class _ListReader:
     def __init__(self, log: Log, are_intervals: bool) -> None:
         self.last: float | None = None
         self.is_all_whole = True
@@ -95,10 +98,9 @@ class _Reader:
             if not (self._log.unit_s and file.line == self._heading_line):
                 self._log.note("this is taken for a title", file.line)
             return
-        try:
-            value = self._numbers.number(text) if self._are_intervals else self._numbers.time(text)
-        except ValueError as error:
-            raise file.error(f"{text[:40]!r} {error}") from None
+        value = file.parse(
+            self._numbers.number if self._are_intervals else self._numbers.time, text
+        )
         if self.last is not None and is_date(text) != self.has_dates:
             raise file.error("dates and numbers are mixed")
         self.has_dates = is_date(text)
@@ -122,7 +124,7 @@ class _Reader:
 
     def take_block(self, block: str) -> bool:
         """Does what `take_line` would for each line, or else nothing."""
-        shape = Shape("\t", self._numbers.mark, width=1, reals=(0,), has_dates=self.has_dates)
+        shape = RowShape("\t", self._numbers.mark, width=1, reals=(0,), has_dates=self.has_dates)
         if self.last is None or (columns := read_plain(block, shape)) is None:
             return False
         values = columns[0]

@@ -1,5 +1,6 @@
-"""Logs of any format, as one recording for each node."""
+"""Reads a command's logs, of any format, and gathers them into one recording for each node."""
 
+import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
@@ -7,14 +8,14 @@ from pathlib import Path
 
 from radhost.errors import UserError
 from radhost.files import formats
-from radhost.files.log import Held, Log, LogOptions, Owner, could_mean
-from radhost.files.recording import Part, Recording, assemble
+from radhost.files.log import Log, LogOptions, Owner, Totals, could_mean
+from radhost.files.recording import NodeRecording, Part, assemble
 from radhost.files.table import MAX_NODE
 from radhost.files.text import TextFile
 from radhost.model.pulses import PulseTrain
 from radhost.words import listed
 
-__all__ = ["LogOptions", "read_logs", "read_recordings", "to_trains"]
+logger = logging.getLogger(__name__)
 
 _LONGEST_S = 366 * 86400
 _UNIT_FLAGS = "--unit or --tick-hz"
@@ -24,8 +25,8 @@ def read_logs(arguments: Sequence[str], options: LogOptions) -> dict[int, PulseT
     return to_trains(read_recordings(arguments, options), options.seed)
 
 
-def to_trains(recordings: dict[int, Recording], seed: int) -> dict[int, PulseTrain]:
-    """On one time line. `recordings` is emptied on the way, to free its memory."""
+def to_trains(recordings: dict[int, NodeRecording], seed: int) -> dict[int, PulseTrain]:
+    """Turns recordings into pulse trains. `recordings` is emptied on the way, to free memory."""
     first = min(recordings.values(), key=lambda one: one.start)
     last = max(recordings.values(), key=lambda one: one.end)
     if last.end - first.start > _LONGEST_S:
@@ -37,7 +38,7 @@ def to_trains(recordings: dict[int, Recording], seed: int) -> dict[int, PulseTra
 
 def read_recordings(
     arguments: Sequence[str], options: LogOptions, every_channel: bool = False
-) -> dict[int, Recording]:
+) -> dict[int, NodeRecording]:
     """An argument is a path, or NODE=path. A file of one node is otherwise numbered by place.
 
     With `every_channel`, a log's several channels are given spare numbers, and not refused.
@@ -55,14 +56,16 @@ def read_recordings(
 
 
 class _Collection:
+    """Gives each file's data to a node, and checks that every flag applied to some file."""
+
     def __init__(self, options: LogOptions, every_channel: bool) -> None:
         self._options = options
         self._every_channel = every_channel
-        self._held = Held()
+        self._totals = Totals()
         self._given: set[tuple[Path, int | None]] = set()
         self._parts: dict[int, list[Part]] = {}
         self._by_place: set[int] = set()
-        self._spare: list[Part] = []
+        self._spare: list[Part] = []  # Channels that are still to be given a number.
         self._unused = {f"--channel {name}" for _, name in options.channels}
         self._unused |= {"--edge"} if options.edge else set()
         self._unused |= {_UNIT_FLAGS} if options.unit_s else set()
@@ -74,11 +77,13 @@ class _Collection:
             raise UserError(f"{path}: given twice, which would double its pulses")
         self._given.add(key)
         with TextFile(path) as file:
-            log = Log(file, self._options, is_named, self._held)
+            log = Log(file, self._options, is_named, self._totals)
             name = formats.detect(log) if self._options.format == "auto" else self._options.format
             formats.load(name).read(log)
+        unit = f"units of {log.unit_s:g} s" if log.unit_s else "seconds or dates"
+        logger.info("%s: read as %s, with times in %s", path, name, unit)
         # Dates are read the same in any unit.
-        if log.took(self._options.unit_s) or (name == "times" and log.unit_s is None):
+        if log.has_unit(self._options.unit_s) or (name == "times" and log.unit_s is None):
             self._unused.discard(_UNIT_FLAGS)
         if name == "logic":
             self._unused.discard("--edge")
@@ -106,7 +111,7 @@ class _Collection:
             else:
                 self._add(given or node, part, by_place=given is None and not is_named)
 
-    def recordings(self) -> dict[int, Recording]:
+    def recordings(self) -> dict[int, NodeRecording]:
         if self._unused:
             raise UserError(f"{min(self._unused)} does not apply to {self._last}")
         free = (node for node in count(1) if node not in self._parts)
@@ -125,7 +130,7 @@ class _Collection:
         return found
 
     def _choose(self, log: Log) -> Iterator[tuple[int | None, Owner]]:
-        """Those of the log's series that are wanted, each with its node if that is known."""
+        """Yields the log's series that are wanted, each with its node if that is known."""
         if not (log.channels and self._options.channels):
             yield from ((one if isinstance(one, int) else None, one) for one in log.series)
             return
@@ -151,12 +156,13 @@ class _Collection:
         if node in self._parts and (by_place or node in self._by_place):
             other = self._parts[node][0].path
             raise UserError(f"{part.path}: it and {other} would both be node {node}; use NODE=FILE")
+        logger.info("%s: %s is node %d", part.path, part.channel or "its data", node)
         self._parts.setdefault(node, []).append(part)
         if by_place:
             self._by_place.add(node)
 
 
-def _over_a_year(*recordings: Recording) -> str:
+def _over_a_year(*recordings: NodeRecording) -> str:
     paths = dict.fromkeys(str(path) for one in recordings for path in one.paths)
     start, end = recordings[0].start, recordings[-1].end
     return f"{', '.join(paths)}: the times span over a year, from {start:.12g} to {end:.12g} s"

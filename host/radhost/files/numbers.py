@@ -1,4 +1,4 @@
-"""Reading numbers and dates however they were spelled."""
+"""Reads numbers and dates, however they were spelled."""
 
 import math
 import re
@@ -15,9 +15,12 @@ _EPOCH = datetime(1970, 1, 1)
 _EPOCH_UTC = _EPOCH.replace(tzinfo=UTC)
 
 
-def is_comment(cell: str) -> bool:
-    """A spreadsheet's #DIV/0! is no comment, but a value that is missing."""
-    return cell.startswith("#") and not _FAILED_FORMULA.fullmatch(cell)
+def is_comment(text: str) -> bool:
+    """Whether a line or a cell begins with #, which a spreadsheet may have put in quotes.
+
+    A cell such as #DIV/0! is no comment, but a value that is missing.
+    """
+    return text.lstrip('" ').startswith("#") and not _FAILED_FORMULA.fullmatch(text)
 
 
 def is_date(text: str) -> bool:
@@ -25,7 +28,7 @@ def is_date(text: str) -> bool:
 
 
 def date_seconds(text: str) -> float:
-    """An ISO 8601 date and time, which is UTC unless it gives its zone. Raises ValueError."""
+    """Returns the Unix time of an ISO 8601 date, UTC unless it has a zone. Raises ValueError."""
     try:
         moment = datetime.fromisoformat(text.removesuffix(" UTC"))
     except ValueError:
@@ -43,12 +46,12 @@ def number_or_none(text: str) -> float | None:
 
 
 def is_rounded(text: str) -> bool:
-    """As a spreadsheet saves a number of over 11 digits: 1.76723E+12."""
+    """Whether it has lost digits, as when a spreadsheet saves a long number as 1.76723E+12."""
     return bool(_ROUNDED.fullmatch(text))
 
 
 def show_decimal_comma(cells: Iterable[str]) -> bool:
-    """Whether any has a comma that cannot be a thousands mark."""
+    """Whether any cell has a comma that cannot be a thousands mark."""
     return any("," in cell and is_number(cell) and not _GROUPED.fullmatch(cell) for cell in cells)
 
 
@@ -58,7 +61,7 @@ class Numbers:
     def __init__(self, comma_is_decimal: bool) -> None:
         """`comma_is_decimal` says how to take 1,234 while nothing else has shown the mark."""
         self._comma_is_decimal = comma_is_decimal
-        self.mark = ""  # Until a number has shown it.
+        self.mark = ""  # The decimal mark, which is empty until a number has shown it.
 
     def number(self, text: str) -> float:
         text = text.replace("−", "-")
@@ -77,5 +80,5 @@ class Numbers:
         return value
 
     def time(self, text: str) -> float:
-        """Seconds, or a date."""
+        """Reads a number, or a date as Unix time."""
         return date_seconds(text) if is_date(text) else self.number(text)

@@ -1,5 +1,6 @@
-"""Recorded passes: a CSV file, or the JSON lines that `--json` printed."""
+"""Reads recorded passes from a CSV file, or from the JSON lines that `--json` printed."""
 
+import logging
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -7,14 +8,16 @@ from pathlib import Path
 from radhost.errors import UserError
 from radhost.files.header import find_header, has_header
 from radhost.files.saved_output import MOST_COUNTS, SavedOutput, Unchecked
-from radhost.files.table import Table
+from radhost.files.table import CsvTable
 from radhost.files.text import TextFile
 from radhost.model.passes import Pass, Watch
+
+logger = logging.getLogger(__name__)
 
 _LONGEST_PASS_S = 366 * 86400
 _COLUMNS = "node", "enter_s", "exit_s"
 _LOGS = ("node", "time_s"), ("node", "start_s", "end_s", "counts")
-_JSON = re.compile(r"(\s*#.*\n)*\s*\[?\s*\{")  # An array too, so that its refusal says why.
+_JSON = re.compile(r"(\s*#.*\n)*\s*\[?\s*\{")  # An array matches too, to be refused clearly.
 
 
 def read_passes(path: Path) -> list[Pass]:
@@ -24,11 +27,12 @@ def read_passes(path: Path) -> list[Pass]:
 def read_recording(
     path: Path, observer: Callable[[Unchecked], None] | None = None
 ) -> tuple[list[Pass], list[Watch]]:
-    """A CSV file has no watches. `observer` is shown each JSON record."""
+    """Returns the passes and live time, of which CSV has none. `observer` sees each JSON line."""
     saved = SavedOutput(observer)
     passes: dict[Pass, None] = {}  # A pass that is listed twice counts once.
     with TextFile(path) as file:
         is_json = _JSON.match("".join(file.head))
+        logger.info("%s: read as %s", path, "saved --json output" if is_json else "a CSV of passes")
         for number, one in saved.read(file) if is_json else _from_csv(file):
             if not 0 <= one.duration <= _LONGEST_PASS_S:
                 cause = "before" if one.duration < 0 else "over a year after"
@@ -40,7 +44,7 @@ def read_recording(
 def _from_csv(file: TextFile) -> Iterator[tuple[int, Pass]]:
     if not has_header(file, [_COLUMNS]) and has_header(file, _LOGS):
         raise UserError(f"{file.path}: this is a log, not passes; save its `replay --json` first")
-    table = Table(file, find_header(file, [_COLUMNS]))
+    table = CsvTable(file, find_header(file, [_COLUMNS]))
     for _ in table.rows():
         one = Pass(
             table.node(),

@@ -1,4 +1,4 @@
-"""Blocks of plainly written rows, read at once.
+"""The fast path of reading: a block of plainly written rows is parsed at once by numpy.
 
 Nothing here complains, and nothing here decides how a file is spelled. A block is read only if
 reading it row by row would give the same numbers; any other is left to be read that way.
@@ -21,22 +21,22 @@ _EXPONENT = "(?:[eE][+-]?+[0-9]{1,2}+)?+"
 _DATE = "[0-9]{4}-[0-9]{2}-[0-9]{2}[T%s][0-9]{2}:[0-9:.+Z-]{2,30}+"
 _LONGEST_TAIL = 100_000
 _LONGEST_TEXT = 1000
-_NEVER_IN_TEXT = '"\n\uffff'  # The last marks the end of the file for `Table`.
+_NEVER_IN_TEXT = '"\n\uffff'  # The last marks the end of the file for `CsvTable`.
 
 
 @dataclass(frozen=True)
-class Shape:
+class RowShape:
     delimiter: str
     mark: str  # The decimal mark that the file has shown so far. Without one, none may appear.
     width: int
-    wholes: tuple[int, ...] = ()
+    wholes: tuple[int, ...] = ()  # The places of the columns that hold whole numbers.
     reals: tuple[int, ...] = ()
-    has_dates: bool = False  # In place of the reals.
-    has_tail: bool = False  # More cells may follow.
+    has_dates: bool = False  # The columns at `reals` hold dates.
+    has_tail: bool = False  # A row may have more than `width` cells.
 
 
-def read_plain(block: str, shape: Shape) -> Floats | None:
-    """The columns at `wholes`, then those at `reals`, one in each row of the result."""
+def read_plain(block: str, shape: RowShape) -> Floats | None:
+    """Returns a row for each column of `wholes` and then of `reals`, or None if it cannot."""
     if shape.mark == shape.delimiter or block.isspace():
         return None
     if not re.fullmatch(_block_pattern(shape, has_quotes='"' in block), block):
@@ -56,7 +56,7 @@ def read_plain(block: str, shape: Shape) -> Floats | None:
             unpack=True,
             encoding=None,
         )
-    except ValueError:  # Such as the 30th of February.
+    except ValueError:  # The pattern lets through such dates as the 30th of February.
         return None
 
 
@@ -64,7 +64,7 @@ def _date(cell: str) -> float:
     return date_seconds(cell.lstrip())
 
 
-def _block_pattern(shape: Shape, has_quotes: bool) -> str:
+def _block_pattern(shape: RowShape, has_quotes: bool) -> str:
     """Every repeat is possessive, so that matching takes one pass and no memory."""
     delimiter, mark = shape.delimiter, shape.mark
     separator = re.escape(delimiter)

@@ -1,4 +1,4 @@
-"""All that the logs hold of one node, in order."""
+"""Joins all that the logs hold of one node, and puts it in order."""
 
 from array import array
 from collections.abc import Iterator, Sequence
@@ -18,7 +18,7 @@ _TOUCHING_S = 1e-6
 
 @dataclass(frozen=True)
 class Part:
-    """What one file holds of it."""
+    """What one file holds of one node."""
 
     path: Path
     format: str
@@ -27,7 +27,7 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Recording:
+class NodeRecording:
     data: PulseTrain | Counts
     paths: list[Path]
     format: str
@@ -48,8 +48,8 @@ class Recording:
         return _spread(self.data, np.random.default_rng(seed))
 
 
-def assemble(node: int, parts: list[Part], shift_s: float) -> Recording:
-    """The parts' arrays are taken over and sorted where they lie, since they may be large."""
+def assemble(node: int, parts: list[Part], shift_s: float) -> NodeRecording:
+    """Joins the parts. Their arrays may be large, so they are taken over and sorted in place."""
     paths = [part.path for part in parts]
     path_ends = np.cumsum([len(part.series.counts) for part in parts])
     if len(parts) > 1 and any(part.series.has_own_zero for part in parts):
@@ -72,7 +72,7 @@ def assemble(node: int, parts: list[Part], shift_s: float) -> Recording:
         for at in _where_apart(data, overlapping=True):
             earlier, later = (place(row if order is None else order[row]) for row in (at, at + 1))
             raise UserError(f"{later}: node {node}'s interval overlaps the one at {earlier}")
-    return Recording(data, paths, first.format, first.channel, series.notes)
+    return NodeRecording(data, paths, first.format, first.channel, series.notes)
 
 
 def _pulses(series: Series, shift_s: float) -> PulseTrain:
@@ -85,7 +85,7 @@ def _pulses(series: Series, shift_s: float) -> PulseTrain:
 
 
 def _counts(series: Series, shift_s: float) -> tuple[Counts, NDArray[np.uint32] | None]:
-    """With each row's place before the sort, if one was needed."""
+    """Sorts the intervals. If any moved, it also returns where each was before."""
     starts, ends = _shifted(series.starts, shift_s), _shifted(series.ends, shift_s)
     counts = np.frombuffer(series.counts, np.uint32)
     order = None
@@ -105,7 +105,7 @@ def _shifted(values: "array[float]", shift_s: float) -> Floats:
 
 
 def _where_apart(data: Counts, overlapping: bool) -> Iterator[int]:
-    """The rows that the next one overlaps, or else follows after a gap."""
+    """Yields the rows that the next row overlaps, or else those that a gap follows."""
     for piece in pieces(len(data.counts) - 1):
         gaps = data.starts[1:][piece] - data.ends[:-1][piece]
         rows = np.flatnonzero(gaps < -_TOUCHING_S if overlapping else gaps > _TOUCHING_S)
@@ -113,7 +113,7 @@ def _where_apart(data: Counts, overlapping: bool) -> Iterator[int]:
 
 
 def _spread(data: Counts, rng: np.random.Generator) -> PulseTrain:
-    """Given their number, a Poisson process's pulses are uniform over the interval."""
+    """Draws pulse times. Given their number, Poisson pulses are uniform over the interval."""
     times = rng.random(data.total)
     done = 0
     for rows in pieces(len(data.counts)):

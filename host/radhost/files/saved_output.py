@@ -1,4 +1,7 @@
-"""The passes and watches in the JSON lines that `--json` printed."""
+"""Reads passes and live time from the JSON lines that `--json` printed.
+
+The file may have been edited, so every field is checked before it is used.
+"""
 
 import json
 import math
@@ -8,7 +11,6 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import cast
 
-from radhost.errors import UserError
 from radhost.events.live_time import USUAL_INTERVAL_S, Report
 from radhost.events.live_time_log import LiveTimeLog
 from radhost.files.table import MAX_NODE
@@ -30,12 +32,12 @@ class SavedOutput:
         self._watches: dict[Watch, None] = {}
         self._log = LiveTimeLog()
         self._troubles = 0
-        # When each node's statuses last told of these.
+        # These hold when each node's statuses last told of that fault.
         self._miscounted_at: dict[int, float] = {}
         self._overran_at: dict[int, float] = {}
 
     def read(self, file: TextFile) -> Iterator[tuple[int, Pass]]:
-        """Passes, with their lines. One that began and has no exit is cut."""
+        """Yields each pass with its line. A pass that began and has no exit is marked as cut."""
         whole: list[Pass] = []
         begun: list[tuple[int, Pass]] = []
         for number, line in enumerate(file.lines(), 1):
@@ -46,7 +48,7 @@ class SavedOutput:
                 if self._observer is not None:
                     self._observer(record)
             except ValueError as error:
-                raise UserError(f"{file.path}:{number}: {error}") from None
+                raise file.error(str(error), number) from None
             if record:
                 file.last_used = number
             if one is not None and record["type"] == "pass":
@@ -57,7 +59,7 @@ class SavedOutput:
         yield from _unfinished(begun, whole)
 
     def watches(self) -> list[Watch]:
-        """Those that were listed, and those that the status records show."""
+        """Returns the live time that `watch` records gave, and that which the statuses show."""
         return [*self._watches, *self._log.everything()]
 
     def _take(self, record: Unchecked) -> Pass | None:
@@ -82,7 +84,7 @@ class SavedOutput:
         return None
 
     def _judged(self, one: Pass) -> Pass:
-        """A record says only that there was a fault. The statuses before it say which."""
+        """Says which fault made a pass suspect. Only the statuses before its record tell that."""
         miscounted, overran = (
             one.enter <= told_at.get(one.node, -math.inf)
             for told_at in (self._miscounted_at, self._overran_at)
@@ -93,7 +95,7 @@ class SavedOutput:
     def _report(self, record: Unchecked) -> Report:
         lost = _whole(record, "lost_pulses")
         if "issued" not in record:
-            # Output from before events were numbered: any that were waiting may be missing.
+            # Early releases did not number events, so any that were queued may be missing.
             self._troubles += 1
             lost += _whole(record, "lost_events")
             lost = -self._troubles if _whole(record, "queued") else lost
@@ -134,7 +136,7 @@ def _parse(line: str) -> Unchecked:
 
 
 def _unfinished(begun: list[tuple[int, Pass]], whole: list[Pass]) -> Iterator[tuple[int, Pass]]:
-    """The last word on each pass that has no exit."""
+    """Yields the longest report of each pass that has no exit."""
     known: defaultdict[int, list[tuple[float, float]]] = defaultdict(list)
     for one in sorted(whole, key=Pass.order):
         known[one.node].append((one.enter, one.exit))

@@ -1,4 +1,4 @@
-"""Site files."""
+"""Reads a site file, which lists the nodes and where they stand, in metres or in degrees."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,7 +7,7 @@ import numpy as np
 
 from radhost.errors import UserError
 from radhost.files.header import find_header, split
-from radhost.files.table import Table
+from radhost.files.table import CsvTable
 from radhost.files.text import TextFile
 from radhost.model.site import Node, Projection, Site
 from radhost.model.tubes import Tube, find_tube
@@ -15,22 +15,20 @@ from radhost.model.tubes import Tube, find_tube
 _METRES = ("node", "x", "y")
 _DEGREES = ("node", "lat", "lon")
 _FARTHEST_M = 1e8
-_WIDEST_M = 5e5  # Farther from its centre, a flat map is off by more than a thousandth.
+_WIDEST_M = 5e5  # Beyond this radius, a flat map is off by more than a thousandth.
 
 
 def read_site(path: Path) -> Site:
     with TextFile(path) as file:
         header = find_header(file, [_METRES, _DEGREES])
-        cells = {
-            cell.strip().lower() for cell in split(file.head[header.line - 1], header.delimiter)
-        }
+        cells = set(split(file.head[header.line - 1].lower(), header.delimiter))
         # Beside degrees, `X (m)` is only a remark.
         if {*_DEGREES} <= {*header.names} and not {"x", "y"} <= cells:
             header = replace(header, layout=_DEGREES)
-        return _read(Table(file, header))
+        return _read(CsvTable(file, header))
 
 
-def _read(table: Table) -> Site:
+def _read(table: CsvTable) -> Site:
     nodes: dict[int, Node] = {}
     lines: dict[int, int] = {}
     tubes: dict[int, Tube] = {}
@@ -60,7 +58,7 @@ def _read(table: Table) -> Site:
     return replace(site, tubes=tubes)
 
 
-def _tube(table: Table) -> Tube | None:
+def _tube(table: CsvTable) -> Tube | None:
     name = table.text("tube")
     if table.text("cpm_per_usvh"):
         return replace(find_tube(name), cpm_per_usvh=table.number("cpm_per_usvh", 1e-3, 1e9))

@@ -1,4 +1,4 @@
-"""A file's bytes. They are read only once, since it may be a pipe."""
+"""Reads a file's bytes, and only once, since the file may be a pipe."""
 
 import io
 import os
@@ -6,17 +6,20 @@ import stat
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 from radhost import progress
 from radhost.errors import UserError
+
+if TYPE_CHECKING:
+    from _typeshed import WriteableBuffer
 
 _START_BYTES = 4096
 _BUFFER_BYTES = 1 << 16
 
 
-class Source:
-    """Open within `with`, where a bar shows how much has been read."""
+class ByteSource:
+    """A file that is open within `with`. A progress bar shows how much has been read."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -32,7 +35,7 @@ class Source:
             advance = stack.enter_context(progress.bar(f"Reading {self.path.name}", self._size))
             self._counted = _Counted(self.path, opened, advance)
             self.stream = io.BufferedReader(self._counted, _BUFFER_BYTES)
-            self.start = self.stream.peek()[:_START_BYTES]  # For telling what it is.
+            self.start = self.stream.peek()[:_START_BYTES]  # These tell its kind.
             self._open = stack.pop_all()
         return self
 
@@ -40,11 +43,11 @@ class Source:
         self._open.close()
 
     def projected(self, so_far: int) -> int:
-        """How many of something the whole file holds, if the rest is like what has been read."""
+        """Estimates a total for the whole file, if the rest is like what has been read."""
         return so_far * self._size // self._counted.done if self._size else so_far
 
     def chunks(self, size: int) -> Iterator[bytes]:
-        """Only the last may be short."""
+        """Yields the bytes in chunks of that size. Only the last may be short."""
         return iter(lambda: self.stream.read(size), b"")
 
 
@@ -60,7 +63,7 @@ class _Counted(io.RawIOBase):
     def readable(self) -> bool:
         return True
 
-    def readinto(self, buffer: Any) -> int:
+    def readinto(self, buffer: "WriteableBuffer") -> int:
         try:
             count = self._opened.readinto(buffer)
         except OSError as error:

@@ -1,6 +1,7 @@
-"""CSV files as people save them. Every complaint names the file, the line and the cause."""
+"""Reads CSV files as people save them. Every complaint names the file, line and cause."""
 
 import csv
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice
 
@@ -10,18 +11,21 @@ from numpy.typing import NDArray
 from radhost.errors import UserError
 from radhost.files.header import Header, column_names
 from radhost.files.numbers import Numbers, date_seconds, is_comment, is_date, show_decimal_comma
-from radhost.files.plain import Shape, read_plain
+from radhost.files.plain import RowShape, read_plain
 from radhost.files.text import TextFile
 from radhost.model.arrays import Floats
 from radproto.messages import MAX_THRESHOLD
 
+logger = logging.getLogger(__name__)
+
 MAX_NODE = 65535
+NO_ROWS = "there are no rows under the header"
 _END = "\uffff"  # Fed after the last line, to show up a quotation that swallows the rest.
 _LATEST_TIME_S = 1e10  # The year 2286. A larger Unix time is not in seconds.
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
 
 
-class Table:
+class CsvTable:
     """A cursor: `rows` steps through the file, and the other methods read the current row."""
 
     def __init__(self, file: TextFile, header: Header, has_tail: bool = False) -> None:
@@ -37,7 +41,14 @@ class Table:
         self._numbers = Numbers(header.delimiter == ";" or show_decimal_comma(cells))
         self._file = file
         for name in self.layout:
-            self.text(name)
+            self.text(name)  # This refuses a name that two columns have.
+        logger.info(
+            "%s:%d: the columns are %.200s, separated by %r",
+            self.path,
+            self.line,
+            ", ".join(self.names),
+            header.delimiter,
+        )
         for _ in islice(file.lines(), self.line):
             pass
         self._reader = csv.reader(
@@ -45,9 +56,9 @@ class Table:
         )
 
     def rows(self, take_block: Callable[[str], bool] | None = None) -> Iterator[None]:
-        """Afterwards, `line` is the header's again.
+        """Steps through the rows. Afterwards, `line` is the header's again.
 
-        `take_block` is offered the text of many rows at once. Those that it takes are left out.
+        `take_block` is offered the text of many rows at once. If it takes them, they are skipped.
         """
         header_line, width = self.line, len(self.names)
         while True:
@@ -61,6 +72,8 @@ class Table:
                 raise self.error(f"{error}; is a quotation mark left open?") from error
             if cells == [_END] and self._reader.line_num == lines_before + 1:
                 self.line = header_line
+                used, mark = ", ".join(self.layout), self._numbers.mark or "none"
+                logger.info("%s: read by %s; decimal mark: %s", self.path, used, mark)
                 return
             self._cells = cells = [cell.strip() for cell in cells]
             if not any(cells):
@@ -70,7 +83,7 @@ class Table:
             # In a first column of names, "#1 gate" is a name.
             if is_comment(cells[0]) and (self.names[0] in self.layout or not any(cells[1:])):
                 continue
-            if self._is_header(cells):  # Again, where files were joined.
+            if self._is_header(cells):  # The header comes again where files were joined.
                 continue
             if not self._has_tail and any(cells[width:]):
                 raise self.error(f"{len(cells)} values under {width} column names")
@@ -90,7 +103,7 @@ class Table:
         return UserError(f"{self.path}:{self.line or 1}: {cause}")
 
     def text(self, column: str) -> str:
-        """Empty where the row or the file has no such column."""
+        """Returns a cell, which is empty if the row or the file has no such column."""
         if column in self._twice:
             raise self._file.error(f"there are two columns named {column}", self._header.line)
         at = self._columns.get(column, len(self._cells))
@@ -113,7 +126,7 @@ class Table:
         return int(value)
 
     def time(self, column: str, unit_s: float = 1.0) -> float:
-        """In seconds. The unit is a number's, and a date needs none."""
+        """Returns seconds. The unit applies to a number, and not to a date."""
         value = self._parse(column, self._numbers.time)
         if unit_s != 1 and not is_date(self.text(column)):
             value *= unit_s
@@ -139,11 +152,12 @@ class Table:
     def plain(
         self, block: str, wholes: Sequence[str], times: Sequence[str], unit_s: float = 1.0
     ) -> Floats | None:
-        """What `whole` or `node`, and `time`, would give for a block: a row for each column.
+        """Reads a block as `whole` and `time` would, and returns a row for each column.
 
-        None unless every row is plain and within bounds. Other wholes than `node` have no bounds.
+        Returns None unless every row is plain and within bounds. Of the whole numbers, only `node`
+        has its bounds checked.
         """
-        shape = Shape(
+        shape = RowShape(
             self._header.delimiter,
             self._numbers.mark,
             len(self.names),
@@ -163,7 +177,7 @@ class Table:
         return columns if nodes.min() >= 1 and nodes.max() <= MAX_NODE else None
 
     def block_lines(self, block: str) -> NDArray[np.intp]:
-        """The line of each row in a plain block that is on offer."""
+        """Returns the line number of each row in a plain block that is on offer."""
         return self._file.line + 1 + np.flatnonzero(list(map(len, block.split("\n"))))
 
     def _is_header(self, cells: list[str]) -> bool:

@@ -1,8 +1,9 @@
-"""Opening text however it was saved."""
+"""Reads a text file line by line, whatever its encoding and its line ends."""
 
 import codecs
 import io
 import locale
+import logging
 import re
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
@@ -13,14 +14,16 @@ from tempfile import SpooledTemporaryFile
 from typing import IO
 
 from radhost.errors import UserError
-from radhost.files.source import Source
+from radhost.files.source import ByteSource
+
+logger = logging.getLogger(__name__)
 
 MOST_LINES = 1_000_000_000
-_MOST_IDLE_LINES = 2_000_000  # More than the empty rows that a spreadsheet can add.
-_HEAD_LINES = 50  # Not counting comments and empty lines, up to:
-_LONGEST_HEAD = 1000
+MOST_IDLE_LINES = 2_000_000  # Lines in a row with no data. A spreadsheet adds fewer empty rows.
+HEAD_LINES = 50  # The head has this many lines, not counting comments and empty ones.
+BLOCK_CHARACTERS = 1 << 16  # Enough to pay for numpy's calls, yet an odd row slows few others.
+_LONGEST_HEAD = 1000  # Lines of any kind.
 _LONGEST_LINE = 1 << 22
-_BLOCK_CHARACTERS = 1 << 16  # Enough to pay for numpy's calls, yet an odd row slows few others.
 _CONTROLS = re.compile("[\0-\x08\x0e-\x19]")
 
 
@@ -33,28 +36,28 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("radhost-legacy", _as_windows_1252)
 
 
-class TextFile(Source):
-    """Lines, however they ended, now with a line feed."""
+class TextFile(ByteSource):
+    """Hands out a file's lines, each ending in a line feed however it was saved."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.line = 0  # The number of the last line that was handed out.
-        self.is_ended = True  # Whether that line had its end, as a file cut short would not.
-        self.last_used = 0  # Readers set it to `line` for each that held something.
+        self.is_ended = True  # False if that line had no line end, as in a file cut short.
+        self.last_used = 0  # A reader sets this to `line` whenever a line held data.
         self._waiting: deque[str] = deque()
         self._copy: IO[str] | None = None  # What a preview reads is copied here.
         self._previewed: IO[str] | None = None  # That copy, while it is read again.
 
     @property
     def is_binary(self) -> bool:
-        """Unlike `head`, it leaves the bytes to be read as bytes."""
+        """Looks only at the first bytes, so that the file can still be read as bytes."""
         return bool(_CONTROLS.search(self.start.decode(_encoding(self.start), "replace")))
 
     @cached_property
     def head(self) -> list[str]:
-        """The first lines, for telling what the file is. `lines` still hands them out."""
+        """The first lines, from which its format is told. `lines` still hands them out."""
         lines = size = 0
-        while lines < _HEAD_LINES and len(self._waiting) < _LONGEST_HEAD and size < _LONGEST_LINE:
+        while lines < HEAD_LINES and len(self._waiting) < _LONGEST_HEAD and size < _LONGEST_LINE:
             if not (line := self._read(0)):
                 break
             self._waiting.append(line)
@@ -63,13 +66,13 @@ class TextFile(Source):
         return list(self._waiting)
 
     def lines(self, is_noisy: bool = False) -> Iterator[str]:
-        """Those not yet handed out. `is_noisy` allows the nulls that a serial port may add."""
+        """Yields the lines that are left. `is_noisy` allows the nulls that a serial port adds."""
         while self._waiting or self._queue(self._next_block()):
             line = self._waiting.popleft()
             self.line += 1
             self.is_ended = line[-1] == "\n"
             if len(line) >= _LONGEST_LINE or ("\0" in line and not is_noisy):
-                raise self.not_text(line, self.line)
+                raise self._not_text(line, self.line)
             yield line
 
     def offer_blocks(self, take: Callable[[str], bool]) -> None:
@@ -107,7 +110,14 @@ class TextFile(Source):
     def error(self, cause: str, line: int | None = None) -> UserError:
         return UserError(f"{self.path}:{line or self.line or 1}: {cause}")
 
-    def not_text(self, text: str, line: int) -> UserError:
+    def parse(self, parse: Callable[[str], float], text: str) -> float:
+        """Reads a value of the current line, and names that line if it is bad."""
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise self.error(f"{text[:40]!r} {error}") from None
+
+    def _not_text(self, text: str, line: int) -> UserError:
         if "\0" in text:
             return self.error("this is not text; save it as CSV", line)
         return self.error(
@@ -115,22 +125,24 @@ class TextFile(Source):
         )
 
     def check_head(self) -> None:
-        """For when nothing was recognised in it."""
+        """Raises UserError if the head is not text, which explains why no format fitted."""
         for number, line in enumerate(self.head, 1):
             if len(line) >= _LONGEST_LINE or "\0" in line:
-                raise self.not_text(line, number)
+                raise self._not_text(line, number)
 
     @cached_property
     def _text(self) -> io.TextIOWrapper:
-        return io.TextIOWrapper(self.stream, _encoding(self.start), errors="radhost-legacy")
+        encoding = _encoding(self.start)
+        logger.info("%s: read as %s text", self.path, encoding)
+        return io.TextIOWrapper(self.stream, encoding, errors="radhost-legacy")
 
     def _next_block(self) -> str:
-        if self.line - self.last_used > _MOST_IDLE_LINES:
-            cause = f"over {_MOST_IDLE_LINES:,} lines with no data begin here"
+        if self.line - self.last_used > MOST_IDLE_LINES:
+            cause = f"over {MOST_IDLE_LINES:,} lines with no data begin here"
             raise self.error(cause, self.last_used + 1)
         if self.line > MOST_LINES:
             raise self.error(f"over {MOST_LINES:,} lines; read it in parts")
-        return self._read(_BLOCK_CHARACTERS)
+        return self._read(BLOCK_CHARACTERS)
 
     def _read(self, size: int) -> str:
         if (kept := self._previewed) and (block := kept.read(size) + kept.readline(_LONGEST_LINE)):

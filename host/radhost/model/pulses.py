@@ -1,4 +1,4 @@
-"""What one detector recorded."""
+"""What one detector recorded: the times of its pulses, or its counts in intervals."""
 
 import math
 from collections.abc import Collection, Iterator
@@ -12,13 +12,15 @@ from radhost.words import plural
 
 _BACKGROUND_BIN_S = 10.0
 _FEWEST_BINS = 8
-_PIECE = 1 << 18
+SLICE_LENGTH = (
+    1 << 18
+)  # This bounds the temporary arrays, and so the memory, that a long log takes.
 
 
 @dataclass(frozen=True)
 class PulseTrain:
     times: Floats  # Sorted, in seconds.
-    # Rows of start, end: when there is data. None where the log does not say, so always.
+    # Each row is the start and end of a time with data. None means that the data has no gaps.
     live: Floats | None = None
 
     @property
@@ -35,7 +37,7 @@ class PulseTrain:
         return self.end - self.start if self.live is None else float(np.diff(self.live).sum())
 
     def live_time(self, times: Floats) -> Floats:
-        """For how long there has been data by each of these times."""
+        """Returns how many seconds of data there have been by each of these times."""
         if self.live is None:
             return times - self.start
         lengths = self.live[:, 1] - self.live[:, 0]
@@ -43,7 +45,7 @@ class PulseTrain:
         return np.interp(times, self.live.ravel(), np.column_stack([ends - lengths, ends]).ravel())
 
     def quiet_rate(self) -> float | None:
-        """The rate of the quiet stretches, which is the background if a quarter of it is quiet."""
+        """Returns the rate in the quiet stretches: the background, if a quarter of it is quiet."""
         length = float(self.live_time(np.array([self.end]))[0])
         if length <= 0:
             return None
@@ -62,7 +64,7 @@ class Counts:
     starts: Floats
     ends: Floats
     counts: NDArray[np.uint32]
-    is_exact: bool = True  # Not where they were worked out from averages.
+    is_exact: bool = True  # False where they were worked out from averages.
 
     @property
     def start(self) -> float:
@@ -82,8 +84,8 @@ class Counts:
 
 
 def pieces(length: int) -> Iterator[slice]:
-    """For working through a long array without copying the whole of it."""
-    return (slice(at, min(at + _PIECE, length)) for at in range(0, length, _PIECE))
+    """Yields slices, for working through a long array without copying the whole of it."""
+    return (slice(at, min(at + SLICE_LENGTH, length)) for at in range(0, length, SLICE_LENGTH))
 
 
 def span(trains: Collection[PulseTrain]) -> tuple[float, float]:
@@ -91,7 +93,7 @@ def span(trains: Collection[PulseTrain]) -> tuple[float, float]:
 
 
 def describe(trains: Collection[PulseTrain]) -> str:
-    """For telling the user what was read: a wrong unit shows at once in the span."""
+    """Tells the user what was read. A wrong unit shows at once in the span."""
     start, end = span(trains) if trains else (0, 0)
     pulses = plural(sum(len(train.times) for train in trains), "pulse", "pulses")
     return f"{pulses} from {plural(len(trains), 'node', 'nodes')} over {end - start:,.1f} s"

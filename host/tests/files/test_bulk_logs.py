@@ -115,7 +115,7 @@ def path(tmp_path_factory):
 @given(st.integers(0, 2**32), st.sampled_from([0, 20, 100, 1000]))
 def test_blocks_and_rows_give_the_same_pulses_or_the_same_complaint(path, seed, block_size):
     rng = random.Random(seed)
-    with patch.multiple(text, _HEAD_LINES=2, _BLOCK_CHARACTERS=block_size):
+    with patch.multiple(text, HEAD_LINES=2, BLOCK_CHARACTERS=block_size):
         for _ in range(2):
             save_anew(path, random_log(rng))
             options = rng.choice(
@@ -128,7 +128,7 @@ def test_blocks_and_rows_give_the_same_pulses_or_the_same_complaint(path, seed, 
 
 @pytest.mark.parametrize("delimiter", [",", " "])
 def test_every_odd_cell_in_every_column(path, delimiter):
-    with patch.multiple(text, _HEAD_LINES=2):
+    with patch.multiple(text, HEAD_LINES=2):
         for cell in ODD_CELLS:
             for odd in ([cell, "a", "2.5", "b"], [1, cell, 2, 3], [1, 2, cell, 3], [1, 2, 3, cell]):
                 rows = [HEADERS[3], [1, "a", 0.5, "b"], odd, [2, "a", 3.5, "b"]]
@@ -183,7 +183,7 @@ def test_a_complaint_after_many_blocks_names_its_line(path, row, cause):
 def test_rows_within_a_quotation_are_not_pulses(path):
     quoted = "\n".join(["2,1.5,a"] * 15_000)
     path.write_text(f'node,time_s,note\n1,0.5,"\n{quoted}\n"\n3,2.5,a\n')
-    with patch.multiple(text, _BLOCK_CHARACTERS=1000):
+    with patch.multiple(text, BLOCK_CHARACTERS=1000):
         assert list(read_logs([str(path)], LogOptions())) == [1, 3]
 
 

@@ -158,7 +158,7 @@ def test_flags_that_cannot_apply_are_refused(run, save, arguments, complaint):
 def test_an_endless_pipe_is_refused(run, save, monkeypatch, head, repeated, flags, complaint):
     monkeypatch.setattr(log, "MOST_PULSES", 20_000)
     monkeypatch.setattr(log, "MOST_INTERVALS", 20_000)
-    monkeypatch.setattr(text, "_MOST_IDLE_LINES", 20_000)
+    monkeypatch.setattr(text, "MOST_IDLE_LINES", 20_000)
     monkeypatch.setattr(text, "MOST_LINES", 100_000)
     os.mkfifo("pipe")
 
@@ -181,7 +181,7 @@ def test_a_file_far_past_the_limit_is_refused_from_its_size(run, save):
 
 
 def test_a_count_log_is_refused_from_its_size_too(run, save, monkeypatch):
-    monkeypatch.setattr("radhost.files.log._SURE_AFTER", 1000)
+    monkeypatch.setattr(log, "JUDGE_SIZE_AFTER", 1000)
     with save("start_s,end_s,counts\n" + "0,1,0\n" * 50_000).open("ab") as file:
         file.truncate(1 << 32)
     assert "by its size it holds far over 20,000,000 intervals" in run("inspect f.csv", code=2)
@@ -190,7 +190,7 @@ def test_a_count_log_is_refused_from_its_size_too(run, save, monkeypatch):
 @pytest.mark.parametrize("is_counts", [False, True])
 def test_a_pulse_takes_under_40_bytes_on_its_way_to_a_node(save, monkeypatch, is_counts):
     """With the interpreter's own 100 MB, that is 500 MB for ten million."""
-    monkeypatch.setattr(pulses, "_PIECE", 1 << 12)
+    monkeypatch.setattr(pulses, "SLICE_LENGTH", 1 << 12)
     count = 100_000
     header, row = ("start_s,end_s,counts\n", "{0},{0}.5,1000\n") if is_counts else ("", "{}.5\n")
     order = np.random.default_rng(0).permutation(count // 1000 if is_counts else count)

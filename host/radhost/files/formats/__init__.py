@@ -1,5 +1,10 @@
-"""The log formats. Each is the module of its name, which is imported only when it is needed."""
+"""The log formats, and how to tell which of them a file is in.
 
+Each format is the module of its name, which is imported only when it is needed. To add one, give a
+module the two functions of `Format`, and list it in `NAMES`.
+"""
+
+import logging
 from importlib import import_module
 from typing import TYPE_CHECKING, Protocol, cast
 
@@ -9,7 +14,9 @@ if TYPE_CHECKING:
     from radhost.files.log import Log
     from radhost.files.text import TextFile
 
-# In the order in which they are tried.
+logger = logging.getLogger(__name__)
+
+# The formats are tried in this order.
 NAMES = (
     "counts",
     "logic",
@@ -24,7 +31,7 @@ NAMES = (
     "times",
 )
 _OF_ONE_COLUMN = "logic", "pulses", "intervals", "times"
-# Files that only their first bytes tell, so that they are never read as text.
+# These binary files are told by their first bytes, so that they are never read as text.
 _SIGNATURES = {b"SQLite format 3\0": "geigerlog"} | {
     bytes([0xE0 + fields, 0xCA]): "compass" for fields in range(16)
 }
@@ -32,7 +39,7 @@ _SIGNATURES = {b"SQLite format 3\0": "geigerlog"} | {
 
 class Format(Protocol):
     def recognises(self, file: "TextFile") -> bool:
-        """From its head alone."""
+        """Tells from the file's head alone whether it is in this format."""
         ...
 
     def read(self, log: "Log") -> None: ...
@@ -43,12 +50,13 @@ def load(name: str) -> Format:
 
 
 def signed_as(file: "TextFile") -> str | None:
-    """The format of a binary file that says what it is."""
+    """Returns the format of a binary file whose first bytes name it."""
     names = (name for signature, name in _SIGNATURES.items() if file.start.startswith(signature))
     return next(names, None) if file.is_binary else None
 
 
 def detect(log: "Log") -> str:
+    """Returns the name of the file's format, or raises UserError with what to do."""
     from radhost.files.formats import counts, pulses
     from radhost.files.formats.logic_or_pulses import is_capture
     from radhost.files.header import NoHeader, find_header, has_header
@@ -56,11 +64,14 @@ def detect(log: "Log") -> str:
 
     file = log.file
     if name := signed_as(file):
+        logger.info("%s: its first bytes are those of %s", file.path, name)
         return name
     # A column that was cut from a tool's log may keep that tool's comments.
     for name in _OF_ONE_COLUMN if is_bare(file) else NAMES:
         if load(name).recognises(file) and (name != "logic" or is_capture(log)):
+            logger.info("%s: its first lines fit %s", file.path, name)
             return name
+        logger.info("%s: its first lines do not fit %s", file.path, name)
     if has_header(file, pulses.LAYOUTS):  # Its reader will say what is wrong with the first row.
         return "pulses"
     if file.is_binary:
@@ -73,7 +84,7 @@ def detect(log: "Log") -> str:
         cause = f"{found[1][:40]!r} does not say what the numbers are"
         cure = "give --format times or --format intervals; counts need 'start_s,end_s,counts'"
         raise file.error(f"{cause}; {cure}", found[0])
-    try:  # For its complaint, which names the nearest header.
+    try:  # This is called for its complaint, which names the nearest header.
         find_header(file, [pulses.LAYOUTS[0], counts.LAYOUTS[0]])
     except NoHeader as error:
         raise UserError(

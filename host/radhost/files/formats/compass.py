@@ -1,4 +1,4 @@
-"""CAEN CoMPASS list mode, as CSV or binary. Time tags are picoseconds from the run's start."""
+"""Reads CAEN CoMPASS list mode, as CSV or binary. Times are picoseconds from the run's start."""
 
 import re
 import struct
@@ -10,12 +10,12 @@ from radhost.files.formats import signed_as
 from radhost.files.header import Header, find_header, has_header
 from radhost.files.log import CUT_SHORT, Log, grouped
 from radhost.files.numbers import is_rounded
-from radhost.files.table import Table
+from radhost.files.table import CsvTable
 from radhost.files.text import TextFile
 from radhost.model.arrays import Floats
 
 _UNIT_S = 1e-12
-_ADDRESSES = 1 << 16  # Of boards, and of a board's channels.
+_ADDRESSES = 1 << 16  # The most boards, and the most channels on a board.
 # Early releases wrote a file for each channel, and did not name it inside.
 _LAYOUTS = [("board", "channel", "timetag"), ("channel", "timetag"), ("timetag", "flags")]
 _BARE_ROW = re.compile(r"\d+([;,\t])\d+\1\d+\1.*\b0[xX]")  # A run's later files have no header.
@@ -54,7 +54,7 @@ def _read_text(log: Log) -> None:
         header = Header(0, delimiter, [*_LAYOUTS[0], *[""] * (flags_at - 3), "flags"], _LAYOUTS[0])
     else:
         header = find_header(file, _LAYOUTS)
-    table = Table(file, header, has_tail=True)  # The samples share one column name.
+    table = CsvTable(file, header, has_tail=True)  # The samples share one column name.
     address = [name for name in ("board", "channel") if name in table.layout]
 
     def take_block(block: str) -> bool:

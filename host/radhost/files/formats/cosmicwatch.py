@@ -1,15 +1,15 @@
-"""CosmicWatch v2, v3 and v3X, from the card or a computer. Times are the device's own.
+"""Reads CosmicWatch v2, v3 and v3X logs, from the card or a computer. Times are the device's own.
 
 A computer's stamps are late by a varying few milliseconds, so they serve only to place a device's
 clock: after a restart, and beside another device's.
 """
 
-from radhost.files.formats.cosmicwatch_rows import Event, has_columns, read_events
+from radhost.files.formats.cosmicwatch_rows import MuonEvent, has_columns, read_events
 from radhost.files.log import Log
 from radhost.files.numbers import date_seconds
 from radhost.files.text import TextFile
 
-_WRAPS_MS = 1 << 32, 1 << 30  # Arduino's clock, and MicroPython's.
+_WRAPS_MS = 1 << 32, 1 << 30  # The periods of Arduino's clock and of MicroPython's.
 _LONGEST_WRAP_GAP_S = 86400
 
 
@@ -19,8 +19,8 @@ def recognises(file: TextFile) -> bool:
 
 def read(log: Log) -> None:
     file = log.file
-    latest: dict[str, Event] = {}
-    previous: Event | None = None
+    latest: dict[str, MuonEvent] = {}
+    previous: MuonEvent | None = None
     for event in read_events(log):
         last = latest.get(event.name)
         if last and (last.number, last.stamp) == (event.number, event.stamp):
@@ -48,7 +48,8 @@ def read(log: Log) -> None:
         series.has_own_zero = True
 
 
-def _wrap(last: Event, event: Event) -> float | None:
+def _wrap(last: MuonEvent, event: MuonEvent) -> float | None:
+    """Returns the clock's period in seconds, if a wrap explains why it stepped back."""
     fits = (
         period / 1000
         for period in _WRAPS_MS
@@ -57,8 +58,8 @@ def _wrap(last: Event, event: Event) -> float | None:
     return next(fits, None) if event.number > last.number else None
 
 
-def _restart(log: Log, last: Event, event: Event) -> float:
-    """The new zero of the device's clock."""
+def _restart(log: Log, last: MuonEvent, event: MuonEvent) -> float:
+    """Returns when the device's clock read 0 after it restarted, on the log's time base."""
     apart, line = _computer_gap(log, last, event), log.file.line
     if event.number <= last.number and apart is not None and apart > 0:
         log.note("the device restarted; the computer's clock places what follows", line)
@@ -69,7 +70,7 @@ def _restart(log: Log, last: Event, event: Event) -> float:
     raise log.file.error("time runs backwards; the rows must be as the device wrote them")
 
 
-def _computer_gap(log: Log, earlier: Event, later: Event) -> float | None:
+def _computer_gap(log: Log, earlier: MuonEvent, later: MuonEvent) -> float | None:
     if not (earlier.computer and later.computer):
         return None
     try:

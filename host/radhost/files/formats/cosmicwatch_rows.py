@@ -1,13 +1,13 @@
-"""The events in a CosmicWatch log: the device's own lines, or a table that was made of them."""
+"""Parses the events of a CosmicWatch log: the device's own lines, or a table made of them."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from radhost.files.header import Header, NoHeader, find_header, has_header, is_commented
+from radhost.files.header import Header, has_header, header_or_none
 from radhost.files.log import CUT_SHORT, Log
-from radhost.files.numbers import UNITS_S
-from radhost.files.table import Table
+from radhost.files.numbers import UNITS_S, is_comment
+from radhost.files.table import CsvTable
 from radhost.files.text import TextFile
 
 _LAYOUTS = [("event", stamp) for stamp in ("ardn_time_ms", "timestamp_ms", "timestamp_s")]
@@ -21,11 +21,11 @@ _LARGEST = 10**12
 
 
 @dataclass(slots=True)
-class Event:
+class MuonEvent:
     number: int
-    stamp: float  # In seconds.
+    stamp: float  # The device's own time, in seconds.
     name: str
-    computer: str  # Its date and time, if the row has them.
+    computer: str  # The computer's date and time, if the row has them.
     zero: float = 0.0  # When the device's clock read 0, on the log's time base.
 
     @property
@@ -35,11 +35,14 @@ class Event:
 
 @dataclass(frozen=True)
 class _Columns:
-    """v2's, unless the header gives others. It lists a computer's columns on the card too."""
+    """Where a line's values stand: as in v2, unless the header says otherwise.
+
+    The header lists a computer's columns even on the card, where the lines lack them.
+    """
 
     stamp_at: int = 1
     unit_s: float = 1e-3
-    width: int = 6  # Up to the name.
+    width: int = 6  # The number of columns before the device's name.
 
 
 def has_columns(file: TextFile) -> bool:
@@ -47,28 +50,26 @@ def has_columns(file: TextFile) -> bool:
     return bool(headers) and (any(map(_COLUMNS.search, headers)) or has_header(file, _LAYOUTS))
 
 
-def read_events(log: Log) -> Iterator[Event]:
+def read_events(log: Log) -> Iterator[MuonEvent]:
     header = _table_header(log.file)
     return _from_table(log, header) if header else _from_lines(log)
 
 
 def _table_header(file: TextFile) -> Header | None:
-    """One whose names stand over their columns. The device's own seldom do."""
-    try:
-        header = find_header(file, _LAYOUTS)
-    except NoHeader:
+    """Finds a header whose names stand over their columns, as the device's own seldom do."""
+    if (header := header_or_none(file, _LAYOUTS)) is None:
         return None
-    is_comment = is_commented(file.head[header.line - 1])
-    if header.delimiter == " " or (is_comment and header.delimiter == "\t"):
+    in_comment = is_comment(file.head[header.line - 1])
+    if header.delimiter == " " or (in_comment and header.delimiter == "\t"):
         return None
-    if is_comment and not header.names[0].strip("#"):  # Split at its spaces, so one place out.
+    if in_comment and not header.names[0].strip("#"):  # The # has pushed each name one place on.
         return None
     last_measured = [name for name in header.names if name.endswith(("]", "_ms", "_s"))][-1]
     return header if any(row.get(last_measured) for row in header.first_rows(file)) else None
 
 
-def _from_table(log: Log, header: Header) -> Iterator[Event]:
-    table, stamp = Table(log.file, header), header.layout[1]
+def _from_table(log: Log, header: Header) -> Iterator[MuonEvent]:
+    table, stamp = CsvTable(log.file, header), header.layout[1]
     log.unit_s = unit_s = UNITS_S[stamp.rpartition("_")[2]]
     for _ in table.rows():
         if table.is_cut_short:
@@ -77,10 +78,10 @@ def _from_table(log: Log, header: Header) -> Iterator[Event]:
             t = table.time(stamp) if unit_s == 1 else table.whole(stamp, 0, _LARGEST) * unit_s
             day, time = (table.text(f"comp_{one}") or table.text(one) for one in ("date", "time"))
             computer = f"{_year_first(day)} {time}".strip()
-            yield Event(table.whole("event", 0, _LARGEST), t, table.text("name"), computer)
+            yield MuonEvent(table.whole("event", 0, _LARGEST), t, table.text("name"), computer)
 
 
-def _from_lines(log: Log) -> Iterator[Event]:
+def _from_lines(log: Log) -> Iterator[MuonEvent]:
     file, columns = log.file, _Columns()
     names: set[str] = set()
     good = damaged = first_damaged = 0
@@ -106,7 +107,7 @@ def _from_lines(log: Log) -> Iterator[Event]:
 
 
 def _cells(line: str) -> list[str]:
-    """The device writes spaces or tabs, and a spreadsheet what it likes."""
+    """Splits a line. The device writes spaces or tabs, but a spreadsheet may use any delimiter."""
     if '"' in line:
         line = _QUOTED_COMMA.sub(r"\1.\2", line).replace('"', "")
     line = line.replace(";", " ").replace("|", " ").replace("\0", "")
@@ -128,7 +129,7 @@ def _columns(file: TextFile, named: re.Match[str]) -> _Columns:
     return _Columns(1 + len(before), UNITS_S[named[2].lower()], 2 + len(before) + len(after))
 
 
-def _event(cells: list[str], columns: _Columns) -> Event | None:
+def _event(cells: list[str], columns: _Columns) -> MuonEvent | None:
     computer = ""
     if cells[0][4:5] == "-":
         length = 1 if ":" in cells[0] else 2
@@ -140,14 +141,14 @@ def _event(cells: list[str], columns: _Columns) -> Event | None:
     number, stamp = cells[0], cells[columns.stamp_at]
     if not (number.isdecimal() and len(number) < 12 and _STAMP.fullmatch(stamp)):
         return None
-    if columns.unit_s != 1 and stamp[-4:-3] == ".":  # Milliseconds, with a thousands mark.
+    if columns.unit_s != 1 and stamp[-4:-3] == ".":  # That point is a thousands mark.
         return None
     # A v3X leaves out the columns of sensors that it lacks, though the header may not.
     rest = cells[columns.width :] or (cells[-1:] if cells[-1][0].isalpha() else [])
     if len(rest) > 2 and any(cell[0].isdecimal() for cell in rest[-2:]):
         return None  # Two lines have run together.
     name = " ".join(rest) if rest != ["nan"] else ""
-    return Event(int(number), float(stamp) * columns.unit_s, name, computer)
+    return MuonEvent(int(number), float(stamp) * columns.unit_s, name, computer)
 
 
 def _year_first(day: str) -> str:

@@ -1,10 +1,11 @@
-"""Our own count log: node,start_s,end_s,counts."""
+"""Reads our own count log, which has the columns node,start_s,end_s,counts."""
 
 import numpy as np
 
 from radhost.files.formats.pulses import open_table
 from radhost.files.header import has_header
 from radhost.files.log import MOST_PULSES, Log, grouped
+from radhost.files.table import NO_ROWS
 from radhost.files.text import TextFile
 
 LAYOUTS = [("node", "start_s", "end_s", "counts"), ("start_s", "end_s", "counts")]
@@ -37,4 +38,4 @@ def read(log: Log) -> None:
             raise table.error("end_s is not after start_s")
         log.add_counts(node, start, end, table.whole("counts", 0, MOST_PULSES), table.line)
     if not log.series:
-        raise table.error("there are no rows under the header")
+        raise table.error(NO_ROWS)

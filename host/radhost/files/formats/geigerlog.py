@@ -1,4 +1,4 @@
-"""GeigerLog's logs and histories: the old text files, the databases, and their CSV exports.
+"""Reads GeigerLog's logs and histories: the old text files, the databases and their CSV exports.
 
 A row is a reading of the counts in the last second, or in the last minute. Readings may overlap or
 leave gaps, since the logging cycle is the user's choice. Only those that do not overlap are used.
@@ -15,9 +15,9 @@ from pathlib import Path
 from radhost.errors import UserError
 from radhost.events.live_time import LONGEST_GAP_S
 from radhost.files.formats import signed_as
-from radhost.files.header import is_commented, split
+from radhost.files.header import split
 from radhost.files.log import BACKWARDS, CUT_SHORT, MOST_PULSES, Log
-from radhost.files.numbers import Numbers, date_seconds, is_date, is_number
+from radhost.files.numbers import Numbers, date_seconds, is_comment, is_date, is_number
 from radhost.files.text import TextFile
 
 _DELIMITERS = ",;\t|"
@@ -38,7 +38,7 @@ def recognises(file: TextFile) -> bool:
 
 
 def read(log: Log) -> None:
-    file, reader = log.file, _Reader(log)
+    file, reader = log.file, _LineReader(log)
     if signed_as(file) != "geigerlog":
         for line in file.lines():
             reader.take(line)
@@ -54,7 +54,7 @@ def read(log: Log) -> None:
         ) from None
 
 
-class _Reader:
+class _LineReader:
     def __init__(self, log: Log) -> None:
         self._log, self._file = log, log.file
         self._names: list[str] = []
@@ -64,7 +64,7 @@ class _Reader:
         self._is_hourly = False
         self._cycle_s = 1.0
         self._latest = -math.inf
-        self._covered: dict[str, float] = {}  # Until when each tube's data reaches.
+        self._covered: dict[str, float] = {}  # The time up to which each tube has data.
 
     def take(self, line: str) -> None:
         if columns := _columns(line):
@@ -86,7 +86,7 @@ class _Reader:
         return not (is_row or self._covered or (self._names and ":" in line))
 
     def _is_comment(self, line: str) -> bool:
-        if not is_commented(line):
+        if not is_comment(line):
             return False
         # In a first column that was added, "#1" is a remark on a row.
         is_added = self._names[:1] == [""]
@@ -94,10 +94,10 @@ class _Reader:
         return not (is_added and is_date(cells.get("date", "")))
 
     def _row(self, line: str) -> dict[str, str] | None:
-        """Its cells by name. None if it is left out."""
+        """Returns a row's cells by name, or None if the row is left out."""
         file, old = self._file, None if self._names else _OLD_ROW.match(line)
         names = self._names or ["index", "date", "cpm"]
-        cells = [cell.strip() for cell in split(line, old[1] if old else self._delimiter)]
+        cells = split(line, old[1] if old else self._delimiter)
         if not file.is_ended and any(names[len(cells) :]):
             self._log.note(CUT_SHORT, file.line)
             return None
@@ -112,10 +112,7 @@ class _Reader:
         return row
 
     def _take_row(self, readings: dict[str, str]) -> None:
-        try:
-            t = date_seconds(readings["date"])
-        except ValueError as error:
-            raise self._file.error(f"{readings['date'][:40]!r} {error}") from None
+        t = self._file.parse(date_seconds, readings["date"])
         if t < self._latest - _JITTER_S:
             raise self._file.error(BACKWARDS)
         for tube, suffix in _TUBES.items():
@@ -135,20 +132,17 @@ class _Reader:
         self._latest = max(t, self._latest)
 
     def _number(self, text: str | None) -> float | None:
-        """None for no data. A history marks what it could not read as negative."""
+        """Returns None for no data. A history marks what it could not read as negative."""
         if not text or text.lower() == "nan":
             return None
-        try:
-            value = self._numbers.number(text)
-        except ValueError as error:
-            raise self._file.error(f"{text[:40]!r} {error}") from None
+        value = self._file.parse(self._numbers.number, text)
         if value > MOST_PULSES * 60:
             raise self._file.error(f"{text} is too large")
         return value if value >= 0 else None
 
     def _add(self, tube: str, end: float, length: int, counts: float) -> None:
         log, covered = self._log, self._covered.get(tube, -math.inf)
-        # A reading a minute may come a second early. One of many may simply wait its turn.
+        # A reading that comes once a minute may be a second early. Faster ones need no slack.
         slack = _JITTER_S if length > 1 and covered == self._latest else 0
         if end - length < covered - slack:
             if length == 1:
@@ -166,9 +160,9 @@ class _Reader:
 
 
 def _columns(line: str) -> tuple[str, list[str]] | None:
-    """A header's delimiter and names. Those of columns that are not used are empty."""
+    """Returns a header's delimiter and names, with an empty name for each unused column."""
     for delimiter in _DELIMITERS if "index" in line.lower() else "":
-        found = (_NAME.fullmatch(cell.strip().lower()) for cell in split(line[:2000], delimiter))
+        found = (_NAME.fullmatch(cell.lower()) for cell in split(line[:2000], delimiter))
         names = ["".join(one.groups("")) if one else "" for one in found]
         if {"index", "date"} <= {*names} and any(name.startswith("cp") for name in names):
             return delimiter, names
@@ -176,7 +170,7 @@ def _columns(line: str) -> tuple[str, list[str]] | None:
 
 
 def _exported(path: Path) -> Iterator[str]:
-    """A database's comments and readings, as GeigerLog would export them."""
+    """Yields a database's comments and readings as GeigerLog would export them."""
     with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
         present = {row[1].lower() for row in database.execute("PRAGMA table_info(data)")}
         names = [unit + suffix for suffix in _TUBES.values() for unit in ("cpm", "cps")]

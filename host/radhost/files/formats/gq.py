@@ -1,15 +1,15 @@
-"""GQ's GMC Data Viewer: a row for each minute or hour, stamped with its start."""
+"""Reads GQ's GMC Data Viewer, which has a row for each minute or hour, stamped with its start."""
 
 import math
 
 from radhost.files.header import find_header, has_header
 from radhost.files.log import MOST_PULSES, Log
-from radhost.files.table import Table
+from radhost.files.table import NO_ROWS, CsvTable
 from radhost.files.text import TextFile
 
 _LAYOUTS = [("date_time", "type", "cpm")]
 _SECONDS = [f"#{second}(cps)" for second in range(1, 61)]
-_MINUTES = {"every minute": 1, "every hour": 60}  # Over which CPM is the average.
+_MINUTES = {"every minute": 1, "every hour": 60}  # CPM is the average over so many minutes.
 
 
 def recognises(file: TextFile) -> bool:
@@ -17,10 +17,10 @@ def recognises(file: TextFile) -> bool:
 
 
 def read(log: Log) -> None:
-    table = Table(log.file, find_header(log.file, _LAYOUTS))
+    table = CsvTable(log.file, find_header(log.file, _LAYOUTS))
     last_stamp = last_end = -math.inf
     for _ in table.rows():
-        if table.text("date_time").startswith("GQ Electronics"):  # Where exports were joined.
+        if table.text("date_time").startswith("GQ Electronics"):  # Exports were joined here.
             continue
         stamp, kind = table.date("date_time"), " ".join(table.text("type").lower().split())
         # Stamps have no seconds, so a row may have begun where the last one ended.
@@ -39,10 +39,10 @@ def read(log: Log) -> None:
             raise table.error(f"type {table.text('type')[:40]!r} is not {kinds}")
         last_stamp, last_end = stamp, start + length
     if not log.series:
-        raise table.error("there are no rows under the header")
+        raise table.error(NO_ROWS)
 
 
-def _add_seconds(log: Log, table: Table, start: float) -> int:
+def _add_seconds(log: Log, table: CsvTable, start: float) -> int:
     """Returns how many seconds the row reaches over. An empty cell is no data."""
     given = [second for second, name in enumerate(_SECONDS) if table.text(name)]
     if not given:  # Its seconds were left out of the export, or there were none.

@@ -1,4 +1,4 @@
-"""The gaps between one detector's pulses. The first pulse is at time 0."""
+"""Reads the gaps between one detector's pulses. The first pulse is put at time 0."""
 
 import numpy as np
 
@@ -27,7 +27,7 @@ def read(log: Log) -> None:
 
 
 def add_up(log: Log, unit_s: float) -> None:
-    """Slots intervals into times. Whole ticks add up exactly, so the unit is applied last."""
+    """Sums intervals into times. Whole ticks add up exactly, so the unit is applied last."""
     for series in log.series.values():
         series.has_own_zero = True
         series.times.insert(0, 0.0)

@@ -1,4 +1,4 @@
-"""A logic analyser's CSV export: Saleae Logic 1 and 2, sigrok-cli and PulseView.
+"""Reads a logic analyser's CSV export: Saleae Logic 1 and 2, sigrok-cli and PulseView.
 
 A row holds every channel's level, at each sample or only where one changes.
 """
@@ -11,7 +11,7 @@ from radhost.errors import UserError
 from radhost.files.formats.logic_head import LogicHead, find_logic_head
 from radhost.files.formats.logic_or_pulses import advice
 from radhost.files.log import Log
-from radhost.files.table import Table
+from radhost.files.table import NO_ROWS, CsvTable
 from radhost.files.text import TextFile
 from radhost.model.arrays import Floats
 
@@ -32,7 +32,7 @@ def read(log: Log) -> None:
         raise log.file.error("expected a time column, and columns of 0 and 1")
     try:
         head.check()
-        _Reader(log, head).read()
+        _CaptureReader(log, head).read()
         if not (log.series or log.options.channels):
             raise log.file.error("it holds no pulses or counts", 1)
     except UserError as error:  # The cause may be that it is no capture.
@@ -42,10 +42,12 @@ def read(log: Log) -> None:
 
 
 class _Channel:
+    """Finds the edges in one channel's levels, and in the end which of them are pulses."""
+
     def __init__(self, log: Log, name: str) -> None:
         self._log, self._name = log, name
         self._edge = log.options.edge
-        self._falls = array("d")  # Kept beside the rises, until the idle level is known.
+        self._falls = array("d")  # Both kinds of edge are kept until the idle level is known.
         self._level: float | None = None
         self._since = self._high_s = 0.0
 
@@ -85,10 +87,10 @@ class _Channel:
             del log.series[name]
 
 
-class _Reader:
+class _CaptureReader:
     def __init__(self, log: Log, head: LogicHead) -> None:
         self._log, self._head = log, head
-        self._table = Table(log.file, head.numbered_header())
+        self._table = CsvTable(log.file, head.numbered_header())
         stated_s, self._origin_s = head.clock()
         log.unit_s = stated_s or log.options.unit_s
         if not log.unit_s:
@@ -117,7 +119,7 @@ class _Reader:
                 self._flush()
         self._flush()
         if self._first is None:
-            raise table.error("there are no rows under the header")
+            raise table.error(NO_ROWS)
         for channel in self._channels:
             channel.finish(self._first, self._last - self._origin_s)
 
@@ -153,7 +155,7 @@ class _Reader:
             self._batch.clear()
 
     def _take(self, columns: Floats) -> None:
-        """The levels, then the times."""
+        """Takes an array with a row for each channel's levels, and a last row of times."""
         times = columns[-1] - self._origin_s
         if self._first is None:
             self._first = float(times[0])

@@ -1,4 +1,4 @@
-"""What the head of a logic analyser's export says of its columns and its clock."""
+"""Works out the columns and the clock of a logic analyser's export from its first lines."""
 
 import re
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ _RATE = re.compile(r"samplerate:\s*(\d{1,15}(?:[.,]\d+)?)\s*([kMG]?)", re.IGNORE
 _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 _USUAL_NAME = re.compile(r"(channel|ch|d)_?\d+|logic")
 _OWN_TIME = re.compile(r"time[_ ][munp]?s")  # As a pulse log spells it, and no analyser does.
-_BASES = {"data[hex]": 16, "data[dec]": 10, "data[bin]": 2}  # Logic 1: all channels in a number.
+_BASES = {"data[hex]": 16, "data[dec]": 10, "data[bin]": 2}  # Logic 1 may pack all channels.
 _TIME_UNITS_S: dict[str, float | None] = {
     **{f"time_{name}": unit for name, unit in UNITS_S.items()},
     **{"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9, "picoseconds": 1e-12},
@@ -23,6 +23,7 @@ _TIME_UNITS_S: dict[str, float | None] = {
 
 class LogicHead:
     def __init__(self, file: TextFile, top: "_Top", comments: str, listed: list[str]) -> None:
+        """`comments` are sigrok's, and `listed` are the channel names that they give."""
         self._file, self._top, self._comments, self._listed = file, top, comments, listed
         self._names = names = column_names(top.labels)
         first = top.first
@@ -82,7 +83,7 @@ class LogicHead:
         return Header(self.line, self._top.delimiter, columns, (columns[0],))
 
     def clock(self) -> tuple[float | None, float]:
-        """The unit of a time, or else of a sample; and the time given to the first sample."""
+        """Returns the unit of a time, or else of a sample, and the time of the first sample."""
         at, rows = self._time_at, self._top.rows
         if stated := _RATE.search(self._comments):
             rate = round(float(stated[1].replace(",", ".")) * _PREFIXES[stated[2].lower()])
@@ -97,7 +98,7 @@ class LogicHead:
         return None if rows[0][0].isdecimal() else 1, 0
 
     def _channels(self) -> dict[str, str]:
-        """Each digital channel's name, and its column's."""
+        """Maps each digital channel's name to the name of its column."""
         channels: dict[str, str] = {}
         names, first = self._names, self._top.first
         for place, at in enumerate(self._others):
@@ -122,6 +123,8 @@ class LogicHead:
 
 @dataclass(frozen=True)
 class _Top:
+    """The labels and the first rows of a file."""
+
     line: int  # The rows come after it.
     delimiter: str
     labels: list[str]  # Empty if there are none.
@@ -143,19 +146,19 @@ def find_logic_head(file: TextFile) -> LogicHead | None:
 
 
 def _find_top(file: TextFile, listed: list[str]) -> _Top | None:
-    """Labels with a time among them, or else whatever is above the first row of numbers."""
+    """Finds labels with a time among them, or else whatever is above the first row of numbers."""
     lines = [
         (number, line)
         for number, line in enumerate(file.head, 1)
         if re.search(r"\w", line)
-        and not is_comment(re.split("[,;]", line)[0])
+        and not (line[0] == "#" and is_comment(re.split("[,;]", line)[0]))
         and not _SIGROK.match(line)
     ]
     for at, (number, line) in enumerate(lines):
         label_line, above = lines[at - 1] if at else (number - 1, "")
         delimiter = max(",;\t|", key=lambda one: (one in line, one != ","))
-        cells = _cells(line, delimiter)
-        rows = (_cells(text, delimiter) for _, text in lines[at:])
+        cells = split(line, delimiter)
+        rows = (split(text, delimiter) for _, text in lines[at:])
         if _are_labels(cells):
             below = list(rows)[1:]
             # A title may look the same, but has no numbers under it.
@@ -164,7 +167,7 @@ def _find_top(file: TextFile, listed: list[str]) -> _Top | None:
             continue
         is_row = any(map(is_number, cells)) and (is_number(cells[0]) or is_date(cells[0]))
         if is_row and (at or cells != listed):  # Channels may be named by numbers.
-            return _Top(label_line, delimiter, _cells(above, delimiter), list(rows))
+            return _Top(label_line, delimiter, split(above, delimiter), list(rows))
     return None
 
 
@@ -172,16 +175,12 @@ def _are_labels(cells: list[str]) -> bool:
     return len(cells) > 1 and bool(_TIME_UNITS_S.keys() & column_names(cells))
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    return [cell.strip() for cell in split(line, delimiter)]
-
-
 def column_at(at: int) -> str:
     return f"column {at + 1}"
 
 
 def _sigrok_clock(rate: int, times: list[str]) -> tuple[float, float]:
-    """Its unit is the largest of s, ms, µs... that a sample fills."""
+    """Sigrok counts in the largest of s, ms, µs and so on that is no longer than a sample."""
     per_s = 1
     while per_s < rate:
         per_s *= 1000

@@ -11,7 +11,7 @@ from itertools import pairwise
 from radhost.files.formats.logic_head import LogicHead, column_at, find_logic_head
 from radhost.files.log import MOST_PULSES, Log
 from radhost.files.numbers import date_seconds, is_date, number_or_none
-from radhost.files.table import Table
+from radhost.files.table import CsvTable
 from radhost.files.text import TextFile
 
 logger = logging.getLogger(__name__)
@@ -95,11 +95,11 @@ def _chance_as_pulses(
     if rows and rows[0][0] <= 0:
         chance *= _STARTS_AT_ZERO
     # A detector's output is idle nearly always. A pulse log's share of such time could be any.
-    held: defaultdict[_State, float] = defaultdict(float)
+    time_in: defaultdict[_State, float] = defaultdict(float)
     for (t, state), (later, _) in pairwise(rows):
-        held[state] += later - t
-    if len(held) > 1 and min(held.values()) > 0:
-        chance *= min(2 * (1 - max(held.values()) / sum(held.values())), 1)
+        time_in[state] += later - t
+    if len(time_in) > 1 and min(time_in.values()) > 0:
+        chance *= min(2 * (1 - max(time_in.values()) / sum(time_in.values())), 1)
     return chance
 
 
@@ -122,7 +122,7 @@ def _has_edge(file: TextFile, head: LogicHead, levels: list[int]) -> bool:
         )
 
     with file.preview():
-        table = Table(file, head.numbered_header(), has_tail=True)
+        table = CsvTable(file, head.numbered_header(), has_tail=True)
         for _ in table.rows(take_block):
             if file.line > MOST_PULSES:  # It is too long for a pulse log in any case.
                 return True

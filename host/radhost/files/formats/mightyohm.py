@@ -1,4 +1,4 @@
-"""A serial capture of the MightyOhm counter: a line a second, with no clock of its own."""
+"""Reads a serial capture of the MightyOhm counter, which sends a line a second with no time."""
 
 import math
 import re
@@ -7,13 +7,13 @@ from radhost.files.log import BACKWARDS, Log
 from radhost.files.numbers import date_seconds
 from radhost.files.text import TextFile
 
-# With the next label after it, the number is known to be whole.
+# The next label must follow the number, to show that no digit of it was lost.
 _REPORT = re.compile(r'CPS[\s",;|]{1,9}(\d{1,5})[\s",;|]{1,9}CPM', re.IGNORECASE)
 _REMNANT = re.compile(r"\bCP[SM]?\b|uSv|SLOW|FAST|INST", re.IGNORECASE)
 _BANNER = re.compile(r"Geiger Counter \d", re.IGNORECASE)
 _STAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:?\d\d)?")
 _CLOCK = re.compile(r"\d:\d\d")
-_MOST_COUNTS = 65535  # Where its counter stops. Above 255 it says INST, but CPS is still right.
+_MOST_COUNTS = 65535  # Its counter stops here. Above 255 it says INST, but CPS is still right.
 _LATE_S = 2.0  # A logger's stamp that is later than this shows lines to be missing.
 
 
@@ -26,7 +26,7 @@ def read(log: Log) -> None:
     now: float | None = None
     is_stamped, latest = False, -math.inf
     for line in file.lines(is_noisy=True):
-        reports = _REPORT.findall(line)  # Two, where a line's end was lost.
+        reports = _REPORT.findall(line)  # There are two where a line's end was lost.
         if not reports:
             if now is None:
                 continue
@@ -38,10 +38,7 @@ def read(log: Log) -> None:
                 now += 1
             continue
         if stamp := _STAMP.search(line):
-            try:
-                t = date_seconds(stamp[0])
-            except ValueError as error:
-                raise file.error(f"{stamp[0]!r} {error}") from None
+            t = file.parse(date_seconds, stamp[0])
             start = t - len(reports)
             if t <= latest - 1 or (now is not None and is_stamped and start < now - 60):
                 raise file.error(BACKWARDS)

@@ -1,17 +1,20 @@
-"""Our own pulse log: node,time_s."""
+"""Reads our own pulse log, which has the columns node,time_s."""
 
 from collections.abc import Sequence
 
-from radhost.files.header import Layout, NoHeader, find_header
+from radhost.files.header import Layout, find_header, header_or_none
 from radhost.files.lists import ROUNDED
 from radhost.files.log import Log, grouped
 from radhost.files.numbers import UNITS_S, is_date, is_number, is_rounded
-from radhost.files.table import Table
+from radhost.files.table import NO_ROWS, CsvTable
 from radhost.files.text import TextFile
 
 
 def layouts(*stems: str) -> list[Layout]:
-    """One node's file needs no node column. With one, the unit may be left to a flag."""
+    """Lists the headers that give a column one of these names, such as `time_ms` for `time`.
+
+    One node's file needs no node column. A file that has one may leave the unit to a flag.
+    """
     columns = [f"{stem}_{unit}" for unit in UNITS_S for stem in stems]
     with_units = [layout for column in columns for layout in (("node", column), (column,))]
     return [*with_units, *(("node", stem) for stem in stems)]
@@ -22,10 +25,8 @@ _COUNT_COLUMNS = {"counts", "count", "cps", "cpm"}
 
 
 def recognises(file: TextFile) -> bool:
-    """One word would do for a header, so a time must follow it, or it may be a title."""
-    try:
-        header = find_header(file, LAYOUTS)
-    except NoHeader:
+    """A header of one word may be a title, so a time must follow it."""
+    if (header := header_or_none(file, LAYOUTS)) is None:
         return False
     cell = next((row.get(header.layout[-1], "") for row in header.first_rows(file)), "0")
     return is_number(cell) or is_date(cell)
@@ -35,9 +36,10 @@ def read(log: Log) -> None:
     read_column(log, LAYOUTS)
 
 
-def open_table(log: Log, layouts: Sequence[Layout]) -> Table:
+def open_table(log: Log, layouts: Sequence[Layout]) -> CsvTable:
+    """Refuses other columns with no `node` among them, as one may be a misnamed node column."""
     header = find_header(log.file, layouts)
-    table = Table(log.file, header)
+    table = CsvTable(log.file, header)
     others = {*table.names} - {*table.layout, ""}
     if "node" not in table.layout and others and not log.is_named:
         cause = f"there is no node column; if this is one node's, give it as 1={table.path}"
@@ -76,4 +78,4 @@ def read_column(log: Log, layouts: Sequence[Layout], lowest: float = -float("inf
             raise table.error(f"{column} {text} is below {lowest:g}")
         log.add_pulse(node, value)
     if not log.series:
-        raise table.error("there are no rows under the header")
+        raise table.error(NO_ROWS)

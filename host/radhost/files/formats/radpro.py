@@ -1,4 +1,4 @@
-"""Rad Pro: captured intervals as big-endian uint32, or radpro-tool's log of the pulse total."""
+"""Reads Rad Pro's intervals, as big-endian uint32, or radpro-tool's log of the pulse total."""
 
 import numpy as np
 
@@ -6,17 +6,17 @@ from radhost.errors import UserError
 from radhost.files.formats.intervals import add_up
 from radhost.files.header import find_header, has_header
 from radhost.files.log import Log
-from radhost.files.table import Table
+from radhost.files.table import CsvTable
 from radhost.files.text import TextFile
 
 _LAYOUTS = [("timestamp", "pulse_count")]
 _INTERVAL = np.dtype(">u4")
 _WRAP = 1 << 32
-_MOST_PER_S = 1e5  # More, across a wrap, and the total was reset instead.
+_MOST_PER_S = 1e5  # If a wrap would mean a higher rate than this, the total was reset.
 
 
 def recognises(file: TextFile) -> bool:
-    """Nothing tells the intervals from other bytes."""
+    """Only the log of totals can be recognised. The intervals look like any other bytes."""
     return has_header(file, _LAYOUTS)
 
 
@@ -39,7 +39,7 @@ def _read_intervals(log: Log) -> None:
 
 
 def _read_totals(log: Log) -> None:
-    table = Table(log.file, find_header(log.file, _LAYOUTS))
+    table = CsvTable(log.file, find_header(log.file, _LAYOUTS))
     last: tuple[float, int] | None = None
     for _ in table.rows():
         t, total = table.time("timestamp"), table.whole("pulse_count", 0, _WRAP - 1)

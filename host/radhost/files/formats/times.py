@@ -1,4 +1,4 @@
-"""One detector's pulse times, one on each line."""
+"""Reads one detector's pulse times, with one on each line."""
 
 import re
 
@@ -12,7 +12,7 @@ _HEADING = re.compile(r"(pulse.?)?time(.?stamp)?s?([ _]?[(\[]?[mµμunp]?s[)\]]?
 
 
 def recognises(file: TextFile) -> bool:
-    """Under any other heading, the numbers might be counts."""
+    """The heading, if any, must speak of time. Under another, the numbers might be counts."""
     if not any(map(value_of, file.head)):  # There are only comments so far.
         return any(map(str.strip, file.head))
     found = find_heading(file)

@@ -1,1 +1,1 @@
-"""What a log holds, and whether it looks like a detector's."""
+"""`radhost inspect`: says what a log holds, and whether it looks like a detector's."""

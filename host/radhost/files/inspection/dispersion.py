@@ -1,4 +1,4 @@
-"""Whether counts look Poisson: their variance should equal their mean, over any length of time."""
+"""Tests whether counts are Poisson: their variance should equal their mean on every time scale."""
 
 import math
 
@@ -10,7 +10,7 @@ from radhost.files.inspection.verdict import (
     ALPHA,
     LEAST_RATE_CHANGE,
     POISSON,
-    Verdict,
+    Finding,
     rate_change,
     sums_of,
     too_few,
@@ -18,19 +18,19 @@ from radhost.files.inspection.verdict import (
 from radhost.model.arrays import Floats
 from radhost.model.pulses import Counts, pieces
 
-_LEAST_EXPECTED = 5  # In a group of intervals, for χ² to hold.
+_LEAST_EXPECTED = 5  # A group must expect so many counts for χ² to hold.
 _FEWEST_GROUPS = 10
 _MOST_GROUPS = 1 << 20
 _SCALE_STEP = 4
-_LEAST_EXCESS = 1.1  # Of the variance over the mean, or under it.
+_LEAST_EXCESS = 1.1  # The variance must be off from the mean by this factor to matter.
 _LONGEST_DEAD_S = 500e-6  # Counts cannot show the dead time, so a slow tube's is allowed.
 _MOST_DEAD_SHARE = 0.5
-_MEDIAN_CHI_SQUARE = 0.455  # With one degree of freedom.
+_MEDIAN_CHI_SQUARE = 0.455  # This is for one degree of freedom.
 
 
-def judge_counts(data: Counts) -> Verdict:
+def judge_counts(data: Counts) -> Finding:
     if not data.is_exact:
-        return Verdict(None, "averaged", "cannot tell from averages, which are not true counts")
+        return Finding(None, "averaged", "cannot tell from averages, which are not true counts")
     needed = f"{_FEWEST_GROUPS} intervals and {_FEWEST_GROUPS * _LEAST_EXPECTED} counts"
     total, rows = data.total, len(data.counts)
     size = max(math.ceil(_LEAST_EXPECTED * rows / max(total, 1)), math.ceil(rows / _MOST_GROUPS))
@@ -48,7 +48,7 @@ def judge_counts(data: Counts) -> Verdict:
     freedom = len(counts) - 1
     if index < least / _LEAST_EXCESS and special.chdtr(freedom, freedom * index / least) < ALPHA:
         detail = f"too regular: the variance is {index:.2f} times the mean"
-        return Verdict(False, "regular", f"{detail}, as from a pulser, smoothing or saturation")
+        return Finding(False, "regular", f"{detail}, as from a pulser, smoothing or saturation")
 
     scales = [_SCALE_STEP**k for k in range(20) if len(counts) // _SCALE_STEP**k >= 2]
     is_flawed, worst = False, (math.inf, 0.0, 0, 0)
@@ -70,14 +70,15 @@ def judge_counts(data: Counts) -> Verdict:
     stands_out = -score / math.sqrt(index) > math.sqrt(2 * math.log(len(counts))) + 1.5
     if _is_bunched(counts, expected, index) and not stands_out:
         detail = f"bunched: the variance is {index:.2f} times the mean throughout"
-        return Verdict(False, "bunched", f"{detail}, as from ringing, noise or scaled counts")
+        return Finding(False, "bunched", f"{detail}, as from ringing, noise or scaled counts")
     return rate_change(ratio, data.starts[int(firsts[first])], data.ends[int(firsts[stop]) - 1])
 
 
 def _grouped(data: Counts, size: int) -> tuple[NDArray[np.intp], Floats, Floats]:
-    """Groups of about equal length: each one's first row and then the end, counts and lengths.
+    """Merges intervals into groups of about equal length.
 
-    They are chosen by their lengths alone, so that their counts stay free.
+    Returns each group's first row (and last the number of rows), its counts, and its length. Groups
+    are chosen by length alone, since choosing by counts would bias the test.
     """
     rows = len(data.counts)
     groups = rows // size
@@ -96,25 +97,26 @@ def _grouped(data: Counts, size: int) -> tuple[NDArray[np.intp], Floats, Floats]
     return np.append(0, np.cumsum(members[used])), counts[used], lengths[used]
 
 
-def _dispersion(seen: Floats, due: Floats) -> float:
-    """The variance over the mean."""
-    due = due * seen.sum() / due.sum() if seen.any() else due
-    return float(((seen - due) ** 2 / due).sum() / (len(seen) - 1))
+def _dispersion(seen: Floats, expected: Floats) -> float:
+    """Returns the index of dispersion, which is the variance over the mean."""
+    expected = expected * seen.sum() / expected.sum() if seen.any() else expected
+    return float(((seen - expected) ** 2 / expected).sum() / (len(seen) - 1))
 
 
-def _is_overdispersed(seen: Floats, due: Floats, alpha: float) -> bool:
-    index, freedom = _dispersion(seen, due), len(seen) - 1
-    is_slight = (index - 1) / due.mean() < LEAST_RATE_CHANGE**2  # If it is the rate that varies.
-    if index < _LEAST_EXCESS or (is_slight and not _is_bunched(seen, due, index)):
+def _is_overdispersed(seen: Floats, expected: Floats, alpha: float) -> bool:
+    index, freedom = _dispersion(seen, expected), len(seen) - 1
+    # If a changing rate is the cause, this is the square of its relative change.
+    is_slight = (index - 1) / expected.mean() < LEAST_RATE_CHANGE**2
+    if index < _LEAST_EXCESS or (is_slight and not _is_bunched(seen, expected, index)):
         return False
     # Small counts give χ² a longer tail, which fewer degrees of freedom match.
-    fewer = freedom / (1 + float((1 / due).mean()) / 2)
+    fewer = freedom / (1 + float((1 / expected).mean()) / 2)
     return bool(special.chdtrc(fewer, fewer * index) < alpha)
 
 
-def _is_bunched(seen: Floats, due: Floats, index: float) -> bool:
+def _is_bunched(seen: Floats, expected: Floats, index: float) -> bool:
     """Whether most neighbours differ too much already, which a changing rate would not cause."""
-    scores = (seen - due) / np.sqrt(due)
+    scores = (seen - expected) / np.sqrt(expected)
     local = np.median(np.diff(scores) ** 2) / (2 * _MEDIAN_CHI_SQUARE)
     is_enough = len(seen) >= _FEWEST_GROUPS
     return bool(is_enough and local > _LEAST_EXCESS and local - 1 > (index - 1) / 2)

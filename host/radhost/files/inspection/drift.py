@@ -1,4 +1,4 @@
-"""Whether the rate of pulses changes, judged over runs of gaps of every length."""
+"""Tests whether the rate of pulses changes, over runs of gaps of every length."""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from scipy import special
 from radhost.files.inspection.verdict import (
     ALPHA,
     LEAST_RATE_CHANGE,
-    Verdict,
+    Finding,
     rate_change,
     spell_seconds,
     spell_time,
@@ -25,16 +25,16 @@ _SIZE_STEP = 4
 
 class _Stretch(NamedTuple):
     chance: float
-    log_likelihood: float  # Tells apart those whose chances underflow.
+    log_likelihood: float  # This orders the runs whose chances underflow.
     first: int
     size: int
-    ratio: float  # Of its rate to the mean.
+    ratio: float  # Its rate over the mean rate.
 
 
 def is_drifting(gaps: Floats) -> bool:
-    """Whether neighbouring gaps are alike, whatever their distribution."""
+    """Whether neighbouring gaps are more alike than chance allows, whatever their distribution."""
     mean = gaps.mean()
-    scores = np.empty(len(gaps), np.float32)  # About uniform, so that their means are normal.
+    scores = np.empty(len(gaps), np.float32)  # Nearly uniform, so their means are normal.
     for piece in pieces(len(gaps)):
         scores[piece] = np.exp(-gaps[piece] / mean)
     variance, sizes = float(scores.var()), _sizes(len(gaps))
@@ -48,15 +48,15 @@ def is_drifting(gaps: Floats) -> bool:
     return False
 
 
-def oddest_stretch(gaps: Floats, floor: float, train: PulseTrain) -> tuple[float, Verdict]:
-    """The chance of a run of gaps as odd as the oddest. `floor` has been taken off each gap."""
+def oddest_stretch(gaps: Floats, floor: float, train: PulseTrain) -> tuple[float, Finding]:
+    """Returns the least likely run's p-value and description. `floor` was taken off each gap."""
     oddest = min(_extremes(gaps, floor))
     start = train.times[_pulse_after(train, oddest.first) - 1]
     end = train.times[_pulse_after(train, oddest.first + oddest.size - 1)]
     if oddest.size > 1:
         return oddest.chance, rate_change(oddest.ratio, start, end)
     silence = f"there is no pulse for {spell_seconds(end - start)}, from {spell_time(start)}"
-    return oddest.chance, Verdict(False, "rate_changes", f"the rate changes: {silence}")
+    return oddest.chance, Finding(False, "rate_changes", f"the rate changes: {silence}")
 
 
 def _sizes(count: int) -> list[int]:
@@ -65,12 +65,15 @@ def _sizes(count: int) -> list[int]:
 
 
 def _extremes(gaps: Floats, floor: float) -> Iterator[_Stretch]:
-    """The longest gap, and the fastest and slowest run of each size. A run's sum is Gamma."""
+    """Yields the longest gap, and the fastest and slowest run of each size.
+
+    The sum of a run of exponential gaps has a gamma distribution, which gives its chance.
+    """
     mean, sizes = float(gaps.mean()), [1, *_sizes(len(gaps))]
     for size in sizes:
         for offset in {0, size // 2}:
             sums = gaps if size == 1 else sums_of(gaps[offset:], size)
-            tries = len(sums) * len(sizes) * 4  # For two offsets and two tails.
+            tries = len(sums) * len(sizes) * 4  # There are two offsets and two tails.
             for at in [int(sums.argmax())] + [int(sums.argmin())] * (size > 1):
                 x = max(float(sums[at]) / mean, 1e-12)
                 ratio = size * (mean + floor) / (x * mean + size * floor)
@@ -81,7 +84,7 @@ def _extremes(gaps: Floats, floor: float) -> Iterator[_Stretch]:
 
 
 def _pulse_after(train: PulseTrain, gap: int) -> int:
-    """The index of the pulse that ends a gap, as the gaps across outages were left out."""
+    """Returns the index of the pulse that ends a gap. Gaps across outages were not numbered."""
     pulse = gap + 1
     if train.live is not None:
         for first in train.times.searchsorted(train.live[1:, 0]).tolist():

@@ -1,4 +1,4 @@
-"""Whether pulses look Poisson: past the dead time, their gaps are independent and exponential."""
+"""Tests whether pulses are Poisson: past the dead time, gaps are independent and exponential."""
 
 import math
 from collections.abc import Iterator
@@ -8,22 +8,22 @@ from scipy import special
 
 from radhost.files.inspection.dispersion import judge_counts
 from radhost.files.inspection.drift import is_drifting, oddest_stretch
-from radhost.files.inspection.verdict import ALPHA, POISSON, Verdict, spell_seconds, too_few
+from radhost.files.inspection.verdict import ALPHA, POISSON, Finding, spell_seconds, too_few
 from radhost.model.arrays import Floats
 from radhost.model.pulses import Counts, PulseTrain, pieces
 
 _FEWEST_GAPS = 50
 _FEWEST_PERIODS = 5  # Fewer gaps may be equal only because they were rounded.
-_MOST_DEAD_SHARE = 0.5  # Of the mean gap. Beyond it, a tube looks like a pulser.
+_MOST_DEAD_SHARE = 0.5  # A tube that is dead for more of the mean gap looks like a pulser.
 _RECOVERY = 0.1  # For this share of the mean gap past the shortest, pulses may still be missed.
 _RINGING_SCALES = 1e-4, 1e-3, 1e-2, _RECOVERY
-_LEAST_RINGING = 0.002  # Of all gaps.
+_LEAST_RINGING = 0.002  # The share of all gaps that must be ringing for it to matter.
 _LEAST_EXCESS = 1.25
-_LONGEST_RING = 30  # Edges for one pulse.
+_LONGEST_RING = 30  # The most edges that one pulse can ring for.
 _STRAYS = 0.01  # The share of gaps that may lie within the dead time.
 _LEAST_DISTANCE = 0.02
 _KS_LIMIT = 1.72  # At ALPHA, for Stephens's form of the distance with an estimated mean.
-_FINEST_TICK = 0.005  # Of the mean gap. A finer one distorts nothing that is checked.
+_FINEST_TICK = 0.005  # A tick below this share of the mean gap distorts nothing that is checked.
 _COARSE_TICK = 0.25
 _SAMPLE = 100_000
 
@@ -32,7 +32,7 @@ def shortest_gap(train: PulseTrain) -> float | None:
     return min((float(gaps.min()) for gaps in _gap_pieces(train) if len(gaps)), default=None)
 
 
-def judge_pulses(train: PulseTrain) -> Verdict:
+def judge_pulses(train: PulseTrain) -> Finding:
     count = len(train.times) - (1 if train.live is None else len(train.live))
     needed = f"{_FEWEST_GAPS + 1} pulses"
     if count < _FEWEST_PERIODS:
@@ -42,11 +42,11 @@ def judge_pulses(train: PulseTrain) -> Verdict:
     slack = max(1 - shortest / mean, 0) / (1 - _MOST_DEAD_SHARE) if mean else 1
     if slack < 1 and slack ** (count - 1) < ALPHA:
         detail = f"periodic: the gaps are near {spell_seconds(mean)}"
-        return Verdict(False, "periodic", f"{detail}, as from a pulser or a saturated tube")
+        return Finding(False, "periodic", f"{detail}, as from a pulser or a saturated tube")
     if count < _FEWEST_GAPS:
         return too_few(needed)
     if not mean:
-        return Verdict(False, "bunched", "bunched: every pulse has the same time")
+        return Finding(False, "bunched", "bunched: every pulse has the same time")
     tick = _tick(train, mean)
     if tick > _COARSE_TICK * mean:
         return judge_counts(_binned(train, tick, mean))
@@ -65,7 +65,7 @@ def judge_pulses(train: PulseTrain) -> Verdict:
 
 
 def _gap_pieces(train: PulseTrain) -> Iterator[Floats]:
-    """Not those across a time with no data."""
+    """Yields the gaps a slice at a time, but for those across a time with no data."""
     times = train.times
     for piece in pieces(len(times) - 1):
         gaps = times[1:][piece] - times[:-1][piece]
@@ -76,7 +76,7 @@ def _gap_pieces(train: PulseTrain) -> Iterator[Floats]:
 
 
 def _tick(train: PulseTrain, mean: float) -> float:
-    """The step of which the gaps are multiples, or 0 if there is none large enough to matter."""
+    """Returns the step of which the gaps are multiples, or 0 if none is large enough to matter."""
     gaps = np.sort(next(_gap_pieces(train))[:_SAMPLE])
     steps = np.diff(gaps, prepend=0)
     steps = steps[steps > _FINEST_TICK * mean]
@@ -94,10 +94,10 @@ def _tick(train: PulseTrain, mean: float) -> float:
 
 
 def _binned(train: PulseTrain, tick: float, mean: float) -> Counts:
-    """Where many pulses share a tick, only their counts say anything."""
+    """Counts the pulses in bins, since where many share a tick their gaps say nothing."""
     width = tick * math.ceil(8 * mean / tick)
     spans = np.array([[train.start, train.end]]) if train.live is None else train.live
-    # Without the first tick of each, which is known to hold a pulse.
+    # The first tick of each span is left out, since it is known to hold a pulse.
     starts = np.concatenate(
         [np.arange(first + tick / 2, last - width, width) for first, last in spans]
     )
@@ -106,7 +106,7 @@ def _binned(train: PulseTrain, tick: float, mean: float) -> Counts:
 
 
 def _smoothed_gaps(train: PulseTrain, tick: float) -> Floats:
-    """Within its tick, a Poisson pulse is equally likely anywhere, so this undoes the rounding."""
+    """Undoes the rounding to ticks, as a Poisson pulse is equally likely anywhere in its tick."""
     if tick:
         times = np.random.default_rng(0).random(len(train.times))
         times *= tick
@@ -120,21 +120,19 @@ def _smoothed_gaps(train: PulseTrain, tick: float) -> Floats:
     return gaps[:done]
 
 
-def _ringing(gaps: Floats, floor: float, cut: float, drifts: bool) -> Verdict | None:
-    """More short gaps than the long ones lead us to expect. Fewer are only dead time."""
+def _ringing(gaps: Floats, floor: float, cut: float, drifts: bool) -> Finding | None:
+    """Looks for more short gaps than the long ones predict. Fewer would only be dead time."""
     is_long = gaps > cut
     if not is_long.any():
         return None
     mean = gaps.sum(where=is_long) / is_long.sum() - cut
+    alpha = ALPHA / 2 / len(_RINGING_SCALES)  # It is halved because the mean is only an estimate.
     found: list[tuple[float, float]] = []
     for scale in _RINGING_SCALES:
         short, chance = int(np.count_nonzero(gaps <= scale * mean)) - 1, -math.expm1(-scale)
         due = chance * len(gaps)
         is_large = short > _LEAST_EXCESS * due and short - due > _LEAST_RINGING * len(gaps)
-        # Half the level, as the mean is only an estimate.
-        if is_large and special.bdtrc(short - 1, len(gaps), chance) < ALPHA / 2 / len(
-            _RINGING_SCALES
-        ):
+        if is_large and special.bdtrc(short - 1, len(gaps), chance) < alpha:
             found.append((scale, (short - due) / (len(gaps) - due)))
     if not found:
         return None
@@ -148,11 +146,11 @@ def _ringing(gaps: Floats, floor: float, cut: float, drifts: bool) -> Verdict | 
     detail = (
         f"{share:.1%} of the pulses come within {spell_seconds(floor + scale * mean)} of another"
     )
-    return Verdict(False, "ringing", f"ringing: beyond what chance gives, {detail}")
+    return Finding(False, "ringing", f"ringing: beyond what chance gives, {detail}")
 
 
-def _shape(long: Floats, cut: float) -> Verdict | None:
-    """Kolmogorov and Smirnov's distance from an exponential, which has forgotten the dead time."""
+def _shape(long: Floats, cut: float) -> Finding | None:
+    """Applies the Kolmogorov-Smirnov test to the gaps over `cut`, which dead time cannot bend."""
     count = len(long)
     if count < 2:
         return None
@@ -169,5 +167,5 @@ def _shape(long: Floats, cut: float) -> Verdict | None:
     ):
         return None
     if long[ranks].std() < 1:
-        return Verdict(False, "regular", "too regular, as from a pulser, a divider or interference")
-    return Verdict(False, "bunched", "bunched: there are too many short gaps and long ones")
+        return Finding(False, "regular", "too regular, as from a pulser, a divider or interference")
+    return Finding(False, "bunched", "bunched: there are too many short gaps and long ones")

@@ -5,7 +5,7 @@ from typing import Literal, TypedDict
 from radhost.files.inspection.dispersion import judge_counts
 from radhost.files.inspection.gaps import judge_pulses, shortest_gap
 from radhost.files.inspection.verdict import spell_seconds, spell_time
-from radhost.files.recording import Recording
+from radhost.files.recording import NodeRecording
 from radhost.model.pulses import Counts
 
 _ANSWERS = {True: "yes: ", False: "no, ", None: ""}
@@ -30,7 +30,7 @@ class LogRecord(TypedDict):
     notes: list[str]
 
 
-def log_record(node: int, recording: Recording) -> LogRecord:
+def log_record(node: int, recording: NodeRecording) -> LogRecord:
     data = recording.data
     if isinstance(data, Counts):
         counts, intervals, shortest = data.total, len(data.counts), None
@@ -62,7 +62,7 @@ def log_record(node: int, recording: Recording) -> LogRecord:
 
 
 def describe(record: LogRecord) -> str:
-    """A paragraph on one node."""
+    """Writes a paragraph on one node."""
     source = ", ".join(record["files"])
     if record["channel"]:
         source += f", channel '{record['channel']}'"
@@ -85,7 +85,7 @@ def describe(record: LogRecord) -> str:
 
 
 def tabulate(records: list[LogRecord]) -> str:
-    """A line on each of many nodes."""
+    """Writes a table with a line for each node."""
     rows = [("Node", "Format", "Counts", "Duration", "Per second", "Shortest gap", "Poisson")]
     rows += [
         (

@@ -13,22 +13,24 @@ LEAST_RATE_CHANGE = 0.05
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Finding:
+    """Whether a log looks Poisson, which is None if that cannot be told, and why."""
+
     is_poisson: bool | None
     reason: str | None  # A word for scripts.
     detail: str
 
 
-POISSON = Verdict(True, None, "nothing sets it apart from a steady source")
+POISSON = Finding(True, None, "nothing sets it apart from a steady source")
 
 
-def too_few(needed: str) -> Verdict:
-    return Verdict(None, "too_few", f"too few to tell; it takes {needed}")
+def too_few(needed: str) -> Finding:
+    return Finding(None, "too_few", f"too few to tell; it takes {needed}")
 
 
-def rate_change(ratio: float, start: float, end: float) -> Verdict:
-    """`ratio` is of the rate between those times to the mean rate."""
-    return Verdict(
+def rate_change(ratio: float, start: float, end: float) -> Finding:
+    """`ratio` is the rate between those times over the mean rate."""
+    return Finding(
         False,
         "rate_changes",
         f"the rate changes: it is {ratio:,.{2 if ratio < 10 else 0}f} times the mean "
@@ -37,7 +39,7 @@ def rate_change(ratio: float, start: float, end: float) -> Verdict:
 
 
 def sums_of(values: Floats, size: int) -> Floats:
-    """Of each whole run of that many."""
+    """Sums each run of `size` values, and leaves out a shorter last run."""
     return values[: len(values) // size * size].reshape(-1, size).sum(axis=1, dtype=float)
 
 
@@ -51,7 +53,7 @@ def spell_seconds(seconds: float) -> str:
 
 
 def spell_time(t: float) -> str:
-    """A Unix time as its date in UTC, which for a log with no zone is the date that it gives."""
+    """Shows a Unix time as its date in UTC, which for a log with no zone is the date in the log."""
     if 1e9 < t < 1e10:
         return str(np.datetime64(int(t), "s")).replace("T", " ")
     return f"{t:,.3f} s"
