@@ -1,4 +1,8 @@
-"""The `radhost` command. Each command imports its machinery late, so that --help is instant."""
+"""The `radhost` command, with a module for each subcommand.
+
+A subcommand reads its options, calls the layers below, and prints. It imports those layers late,
+so that --help is instant.
+"""
 
 import re
 import sys
@@ -22,11 +26,13 @@ from radhost.cli.report import report
 from radhost.cli.selftest import selftest
 from radhost.cli.simulate import simulate
 from radhost.cli.study import study
+from radhost.cli.terminal import note
 from radhost.cli.track import track
 from radhost.errors import UserError
 from radhost.tracking.blas import use_one_thread
 
-# A broker's URL in the wrong place would be echoed. As a path, it has lost a slash.
+# An error may echo a broker's URL that was given in the wrong place. If it was taken for a path,
+# it has lost one of its slashes.
 _LOGIN = re.compile(r"(mqtts?:/+)\S*@")
 _BAD_INPUT = 2
 _INTERRUPTED = 130
@@ -88,4 +94,4 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _complain(message: str) -> None:
-    click.echo("radhost: " + _LOGIN.sub(r"\1", " ".join(message.splitlines())), err=True)
+    note("radhost: " + _LOGIN.sub(r"\1", " ".join(message.splitlines())))

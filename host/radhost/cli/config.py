@@ -1,18 +1,27 @@
-import json
+"""`radhost config` shows or changes the settings of a running node."""
+
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TypedDict
 
 import click
 
 from radhost.cli import options
+from radhost.cli.options import links
+from radhost.cli.terminal import note, print_json
+
+
+class SettingsRecord(TypedDict):
+    type: Literal["settings"]
+    node: int
+    settings: dict[str, object]
 
 
 @click.command()
 @click.argument("port")
 @click.argument("assignments", nargs=-1, metavar="[NAME=VALUE]...")
 @click.option("--discard-events", is_flag=True, help="Restart though events would be lost.")
-@options.one_node
-@options.modem
+@links.one_node
+@links.modem
 @options.keys_path
 @options.as_json
 def config(
@@ -21,12 +30,9 @@ def config(
     discard_events: bool,
     node: int | None,
     timeout: float,
-    baud: int,
-    dtr: bool,
-    rts: bool,
     keys_path: Path,
     as_json: bool,
-    **radio: Any,
+    **given: Any,
 ) -> None:
     """Show a running node's settings, or change them. The value `default` undoes one.
 
@@ -39,29 +45,26 @@ def config(
     from radhost.device.conversation import conversation
     from radhost.device.node_settings import parse_changes
     from radhost.links.keys import read_keys
-    from radhost.links.serial_port import PortOptions
     from radproto.messages import CAPTURES, OLD_SETTINGS
 
     changes = parse_changes(assignments)
-    line = PortOptions(baud, dtr, rts, options.take_modem(radio))
+    line = links.take_line(given)
     with conversation(port, line, timeout, read_keys(keys_path)) as talk:
         before = greeting = talk.greet(node)
         if changes:
             try:
                 greeting = configure.change(talk, before, changes, discard_events)
             except KeyboardInterrupt:
-                click.echo("Interrupted. The change may have been saved.", err=True)
+                note("Interrupted. The change may have been saved.")
                 raise
         elif before.status.faults & OLD_SETTINGS:
-            click.echo("Its settings.json is unusable. These are the last good ones.", err=True)
+            note("Its settings.json is unusable. These are the last good ones.")
         if greeting is None:
-            click.echo(
-                "Saved. The node no longer answers here: check it on its new link.", err=True
-            )
+            note("Saved. The node no longer answers here: check it on its new link.")
             return
         values = configure.read(talk, greeting)
     if as_json:
-        click.echo(json.dumps({"type": "settings", "node": greeting.node, "settings": values}))
+        print_json(SettingsRecord(type="settings", node=greeting.node, settings=values))
         return
     status = greeting.status
     if values["capture"] == "auto":
@@ -72,4 +75,4 @@ def config(
     for name, value in values.items():
         click.echo(f"{name:<16}{'-' if value is None else value}")
     if changes:
-        click.echo("Saved." if greeting is before else "Saved. The node has restarted.", err=True)
+        note("Saved." if greeting is before else "Saved. The node has restarted.")

@@ -1,13 +1,17 @@
-from typing import TYPE_CHECKING, Any
+"""`radhost demo` simulates a crossing, tracks it, and compares the track with the truth."""
+
+from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
-from radhost.cli import options, web
+from radhost.cli import options
+from radhost.cli.options import links, page
+from radhost.cli.simulate import SceneFields
 from radhost.cli.stopping import stop_condition
+from radhost.cli.terminal import note, print_json
 from radhost.model.tubes import Tube
 
 if TYPE_CHECKING:
-    from radhost.cli.output import Printer
     from radhost.model.motion import Path
     from radhost.model.tracks import Method, Model, Track
     from radhost.sim.replay import Replayed
@@ -19,10 +23,15 @@ if TYPE_CHECKING:
 _TUBE = Tube("simulated", 100e-6, 500)
 
 
+class TruthRecord(SceneFields):
+    type: Literal["truth"]
+    errors: dict[str, float | None]  # The fields of `sim.score.Errors`, for the track before it.
+
+
 @click.command(short_help="Track a simulated crossing, beside its truth.")
 @options.seed("the nodes, the path and the pulses")
-@options.link
-@web.page
+@links.link
+@page.web
 @options.estimator
 @options.as_json
 def demo(seed: int, method: "Method | None", model: "Model", as_json: bool, **given: Any) -> None:
@@ -35,20 +44,19 @@ def demo(seed: int, method: "Method | None", model: "Model", as_json: bool, **gi
     radhost demo --web
     radhost demo --link lora --loss 0.2
     """
-    from radhost.cli.output import Printer
     from radhost.sim.links import replay_over
     from radhost.sim.scene import SceneOptions, make_scene
     from radhost.sim.virtual import NodeOptions
 
-    link, address = options.take_link(given, seed), web.take_address(given)
+    link, address = links.take_link(given, seed), page.take_address(given)
     scene = make_scene(SceneOptions(seed=seed))
-    with web.serving(address, "A simulated site", scene.site, address and _TUBE) as server:
+    with page.serving(address, "A simulated site", scene.site, address and _TUBE) as server:
         result, summary = replay_over(link, scene.trains, NodeOptions(), scene.site)
         if not as_json:
             click.echo(scene.summary())
             wired = f"Running the node firmware, the nodes send {result.wire_bytes:,} bytes:"
             click.echo(f"{summary or wired}\n")
-        _print(scene, result, Printer(as_json, scene.site), as_json, method, model)
+        _print(scene, result, as_json, method, model)
         if server is not None:
             _play(scene, server, method, model)
 
@@ -56,31 +64,33 @@ def demo(seed: int, method: "Method | None", model: "Model", as_json: bool, **gi
 def _print(
     scene: "Scene",
     result: "Replayed",
-    printer: "Printer",
     as_json: bool,
     method: "Method | None",
     model: "Model",
 ) -> None:
     from dataclasses import asdict
 
+    from radhost.cli.output import Printer
     from radhost.model.records import event_records, watch_record
+    from radhost.results.recording import Recording
     from radhost.sim.score import score
 
     assert scene.path is not None
+    printer = Printer(as_json, scene.site)
     for record in event_records(result.enters if as_json else [], result.passes):
         printer.emit(record)
     for watch in result.watches:
         printer.emit(watch_record(watch))
-    for track in printer.emit_tracks(result.passes, result.watches, scene.site, method, model):
+    recording = Recording(scene.site, result.passes, result.watches)
+    for track in printer.emit_fit(recording, method, model).tracks:
         if as_json:
             errors = asdict(score(track, scene.path))
-            printer.emit({"type": "truth", **scene.truth(), "errors": errors})
+            print_json(TruthRecord(type="truth", **scene.truth(), errors=errors))
         else:
             _compare(track, scene.path, scene.options)
 
 
 def _play(scene: "Scene", server: "PageServer", method: "Method | None", model: "Model") -> None:
-    from radhost.cli.output import note
     from radhost.sim.live_site import LiveSite, crossings
 
     with stop_condition() as should_stop:

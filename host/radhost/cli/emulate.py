@@ -1,21 +1,32 @@
+"""`radhost emulate` plays logs as live nodes on a pseudo-terminal."""
+
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 import click
 
 from radhost.cli import options
+from radhost.cli.options import logs
+from radhost.cli.options.values import PATH
 from radhost.cli.stopping import stop_condition
+from radhost.cli.terminal import note, print_json
 from radhost.words import plural
 
 if TYPE_CHECKING:
     from radhost.model.site import Site
 
 
+class EmulateRecord(TypedDict):
+    type: Literal["emulate"]
+    port: str
+    utc_offset: float  # Add it to a time in the logs, for the time that a listener gives.
+
+
 @click.command(short_help="Play logs as live nodes on a pseudo-terminal.")
-@click.option("--port", type=options.PATH, required=True, help="Where to link the terminal.")
+@click.option("--port", type=PATH, required=True, help="Where to link the terminal.")
 @options.site("for each node's threshold and background")
 @options.node
-@options.logs
+@logs.paths
 @options.as_json
 def emulate(port: Path, site: "Site | None", as_json: bool, **given: Any) -> None:
     """Play logs through the node logic in real time, on a pseudo-terminal.
@@ -27,19 +38,18 @@ def emulate(port: Path, site: "Site | None", as_json: bool, **given: Any) -> Non
     radhost emulate pulses.csv --threshold 10 --port nodes.tty &
     radhost listen nodes.tty --site nodes.csv
     """
-    from radhost.cli.output import Printer, note
     from radhost.model.pulses import describe
     from radhost.model.records import seconds
     from radhost.sim.emulate import emulate
     from radhost.sim.virtual import NodeOptions
 
-    trains = options.take_logs(given)
+    trains = logs.take_logs(given)
 
     def on_start(utc_offset: float) -> None:
         note(f"Playing {describe(trains.values())}. Run: radhost listen {port}")
         if as_json:
-            record = {"type": "emulate", "port": str(port), "utc_offset": seconds(utc_offset)}
-            Printer(as_json, site).emit(record)
+            offset = seconds(utc_offset)
+            print_json(EmulateRecord(type="emulate", port=str(port), utc_offset=offset))
 
     with stop_condition() as should_stop:
         unheard = emulate(trains, NodeOptions(**given), site, port, on_start, should_stop)

@@ -1,17 +1,21 @@
-import json
+"""`radhost flash` installs the firmware on a board, and says what to do next."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from radhost.cli import options
+from radhost.cli.options import links
+from radhost.cli.options.values import PATH, TIMEOUT
+from radhost.cli.terminal import note, print_json
 from radhost.errors import UserError
 
 if TYPE_CHECKING:
+    from radhost.device.flashing.flash import FlashRecord
     from radhost.device.flashing.job import Job
     from radhost.device.flashing.port import BoardPort
     from radhost.links.serial_port import PortOptions
-    from radhost.model.records import Record
 
 _CAPTURES = {
     "pio": "PIO capture",
@@ -50,16 +54,16 @@ _GATEWAY_FLAGS = {
 @click.option("--no-key", is_flag=True, help="Give the node no key, so anyone can speak for it.")
 @click.option("--rekey", is_flag=True, help="Go on though the board's key is another site's.")
 @click.option("--discard-events", is_flag=True, help="Go on though events would be lost.")
-@click.option("--uf2", type=options.PATH, help="First put this MicroPython on a Pico in boot mode.")
-@click.option("--drive", type=options.PATH, help="That Pico's drive.  [default: the one found]")
-@click.option("--output", type=options.PATH, help="Use no board: write the files to this folder.")
+@click.option("--uf2", type=PATH, help="First put this MicroPython on a Pico in boot mode.")
+@click.option("--drive", type=PATH, help="That Pico's drive.  [default: the one found]")
+@click.option("--output", type=PATH, help="Use no board: write the files to this folder.")
 @click.option(
     "--timeout",
-    type=options.Number(0, 3600, min_open=True),
+    type=TIMEOUT,
     default=20,
     help="The longest wait for the board, in s.",
 )
-@options.line
+@links.line
 @options.as_json
 def flash(
     port: str | None,
@@ -91,7 +95,6 @@ def flash(
     radhost flash --uf2 RPI_PICO.uf2 --node 2 --set pull=up
     radhost flash --output bundle --node 3
     """
-    from radhost.cli.output import note
     from radhost.device.flashing.by_hand import write_bundle
     from radhost.device.flashing.driver import Driver
     from radhost.device.flashing.job import Job
@@ -123,16 +126,17 @@ def flash(
     else:
         line = PortOptions(baud, dtr, rts)
         record = _flash_board(_open(port, uf2, drive, line, timeout), job)
-        source = click.get_current_context().get_parameter_source("keys_path")
-        is_named = source == click.core.ParameterSource.COMMANDLINE
-        text = f"{_describe(record)}. Next: {_next_step(record, keys_path if is_named else None)}"
-    click.echo(json.dumps(record) if as_json else text)
+        named_keys = keys_path if options.is_typed("keys_path") else None
+        text = f"{_describe(record)}. Next: {_next_step(record, named_keys)}"
+    if as_json:
+        print_json(record)
+    else:
+        click.echo(text)
 
 
 def _open(
     port: str | None, uf2: Path | None, drive: Path | None, line: "PortOptions", timeout: float
 ) -> "BoardPort":
-    from radhost.cli.output import note
     from radhost.device.flashing.drives import choose_drive
     from radhost.device.flashing.port import BoardPort
     from radhost.device.flashing.uf2 import install_image, read_image
@@ -143,7 +147,7 @@ def _open(
     return BoardPort(port, line, timeout, is_coming=bool(uf2))
 
 
-def _flash_board(port: "BoardPort", job: "Job") -> "Record":
+def _flash_board(port: "BoardPort", job: "Job") -> "FlashRecord":
     from radhost.device.flashing import flash
 
     record = flash.flash(port, job)
@@ -157,7 +161,7 @@ def _flash_board(port: "BoardPort", job: "Job") -> "Record":
     return record
 
 
-def _describe(record: "Record") -> str:
+def _describe(record: "FlashRecord") -> str:
     from radhost.device.node_settings import has_radio, host_uart, in_force
 
     settings = record["settings"]
@@ -173,7 +177,7 @@ def _describe(record: "Record") -> str:
     return text + ". It has its key" * (record["standing"] == "keyed")
 
 
-def _next_step(record: "Record", keys_path: Path | None) -> str:
+def _next_step(record: "FlashRecord", keys_path: Path | None) -> str:
     from radhost.device.node_settings import has_radio, host_uart
 
     settings = record["settings"]

@@ -1,18 +1,34 @@
-import json
+"""`radhost keys` shows the site's key file, and revokes nodes."""
+
 from pathlib import Path
+from typing import Literal, TypedDict
 
 import click
 
 from radhost.cli import options
+from radhost.cli.options.values import NODE_ID
+from radhost.cli.terminal import note, print_json
 from radhost.errors import UserError
 
 _ABSENT = "there is no key file; `radhost flash` makes it for the first node that needs one"
 
 
+class NodeStanding(TypedDict):
+    node: int
+    standing: str
+
+
+class KeysRecord(TypedDict):
+    type: Literal["keys"]
+    path: str
+    fingerprint: str | None  # None if there is no key file.
+    nodes: list[NodeStanding]
+
+
 @click.command()
 @click.option(
     "--revoke",
-    type=click.IntRange(1, 65535),
+    type=NODE_ID,
     multiple=True,
     metavar="ID",
     help="Refuse this node for good, as when it is stolen. Repeatable.",
@@ -39,18 +55,18 @@ def keys(revoke: tuple[int, ...], keys_path: Path, as_json: bool) -> None:
             keyring.save(keys_path)
         for node, standing in had.items():
             before = "It was already." if standing == "revoked" else f"It was {standing}."
-            click.echo(f"Node {node} is revoked. {before}", err=True)
-        click.echo("Copy the key file to each listener on another machine.", err=True)
+            note(f"Node {node} is revoked. {before}")
+        note("Copy the key file to each listener on another machine.")
 
     nodes = sorted(keyring.nodes.items()) if keyring else []
     if as_json:
-        record = {
+        record: KeysRecord = {
             "type": "keys",
             "path": str(keys_path),
             "fingerprint": keyring and keyring.fingerprint(),
             "nodes": [{"node": node, "standing": standing} for node, standing in nodes],
         }
-        click.echo(json.dumps(record))
+        print_json(record)
     elif keyring:
         rows = [("file", str(keys_path)), ("fingerprint", keyring.fingerprint())]
         for name, value in rows + [(f"node {node}", standing) for node, standing in nodes]:

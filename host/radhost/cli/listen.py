@@ -1,12 +1,17 @@
+"""`radhost listen` runs the listener, and joins it to the terminal, the page and alarms."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from radhost.cli import options, verbose, web
-from radhost.cli.alarm import Alarms, alarm_options
+from radhost.cli import options, verbose
+from radhost.cli.options import links, page
+from radhost.cli.options.alarm import Alarms, alarm_options
+from radhost.cli.options.values import PATH, POSITIVE
 from radhost.cli.spool import spooled
 from radhost.cli.stopping import stop_condition
+from radhost.cli.terminal import note
 
 if TYPE_CHECKING:
     from radhost.model.site import Site
@@ -17,15 +22,15 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("ports", nargs=-1, required=True, metavar="PORT...")
 @options.site("needed for tracks")
-@click.option("--db", type=options.PATH, default="radhost.db", help="Where every frame is stored.")
-@click.option("--duration", type=options.POSITIVE, help="Stop after this many seconds.")
+@click.option("--db", type=PATH, default="radhost.db", help="Where every frame is stored.")
+@click.option("--duration", type=POSITIVE, help="Stop after this many seconds.")
 @click.option(
     "--publish", metavar="URL", help="Send the records to this mqtt:// or mqtts:// broker."
 )
-@web.page
-@web.tube
-@options.line
-@options.modem
+@page.web
+@page.tube
+@links.line
+@links.modem
 @options.keys_path
 @alarm_options
 @options.estimator
@@ -37,9 +42,6 @@ def listen(
     duration: float | None,
     publish: str | None,
     tube: "Tube | None",
-    baud: int,
-    dtr: bool,
-    rts: bool,
     keys_path: Path,
     method: "Method | None",
     model: "Model",
@@ -62,18 +64,17 @@ def listen(
     radhost listen /dev/ttyACM0 --on-alarm 'aplay siren.wav'
     radhost listen mqtts://centre@broker.local --site nodes.csv
     """
-    from radhost.cli.output import Printer, note
-    from radhost.links.serial_port import PortOptions
+    from radhost.cli.output import Printer
     from radhost.listen import listener
     from radhost.listen.mqtt.address import parse_address
     from radhost.web.sources import earlier_tracks
 
     broker = None if publish is None else parse_address(publish)
-    line = PortOptions(baud, dtr, rts, options.take_modem(given))
+    line = links.take_line(given)
     alarms = Alarms(given, site, is_live=True)
     with (
         verbose.never_waiting(),
-        web.serving(web.take_address(given), db.name, site, tube) as server,
+        page.serving(page.take_address(given), db.name, site, tube) as server,
         spooled(Printer(as_json, site).emit) as show,
         stop_condition(duration) as should_stop,
         alarms.before(show) as emit,

@@ -1,13 +1,16 @@
+"""`radhost plan` predicts what a site will detect and track."""
+
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-from click.core import ParameterSource
 
 from radhost.cli import options
-from radhost.cli.options import Number
-from radhost.cli.plot import PlotFile
+from radhost.cli.options import is_typed, links
+from radhost.cli.options.plot import PlotFile
+from radhost.cli.options.values import PATH, POSITIVE, Given, Number
+from radhost.cli.terminal import note, print_json
 from radhost.errors import UserError
 from radhost.model.tubes import TUBES
 from radproto.radio import REGIONS
@@ -20,7 +23,7 @@ if TYPE_CHECKING:
     from radhost.planning.text import Section
 
 _SIDE = Number(1, 1e6)
-_EXAMPLE_NODES = 25
+_EXAMPLE_NODES = 25  # A grid of so many is shown when no number meets the goal.
 
 
 def _sides(context: click.Context, option: click.Parameter, text: str | None) -> list[float] | None:
@@ -65,7 +68,7 @@ def _sides(context: click.Context, option: click.Parameter, text: str | None) ->
 @click.option("--background", type=Number(0, 1e6), help="Pulses a second.  [default: the tube's]")
 @click.option("--dead-time", type=Number(0, 0.01), help="In s.  [default: the tube's]")
 @options.node
-@click.option("--site-false-per-day", type=options.POSITIVE, help="Or the whole site's budget.")
+@click.option("--site-false-per-day", type=POSITIVE, help="Or the whole site's budget.")
 @click.option(
     "--sensitivity-spread", type=Number(0, 1), default=0.2, help="How unequal like nodes are."
 )
@@ -81,15 +84,14 @@ def _sides(context: click.Context, option: click.Parameter, text: str | None) ->
     "--region", type=click.Choice(REGIONS, case_sensitive=False), default="eu868", help="For LoRa."
 )
 @click.option("--sf", type=click.IntRange(7, 12), default=7, help="The spreading factor.")
-@click.option("--frequency-khz", type=int, help="Such as 869525.  [default: the region's]")
-@click.option("--bandwidth-khz", type=int, help="125, 250 or 500.  [default: the region's]")
+@links.band
 @click.option("--status-s", type=click.IntRange(1, 14400), help="[default: by a status's airtime]")
 @click.option("--loss", type=Number(0, 0.9), default=0.2, help="Of packets, on top of collisions.")
 @click.option(
     "--crossings-per-hour", type=click.IntRange(1, 3600), default=4, help="In the busiest hour."
 )
-@click.option("--plot", type=options.PATH, help="Draw the coverage in this .png, .svg or .pdf.")
-@click.option("--write-site", type=options.PATH, help="Save the layout as a site file.")
+@click.option("--plot", type=PATH, help="Draw the coverage in this .png, .svg or .pdf.")
+@click.option("--write-site", type=PATH, help="Save the layout as a site file.")
 @click.option("--force", is_flag=True, help="Overwrite that file.")
 @click.option(
     "--check",
@@ -117,14 +119,13 @@ def plan(
     radhost plan --area 400x300 --nodes 20 --source "2 GBq Cs-137" --speed 5
     radhost plan --site nodes.csv --tube j305 --plot coverage.png --check 50
     """
-    from radhost.cli.output import Printer, note
     from radhost.planning import record, text
     from radhost.planning.check import check
     from radhost.planning.layouts import site_file
     from radhost.planning.plan import make_plan
     from radhost.results.output_file import OutputFile
 
-    _refuse_clashes(site, given["sides"])
+    _refuse_clashes(site, given)
     if write_site and write_site.is_file() and not force:
         raise UserError(f"{write_site}: it exists; name another file, or give --force")
     saved = write_site and OutputFile(write_site)
@@ -134,9 +135,9 @@ def plan(
     scenario, radio = _scenario(site, given), _radio(given)
     site, area, layout = _ground(site, scenario, seed, given)
     made = make_plan(site, area, scenario, radio, given["goal"])
-    figures, printer = record.plan_record(made), Printer(as_json, site)
+    figures = record.plan_record(made)
     if as_json:
-        printer.emit(figures)
+        print_json(figures)
     else:
         click.echo("\n\n".join(map(_styled, text.describe(made, figures, layout))))
     if saved:
@@ -150,34 +151,29 @@ def plan(
         compared = check(made, crossings, seed)
         if as_json:
             for one in record.check_records(compared):
-                printer.emit(one)
+                print_json(one)
         else:
             click.echo("\n" + _styled(text.describe_check(compared)))
 
 
-def _refuse_clashes(site: "Site | None", sides: object) -> None:
-    context = click.get_current_context()
-
-    def is_typed(name: str) -> bool:
-        return context.get_parameter_source(name) != ParameterSource.DEFAULT
-
-    if site is None and sides is None:
+def _refuse_clashes(site: "Site | None", given: Given) -> None:
+    if site is None and given["sides"] is None:
         raise UserError("give the ground to watch, as in --area 400x300, or a --site file")
     for name in ("nodes", "layout", "write_site"):
         if site is not None and is_typed(name):
             raise UserError(f"--{name.replace('_', '-')} is for a new layout, so give no --site")
-    if is_typed("layout") and context.params["layout"] == "random" and not is_typed("nodes"):
+    if is_typed("layout") and given["layout"] == "random" and not is_typed("nodes"):
         raise UserError("--layout random needs --nodes")
     rules = [
         name for name in ("threshold", "false_per_day", "site_false_per_day") if is_typed(name)
     ]
     if len(rules) > 1:
         raise UserError(f"give only one of --{' and --'.join(rules)}".replace("_", "-"))
-    if not 1e-6 <= context.params["false_per_day"] <= 10_000:
+    if not 1e-6 <= given["false_per_day"] <= 10_000:
         raise UserError("--false-per-day must be from 0.000001 to 10000, as on a node")
 
 
-def _scenario(site: "Site | None", given: dict[str, Any]) -> "Scenario":
+def _scenario(site: "Site | None", given: Given) -> "Scenario":
     from radhost.planning.scenario import Scenario, standard_tube
     from radhost.planning.sources import USUAL_ISOTOPE, parse_source
 
@@ -194,7 +190,7 @@ def _scenario(site: "Site | None", given: dict[str, Any]) -> "Scenario":
     )
 
 
-def _radio(given: dict[str, Any]) -> "Radio":
+def _radio(given: Given) -> "Radio":
     from radhost.device.node_settings import channel_for
     from radhost.planning.radio import Radio
 
@@ -204,9 +200,9 @@ def _radio(given: dict[str, Any]) -> "Radio":
 
 
 def _ground(
-    site: "Site | None", scenario: "Scenario", seed: int, given: dict[str, Any]
+    site: "Site | None", scenario: "Scenario", seed: int, given: Given
 ) -> "tuple[Site, Area, str]":
-    """With a few words on where the nodes came from."""
+    """The nodes and the area to plan for, and a few words on where the nodes came from."""
     from radhost.model.site_doubts import is_one_place
     from radhost.planning.area import Area
     from radhost.planning.layouts import lay_out, nodes_needed, places_of
@@ -228,7 +224,7 @@ def _ground(
         return lay_out(area, count), area, "on a grid"
     count = nodes_needed(area, scenario, given["goal"])
     if count is None:
-        if click.get_current_context().params["write_site"]:
+        if is_typed("write_site"):
             raise UserError(
                 "no grid meets the goal; leave out --write-site to see why, or give --nodes"
             )

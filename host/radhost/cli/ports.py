@@ -1,13 +1,15 @@
-import json
+"""`radhost ports` lists the boards that are plugged in."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from radhost.cli import options
+from radhost.cli.terminal import note, print_json
 
 if TYPE_CHECKING:
-    from radhost.model.records import Record
+    from radhost.device.flashing.finding import BoardRecord
 
 
 @click.command()
@@ -23,14 +25,13 @@ def ports(probe: bool, keys_path: Path, as_json: bool) -> None:
     radhost ports
     radhost ports --probe
     """
-    from radhost.cli.output import note
     from radhost.device.flashing.finding import find_boards
     from radhost.links.keys import read_keys
 
     found = find_boards(probe, read_keys(keys_path) if probe else None)
     if as_json:
         for record in found:
-            click.echo(json.dumps(record))
+            print_json(record)
     else:
         rows = [_row(record) for record in found]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -40,7 +41,7 @@ def ports(probe: bool, keys_path: Path, as_json: bool) -> None:
         note("No board found. Check that its cable carries data, and not only power.")
 
 
-def _row(record: "Record") -> tuple[str, ...]:
+def _row(record: "BoardRecord") -> tuple[str, ...]:
     if record["node"]:
         remark = f"node {record['node']}, firmware {record['firmware']}"
     elif record["kind"] == "boot":

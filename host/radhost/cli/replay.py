@@ -1,27 +1,31 @@
+"""`radhost replay` runs logs through the node logic to passes and tracks."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from radhost.cli import options, web
-from radhost.cli.alarm import Alarms, alarm_options
-from radhost.cli.plot import plot_option, take_plot
+from radhost.cli import options
+from radhost.cli.options import links, logs, page
+from radhost.cli.options.alarm import Alarms, alarm_options
+from radhost.cli.options.plot import plot_option, take_plot
+from radhost.cli.terminal import note
 from radhost.words import plural
 
 if TYPE_CHECKING:
-    from radhost.model.records import Record
     from radhost.model.site import Site
     from radhost.model.tracks import Method, Model
     from radhost.model.tubes import Tube
+    from radhost.web.situation import PageRecord
 
 
 @click.command(short_help="Find the passes and tracks in logs.")
 @options.site("needed for tracks")
 @options.node
-@options.logs
-@options.link
-@web.page
-@web.tube
+@logs.paths
+@links.link
+@page.web
+@page.tube
 @options.estimator
 @plot_option
 @alarm_options
@@ -36,31 +40,33 @@ def replay(site: "Site | None", tube: "Tube | None", **given: Any) -> None:
     radhost replay pulses.csv --site nodes.csv --link lora --sf 9 --loss 0.2
     """
     title = ", ".join(Path(log).name for log in given["logs"])
-    with web.serving(web.take_address(given), title, site, tube) as server:
+    with page.serving(page.take_address(given), title, site, tube) as server:
         shown = _replay(site, **given)
         if server is not None:
-            web.show_recording(server, shown)
+            page.show_recording(server, shown)
 
 
 def _replay(
     site: "Site | None", method: "Method | None", model: "Model", as_json: bool, **given: Any
-) -> "list[Record]":
+) -> "list[PageRecord]":
     """Prints the records, and returns them as a page takes them."""
-    from radhost.cli.output import Printer, note
+    from radhost.cli.output import Printer
     from radhost.model.pulses import describe
     from radhost.model.records import event_records, watch_record
     from radhost.model.site_doubts import doubts_of_backgrounds
+    from radhost.results.recorded import gathered
     from radhost.results.recording import Recording
     from radhost.sim.links import replay_over
     from radhost.sim.virtual import NodeOptions
     from radhost.web.sources import mean_rates
 
     plot, alarms = take_plot(given), Alarms(given, site, is_live=False)
-    link = options.take_link(given, given["seed"])
-    trains = options.take_logs(given)
+    link = links.take_link(given, given["seed"])
+    trains = logs.take_logs(given)
     result, summary = replay_over(link, trains, NodeOptions(**given), site)
     printer = Printer(as_json, site)
-    shown = event_records(result.enters, result.passes) + list(map(watch_record, result.watches))
+    watches = [watch_record(one) for one in result.watches]
+    shown = [*event_records(result.enters, result.passes), *watches]
     for record in shown:
         printer.emit(record)
     note(f"Replayed {describe(trains.values())}.")
@@ -72,11 +78,11 @@ def _replay(
     if site is None:
         note(f"{plural(len(result.passes), 'pass', 'passes')}. Give --site for tracks.")
     else:
-        for doubt in doubts_of_backgrounds(site, [one for one in shown if one["type"] == "watch"]):
+        for doubt in doubts_of_backgrounds(site, [*watches]):
             note(f"Warning: {doubt}")
         recording = Recording(site, result.passes, result.watches)
         shown += printer.emit_fit(recording, method, model).records
     if plot:
-        plot.draw_records(site, shown)
+        plot.draw(gathered(site, shown))
     alarms.rehearse(shown, printer.emit)
-    return mean_rates(trains) + shown
+    return [*mean_rates(trains), *shown]

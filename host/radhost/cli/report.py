@@ -1,9 +1,14 @@
+"""`radhost report` saves recorded results as one HTML file."""
+
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, TypedDict
 
 import click
 
-from radhost.cli import options, web
+from radhost.cli import options
+from radhost.cli.options import page
+from radhost.cli.options.values import PATH
+from radhost.cli.terminal import note, print_json
 from radhost.errors import UserError
 
 if TYPE_CHECKING:
@@ -14,13 +19,20 @@ if TYPE_CHECKING:
 _NOT_HTML = ".pdf", ".png", ".svg", ".csv", ".json", ".geojson", ".docx", ".xlsx"
 
 
+class ReportRecord(TypedDict):
+    type: Literal["report"]
+    file: str
+    tracks: int
+    passes: int
+
+
 @click.command(short_help="Save the results as one HTML file.")
-@click.argument("source", type=options.PATH, metavar="PASSES_OR_DB")
-@click.option("-o", "--output", type=options.PATH, default="report.html", help="The file to write.")
+@click.argument("source", type=PATH, metavar="PASSES_OR_DB")
+@click.option("-o", "--output", type=PATH, default="report.html", help="The file to write.")
 @click.option("--title", help="Shown at the top.  [default: the name of PASSES_OR_DB]")
 @options.site("where the nodes stand, unless the database remembers")
 @options.period
-@web.tube
+@page.tube
 @options.estimator
 @options.as_json
 def report(
@@ -43,7 +55,6 @@ def report(
     radhost report radhost.db
     radhost report radhost.db --since 24h --title "North gate" -o monday.html
     """
-    from radhost.cli.output import Printer, note
     from radhost.results.output_file import OutputFile
     from radhost.results.recorded import read_results
     from radhost.web.report import report_html
@@ -60,7 +71,6 @@ def report(
         note(text)
     tracks, passes = len(results.of("track")), len(results.of("pass"))
     if as_json:
-        record = {"type": "report", "file": str(output), "tracks": tracks, "passes": passes}
-        Printer(as_json, site).emit(record)
+        print_json(ReportRecord(type="report", file=str(output), tracks=tracks, passes=passes))
     counts = f"{plural(tracks, 'track', 'tracks')} and {plural(passes, 'pass', 'passes')}"
     note(f"Wrote {output}: {counts}.")

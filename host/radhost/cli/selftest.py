@@ -1,31 +1,35 @@
-import json
+"""`radhost selftest` has a board play pulses into its own capture, and judges the result."""
+
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from radhost.cli import options
+from radhost.cli.options import links, logs
+from radhost.cli.options.values import POSITIVE, Number
+from radhost.cli.terminal import note, print_json
 from radhost.errors import UserError
 from radhost.words import plural
 
 if TYPE_CHECKING:
+    from radhost.device.selftest.verdict import SelfTestRecord
     from radhost.model.pulses import PulseTrain
-    from radhost.model.records import Record
 
 _FAILED = 1
 _USUAL_THRESHOLD = 10  # For a node that is still learning its own.
 _USUAL_DURATION_S = 10.0
-_JITTER_US = {"pio": 1, "interrupt": 50}
+_JITTER_US = {"pio": 1, "interrupt": 50}  # How far off a timestamp may be, by kind of capture.
 
 
 @click.command(short_help="Have a Pico check its own capture.")
 @click.argument("port")
-@options.optional_logs
-@click.option("--rate", type=options.Number(0.1, 250_000), help="Play a Poisson train this fast.")
-@click.option("--duration", type=options.POSITIVE, help="Of that or the log, in s.  [default: 10]")
+@logs.optional_paths
+@click.option("--rate", type=Number(0.1, 250_000), help="Play a Poisson train this fast.")
+@click.option("--duration", type=POSITIVE, help="Of that or the log, in s.  [default: 10]")
 @options.pass_rules
 @click.option("--pin", type=click.IntRange(0, 255), default=22, help="A spare GPIO to drive.")
 @click.option("--jumper", is_flag=True, help="A wire joins that pin to the input, to test it too.")
-@options.one_node
+@links.one_node
 @options.keys_path
 @options.as_json
 def selftest(
@@ -37,7 +41,7 @@ def selftest(
     node: int | None,
     timeout: float,
     as_json: bool,
-    **more: Any,
+    **given: Any,
 ) -> None:
     """Have a Pico play pulses into its own capture, and check what it makes of them.
 
@@ -56,20 +60,19 @@ def selftest(
     from radhost.device.selftest.play import Wiring, play
     from radhost.device.selftest.verdict import judge
     from radhost.links.keys import read_keys
-    from radhost.links.serial_port import PortOptions
     from radproto.messages import CAPTURES
 
-    threshold, window_s, hold_s = more["threshold"], more["window_s"], more["hold_s"]
-    if rate and more["logs"]:
+    threshold, window_s, hold_s = given["threshold"], given["window_s"], given["hold_s"]
+    if rate and given["logs"]:
         raise UserError("give a log or --rate, not both")
-    if not (rate or more["logs"]) and {duration, threshold, window_s, hold_s} != {None}:
+    if not (rate or given["logs"]) and {duration, threshold, window_s, hold_s} != {None}:
         raise UserError("--duration, --threshold, --window and --hold go with a log or --rate")
     duration = duration or _USUAL_DURATION_S
-    rng = np.random.default_rng(more["seed"])
-    trains = options.take_logs(more) if more["logs"] else None
+    rng = np.random.default_rng(given["seed"])
+    trains = logs.take_logs(given) if given["logs"] else None
 
-    link = PortOptions(more["baud"], more["dtr"], more["rts"])
-    with conversation(port, link, timeout, read_keys(more["keys_path"])) as talk:
+    link = links.take_line(given)
+    with conversation(port, link, timeout, read_keys(given["keys_path"])) as talk:
         greeting = talk.greet(node)
         status = greeting.status
         wiring = Wiring(pin, pin)
@@ -89,14 +92,17 @@ def selftest(
         else:
             plan = rounds.standard(rng, is_hardware=capture == "pio")
         seconds = sum(int(round_.gaps_us.sum()) * round_.repeats for round_ in plan) / 1e6
-        click.echo(f"Playing {seconds:,.1f} s of pulses on pin {pin}.", err=True)
+        note(f"Playing {seconds:,.1f} s of pulses on pin {pin}.")
         failures = 0
         for round_ in plan:
             found = play(talk, greeting, round_, wiring)
             record = judge(greeting.node, round_, found, _JITTER_US[capture])
-            click.echo(json.dumps(record) if as_json else _describe(record))
+            if as_json:
+                print_json(record)
+            else:
+                click.echo(_describe(record))
             failures += not record["ok"]
-    click.echo(f"Node {greeting.node} {'FAILED' if failures else 'passed'}.", err=True)
+    note(f"Node {greeting.node} {'FAILED' if failures else 'passed'}.")
     if failures:
         raise click.exceptions.Exit(_FAILED)
 
@@ -107,7 +113,7 @@ def _train_for(node: int, trains: "dict[int, PulseTrain]") -> "PulseTrain":
     raise UserError(f"the log holds {len(trains)} nodes, and node {node} is not among them")
 
 
-def _describe(record: "Record") -> str:
+def _describe(record: "SelfTestRecord") -> str:
     parts = [f"{record['counted']:,} of {plural(record['played'], 'edge', 'edges')} counted"]
     if record["rejected"]:
         parts.append(f"{record['rejected']:,} locked out")

@@ -1,12 +1,15 @@
+"""`radhost simulate` writes a simulated scene's pulses, site and truth."""
+
 import re
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, NotRequired, TypedDict
 
 import click
 
 from radhost.cli import options
-from radhost.cli.options import Number
+from radhost.cli.options.values import PATH, Number
+from radhost.cli.terminal import note, print_json
 from radhost.errors import UserError
 from radproto.messages import MAX_THRESHOLD
 
@@ -14,8 +17,33 @@ if TYPE_CHECKING:
     from radhost.model.site import Site
 
 
+class SceneFields(TypedDict):
+    """How a scene was made. Only one with a source has `strength` and `heading`."""
+
+    nodes: int
+    size: float
+    speed: float
+    range: float
+    threshold: int
+    background: float
+    attenuation: float
+    dead_time: float
+    duration: float
+    source: bool
+    seed: int
+    path: str
+    rough: bool
+    strength: NotRequired[float]
+    heading: NotRequired[float | None]
+
+
+class SceneRecord(SceneFields):
+    type: Literal["scene"]
+    folder: str
+
+
 @click.command()
-@click.argument("folder", type=options.PATH, default="scene")
+@click.argument("folder", type=PATH, default="scene")
 @options.site("used in place of random nodes")
 @click.option("--nodes", type=click.IntRange(1, 65535), default=60, help="How many random nodes.")
 @click.option("--size", type=Number(0.1, 1e6), default=1000.0, help="Their square's side, in m.")
@@ -53,7 +81,6 @@ def simulate(folder: Path, site: "Site | None", force: bool, as_json: bool, **gi
     radhost simulate scene --seed 7
     radhost replay scene/pulses.csv --site scene/nodes.csv
     """
-    from radhost.cli.output import Printer, note
     from radhost.sim.scene import SceneOptions, make_scene
     from radhost.sim.scene_files import write_scene
 
@@ -65,7 +92,7 @@ def simulate(folder: Path, site: "Site | None", force: bool, as_json: bool, **gi
     scene = make_scene(SceneOptions(**given), site)
     write_scene(scene, folder, force, keep=options.site_path())
     if as_json:
-        Printer(as_json, site).emit({"type": "scene", "folder": str(folder), **scene.truth()})
+        print_json(SceneRecord(type="scene", folder=str(folder), **scene.truth()))
     else:
         click.echo(scene.summary())
         log, nodes = (shlex.quote((folder / n).as_posix()) for n in ("pulses.csv", "nodes.csv"))

@@ -1,4 +1,4 @@
-"""Output on a thread of its own, so that a paused terminal or a pager holds up nothing."""
+"""Writes output on a thread of its own, so that a paused terminal or a pager holds up nothing."""
 
 import queue
 import threading

@@ -1,4 +1,4 @@
-"""Ending a long-running command between two steps, not in the middle of one."""
+"""Ends a long-running command between two steps, and not in the middle of one."""
 
 import math
 import signal
@@ -11,7 +11,7 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 @contextmanager
 def stop_condition(duration_s: float | None = None) -> Generator[Callable[[], bool]]:
-    """True after Ctrl-C, SIGTERM or the duration. A second signal acts at once."""
+    """Gives a test that turns true on Ctrl-C, SIGTERM or time-out. A second signal acts at once."""
     deadline = time.monotonic() + (duration_s or math.inf)
 
     def restore() -> None:

@@ -1,20 +1,57 @@
+"""`radhost study` reruns the paper's simulations and plots them."""
+
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal, TypedDict
 
 import click
 
 from radhost.cli import options
+from radhost.cli.options.values import PATH
+from radhost.cli.terminal import note
 
 if TYPE_CHECKING:
     from radhost.study.monte_carlo import Result
 
 
+class NoiseFreeRecord(TypedDict):
+    type: Literal["noise_free"]
+    model: str
+    pieces: int
+    nodes: int
+    error: float
+
+
+class StudySiteRecord(TypedDict):
+    type: Literal["study_site"]
+    study: str
+    scattered: int
+    in_range: float
+
+
+class StudyRecord(TypedDict):
+    """A `study.monte_carlo.Result`, which explains the fields."""
+
+    type: Literal["study"]
+    study: str
+    parameter: str
+    truth: float
+    nodes: int
+    snr_db: int
+    threshold: int
+    trials: int
+    rms: float
+    median: float
+    bias: float
+    bound: float | None
+    bound_free_origin: float | None
+
+
 @click.command()
-@click.argument("folder", type=options.PATH, default="study")
+@click.argument("folder", type=PATH, default="study")
 @click.option(
     "--trials",
     type=click.IntRange(1, 1_000_000),
@@ -42,7 +79,9 @@ def study(folder: Path, trials: int, seed: int, as_json: bool) -> None:
     rng = np.random.default_rng(seed)
     lines: list[str] = []
 
-    def report(records: Sequence[dict[str, Any]], text: str) -> None:
+    def report(
+        records: Sequence[NoiseFreeRecord | StudySiteRecord | StudyRecord], text: str
+    ) -> None:
         encoded = [json.dumps(record, allow_nan=False) for record in records]
         lines.extend(encoded)
         click.echo("\n".join(encoded) if as_json else text)
@@ -51,25 +90,29 @@ def study(folder: Path, trials: int, seed: int, as_json: bool) -> None:
     plot_recoveries(exact, folder / "pieces.png")
     for one in exact:
         pieces, nodes, error = len(one.track.path.pieces), len(one.track.nodes), one.worst_error
-        figures = {"model": one.model, "pieces": pieces, "nodes": nodes, "error": error}
+        record = NoiseFreeRecord(
+            type="noise_free", model=one.model, pieces=pieces, nodes=nodes, error=error
+        )
         text = f"No noise: {pieces} {one.model} pieces from {nodes} nodes, within {error:.0e} m."
-        report([{"type": "noise_free", **figures}], text)
+        report([record], text)
 
     for case in CASES:
         prepared = prepare(case, rng)
         in_range = prepared.nodes_in_range
-        figures = {"study": case.name, "scattered": case.site_nodes, "in_range": in_range}
+        site = StudySiteRecord(
+            type="study_site", study=case.name, scattered=case.site_nodes, in_range=in_range
+        )
         text = f"\n{case.name}: {in_range:.0f} of the paper's {case.site_nodes} nodes are in range."
-        report([{"type": "study_site", **figures}], text)
+        report([site], text)
         results: list[Result] = []
         for count in case.node_counts:
             rows = list(prepared.run(count, trials, rng))
-            report([{"type": "study", **asdict(row)} for row in rows], _table(rows))
+            report([StudyRecord(type="study", **asdict(row)) for row in rows], _table(rows))
             results += rows
         plot_errors(results, folder / f"{case.name}.png")
 
     (folder / "results.jsonl").write_text("\n".join(lines) + "\n", encoding="utf-8")
-    click.echo(f"\nThe plots and results.jsonl are in {folder}.", err=True)
+    note(f"\nThe plots and results.jsonl are in {folder}.")
 
 
 def _table(results: "Sequence[Result]") -> str:

@@ -1,10 +1,13 @@
+"""`radhost track` estimates tracks again from recorded passes."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from radhost.cli import options
-from radhost.cli.plot import PlotFile, plot_option
+from radhost.cli.options.plot import PlotFile, plot_option
+from radhost.cli.options.values import PATH
 
 if TYPE_CHECKING:
     from radhost.model.site import Site
@@ -12,7 +15,7 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@click.argument("source", type=options.PATH, metavar="PASSES_OR_DB")
+@click.argument("source", type=PATH, metavar="PASSES_OR_DB")
 @options.site("where the nodes stand, unless the database remembers")
 @options.period
 @plot_option

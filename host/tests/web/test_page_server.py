@@ -9,7 +9,7 @@ import pytest
 
 from host.tests.rigs.page_rig import MARKUP, SITE, status
 from radhost.cli import main
-from radhost.cli.web import take_address
+from radhost.cli.options.page import take_address
 from radhost.web.address import WebAddress, parse_address
 from radhost.web.server import PageServer
 from radhost.web.situation import LIVE_LIMITS, Situation

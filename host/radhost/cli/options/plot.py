@@ -1,40 +1,40 @@
-"""--plot."""
+"""--plot, and the file that it names."""
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from radhost.cli import options
+from radhost.cli.options.values import PATH, Given
+from radhost.cli.terminal import note
 from radhost.errors import UserError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from radhost.model.records import Record
-    from radhost.model.site import Site
     from radhost.results.recorded import Results
 
 _FORMATS = "png", "svg", "pdf"
 
 plot_option = click.option(
     "--plot",
-    type=options.PATH,
+    type=PATH,
     metavar="FILE",
     help="Draw the site, the tracks and the passes in this .png, .svg or .pdf file.",
 )
 
 
-def take_plot(given: dict[str, Any]) -> "PlotFile | None":
-    """For a command that reads logs. Removes the option from `given`."""
+def take_plot(given: Given) -> "PlotFile | None":
+    """Takes --plot, for a command that reads logs. None of those may be overwritten."""
     names = (name for log in given["logs"] for name in (log, log.partition("=")[2]) if name)
     path: Path | None = given.pop("plot")
     return path and PlotFile(path, map(Path, names))
 
 
 class PlotFile:
-    """Made before the work, so that a wrong name costs none."""
+    """It is made before the work begins, so that a wrong name is refused at once."""
 
     def __init__(self, path: Path, inputs: Iterable[Path]) -> None:
         from radhost.results.output_file import OutputFile
@@ -44,18 +44,12 @@ class PlotFile:
             raise UserError(f"{path}: a plot's name must end in .png, .svg or .pdf")
         self._file = OutputFile(path, [*inputs, options.site_path()])
 
-    def draw_records(self, site: "Site | None", records: "list[Record]") -> None:
-        from radhost.results.recorded import gathered
-
-        self.draw(gathered(site, records))
-
     def draw(self, results: "Results") -> None:
         from radhost.results.plot.figure import draw
 
         self.save(lambda: draw(results))
 
     def save(self, draw: "Callable[[], Figure]") -> None:
-        from radhost.cli.output import note
         from radhost.results.plot.style import picture
 
         self._file.write(picture(draw, self._format))

@@ -1,22 +1,23 @@
-"""The options that put a command's records on a page, and the page's life within a command."""
+"""--web and its companions, and the life of the page's server within a command."""
 
 import time
 from collections.abc import Generator, Iterable
 from contextlib import closing, contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
-from radhost.cli.options import Command
+from radhost.cli.options.values import Given, together
 from radhost.cli.stopping import stop_condition
+from radhost.cli.terminal import note
 from radhost.errors import UserError
 from radhost.model.tubes import TUBES, Tube
 from radhost.web.address import WebAddress, parse_address
 
 if TYPE_CHECKING:
-    from radhost.model.records import Record
     from radhost.model.site import Site
     from radhost.web.server import PageServer
+    from radhost.web.situation import PageRecord
 
 _IDLE_S = 0.1
 
@@ -32,17 +33,15 @@ def _tube(_context: click.Context, _option: click.Parameter, name: str | None) -
     return None if name is None else TUBES[name]
 
 
-def page(command: Command) -> Command:
-    flag = click.option("--web", is_flag=True, help=f"Show it on a page: http://{WebAddress()}/")
-    address = click.option(
+web = together(
+    click.option("--web", is_flag=True, help=f"Show it on a page: http://{WebAddress()}/"),
+    click.option(
         "--web-address",
         metavar="HOST:PORT",
         callback=_address,
         help="Serve the page here. Host 0.0.0.0 opens it to the network; port 0 is any free one.",
-    )
-    return flag(address(command))
-
-
+    ),
+)
 tube = click.option(
     "--tube",
     type=click.Choice([name for name, one in TUBES.items() if one.cpm_per_usvh], False),
@@ -51,9 +50,9 @@ tube = click.option(
 )
 
 
-def take_address(options: dict[str, Any]) -> WebAddress | None:
-    """None for no page. Removes the options of `page` from `options`."""
-    is_wanted, address = options.pop("web"), options.pop("web_address")
+def take_address(given: Given) -> WebAddress | None:
+    """Takes the options of `web`. Returns None if no page is wanted."""
+    is_wanted, address = given.pop("web"), given.pop("web_address")
     return address or (WebAddress(may_move=True) if is_wanted else None)
 
 
@@ -66,7 +65,6 @@ def serving(
             raise UserError("--tube goes with --web")
         yield None
         return
-    from radhost.cli.output import note
     from radhost.web.server import PageServer
     from radhost.web.situation import LIVE_LIMITS, Situation
 
@@ -77,9 +75,8 @@ def serving(
         yield server
 
 
-def show_recording(server: "PageServer", records: "Iterable[Record]") -> None:
-    """Until Ctrl-C."""
-    from radhost.cli.output import note
+def show_recording(server: "PageServer", records: "Iterable[PageRecord]") -> None:
+    """Serves these records as a finished recording, until Ctrl-C."""
 
     server.situation.take_all(records)
     server.mode = "recording"

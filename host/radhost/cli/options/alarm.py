@@ -1,17 +1,18 @@
-"""--on-alarm and its companions."""
+"""--on-alarm and its companions, and the joining of a command's records to the alarm runner."""
 
 import time
 from collections.abc import Callable, Generator, Iterable
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
-from radhost.cli.options import Command, Number
+from radhost.cli.options.values import TIMEOUT, Given, together
+from radhost.cli.terminal import note
 from radhost.errors import UserError
 
 if TYPE_CHECKING:
-    from radhost.model.records import Record
+    from radhost.model.records import FaultRecord, Record
     from radhost.model.site import Site
 
 _KINDS = "enter", "pass", "track", "final", "fault"
@@ -25,29 +26,33 @@ def _kinds(_context: click.Context, _option: click.Parameter, given: tuple[str, 
     return kinds
 
 
-def alarm_options(command: Command) -> Command:
-    command = click.option(
-        "--alarm-timeout",
-        type=Number(0, 3600, min_open=True),
-        help=f"Kill COMMAND after this many seconds.  [default: {_USUAL_TIMEOUT_S:g}]",
-    )(command)
-    command = click.option(
+alarm_options = together(
+    click.option(
+        "--on-alarm",
+        metavar="COMMAND",
+        help="Run this in a shell for each alarm, with its JSON record on standard input.",
+    ),
+    click.option(
         "--alarm-on",
         metavar="KINDS",
         multiple=True,
         callback=_kinds,
         help=f"What is an alarm: any of {','.join(_KINDS)}.  [default: enter, which is a node"
         " going above its threshold]",
-    )(command)
-    described = "Run this in a shell for each alarm, with its JSON record on standard input."
-    return click.option("--on-alarm", metavar="COMMAND", help=described)(command)
+    ),
+    click.option(
+        "--alarm-timeout",
+        type=TIMEOUT,
+        help=f"Kill COMMAND after this many seconds.  [default: {_USUAL_TIMEOUT_S:g}]",
+    ),
+)
 
 
 class Alarms:
-    """Without --on-alarm, it only passes records on."""
+    """Raises a command's alarms. Without --on-alarm, it only passes records on."""
 
-    def __init__(self, given: dict[str, Any], site: "Site | None", is_live: bool) -> None:
-        """Removes the options of `alarm_options` from `given`."""
+    def __init__(self, given: Given, site: "Site | None", is_live: bool) -> None:
+        """Takes the options of `alarm_options`."""
         command, kinds, timeout_s = map(given.pop, ("on_alarm", "alarm_on", "alarm_timeout"))
         if command is None and (kinds or timeout_s):
             raise UserError(f"--alarm-{'on' if kinds else 'timeout'} goes with --on-alarm")
@@ -59,14 +64,14 @@ class Alarms:
         self._kinds: set[str] = kinds or {"enter"}
         self._timeout_s: float = timeout_s or _USUAL_TIMEOUT_S
         self._site, self._is_live = site, is_live
-        self._faults: Callable[[], list[Record]] = list
+        self._faults: Callable[[], list[FaultRecord]] = list
 
     def faults(self) -> "list[Record]":
         """What has gone wrong with the command since the last call."""
-        return self._faults()
+        return [*self._faults()]
 
     def rehearse(self, records: "Iterable[Record]", emit: "Callable[[Record], None]") -> None:
-        """For records that have been printed already. Only the command's faults go to `emit`."""
+        """Raises the alarms of records already printed. Only the command's faults go to `emit`."""
         with self._raising(emit) as offer:
             for record in records:
                 offer(record)
@@ -91,8 +96,7 @@ class Alarms:
         from radhost.alarms.process import missing_program
         from radhost.alarms.runner import Alarm, Runner
         from radhost.alarms.trigger import Trigger, headline
-        from radhost.cli.output import note
-        from radhost.results.recorded import time_of
+        from radhost.model.records import time_of
 
         if program := missing_program(self._command):
             note(f"Warning: there is no program {program}, so --on-alarm will fail.")

@@ -1,0 +1,154 @@
+"""Words each kind of record as one line for people."""
+
+from radhost.model.records import (
+    GatewayRecord,
+    NoTrackRecord,
+    PassRecord,
+    PathPoint,
+    ProgressRecord,
+    Record,
+    RejectsRecord,
+    StatusRecord,
+    TrackRecord,
+    time_of,
+)
+from radhost.results.uncertainty import rms_error
+from radhost.words import plural
+
+_REJECTS = {
+    "forged": "with a wrong tag (forged, or another site's)",
+    "untagged": "without the tag that their node needs (see `radhost keys`)",
+    "replayed": "heard before",
+    "unproven": "that answer no challenge of this run (a few are usual after a start)",
+    "no_key": "that cannot be checked without the site's key file; give --keys",
+    "revoked": "from a revoked node",
+}
+
+
+def describe(record: Record, is_new_boot: bool = False) -> str | None:
+    """Returns None for a record that people need not see.
+
+    With `is_new_boot`, a status also tells what will not change until the node restarts.
+    """
+    match record["type"]:
+        case "enter":
+            return "above its threshold"
+        case "pass" | "progress":
+            return _pass(record)
+        case "status":
+            return _status(record, is_new_boot)
+        case "fault":
+            return f"{record['fault'].replace('_', ' ')}: {record['detail']}"
+        case "port":
+            return f"{record['port']}: {record['detail']}"
+        case "gateway":
+            return _gateway(record)
+        case "rejects":
+            return _rejects(record)
+        case "track":
+            return _track(record)
+        case "no_track":
+            return _no_track(record)
+        case "watch":
+            return None
+
+
+def _pass(record: PassRecord | ProgressRecord) -> str:
+    duration = time_of(record) - record["enter"]
+    parts = [f"{duration:.2f} s" + " so far" * (record["type"] == "progress")]
+    if (counts := record["counts"]) is not None:
+        parts.append(plural(counts, "count", "counts"))
+    if record["peak"] is not None:
+        parts.append(f"peak {record['peak']:,}")
+    if record["blind"]:
+        parts.append(f"no data for {record['blind']:.0%} of it")
+    if record["cut"]:
+        parts.append("cut short by the end of the data")
+    if record["suspect"]:
+        parts.append("during a fault")
+    return ", ".join(parts)
+
+
+def _status(record: StatusRecord, is_new_boot: bool) -> str:
+    parts = [] if record["rate"] is None else [f"{record['rate']:.1f}/s"]
+    if record["background"] is not None:
+        parts.append(f"background {record['background']:.2f}/s")
+    if record["threshold"] is None:
+        parts.append("learning the background")
+    else:
+        parts.append(f"threshold {record['threshold']}")
+    parts += [f"clock ±{record['clock_error'] * 1000:.1f} ms", f"firmware {record['firmware']}"]
+    if record["rssi"] is not None:
+        parts.append(f"{record['rssi']} dBm")
+    if is_new_boot:
+        parts += _boot(record)
+    if record["rejected"]:
+        parts.append(f"{plural(record['rejected'], 'edge', 'edges')} rejected")
+    lost = {"pulses": record["lost_pulses"], "events": record["lost_events"]}
+    parts += [f"{count} {what} lost" for what, count in lost.items() if count]
+    if record["testing"]:
+        parts.append("in a self-test")
+    return ", ".join(parts + [fault.replace("_", " ") for fault in record["faults"]])
+
+
+def _boot(record: StatusRecord) -> list[str]:
+    parts = [f"{record['capture']} capture"] if record["capture"] else []
+    if record["keyed"]:
+        parts.append("keyed")
+    if record["lockout"]:
+        parts.append(f"lockout {record['lockout'] * 1e6:.0f} µs")
+    if record["reset"]:
+        parts.append(f"last reset: {record['reset']}")
+    return parts
+
+
+def _gateway(record: GatewayRecord) -> str:
+    parts = [
+        f"{record['port']}: {record['frequency'] / 1e6:g} MHz, SF{record['sf']}",
+        f"{record['airtime']:.1f} of {record['allowance']:,.0f} s of airtime used this hour",
+        f"{plural(record['heard'], 'packet', 'packets')} heard",
+    ]
+    if record["resets"]:
+        parts.append(f"radio reset {plural(record['resets'], 'time', 'times')}")
+    return ", ".join(parts) + ("" if record["up"] else "; ITS RADIO DOES NOT ANSWER")
+
+
+def _rejects(record: RejectsRecord) -> str:
+    counts = [f"{n:,} {text}" for reason, text in _REJECTS.items() if (n := record.get(reason))]
+    last = f"the last claimed to be node {record['claimed']}"
+    return f"{record['port']}: frames refused so far: {'; '.join(counts)}; {last}"
+
+
+def _track(record: TrackRecord) -> str:
+    points, pieces = record["path"], record["pieces"]
+    duration = f"{record['end'] - record['start']:.1f} s"
+    if record["heading"] is None:
+        parts = [f"parked at {_place(points[0])} for {duration}"]
+    else:
+        parts = [
+            f"{record['speed']:.2f} m/s, heading {record['heading']:.1f}°",
+            f"{_place(points[0])} to {_place(points[-1])} in {duration}",
+        ]
+    if len(pieces) > 1:
+        parts.append(f"{len(pieces)} {pieces[0]['model']} pieces")
+    elif pieces[0]["model"] == "parabolic":
+        parts.append("accelerating")
+    if (error := rms_error(points)) is not None:
+        parts.append(f"±{error:.1f} m")
+    if record["strength"] is not None:
+        parts.append(f"strength {record['strength']:.2g}/s at 1 m")
+    parts.append(f"{len(record['nodes'])} nodes")
+    title = f"#{record['id']}{'' if record['final'] else ' so far'}"
+    return f"{title}: {', '.join(parts)}" + (f"; {why}" if (why := record["ambiguous"]) else "")
+
+
+def _place(point: PathPoint) -> str:
+    if "lat" in point and "lon" in point:
+        return f"({point['lat']:.6f}, {point['lon']:.6f})"
+    return f"({point['x']:.1f}, {point['y']:.1f})"
+
+
+def _no_track(record: NoTrackRecord) -> str:
+    nodes = record["nodes"]
+    listed = ", ".join(map(str, nodes[:8])) + (", ..." if len(nodes) > 8 else "")
+    return f"{'node' if len(nodes) == 1 else 'nodes'} {listed}: {record['reason']}"
