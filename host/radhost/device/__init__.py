@@ -1,1 +1,1 @@
-"""Work on one board: flashing it, changing its settings, and its self-test."""
+"""Works on one board: flashes it, changes its settings, and runs its self-test."""

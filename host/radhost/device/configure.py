@@ -1,31 +1,25 @@
 """Reads and changes the settings of a running node."""
 
 import json
+import logging
 import time
 
 from radhost.device.conversation import Conversation, Greeting, NoAnswer
-from radhost.device.node_settings import NAMES, Values, as_json
+from radhost.device.node_settings import NAMES, UART_NAMES, Values, as_json
 from radhost.errors import UserError
 from radproto import messages, requests
 from radproto.fields import U16
 
-_LINK = {
-    "uart",
-    "baud",
-    "tx_pin",
-    "rx_pin",
-    "radio",
-    "region",
-    "sf",
-    "frequency_khz",
-    "bandwidth_khz",
-}
+log = logging.getLogger(__name__)
+
+# After a change to one of these, the node may answer only on another link.
+_LINK = {*UART_NAMES, "radio", "region", "sf", "frequency_khz", "bandwidth_khz"}
 _RESTART_S = 0.5
 _MOST_TEXT = 4096
 
 
 def read(talk: Conversation, node: Greeting) -> Values:
-    """Those in force, defaults too, in the manual's order."""
+    """Returns the settings in force, with the defaults, in the manual's order."""
     text = b""
     while len(text) < _MOST_TEXT:
         page = talk.ask(node, requests.READ_SETTINGS, U16.pack(len(text))).data
@@ -42,7 +36,7 @@ def read(talk: Conversation, node: Greeting) -> Values:
 def change(
     talk: Conversation, node: Greeting, changes: Values, discard_events: bool
 ) -> Greeting | None:
-    """Returns the node as it now is, or None if it has left this link, as it was told to."""
+    """Returns the node as it now is, or None if the change has moved it to another link."""
     data = as_json(changes | ({"discard_events": True} if discard_events else {}))
     if len(data) > requests.MAX_DATA:
         raise UserError("that is too many settings for one request; change them in two steps")
@@ -56,7 +50,7 @@ def change(
             return node
         unanswered = None
     except NoAnswer as error:
-        unanswered = error  # Unless only the answer was lost, and the node has restarted.
+        unanswered = error  # Perhaps only the answer was lost, and the node has restarted.
     try:
         again = _after_restart(talk, node, new_id, unanswered)
     except NoAnswer:
@@ -64,7 +58,7 @@ def change(
             return None
         raise
     if again.status.faults & messages.OLD_SETTINGS:
-        talk.ask(again, requests.CHANGE_SETTINGS, as_json({}))  # Saves those in force.
+        talk.ask(again, requests.CHANGE_SETTINGS, as_json({}))  # This saves the old ones again.
         raise UserError(
             f"node {again.node}: it could not start with those settings, and has its old ones again"
         )
@@ -74,6 +68,7 @@ def change(
 def _after_restart(
     talk: Conversation, node: Greeting, new_id: int, unanswered: NoAnswer | None
 ) -> Greeting:
+    log.info("waiting for node %d to restart as node %d", node.node, new_id)
     deadline = time.monotonic() + talk.timeout_s
     while time.monotonic() < deadline:
         time.sleep(_RESTART_S)

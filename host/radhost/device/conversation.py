@@ -1,5 +1,9 @@
-"""A short talk with the one node on a port. Nothing is acknowledged, so it keeps its events."""
+"""Sends requests to one node on a port and awaits its answers, for `config` and `selftest`.
 
+No event is acknowledged here, so the node keeps its events for the listener.
+"""
+
+import logging
 import random
 import time
 from collections import deque
@@ -18,11 +22,23 @@ from radhost.links.serial_port import PORT_ERRORS, PortOptions, advice, open_por
 from radhost.links.wire_port import WirePort
 from radproto import datagram, messages, requests
 
+log = logging.getLogger(__name__)
+
 _FIRST_RETRY_S = 0.5
 _LONGEST_RETRY_S = 4.0
-_STRAGGLERS_S = 0.05
-_RETRY_TURNS, _PATIENCE_TURNS = 10, 200  # On a radio.
+_LISTEN_ON_S = 0.05  # After one node has answered, others on the port get this long to do so.
+_RETRY_SLOTS, _TIMEOUT_SLOTS = 10, 200  # On a radio, no wait is shorter than these.
 _REQUEST_OVERHEAD = datagram.DOWNLINK_OVERHEAD + datagram.ORDER_OVERHEAD + 5
+_VERBS = {
+    requests.READ_SETTINGS: "read its settings",
+    requests.CHANGE_SETTINGS: "change its settings",
+    requests.BEGIN_TEST: "begin a self-test",
+    requests.LOAD_TEST: "load pulses",
+    requests.PLAY_TEST: "play them",
+    requests.READ_TEST: "report on the self-test",
+    requests.END_TEST: "end the self-test",
+}
+_CODES = {requests.DONE: "done", requests.REFUSED: "refused", requests.RESTARTING: "restarting"}
 _NO_NODE = "no node answers; check --baud, or install the firmware with `radhost flash`"
 _REJECTED: dict[Reason, str] = {
     "no_key": "the node has a key, and there is no key file here; give --keys",
@@ -33,6 +49,8 @@ _REJECTED: dict[Reason, str] = {
 
 
 class NoAnswer(UserError):
+    """The node did not answer within the timeout, or the port failed."""
+
     pass
 
 
@@ -42,11 +60,13 @@ class Refused(UserError):
 
 @dataclass(frozen=True)
 class Greeting:
+    """A node that has been found on the port, with its present boot and status."""
+
     node: int
     boot: int
     status: messages.Status
     others: frozenset[int]  # The nodes that share its port.
-    frame: Received  # That of the status.
+    frame: Received  # The frame that brought the status.
 
 
 class Conversation:
@@ -69,10 +89,10 @@ class Conversation:
 
     @property
     def timeout_s(self) -> float:
-        return max(self._timeout_s, _PATIENCE_TURNS * self._slot_s())
+        return max(self._timeout_s, _TIMEOUT_SLOTS * self._slot_s())
 
     def greet(self, *nodes: int | None) -> Greeting:
-        """A fresh status from one of these nodes. With none named, the port must have just one."""
+        """Finds one of these nodes by a fresh status. With none named, the port must have one."""
         wanted = [node for node in nodes if node]
         boots: dict[int, int] = {}
 
@@ -95,13 +115,14 @@ class Conversation:
             is_status = isinstance(frame.heard.message, messages.Status)
             return is_status and is_wanted and boots.get(node) == boot
 
+        log.info("%s: asking for the status of node %s", self.name, _ids(wanted) or "(any)")
         with self._errors():
             self._serial.reset_input_buffer()
         try:
             frame = self._await(prompt, is_fresh_status, _NO_NODE)
         except NoAnswer as error:
             raise self._explained(error, wanted, boots) from None
-        for later in self._hear_for(_STRAGGLERS_S):
+        for later in self._hear_for(_LISTEN_ON_S):
             _note_boot(later, boots)
         if len(boots) > 1 and not wanted:
             raise UserError(f"{self.name}: nodes {_ids(boots)} share this port; give --node")
@@ -109,14 +130,18 @@ class Conversation:
         assert heard is not None
         assert isinstance(heard.message, messages.Status)
         node = heard.packet.node
+        log.info("%s: node %d answers, in boot %d", self.name, node, heard.packet.boot)
         return Greeting(node, heard.packet.boot, heard.message, frozenset(boots) - {node}, frame)
 
     def ask(self, whom: Greeting, verb: int, data: bytes = b"") -> messages.Response:
+        """Repeats a request until the node answers. Raises Refused or NoAnswer."""
         if whom.status.capture is None:
             raise UserError(
                 f"node {whom.node}: it takes no requests; update it with `radhost flash`"
             )
-        request = self._request(verb, data)
+        self._token = self._token + 1 & 0xFFFF
+        request = messages.Request(token=self._token, code=verb)
+        request.data = data
         downlink = self._port.downlink()
         if downlink and len(data) + _REQUEST_OVERHEAD > downlink.most_bytes:
             raise UserError("that is too much for one radio packet; do it in two steps")
@@ -131,20 +156,19 @@ class Conversation:
             latest = self._latest.get((whom.node, whom.boot), whom.frame)
             self._port.send(latest, request, time.monotonic())
 
+        # Only the data's size is logged, so that no secret setting can reach the log.
+        log.info("node %d: asking it to %s (%d bytes)", whom.node, _VERBS.get(verb), len(data))
         heard = self._await(prompt, is_response, f"node {whom.node} stopped answering").heard
         response = heard and heard.message
         assert isinstance(response, messages.Response)
+        answer = _CODES.get(response.code, response.code)
+        log.info("node %d: %s (%d bytes)", whom.node, answer, len(response.data))
         if response.code == requests.REFUSED:
             raise Refused(f"node {whom.node}: {response.data.decode(errors='replace')}")
         return response
 
-    def _request(self, verb: int, data: bytes) -> messages.Request:
-        self._token = self._token + 1 & 0xFFFF
-        request = messages.Request(token=self._token, code=verb)
-        request.data = data
-        return request
-
     def _explained(self, error: NoAnswer, wanted: list[int], boots: dict[int, int]) -> NoAnswer:
+        """Returns a more helpful error than that no node answers, if what was heard allows one."""
         rejects = self._port.rejects.counts
         for reason, cause in _REJECTED.items():
             if rejects[reason]:
@@ -167,15 +191,18 @@ class Conversation:
     def _await(
         self, prompt: Callable[[], object], is_wanted: Callable[[Received], bool], complaint: str
     ) -> Received:
+        """Returns the first frame that is wanted, and calls `prompt` ever less often until then."""
         began = time.monotonic()
         prompt_at, retry_s = 0.0, _FIRST_RETRY_S
         with self._errors():
             while (now := time.monotonic()) < began + self.timeout_s:
                 if now >= prompt_at:
+                    if prompt_at:
+                        log.info("%s: no answer after %.1f s; asking again", self.name, now - began)
                     prompt()
-                    prompt_at = now + max(retry_s, _RETRY_TURNS * self._slot_s())
+                    prompt_at = now + max(retry_s, _RETRY_SLOTS * self._slot_s())
                     retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
-                # On a wire, only a prompt probes.
+                # On a wire, `output` would send clock probes, which only `prompt` should.
                 is_due = self._port.downlink() and now >= self._port.due_at()
                 if data := self._port.output(now) if is_due else self._port.answers():
                     self._serial.write(data)
@@ -213,7 +240,10 @@ class Conversation:
 
 
 def _note_boot(frame: Received, boots: dict[int, int]) -> bool:
-    """Only a reply or a datagram shows which boot is running: the rest may be from a buffer."""
+    """Notes a node's running boot, and returns whether the frame showed it.
+
+    Only a reply to a probe or a datagram does. Any other frame may be an old one from a buffer.
+    """
     if frame.heard is None or (frame.ticket is None and frame.arrival.probed is None):
         return False
     boots[frame.heard.packet.node] = frame.heard.packet.boot
@@ -228,7 +258,7 @@ def _ids(nodes: Iterable[int]) -> str:
 def conversation(
     name: str, options: PortOptions, timeout_s: float, keys: Keyring | None = None
 ) -> Generator[Conversation]:
-    """`timeout_s` is the longest wait for any one answer."""
+    """Opens the port. `timeout_s` is the longest wait for any one answer."""
     try:
         port = open_port(name, options)
         port.write_timeout = timeout_s

@@ -1,4 +1,4 @@
-"""A node's settings as a user types them, checked by the node's own rules."""
+"""Parses a node's settings as a user types them, and checks them by the node's own rules."""
 
 import json
 import math
@@ -17,14 +17,14 @@ _DEFAULTS = {"none": _WIRED} | {
     for radio in RADIOS[1:]
 }
 NAMES = tuple({name: None for defaults in _DEFAULTS.values() for name in defaults})
-_UART = ("uart", "baud", "tx_pin", "rx_pin")
-_FOR_NODES = _WIRED.keys() - {"role", "radio", "watchdog", "led", "led_pin", *_UART}
+UART_NAMES = ("uart", "baud", "tx_pin", "rx_pin")
+_FOR_NODES = _WIRED.keys() - {"role", "radio", "watchdog", "led", "led_pin", *UART_NAMES}
 _OPTIONAL = {name for one in _DEFAULTS.values() for name, value in one.items() if value is None}
-_UNSET = ("none", "learned", "-")  # As the manual and `config` put it.
+_UNSET = ("none", "learned", "-")  # The manual and `config` show an unset value in these ways.
 
 
 def parse_changes(assignments: Iterable[str]) -> Values:
-    """Each is NAME=VALUE. The value `default` becomes None, which restores the default."""
+    """Parses NAME=VALUE pairs. The value `default` becomes None, which restores the default."""
     changes: Values = {}
     for assignment in assignments:
         name, equals, text = (part.strip() for part in assignment.partition("="))
@@ -43,7 +43,7 @@ def parse_changes(assignments: Iterable[str]) -> Values:
 
 
 def changed(stored: Values, changes: Values) -> Values:
-    """What the settings file should hold. A new radio or role drops what it has no use for."""
+    """Returns what the settings file should hold. A new radio or role drops unused settings."""
     wanted = stored | changes
     check_uses(wanted, changes)
     kept = {
@@ -55,7 +55,7 @@ def changed(stored: Values, changes: Values) -> Values:
 
 
 def check_uses(values: Values, changes: Values) -> None:
-    """Refuse a change that would do nothing, with the radio and the role of these values."""
+    """Refuses a change that would do nothing, given the radio and the role in `values`."""
     for name, value in changes.items():
         if value is None or applies(name, values):
             continue
@@ -79,7 +79,7 @@ def has_radio(values: Values) -> bool:
 
 
 def host_uart(values: Values) -> object:
-    """The UART on which it speaks to the host, or None."""
+    """Returns the UART on which the board speaks to the host, or None."""
     return values.get("uart") if _use("uart", values) == "host" else None
 
 
@@ -92,7 +92,7 @@ def is_keyed(values: Values) -> bool:
 
 
 def checked(values: Mapping[str, object]) -> Values:
-    """What the settings file should hold."""
+    """Returns what the settings file should hold, or raises UserError if a node would refuse it."""
     try:
         return Settings(dict(values)).given()
     except SettingsError as error:
@@ -106,7 +106,7 @@ def in_force(values: Mapping[str, object]) -> Values:
 def channel_for(
     radio: str, region: str, sf: int | None, frequency_khz: int | None, bandwidth_khz: int | None
 ) -> Channel:
-    """As a node with that radio would take these settings."""
+    """Returns the channel that a node with this radio and these settings would use."""
     try:
         return make_channel(radio, region, sf, frequency_khz, bandwidth_khz)
     except ValueError as error:
@@ -118,13 +118,13 @@ def as_json(values: Mapping[str, object]) -> bytes:
 
 
 def _use(name: str, values: Values) -> str | None:
-    """What a setting is for, if anything. A value that suited one use need not suit another."""
+    """Names what a setting is for, if anything. A value for one use may not suit another."""
     radio = str(values.get("radio") or "none")
     if name not in _DEFAULTS.get(radio, NAMES) or (is_gateway(values) and name in _FOR_NODES):
         return None
-    if name in _UART and radio in MODEMS:
+    if name in UART_NAMES and radio in MODEMS:
         return "modem"
-    if name in _UART and radio in _DEFAULTS:
+    if name in UART_NAMES and radio in _DEFAULTS:
         return "host" if radio == "none" or is_gateway(values) else None
     if name == "status_s":
         return "wire" if radio == "none" else "air"

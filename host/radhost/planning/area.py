@@ -1,4 +1,4 @@
-"""The ground that a site is to watch, layouts on it, and straight ways across it."""
+"""The ground that a site is to watch, with layouts of nodes and straight crossings on it."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from scipy.spatial import ConvexHull, Delaunay
 
 from radhost.model.arrays import Floats
 
-_MARGIN_M = 0.5  # Round a site's nodes, so that even a row of them has an area.
+_MARGIN_M = 0.5  # It is added round the nodes, so that even a row of them has an area.
 _CORNERS: Floats = np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
 # Multiples of these fill a cube evenly: they are the powers of the root of x⁴ = x + 1.
 _EVEN_STEPS: Floats = 1.2207440846057596 ** -np.arange(1.0, 4.0)
@@ -18,7 +18,7 @@ _EVEN_STEPS: Floats = 1.2207440846057596 ** -np.arange(1.0, 4.0)
 
 @dataclass(frozen=True)
 class Lines:
-    """Each goes through a row of `points`, along a unit row of `directions`."""
+    """Straight lines. Each goes through a row of `points`, along a unit row of `directions`."""
 
     points: Floats
     directions: Floats
@@ -30,7 +30,7 @@ class Lines:
         return Lines(self.points[:count], self.directions[:count])
 
     def offsets(self, places: Floats) -> tuple[Floats, Floats]:
-        """How far along each line each place is, and how far to its left. A row for each line."""
+        """Returns how far along each line, which is a row, each place is, and how far left."""
         lefts = self.directions[:, ::-1] * [-1, 1]
         along, aside = (
             axes @ places.T - (axes * self.points).sum(axis=1)[:, None]
@@ -41,11 +41,11 @@ class Lines:
 
 @dataclass(frozen=True, eq=False)
 class Area:
-    corners: Floats  # Of a convex polygon, anticlockwise.
+    corners: Floats  # They go anticlockwise round a convex polygon.
 
     @classmethod
     def rectangle(cls, width: float, height: float, around: Floats | None = None) -> "Area":
-        """From the origin to the north-east, unless it is to be centred on some places."""
+        """It extends north-east from the origin, unless it is centred `around` some places."""
         half = np.array([width, height]) / 2
         centre = half if around is None else (around.min(axis=0) + around.max(axis=0)) / 2
         return cls(centre + _CORNERS * half)
@@ -57,7 +57,7 @@ class Area:
 
     @property
     def size(self) -> float:
-        """In m²."""
+        """The area in m²."""
         return float(self._triangles[1].sum())
 
     @property
@@ -77,18 +77,18 @@ class Area:
         return Delaunay(self.corners - origin).find_simplex(points - origin) >= 0
 
     def spacing(self, count: int) -> float:
-        """Of a grid. In a strip that takes only one row, that is more than in a square."""
+        """Returns a grid's spacing, which is wider in a strip that takes only one row."""
         return max(math.sqrt(self.size / count), max(self.sides) / count)
 
     def raster(self, columns: int, rows: int) -> Floats:
-        """The middles of cells over its bounds, as a page is read."""
+        """Returns the middles of cells that cover the bounds, row by row from the north-west."""
         west, south, east, north = self.bounds
         xs = west + (np.arange(columns) + 0.5) / columns * (east - west)
         ys = north - (np.arange(rows) + 0.5) / rows * (north - south)
         return np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
 
     def grid(self, count: int) -> Floats:
-        """Rows from west to east, with the nodes as evenly spread as their number allows.
+        """Places nodes in rows from west to east, as evenly as their number allows.
 
         A lone row or column zigzags, since a straight one could not tell its left from its right.
         """
@@ -118,7 +118,10 @@ class Area:
     def crossings(
         self, count: int, heading: float | None, rng: np.random.Generator | None = None
     ) -> Lines:
-        """Through any spot, on any heading unless one is given. With no `rng`, evenly spread."""
+        """Returns lines through any spot, on any heading unless one is given.
+
+        With no `rng` they are spread evenly, so that a plan's figures are repeatable.
+        """
         even = (0.5 + np.arange(count)[:, None] * _EVEN_STEPS) % 1
         shares = even if rng is None else rng.random((count, 3))
         angles = 2 * np.pi * shares[:, 2] if heading is None else np.radians([heading] * count)
@@ -126,7 +129,7 @@ class Area:
 
     @cached_property
     def _triangles(self) -> tuple[Floats, Floats]:
-        """A fan from the first corner: its spokes, and the size of each triangle between two."""
+        """A fan of triangles from the first corner: its spokes, and each triangle's area."""
         spokes = self.corners[1:] - self.corners[0]
         return spokes, (spokes[:-1, 0] * spokes[1:, 1] - spokes[:-1, 1] * spokes[1:, 0]) / 2
 
@@ -140,6 +143,7 @@ class Area:
         return self.corners[0] + np.sqrt(shares[:, 1:2]) * rim
 
     def _chord(self, y: float) -> tuple[float, float]:
+        """Returns the west and east edges of the area at this northing."""
         starts, ends = self.corners, np.roll(self.corners, -1, axis=0)
         is_cut = (starts[:, 1] <= y) != (ends[:, 1] <= y)
         (x, from_y), (dx, dy) = starts[is_cut].T, (ends - starts)[is_cut].T

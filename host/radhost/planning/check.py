@@ -1,4 +1,4 @@
-"""A plan's figures beside the simulator's, each with its sampling error."""
+"""Compares a plan's figures with the simulator's, each with its sampling error."""
 
 import math
 from collections.abc import Sequence
@@ -11,15 +11,13 @@ from radhost import progress
 from radhost.planning.plan import Plan
 from radhost.planning.radio import PROMPT_S
 from radhost.planning.scan import false_alarms_per_day
-from radhost.planning.trials import Trials
+from radhost.planning.simulation import Simulation
 
-_TAIL = 0.025  # On each side of an interval.
-_PASS_BYS = 4  # For each crossing. They cost far less.
-_QUIET_PULSES = 20_000  # Likewise.
+_TAIL = 0.025  # This share lies on each side of a 95% interval.
+_PASS_BYS = 4  # Single nodes are tried this often for each crossing, as they cost far less.
+_QUIET_PULSES = 20_000  # This much background is played for each crossing.
 _LONGEST_QUIET_S = 86400.0
 _CROSSINGS_PER_RADIO_HOUR = 25
-
-Interval = tuple[float, float, float]  # What was found, and its 95% interval.
 
 
 @dataclass(frozen=True)
@@ -48,13 +46,14 @@ def check(plan: Plan, crossings: int, seed: int) -> list[Comparison]:
 
 
 def check_node(plan: Plan, effort: int, seed: int) -> list[Comparison]:
-    """The typical node's false alarms, and how often it has a pass at each of its ranges."""
-    trials, scenario = Trials(plan, np.random.default_rng([seed, 1])), plan.scenario
-    typical = plan.watchers.typical
+    """Checks the typical node's false alarms, and how often it has a pass at each range."""
+    simulation, scenario = Simulation(plan, np.random.default_rng([seed, 1])), plan.scenario
+    typical = plan.response.typical
     detector = typical.detector
     seconds = min(_QUIET_PULSES / max(detector.background, 1e-9), _LONGEST_QUIET_S)
     alarms = sum(
-        trials.false_alarms(detector, seconds) for _ in progress.each(range(effort), "Background")
+        simulation.false_alarms(detector, seconds)
+        for _ in progress.each(range(effort), "Background")
     )
     rate = false_alarms_per_day(
         detector.background, detector.threshold, scenario.window, scenario.hold
@@ -62,33 +61,34 @@ def check_node(plan: Plan, effort: int, seed: int) -> list[Comparison]:
     days = effort * seconds / 86400
     low = float(gammaincinv(alarms, _TAIL)) if alarms else 0.0
     high = float(gammaincinv(alarms + 1, 1 - _TAIL))
-    found = [_compare("false_alarms", rate, (alarms / days, low / days, high / days), alarms)]
+    found = [Comparison("false_alarms", rate, alarms / days, low / days, high / days, alarms)]
     for name, chance in (("pass_at_range_50", 0.5), ("pass_at_range_95", 0.95)):
         if (distance := typical.range_at(chance)) is not None:
             tries = progress.each(range(_PASS_BYS * effort), "Ranges")
-            seen = [trials.pass_by(detector, distance) for _ in tries]
-            found.append(_compare(name, chance, _share(seen), len(seen)))
+            seen = [simulation.pass_by(detector, distance) for _ in tries]
+            found.append(Comparison(name, chance, *_share(seen), len(seen)))
     return found
 
 
 def check_crossings(plan: Plan, count: int, seed: int) -> list[Comparison]:
-    trials = Trials(plan, np.random.default_rng([seed, 2]))
-    crossed = [trials.cross() for _ in progress.each(range(count), "Crossings")]
+    simulation = Simulation(plan, np.random.default_rng([seed, 2]))
+    crossed = [simulation.cross() for _ in progress.each(range(count), "Crossings")]
     errors = sorted(one.error for one in crossed if one.error is not None)
     median, high = (plan.accuracy.median, plan.accuracy.high) if plan.accuracy else (None, None)
+    alarmed = [one.passes > 0 for one in crossed]
     tracked = [one.error is not None for one in crossed]
     return [
-        _compare("alarm_chance", plan.alarm_chance, _share([c.passes > 0 for c in crossed]), count),
-        _compare("track_chance", plan.track_chance, _share(tracked), count),
+        Comparison("alarm_chance", plan.alarm_chance, *_share(alarmed), count),
+        Comparison("track_chance", plan.track_chance, *_share(tracked), count),
         _quantile("error_median", median, errors, 0.5),
         _quantile("error_90", high, errors, 0.9),
     ]
 
 
 def check_radio(plan: Plan, hours: int, seed: int) -> list[Comparison]:
-    """With no intervals, as the passes of one crossing are late together, and hours are few."""
-    trials, load = Trials(plan, np.random.default_rng([seed, 3])), plan.load
-    done = [trials.radio_hour() for _ in progress.each(range(hours), "Radio")]
+    """Gives no intervals, since the passes of one crossing are late together and hours are few."""
+    simulation, load = Simulation(plan, np.random.default_rng([seed, 3])), plan.load
+    done = [simulation.radio_hour() for _ in progress.each(range(hours), "Radio")]
     delays = [delay for hour in done for delay in hour.delays]
     prompt = float(np.mean(np.array(delays) <= PROMPT_S)) if delays else None
     node, gateway = np.mean([(hour.busiest_node, hour.gateway) for hour in done], axis=0).tolist()
@@ -99,12 +99,8 @@ def check_radio(plan: Plan, hours: int, seed: int) -> list[Comparison]:
     ]
 
 
-def _compare(figure: str, predicted: float, found: Interval, samples: int) -> Comparison:
-    return Comparison(figure, predicted, *found, samples)
-
-
-def _share(outcomes: Sequence[bool]) -> Interval:
-    """With Clopper and Pearson's interval."""
+def _share(outcomes: Sequence[bool]) -> tuple[float, float, float]:
+    """Returns the share of successes, with its Clopper-Pearson interval."""
     hits, misses = sum(outcomes), len(outcomes) - sum(outcomes)
     low = betaincinv(hits, misses + 1, _TAIL) if hits else 0.0
     high = betaincinv(hits + 1, misses, 1 - _TAIL) if misses else 1.0
@@ -114,7 +110,7 @@ def _share(outcomes: Sequence[bool]) -> Interval:
 def _quantile(
     figure: str, predicted: float | None, ordered: Sequence[float], share: float
 ) -> Comparison:
-    """The interval runs between two of the samples, if there are enough."""
+    """A quantile's interval runs between two of the samples, if there are enough."""
     count = len(ordered)
     if not count:
         return Comparison(figure, predicted, None, None, None, 0)

@@ -1,5 +1,6 @@
-"""Sites that do not exist yet, and the smallest that would do."""
+"""Lays out sites that do not exist yet, and finds the smallest that would do."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -8,15 +9,17 @@ from radhost.model.arrays import Floats
 from radhost.model.site import Node, Site
 from radhost.model.tubes import TUBES
 from radhost.planning.area import Area
-from radhost.planning.crossings import Watchers
 from radhost.planning.scenario import MOST_NODES, Scenario
+from radhost.planning.site_response import SiteResponse
 from radhost.results.spreadsheet import to_csv
+
+log = logging.getLogger(__name__)
 
 _CLOSE_ENOUGH = 0.02
 
 
 def lay_out(area: Area, count: int, seed: int | None = None, like: Node | None = None) -> Site:
-    """A grid, or with a seed, nodes at random."""
+    """Places nodes on a grid, or at random if a seed is given."""
     places = area.grid(count) if seed is None else area.scatter(count, np.random.default_rng(seed))
     like = like or Node(0, 0)
     rows = enumerate(places.round(2).tolist(), 1)
@@ -24,7 +27,7 @@ def lay_out(area: Area, count: int, seed: int | None = None, like: Node | None =
 
 
 def site_file(site: Site, scenario: Scenario) -> bytes:
-    """With what was said of the detectors. What their nodes can learn is left to them."""
+    """Writes the site with what the user said of its detectors, and not what nodes can learn."""
     tube = scenario.tube
     known = TUBES.get(tube.name)
     is_usual = known is not None and known.cpm_per_usvh == tube.cpm_per_usvh
@@ -44,17 +47,19 @@ def places_of(site: Site) -> Floats:
 
 
 def track_chance(site: Site, area: Area, scenario: Scenario) -> float:
-    watchers = Watchers(places_of(site), scenario.detectors(site), scenario)
-    return watchers.track_chance(watchers.lines(area))
+    response = SiteResponse(places_of(site), scenario.detectors(site), scenario)
+    return response.track_chance(response.lines(area))
 
 
 def nodes_needed(
     area: Area, scenario: Scenario, goal: float, like: Node | None = None
 ) -> int | None:
-    """For a grid on which this share of crossings gets a track. None if no plan has so many."""
+    """Returns how many nodes a grid needs to track this share of crossings, if any number will."""
 
     def is_enough(count: int) -> bool:
-        return track_chance(lay_out(area, count, like=like), area, scenario) >= goal
+        chance = track_chance(lay_out(area, count, like=like), area, scenario)
+        log.info("a grid of %d nodes would track %.1f%% of crossings", count, 100 * chance)
+        return chance >= goal
 
     too_few, enough = 2, 10
     while not is_enough(enough):

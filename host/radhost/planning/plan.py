@@ -1,4 +1,4 @@
-"""A site's figures under a scenario, and what would mend it if it falls short."""
+"""Works out a site's figures under a scenario, and what would mend it if it falls short."""
 
 from dataclasses import dataclass, replace
 from typing import TypedDict
@@ -8,17 +8,17 @@ import numpy as np
 from radhost.model.site import Node, Site
 from radhost.planning.accuracy import Accuracy, accuracy
 from radhost.planning.area import Area
-from radhost.planning.crossings import Watchers
 from radhost.planning.layouts import nodes_needed, places_of, track_chance
-from radhost.planning.passing import passing
+from radhost.planning.node_response import node_response
 from radhost.planning.radio import Demand, Radio, RadioLoad, radio_load, status_that_carries
 from radhost.planning.scan import false_alarms_per_day
-from radhost.planning.scenario import Detector, Scenario
+from radhost.planning.scenario import NodeModel, Scenario
+from radhost.planning.site_response import SiteResponse
 from radhost.sim.node_rules import learned_threshold
 from radproto.messages import MAX_THRESHOLD
 
 _WINDOWS_S = 0.2, 0.5, 1.0, 2.0, 5.0, 10.0
-_WORTH_SAYING = 0.05  # Of the chance of a track.
+_WORTH_SAYING = 0.05  # Advice must raise the chance of a track by this much.
 _TRAFFIC_LINES = 200
 
 
@@ -39,21 +39,21 @@ class Plan:
     scenario: Scenario
     radio: Radio
     goal: float
-    detectors: list[Detector]
-    watchers: Watchers
-    false_alarms: list[float]  # Each node's, a day.
+    detectors: list[NodeModel]
+    response: SiteResponse
+    false_alarms: list[float]  # Each node's false alarms a day.
     covered: float  # The share of the area at which an alarm is likelier than not.
     alarm_chance: float
     track_chance: float
     accuracy: Accuracy | None
-    passes: float  # In one crossing.
+    passes: float  # The mean number in one crossing.
     load: RadioLoad
     better_status_s: int | None
-    advice: Advice | None  # If it misses the goal.
+    advice: Advice | None  # None if it meets the goal.
 
     @property
-    def hides_its_tubes(self) -> bool:
-        """Its tubes differ, and the estimator, which goes by `sensitivity`, is not told."""
+    def has_unlisted_sensitivities(self) -> bool:
+        """Whether its tubes differ in a way that `sensitivity` does not tell the estimator."""
         listed = zip(self.detectors, self.site.nodes.values(), strict=True)
         standards = [detector.strength / node.sensitivity for detector, node in listed]
         return max(standards) > (1 + self.scenario.sensitivity_spread + 1e-6) * min(standards)
@@ -61,18 +61,18 @@ class Plan:
 
 def make_plan(site: Site, area: Area, scenario: Scenario, radio: Radio, goal: float) -> Plan:
     detectors = scenario.detectors(site)
-    watchers = Watchers(places_of(site), detectors, scenario)
+    response = SiteResponse(places_of(site), detectors, scenario)
     false_alarms = [
         false_alarms_per_day(one.background, one.threshold, scenario.window, scenario.hold)
         for one in detectors
     ]
-    lines = watchers.lines(area)
-    tracked = watchers.track_chance(lines)
+    lines = response.lines(area)
+    tracked = response.track_chance(lines)
     demand = Demand(
-        len(detectors), sum(false_alarms), watchers.traffic(lines.first(_TRAFFIC_LINES))
+        len(detectors), sum(false_alarms), response.traffic(lines.first(_TRAFFIC_LINES))
     )
     load = radio_load(radio, demand, scenario)
-    typical = watchers.typical.detector
+    typical = response.typical.detector
     return Plan(
         site=site,
         area=area,
@@ -80,12 +80,12 @@ def make_plan(site: Site, area: Area, scenario: Scenario, radio: Radio, goal: fl
         radio=radio,
         goal=goal,
         detectors=detectors,
-        watchers=watchers,
+        response=response,
         false_alarms=false_alarms,
-        covered=float(np.mean(watchers.coverage(lines.points) >= 0.5)),
-        alarm_chance=float(watchers.alarm_chances(lines).mean()),
+        covered=float(np.mean(response.coverage(lines.points) >= 0.5)),
+        alarm_chance=float(response.alarm_chances(lines).mean()),
         track_chance=tracked,
-        accuracy=accuracy(watchers, lines),
+        accuracy=accuracy(response, lines),
         passes=float(demand.traffic.passes.mean()),
         load=load,
         better_status_s=None if load.is_carried else status_that_carries(radio, demand, scenario),
@@ -99,8 +99,8 @@ def _advise(
     site: Site,
     area: Area,
     scenario: Scenario,
-    detectors: list[Detector],
-    typical: Detector,
+    detectors: list[NodeModel],
+    typical: NodeModel,
     goal: float,
     tracked: float,
 ) -> Advice:
@@ -109,8 +109,8 @@ def _advise(
     like = Node(0, 0, None, typical.background, listed.threshold, gain)
     alike = replace(scenario, tube=replace(scenario.tube, dead_time_s=typical.dead_time))
     nodes = nodes_needed(area, alike, goal, like)
-    tireless = Watchers(places_of(site), [replace(d, dead_time=0) for d in detectors], scenario)
-    saturates = tireless.track_chance(tireless.lines(area)) >= max(goal, tracked + _WORTH_SAYING)
+    ideal = SiteResponse(places_of(site), [replace(d, dead_time=0) for d in detectors], scenario)
+    saturates = ideal.track_chance(ideal.lines(area)) >= max(goal, tracked + _WORTH_SAYING)
     advice = Advice(
         nodes=nodes,
         spacing=nodes and area.spacing(nodes),
@@ -122,11 +122,14 @@ def _advise(
         return advice  # A fixed threshold belongs to its window.
 
     def swath(window: float) -> float:
+        """Returns how wide a strip, to one side, the typical node covers with useful passes."""
         budget, loudest = scenario.budget(len(detectors)), max(one.background for one in detectors)
         if learned_threshold(loudest, window, budget) == MAX_THRESHOLD:
             return 0.0
         threshold = learned_threshold(typical.background, window, budget)
-        curves = passing(replace(typical, threshold=threshold), replace(scenario, window=window))
+        curves = node_response(
+            replace(typical, threshold=threshold), replace(scenario, window=window)
+        )
         return float(curves.useful[1:] @ np.diff(curves.distances))
 
     window = max((scenario.window, *_WINDOWS_S), key=swath)

@@ -1,6 +1,6 @@
 # pyright: reportUnknownMemberType=false
 # Matplotlib leaves its keyword arguments untyped.
-"""A plan as a picture. No display is needed."""
+"""Draws a plan: its coverage map, and a typical node's curves. No display is needed."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -46,14 +46,14 @@ def draw_plan(plan: Plan) -> Figure:
 
 
 def _draw_ground(figure: Figure, axes: Axes, plan: Plan) -> None:
-    area, watchers = plan.area, plan.watchers
+    area, response = plan.area, plan.response
     west, south, east, north = area.bounds
     longest = max(area.sides)
     columns, rows = (max(round(side / longest * _PIXELS), 16) for side in area.sides)
     outline = Polygon(area.corners, fill=False, edgecolor="0.45", linewidth=1)
     axes.add_patch(outline)
     image = axes.imshow(
-        watchers.coverage(area.raster(columns, rows)).reshape(rows, columns),
+        response.coverage(area.raster(columns, rows)).reshape(rows, columns),
         extent=(west, east, south, north),
         cmap=_SHADES,
         vmin=0,
@@ -69,7 +69,7 @@ def _draw_ground(figure: Figure, axes: Axes, plan: Plan) -> None:
     )
 
     sample = area.crossings(_SAMPLE_LINES, plan.scenario.heading)
-    is_missed = watchers.chances_of_enough(sample) < 0.5
+    is_missed = response.chances_of_enough(sample) < 0.5
     label = f"Unlikely to get a track: {is_missed.sum()} of {_SAMPLE_LINES} sample crossings"
     for point, direction in zip(
         sample.points[is_missed], sample.directions[is_missed], strict=True
@@ -79,13 +79,13 @@ def _draw_ground(figure: Figure, axes: Axes, plan: Plan) -> None:
         line.set_clip_path(outline)
         label = None
 
-    count = len(watchers.places)
+    count = len(response.places)
     size = float(np.clip(2500 / count, 1, 22))
-    axes.scatter(*watchers.places.T, s=size, color=INK, linewidths=0, zorder=3, label="Nodes")
+    axes.scatter(*response.places.T, s=size, color=INK, linewidths=0, zorder=3, label="Nodes")
     if count <= _MOST_LABELS:
         for node, place in plan.site.positions.items():
             axes.annotate(str(node), place, (3, 3), textcoords="offset points", fontsize=7)
-    shown = np.vstack([area.corners, watchers.places])
+    shown = np.vstack([area.corners, response.places])
     margin = 0.02 * longest
     (west, south), (east, north) = shown.min(axis=0) - margin, shown.max(axis=0) + margin
     axes.set(xlim=(west, east), ylim=(south, north), xlabel="East (m)", ylabel="North (m)")
@@ -95,7 +95,7 @@ def _draw_ground(figure: Figure, axes: Axes, plan: Plan) -> None:
 
 
 def _draw_curves(axes: Axes, plan: Plan) -> None:
-    typical = plan.watchers.typical
+    typical = plan.response.typical
     axes.plot(typical.distances, typical.alarm, color=_ALARM, linewidth=2, label="Raises an alarm")
     axes.plot(typical.distances, typical.useful, "--", color=_TRACK, label="Counts towards a track")
     if nominal := plan.scenario.nominal_range(typical.detector):

@@ -1,4 +1,4 @@
-"""The load on one LoRa gateway, as slotted ALOHA under the rules of docs/lora.md."""
+"""Predicts the load on one LoRa gateway, as slotted ALOHA under the rules of docs/lora.md."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,18 +7,18 @@ import numpy as np
 
 from radhost.events.live_time import MISSED_ON_RADIO
 from radhost.model.arrays import Floats
-from radhost.planning.crossings import Traffic
 from radhost.planning.scenario import Scenario
+from radhost.planning.site_response import Traffic
 from radhost.sim.node_rules import status_interval_s
 from radproto import datagram, messages
 from radproto.radio import ACK_SLOTS, STATUS_BYTES, Channel, Slots
 
 PROMPT_S, PROMPT_SHARE = 30.0, 0.95  # A gateway carries a site if so many passes come so soon.
-_GATEWAY_SHARE = 0.6  # Of its allowance. Above this it withholds receipts.
+_GATEWAY_SHARE = 0.6  # Above this share of its allowance, it withholds acknowledgements.
 _MOST_STATUS_LOAD = 0.25  # Above this, the simulator finds longer delays than these formulas.
 _STATUS_CHOICES_S = 300, 600, 900, 1200, 1800, 2700, 3600, 5400, 7200, 10800, 14400
-_STATUS_WAIT = 7 / 8  # On average, as a share of the longest.
-# In turns.
+_STATUS_WAIT = 7 / 8  # The mean wait for a status, as a share of the longest.
+# These waits follow the radio node's, and are in slots.
 _FIRST_WAIT, _SOONEST_RETRY, _LATEST_RETRY, _ENTER_RETRY = 10, 18, 36, 72
 _FIRST_PROGRESS = 250
 _RETRY = (_SOONEST_RETRY + _LATEST_RETRY) / 2
@@ -31,7 +31,7 @@ _ROUNDS = 50
 class Radio:
     channel: Channel
     status_s: int | None = None
-    loss: float = 0.2  # On top of collisions.
+    loss: float = 0.2  # The share of packets that is lost besides collisions.
     crossings_per_hour: int = 4
 
 
@@ -42,7 +42,7 @@ class RadioLoad:
     status_interval: float
     silent_after: float  # How long a dead node goes unnoticed.
     status_load: float  # The share of the time that all the statuses take.
-    node_duty: float  # Of a node that every crossing passes.
+    node_duty: float  # This is for a node that every crossing passes.
     gateway_duty: float
     allowed_duty: float
     prompt: float | None  # The share of passes that come within PROMPT_S. None if there are none.
@@ -64,7 +64,7 @@ class RadioLoad:
 @dataclass(frozen=True)
 class Demand:
     nodes: int
-    false_per_day: float  # Of the whole site.
+    false_per_day: float  # This is for the whole site.
     traffic: Traffic
 
 
@@ -74,24 +74,24 @@ def radio_load(radio: Radio, demand: Demand, scenario: Scenario) -> RadioLoad:
     def airtime(size: float) -> float:
         return channel.airtime_us(round(size)) / 1e6
 
-    turn = Slots(channel.airtime_us).length_us / 1e6
+    slot = Slots(channel.airtime_us).length_us / 1e6
     interval = status_interval_s(channel, radio.status_s)
     status, enter, exit_ = map(
         airtime, (STATUS_BYTES, *map(_size, (messages.Enter, messages.Exit)))
     )
     status_duty = status / (_STATUS_WAIT * interval)
-    statuses = demand.nodes / (_STATUS_WAIT * interval) * turn * math.ceil(status / turn)
+    statuses = demand.nodes / (_STATUS_WAIT * interval) * slot * math.ceil(status / slot)
     # One more crossing stands for a false alarm, alone on the air.
     passes = np.append(traffic.passes, 1)
-    pass_turns = np.append(traffic.pass_s + scenario.hold, scenario.hold) / turn
-    span = np.append(traffic.seconds / turn, np.inf) + _RETRY
-    steady = statuses + 2 * demand.false_per_day / 86400 * turn
-    heard, enters, exits, receipted = _settle(passes, span, pass_turns, steady, radio.loss)
+    pass_slots = np.append(traffic.pass_s + scenario.hold, scenario.hold) / slot
+    span = np.append(traffic.seconds / slot, np.inf) + _RETRY
+    steady = statuses + 2 * demand.false_per_day / 86400 * slot
+    heard, enters, exits, acknowledged = _settle(passes, span, pass_slots, steady, radio.loss)
 
-    # Receipts that come within one gathering share a packet, and the next one repeats them.
+    # Acknowledgements that are gathered together share a packet, and the next repeats them.
     arrivals = passes * (enters + exits) * heard
-    batch = 1 + _GATHERING * receipted
-    repeated = batch * -np.expm1(-receipted * _SOONEST_RETRY)
+    batch = 1 + _GATHERING * acknowledged
+    repeated = batch * -np.expm1(-acknowledged * _SOONEST_RETRY)
     sizes = datagram.DOWNLINK_OVERHEAD + datagram.ORDER_OVERHEAD * (batch + repeated)
     gateway_s = arrivals / batch * [airtime(size) for size in sizes.tolist()]
     node_s = enters * enter + exits * exit_
@@ -100,7 +100,7 @@ def radio_load(radio: Radio, demand: Demand, scenario: Scenario) -> RadioLoad:
     false_hourly, total = demand.false_per_day / 24, traffic.passes.sum()
     weights = traffic.passes / max(total, 1e-12)
     node_hour_s = hourly * (weights @ node_s[:-1]) + false_hourly / demand.nodes * node_s[-1]
-    in_time = (PROMPT_S - scenario.hold - scenario.window / 2 - exit_) / turn
+    in_time = (PROMPT_S - scenario.hold - scenario.window / 2 - exit_) / slot
     return RadioLoad(
         exit_airtime=exit_,
         status_airtime=status,
@@ -115,7 +115,7 @@ def radio_load(radio: Radio, demand: Demand, scenario: Scenario) -> RadioLoad:
 
 
 def status_that_carries(radio: Radio, demand: Demand, scenario: Scenario) -> int | None:
-    """The least `status_s` with which one gateway would do."""
+    """Returns the least `status_s` with which one gateway would do."""
     present = status_interval_s(radio.channel, radio.status_s)
     for status_s in _STATUS_CHOICES_S:
         tried = replace(radio, status_s=status_s)
@@ -125,36 +125,40 @@ def status_that_carries(radio: Radio, demand: Demand, scenario: Scenario) -> int
 
 
 def _settle(
-    passes: Floats, span: Floats, pass_turns: Floats, steady: float, loss: float
+    passes: Floats, span: Floats, pass_slots: Floats, steady: float, loss: float
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Lost packets are sent again, and so more are lost. Times are in turns.
+    """Iterates to the steady load, as lost packets are sent again and so more are lost.
 
-    Returns the chance that a packet is heard, the packets that a pass takes before its exit and
-    for it, and the packets heard in a turn.
+    Reslots the chance that a packet is heard, the packets that a pass takes before its exit and
+    for it, and the packets heard in a slot. Times are in slots.
     """
     rate = passes / span
-    progress = np.log2(np.maximum(pass_turns / _FIRST_PROGRESS, 0.5) * 2)
-    heard = enters = exits = receipted = np.zeros_like(rate)
+    progress = np.log2(np.maximum(pass_slots / _FIRST_PROGRESS, 0.5) * 2)
+    heard = enters = exits = acknowledged = np.zeros_like(rate)
     for _ in range(_ROUNDS):
         clear = (1 - loss) * np.exp(-steady - rate * (enters + exits))
-        heard = clear / (1 + 1 / (_GATHERING + 1 / np.maximum(receipted, 1e-9)))
-        answered = np.maximum(heard * (1 - (1 - clear) ** 2), 1e-9)  # A receipt is sent twice.
+        heard = clear / (1 + 1 / (_GATHERING + 1 / np.maximum(acknowledged, 1e-9)))
+        # Each acknowledgement is sent twice.
+        answered = np.maximum(heard * (1 - (1 - clear) ** 2), 1e-9)
         # Repeats come ever more slowly, and those after the crossing load it no more.
         enters = np.minimum(
-            (1 + progress) / answered, 1 + np.log2(1 + pass_turns / _ENTER_RETRY) + progress
+            (1 + progress) / answered, 1 + np.log2(1 + pass_slots / _ENTER_RETRY) + progress
         )
         exits = np.minimum(1 / answered, np.minimum(1 + span / _RETRY, _QUICK_TRIES))
-        receipted = rate * (enters + exits) * heard
-    return heard, enters, exits, receipted
+        acknowledged = rate * (enters + exits) * heard
+    return heard, enters, exits, acknowledged
 
 
-def _heard_within(turns: float, heard: Floats) -> Floats:
-    """Each try starts after a sum of even waits, which is taken as even too."""
+def _heard_within(slots: float, heard: Floats) -> Floats:
+    """Returns the chance that some try is heard within so many slots.
+
+    Each try starts after a sum of uniform waits, and that sum is taken to be uniform too.
+    """
     missed = np.ones_like(heard)
     for earlier in range(_QUICK_TRIES + 1):
         mean = _FIRST_WAIT / 2 + earlier * _RETRY
         width = math.hypot(_FIRST_WAIT, (_LATEST_RETRY - _SOONEST_RETRY) * math.sqrt(earlier))
-        missed *= 1 - heard * min(max((turns - mean) / width + 0.5, 0), 1)
+        missed *= 1 - heard * min(max((slots - mean) / width + 0.5, 0), 1)
     return 1 - missed
 
 

@@ -104,7 +104,7 @@ class PlanCheckRecord(TypedDict):
 
 
 def plan_record(plan: Plan) -> PlanRecord:
-    scenario, typical, load = plan.scenario, plan.watchers.typical, plan.load
+    scenario, typical, load = plan.scenario, plan.response.typical, plan.load
     detector, channel = typical.detector, plan.radio.channel
     thresholds = [one.threshold for one in plan.detectors]
     budget = scenario.budget(len(thresholds))
@@ -201,7 +201,7 @@ def _map(plan: Plan) -> MapFields:
     inside = plan.area.holds(points)
     chances, counts = (
         values.reshape(rows, _SAMPLES, columns, _SAMPLES).sum(axis=(1, 3))
-        for values in (plan.watchers.coverage(points) * inside, inside)
+        for values in (plan.response.coverage(points) * inside, inside)
     )
     means = np.where(counts > 0, chances / np.maximum(counts, 1), np.nan).tolist()
     cells = [[None if np.isnan(mean) else round(mean, 2) for mean in row] for row in means]

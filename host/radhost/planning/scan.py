@@ -9,12 +9,12 @@ from scipy.special import gammaln, pdtr, pdtrc
 from radhost.model.arrays import Floats
 
 _LEAST_MEAN = 1e-9
-_SURE_ROOTS = 4  # A count's root has a deviation of a half, so this is eight of them.
+_SURE_ROOTS = 4  # A count's square root has a standard deviation of ½, so this is eight.
 _TINY = 1e-300
 
 
 class Scan:
-    """For one count. Each method takes the mean number of pulses in the window."""
+    """The statistics for one count. Each method takes the mean number of pulses in the window."""
 
     def __init__(self, count: int) -> None:
         self.count = count
@@ -40,19 +40,19 @@ class Scan:
         self._slope: Floats = count - 1 - means + means * exactly(count - 1) / below
 
     def height(self, means: Floats) -> Floats:
-        """The negative log of the chance that the window holds less."""
+        """Returns the negative log of the chance that the window holds less than the count."""
         return np.exp(self._look_up(self._log_height, means))
 
     def steady(self, means: Floats) -> Floats:
-        """First arrivals at the count in one window's time, while the rate stands still."""
+        """Returns the first arrivals at the count in one window's time, at a constant rate."""
         return np.exp(self._look_up(self._log_steady, means))
 
     def slope(self, means: Floats) -> Floats:
-        """How the log of the rate of first arrivals changes with the mean."""
+        """Returns how the log of the rate of first arrivals changes with the mean."""
         return self._look_up(self._slope, means) / np.maximum(means, _LEAST_MEAN)
 
     def hazards(self, means: Floats, departed: Floats) -> Floats:
-        """For each step of a changing rate: -log of the chance of no first arrival in it.
+        """Returns -log of the chance of no first arrival, for each step of a changing rate.
 
         `departed` is the mean number of pulses that have left the window so far. A window gets
         there as its mean rises, which is all that a brief burst does, and by trading old pulses
@@ -74,7 +74,10 @@ def between_steps(values: Floats) -> Floats:
 
 
 def false_alarms_per_day(background: float, threshold: int, window: float, hold: float) -> float:
-    """Passes, which are fewer than the crossings that a node budgets for: those come in runs."""
+    """Counts passes, which are fewer than the threshold crossings that a node budgets for.
+
+    Crossings come in runs, and the hold joins a run into one pass.
+    """
     scan, mean = scan_for(threshold), np.array([background * window])
     per_window, height = float(scan.steady(mean)[0]), float(scan.height(mean)[0])
     # A new pass needs the window to have been below for the whole of the hold.

@@ -1,4 +1,4 @@
-"""What a plan assumes, and each node's detector under those assumptions."""
+"""What a plan assumes, and how each node behaves under those assumptions."""
 
 import math
 from dataclasses import dataclass, replace
@@ -17,13 +17,13 @@ from radproto.messages import MAX_THRESHOLD
 
 MOST_NODES = 10_000
 _USUAL_TUBE = TUBES["sbm-20"]
-_LEAST_BUDGET, _MOST_BUDGET = 1e-6, 1e4  # That a node can be set to.
-_FELT_SHARE = 0.05  # Of the way from the background to the threshold.
+_LEAST_BUDGET, _MOST_BUDGET = 1e-6, 1e4  # A node's false_per_day has these bounds.
+_FELT_SHARE = 0.05  # A source is felt once it lifts the rate this far towards the threshold.
 _SURVEY_M, _SURVEY_RANGES = 2.0, 0.05
 
 
 @dataclass(frozen=True)
-class Detector:
+class NodeModel:
     strength: float  # Its pulses a second from the source at 1 m, with no air and no dead time.
     background: float
     threshold: int
@@ -32,54 +32,54 @@ class Detector:
 
 @dataclass(frozen=True)
 class Scenario:
-    """Metres and seconds."""
+    """The source, its movement and the nodes' settings, in metres and seconds."""
 
     source: Source
     attenuation: float
-    tube: Tube = _USUAL_TUBE  # A standard node's.
+    tube: Tube = _USUAL_TUBE  # The tube of a node whose sensitivity is 1.
     speed: float = 1.4
     heading: float | None = None
-    height: float = 1.0  # Of the source, above or below the detectors.
-    background: float | None = None  # In place of every tube's own.
+    height: float = 1.0  # The source is this far above or below the detectors.
+    background: float | None = None  # If given, it replaces every tube's own.
     threshold: int | None = None
     window: float = 1.0
     hold: float = 3.0
     false_per_day: float = 1.0
-    site_false_per_day: float | None = None  # In place of that.
+    site_false_per_day: float | None = None  # If given, it replaces false_per_day.
     sensitivity_spread: float = 0.2
     survey_error: float | None = None
 
     def budget(self, nodes: int) -> float:
-        """Each node's false alarms a day."""
+        """Returns how many false alarms a day each node is allowed."""
         if self.site_false_per_day is None:
             return self.false_per_day
         return min(max(self.site_false_per_day / nodes, _LEAST_BUDGET), _MOST_BUDGET)
 
-    def source_rate(self, detector: Detector, slants: Floats) -> Floats:
+    def source_rate(self, detector: NodeModel, slants: Floats) -> Floats:
         return detector.strength * np.exp(-self.attenuation * slants) / slants**2
 
-    def nominal_range(self, detector: Detector) -> float:
-        """Over the ground: where a source that stood still would hold the mean at the threshold."""
+    def nominal_range(self, detector: NodeModel) -> float:
+        """Returns the ground distance at which a still source holds the mean at the threshold."""
         live = 1 - detector.dead_time * detector.threshold / self.window
         needed = detector.threshold / self.window / live - detector.background if live > 0 else 0
         return self._distance_at(detector, needed) if needed else 0.0
 
-    def felt_range(self, detector: Detector) -> float:
-        """Beyond this, the source makes no difference to speak of."""
+    def felt_range(self, detector: NodeModel) -> float:
+        """Returns the distance beyond which the source makes no difference to speak of."""
         margin = detector.threshold / self.window - detector.background
         return max(self._distance_at(detector, _FELT_SHARE * margin), self.height)
 
-    def survey(self, typical: Detector) -> float:
-        """The standard error of each coordinate in the site file."""
+    def survey(self, typical: NodeModel) -> float:
+        """Returns the standard error of each coordinate in the site file."""
         if self.survey_error is not None:
             return self.survey_error
         return float(f"{min(_SURVEY_M, _SURVEY_RANGES * self.nominal_range(typical)):.1g}")
 
-    def detectors(self, site: Site) -> list[Detector]:
-        """In the order of the site's nodes."""
+    def detectors(self, site: Site) -> list[NodeModel]:
+        """Returns a model of each node, in the site's order."""
         strength, budget = self.source.strength(self.tube), self.budget(len(site.nodes))
         learn = cache(learned_threshold)
-        found: list[Detector] = []
+        found: list[NodeModel] = []
         for number, node in site.nodes.items():
             tube = self._tube_of(site, number)
             known = (node.background, self.background, tube.background_cps)
@@ -95,14 +95,14 @@ class Scenario:
                 )
             # A listed sensitivity is against the standard node, so it has the tube in it already.
             gain = node.sensitivity if node.sensitivity != 1 else self._gain_of(tube, number)
-            found.append(Detector(strength * gain, background, threshold, tube.dead_time_s))
+            found.append(NodeModel(strength * gain, background, threshold, tube.dead_time_s))
         return found
 
     def _tube_of(self, site: Site, number: int) -> Tube:
         tube = site.tubes.get(number)
         if tube is None or tube == find_tube(self.tube.name):
             return self.tube
-        is_standard = tube.name in ("", self.tube.name)  # But for a factor of its own.
+        is_standard = tube.name in ("", self.tube.name)  # Only its factor differs.
         return replace(self.tube, cpm_per_usvh=tube.cpm_per_usvh) if is_standard else tube
 
     def _gain_of(self, tube: Tube, number: int) -> float:
@@ -115,7 +115,7 @@ class Scenario:
             )
         return tube.cpm_per_usvh / self.tube.cpm_per_usvh
 
-    def _distance_at(self, detector: Detector, rate: float) -> float:
+    def _distance_at(self, detector: NodeModel, rate: float) -> float:
         def excess(slant: float) -> float:
             return math.log(detector.strength / rate / slant**2) - self.attenuation * slant
 
@@ -128,7 +128,7 @@ class Scenario:
 def standard_tube(
     name: str | None, site: Site | None, cpm_per_usvh: float | None, dead_time: float | None
 ) -> Tube:
-    """The one named, else the site's own, else the usual. The figures given overrule its."""
+    """Returns the tube named, else the site's, else the usual, with any figures given instead."""
     if name is not None:
         tube = find_tube(name)
         if tube.name not in TUBES:

@@ -1,4 +1,4 @@
-"""A source's strength, as people state it. docs/planning.md says where the constants are from."""
+"""Parses a source's strength as people state it. docs/planning.md cites the constants."""
 
 import re
 from dataclasses import dataclass
@@ -11,7 +11,9 @@ from radhost.model.tubes import Tube
 class Isotope:
     name: str
     usvh_per_gbq: float  # H*(10) at 1 m, unshielded, from its photons above 40 keV.
-    attenuation: float  # By air at sea level, per metre, with no credit for scattered photons.
+    attenuation: (
+        float  # The loss in air at sea level, per metre, with no credit for scattered photons.
+    )
 
 
 ISOTOPES = {
@@ -49,15 +51,15 @@ _EXAMPLES = "'2 GBq Cs-137', or at 1 m '180 uSv/h' or '5000 cps'"
 
 @dataclass(frozen=True)
 class Source:
-    """It has a dose rate or a pulse rate."""
+    """A source, known either by its dose rate or by its pulse rate."""
 
     text: str
     isotope: Isotope | None = None
-    usvh: float | None = None  # At 1 m.
-    cps: float | None = None  # In a standard node at 1 m, with no air and no dead time.
+    usvh: float | None = None  # The dose rate at 1 m.
+    cps: float | None = None  # The rate in a standard node at 1 m, with no air and no dead time.
 
     def strength(self, standard: Tube) -> float:
-        """As in a track's record."""
+        """Returns the pulses a second in a standard node at 1 m, as a track's record does."""
         if self.usvh is None:
             assert self.cps is not None
             return self.cps

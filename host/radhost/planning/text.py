@@ -1,4 +1,4 @@
-"""A plan in words, for someone who knows nothing of the method."""
+"""Puts a plan into words, for someone who knows nothing of the method."""
 
 import textwrap
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ Section = tuple[str, list[str]]  # A heading and its lines.
 
 _WIDTH, _LABEL = 79, 14
 _SHADES = (0.95, "#"), (0.5, "+"), (0.05, ":"), (0.0, ".")
-_MOST_NODES_SHOWN = 0.1  # Of the map's cells.
+_MOST_NODES_SHOWN = 0.1  # Nodes are marked if they take up no more than this share of the map.
 _WRONG_SIDE_WORTH_SAYING = 0.03
 _PROMPT_ERROR = 0.07  # The prediction has been as far as this below the simulator.
 _FIGURES = {
@@ -67,14 +67,14 @@ def in_its_unit(figure: str, value: float | None) -> str:
 
 
 def number(value: float, digits: int = 2) -> str:
-    """No more digits than a plan deserves, but a whole number keeps three."""
+    """Shows no more digits than a plan deserves, but a large number keeps three."""
     if value >= 10**digits:
         return f"{float(f'{value:.3g}'):,.0f}"
     return f"{float(f'{value:.{digits}g}'):g}"
 
 
 def chance(share: float) -> str:
-    """Theory is never sure."""
+    """Never shows 0% or 100%, since a prediction cannot be that sure."""
     return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
 
 
@@ -154,7 +154,7 @@ def _map(plan: Plan, record: PlanRecord) -> list[str]:
     key = "# 95% or more   + 50%   : 5%   . less"
     if record["nodes"] <= max(_MOST_NODES_SHOWN * rows * columns, columns / 3):
         key += "   O a node"
-        for x, y in plan.watchers.places.tolist():
+        for x, y in plan.response.places.tolist():
             row, column = (
                 (drawn["north"] - y) / height * rows,
                 (x - drawn["west"]) / width * columns,
@@ -179,7 +179,7 @@ def _crossing(plan: Plan) -> list[str]:
     if plan.accuracy and plan.accuracy.wrong_side >= _WRONG_SIDE_WORTH_SAYING:
         side = f"{chance(plan.accuracy.wrong_side)} of tracks come out on the wrong side of their "
         rows.append(("Beware", side + "nodes, as those few lie nearly in a row. More nodes help"))
-    if plan.hides_its_tubes:
+    if plan.has_unlisted_sensitivities:
         told = "the tubes differ, but tracking goes by the site file's sensitivity column alone. "
         rows.append(("Beware", told + "These figures take it to be filled in"))
     return _rows(*rows)
@@ -233,13 +233,8 @@ def _verdict(plan: Plan) -> list[str]:
                 f"At this speed, --window {advice['window']:g} would bring the present nodes to "
                 f"{chance(advice['window_track_chance'])}."
             ]
-    return [
-        line
-        for sentence in (*said, *_cautions(plan), _radio_verdict(plan))
-        for line in textwrap.wrap(
-            sentence, _WIDTH, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
-        )
-    ]
+    said += [*_cautions(plan), _radio_verdict(plan)]
+    return [line for sentence in said for line in _wrapped("  ", sentence)]
 
 
 def _cautions(plan: Plan) -> list[str]:
@@ -282,18 +277,14 @@ def _radio_verdict(plan: Plan) -> str:
 
 
 def _rows(*rows: tuple[str, str]) -> list[str]:
-    indent = " " * (_LABEL + 3)
-    return [
-        line
-        for label, text in rows
-        for line in textwrap.wrap(
-            text,
-            _WIDTH,
-            initial_indent=f"  {label:{_LABEL}} ",
-            subsequent_indent=indent,
-            break_on_hyphens=False,
-        )
-    ]
+    return [line for label, text in rows for line in _wrapped(f"  {label:{_LABEL}} ", text)]
+
+
+def _wrapped(lead: str, text: str) -> list[str]:
+    indent = " " * len(lead)
+    return textwrap.wrap(
+        text, _WIDTH, initial_indent=lead, subsequent_indent=indent, break_on_hyphens=False
+    )
 
 
 def _how_often(per_day: float) -> str:

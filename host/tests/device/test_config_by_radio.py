@@ -1,6 +1,7 @@
 """`radhost config` with keys: through a gateway, through a modem, and on a wire."""
 
 import json
+import logging
 import random
 import time
 
@@ -100,6 +101,16 @@ def test_a_setting_is_changed_and_read_back_though_packets_are_lost(config, link
     shown = config(link, "threshold=12", "hold_ms=2000", loss=0.2)
     assert (shown["threshold"], shown["hold_ms"], shown["auth"]) == (12, 2000, "on")
     assert shown == config.site.node.settings.in_force() == load_settings().in_force()
+
+
+def test_the_log_shows_each_request_and_its_answer(config, caplog):
+    with caplog.at_level(logging.INFO, "radhost.device"):
+        config("wire", "threshold=12")
+    assert [line for line in caplog.messages if line.startswith("node 7: ")][:3] == [
+        "node 7: asking it to change its settings (16 bytes)",
+        "node 7: done (0 bytes)",
+        "node 7: asking it to read its settings (2 bytes)",
+    ]
 
 
 def test_a_slow_channel_is_waited_for(config):

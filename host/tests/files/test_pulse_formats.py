@@ -1,5 +1,6 @@
 """Other tools' logs of pulses. Each sample is written as its tool's source writes it."""
 
+import logging
 import os
 import re
 import struct
@@ -265,6 +266,21 @@ def test_what_a_pulse_generator_could_have_written_is_never_a_capture_in_silence
     assert f"f.csv: its rows are taken for logic levels; {advice}" in rarely.notes
     with pytest.raises(UserError, match=f"high 48% of the time.*; {advice}$"):
         read_one(f"1={save(table((n, n % 2) for n in range(30)))}")
+
+
+def test_the_log_says_how_a_file_was_read(save, caplog):
+    with caplog.at_level(logging.INFO, "radhost.files"):
+        read_one(save("Run 4\nNode;Time (ms);Note\n3;0,5;a\n".encode("utf-16")))
+    assert caplog.messages == [
+        "f.csv: read as utf-16 text",
+        "f.csv: its first lines do not fit counts",
+        "f.csv: its first lines do not fit logic",
+        "f.csv: its first lines fit pulses",
+        "f.csv:2: the columns are node, time_ms, note, separated by ';'",
+        "f.csv: read by node, time_ms; decimal mark: ,",
+        "f.csv: read as pulses, with times in units of 0.001 s",
+        "f.csv: its data is node 3",
+    ]
 
 
 def test_a_cosmicwatch_clock_wraps(save):

@@ -14,13 +14,13 @@ from radhost.model.site import Node, Site
 from radhost.model.tubes import TUBES, Tube
 from radhost.planning.area import Area, Lines
 from radhost.planning.check import check_crossings, check_node, check_radio
-from radhost.planning.crossings import Watchers
 from radhost.planning.layouts import lay_out, nodes_needed, track_chance
-from radhost.planning.passing import Passing
+from radhost.planning.node_response import NodeResponse
 from radhost.planning.plan import make_plan
 from radhost.planning.radio import Radio
 from radhost.planning.scan import false_alarms_per_day
-from radhost.planning.scenario import Detector, Scenario
+from radhost.planning.scenario import NodeModel, Scenario
+from radhost.planning.site_response import SiteResponse
 from radhost.planning.sources import parse_source
 from radhost.sim.scene import SceneOptions
 
@@ -109,7 +109,7 @@ def test_the_threshold_keeps_the_budget_and_is_not_needlessly_high(background, b
 
 def test_the_nominal_range_is_the_simulators():
     scenario = replace(STANDARD, height=0.01)
-    detector = Detector(SceneOptions().strength, 1, 10, 0)
+    detector = NodeModel(SceneOptions().strength, 1, 10, 0)
     assert scenario.nominal_range(detector) == pytest.approx(170, abs=0.01)
 
 
@@ -117,7 +117,7 @@ def test_the_nominal_range_is_the_simulators():
 @pytest.mark.parametrize(("speed", "strength"), [(1.4, 1600), (30, 830_000), (30, 1600)])
 def test_a_range_is_where_brute_force_finds_that_chance(speed, strength, chance):
     scenario, rng = replace(WALKER, speed=speed), np.random.default_rng(2)
-    distance = Passing(Detector(strength, 0.3, 6, 0), scenario).range_at(chance)
+    distance = NodeResponse(NodeModel(strength, 0.3, 6, 0), scenario).range_at(chance)
     grid = np.linspace(-8, 8, 4001) * distance / speed + np.linspace(-1, 1, 4001)
     slants = np.sqrt((speed * grid) ** 2 + distance**2 + 1)
     expected = np.cumsum(0.3 + strength * np.exp(-0.0093 * slants) / slants**2) * np.diff(grid)[0]
@@ -128,13 +128,13 @@ def test_a_range_is_where_brute_force_finds_that_chance(speed, strength, chance)
 
 def test_the_chance_of_three_passes_is_the_sum_over_all_outcomes():
     places = np.array([[0, 21], [50, -23], [100, 24], [150, -26], [200, 22.5]])
-    watchers = Watchers(places, WALKER.detectors(Site({1: Node(0, 0)})) * 5, WALKER)
-    each = np.interp(abs(places[:, 1]), watchers.typical.distances, watchers.typical.useful)
+    response = SiteResponse(places, WALKER.detectors(Site({1: Node(0, 0)})) * 5, WALKER)
+    each = np.interp(abs(places[:, 1]), response.typical.distances, response.typical.useful)
     outcomes = (one for one in itertools.product([0, 1], repeat=5) if sum(one) >= 3)
     expected = sum(np.where(one, each, 1 - each).prod() for one in outcomes)
     assert 0.2 < expected < 0.8
     road = Lines(np.zeros((1, 2)), np.array([[1.0, 0.0]]))
-    assert watchers.chances_of_enough(road) == pytest.approx([expected])
+    assert response.chances_of_enough(road) == pytest.approx([expected])
 
 
 def test_crossings_and_grids_cover_an_uneven_area_evenly():
@@ -172,7 +172,7 @@ def test_a_site_files_tubes_and_figures_set_each_nodes_detector():
     plain, pancake, listed = WALKER.detectors(Site(nodes, tubes={2: TUBES["lnd-7317"]}))
     assert pancake.strength / plain.strength == pytest.approx(334 / 106)
     assert (pancake.background, pancake.dead_time) == (0.5, 40e-6)
-    assert listed == Detector(pytest.approx(1.5 * plain.strength), 2.0, 20, 190e-6)
+    assert listed == NodeModel(pytest.approx(1.5 * plain.strength), 2.0, 20, 190e-6)
 
 
 def test_a_gateway_that_statuses_crowd_out_is_mended_by_the_interval_advised():

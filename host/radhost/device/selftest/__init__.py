@@ -1,1 +1,1 @@
-"""`radhost selftest`: trains to play through a node, and the verdict on what it found."""
+"""`radhost selftest`: plays known pulse trains through a node, and judges what it finds."""

@@ -1,4 +1,4 @@
-"""A pass straight from its definition, by brute force. It shares nothing with the firmware."""
+"""Finds passes by brute force from their definition, sharing no code with the firmware."""
 
 from dataclasses import dataclass
 
@@ -49,7 +49,7 @@ def passes(
 
 
 def after_lockout(times_us: Times, lockout_us: int) -> Times:
-    """The edges that come at least the lockout after the last one that counted."""
+    """Returns the edges that come at least the lockout after the last one that counted."""
     if not lockout_us:
         return times_us
     kept: list[int] = []

@@ -1,5 +1,6 @@
 """Has a node play one round, and fetches what its capture found."""
 
+import logging
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -17,8 +18,10 @@ from radproto import requests, selftest
 from radproto.fields import U16
 from radproto.messages import Exit
 
+log = logging.getLogger(__name__)
+
 _POLL_S = 0.1
-_LONGEST_POLL_S = 2.0  # Well within the time after which a node gives a test up.
+_LONGEST_POLL_S = 2.0  # This is well within the time after which a node gives a test up.
 _REPORT_SIZE = len(selftest.SelfTestReport().pack())
 _EXIT_SIZE = len(Exit().pack())
 
@@ -26,17 +29,18 @@ _EXIT_SIZE = len(Exit().pack())
 @dataclass(frozen=True)
 class Wiring:
     output_pin: int
-    input_pin: object  # As the node's settings give it.
+    input_pin: object  # A number or a name, as the node's settings give it.
 
 
 @dataclass(frozen=True)
 class Found:
     report: selftest.SelfTestReport
-    passes: list[Pass]  # The first of them, as many as the node could keep.
+    passes: list[Pass]  # The first passes, as many as the node could keep.
 
 
 def play(talk: Conversation, node: Greeting, round_: Round, wiring: Wiring) -> Found:
     plan = {**asdict(round_.rules), **asdict(wiring), "pulses": len(round_.gaps_us)}
+    log.info("playing the round %r, repeats %d: %s", round_.name, round_.repeats, plan)
     try:
         talk.ask(node, requests.BEGIN_TEST, as_json(plan))
         for data in progress.each(list(_packed(round_.gaps_us.tolist())), "Loading"):

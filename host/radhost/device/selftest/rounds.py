@@ -1,4 +1,4 @@
-"""The trains of a self-test, each with the settings under which it is played."""
+"""Makes the rounds of a self-test: pulse trains, each with the settings to play it under."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,8 +10,7 @@ from radhost.errors import UserError
 from radhost.model.pulses import PulseTrain
 from radproto.selftest import MOST_TEST_PULSES, MOST_TEST_REPEATS, SHORTEST_TEST_GAP_US
 
-FASTEST_CPS = 1e6 / (SHORTEST_TEST_GAP_US + 1)
-_LEAD_US = 20_000  # Before the first pulse: more than any lockout.
+_LEAD_US = 20_000  # The wait before the first pulse is longer than any lockout.
 _LONGEST_GAP_US = 600_000_000
 _USUAL_BLOCK = 1000  # A fast train repeats this many gaps, which load in a moment.
 
@@ -28,7 +27,7 @@ class Rules:
 class Round:
     name: str
     rules: Rules
-    gaps_us: Times  # Before each edge.
+    gaps_us: Times  # The gap before each edge.
     repeats: int = 1
 
     @property
@@ -37,7 +36,10 @@ class Round:
 
 
 def standard(rng: np.random.Generator, is_hardware: bool) -> list[Round]:
-    """Short windows make it quick. A pin interrupt is asked for no more than it can give."""
+    """Returns the usual rounds. Short windows make them quick.
+
+    A pin interrupt is slower than hardware capture, and is asked for no more than it can give.
+    """
     rules = Rules(threshold=20, window_ms=40, hold_ms=10, lockout_us=0)
     shortest_us = SHORTEST_TEST_GAP_US if is_hardware else 200
     # At 500 a second the window flickers about its threshold.
@@ -64,7 +66,7 @@ def steady(rng: np.random.Generator, rate: float, duration_s: float, rules: Rule
 
 
 def recorded(train: PulseTrain, duration_s: float, rules: Rules) -> list[Round]:
-    """From its first pulse, in parts that fit the node. Pulses too close to play are spread."""
+    """Cuts a log into rounds that fit the node. Pulses too close to play are spread apart."""
     if not len(train.times):
         raise UserError("the log holds no pulses")
     times = train.times - train.times[0]
@@ -79,6 +81,6 @@ def recorded(train: PulseTrain, duration_s: float, rules: Rules) -> list[Round]:
 
 
 def _gaps(rng: np.random.Generator, rate: float, count: int, shortest_us: int) -> Times:
-    """A Poisson train as a detector with that dead time would give it."""
+    """Draws a Poisson train's gaps, as a detector with that dead time would give them."""
     gaps = shortest_us + rng.exponential(1e6 / rate - shortest_us, count)
     return np.rint(gaps).astype(np.int64).clip(max=_LONGEST_GAP_US)

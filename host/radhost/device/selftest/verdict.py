@@ -10,7 +10,7 @@ from radhost.model.records import seconds
 from radproto.messages import MEAN_SCALE
 from radproto.selftest import MOST_TEST_PASSES
 
-_TOLERANCE_S = 0.0005  # The wire's 0.1 ms, and the time that the node takes to start the train.
+_TOLERANCE_S = 0.0005  # This allows for the wire's 0.1 ms, and for the node to start the train.
 _PEAK_PRECISION = 1 / 4096
 
 
@@ -51,7 +51,7 @@ def judge(node: int, round_: Round, found: Found, jitter_us: int) -> SelfTestRec
     elif not fewest <= report.pulses <= most:
         problem = f"{report.pulses:,} pulses got past the lockout, not {len(trains[0]):,}"
     else:
-        # One for each end of a pass, and as many again as the lockout leaves in doubt.
+        # Counts may be off by one at each end of a pass, and by what the lockout leaves in doubt.
         slack = 2 + most - fewest
         problems = [_difference(found, expected, slack) for expected in readings]
         problem = problems[0] if all(problems) else None

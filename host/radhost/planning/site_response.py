@@ -1,4 +1,4 @@
-"""What a whole site makes of straight crossings: alarms, tracks and traffic."""
+"""Predicts a whole site's alarms, tracks and radio traffic from straight crossings."""
 
 import math
 from collections import defaultdict
@@ -13,37 +13,37 @@ from radhost.model.arrays import Floats
 from radhost.model.passes import Pass
 from radhost.model.tracks import MIN_NODES
 from radhost.planning.area import Area, Lines
-from radhost.planning.passing import Passing, passing
-from radhost.planning.scenario import Detector, Scenario
+from radhost.planning.node_response import NodeResponse, node_response
+from radhost.planning.scenario import NodeModel, Scenario
 
 _MOST_KINDS = 16
 _FINEST_KIND = 0.02
-_PAIRS = 2_000_000  # Of a node and a crossing.
+_PAIRS = 2_000_000  # This many pairs of a node and a crossing bound the work.
 _FEWEST_LINES, _MOST_LINES = 300, 3000
 _GROUPED_LINES = 1000
-_PLENTY = 9  # Of so many useful passes, three are sure to be taken together.
+_PLENTY = 9  # Among so many useful passes, three are sure to be grouped together.
 _NEGLIGIBLE = 0.002
 
 
 @dataclass(frozen=True)
 class Traffic:
-    """A value for each crossing."""
+    """The passes that crossings bring. Each array has a value for each crossing."""
 
     passes: Floats
-    seconds: Floats  # Over which they come.
+    seconds: Floats  # The time over which the passes come.
     pass_s: Floats  # How long a node is inside.
 
 
-class Watchers:
-    """A site's nodes. Those with much the same detector share one set of curves."""
+class SiteResponse:
+    """The curves of all of a site's nodes. Nodes that are much alike share one set of curves."""
 
-    def __init__(self, places: Floats, detectors: Sequence[Detector], scenario: Scenario) -> None:
+    def __init__(self, places: Floats, detectors: Sequence[NodeModel], scenario: Scenario) -> None:
         self.places, self.scenario = places, scenario
         self.kinds = [
-            (passing(_middle([detectors[i] for i in members], scenario), scenario), members)
+            (node_response(_middle([detectors[i] for i in members], scenario), scenario), members)
             for members in _kinds(detectors, scenario)
         ]
-        self.typical = passing(_middle(detectors, scenario), scenario)
+        self.typical = node_response(_middle(detectors, scenario), scenario)
 
     def lines(self, area: Area) -> Lines:
         count = min(max(_PAIRS // len(self.places), _FEWEST_LINES), _MOST_LINES)
@@ -55,7 +55,7 @@ class Watchers:
         )
 
     def chances_of_enough(self, lines: Lines) -> Floats:
-        """For each line, that three nodes have a useful pass."""
+        """Returns for each line the chance that three nodes have a useful pass."""
         useful = self.at(lines.offsets(self.places)[1], lambda node: node.useful)
         exactly = np.zeros((MIN_NODES, len(lines)))  # The chance of so many useful passes.
         exactly[0], enough = 1, np.zeros(len(lines))
@@ -66,7 +66,7 @@ class Watchers:
         return enough.clip(0, 1)
 
     def coverage(self, points: Floats) -> Floats:
-        """The chance of an alarm, if a source comes no nearer to any node than this point is."""
+        """Returns the chance of an alarm if a source comes no nearer any node than a point is."""
         missed, tree = np.ones(len(points)), KDTree(points)
         for kind, members in self.kinds:
             reach = kind.range_at(_NEGLIGIBLE) or 0
@@ -91,8 +91,8 @@ class Watchers:
         enough = self.chances_of_enough(lines)
         return float(enough.mean()) * self._share_grouped(lines.first(_GROUPED_LINES))
 
-    def at(self, aside: Floats, curve: Callable[[Passing], Floats]) -> Floats:
-        """A curve's value for each node, which is a column, at its distance from each line."""
+    def at(self, aside: Floats, curve: Callable[[NodeResponse], Floats]) -> Floats:
+        """Looks a curve up for each node, which is a column, at its distance from each line."""
         values = np.zeros_like(aside)
         for kind, members in self.kinds:
             distances = np.abs(aside[:, members])
@@ -100,13 +100,16 @@ class Watchers:
         return values
 
     def _share_grouped(self, lines: Lines) -> float:
-        """Of the crossings with enough passes. Faint ones far apart in time are not connected."""
+        """Returns the share of crossings with enough passes whose passes are also grouped as one.
+
+        The tracker does not connect faint passes that are far apart in time.
+        """
         along, aside = lines.offsets(self.places)
-        luck = np.random.default_rng(0).random(aside.shape)
-        is_useful = luck < self.at(aside, lambda node: node.useful)
+        draws = np.random.default_rng(0).random(aside.shape)
+        is_useful = draws < self.at(aside, lambda node: node.useful)
         counts = is_useful.sum(axis=1)
         few = (counts >= MIN_NODES) & (counts < _PLENTY)
-        is_strong = luck[few] < self.at(aside[few], lambda node: node.strong)
+        is_strong = draws[few] < self.at(aside[few], lambda node: node.strong)
         halves = self.at(aside[few], lambda node: node.duration / np.maximum(node.passes, 1)) / 2
         middles, lost = along[few] / self.scenario.speed, 0
         for row, useful in enumerate(is_useful[few]):
@@ -121,19 +124,19 @@ class Watchers:
         return 1 - lost / max(int((counts >= MIN_NODES).sum()), 1)
 
 
-def _reach(detector: Detector, scenario: Scenario) -> float:
-    """The log of its range in a vacuum, squared."""
+def _reach(detector: NodeModel, scenario: Scenario) -> float:
+    """Returns the log of the square of its range in a vacuum, by which nodes are ranked."""
     return math.log(
         detector.strength / (detector.threshold / scenario.window - detector.background)
     )
 
 
-def _middle(detectors: Sequence[Detector], scenario: Scenario) -> Detector:
+def _middle(detectors: Sequence[NodeModel], scenario: Scenario) -> NodeModel:
     return sorted(detectors, key=lambda one: _reach(one, scenario))[len(detectors) // 2]
 
 
-def _kinds(detectors: Sequence[Detector], scenario: Scenario) -> list[list[int]]:
-    """Indices, grouped by range and by how noisy its edge is, as finely as time allows."""
+def _kinds(detectors: Sequence[NodeModel], scenario: Scenario) -> list[list[int]]:
+    """Groups the nodes' indices by range and by how noisy its edge is, as finely as time allows."""
     traits = np.array(
         [
             (_reach(one, scenario), math.log(one.threshold - one.background * scenario.window) / 2)

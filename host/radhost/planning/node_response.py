@@ -1,4 +1,4 @@
-"""What one node makes of a source that goes by in a straight line, at each distance."""
+"""Predicts what one node makes of a source that goes by in a straight line, at each distance."""
 
 import math
 from dataclasses import dataclass
@@ -10,11 +10,11 @@ from radhost.fusion.likelihood.estimate import CLEAR_SURPRISE
 from radhost.fusion.likelihood.sensors import deviance
 from radhost.model.arrays import Floats
 from radhost.planning.scan import between_steps, scan_for
-from radhost.planning.scenario import Detector, Scenario
+from radhost.planning.scenario import NodeModel, Scenario
 
 _DISTANCES, _STEPS = 80, 120
-_FINEST = 0.01  # Of the felt range. Distances are evenly spaced up to here, and then by ratio.
-_SATURATED_SHARE, _SATURATED_S = 0.3, 0.1  # A node's rule: dead for this much of so long.
+_FINEST = 0.01  # Distances are evenly spaced up to this share of the felt range, then by ratio.
+_SATURATED_SHARE, _SATURATED_S = 0.3, 0.1  # A node saturates if dead for this share of so long.
 
 # What a node's rate depends on: the path's offset towards the node and along itself, each with
 # its change for a metre travelled; then the rest, of which the first and the last two are logs.
@@ -26,11 +26,11 @@ UNKNOWNS = (
 
 @dataclass(frozen=True)
 class _Sweep:
-    """A window that slides over the source's going by. A row for each distance."""
+    """A window that slides along as the source goes by. Arrays have a row for each distance."""
 
     ends: Floats  # The times at which the window ends.
     means: Floats
-    hazards: Floats  # For each step between them, beyond what the background brings.
+    hazards: Floats  # The hazard of an enter in each step, beyond what the background brings.
 
     @property
     def chance(self) -> Floats:
@@ -41,14 +41,17 @@ class _Sweep:
         return _running(self.hazards)
 
     def at(self, times: Floats) -> Floats:
-        """The hazard up to these times."""
+        """Returns the cumulative hazard up to these times."""
         return _resample(self.so_far, self.ends, times)
 
 
-class Passing:
-    """Each result has a value for each of `distances`. The source is closest at time zero."""
+class NodeResponse:
+    """A node's curves, each with a value for each of `distances`.
 
-    def __init__(self, detector: Detector, scenario: Scenario) -> None:
+    The source is closest at time zero.
+    """
+
+    def __init__(self, detector: NodeModel, scenario: Scenario) -> None:
         self.detector, self._scenario = detector, scenario
         self.felt_range = felt = scenario.felt_range(detector)
         self.distances = _spaced(_FINEST * felt, felt, _DISTANCES)
@@ -70,7 +73,7 @@ class Passing:
         return self._enters.chance
 
     def range_at(self, chance: float) -> float | None:
-        """The farthest at which a pass is this likely. None if it never is."""
+        """Returns the farthest distance at which a pass is this likely, or None if it never is."""
         if self.alarm[0] < chance:
             return None
         falling = np.minimum.accumulate(self.alarm)
@@ -96,7 +99,7 @@ class Passing:
 
     @cached_property
     def passes(self) -> Floats:
-        """How many, as a node at the edge of its range flickers."""
+        """The mean number of passes. A node at the edge of its range flickers, and has several."""
         sweep, scan = self._enters, scan_for(self.detector.threshold)
         before = between_steps(sweep.ends) - self._scenario.hold
         was_below = np.exp(-scan.height(_resample(sweep.means, sweep.ends, before)))
@@ -105,7 +108,7 @@ class Passing:
 
     @cached_property
     def duration(self) -> Floats:
-        """From the first enter to the last exit, given that there is one."""
+        """The mean time from the first enter to the last exit, given that there is one."""
         sweep, window = self._enters, self._scenario.window
         enters = between_steps(sweep.ends) - window / 2
         first = self._first_enters @ enters / np.maximum(self.alarm, 1e-12)
@@ -113,7 +116,10 @@ class Passing:
 
     @cached_property
     def information(self) -> tuple[Floats, Floats]:
-        """Fisher's, on UNKNOWNS: from the enter or its absence, and more from a useful pass."""
+        """The Fisher information on UNKNOWNS: from the enter or its absence, and from the rest.
+
+        The rest is the exit, the count and the mean time, which only a useful pass adds.
+        """
         sweep, window = self._enters, self._scenario.window
         steps, slopes = np.diff(self._times), self._rate_slopes()
         totals, ends = _running(slopes * steps), between_steps(sweep.ends)
@@ -131,7 +137,7 @@ class Passing:
         solid = np.maximum(self._solid, 1e-6)[:, None]
 
         def moment(weights: Floats, margin: float) -> Floats:
-            """Of the pulses that come at least `margin` after the enter and before the exit."""
+            """The information in a weighted sum of the pulses at least `margin` inside a pass."""
             has_begun = -np.expm1(-sweep.at(middles + window / 2 - margin))
             inside = np.minimum(has_begun * has_begun[:, ::-1] / solid, 1) * steps
             shifts = (slopes * inside * weights).sum(axis=2).T
@@ -179,7 +185,7 @@ class Passing:
         return _Sweep(ends, means, np.maximum(hazards - by_chance, 0))
 
     def _rate_slopes(self) -> Floats:
-        """The derivative of the rate by each of UNKNOWNS."""
+        """Returns the derivative of the rate by each of UNKNOWNS."""
         source, slants, along = self._source * self._live**2, self._slants, self._along
         pull = source * (2 / slants**2 + self._scenario.attenuation / slants)
         aside = pull * self.distances[:, None]
@@ -192,7 +198,7 @@ class Passing:
         )
 
 
-passing = lru_cache(maxsize=32)(Passing)
+node_response = lru_cache(maxsize=32)(NodeResponse)
 
 
 def _spaced(finest: float, last: float, count: int) -> Floats:
@@ -204,7 +210,7 @@ def _running(steps: Floats) -> Floats:
 
 
 def _resample(rows: Floats, times: Floats, wanted: Floats) -> Floats:
-    """Along the last axis. Beyond the ends, the values stand still."""
+    """Interpolates along the last axis. Beyond the ends, the values stay as they are there."""
     place = np.interp(wanted, times, np.arange(len(times)))
     below = np.minimum(place.astype(np.intp), len(times) - 2)
     lower = rows[..., below]

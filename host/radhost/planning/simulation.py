@@ -1,4 +1,4 @@
-"""A plan's crossings in the simulator: drawn pulses, the real node logic and the real estimator.
+"""Simulates a plan's crossings with drawn pulses, the real node logic and the real estimator.
 
 Nothing here uses the plan's formulas, so that it can show them wrong.
 """
@@ -19,7 +19,7 @@ from radhost.model.site import Node, Site
 from radhost.model.tracks import Track
 from radhost.planning.area import Lines
 from radhost.planning.plan import Plan
-from radhost.planning.scenario import Detector
+from radhost.planning.scenario import NodeModel
 from radhost.sim.air import Impairments
 from radhost.sim.radio_link import RadioLink
 from radhost.sim.radio_replay import replay_by_radio
@@ -37,7 +37,7 @@ _MOST_PULSES = 20_000_000
 @dataclass(frozen=True)
 class Crossed:
     passes: int  # Those that came while the source was near their node.
-    error: float | None  # Of the track with the most nodes, if there was one.
+    error: float | None  # The error of the track with the most nodes, if there was one.
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class RadioHour:
     gateway: float
 
 
-class Trials:
+class Simulation:
     def __init__(self, plan: Plan, rng: np.random.Generator) -> None:
         self._plan, self._scenario, self._rng = plan, plan.scenario, rng
         self._detectors = dict(zip(plan.site.nodes, plan.detectors, strict=True))
@@ -64,7 +64,7 @@ class Trials:
         self._options = NodeOptions(hold_s=self._scenario.hold, window_s=self._scenario.window)
 
     def cross(self) -> Crossed:
-        """One random crossing, on a site that differs from its file as much as the plan allows."""
+        """Runs a random crossing, on a site that differs from its file as the plan allows."""
         places, detectors = self._actual()
         lines = self._plan.area.crossings(1, self._scenario.heading, self._rng)
         line, duration = self._timed(lines, 0, 0.0)
@@ -86,7 +86,7 @@ class Trials:
         best = max(tracks, key=lambda track: len(track.nodes), default=None)
         return Crossed(felt, best and score(best, line.during(0, duration)).position)
 
-    def pass_by(self, detector: Detector, distance: float) -> bool:
+    def pass_by(self, detector: NodeModel, distance: float) -> bool:
         """Whether one node, as it is listed, has a pass."""
         felt = self._scenario.felt_range(detector)
         half = felt / self._scenario.speed + self._scenario.window
@@ -94,12 +94,12 @@ class Trials:
         [train] = self._trains([(place, detector)], [line], 2 * half)
         return bool(self._alone(detector, train))
 
-    def false_alarms(self, detector: Detector, seconds: float) -> int:
+    def false_alarms(self, detector: NodeModel, seconds: float) -> int:
         [train] = self._trains([(np.zeros(2), detector)], [], seconds)
         return len(self._alone(detector, train))
 
     def radio_hour(self) -> RadioHour:
-        """An hour of the whole site on the simulated channel, with its crossings evenly spaced."""
+        """Runs an hour of the whole site on the simulated channel, with evenly spaced crossings."""
         radio = self._plan.radio
         count = radio.crossings_per_hour
         lines = self._plan.area.crossings(count, self._scenario.heading, self._rng)
@@ -126,13 +126,14 @@ class Trials:
         ]
         return RadioHour(delays, result.busiest_node, result.busiest_gateway)
 
-    def _alone(self, detector: Detector, train: PulseTrain) -> list[Pass]:
+    def _alone(self, detector: NodeModel, train: PulseTrain) -> list[Pass]:
         site = Site({1: Node(0, 0, None, detector.background, detector.threshold)})
         return replay({1: train}, self._options, site).passes
 
-    def _actual(self) -> tuple[Floats, list[Detector]]:
-        scenario, watchers = self._scenario, self._plan.watchers
-        places = self._rng.normal(watchers.places, scenario.survey(watchers.typical.detector))
+    def _actual(self) -> tuple[Floats, list[NodeModel]]:
+        """Draws the nodes' true places and sensitivities, which differ from those listed."""
+        scenario, response = self._scenario, self._plan.response
+        places = self._rng.normal(response.places, scenario.survey(response.typical.detector))
         return places, [
             replace(
                 one, strength=one.strength * self._rng.lognormal(0, scenario.sensitivity_spread)
@@ -141,8 +142,8 @@ class Trials:
         ]
 
     def _timed(self, lines: Lines, index: int, start: float) -> tuple[Line, float]:
-        """A source that sets off where no node feels it, and the time when none does again."""
-        along, speed = lines.offsets(self._plan.watchers.places)[0][index], self._scenario.speed
+        """Returns a source that starts where no node feels it, and when none does again."""
+        along, speed = lines.offsets(self._plan.response.places)[0][index], self._scenario.speed
         lead = self._felt + speed * self._scenario.window
         first, last = float((along - lead).min()), float((along + lead).max())
         (x, y), (east, north) = lines.points[index].tolist(), lines.directions[index].tolist()
@@ -150,7 +151,7 @@ class Trials:
         return line, start + (last - first) / speed
 
     def _trains(
-        self, nodes: Sequence[tuple[Floats, Detector]], lines: Sequence[Line], duration: float
+        self, nodes: Sequence[tuple[Floats, NodeModel]], lines: Sequence[Line], duration: float
     ) -> list[PulseTrain]:
         height, speed = self._scenario.height, self._scenario.speed
         trains: list[PulseTrain] = []
