@@ -10,7 +10,7 @@ NODES = {1: (0, 0), 2: (100, 100), 3: (200, 0)}
 
 
 def test_the_manuals_example_runs_as_printed():
-    page = Path(__file__).parents[2] / "docs" / "api.md"
+    page = Path(__file__).parents[2] / "docs/reference/api.md"
     results = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
     assert (results.failed, results.attempted > 5) == (0, True)
 

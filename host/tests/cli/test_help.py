@@ -1,5 +1,6 @@
-"""Every command's --help."""
+"""Every command's --help, and the command lines that the manual and the sample service show."""
 
+import re
 import shlex
 import subprocess
 import sys
@@ -51,6 +52,15 @@ def test_the_sample_service_runs_a_command_that_parses():
     unit = (ROOT / "deploy/radhost.service").read_text().replace("\\\n", " ")
     [start] = [line for line in unit.splitlines() if line.startswith("ExecStart=")]
     assert_parses(start.removeprefix("ExecStart="))
+
+
+def test_the_manuals_command_lines_parse():
+    pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
+    text = "\n".join(page.read_text(encoding="utf-8") for page in pages).replace("\\\n", " ")
+    lines = re.findall(r"^    (?:\$ |.*; )?(radhost .*)", text, re.MULTILINE)
+    assert lines
+    for line in lines:
+        assert_parses(line)
 
 
 def test_no_help_imports_anything_heavy():

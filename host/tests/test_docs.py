@@ -1,0 +1,79 @@
+"""The manual: its links lead somewhere, and its command reference is up to date."""
+
+import re
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from docs.generate_commands import PAGE, render
+from radhost.cli import radhost
+
+ROOT = Path(__file__).resolve().parents[2]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("protocol/*.md")])
+CODE_BLOCK = re.compile(r"^```.*?^```|(?<=\n\n)(?: {4}[^\n]*\n)+", re.MULTILINE | re.DOTALL)
+
+
+def prose(page):
+    return CODE_BLOCK.sub("", page.read_text(encoding="utf-8"))
+
+
+def anchors(page):
+    """As GitHub makes them from the headings. A repeated one is numbered."""
+    seen = Counter()
+    for heading in re.findall(r"^#+ (.*)", prose(page), re.MULTILINE):
+        name = re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+        yield f"{name}-{seen[name]}" if seen[name] else name
+        seen[name] += 1
+
+
+def relative_links(page):
+    """Each as it is written, with the file and the anchor that it names."""
+    text = re.sub(r"`[^`]*`", "", prose(page))
+    for link in re.findall(r"\]\(([^)]*)\)", text):
+        if not re.match(r"\w+:", link):
+            path, _, anchor = link.partition("#")
+            yield link, (page.parent / path).resolve() if path else page, anchor
+
+
+def broken_links(page):
+    return [
+        link
+        for link, target, anchor in relative_links(page)
+        if not target.exists() or (anchor and anchor not in anchors(target))
+    ]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_every_relative_link_and_anchor_resolves(page):
+    assert broken_links(page) == []
+
+
+def test_a_broken_link_would_be_noticed(tmp_path):
+    (tmp_path / "b.md").write_text("# A node's `files`\n\n    # code\n\n## Twice\n\n## Twice\n")
+    good = ["b.md", "b.md#a-nodes-files", "b.md#twice-1", "#top", "https://example.org/c.md"]
+    bad = ["c.md", "b.md#code", "b.md#twice-2", "b.md#top", "#twice"]
+    links = "".join(f"[`some`\nwords]({link}) " for link in good + bad)
+    page = tmp_path / "a.md"
+    page.write_text(f"# Top\n\n{links} `f[0](x)`\n\n    f[0](y)\n\n```\nf[0](z)\n```\n")
+    assert broken_links(page) == bad
+
+
+def test_the_readme_leads_to_every_page():
+    readme = ROOT / "README.md"
+    assert set(PAGES) - {target for _, target, _ in relative_links(readme)} == {readme}
+
+
+def test_the_command_reference_is_up_to_date():
+    assert PAGE.read_text(encoding="utf-8") == render(radhost), (
+        "run: python docs/generate_commands.py"
+    )
+
+
+@pytest.mark.parametrize("name", radhost.commands)
+def test_the_command_reference_has_every_flag(name):
+    shared, *sections = render(radhost).split("\n## ")
+    [own] = [section for section in sections if section.startswith(f"{name}\n")]
+    listed = re.findall(r"^\| `(-[^`]*)`", shared + own, re.MULTILINE)
+    flags = [flag for one in radhost.commands[name].params for flag in one.opts if flag[0] == "-"]
+    assert set(flags) <= set(re.findall(r"-[\w-]+", " ".join(listed)))
