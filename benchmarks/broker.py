@@ -138,9 +138,9 @@ def main(seconds: int) -> None:
             fuse(backlog, url, count)
             took = time.monotonic() - began
         print(f"{count:,} records in {took:.1f} s: {seconds / took:,.0f} times real time")
-        with closing(sqlite3.connect(f"{north}.mqtt")) as ledger:
-            ledger.execute("VACUUM")
-        print(f"The ledger keeps {Path(f'{north}.mqtt').stat().st_size:,} bytes")
+        with closing(sqlite3.connect(f"{north}.mqtt")) as spool:
+            spool.execute("VACUUM")
+        print(f"The spool keeps {Path(f'{north}.mqtt').stat().st_size:,} bytes")
         as_if_live(backlog, live)
         own = results(north)
         compare("Backlog", backlog, own)

@@ -26,9 +26,8 @@ from radproto.messages import Exit
 from radproto.packet import Packet
 
 TIMEOUT_S = 60
-BOOTED = (
-    time.time() - 3600
-)  # When the nodes that `hear` speaks for were started; later boots, 100 s on.
+# When the nodes that `hear` speaks for first booted. Each later boot is 100 s after the last.
+BOOTED = time.time() - 3600
 
 
 def tool(name):
@@ -142,8 +141,8 @@ class Gateway(Output):
     def hear(self, *packets, keyed=None):
         self.store.save([stored(one, keyed) for one in packets])
 
-    def wait_until_taken(self, count):
-        wait_until(lambda: self.relay._publisher.outbox.last_taken() == count)
+    def wait_until_acknowledged(self, count):
+        wait_until(lambda: self.relay.publisher.outbox.last_acknowledged() == count)
 
 
 class Listener(Output):

@@ -1,4 +1,7 @@
-"""A broker's URL. Any part of a mistyped one may be a password, so no error repeats it."""
+"""Reads a broker's URL into an `Address`, with its credentials and its TLS settings.
+
+Any part of a mistyped URL may be a password, so no error repeats it.
+"""
 
 import os
 import re
@@ -10,13 +13,13 @@ from urllib.parse import unquote, urlsplit
 
 from radhost.errors import UserError
 
-NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")  # A listener's name in the topics.
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _OPTIONS = ("name", "password_file", "ca", "cert", "key")
 _FORM = "mqtt[s]://[USER[:PASSWORD]@]HOST[:PORT][/PREFIX][?OPTION=VALUE&...]"
 _DEFAULT_PREFIX = "radhost"
-_LONGEST_TEXT = 16_000  # Characters. MQTT allows 65,535 bytes.
+_LONGEST_TEXT = 16_000  # The characters in a user or a password. MQTT allows 65,535 bytes.
 _LONGEST_PREFIX = 200
 
 
@@ -37,11 +40,11 @@ def is_broker(port: str) -> bool:
 
 
 def split_ports(names: Iterable[str]) -> tuple[list[str], list[Address]]:
-    """The serial ports, and the brokers."""
+    """Sort the ports of a command line into serial ports and brokers."""
     ports: list[str] = []
     brokers: list[Address] = []
     for name in names:
-        # No serial port's name holds a password, so this is a broker's with a slip in its scheme.
+        # No serial port has a login, so a name with one is a broker's URL with a mistyped scheme.
         if is_broker(name) or re.search(r"^[^/]*:(//)?[^@]*@", name):
             brokers.append(parse_address(name))
         else:
@@ -52,7 +55,7 @@ def split_ports(names: Iterable[str]) -> tuple[list[str], list[Address]]:
 def parse_address(url: str) -> Address:
     scheme, _, rest = url.strip().partition("://")
     scheme = scheme.lower()
-    # At the last @, so that a password is whole even if its / ? # or @ were not escaped.
+    # Splitting at the last @ keeps a password whole even if its / ? # or @ were not escaped.
     credentials, _, place = rest.rpartition("@")
     try:
         url.encode()

@@ -5,7 +5,7 @@ It only reads the database, so a kill costs it nothing: the next run carries on 
 
 import math
 from collections import OrderedDict
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from radhost.clock.waiting import FIRST_REPLY_S
 from radhost.events.interpreter import WARM_UP_S, Interpreter
@@ -18,8 +18,7 @@ _MOST_WARM_UP_FRAMES = 200_000
 _FRAMES_PER_READ = 1000
 
 
-@dataclass(frozen=True)
-class Entry:
+class Unpublished(NamedTuple):
     frame: StoredFrame
     record: EventRecord | StatusRecord
     sent: float  # When the node sent it, in UTC.
@@ -31,8 +30,9 @@ class Backlog:
         self._store = store
         self._after = self._read_to = after
         self._interpreter, self._reporter = Interpreter(), Reporter(store)
-        self._run, self._arrived = 0, -math.inf  # Of the last frame read.
-        self._entries = OrderedDict[int, Entry | None]()  # None while its clock is not yet trusted.
+        self._run, self._arrived = 0, -math.inf  # Those of the last frame read.
+        # By frame id. A frame has None until its node's clock is trusted.
+        self._pending = OrderedDict[int, Unpublished | None]()
         if 0 < after < store.last_frame():
             runs = Runs(store)
             start = runs.last_frame_before(runs.time_of(after) - WARM_UP_S)
@@ -41,13 +41,13 @@ class Backlog:
     @property
     def cursor(self) -> int:
         """Every frame up to this one has been given out, or is not to be."""
-        return next(iter(self._entries)) - 1 if self._entries else max(self._read_to, self._after)
+        return next(iter(self._pending)) - 1 if self._pending else max(self._read_to, self._after)
 
     @property
     def is_behind(self) -> bool:
         return self._read_to < self._store.last_frame()
 
-    def read(self, now: float) -> list[Entry]:
+    def read(self, now: float) -> list[Unpublished]:
         """Some more of the statuses and new events. `now` is on the listener's monotonic clock."""
         last = self._store.last_frame()
         until = min(self._read_to + _FRAMES_PER_READ, last)
@@ -58,22 +58,22 @@ class Backlog:
             if event := self._interpreter.read(frame):
                 self._reporter.take(event)
                 if frame.id > self._after and is_news(event):
-                    self._entries[frame.id] = None
+                    self._pending[frame.id] = None
             self._collect(self._arrived)
         self._read_to = until
         if until == last:
             # If the wall clock was set back, this run's time begins before the last one's ended.
             self._collect(math.inf if now < self._arrived - FIRST_REPLY_S else now)
-        ready: list[Entry] = []
-        while entry := next(iter(self._entries.values()), None):
-            ready.append(entry)
-            del self._entries[entry.frame.id]
+        ready: list[Unpublished] = []
+        while first := next(iter(self._pending.values()), None):
+            ready.append(first)
+            del self._pending[first.frame.id]
         return ready
 
     def _collect(self, now: float) -> None:
         # Another listener fits its clocks to these times, so each gets a fit of its own.
-        status_fit_s = 0.0 if self._entries else STATUS_FIT_S
+        status_fit_s = 0.0 if self._pending else STATUS_FIT_S
         for event, record, _faults in self._reporter.due(now, status_fit_s):
-            if event.frame.id in self._entries:
+            if event.frame.id in self._pending:
                 sent = event.clock.to_host(event.sent).time + event.frame.arrival.utc_offset
-                self._entries[event.frame.id] = Entry(event.frame, record, seconds(sent))
+                self._pending[event.frame.id] = Unpublished(event.frame, record, seconds(sent))

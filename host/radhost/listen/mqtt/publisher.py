@@ -1,4 +1,8 @@
-"""`listen --publish`. The listener's own thread never waits here, for the disk or the broker."""
+"""`listen --publish`: fills the outbox, and runs the sender that empties it.
+
+Events and statuses come from the database, tracks from the fitter, and the other records from the
+listener. Its thread never waits here, for the disk or for the broker.
+"""
 
 import math
 import queue
@@ -10,16 +14,15 @@ from pathlib import Path
 
 from radhost.listen.mqtt.address import Address
 from radhost.listen.mqtt.backlog import Backlog
-from radhost.listen.mqtt.ledger import Ledger
-from radhost.listen.mqtt.outbox import Outbox
-from radhost.listen.mqtt.payloads import Sealer
-from radhost.listen.mqtt.sender import FLUSH_S, Sender
-from radhost.listen.mqtt.session import STEP_S, Hooks
+from radhost.listen.mqtt.client import POLL_S, Post
+from radhost.listen.mqtt.messages import Signer
+from radhost.listen.mqtt.outbox import BrokerOutbox
+from radhost.listen.mqtt.sender import Sender
+from radhost.listen.mqtt.spool import Spool
 from radhost.model.records import Record
 from radhost.store.database import Store
 from radhost.tracking.fitter import Answer, Ask, Fitter
 
-# Events and statuses come from the database, and tracks from the fitter.
 _OFFERED_TYPES = ("fault", "port", "rejects", "gateway")
 
 
@@ -27,24 +30,23 @@ class Publisher:
     def __init__(
         self,
         address: Address,
-        ledger: Ledger,
+        spool: Spool,
         database: Path,
         clock: Callable[[], float],
-        sealer: Callable[[], Sealer],
-        hooks: Hooks,
+        signer: Signer,
+        post: Post,
     ) -> None:
-        """To be made before the listener stores a frame."""
-        with closing(Store(database, writable=False)) as store:
-            self.outbox = Outbox(ledger, store, address.name)
+        """Make it before the listener stores a frame, since a new stream skips what is stored."""
+        self.address = address
+        self.outbox = BrokerOutbox(spool, database, address.name, signer)
         self._database = database
         self._clock = clock
-        self._sealer = sealer
-        self._hooks = hooks
+        self._post = post
         self._offered: queue.SimpleQueue[Record] = queue.SimpleQueue()
         self._tracks = ThreadPoolExecutor(1, "tracks")
         self._closing = threading.Event()
         self._writer = threading.Thread(target=self._write, name="outbox", daemon=True)
-        self._sender = Sender(address, self.outbox, database, sealer, hooks)
+        self._sender = Sender(address, self.outbox, post)
         self._writer.start()
         self._sender.start()
 
@@ -70,22 +72,21 @@ class Publisher:
         self._tracks.shutdown(wait=False)
         self._closing.set()
         self._writer.join()
-        self._sender.stop()
-        self._sender.join(FLUSH_S + 1)
+        self._sender.close()
 
     def _write(self) -> None:
         try:
             with closing(Store(self._database, writable=False)) as store:
-                backlog = Backlog(store, self.outbox.cursor)
-                while not self._closing.wait(0 if backlog.is_behind else STEP_S):
+                backlog = Backlog(store, self.outbox.resume_after)
+                while not self._closing.wait(0 if backlog.is_behind else POLL_S):
                     self._copy(backlog, store, self._clock())
                 self._copy(backlog, store, math.inf)
         except Exception as error:
-            self._hooks.fail(error)
+            self._post(error)
 
     def _copy(self, backlog: Backlog, store: Store, now: float) -> None:
-        entries = backlog.read(now)
-        if entries or now == math.inf:
-            self.outbox.add_entries(entries, backlog.cursor, store, self._sealer())
+        frames = backlog.read(now)
+        if frames or now == math.inf:
+            self.outbox.add_frames(frames, backlog.cursor, store)
         if records := [self._offered.get() for _ in range(self._offered.qsize())]:
             self.outbox.add_records(records)

@@ -1,195 +1,193 @@
-"""Carries the outbox to the broker, and sends again what a fusing listener asks for."""
+"""Carries the outbox to the broker, and sends again the frames that a fusing listener asks for.
 
+A message leaves the outbox only when the broker has acknowledged it. One that is refused stays, and
+is retried when nothing newer is waiting, so that it holds nothing up.
+"""
+
+import logging
 import math
 import time
-from collections.abc import Callable
-from contextlib import closing, suppress
-from pathlib import Path
+from contextlib import suppress
 
-from radhost.listen.mqtt import payloads
+from radhost.listen.mqtt import messages
 from radhost.listen.mqtt.address import Address
-from radhost.listen.mqtt.outbox import Letter, Outbox
-from radhost.listen.mqtt.payloads import BadPayload, Sealer, State
-from radhost.listen.mqtt.session import STEP_S, Hooks, Link, Lost, Session
-from radhost.listen.mqtt.tally import Tally
-from radhost.store.database import Store
+from radhost.listen.mqtt.client import POLL_S, BrokerClient, BrokerConnection, Disconnected, Post
+from radhost.listen.mqtt.fault_counter import FaultCounter
+from radhost.listen.mqtt.messages import AgainMessage, AskMessage, BadPayload
+from radhost.listen.mqtt.outbox import BrokerOutbox, Outgoing
 
-FLUSH_S = 3.0  # A stopping listener waits this long for the broker.
-STATE_S = 5.0
-FIRST_RETRY_S, _LONGEST_RETRY_S = 5.0, 600.0
+log = logging.getLogger(__name__)
 
-_SWEEP_S = 0.2  # Each sweep is a write to disk. A kill sends so much again.
-_ORDINARY_SIZE = 1500  # Only a track is larger, or frames that are sent again.
-_HEADER_SIZE = 16  # Of a PUBLISH, at most, beside its topic.
+STATE_S = 5.0  # The shortest time between two `state` messages.
+FIRST_RETRY_S, _LONGEST_RETRY_S = 5.0, 600.0  # The wait before refused messages are sent again.
+
+_FLUSH_S = 3.0  # A listener that is stopping waits this long for the broker.
+_REMOVE_S = 0.2  # Acknowledged messages are removed in batches, so a kill repeats this much.
+_ORDINARY_SIZE = 1500  # Only a track or an `again` has more bytes than this.
+_HEADER_SIZE = 16  # The most that a PUBLISH packet adds to its topic and payload.
 
 
-class Sender(Session):
-    def __init__(
-        self,
-        address: Address,
-        outbox: Outbox,
-        database: Path,
-        sealer: Callable[[], Sealer],
-        hooks: Hooks,
-    ) -> None:
-        super().__init__(address, f"radhost{outbox.stream}", hooks)
+class Sender(BrokerClient):
+    CLOSE_TIMEOUT_S = _FLUSH_S + 1
+
+    def __init__(self, address: Address, outbox: BrokerOutbox, post: Post) -> None:
+        super().__init__(address, f"radhost{outbox.stream}", post)
         self._outbox = outbox
-        self._database = database
-        self._sealer = sealer
         self._root = f"{address.prefix}/{outbox.name}"
-        self._refusals = Tally(
+        self._refusals = FaultCounter(
             "unpublished",
             f"{address.label} refused messages under {self._root}/",
             "they are kept and offered again; check the broker's ACL and size limit",
         )
-        self._taken: list[int] = []
-        self._sweep_at = -math.inf
+        self._acknowledged: list[int] = []  # The rows that are still to be removed from the outbox.
+        self._remove_at = -math.inf
         self._retry_s = FIRST_RETRY_S
-        self._lost_at: Letter | None = None  # The first that the last connection left unanswered.
-        self._fatal_size = math.inf
-        self._again_size = payloads.LARGEST
-        self._reset()
+        self._lost_at: Outgoing | None = None  # The first that the last connection left in flight.
+        self._fatal_size = math.inf  # The broker seems to hang up at a payload of this size.
+        self._again_size = messages.LARGEST
+        self._rewind()
 
-    def _reset(self) -> None:
-        self._in_flight: dict[int, Letter] = {}  # By packet id.
-        self._sent_to = 0
-        # Refused letters are offered again behind the new ones, which they must not hold up.
-        self._retried_to: int | None = None
+    def _rewind(self) -> None:
+        """Each connection goes through the outbox from its start."""
+        self._in_flight: dict[int, Outgoing] = {}  # By packet id.
+        self._sent_to = 0  # The last row that has been sent once.
+        self._retried_to: int | None = None  # The same for a round of retries, while one runs.
         self._retry_at = math.inf
         self._stated, self._state_at = -1, -math.inf
 
-    def _prepare(self, link: Link) -> None:
-        self._reset()
-        link.client.will_set(f"{self._root}/state", self._state(False), qos=1, retain=True)
-
-    def _serve(self, link: Link) -> None:
+    def _serve(self, connection: BrokerConnection) -> None:
+        self._rewind()
+        will = self._outbox.state(online=False)
+        connection.paho.will_set(f"{self._root}/{will.topic}", will.payload, qos=1, retain=True)
+        connection.open(0, self._closing)  # The outbox does the work of a session.
+        connection.paho.subscribe(f"{self._root}/ask", qos=0)
+        self._report(True, f"publishing as {self._outbox.name}")
         try:
-            self._carry(link)
-        except Lost:
-            self._take_receipts(link)
-            self._suspect(next(iter(self._in_flight.values()), None))
+            while not self._closing.is_set():
+                self._update_state(connection)
+                self._step(connection)
+                self._answer_asks(connection)
+            self._flush(connection)
+        except Disconnected:
+            self._take_pubacks(connection)
+            self._learn_size_limit(next(iter(self._in_flight.values()), None))
             raise
 
-    def _suspect(self, letter: Letter | None) -> None:
-        """A size limit that the broker does not announce shows only as a lost connection."""
-        if letter is not None and (size := len(letter.payload)) > _ORDINARY_SIZE:
-            if letter.topic == "again":
-                self._again_size = max(size // 4, _ORDINARY_SIZE)
-            elif letter == self._lost_at:
-                self._fatal_size = min(self._fatal_size, size)
-        self._lost_at = letter
-
-    def _carry(self, link: Link) -> None:
-        link.client.subscribe(f"{self._root}/ask", qos=0)
-        self._tell(True, f"publishing as {self._outbox.name}")
-        while not self._closing.is_set():
-            self._keep_state(link)
-            self._step(link)
-            self._answer(link)
-        deadline = time.monotonic() + FLUSH_S
-        while self._step(link) and time.monotonic() < deadline:
-            pass
-        self._rest()
-        self._publish(link, Letter(0, "state", self._state(False)))
-        while self._in_flight and time.monotonic() < deadline + STEP_S:
-            link.turn(STEP_S)
-            self._take_receipts(link)
-
-    def _rest(self) -> None:
-        self._sweep_at = time.monotonic() + _SWEEP_S
-        if self._taken:
-            self._outbox.remove(self._taken)
-            self._taken.clear()
+    def _housekeep(self) -> None:
+        self._remove_at = time.monotonic() + _REMOVE_S
+        if self._acknowledged:
+            self._outbox.remove(self._acknowledged)
+            self._acknowledged.clear()
         for record in self._refusals.records(time.monotonic(), time.time()):
-            self._hooks.tell(record)
+            self._post(record)
 
-    def _step(self, link: Link) -> bool:
-        """Returns whether there was anything to do."""
-        letters = self._next_letters(link.most_in_flight - len(self._in_flight))
-        for letter in letters:
-            if len(letter.payload) >= self._fatal_size and self._retried_to is None:
-                self._refused("it hangs up, as if a track were too large")
+    def _flush(self, connection: BrokerConnection) -> None:
+        deadline = time.monotonic() + _FLUSH_S
+        while self._step(connection) and time.monotonic() < deadline:
+            pass
+        self._housekeep()
+        self._publish(connection, self._outbox.state(online=False))
+        while self._in_flight and time.monotonic() < deadline + POLL_S:
+            connection.poll(POLL_S)
+            self._take_pubacks(connection)
+
+    def _step(self, connection: BrokerConnection) -> bool:
+        """Send what the in-flight window has room for. Returns whether there was anything to do."""
+        batch = self._next_batch(connection.most_in_flight - len(self._in_flight))
+        for message in batch:
+            if len(message.payload) >= self._fatal_size and self._retried_to is None:
+                self._note_refusal("it hangs up, as if a track were too large")
             else:
-                self._publish(link, letter)
-        is_busy = bool(letters or self._in_flight)
-        link.turn(STEP_S)
-        self._take_receipts(link)
-        if time.monotonic() >= self._sweep_at:
-            self._rest()
+                self._publish(connection, message)
+        is_busy = bool(batch or self._in_flight)
+        connection.poll(POLL_S)
+        self._take_pubacks(connection)
+        if time.monotonic() >= self._remove_at:
+            self._housekeep()
         return is_busy
 
-    def _next_letters(self, room: int) -> list[Letter]:
+    def _next_batch(self, room: int) -> list[Outgoing]:
+        """New messages if there are any, or else refused ones whose retry is due."""
         if room <= 0:
             return []
-        if letters := self._outbox.letters(self._sent_to, room):
-            self._sent_to = letters[-1].id
-            return letters
+        if batch := self._outbox.waiting(self._sent_to, room):
+            self._sent_to = batch[-1].id
+            return batch
         if self._retried_to is None and time.monotonic() >= self._retry_at:
+            log.info("%s: retrying the messages that it refused", self.address.label)
             self._retried_to, self._retry_at = 0, math.inf
             self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
         if self._retried_to is None or self._in_flight:
             return []
-        self._rest()
-        letters = self._outbox.letters(self._retried_to, room)
-        letters = [letter for letter in letters if letter.id <= self._sent_to]
-        self._retried_to = letters[-1].id if letters else None
-        if not letters and self._retry_at == math.inf:
+        self._housekeep()  # After this, each row up to `_sent_to` is one that was refused.
+        batch = self._outbox.waiting(self._retried_to, room)
+        batch = [message for message in batch if message.id <= self._sent_to]
+        self._retried_to = batch[-1].id if batch else None
+        if not batch and self._retry_at == math.inf:
             self._retry_s = FIRST_RETRY_S
-        return letters
+        return batch
 
-    def _publish(self, link: Link, letter: Letter) -> None:
-        if len(letter.payload) > self._room(link, letter.topic):
-            self._refused("Packet too large")  # To send it would end the connection, every time.
+    def _publish(self, connection: BrokerConnection, message: Outgoing) -> None:
+        topic, size = f"{self._root}/{message.topic}", len(message.payload)
+        if size > self._largest_payload(connection, message.topic):
+            self._note_refusal("Packet too large")  # To send it would end the connection.
         else:
-            topic, retain = f"{self._root}/{letter.topic}", letter.topic == "state"
-            self._in_flight[link.client.publish(topic, letter.payload, 1, retain).mid] = letter
+            log.debug("%s: publishing %d bytes on %s", self.address.label, size, topic)
+            sent = connection.paho.publish(topic, message.payload, 1, message.topic == "state")
+            self._in_flight[sent.mid] = message
 
-    def _room(self, link: Link, topic: str) -> float:
-        return link.largest_packet - _HEADER_SIZE - len(f"{self._root}/{topic}".encode())
+    def _largest_payload(self, connection: BrokerConnection, topic: str) -> float:
+        return connection.largest_packet - _HEADER_SIZE - len(f"{self._root}/{topic}".encode())
 
-    def _take_receipts(self, link: Link) -> None:
-        for packet_id, code in link.receipts:
-            letter = self._in_flight.pop(packet_id, None)
+    def _take_pubacks(self, connection: BrokerConnection) -> None:
+        for packet_id, code in connection.pubacks:
+            message = self._in_flight.pop(packet_id, None)
             if code.is_failure:
-                self._refused(str(code))
-            elif letter is not None and letter.id:
-                self._taken.append(letter.id)
-                if len(letter.payload) >= self._fatal_size:
+                self._note_refusal(str(code))
+            elif message is not None and message.id:
+                self._acknowledged.append(message.id)
+                if len(message.payload) >= self._fatal_size:
                     self._fatal_size = math.inf
-        link.receipts.clear()
+        connection.pubacks.clear()
 
-    def _refused(self, reason: str) -> None:
+    def _note_refusal(self, reason: str) -> None:
         self._refusals.add(reason)
         self._retry_at = min(self._retry_at, time.monotonic() + self._retry_s)
 
-    def _keep_state(self, link: Link) -> None:
-        """It shows a fusing listener the loss of frames that no later frame has followed."""
-        if time.monotonic() >= self._state_at and len(self._in_flight) < link.most_in_flight:
+    def _learn_size_limit(self, lost_at: Outgoing | None) -> None:
+        """A limit that the broker does not announce shows only as a lost connection."""
+        if lost_at is not None and (size := len(lost_at.payload)) > _ORDINARY_SIZE:
+            log.info("%s: it hung up at a message of %d bytes", self.address.label, size)
+            if lost_at.topic == "again":
+                self._again_size = max(size // 4, _ORDINARY_SIZE)
+            elif lost_at == self._lost_at:  # Once could be chance.
+                self._fatal_size = min(self._fatal_size, size)
+        self._lost_at = lost_at
+
+    def _update_state(self, connection: BrokerConnection) -> None:
+        """The state's `last` shows a fusing listener a loss that no later frame has followed."""
+        if time.monotonic() >= self._state_at and len(self._in_flight) < connection.most_in_flight:
             self._state_at = time.monotonic() + STATE_S
-            if (last := self._outbox.last_taken()) != self._stated:
+            if (last := self._outbox.last_acknowledged()) != self._stated:
                 self._stated = last
-                self._publish(link, Letter(0, "state", self._state(True)))
+                self._publish(connection, self._outbox.state(online=True))
 
-    def _state(self, online: bool) -> bytes:
-        state = self._sealer().seal(State(self._outbox.stream, self._outbox.last_taken(), online))
-        return payloads.encode({"type": "state", "listener": self._outbox.name, **state})
-
-    def _answer(self, link: Link) -> None:
-        """Asks are repeated, so one that finds no room is dropped."""
-        asks, link.messages = link.messages, []
-        for message in asks:
+    def _answer_asks(self, connection: BrokerConnection) -> None:
+        """Asks are repeated, so one that finds the in-flight window full is dropped."""
+        received, connection.messages = connection.messages, []
+        for message in received:
             with suppress(BadPayload):
-                stream, first, last = payloads.read_ask(payloads.decode(message.payload))
-                if stream == self._outbox.stream and len(self._in_flight) < link.most_in_flight:
-                    self._send_again(link, first, last)
+                ask = messages.read_ask(messages.decode(message.payload))
+                has_room = len(self._in_flight) < connection.most_in_flight
+                if ask["stream"] == self._outbox.stream and has_room:
+                    self._send_again(connection, ask)
 
-    def _send_again(self, link: Link, first: int, last: int) -> None:
-        with closing(Store(self._database, writable=False)) as store:
-            sealer = self._sealer()
-            frames = [sealer.seal(frame) for frame in self._outbox.again(first, last, store)]
-        head = {"type": "again", "listener": self._outbox.name}
-        room = min(self._room(link, "again"), self._again_size)
-        while len(payload := payloads.encode(head | {"frames": frames})) > room and frames:
+    def _send_again(self, connection: BrokerConnection, ask: AskMessage) -> None:
+        frames = self._outbox.frames(ask["first"], ask["last"])
+        again = AgainMessage(type="again", listener=self._outbox.name, frames=frames)
+        room = min(self._largest_payload(connection, "again"), self._again_size)
+        while len(payload := messages.encode(again)) > room and frames:
             del frames[len(frames) // 2 :]
+        log.info("%s: sending %d frames again, from %d", self._root, len(frames), ask["first"])
         if frames:
-            self._publish(link, Letter(0, "again", payload))
+            self._publish(connection, Outgoing("again", payload))

@@ -25,7 +25,7 @@ from host.tests.rigs.mqtt_rig import (
 from host.tests.rigs.station_rig import EPOCH, SCENE, Host
 from radhost.events import health
 from radhost.links.wire import downlink
-from radhost.listen.mqtt import holding, sender
+from radhost.listen.mqtt import reorder, sender
 from radhost.listen.station import Station
 from radhost.sim.emulate import pseudo_terminal
 from radhost.store.database import Marks
@@ -103,7 +103,7 @@ def test_what_the_broker_loses_is_asked_for_again(broker, gateway, centre, monke
         broker.close()
         broker.start()
     north.hear(*map(a_pass, range(1, 701)))
-    north.wait_until_taken(701)
+    north.wait_until_acknowledged(701)
     onlooker = Onlooker(broker, "radhost/north/ask")
     with closing(onlooker):
         fusing = centre()
@@ -114,12 +114,12 @@ def test_what_the_broker_loses_is_asked_for_again(broker, gateway, centre, monke
 
 
 def test_a_gap_that_nobody_fills_is_told_and_holds_nothing_up(broker, gateway, centre, monkeypatch):
-    monkeypatch.setattr(holding, "TIMEOUT_S", 0.2)
-    monkeypatch.setattr(holding, "_WAIVED_ASK_S", 0.2)
+    monkeypatch.setattr(reorder, "TIMEOUT_S", 0.2)
+    monkeypatch.setattr(reorder, "WAIVED_ASK_S", 0.2)
     broker.start(broker.acl("topic readwrite radhost/+/pass/+"))
     north = gateway()
     north.hear(a_pass(0), a_pass(1))
-    north.wait_until_taken(2)
+    north.wait_until_acknowledged(2)
     fusing = centre()
     north.hear(a_pass(2))
     assert "2 frames from north" in fusing.wait_for("fault", fault="frames_missing")["detail"]
@@ -138,7 +138,7 @@ def test_the_brokers_session_serves_when_the_publisher_has_gone(broker, gateway,
     centre().close()
     north = gateway()
     north.hear(*map(a_pass, range(5)))
-    north.wait_until_taken(5)
+    north.wait_until_acknowledged(5)
     north.close()
     fusing = centre()
     fusing.wait_for("pass", 5)
@@ -212,7 +212,7 @@ def test_a_track_is_kept_before_it_counts_as_reported_and_drafts_give_way(broker
         answer = Answer([{"type": "track", "id": track, "final": final}], Marks({}, {}), 0)
         fitter = north.relay.around(inline(lambda _, answer=answer: answer))
         assert fitter(Ask(1, 0, 0, False)).result() is answer
-        assert north.relay._publisher.outbox.count() == track
+        assert north.relay.publisher.outbox.count() == track
     north.close()
     onlooker = keep(Onlooker(broker.start(), "radhost/north/track/+"))
     gateway()
@@ -220,7 +220,7 @@ def test_a_track_is_kept_before_it_counts_as_reported_and_drafts_give_way(broker
     assert [(r["id"], r["final"]) for r in onlooker.under("radhost")] == [(1, True), (2, False)]
 
 
-def test_a_new_database_under_an_old_ledger_begins_a_new_stream(tmp_path, broker, gateway, centre):
+def test_a_new_database_under_an_old_spool_begins_a_new_stream(tmp_path, broker, gateway, centre):
     broker.start()
     north, fusing = gateway(), centre()
     north.hear(*map(a_pass, range(3)))

@@ -3,6 +3,7 @@
 import math
 import sqlite3
 from contextlib import closing, suppress
+from operator import itemgetter
 
 import pytest
 from hypothesis import given, settings
@@ -11,17 +12,18 @@ from hypothesis import strategies as st
 from radhost.cli import main
 from radhost.errors import UserError
 from radhost.links.keys import Keyring
-from radhost.listen.mqtt import holding, numbering, payloads
+from radhost.listen.mqtt import gaps, messages, reorder, spool
 from radhost.listen.mqtt.address import parse_address
-from radhost.listen.mqtt.holding import Claim, Holding
-from radhost.listen.mqtt.ledger import Ledger
-from radhost.listen.mqtt.numbering import Numbering
-from radhost.listen.mqtt.payloads import Sealer, State
+from radhost.listen.mqtt.gaps import GapTracker
+from radhost.listen.mqtt.messages import Signer
+from radhost.listen.mqtt.reorder import Incoming, ReorderBuffer
+from radhost.listen.mqtt.spool import Spool
 
 # A message of version 1, under the site key 00 01 … 1f. Later releases must read it.
 FRAME_V1 = b"""{"v": 1, "type": "pass", "frame": {"stream": "0123456789abcdef", "n": 7,
 "packet": "2201000100803801000007007011010000881300000900000000000000", "sent": 1800000000.25,
 "keyed": true, "rssi": -90, "snr": 7.5, "tag": "f93171fac86168e9c28d7939935a99fc"}}"""
+SIGNER = Signer(lambda: Keyring(bytes(range(32))))
 
 
 @pytest.mark.parametrize(
@@ -75,11 +77,11 @@ def test_a_bad_url_gets_one_line_without_its_password(
     assert [path.name for path in tmp_path.iterdir()] == ["text"]
 
 
-def test_version_1_is_read_and_its_tag_holds():
-    [fields] = payloads.frames_in(payloads.decode(FRAME_V1))
-    frame = payloads.read_frame(fields)
-    assert (frame.n, frame.sent, frame.keyed, frame.rssi) == (7, 1800000000.25, True, -90)
-    assert Sealer(Keyring(bytes(range(32)))).check(frame, fields["tag"]) == "proven"
+def test_version_1_is_read_and_its_mac_holds():
+    [fields] = messages.frames_in(messages.decode(FRAME_V1))
+    frame = messages.read_frame(fields)
+    assert itemgetter("n", "sent", "keyed", "rssi")(frame) == (7, 1800000000.25, True, -90)
+    assert SIGNER.check(frame, fields["tag"]) == "proven"
 
 
 @settings(max_examples=100)
@@ -92,65 +94,64 @@ def test_version_1_is_read_and_its_tag_holds():
     | st.text("0aé\ud800")
     | st.lists(st.none()),
 )
-def test_no_change_to_what_is_tagged_is_proven(name, value):
-    fields = payloads.decode(FRAME_V1)["frame"]
-    with suppress(payloads.BadPayload):
+def test_no_change_to_what_is_signed_passes_the_mac(name, value):
+    fields = messages.decode(FRAME_V1)["frame"]
+    with suppress(messages.BadPayload):
         changed = fields | {name: value}
-        proof = Sealer(Keyring(bytes(range(32)))).check(
-            payloads.read_frame(changed), changed["tag"]
-        )
-        assert (proof == "proven") == (changed == fields)
+        mac = SIGNER.check(messages.read_frame(changed), changed["tag"])
+        assert (mac == "proven") == (changed == fields)
 
 
 @settings(max_examples=100)
 @given(st.lists(st.integers(1, 30)))
-def test_numbering_agrees_with_a_set(arrivals):
-    numbers, seen = Numbering.starting_at(1), set()
+def test_the_gap_tracker_agrees_with_a_set(arrivals):
+    numbers, seen = GapTracker.starting_at(1), set()
     for n in arrivals:
         assert numbers.add(n, float(n)) == (n not in seen)
         seen.add(n)
         missing = sorted(set(range(1, max(seen))) - seen)
         assert [n for first, last in numbers.gaps for n in range(first, last + 1)] == missing
-        assert numbers.barrier == min(missing, default=math.inf)
+        assert numbers.blocked_at == min(missing, default=math.inf)
 
 
 def test_a_publisher_that_was_put_back_to_a_backup_is_not_taken_for_copies():
-    numbers = Numbering(50, newest=100.0)
+    numbers = GapTracker(50, newest=100.0)
     assert [numbers.add(*one) for one in [(20, 40.0), (20, 101.0), (21, 100.5)]] == [0, 1, 1]
 
 
 def test_gaps_and_made_up_streams_take_bounded_room(tmp_path, monkeypatch):
-    monkeypatch.setattr(numbering, "_MOST_GAPS", 5)
-    numbers = Numbering(0)
+    monkeypatch.setattr(gaps, "MOST_GAPS", 5)
+    numbers = GapTracker(0)
     for n in range(2, 100, 2):
         numbers.add(n, n)
     assert numbers.gaps == [[1, 1], [3, 3], [5, 5], [7, 7], [9, 97]]
 
-    monkeypatch.setattr(holding, "_MOST_STREAMS", 3)
-    frame = payloads.read_frame(payloads.decode(FRAME_V1)["frame"])
-    with closing(Ledger(tmp_path / "a.db")) as ledger:
-        held = Holding(ledger, "broker")
-        held.hold([Claim("waiting", frame, "untagged"), Claim("true", frame, "proven")])
+    monkeypatch.setattr(reorder, "MOST_STREAMS", 3)
+    frame = messages.read_frame(messages.decode(FRAME_V1)["frame"])
+    with closing(Spool(tmp_path / "a.db")) as file:
+        buffer = ReorderBuffer(file, "broker")
+        buffer.add([Incoming("waiting", frame, "untagged"), Incoming("true", frame, "proven")])
         for n in range(9):
-            held.hold([Claim("false", State(f"{n:016x}", 5, True), "untagged")])
-        asked = [name for name, _ in Holding(ledger, "broker").asks(0)]
+            state = messages.read_state({"stream": f"{n:016x}", "last": 5, "online": True}, "false")
+            buffer.add([Incoming("false", state, "untagged")])
+        asked = [name for name, _ in ReorderBuffer(file, "broker").asks(0)]
     assert sorted(asked) == ["false", "true", "waiting"]
 
 
-def test_a_ledger_that_is_not_ours_is_left_alone(tmp_path):
-    Ledger(tmp_path / "new.db").close()
+def test_a_spool_that_is_not_ours_is_left_alone(tmp_path):
+    Spool(tmp_path / "new.db").close()
     with closing(sqlite3.connect(tmp_path / "new.db.mqtt")) as db:
         db.execute("PRAGMA user_version = 2")
     (tmp_path / "text.db.mqtt").write_text("some notes, of more than a few bytes")
     for name, words in [("new.db", "needs a newer radhost"), ("text.db", "not a database")]:
         with pytest.raises(UserError, match=words):
-            Ledger(tmp_path / name)
+            Spool(tmp_path / name)
 
 
 @pytest.mark.parametrize("is_new", [True, False])
-def test_two_listeners_cannot_share_a_ledger(tmp_path, monkeypatch, is_new):
-    monkeypatch.setattr("radhost.listen.mqtt.ledger._OTHER_LISTENER_S", 0.01)
+def test_two_listeners_cannot_share_a_spool(tmp_path, monkeypatch, is_new):
+    monkeypatch.setattr(spool, "LOCK_TIMEOUT_S", 0.01)
     if not is_new:
-        Ledger(tmp_path / "a.db").close()
-    with closing(Ledger(tmp_path / "a.db")), pytest.raises(UserError, match="its own --db"):
-        Ledger(tmp_path / "a.db")
+        Spool(tmp_path / "a.db").close()
+    with closing(Spool(tmp_path / "a.db")), pytest.raises(UserError, match="its own --db"):
+        Spool(tmp_path / "a.db")

@@ -1,4 +1,4 @@
-"""Passwords, certificates and tags; and what either end does with what it must not take."""
+"""Passwords, certificates and MACs; and what either end does with what it must not take."""
 
 import signal
 import subprocess
@@ -9,8 +9,8 @@ import pytest
 from host.tests.rigs.mqtt_rig import FIXTURES, Gateway, Listener, Onlooker, a_pass, tool, wait_until
 from radhost.cli import main
 from radhost.links.keys import Keyring
-from radhost.listen.mqtt import holding, sender
-from radhost.listen.mqtt.payloads import LARGEST, Frame, Sealer
+from radhost.listen.mqtt import reorder, sender
+from radhost.listen.mqtt.messages import LARGEST, Signer
 
 keep, broker, gateway, centre = FIXTURES
 PASSWORD = "s3cr/t?#@:x"
@@ -33,8 +33,10 @@ def certificates(tmp_path_factory):
 
 
 def message(n, node=1, keyed=False, secret=None, stream="a" * 16, **changes):
-    frame = Frame(stream, n, a_pass(n, node), time.time() - 99 + n, keyed)
-    return {"v": 1, "frame": Sealer(secret and Keyring(secret)).seal(frame) | changes}
+    packet, sent = a_pass(n, node).hex(), time.time() - 99 + n
+    frame = {"stream": stream, "n": n, "packet": packet, "sent": sent, "keyed": keyed}
+    frame["tag"] = Signer(lambda: secret and Keyring(secret)).mac(frame)
+    return {"v": 1, "frame": frame | changes}
 
 
 def test_a_password_works_from_each_place_and_is_never_shown_or_stored(
@@ -111,12 +113,12 @@ def test_a_track_too_large_for_the_broker_holds_nothing_up(
     broker, gateway, centre, limit, monkeypatch
 ):
     monkeypatch.setattr(sender, "STATE_S", 0.1)
-    monkeypatch.setattr(holding, "ASK_S", 0.1)
+    monkeypatch.setattr(reorder, "ASK_S", 0.1)
     broker.start(f"{limit} 2000")
     north = gateway()
-    north.relay._publisher.outbox.add_records([{"type": "track", "id": 1, "path": [0] * 2000}])
+    north.relay.publisher.outbox.add_records([{"type": "track", "id": 1, "path": [0] * 2000}])
     north.hear(*map(a_pass, range(15)))
-    north.wait_until_taken(15)
+    north.wait_until_acknowledged(15)
     assert "too large" in north.wait_for("fault", fault="unpublished")["detail"]
     centre().wait_for("pass", 15)
 
@@ -148,14 +150,14 @@ def test_bad_messages_are_counted_and_told_seldom(broker, centre, keep):
     assert len(fusing.frames()) == 1
 
 
-def test_only_a_good_tag_speaks_for_a_keyed_node(broker, gateway, centre, keep, keys_path):
+def test_only_a_good_mac_speaks_for_a_keyed_node(broker, gateway, centre, keep, keys_path):
     keys = Keyring(SITE_KEY, {1: "keyed", 2: "open", 3: "revoked"})
     keys.save(keys_path)
     stranger, fusing = keep(Onlooker(broker.start(), "none")), centre(keys_path=keys_path)
     north = gateway(keys=keys)
     north.hear(a_pass(50), a_pass(50, node=4), keyed=True)
     fusing.wait_for("pass", 2, keyed=True)
-    stream = north.relay._publisher.outbox.stream
+    stream = north.relay.publisher.outbox.stream
     raised = message(4, secret=SITE_KEY)
     raised["frame"]["keyed"] = True
     for payload in [

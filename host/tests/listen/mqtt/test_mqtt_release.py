@@ -79,7 +79,7 @@ def test_its_outbox_is_sent_whole_and_its_ask_gets_its_answer(
     with closing(sqlite3.connect(tmp_path / "north.db.mqtt")) as db:
         waiting = db.execute("SELECT topic, payload FROM outbox").fetchall()
     onlooker, north = keep(Onlooker(broker.start())), gateway(keys=KEYS)
-    north.wait_until_taken(9)
+    north.wait_until_acknowledged(9)
     onlooker.send("radhost/north/ask", *sent("ask"))
     assert wait_until(lambda: heard(onlooker, "again")) == sent("again")
     published = [

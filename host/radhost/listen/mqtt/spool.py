@@ -1,6 +1,7 @@
-"""The file beside the database that holds what is on its way to or from a broker.
+"""The spool: the SQLite file beside the database that holds what is going to or from a broker.
 
-It is a file of its own so that writing it never holds the lock that acknowledgements wait for.
+It is a file of its own so that writing it never holds up an acknowledgement to a node. `outbox`
+owns the tables `cursor`, `numbers` and `outbox`, and `reorder` owns `streams` and `held`.
 """
 
 import secrets
@@ -9,12 +10,13 @@ import threading
 from collections.abc import Generator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from radhost.errors import UserError
 
 VERSION = 1
 _APPLICATION_ID = 0x5241444D  # "RADM"
-_OTHER_LISTENER_S = 1.0
+LOCK_TIMEOUT_S = 1.0  # How long to wait for another listener to let go of the file.
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE identity (id TEXT NOT NULL);
@@ -46,16 +48,14 @@ COMMIT;
 """
 
 
-class Ledger:
-    """Threads share it."""
+class Spool:
+    """Several threads may use it. Its random `id` names this listener to the broker."""
 
     def __init__(self, database: Path) -> None:
         self.path = database.with_name(f"{database.name}.mqtt")
         self._lock = threading.Lock()
         with self._explained():
-            self._db = sqlite3.connect(
-                self.path, timeout=_OTHER_LISTENER_S, check_same_thread=False
-            )
+            self._db = sqlite3.connect(self.path, timeout=LOCK_TIMEOUT_S, check_same_thread=False)
             try:
                 self.id = self._prepare()
             except BaseException:
@@ -71,6 +71,11 @@ class Ledger:
         """What is written is on disk when the block ends."""
         with self._lock, self._explained(), self._db:
             yield self._db
+
+    def execute(self, statement: str, *values: object) -> list[Any]:
+        """Run one statement as a transaction of its own, and give its rows."""
+        with self.transaction() as db:
+            return db.execute(statement, values).fetchall()
 
     def _prepare(self) -> str:
         def value(query: str) -> int:

@@ -1,29 +1,33 @@
-"""Which of one stream's numbered frames have come, and which are still wanted."""
+"""Tracks the gaps in one stream's frame numbers, and so tells a new frame from a duplicate."""
 
 import math
 from bisect import bisect_right
 from dataclasses import dataclass, field
 
-from radhost.listen.mqtt.payloads import MOST_PER_ASK
+from radhost.listen.mqtt.messages import MOST_PER_ASK
 
-LOOK_BACK = 10_000  # A stream that is new to this listener is taken up so many frames back.
-_MOST_GAPS = 1000
+MOST_GAPS = 1000  # Beyond this many, gaps are merged.
+_LOOK_BACK = 10_000  # How many earlier frames to ask for when a stream is new to this listener.
 
 
 @dataclass
-class Numbering:
-    highest: int  # That is known to have been published.
-    gaps: list[list[int]] = field(default_factory=list[list[int]])  # First and last, in order.
-    waived: int = 0  # Gaps up to here are still asked for, but hold nothing up.
+class GapTracker:
+    """The spool stores these fields by name."""
+
+    highest: int  # The highest number that is known to have been published.
+    gaps: list[list[int]] = field(default_factory=list[list[int]])  # Each one's first and last.
+    waived: int = (
+        0  # Gaps up to here have timed out. They are still asked for, but hold nothing up.
+    )
     newest: float = 0.0  # The latest time at which a frame was sent.
 
     @classmethod
-    def starting_at(cls, n: int) -> "Numbering":
-        return cls(max(n - 1 - LOOK_BACK, 0))
+    def starting_at(cls, n: int) -> "GapTracker":
+        return cls(max(n - 1 - _LOOK_BACK, 0))
 
     @property
-    def barrier(self) -> float:
-        """Frames below this number have no gap before them that is waited for."""
+    def blocked_at(self) -> float:
+        """The first missing number that later frames wait for, or infinity."""
         return next((first for first, last in self.gaps if last > self.waived), math.inf)
 
     @property
@@ -31,13 +35,14 @@ class Numbering:
         return sum(last - first + 1 for first, last in self.gaps)
 
     def expect(self, last: int) -> None:
+        """Note that every frame up to `last` has been published."""
         if last > self.highest:
             self.gaps.append([self.highest + 1, last])
             self.highest = last
             self._bound()
 
     def add(self, n: int, sent: float) -> bool:
-        """False for a frame that has come before."""
+        """Note that frame `n` has come. Gives False if it is a duplicate."""
         is_newest, self.newest = sent > self.newest, max(sent, self.newest)
         at = bisect_right(self.gaps, n, key=lambda gap: gap[0]) - 1
         if n > self.highest:
@@ -47,7 +52,7 @@ class Numbering:
             first, last = self.gaps[at]
             self.gaps[at : at + 1] = [g for g in ([first, n - 1], [n + 1, last]) if g[0] <= g[1]]
             self._bound()
-        elif is_newest:  # No copy, so the publisher was put back to a backup.
+        elif is_newest:  # An old number on a new frame: the publisher was restored from a backup.
             self.highest, self.waived = n, min(self.waived, n)
             del self.gaps[at + 1 :]
         else:
@@ -58,10 +63,10 @@ class Numbering:
         """What to ask for next: the first gap that holds others up, or else the first."""
         if not self.gaps:
             return None
-        first = self.gaps[0][0] if self.barrier == math.inf else int(self.barrier)
+        first = self.gaps[0][0] if self.blocked_at == math.inf else int(self.blocked_at)
         return first, min(first + MOST_PER_ASK - 1, self.gaps[-1][1])
 
     def _bound(self) -> None:
-        """Two gaps become one, and what lay between them is asked for again."""
-        if len(self.gaps) > _MOST_GAPS:
+        """Merge the last two gaps if there are too many. What lay between is asked for again."""
+        if len(self.gaps) > MOST_GAPS:
             self.gaps[-2:] = [[self.gaps[-2][0], self.gaps[-1][1]]]
