@@ -16,9 +16,7 @@ class GapTracker:
 
     highest: int  # The highest number that is known to have been published.
     gaps: list[list[int]] = field(default_factory=list[list[int]])  # Each one's first and last.
-    waived: int = (
-        0  # Gaps up to here have timed out. They are still asked for, but hold nothing up.
-    )
+    waived: int = 0  # Gaps up to here have timed out: they are asked for, but hold nothing up.
     newest: float = 0.0  # The latest time at which a frame was sent.
 
     @classmethod

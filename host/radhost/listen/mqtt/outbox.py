@@ -1,8 +1,8 @@
 """The messages that the broker has yet to acknowledge, and the number that each frame was given.
 
 paho's own queue cannot serve: it is in memory, and it forgets a message that the broker refuses.
-Nor can a cursor in the database alone: tracks and faults are not there, and a refused message must
-wait while later ones go ahead.
+A cursor in the database is not enough either: tracks and faults are not there, and a refused
+message must wait while later ones go ahead.
 """
 
 import logging

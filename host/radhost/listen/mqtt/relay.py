@@ -72,7 +72,7 @@ class Relay:
         return self._drain(station) + self._refusals(is_last=False)
 
     def require_a_source(self) -> None:
-        """Raise if every broker refuses, since a listener with no other port would wait for ever."""
+        """Raise if every broker refuses. A listener with no other port would wait for ever."""
         refusals = [(one.address.label, one.refusal) for one in self._subscribers]
         if refusals and all(refusal for _, refusal in refusals):
             raise UserError(": ".join(map(str, refusals[0])))

@@ -28,18 +28,14 @@ _FRAMES_PER_READ = 500
 _ONE_STREAM = "broker = ? AND stream = ? AND proof = ?"
 _SAVE_STREAM = "REPLACE INTO streams VALUES (?, ?, ?, ?, ?)"
 
-# Frames whose MAC fails count as a stream apart, so that they cannot displace those whose MAC holds.
+# Frames whose MAC fails count as a stream apart, so they cannot displace those whose MAC holds.
 _StreamKey = tuple[str, Proof]
+CheckedFrame = tuple[RelayedFrame, Proof]
 
 
 class Incoming(NamedTuple):
     listener: str
     body: Signed
-    mac: Proof
-
-
-class CheckedFrame(NamedTuple):
-    frame: RelayedFrame
     mac: Proof
 
 
@@ -102,7 +98,7 @@ class ReorderBuffer:
                 below = stream.tracker.blocked_at
                 rows = self._spool.execute(query, self._broker, *key, below, _FRAMES_PER_READ)
                 stream.may_be_ready = len(rows) == _FRAMES_PER_READ
-                frames += [CheckedFrame(read_frame(json.loads(row)), key[1]) for (row,) in rows]
+                frames.extend((read_frame(json.loads(row)), key[1]) for (row,) in rows)
         return frames
 
     def remove(self, stored: Iterable[CheckedFrame]) -> None:
@@ -156,7 +152,7 @@ class ReorderBuffer:
             self._faults.append(("frames_found", detail))
 
     def _make_room(self, in_use: set[_StreamKey], mac: Proof) -> bool:
-        """Anyone who may publish can make up streams, so the quietest with no good MAC gives way."""
+        """A stranger can make up streams, so the quietest that has no good MAC gives way."""
         if len(self._streams) < MOST_STREAMS or mac == "proven":
             return True
         for key in self._streams:

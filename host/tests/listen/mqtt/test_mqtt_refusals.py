@@ -1,5 +1,6 @@
 """Passwords, certificates and MACs; and what either end does with what it must not take."""
 
+import logging
 import signal
 import subprocess
 import time
@@ -40,8 +41,9 @@ def message(n, node=1, keyed=False, secret=None, stream="a" * 16, **changes):
 
 
 def test_a_password_works_from_each_place_and_is_never_shown_or_stored(
-    tmp_path, broker, keep, monkeypatch
+    tmp_path, broker, keep, monkeypatch, caplog
 ):
+    caplog.set_level(logging.DEBUG, "radhost")
     broker.start(broker.passwords(ann=PASSWORD))
     place = f"127.0.0.1:{broker.port}"
     (tmp_path / "password").write_text(f"{PASSWORD}\n")
@@ -57,6 +59,8 @@ def test_a_password_works_from_each_place_and_is_never_shown_or_stored(
     fusing.wait_for("pass", 2)
     assert {frame.arrival.port for frame in fusing.frames()} == {f"{broker.url}/radhost"}
     assert "s3cr" not in str([one.output() for one in (fusing, north, south)])
+    assert "connecting" in caplog.text
+    assert "s3cr" not in caplog.text
     assert not [path for path in folder.iterdir() if b"s3cr" in path.read_bytes()]
 
 
