@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right, insort
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from radhost.model.passes import Watch
 
@@ -54,6 +54,11 @@ class Report:
     def is_impaired(self) -> bool:
         """A node tells of these at once, so unlike a dead tube they take no earlier watch back."""
         return self.miscounts or self.is_testing
+
+    def without_doubts(self) -> "Report":
+        """The same, as if the node had no fault and owed no event."""
+        faults = dict.fromkeys(("had_gap", "overran", "is_dead", "miscounts"), False)
+        return replace(self, rate=None, issued=0, **faults)
 
 
 class LiveTime:

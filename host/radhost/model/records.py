@@ -289,11 +289,14 @@ def time_of(record: Record) -> float:
     return record["t"]
 
 
+def pass_from_record(record: PassRecord) -> Pass:
+    summary = {name: record[name] for name in _Summary.__annotations__}
+    return Pass(record["node"], record["enter"], record["exit"], **summary)
+
+
 def rounded_pass(one: Pass) -> Pass:
     """As its record holds it, so that a fit to saved output repeats the first."""
-    mean = None if one.mean is None else seconds(one.mean)
-    enter, end = seconds(one.enter), seconds(one.exit)
-    return replace(one, enter=enter, exit=end, mean=mean, blind=round(one.blind, 3))
+    return replace(pass_from_record(pass_record(one)), miscounted=one.miscounted)
 
 
 def rounded_watch(watch: Watch) -> Watch:

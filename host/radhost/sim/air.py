@@ -4,13 +4,12 @@ Packets that overlap at all are both lost. Real receivers often keep the stronge
 the hard side. An antenna's own packet overlaps too, which is all that half-duplex means.
 """
 
-import heapq
 import random
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import count
 
+from radhost.sim.scheduler import Scheduler
 from radnode import ticks
 from radproto.radio import MOST_BYTES, Channel, Reception
 
@@ -73,33 +72,21 @@ class Antenna:
             self.air.carry(_Burst(self, data, start, self.busy_until))
 
 
-class Air:
-    """It keeps the agenda too, on which others may put their own actions."""
+class Air(Scheduler):
+    """It is the scheduler too, so that all who share the channel share its time."""
 
     def __init__(self, impairments: Impairments, seed: int) -> None:
-        self.now = 0.0
+        super().__init__()
         self.impairments = impairments
         self.packets = self.collided = self.bytes_sent = 0
         self._rng = random.Random(seed)
         self._antennas: list[Antenna] = []
         self._bursts: list[_Burst] = []
-        self._agenda: list[tuple[float, int, Callable[[], object]]] = []
-        self._order = count()
 
     def antenna(self, wants: Callable[[bytes], bool] = lambda _: True) -> Antenna:
         """`wants` saves the time of delivering what the receiver would ignore."""
         self._antennas.append(Antenna(self, wants, self._rng.randint(-115, -70)))
         return self._antennas[-1]
-
-    def at(self, t: float, action: Callable[[], object]) -> None:
-        heapq.heappush(self._agenda, (t, next(self._order), action))
-
-    def run_until(self, end: float) -> None:
-        while self._agenda and self._agenda[0][0] <= end:
-            t, _, action = heapq.heappop(self._agenda)
-            self.now = max(self.now, t)
-            action()
-        self.now = end
 
     def carry(self, burst: _Burst) -> None:
         for other in self._bursts:

@@ -1,20 +1,36 @@
 """When a recorded detector was counting: not in a long gap, and not with a dead tube."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import NDArray
 
-from radhost.events.live_time import DEAD_COUNTS, LONGEST_GAP_S
+from radhost.events.live_time import DEAD_COUNTS, LONGEST_GAP_S, clipped
 from radhost.model.arrays import Floats
+from radhost.model.passes import Watch
 from radhost.model.pulses import PulseTrain, pieces
+from radhost.model.records import rounded_watch
+from radhost.model.site import Site
 
 _SPOILING_SHARE = 0.2  # About this much of a log with no pulses would pass for its background.
 
 
-def while_alive(train: PulseTrain, background: float | None) -> PulseTrain | None:
-    """The train with no data where its tube was dead. None if it always was.
+def alive_trains(
+    trains: Mapping[int, PulseTrain], site: Site | None
+) -> dict[int, PulseTrain | None]:
+    """Each train with no data where its tube was dead, or None if it always was."""
+    known = {} if site is None else {n: node.background for n, node in site.nodes.items()}
+    return {node: while_alive(train, known.get(node)) for node, train in trains.items()}
 
-    `background` is the site file's.
-    """
+
+def while_counting(watches: list[Watch], alive: PulseTrain | None) -> list[Watch]:
+    """One node's watches, cut to the times for which its log has data, and rounded as records."""
+    spans = [] if alive is None else _counting_spans(alive)
+    return [rounded_watch(one) for first, last in spans for one in clipped(watches, first, last)]
+
+
+def while_alive(train: PulseTrain, background: float | None) -> PulseTrain | None:
+    """`background` is the site file's."""
     if not len(train.times):
         return None
     live = np.array([[train.start, train.end]]) if train.live is None else train.live
@@ -34,7 +50,7 @@ def while_alive(train: PulseTrain, background: float | None) -> PulseTrain | Non
     return without(dead) if dead.any() else train
 
 
-def counting_spans(train: PulseTrain) -> list[tuple[float, float]]:
+def _counting_spans(train: PulseTrain) -> list[tuple[float, float]]:
     """Its times with data, joined across the gaps that a node bridges."""
     if train.live is None:
         return [(train.start, train.end)]

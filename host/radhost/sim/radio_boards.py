@@ -1,6 +1,5 @@
 """The real node and gateway logic on simulated air. Each is stepped only when it has cause."""
 
-import math
 import random
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -13,6 +12,7 @@ from radhost.model.pulses import PulseTrain
 from radhost.sim.air import Air, Antenna, SimulatedRadio
 from radhost.sim.crystal import Crystal
 from radhost.sim.modems import EbyteModem, ReyaxModem
+from radhost.sim.scheduler import Wakeup
 from radhost.sim.virtual import Playback
 from radnode import ticks
 from radnode.links.framed import FramedLink
@@ -48,10 +48,10 @@ class _Board(ABC):
         self._rng = rng
         self._crystal = Crystal.cheap(rng)
         self._at_boot = self._crystal.reading(air.now)
-        self._wake_at = math.inf
+        self._wakeup = Wakeup(air, self._wake)
         self._is_modem = settings.radio in MODEMS
         self.radio = self._open_radio(settings, self.channel)
-        self.wake(air.now)
+        self._wakeup.by(air.now)
 
     def uptime_us(self) -> int:
         return round((self._crystal.reading(self._air.now) - self._at_boot) * 1e6)
@@ -59,25 +59,20 @@ class _Board(ABC):
     def clock(self) -> int:
         return self.uptime_us() & ticks.MASK
 
-    def wake(self, t: float) -> None:
-        if t < self._wake_at:
-            self._wake_at = t
-            self._air.at(t, lambda: self._awake(t))
-
     def wake_soon(self) -> None:
-        self.wake(self._air.now + self._rng.uniform(0, _LOOP_S))
+        self._wakeup.by(self._air.now + self._rng.uniform(0, _LOOP_S))
 
-    def _awake(self, t: float) -> None:
-        if t == self._wake_at and self.is_on:
-            self._wake_at = math.inf
-            sleep_s = self._step()
-            if self.antenna.caught:
-                sleep_s = 0
-            elif not self.radio.ready():
-                is_about_to_send = ticks.since(self._slot_clock().at, self.clock()) < _SOON_US
-                busy_s = max(self.antenna.busy_until - self._air.now, _BUSY_STEP_S)
-                sleep_s = 0 if is_about_to_send and self._is_modem else min(sleep_s, busy_s)
-            self.wake(self._air.now + max(sleep_s, _LOOP_S))
+    def _wake(self) -> None:
+        if not self.is_on:
+            return
+        sleep_s = self._step()
+        if self.antenna.caught:
+            sleep_s = 0
+        elif not self.radio.ready():
+            is_about_to_send = ticks.since(self._slot_clock().at, self.clock()) < _SOON_US
+            busy_s = max(self.antenna.busy_until - self._air.now, _BUSY_STEP_S)
+            sleep_s = 0 if is_about_to_send and self._is_modem else min(sleep_s, busy_s)
+        self._wakeup.by(self._air.now + max(sleep_s, _LOOP_S))
 
     @abstractmethod
     def _step(self) -> float:

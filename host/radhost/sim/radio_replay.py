@@ -13,14 +13,13 @@ import numpy as np
 
 from radhost import progress
 from radhost.errors import UserError
-from radhost.events.live_time import clipped
 from radhost.events.observations import Observations
 from radhost.links.keys import Keyring
 from radhost.listen.station import Station
 from radhost.model.pulses import PulseTrain, span
-from radhost.model.records import Record, rounded_pass, rounded_watch, seconds
+from radhost.model.records import EnterRecord, PassRecord, rounded_pass, seconds
 from radhost.model.site import Site
-from radhost.sim.counting import counting_spans, while_alive
+from radhost.sim.counting import alive_trains, while_counting
 from radhost.sim.radio_link import RadioLink
 from radhost.sim.radio_world import RadioWorld
 from radhost.sim.replay import Replayed
@@ -38,7 +37,9 @@ _CHECK_S = 10.0
 @dataclass(frozen=True)
 class RadioReplayed:
     replayed: Replayed  # As read back from the database.
-    live: list[tuple[float, Record]]  # The enters and passes as printed, each with when.
+    live: list[
+        tuple[float, EnterRecord | PassRecord]
+    ]  # The enters and passes as printed, each with when.
     undelivered: int  # Events that were made and never arrived.
     packets: int
     collided: int
@@ -51,11 +52,7 @@ def replay_by_radio(
     trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | None, link: RadioLink
 ) -> RadioReplayed:
     """Times come out on the trains' own time base."""
-    listed = {} if site is None else site.nodes
-    alive = {
-        node: while_alive(train, listed[node].background if node in listed else None)
-        for node, train in trains.items()
-    }
+    alive = alive_trains(trains, site)
     first, last = span(trains.values())
     status_s = link.status_s or usual_status_ms(link.channel.airtime_us) / 1000
     zero = first - _LEAD_STATUSES * status_s  # When the site is switched on, in the logs' time.
@@ -83,25 +80,26 @@ def replay_by_radio(
         except SettingsError as error:
             raise UserError(str(error)) from None
         _run(world, last - zero + options.window_s + options.hold_s + 1, end)
-        history = Observations.whole(store)
+        observations = Observations.whole(store)
         stored = sum(frame.is_new_event for frame in store.frames())
 
     shift = zero - _EPOCH
     result = Replayed(wire_bytes=world.air.bytes_sent)
-    for one in history.passes():
+    for one in observations.passes():
         mean = one.mean and one.mean + shift
         moved = replace(one, enter=one.enter + shift, exit=one.exit + shift, mean=mean)
         result.passes.append(rounded_pass(moved))
         result.enters.append((one.node, seconds(moved.enter)))
-    for watch in history.watches.everything():
+    for watch in observations.watches.everything():
         moved = [replace(watch, start=watch.start + shift, end=watch.end + shift)]
-        for start, stop in counting_spans(counted) if (counted := alive[watch.node]) else ():
-            result.watches += map(rounded_watch, clipped(moved, start, stop))
-    live: list[tuple[float, Record]] = []
+        result.watches += while_counting(moved, alive[watch.node])
+    live: list[tuple[float, EnterRecord | PassRecord]] = []
     for t, record in world.records:
-        if record["type"] in ("enter", "pass"):
-            times = {key: record[key] + shift for key in ("t", "enter", "exit") if key in record}
-            live.append((t + zero, record | times))
+        if record["type"] == "enter":
+            live.append((t + zero, {**record, "t": record["t"] + shift}))
+        elif record["type"] == "pass":
+            enter, exit_ = record["enter"] + shift, record["exit"] + shift
+            live.append((t + zero, {**record, "enter": enter, "exit": exit_}))
         elif record["type"] == "status" and record["adaptive"]:
             result.learned_thresholds.add(record["threshold"] or 0)
     nodes = [board.antenna for board in world.nodes.values()]
@@ -120,18 +118,18 @@ def replay_by_radio(
 def _run(world: RadioWorld, over_at: float, end: float) -> None:
     """Until each node has delivered all, and has vouched for the whole log with a status."""
     with progress.bar("Simulating the radio", over_at) as advance:
-        while (now := world.air.now) < over_at:
+        while (now := world.now) < over_at:
             world.run_until(min(now + _CHECK_S, over_at))
-            advance(world.air.now - now)
+            advance(world.now - now)
     with progress.bar("Waiting for the last frames", end - over_at) as advance:
         _run_out(world, end, advance)
 
 
 def _run_out(world: RadioWorld, end: float, advance: Callable[[float], object]) -> None:
     unheard, seen = set(world.nodes), len(world.records)
-    while (now := world.air.now) < end:
+    while (now := world.now) < end:
         world.run_until(min(now + _CHECK_S, end))
-        advance(world.air.now - now)
+        advance(world.now - now)
         unheard -= {one["node"] for _, one in world.records[seen:] if one["type"] == "status"}
         seen = len(world.records)
         if not unheard and not any(len(board.node.outbox) for board in world.nodes.values()):

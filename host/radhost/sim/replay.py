@@ -1,24 +1,32 @@
-"""Pulse trains through the node logic and the wire, with perfect clocks and links."""
+"""Pulse trains through real nodes and the listener's own logic, with perfect clocks and links."""
 
-from collections.abc import Callable, Mapping
+import math
+import random
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from radhost import progress
-from radhost.clock.boots import unwrap
-from radhost.events.live_time import LiveTime, clipped, joined
-from radhost.events.meaning import to_pass, to_report
-from radhost.links import wire
+from radhost.clock.boots import TICK_S
+from radhost.events.interpreter import NodeEvent, StatusEvent
+from radhost.events.live_time import LiveTime, joined
+from radhost.links.port import Chunk, Received
+from radhost.links.wire_port import WirePort
+from radhost.listen.station import Station
 from radhost.model.passes import Pass, Watch
 from radhost.model.pulses import PulseTrain
-from radhost.model.records import rounded_pass, rounded_watch, seconds
+from radhost.model.records import Record, pass_from_record
 from radhost.model.site import Site
-from radhost.sim.counting import counting_spans, while_alive
+from radhost.sim.counting import alive_trains, while_counting
+from radhost.sim.scheduler import Scheduler
 from radhost.sim.virtual import NodeOptions, VirtualNode
-from radproto import messages
-from radproto.framing import Deframer
+from radhost.store.database import Store
 from radproto.packet import TICK_US
 
-_STATUS_S = 300  # Nobody is watching, so as seldom as the node allows.
+_PORT = "replay"
+_STATUS_S = 300  # Nobody is watching, so statuses come as seldom as the node allows.
 _BAR_STEPS = 1000  # For each node.
 
 
@@ -32,78 +40,97 @@ class Replayed:
 
 
 def replay(trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | None) -> Replayed:
-    """Times come out on the trains' own time base, rounded as their records will be."""
-    listed = {} if site is None else site.nodes
-    alive = {
-        node: while_alive(train, listed[node].background if node in listed else None)
+    """Times come out on the trains' own time base, rounded as their records are."""
+    alive = alive_trains(trains, site)
+    nodes = {
+        node: VirtualNode(
+            options.settings(node, alive[node] or train, site, _STATUS_S),
+            0,
+            train,
+            train.start // 1,
+        )
         for node, train in trains.items()
     }
-    settings = {
-        node: options.settings(node, alive[node] or train, site, _STATUS_S)
-        for node, train in trains.items()
-    }
-    result = Replayed()
-    with progress.bar("Replaying", len(trains) * _BAR_STEPS) as advance:
-        for node, train in trains.items():
-            boot_time = train.start // 1
-            virtual = VirtualNode(settings[node], 0, train, boot_time)
-            watches = _run(virtual, boot_time, result, advance)
-            if counted := alive[node]:
-                for first, last in counting_spans(counted):
-                    result.watches += map(rounded_watch, clipped(watches, first, last))
+    with (
+        closing(Store(None, writable=True)) as store,
+        progress.bar("Replaying", len(nodes) * _BAR_STEPS) as advance,
+    ):
+        host = _Host(store, min((virtual.boot_time for virtual in nodes.values()), default=0.0))
+        for virtual in nodes.values():
+            host.schedule(host.run_node(virtual, advance))
+        host.scheduler.run_until(math.inf)
+
+    result, place = host.result, {node: at for at, node in enumerate(nodes)}
+    # Node by node, so that events at one instant are printed in the order of the logs.
+    result.enters.sort(key=lambda enter: place[enter[0]])
+    result.passes.sort(key=lambda one: place[one.node])
+    for node, virtual in nodes.items():
+        result.watches += while_counting(host.watches(node, virtual), alive[node])
     return result
 
 
-def _run(
-    virtual: VirtualNode, boot_time: float, result: Replayed, advance: Callable[[float], object]
-) -> list[Watch]:
-    """Returns the node's watches, as if its data had no gaps."""
+class _InstantPort(WirePort):
+    """A wire with no delay. Each frame's arrival is its sending, which makes the clocks exact."""
 
-    def to_time(ticks: int) -> float:
-        return boot_time + ticks * TICK_US / 1e6
+    def feed(self, data: bytes, arrived: float, utc_offset: float) -> list[Received]:
+        received = super().feed(data, arrived, utc_offset)
+        for one in received:
+            one.arrival.sent_at = arrived
+        return received
 
-    deframer = Deframer()
-    watcher = LiveTime()
-    acks = b""
-    threshold = shown = 0
-    while virtual.uptime_us < virtual.end_us:
-        # Time waits for the status at the boot, and for acknowledgements, so nothing is sent twice.
-        stands_still = acks or watcher.last is None
-        sent = virtual.step_towards(virtual.uptime_us if stands_still else virtual.end_us, acks)
-        if (done := virtual.uptime_us * _BAR_STEPS // virtual.end_us) > shown:
-            advance(done - shown)
-            shown = done
-        if not sent:
-            acks = b""
-            continue
-        result.wire_bytes += len(sent)
-        received = [heard for data in deframer.feed(sent) if (heard := wire.uplink(data))]
-        acks = wire.acknowledgements(received)
-        for heard in received:
-            node, message = heard.packet.node, heard.message
-            if isinstance(message, messages.Enter):
-                enter = unwrap(message.enter, heard.packet.sent)
-                result.enters.append((node, seconds(to_time(enter))))
-            elif isinstance(message, messages.Exit):
-                enter = unwrap(message.enter, heard.packet.sent)
-                one = to_pass(node, message, enter, to_time, threshold)
-                result.passes.append(rounded_pass(one))
-            elif isinstance(message, messages.Status):
-                threshold = message.threshold
-                if message.state & messages.ADAPTIVE:
-                    result.learned_thresholds.add(threshold)
-                # Every event arrives, and the log shows gaps and dead tubes better than this does.
-                message.issued, message.faults, message.rate_mcps = 0, 0, messages.UNKNOWN_RATE
-                watcher.report(
-                    to_report(
-                        node,
-                        heard.packet.boot,
-                        message,
-                        heard.packet.sent,
-                        to_time(heard.packet.sent),
-                    )
-                )
-    if watcher.last is not None:
-        uptime = virtual.uptime_us / 1e6
-        watcher.report(replace(watcher.last, t=boot_time + uptime, uptime=uptime))
-    return joined(watcher.watches)
+
+class _Host:
+    """A station whose clock reads the logs' time, and what it has reported."""
+
+    def __init__(self, store: Store, start: float) -> None:
+        self.scheduler = Scheduler(start)
+        self.result = Replayed()
+        self._live_time = defaultdict[int, LiveTime](LiveTime)
+        rng = random.Random(0)
+        self._station = station = Station(store, None, start, rng, on_event=self._take_event)
+        station.ports[_PORT] = _InstantPort(_PORT, station.guard, 115200, rng)
+
+    def schedule(self, node: Iterator[float]) -> None:
+        if (t := next(node, None)) is not None:
+            self.scheduler.at(t, partial(self.schedule, node))
+
+    def run_node(self, virtual: VirtualNode, advance: Callable[[float], object]) -> Iterator[float]:
+        """Runs a node ahead until it sends, and yields the time at which the host gets that."""
+        acks, shown, is_booting = b"", 0, True
+        while virtual.uptime_us < virtual.end_us:
+            # Time stands still for the first status and for each answer, so nothing is sent twice.
+            until_us = virtual.uptime_us if acks or is_booting else virtual.end_us
+            sent, acks, is_booting = virtual.step_towards(until_us, acks), b"", False
+            if (done := virtual.uptime_us * _BAR_STEPS // virtual.end_us) > shown:
+                advance(done - shown)
+                shown = done
+            if sent:
+                ticks = (virtual.uptime_us + TICK_US // 2) // TICK_US  # As the node rounds it.
+                sent_at = virtual.boot_time + ticks * TICK_S
+                yield sent_at
+                answers, records = self._station.receive([Chunk(_PORT, sent_at, sent)], 0.0)
+                acks = answers.get(_PORT, b"")
+                self.result.wire_bytes += len(sent)
+                for record in records:
+                    self._take_record(record)
+
+    def watches(self, node: int, virtual: VirtualNode) -> list[Watch]:
+        """A node's live time to the end of its run, as if its log had no gaps."""
+        live_time, uptime = self._live_time[node], virtual.uptime_us / 1e6
+        if live_time.last is not None:
+            live_time.report(replace(live_time.last, t=virtual.boot_time + uptime, uptime=uptime))
+        return joined(live_time.watches)
+
+    def _take_record(self, record: Record) -> None:
+        if record["type"] == "enter":
+            self.result.enters.append((record["node"], record["t"]))
+        elif record["type"] == "pass":
+            self.result.passes.append(pass_from_record(record))
+        elif record["type"] == "status" and record["adaptive"]:
+            self.result.learned_thresholds.add(record["threshold"] or 0)
+
+    def _take_event(self, event: NodeEvent) -> None:
+        if isinstance(event, StatusEvent):
+            # Every event arrives, and the log shows gaps and dead tubes better than a status does.
+            report = event.to_report(event.frame.arrival.arrived)
+            self._live_time[event.node].report(report.without_doubts())

@@ -133,6 +133,7 @@ class VirtualNode:
         secret: bytes | None = None,
     ) -> None:
         """`boot_time` is on the train's time base, and no later than its start."""
+        self.boot_time = boot_time
         self._playback = Playback(train, boot_time)
         self._buffers = Buffers()
         parts = settings, boot, self._playback.clock, self._playback, FramedLink(self._buffers)

@@ -1,6 +1,7 @@
 """One node and a listener on any link, in simulated time, with an eavesdropper beside them."""
 
 import random
+from functools import partial
 
 import numpy as np
 
@@ -38,6 +39,8 @@ class Rig:
         self.frames = []  # All that the port let through.
         self.station = Station(self.store, None, EPOCH, random.Random(1), keys=self.keys)
 
+    now = property(lambda self: self.world.now)
+
     def restart_listener(self, forgetting=False):
         if forgetting:
             self.store = Store(None, writable=True)
@@ -71,7 +74,7 @@ class Rig:
 
     def send(self, message):
         self.port.send(self.frames[-1], message, EPOCH + self.now)
-        self.world._send_down(self._due())
+        self.world.write(self._due())
 
     def _watch_port(self):
         feed = self.port.feed
@@ -88,33 +91,32 @@ class WireRig(Rig):
     def __init__(self, link):
         super().__init__(link)
         self.world = world = SerialWorld(self.station, EPOCH, 1, 0.002)
-        self.play_up, self.play_down = world._arrive, world._step_nodes
+        self.play_up, self.play_down = partial(world.to_host, PORT), world.to_nodes
 
-        def arrive(data):
+        def to_host(_port, data):
             self.recorded_up.append(data)
             if self._is_up_open:
                 self.play_up(data)
 
-        def step_nodes(data):
+        def to_nodes(data):
             self.recorded_down += [data] * bool(data)
             self.play_down(data if self._is_down_open else b"")
 
-        world._arrive, world._step_nodes = arrive, step_nodes
+        world.to_host, world.to_nodes = to_host, to_nodes
         self.set_open(True, True)
         self._watch_port()
 
-    now = property(lambda self: self.world.now)
     records = property(lambda self: self.world.records)
 
     def node(self, node=1):
-        return self.world._nodes[node][0].node
+        return self.world.nodes[node][0].node
 
     def set_open(self, up, down):
         """The eavesdropper hears what is sent either way."""
         self._is_up_open, self._is_down_open = up, down
 
     def switch_off(self, node=1):
-        del self.world._nodes[node]
+        del self.world.nodes[node]
 
     def _attach(self):
         self.world.station = self.station
@@ -124,7 +126,7 @@ class WireRig(Rig):
         self.world.boot(Settings(values), boot, Crystal(80e-6), pulses, secret)
 
     def _due(self):
-        return self.port.answers()
+        return {PORT: self.port.answers()}
 
 
 class RadioRig(Rig):
@@ -149,7 +151,6 @@ class RadioRig(Rig):
         air.carry = overheard
         self.set_open(True, True)
 
-    now = property(lambda self: self.world.air.now)
     records = property(lambda self: [record for _, record in self.world.records])
 
     def node(self, node=1):

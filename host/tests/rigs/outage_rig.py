@@ -2,7 +2,6 @@
 
 import math
 import random
-from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -64,7 +63,7 @@ class Listener:
         return self.station.due_at() if self.station else math.inf
 
     def output(self, now):
-        return defaultdict(bytes, self.station.output(now) if self.station else {})
+        return self.station.output(now) if self.station else {}
 
     def review(self, now, utc_offset):
         self.records += self.station.review(now, utc_offset) if self.station else []
@@ -104,13 +103,13 @@ class Deployment:
 
     @property
     def now(self):
-        return self.world.air.now if self.link == "radio" else self.world.now
+        return self.world.now
 
     def boot(self, node, boot, pulses=(), is_twin=False):
         """It replaces the node that has this id, unless it is a twin. Gives its outbox."""
         values = {"node": node, "threshold": 1, "hold_ms": 0}
         secret = None if self.link == "plain" else KEYS.node_secret(node)
-        boards = self.world.nodes if self.link == "radio" else self.world._nodes
+        boards = self.world.nodes
         if is_twin:
             boards[-node] = boards.pop(node)
         if self.link == "radio":
