@@ -55,7 +55,7 @@ def store_a_day(path: Path, quarter: list[Arrival]) -> int:
             for one, up in heard if start == DAY_S // 2 else quiet:
                 up.packet.boot = start // QUARTER_S
                 arrived, probed = one.arrived + start, one.probed and one.probed + start
-                moved = replace(one, packet=wire.pack(up.packet), arrived=arrived, probed=probed)
+                moved = replace(one, packet=up.packet.pack(), arrived=arrived, probed=probed)
                 batch.append((moved, up))
             store.save(batch)
         return store.last_frame()

@@ -26,7 +26,7 @@ from radhost.links.port import Chunk
 from radhost.links.wire import uplink
 from radhost.listen.station import Station
 from radhost.model.packets import Arrival, Decoded
-from radhost.store.database import Store
+from radhost.store.database import Store, StoredFrame
 from radhost.tracking.estimator import Estimator
 from radhost.tracking.fitter import Ask
 from radhost.tracking.live import Tracking
@@ -78,10 +78,10 @@ class Meter:
 class TimedStore(Store):
     saved_at = 0.0
 
-    def save(self, batch: Sequence[tuple[Arrival, Decoded | None]]) -> list[int | None]:
-        ids = super().save(batch)
+    def save(self, batch: Sequence[tuple[Arrival, Decoded | None]]) -> list[StoredFrame]:
+        frames = super().save(batch)
         self.saved_at = time.process_time()
-        return ids
+        return frames
 
 
 class BareTable:

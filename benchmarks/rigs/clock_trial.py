@@ -56,16 +56,16 @@ def run_trial(seed: int, two_way: bool = True) -> ClockErrors:
             else:
                 world.boot(settings, boot, crystal, pulses)
         world.run_until(_LENGTH_S)
-        history = Observations.whole(store)
+        observations = Observations.whole(store)
 
     half = _WINDOW_S / 2 / (1 + skew)
     wall = [_EPOCH + t + (step_s if t > step_at else 0) for t in pulses]
     enters = [record for record in world.records if record["type"] == "enter"]
     passes = [record for record in world.records if record["type"] == "pass"]
     errors = ClockErrors([], [], [])
-    for t, enter, one, stored in zip(wall, enters, passes, history.passes(), strict=True):
+    for t, enter, one, stored in zip(wall, enters, passes, observations.passes(), strict=True):
         errors.live.extend([enter["t"] - t + half, one["enter"] - t + half, one["exit"] - t - half])
-        errors.stated.extend([enter["clock_error"], one["clock_error"], one["clock_error"]])
+        errors.stated.extend(record.get("clock_error", math.nan) for record in (enter, one, one))
         ends = stored.enter + half, stored.exit - half
-        errors.hindsight.extend(end + history.runs.utc_offset(end) - t for end in ends)
+        errors.hindsight.extend(end + observations.runs.utc_offset(end) - t for end in ends)
     return errors

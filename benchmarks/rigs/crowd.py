@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from radhost.links import wire
 from radhost.links.keys import Keyring
 from radhost.links.port import Chunk
 from radhost.links.wire_port import WirePort
@@ -115,7 +114,7 @@ class Crowd:
         return _MOST_DELAY_S * self._rng.random()
 
     def packet(self, kind: int, node: int, t: float, body: bytes) -> bytes:
-        return wire.pack(Packet(kind, node, _BOOT, self._ticks(node, t), body))
+        return Packet(kind, node, _BOOT, self._ticks(node, t), body).pack()
 
     def _ticks(self, node: int, t: float) -> int:
         return round((t - EPOCH + 100) * (1 + self._skews[node]) * 1e4)
@@ -196,7 +195,7 @@ class Wiring:
         return sorted(chunks, key=lambda chunk: chunk.arrived)
 
     def _relayed(self, said: Said) -> Said:
-        packet, heard = wire.unpack(said.packet), gateway.Heard()
+        packet, heard = Packet.unpack(said.packet), gateway.Heard()
         self._uplinks[packet.node] += 1
         heard.set_signal(-90, 5)
         heard.data = datagram.seal_uplink(

@@ -33,7 +33,7 @@ def run_trial(scene: Scene, link: RadioLink) -> RadioTrial:
     for one in wired.passes:
         delay = math.inf
         for came, record in radio.live:
-            enter = record["enter" if record["type"] == "pass" else "t"]
+            enter = record["enter"] if record["type"] == "pass" else record["t"]
             if record["node"] == one.node and abs(enter - one.enter) < SAME_ENTER_S:
                 live_errors.append(enter - one.enter)
                 if record["type"] == "pass":

@@ -1,1 +1,1 @@
-"""Ways to reach nodes."""
+"""Bytes to admitted packets, for every kind of link. Only `serial_port` and `keys` do I/O."""

@@ -1,4 +1,9 @@
-"""What the host sends by radio, and when. Its transmitter is deaf meanwhile, and has a budget."""
+"""What the host sends by radio, and when: acknowledgements, requests, and beacons.
+
+Its radio is deaf while it sends, and may send only so much in an hour. So acknowledgements are
+gathered into few packets, and those of exits go first when the allowance runs low. A beacon is a
+downlink that holds only a challenge, which a keyed node must hear before it can be believed.
+"""
 
 import math
 import random
@@ -12,20 +17,21 @@ from radproto.radio import ACK_SLOTS, Budget, Channel, Slots
 _MOST_WAITING = 4096
 _MOST_URGENT = 16
 _STALE_S = 1800.0
-_SLOWEST = 12  # With the allowance all but spent, receipts are gathered this much longer.
-# Of the allowance, in percent. The rest is for beacons, without which no new boot is believed.
+_SLOWEST = 12  # With the allowance nearly spent, gathering takes this many times as long.
+# The percentage of the allowance up to which each kind of acknowledgement is still sent. The rest
+# is kept for beacons.
 _REPEAT_SHARE, _MINOR_SHARE, _MAJOR_SHARE = 30, 60, 90
-_REPEAT_TURNS = 24
+_REPEAT_SLOTS = 24
 # Anyone can provoke a beacon, so beacons have a fifth of the duty cycle, after a first few.
 _BEACON_SHARE = 0.2
 _BEACON_BURST = 6
 
 
 @dataclass(slots=True)
-class _Receipt:
+class _Ack:
     order: bytes
     seqs: frozenset[int]
-    is_major: bool  # For an exit, which a node repeats quickly.
+    is_major: bool  # It is for an exit, which a node repeats quickly.
     at: float
 
 
@@ -46,23 +52,23 @@ class Downlink:
         self._challenge = challenge
         self._rng = rng
         self._budget_at = self._free_at = now
-        self._receipts: dict[tuple[int, int], list[_Receipt]] = {}  # By node and boot.
-        self._just_sent: list[_Receipt] = []
+        self._acks: dict[tuple[int, int], list[_Ack]] = {}  # By node and boot.
+        self._just_sent: list[_Ack] = []
         self._urgent: deque[bytes | int] = deque(maxlen=_MOST_URGENT)  # Orders, and nodes to call.
-        self._receipts_at = math.inf
+        self._acks_at = math.inf
         self._beacon_at = now  # So that nodes can answer a challenge of this run at once.
         self._beacon_debt_until = now
 
-    def add_receipt(
+    def add_ack(
         self, who: tuple[int, int], order: bytes, seqs: frozenset[int], is_major: bool, now: float
     ) -> None:
-        """A node sends all that it still holds, so its last receipt mostly replaces the others."""
-        earlier = [one for one in self._receipts.get(who, ()) if not one.seqs <= seqs]
-        self._receipts[who] = [*earlier[-3:], _Receipt(order, seqs, is_major, now)]
-        if len(self._receipts) > _MOST_WAITING:
-            del self._receipts[next(iter(self._receipts))]
-        if self._receipts_at == math.inf:
-            self._receipts_at = now + self._gathering_s()
+        """A datagram holds all that its node still owes, so the last mostly replaces the others."""
+        earlier = [one for one in self._acks.get(who, ()) if not one.seqs <= seqs]
+        self._acks[who] = [*earlier[-3:], _Ack(order, seqs, is_major, now)]
+        if len(self._acks) > _MOST_WAITING:
+            del self._acks[next(iter(self._acks))]
+        if self._acks_at == math.inf:
+            self._acks_at = now + self._gathering_s()
 
     def add_order(self, order: bytes) -> None:
         if order not in self._urgent:
@@ -78,12 +84,12 @@ class Downlink:
         self._beacon_at = min(self._beacon_at, at)
 
     def note_use(self, used_ms: int, now: float) -> None:
-        """The transmitter's own account, which outlives a restart of the listener."""
+        """Takes the gateway's own count of its airtime, which outlives a listener's restart."""
         self._pass_time(now)
         self.budget.correct(used_ms)
 
     def due_at(self) -> float:
-        due_at = -math.inf if self._urgent else min(self._receipts_at, self._beacon_at)
+        due_at = -math.inf if self._urgent else min(self._acks_at, self._beacon_at)
         return max(due_at, self._free_at)
 
     def take(self, now: float) -> bytes | None:
@@ -105,7 +111,7 @@ class Downlink:
             if isinstance(first, int):
                 return datagram.call(challenge, first)
             return datagram.downlink(challenge, [first])
-        if orders := self._take_receipts(now):
+        if orders := self._take_acks(now):
             return datagram.downlink(challenge, orders)
         if now < self._beacon_at:
             return None
@@ -113,37 +119,37 @@ class Downlink:
         self._beacon_debt_until = max(self._beacon_debt_until, now) + self._beacon_cost_s()
         return datagram.downlink(challenge, [])
 
-    def _take_receipts(self, now: float) -> list[bytes]:
+    def _take_acks(self, now: float) -> list[bytes]:
         waiting = [
             (who, one)
-            for who, receipts in self._receipts.items()
-            for one in receipts
+            for who, acks in self._acks.items()
+            for one in acks
             if now - one.at < _STALE_S
         ]
         waiting.sort(key=lambda pair: not pair[1].is_major)
-        taken: list[_Receipt] = []
-        self._receipts = {}
+        taken: list[_Ack] = []
+        self._acks = {}
         for who, one in waiting:
             if self._has_room(len(taken) + 1, _MAJOR_SHARE if one.is_major else _MINOR_SHARE):
                 taken.append(one)
             else:
-                self._receipts.setdefault(who, []).append(one)
-        self._receipts_at = now + self._gathering_s() if self._receipts else math.inf
+                self._acks.setdefault(who, []).append(one)
+        self._acks_at = now + self._gathering_s() if self._acks else math.inf
         if not taken:
             return []
-        # Saying one twice costs a fifth of the air that its node would spend on sending again.
-        repeats = [one for one in self._just_sent if now - one.at < _REPEAT_TURNS * self.slot_s]
+        # Repeating an acknowledgement costs a fifth of the air that its node's retry would.
+        repeats = [one for one in self._just_sent if now - one.at < _REPEAT_SLOTS * self.slot_s]
         while repeats and not self._has_room(len(taken) + len(repeats), _REPEAT_SHARE):
             repeats.pop()
         self._just_sent = taken
         return [one.order for one in taken + repeats]
 
-    def _has_room(self, receipts: int, share: int) -> bool:
-        size = datagram.DOWNLINK_OVERHEAD + receipts * datagram.ORDER_OVERHEAD
+    def _has_room(self, acks: int, share: int) -> bool:
+        size = datagram.DOWNLINK_OVERHEAD + acks * datagram.ORDER_OVERHEAD
         return size <= self.most_bytes and self.budget.allows(self._airtime_us(size), share)
 
     def _gathering_s(self) -> float:
-        """At random, or two listeners that heard the same packet would answer it together."""
+        """It is random, or two listeners that heard one packet would answer it together."""
         spent = self.budget.used_ms / self.budget.hourly_ms
         slowness = 1 + (_SLOWEST - 1) * min(spent, 1) ** 3
         return self._rng.uniform(0.5, 1) * ACK_SLOTS * self.slot_s * slowness

@@ -6,19 +6,20 @@ from collections.abc import Callable
 from radhost.clock.boots import BootClock, Boots, unwrap
 from radhost.links.downlink import Downlink
 from radhost.links.wire import firmware_version
-from radhost.model.records import Record, seconds
+from radhost.model.records import ChannelFields, GatewayRecord, seconds
 from radproto.gateway import GatewayStatus
 from radproto.messages import Message
 from radproto.packet import Packet
 from radproto.radio import REGIONS, Channel
 
-_YOUNG_S = 1.0
+_YOUNG_S = 1.0  # A clock this new is fitted afresh for each packet.
 _FIT_S = 100.0  # A fit holds the skew too, so it serves this long.
 
 
 class GatewayEnd:
-    def __init__(self, challenge: Callable[[float], bytes], rng: random.Random) -> None:
-        self.downlink: Downlink | None = None  # Once the channel is known.
+    def __init__(self, port: str, challenge: Callable[[float], bytes], rng: random.Random) -> None:
+        self.downlink: Downlink | None = None  # None until the channel is known.
+        self._port = port
         self._challenge = challenge
         self._rng = rng
         self._boots = Boots()
@@ -37,14 +38,16 @@ class GatewayEnd:
         return packet.boot == self._boot and self._clock is not None and self._clock.is_anchored
 
     def relayed_at(self, packet: Packet, arrived: float) -> float:
-        """When the gateway sent this packet, of the boot that was last observed."""
+        """When the gateway sent this packet, which must be from the boot last observed."""
         clock = self._clock
         assert clock is not None
         reach_s = 0.0 if arrived - clock.first_heard < _YOUNG_S else _FIT_S
         return min(clock.roughly(unwrap(packet.sent, clock.latest), reach_s).time, arrived)
 
-    def report(self, status: GatewayStatus, now: float) -> Record:
-        """Raises ValueError for a channel that this release does not know."""
+    def report(
+        self, status: GatewayStatus, now: float, utc_offset: float, foreign: int
+    ) -> GatewayRecord:
+        """Follows the channel that a status names. Raises ValueError for an unknown one."""
         region = dict(enumerate(REGIONS)).get(status.region, "unknown")
         channel = Channel(region, status.sf, status.frequency_khz, status.bandwidth_khz)
         most, empty_us, full_us = max(status.most_bytes, 1), status.empty_us, status.full_us
@@ -61,15 +64,19 @@ class GatewayEnd:
             self.downlink = Downlink(channel, most, airtime_us, self._challenge, self._rng, now)
         self.downlink.note_use(status.used_ms, now)
         return {
+            "type": "gateway",
+            "port": self._port,
+            "t": seconds(now + utc_offset),
             "firmware": firmware_version(status.firmware),
             **channel_fields(channel, self.downlink, bool(status.is_up), status.resets),
             "heard": status.heard,
             "dropped": status.dropped,
             "refused": status.refused,
+            "foreign": foreign,
         }
 
 
-def channel_fields(channel: Channel, downlink: Downlink, is_up: bool, resets: int) -> Record:
+def channel_fields(channel: Channel, downlink: Downlink, is_up: bool, resets: int) -> ChannelFields:
     return {
         "region": channel.region,
         "frequency": channel.frequency_khz * 1000,

@@ -1,7 +1,9 @@
-"""Decides which frames are a node's own, and new. docs/security.md gives the reasoning.
+"""Checks that a datagram is its node's own, by its MAC, and that it is not a recording.
 
-Nothing is remembered across a restart, and nothing needs to be: each run sets its own challenges,
-and a boot is believed only once it has answered one.
+Each downlink carries a challenge, which a keyed node repeats together with the time since it heard
+it. A boot is believed once it has answered one, and from then on while its clock keeps pace with
+the host's. Each run sets its own challenges, so nothing need be remembered across a restart.
+docs/security.md gives the reasoning.
 """
 
 import math
@@ -31,7 +33,7 @@ class Ticket:
     key: datagram.Key
 
     def order(self, message: Message | None = None) -> bytes:
-        """With no message, its receipt."""
+        """An answer to the uplink. With no message, it is the acknowledgement."""
         body = b"" if message is None else bytes([message.KIND]) + message.pack()
         uplink = self.uplink
         return datagram.seal_order(self.key, uplink.node, uplink.count, uplink.mac, body)
@@ -51,12 +53,12 @@ class _Latest:
         return sent > self.sent or (sent == self.sent and 0 < (count - self.count) % 256 < 128)
 
     def carry_on(self, sent: int, count: int, port: str, sent_at: float) -> bool:
-        """Becomes this later uplink, if that is on time by the node's clock."""
+        """Moves on to this later uplink, unless its time disagrees with the node's clock."""
         late_s = sent_at - sent * TICK_S - self.offset
         drift_s = _MOST_SKEW * (sent - self.sent) * TICK_S
         if abs(late_s) > _LEEWAY_S + drift_s:
             return False
-        # No faster than a crystal, or small steps could add up to any error.
+        # The offset may drift no faster than a crystal, or small steps could add up to any error.
         self.offset += late_s if abs(late_s) < drift_s else math.copysign(drift_s, late_s)
         self.sent, self.count, self.port, self.heard_at = sent, count, port, sent_at
         return True
@@ -77,11 +79,12 @@ class Guard:
         self._node_keys: dict[int, datagram.Key] = {}
 
     def use(self, keys: Keyring | None) -> None:
+        """Takes a key file that has changed."""
         self.policy.keys = keys
         self._node_keys.clear()
 
     def challenge(self, now: float) -> bytes:
-        """For a downlink that leaves now."""
+        """The challenge to put in a downlink that leaves now."""
         challenges = self._challenges
         if not challenges or now - challenges[next(reversed(challenges))] >= _CHALLENGE_S:
             challenges.setdefault(self._draw(4), now)
@@ -92,7 +95,7 @@ class Guard:
     def admit(
         self, uplink: datagram.Uplink, port: str, sent_at: float, is_on_air: bool
     ) -> Ticket | Reason | None:
-        """None for a copy that another port has just brought."""
+        """Gives a ticket, or why not, or None for a copy of what another port just brought."""
         key = self._key_for(uplink, is_on_air)
         if isinstance(key, str):
             return key
@@ -111,7 +114,7 @@ class Guard:
             elif sent_at - last.heard_at <= 2 * _leeway_s(uplink):
                 is_copy = port != last.port and (last.sent - sent) * TICK_S < _LEEWAY_S
                 return None if is_copy else "replayed"
-            elif not self._is_fresh(uplink, sent_at):  # Else it is a wiped board's boot number.
+            elif not self._is_fresh(uplink, sent_at):  # A wiped board may reuse a boot number.
                 return "replayed"
         if not self._is_fresh(uplink, sent_at):
             return "unproven"
@@ -138,7 +141,7 @@ class Guard:
     def _is_fresh(self, uplink: datagram.Uplink, sent_at: float) -> bool:
         """A challenge and the time since the node heard it say when the uplink was made."""
         if not uplink.is_keyed:
-            return True  # Whoever could play it again could as well forge it.
+            return True  # It has no key, so whoever could replay it could as well forge it.
         set_at = self._challenges.get(uplink.challenge)
         if set_at is None or uplink.held_s == datagram.NEVER_HEARD:
             return False

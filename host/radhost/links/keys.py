@@ -26,7 +26,7 @@ _LOCK_WAIT_S = 30
 
 
 class HostKey(Key):
-    """The same key, without the loops over bytes that MicroPython needs."""
+    """A `Key` that is quicker to make on CPython, and compares MACs in constant time."""
 
     def __init__(self, secret: bytes) -> None:
         padded = secret.ljust(_BLOCK, b"\0")
@@ -50,7 +50,7 @@ class Keyring:
         return node_secret(self._key, node)
 
     def key_for(self, purpose: str) -> Key:
-        """One that no node holds."""
+        """A key for the listeners' own use, which no node holds."""
         return HostKey(self._key.digest(f"radhost host {purpose}".encode()))
 
     def fingerprint(self) -> str:
@@ -58,7 +58,7 @@ class Keyring:
         return self.key_for("fingerprint").mac(b"").hex()
 
     def save(self, path: Path) -> None:
-        """All or nothing, and readable by its owner alone."""
+        """Replaces the file whole or not at all. Only its owner can read it."""
         nodes = {str(node): standing for node, standing in sorted(self.nodes.items())}
         values = {"version": FORMAT, "site_key": self._secret.hex(), "nodes": nodes}
         path = path.resolve()
@@ -146,7 +146,7 @@ def _parse(path: Path, data: bytes) -> Keyring:
 
 
 def _sync_folder(folder: Path) -> None:
-    """Or a power cut could undo the rename, and leave a board with a key that nobody knows."""
+    """Without this a power cut could undo the rename, and lose the key that a board now has."""
     with suppress(OSError):  # Windows cannot open a folder.
         descriptor = os.open(folder, os.O_RDONLY)
         try:

@@ -11,7 +11,7 @@ from radhost.links.buffers import Buffers
 from radhost.links.downlink import Downlink
 from radhost.links.gateway import channel_fields
 from radhost.links.guard import Guard
-from radhost.links.port import Port, Received, Signal, queue_receipt, wanting_receipts
+from radhost.links.port import Port, Received, Signal, queue_ack, wanting_acks
 from radhost.model.records import Record, seconds
 from radproto import messages, timer
 from radproto.ebyte import Ebyte
@@ -45,7 +45,7 @@ class ModemPort(Port):
             channel, radio.most_bytes, radio.airtime_us, guard.challenge, rng, now
         )
         self._poll_at = self._output_at = self._now = now
-        self._report_at = now + _REPORT_S / 2  # By when a modem that is there has answered.
+        self._report_at = now + _REPORT_S / 2  # A modem that is there has answered by then.
 
     def feed(self, data: bytes, arrived: float, utc_offset: float) -> list[Received]:
         self.has_spoken = True
@@ -62,8 +62,8 @@ class ModemPort(Port):
         return bool(self._caught)
 
     def acknowledge(self, stored: Iterable[Received], now: float) -> None:
-        for ticket, frames in wanting_receipts(stored):
-            queue_receipt(self._downlink, ticket, frames, now)
+        for ticket, frames in wanting_acks(stored):
+            queue_ack(self._downlink, ticket, frames, now)
 
     def ask_status(self, node: int, boot: int, now: float) -> None:
         self._downlink.add_call(node)
@@ -73,7 +73,7 @@ class ModemPort(Port):
         self._downlink.add_order(to.ticket.order(message))
 
     def due_at(self) -> float:
-        return min(self._poll_at, self._turn_at()) if self._radio.ready() else self._poll_at
+        return min(self._poll_at, self._slot_at()) if self._radio.ready() else self._poll_at
 
     def answers(self) -> bytes:
         return self._buffers.take_outgoing()
@@ -81,9 +81,9 @@ class ModemPort(Port):
     def output(self, now: float) -> bytes:
         self._poll_at = now + _POLL_S
         self._poll(now)
-        is_its_turn = self._radio.ready() and now >= self._turn_at()
+        is_its_slot = self._radio.ready() and now >= self._slot_at()
         self._output_at = now
-        if is_its_turn and (packet := self._downlink.take(now)):
+        if is_its_slot and (packet := self._downlink.take(now)):
             self._radio.send(packet, self._ticks(now))
             self._poll(now)
         return self.answers()
@@ -98,11 +98,19 @@ class ModemPort(Port):
         out = super().records(now, utc_offset)
         if now >= self._report_at:
             self._report_at, radio = now + _REPORT_S, self._radio
-            where = {"type": "gateway", "port": self.name, "t": seconds(now + utc_offset)}
-            state = channel_fields(self._channel, self._downlink, radio.is_up, radio.resets)
-            unknown = dict.fromkeys(("firmware", "dropped", "refused"))
-            counts = {"heard": self.frames + self.foreign, "foreign": self.foreign}
-            out.append({**where, **state, **unknown, **counts})
+            out.append(
+                {
+                    "type": "gateway",
+                    "port": self.name,
+                    "t": seconds(now + utc_offset),
+                    **channel_fields(self._channel, self._downlink, radio.is_up, radio.resets),
+                    "firmware": None,
+                    "dropped": None,
+                    "refused": None,
+                    "heard": self.frames + self.foreign,
+                    "foreign": self.foreign,
+                }
+            )
         return out
 
     def _poll(self, now: float) -> None:
@@ -111,8 +119,8 @@ class ModemPort(Port):
             signal = Signal(now - reception.age_us / 1e6, reception.rssi, reception.snr)
             self._caught.append((reception.data, signal))
 
-    def _turn_at(self) -> float:
-        """The start of the turn in which the next downlink is to go."""
+    def _slot_at(self) -> float:
+        """The start of the slot in which the next downlink is to go."""
         due_at, slot_s = max(self._downlink.due_at(), self._output_at), self._downlink.slot_s
         return due_at + slot_s - due_at % slot_s if due_at < math.inf else due_at
 

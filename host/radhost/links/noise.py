@@ -10,7 +10,7 @@ from radproto.packet import TICK_US, TIME_MASK, Packet
 from radproto.radio import BANDWIDTHS_KHZ, REGIONS
 
 _SECOND = 1_000_000 // TICK_US
-_LEEWAY = _SECOND  # A long duration is rounded, by a fifth of this at most.
+_LEEWAY = _SECOND  # It allows for the rounding of a long duration, which is a fifth of this.
 _RECENT = 600 * _SECOND
 _LONGEST_WINDOW_MS, _LONGEST_HOLD_MS, _LARGEST_OUTBOX = 10_000, 300_000, 256
 _BOOTS_KEPT = 4
@@ -23,7 +23,7 @@ def ends_after_it_was_sent(packet: Packet, event: messages.Event) -> bool:
 
 
 class NoiseFilter:
-    """The boots that are known on one port. To doubt a frame is to lose it, which a node mends."""
+    """The boots known on one port. A frame in doubt is dropped, and its node repeats it."""
 
     def __init__(self) -> None:
         self._boots: dict[int, tuple[int, ...]] = {}

@@ -1,5 +1,6 @@
 """The host's end of a link, with no I/O: bytes in, checked packets out, and what to write back."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from radhost.model.records import Record
 from radproto import datagram, messages
 from radproto.fields import ProtocolError
 from radproto.packet import EVERY_NODE, VERSION, Packet
+
+log = logging.getLogger(__name__)
 
 _LONGEST_RELAY_S = 15.0
 _SHARED_HEADER = 10  # Up to here, the two versions differ only in their first byte.
@@ -34,8 +37,8 @@ class Received:
     """One message, as a version 1 packet, which is how it is stored whatever brought it."""
 
     arrival: Arrival
-    heard: Decoded | None
-    ticket: Ticket | None = None  # That of its datagram.
+    heard: Decoded | None  # None if it is stored unread, for a later release to make sense of.
+    ticket: Ticket | None = None  # What it takes to answer its datagram, if it came in one.
 
 
 @dataclass(slots=True)
@@ -48,7 +51,7 @@ class Signal:
 
 
 class Port(ABC):
-    """Times are steady ones."""
+    """What every kind of link does for the station. Times are on the host's monotonic clock."""
 
     def __init__(self, name: str, guard: Guard) -> None:
         self.name = name
@@ -70,7 +73,7 @@ class Port(ABC):
 
     @abstractmethod
     def send(self, to: Received, message: messages.Message, now: float) -> None:
-        """To the node from which this frame, its latest, came."""
+        """Sends a message to the node that sent `to`, which must be that node's latest frame."""
 
     @abstractmethod
     def due_at(self) -> float:
@@ -86,7 +89,7 @@ class Port(ABC):
 
     @abstractmethod
     def note_clock(self, node: int, clock: BootClock, now: float) -> None:
-        """A frame with no time of its own has fed this clock."""
+        """Tells the port of a clock that it should probe, since its link gives no send times."""
 
     def is_holding(self) -> bool:
         """Whether `feed` has something to give, even for no bytes."""
@@ -108,7 +111,7 @@ class Port(ABC):
         if node == EVERY_NODE:
             raise ProtocolError("no node has that id")
         self.frames += 1
-        # A gateway's word for how long it held a packet has no tag, so it counts only so far.
+        # No MAC covers the time for which a gateway held a packet, so trust in it is limited.
         sent_at = arrived if signal is None else max(signal.sent_at, arrived - _LONGEST_RELAY_S)
         ticket = self._guard.admit(uplink, self.name, sent_at, signal is not None)
         if not isinstance(ticket, Ticket):
@@ -125,8 +128,9 @@ class Port(ABC):
             try:
                 if kind >= messages.FIRST_HOST_KIND:
                     raise ProtocolError("this is no node's message")
-                heard = wire.interpret(Packet(kind, node, uplink.boot, uplink.sent, body))
-            except ProtocolError:
+                heard = wire.decode(Packet(kind, node, uplink.boot, uplink.sent, body))
+            except ProtocolError as error:
+                log.debug("%s: node %d sent an unreadable message: %s", self.name, node, error)
                 self.unreadable += 1
                 continue
             self.unreadable += heard.message is None
@@ -142,7 +146,7 @@ class Port(ABC):
         try:
             return self._unpack(data, arrived, utc_offset, signal)
         except ProtocolError:
-            self.foreign += datagram.challenge_in(data) is None  # Else it is another listener's.
+            self.foreign += datagram.challenge_in(data) is None  # A downlink is ours too.
             return []
 
     def _challenge(self, node: int, now: float, is_on_air: bool) -> None:
@@ -153,8 +157,8 @@ class Port(ABC):
         return None
 
 
-def wanting_receipts(stored: Iterable[Received]) -> list[tuple[Ticket, list[Received]]]:
-    """The datagrams that held an event or told of a fault, each with those frames."""
+def wanting_acks(stored: Iterable[Received]) -> list[tuple[Ticket, list[Received]]]:
+    """The datagrams to acknowledge, with their frames: those with a pass event or a fault."""
     found: list[tuple[Ticket, list[Received]]] = []
     for frame in stored:
         message = frame.heard and frame.heard.message
@@ -166,9 +170,9 @@ def wanting_receipts(stored: Iterable[Received]) -> list[tuple[Ticket, list[Rece
     return found
 
 
-def queue_receipt(downlink: Downlink, ticket: Ticket, frames: list[Received], now: float) -> None:
+def queue_ack(downlink: Downlink, ticket: Ticket, frames: list[Received], now: float) -> None:
     contents = [frame.heard.message for frame in frames if frame.heard]
     seqs = frozenset(one.seq if isinstance(one, messages.Event) else -1 for one in contents)
     is_major = any(isinstance(one, messages.Exit) for one in contents)
     who = ticket.uplink.node, ticket.uplink.boot
-    downlink.add_receipt(who, ticket.order(), seqs, is_major, now)
+    downlink.add_ack(who, ticket.order(), seqs, is_major, now)

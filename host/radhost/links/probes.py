@@ -6,19 +6,19 @@ from radhost.links.wire import downlink
 from radproto.messages import Probe
 from radproto.packet import EVERY_NODE
 
-# A new clock is probed quickly, then ever more slowly as its history grows.
+# A new clock is probed quickly, then ever more slowly as it grows older.
 _SHORTEST_INTERVAL_S = 0.025
 _LONGEST_INTERVAL_S = 2.0
 _INTERVAL_PER_AGE = 1 / 100
 _REPLY_BITS = 240
-_LINK_SHARE = 0.25
+_LINK_SHARE = 0.25  # The replies may fill this much of the line's time.
 _TOKENS_KEPT = 64
 _CTRL_C = 0x03
 
 
 class Prober:
     def __init__(self, baud: int, rng: random.Random) -> None:
-        self.token = 0  # The last probe's.
+        self.token = 0  # That of the last probe.
         self._reply_s = _REPLY_BITS / baud
         self._rng = rng
         self._nodes: set[int] = set()

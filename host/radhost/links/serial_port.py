@@ -1,6 +1,7 @@
 """A serial port that stamps what it reads, never blocks its user, and survives an unplug."""
 
 import errno
+import logging
 import queue
 import sys
 import threading
@@ -20,6 +21,8 @@ else:
     import termios
 
     PORT_ERRORS = (OSError, ValueError, termios.error)  # pyserial lets the last one through.
+
+log = logging.getLogger(__name__)
 
 _READ_TIMEOUT_S = 0.1
 _RECONNECT_S = 0.5
@@ -89,7 +92,8 @@ class SerialPort:
         while not self._closing.is_set():
             try:
                 data = self._read()
-            except PORT_ERRORS:
+            except PORT_ERRORS as error:
+                log.info("%s: reading failed: %s", self._name, error)
                 self._deliver(PortChange(self._name, False, "lost; waiting for it to come back"))
                 self._reconnect()
             else:
@@ -108,15 +112,18 @@ class SerialPort:
     def _reconnect(self) -> None:
         self._close_serial()
         while not self._closing.wait(_RECONNECT_S):
-            with suppress(*PORT_ERRORS):
+            try:
                 self._serial = open_port(self._name, self._options)
+            except PORT_ERRORS as error:
+                log.debug("%s: still cannot be opened: %s", self._name, error)
+            else:
                 self._deliver(PortChange(self._name, True, "back"))
                 return
 
     def _write_loop(self) -> None:
         while not (self._closing.is_set() and self._outbox.empty()):
-            # The reader notices a lost port. Closed under a write, pyserial finds None for its
-            # descriptor, hence the last two.
+            # It is the reader that reports a lost port. If that closes the port during a write,
+            # pyserial raises one of the last two errors.
             with suppress(queue.Empty, *PORT_ERRORS, TypeError, AttributeError):
                 data = self._outbox.get(timeout=_READ_TIMEOUT_S)
                 self._serial.write(data)
@@ -133,6 +140,7 @@ def open_port(name: str, options: PortOptions) -> serial.Serial:
     port.exclusive = True
     # Set before opening: on many ESP32 boards, a change of these lines is a reset.
     port.dtr, port.rts = options.dtr, options.rts
+    log.info("%s: opening at %d baud, DTR %s, RTS %s", name, options.baud, options.dtr, options.rts)
     port.open()
     return port
 

@@ -1,5 +1,6 @@
 """A port that carries frames: from nodes on the wire, with keys or without, and from a gateway."""
 
+import logging
 import math
 import random
 from collections.abc import Iterable
@@ -11,16 +12,18 @@ from radhost.links.downlink import Downlink
 from radhost.links.gateway import GatewayEnd
 from radhost.links.guard import Guard, Ticket
 from radhost.links.noise import NoiseFilter
-from radhost.links.port import Port, Received, Signal, queue_receipt, wanting_receipts
+from radhost.links.port import Port, Received, Signal, queue_ack, wanting_acks
 from radhost.links.probes import Prober
 from radhost.model.packets import Arrival, Decoded
-from radhost.model.records import Record, seconds
+from radhost.model.records import GatewayRecord, Record
 from radproto import datagram, gateway, messages
 from radproto.fields import ProtocolError
 from radproto.framing import Deframer, frame
 from radproto.packet import EVERY_NODE, Packet
 
-# A keyed probe is this much shorter than its reply. On a wire, they should take equally long.
+log = logging.getLogger(__name__)
+
+# The clock fit assumes equal delays each way, so a keyed probe is padded to its reply's length.
 _PROBE_PADDING = bytes(
     datagram.OVERHEAD
     + datagram.MESSAGE_OVERHEAD
@@ -44,7 +47,7 @@ class WirePort(Port):
         self._clocks = WeakSet[BootClock]()
         self._unprobed: dict[int, Ticket] = {}  # A keyed node takes one probe for each uplink.
         self._answers: list[bytes] = []
-        self._gateway_record: Record | None = None
+        self._gateway_record: GatewayRecord | None = None
 
     def feed(self, data: bytes, arrived: float, utc_offset: float) -> list[Received]:
         self.has_spoken = True
@@ -53,9 +56,10 @@ class WirePort(Port):
             try:
                 if packet[0] >> 5 != datagram.VERSION:
                     frames += self._take_plain(packet, arrived, utc_offset)
-                elif datagram.challenge_in(packet) is None:  # Else the line has echoed it.
+                elif datagram.challenge_in(packet) is None:  # A downlink is only an echo.
                     frames += self._take_datagram(packet, arrived, utc_offset)
-            except ProtocolError:
+            except ProtocolError as error:
+                log.debug("%s: cannot read %s: %s", self.name, packet.hex(), error)
                 self.unreadable += 1
                 frames.append(Received(Arrival(self.name, arrived, utc_offset, None, packet), None))
         return frames
@@ -64,11 +68,11 @@ class WirePort(Port):
         stored = list(stored)
         plain = (one.heard for one in stored if one.heard and not one.ticket)
         self._answers.append(wire.acknowledgements(plain))
-        for ticket, frames in wanting_receipts(stored):
+        for ticket, frames in wanting_acks(stored):
             if frames[0].arrival.sent_at is None:
                 self._answers.append(self._keyed(ticket, None, now))
             elif downlink := self.downlink():
-                queue_receipt(downlink, ticket, frames, now)
+                queue_ack(downlink, ticket, frames, now)
 
     def ask_status(self, node: int, boot: int, now: float) -> None:
         if downlink := self.downlink():
@@ -117,11 +121,11 @@ class WirePort(Port):
         return rejects if record is None else [record, *rejects]
 
     def _take_plain(self, data: bytes, arrived: float, utc_offset: float) -> list[Received]:
-        packet, heard = wire.unpack(data), None
+        packet, heard = Packet.unpack(data), None
         if packet.kind < messages.FIRST_HOST_KIND:
             if packet.node == EVERY_NODE:
                 return self._take_gateways(packet, arrived, utc_offset)
-            heard = wire.interpret(packet)
+            heard = wire.decode(packet)
             self.frames += 1
             if reason := self._guard.policy.refuses_unkeyed(packet.node):
                 self.rejects.add(reason, packet.node)
@@ -130,6 +134,7 @@ class WirePort(Port):
         probed = heard and self._probed_at(heard)
         if heard and not self._noise_filter.believes(heard.packet, heard.message, probed):
             if heard.message is not None:
+                log.debug("%s: %s may be noise, so a repeat is awaited", self.name, data.hex())
                 return []
             heard = None  # A later release may read it, but it is no sign of a node.
         return [Received(Arrival(self.name, arrived, utc_offset, probed, data), heard)]
@@ -141,13 +146,13 @@ class WirePort(Port):
         return frames
 
     def _take_gateways(self, packet: Packet, arrived: float, utc_offset: float) -> list[Received]:
-        message = wire.parse_gateways(packet.kind, packet.body)
+        message = gateway.parse(packet.kind, packet.body)
         if message is None:
             raise ProtocolError("this is from a later gateway")
         probed = self.prober.left_at(message.token) if isinstance(message, messages.Reply) else None
         if not self._noise_filter.believes(packet, message, probed):
             return []
-        end = self.gateway = self.gateway or GatewayEnd(self._guard.challenge, self._rng)
+        end = self.gateway = self.gateway or GatewayEnd(self.name, self._guard.challenge, self._rng)
         if not (isinstance(message, gateway.Heard) and end.keeps_time_for(packet)):
             self.note_clock(EVERY_NODE, end.observe(packet, message, arrived, probed), arrived)
         if isinstance(message, gateway.Heard):
@@ -155,15 +160,14 @@ class WirePort(Port):
             signal = Signal(sent_at, message.rssi(), message.snr())
             return self._unpack_radio(message.data, arrived, utc_offset, signal)
         self.frames += 1
-        if probed is not None and end.downlink is None:  # It has not noticed a quick restart.
+        if probed is not None and end.downlink is None:
+            # It has not noticed that the listener restarted, so it must be asked for its status.
             self._answers.append(wire.downlink(EVERY_NODE, packet.boot, messages.Probe()))
         if isinstance(message, gateway.GatewayStatus):
             try:
-                fields = end.report(message, arrived)
+                self._gateway_record = end.report(message, arrived, utc_offset, self.foreign)
             except ValueError as error:
                 raise ProtocolError(str(error)) from error
-            where = {"type": "gateway", "port": self.name, "t": seconds(arrived + utc_offset)}
-            self._gateway_record = {**where, **fields, "foreign": self.foreign}
         return []
 
     def _probes(self, now: float) -> bytes:

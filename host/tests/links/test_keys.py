@@ -5,10 +5,13 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from radhost.cli import main
 from radhost.device.flashing.keying import Keying
-from radhost.links.keys import Keyring, read_keys
+from radhost.links.keys import HostKey, Keyring, read_keys
+from radproto.datagram import Key
 
 SECRET = bytes(range(100, 132))
 TEXT = json.dumps({"version": 1, "site_key": SECRET.hex(), "nodes": {"7": "keyed", "12": "open"}})
@@ -113,3 +116,11 @@ def test_a_revocation_leaves_the_file_to_its_owner(write, keys_path):
     os.chown(keys_path, owner, -1)
     assert main(["keys", "--revoke", "7"]) == 0
     assert (keys_path.stat().st_uid, read_keys(keys_path).nodes[7]) == (owner, "revoked")
+
+
+@given(st.binary(min_size=32, max_size=32), st.binary(max_size=200), st.integers(0, 8))
+def test_the_hosts_key_is_the_nodes(secret, data, size):
+    mac = Key(secret).mac(data)
+    assert HostKey(secret).mac(data) == mac
+    assert HostKey(secret).vouches(data, mac[:size]) == (size == 8)
+    assert not HostKey(secret).vouches(data + b"x", mac)
