@@ -72,9 +72,12 @@ def test_a_keyed_node_is_heard_on_time_until_it_is_revoked(tmp_path, keys_path, 
         assert listener.wait_for("gateway", up=True)["frequency"] == 903_000_000
         keys.nodes[7] = "revoked"
         keys.save(keys_path)
+        in_force_at = time.time() + 2  # The listener looks at the key file once a second.
         listener.wait_for("rejects", claimed=7)
-        time.sleep(3.5)
+        time.sleep(max(in_force_at + 4.5 - time.time(), 0))  # The node makes three more passes.
         assert listener.stop()[0] == 0
     assert np.abs(PULSES - (first["enter"] + 0.5 - started)).min() < 0.02
     assert (first["keyed"], first["rssi"] < 0) == (True, True)
     assert listener.of("rejects")[-1]["revoked"] > 0
+    told = [one["t"] for one in listener.of("enter") + listener.of("status")]
+    assert max(told + [one["exit"] for one in listener.of("pass")]) < in_force_at

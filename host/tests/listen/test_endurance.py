@@ -1,27 +1,18 @@
 """A month of the listener and the fitting process. benchmarks/endurance.py lives all of it."""
 
 from contextlib import closing
-from dataclasses import replace
+
+import pytest
 
 from benchmarks.endurance import DAYS, SCENE, Month, Pace
 from radhost.store.database import Store
 from radhost.tracking.estimator import Estimator
 
 
-class FitsOnce:
-    """Each day's passage is the same, and a fit is slow."""
-
-    def __init__(self):
-        self._found = None
-
-    def passages(self, passes, watches):
-        self._found = self._found or Estimator(SCENE.site.nodes).passages(passes, watches)
-        return [replace(self._found[0], passes=tuple(passes))]
-
-
+@pytest.mark.long
 def test_thirty_days_leave_the_memory_flat():
     with closing(Store(None, writable=True)) as store:
-        month = Month(store, Pace(step_s=120, awake_s=2400), FitsOnce())
+        month = Month(store, Pace(step_s=120, awake_s=2400), Estimator(SCENE.site.nodes))
         days = list(month.days())
     seen = month.records
     assert (seen["pass"], seen["reboot"]) == (3 * DAYS, 3 * (DAYS // 2 - 1))
