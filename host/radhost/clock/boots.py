@@ -1,5 +1,6 @@
 """A clock for each node and boot, fed from whatever that node sends."""
 
+import logging
 from collections import defaultdict
 
 from radhost.clock.fit import ClockFit, Mapped
@@ -7,23 +8,28 @@ from radhost.clock.stamped import StampedFit
 from radproto.messages import Message, Reply
 from radproto.packet import TICK_US, TIME_MASK, Packet
 
+log = logging.getLogger(__name__)
+
 TICK_S = TICK_US / 1e6
 _HALF_RANGE = (TIME_MASK + 1) // 2
 _BOOTS_KEPT = 2  # Frames of the last boot can still arrive after the first of the next.
 
 
 class BootClock:
+    """The clock of one boot of one node. `latest` is its last reading, in unwrapped ticks."""
+
     def __init__(self, sent: int, arrived: float, is_stamped: bool = False) -> None:
         self.fit = StampedFit() if is_stamped else ClockFit()
         self.latest = sent
         self.first_heard = arrived
-        self.is_anchored = is_stamped  # Whether time spent in a buffer would have shown.
+        # It is anchored once a frame that had sat in a buffer would have shown itself as late.
+        self.is_anchored = is_stamped
 
     def to_host(self, ticks: int) -> Mapped:
         return self.fit.to_host(ticks * TICK_S)
 
     def roughly(self, ticks: int, reach_s: float) -> Mapped:
-        """Cheaper, as a fit within reach will do. It thus depends on what was asked before."""
+        """Reuses a fit within `reach_s`, which is quick but depends on what was asked before."""
         if isinstance(self.fit, StampedFit):
             return self.to_host(ticks)
         return self.fit.roughly(ticks * TICK_S, reach_s)
@@ -53,11 +59,13 @@ class Boots:
         probed: float | None,
         sent_at: float | None = None,
     ) -> BootClock:
-        """`probed` is when the probe left, if this is its reply. `sent_at` is the link's word."""
+        """Adds a frame to its boot's fit. The times are those of an `Arrival`."""
         clocks = self._clocks[packet.node]
         clock = clocks.get(packet.boot)
         ticks = packet.sent if clock is None else unwrap(packet.sent, clock.latest)
         if clock is None or clock.has_jumped(ticks, arrived, probed, sent_at):
+            why = "first heard" if clock is None else "its clock jumped"
+            log.info("node %d, boot %d: %s, so a clock fit begins", packet.node, packet.boot, why)
             clock = clocks[packet.boot] = BootClock(packet.sent, arrived, sent_at is not None)
             if len(clocks) > _BOOTS_KEPT:
                 del clocks[next(iter(clocks))]

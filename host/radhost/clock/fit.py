@@ -22,13 +22,13 @@ _SKEW_SIGMA = 100e-6  # What is known of a crystal before any data.
 _MOST_SKEW = 1000e-6
 _RESOLUTION_S = 50e-6  # Half a tick.
 _GRID = np.linspace(-1, 1, 33)
-_JUMP_S = 0.05
-_BUFFERED_S = 0.1
+_JUMP_S = 0.05  # Bounds that cross by this much are from two different clocks.
+_BUFFERED_S = 0.1  # A frame that was this much later than the next one sat in a buffer.
 
 
 class Mapped(NamedTuple):
     time: float
-    error: float  # A standard error. One way, a delay that never varies is not in it.
+    error: float  # A standard error. On a one-way link it leaves out any constant delay.
 
 
 class _Bounds:
@@ -41,10 +41,10 @@ class _Bounds:
         self.values = array("d")
 
     def add(self, node_time: float, value: float) -> bool:
-        """Returns whether it showed that the latest ones had sat in a buffer."""
+        """Returns whether this bound showed that the frames before it had sat in a buffer."""
         times, values = self.times, self.values
         were_buffered = False
-        # They would swamp the estimate of the ordinary delay.
+        # Those are dropped, since they would swamp the estimate of the ordinary delay.
         while times and values[-1] - value > _BUFFERED_S + _MOST_SKEW * abs(node_time - times[-1]):
             del times[-1], values[-1]
             were_buffered = True
@@ -61,7 +61,7 @@ class _Bounds:
         return were_buffered
 
     def around(self, node_time: float) -> slice:
-        """The bounds that speak for this time."""
+        """The bounds from which to fit the offset at this time."""
         times = self.times
         if len(times) <= _FEWEST_BOUNDS:
             return slice(0, len(times))
@@ -112,8 +112,8 @@ class ClockFit:
     def __init__(self) -> None:
         self._above = _Bounds()
         self._below = _Bounds()
-        self._line: _Line | None = None  # The last fit,
-        self._added = 0  # and how many bounds have come since.
+        self._line: _Line | None = None  # The last fit.
+        self._added = 0  # How many bounds have come since that fit.
 
     def sent(self, node_time: float, arrived: float) -> None:
         self._added += 1
@@ -132,14 +132,14 @@ class ClockFit:
         )
 
     def to_host(self, node_time: float) -> Mapped:
-        """Needs at least one frame. Times for which the same bounds speak share one fit."""
+        """Needs at least one frame. Times that use the same bounds share one fit."""
         parts = self._above.around(node_time), self._below.around(node_time)
         if self._line is None or self._added or self._line.parts != parts:
-            self._line, self._added = self._fit(parts), 0
+            self._line, self._added = fit_line(self._above, self._below, parts), 0
         return self._line.at(node_time)
 
     def roughly(self, node_time: float, reach_s: float) -> Mapped:
-        """By the last fit and with its error, while that is this near and has half the bounds."""
+        """Reuses the last fit, if that is within `reach_s` and had half of the present bounds."""
         line = self._line
         if line is not None and abs(node_time - line.origin) < reach_s:
             above, below = line.parts
@@ -147,38 +147,40 @@ class ClockFit:
                 return line.at(node_time)
         return self.to_host(node_time)
 
-    def _fit(self, parts: tuple[slice, slice]) -> _Line:
-        last: int = parts[0].stop - 1
-        origin, base = self._above.times[last], self._above.values[last]
-        sides = [_Side(self._above, parts[0], origin, base, sign=1)]
-        if self._below.times:
-            sides.append(_Side(self._below, parts[1], origin, base, sign=-1))
 
-        # The cost is convex in the skew, so a grid can close in on the part that has weight.
-        low, high = -_MOST_SKEW, _MOST_SKEW
-        while True:
-            skews = (low + high) / 2 + _GRID * ((high - low) / 2)
-            edges = [side.edge(skews) for side in sides]
-            cost = skews * skews / (2 * _SKEW_SIGMA**2)
-            for side, edge in zip(sides, edges, strict=True):
-                cost += side.cost(skews, edge)
-            cost -= cost[cost.argmin()]
-            [likely] = (cost < 8).nonzero()
-            if len(likely) >= len(_GRID) // 4 or high - low < 1e-10:
-                break
-            low, high = skews[max(likely[0] - 1, 0)], skews[min(likely[-1] + 1, len(_GRID) - 1)]
+def fit_line(above: _Bounds, below: _Bounds, parts: tuple[slice, slice]) -> _Line:
+    """The posterior mean of offset and skew, from these parts of the bounds."""
+    last: int = parts[0].stop - 1
+    origin, base = above.times[last], above.values[last]
+    sides = [_Side(above, parts[0], origin, base, sign=1)]
+    if below.times:
+        sides.append(_Side(below, parts[1], origin, base, sign=-1))
 
-        weights = np.exp(-cost)
-        weights /= weights.sum()
-        # Halfway between the two edges, equal delays cancel. One way, the edge is all there is.
-        offsets = (edges[0] + edges[-1]) / 2
-        offset, skew = float(weights.dot(offsets)), float(weights.dot(skews))
-        offsets, skews = offsets - offset, skews - skew
-        variance = weights.dot(offsets**2) + sum(side.variance for side in sides) / len(sides)
-        # The least round trip may lie wholly in either direction, or anywhere between.
-        variance += weights.dot(edges[0] - edges[-1]) ** 2 / 12
-        spread = variance, weights.dot(offsets * skews), weights.dot(skews**2)
-        return _Line(parts, origin, base + offset, skew, *map(float, spread))
+    # The cost is convex in the skew, so a grid can close in on the part that has weight.
+    low, high = -_MOST_SKEW, _MOST_SKEW
+    while True:
+        skews = (low + high) / 2 + _GRID * ((high - low) / 2)
+        edges = [side.edge(skews) for side in sides]
+        cost = skews * skews / (2 * _SKEW_SIGMA**2)
+        for side, edge in zip(sides, edges, strict=True):
+            cost += side.cost(skews, edge)
+        cost -= cost[cost.argmin()]
+        [likely] = (cost < 8).nonzero()
+        if len(likely) >= len(_GRID) // 4 or high - low < 1e-10:
+            break
+        low, high = skews[max(likely[0] - 1, 0)], skews[min(likely[-1] + 1, len(_GRID) - 1)]
+
+    weights = np.exp(-cost)
+    weights /= weights.sum()
+    # Halfway between the two edges, equal delays cancel. One way, the edge is all there is.
+    offsets = (edges[0] + edges[-1]) / 2
+    offset, skew = float(weights.dot(offsets)), float(weights.dot(skews))
+    offsets, skews = offsets - offset, skews - skew
+    variance = weights.dot(offsets**2) + sum(side.variance for side in sides) / len(sides)
+    # The least round trip may lie wholly in either direction, or anywhere between.
+    variance += weights.dot(edges[0] - edges[-1]) ** 2 / 12
+    spread = variance, weights.dot(offsets * skews), weights.dot(skews**2)
+    return _Line(parts, origin, base + offset, skew, *map(float, spread))
 
 
 class _Side:

@@ -1,4 +1,4 @@
-"""The host's two clocks: a steady one to fit against, and UTC to report in."""
+"""The host's two clocks: a monotonic one to fit against, and UTC to report in."""
 
 import sys
 import time
@@ -14,7 +14,7 @@ def _monotonic() -> float:
 
 
 class HostClock:
-    """Steady time equals UTC at the start, and ignores every later step of the wall clock."""
+    """Monotonic time equals UTC at the start, and ignores every later step of the wall clock."""
 
     def __init__(self) -> None:
         self._shift = 0.0
@@ -24,7 +24,7 @@ class HostClock:
         return _monotonic() + self._shift
 
     def utc_offset(self) -> float:
-        """What to add to a steady time to get UTC as it stands now."""
+        """What to add to a monotonic time to get UTC as it stands now."""
         # The quickest of a few readings is one that the scheduler did not interrupt.
         readings = [(self.monotonic(), time.time(), self.monotonic()) for _ in range(3)]
         before, utc, after = min(readings, key=lambda reading: reading[2] - reading[0])

@@ -1,6 +1,6 @@
-"""What waits to be timed until its clock can be trusted.
+"""Holds a boot's events back until its clock can be trusted.
 
-A node's first frames may have sat in a buffer for hours, which only a reply reveals.
+A node's first frames may have sat in a buffer for hours, which only its reply to a probe reveals.
 """
 
 import heapq
@@ -39,7 +39,7 @@ class Waiting(Generic[T]):
             self._ready += self._held.pop(clock)
 
     def take(self, now: float) -> list[T]:
-        """All that need wait no longer, in the order in which it came."""
+        """The items that need wait no longer, in the order in which they came."""
         ready, self._ready = self._ready, []
         while self._deadlines and self._deadlines[0][0] < now:
             ready += self._held.pop(heapq.heappop(self._deadlines)[2], ())

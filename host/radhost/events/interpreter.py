@@ -9,6 +9,7 @@ improving. Each reader chooses when to turn them into seconds: `reporter` as soo
 `pass_log` a few seconds later.
 """
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
@@ -23,6 +24,8 @@ from radhost.store.database import StoredFrame
 from radproto import messages
 from radproto.fields import ProtocolError
 from radproto.packet import TIME_MASK
+
+log = logging.getLogger(__name__)
 
 WARM_UP_S = 900.0  # A reader that begins this long before a frame times it as if it had read all.
 
@@ -111,6 +114,9 @@ class Interpreter:
         clock = self._boots.observe(
             packet, message, arrival.arrived, arrival.probed, arrival.sent_at
         )
+        if log.isEnabledFor(logging.DEBUG):
+            what = f"{type(message).__name__} {vars(message)}" if message else f"kind {packet.kind}"
+            log.debug("%s: node %d, boot %d: %s", arrival.port, packet.node, packet.boot, what)
         common = frame, packet.node, packet.boot, clock, clock.latest
         if isinstance(message, messages.Status):
             return StatusEvent(*common, message)

@@ -1,4 +1,8 @@
-"""When each node was alive and counting, from its status messages."""
+"""Live time: when a node was alive and counting, so that its silence is evidence.
+
+It is worked out from the node's statuses, and given as `Watch`es. The time between two statuses
+counts if both show a sound detector and every event that the node issued between them has come.
+"""
 
 import math
 from bisect import bisect_right, insort
@@ -40,7 +44,7 @@ class Report:
     had_gap: bool  # Since the status before.
     lost: int  # It grows when something is lost.
     issued: int  # Events since the boot.
-    overran: bool = False  # These three, now or since the status before.
+    overran: bool = False  # Each of these three is so now, or was since the status before.
     is_dead: bool = False
     miscounts: bool = False  # Because of noise or saturation.
     is_testing: bool = False
@@ -52,7 +56,7 @@ class Report:
 
     @property
     def is_impaired(self) -> bool:
-        """A node tells of these at once, so unlike a dead tube they take no earlier watch back."""
+        """A node reports these faults at once, so they cast no doubt on earlier live time."""
         return self.miscounts or self.is_testing
 
     def without_doubts(self) -> "Report":
@@ -62,22 +66,23 @@ class Report:
 
 
 class LiveTime:
-    """One node's watches. A status vouches for the time since the one before."""
+    """One node's live time. A status vouches for the time since the one before."""
 
     def __init__(self) -> None:
         self.watches: list[Watch] = []  # In order. Later news can add to them, or cut them short.
         self.last: Report | None = None
-        self.changed_from = math.inf  # The earliest time so affected. Its reader resets it.
-        self.heard_at = -math.inf  # The last frame that bore out the last status.
-        self.silent_at = -math.inf  # By the last status.
-        self._received: set[tuple[int, int]] = set()  # Boot and sequence number.
+        self.changed_from = math.inf  # The earliest time changed since `take_changes` asked.
+        self.heard_at = -math.inf  # The last sign of life from the boot of the last status.
+        self.silent_at = -math.inf  # When it will count as silent, unless a status comes.
+        self._received: set[tuple[int, int]] = set()  # Each event's boot and sequence number.
+        # Watches that do not count yet, each with the events that must first arrive.
         self._waiting: list[tuple[Watch, set[tuple[int, int]]]] = []
         self._empty_since = math.inf
         self._missed_counts = 0.0
         self._was_down = False
 
     def hear(self, boot: int, t: float) -> None:
-        """Any frame shows that the node lives. Its next status has the last word on that time."""
+        """Any frame shows that the node is alive, though its next status may say otherwise."""
         last = self.last
         if last is not None and last.boot == boot and self.heard_at < t < self.silent_at:
             self.heard_at = t
@@ -108,7 +113,7 @@ class LiveTime:
     def report(self, new: Report) -> None:
         old = self.last
         if old is not None and old.boot == new.boot and 0 <= old.uptime - new.uptime < 1:
-            return  # A copy, by another link.
+            return  # It is a copy that came by another link.
         self.last, self.heard_at, self.silent_at = new, new.t, new.t + new.timeout_s
         if old is not None:
             self.changed_from = min(self.changed_from, old.t)
@@ -127,6 +132,7 @@ class LiveTime:
         }
 
     def _was_counting(self, old: Report, new: Report) -> bool:
+        """A dead tube shows only after a while, so the live time since it fell silent is undone."""
         if new.rate == 0:
             self._empty_since = min(self._empty_since, new.t)
             self._missed_counts += (new.background or 0) * min(max(new.t - old.t, 0), _RATE_S)
@@ -184,7 +190,7 @@ def clipped(watches: Iterable[Watch], first: float, last: float) -> list[Watch]:
 
 
 def joined(watches: Iterable[Watch], *, any_background: bool = False) -> list[Watch]:
-    """One node's watches, in order, as few. Each keeps the background with which it began."""
+    """One node's watches with those that touch made one, which keeps the first's background."""
     firsts: list[Watch] = []
     ends: list[float] = []
     for watch in watches:
@@ -200,7 +206,7 @@ def joined(watches: Iterable[Watch], *, any_background: bool = False) -> list[Wa
 def _during(old: Watch, start: float, end: float) -> Watch:
     if start == old.start and end == old.end:
         return old
-    # Several times as fast as `replace`, and this is done for every status.
+    # This runs for every status, and `replace` takes several times as long.
     return Watch(old.node, start, end, old.threshold, old.background, old.window, old.hold)
 
 

@@ -1,4 +1,4 @@
-"""The watches of every node, to be looked up by time."""
+"""The live time of every node, to be looked up by time."""
 
 import math
 from bisect import bisect_left, bisect_right
@@ -39,32 +39,32 @@ class LiveTimeLog:
         return self._nodes[node].last
 
     def everything(self) -> list[Watch]:
-        return [watch for watcher in self._nodes.values() for watch in joined(watcher.watches)]
+        return [watch for live_time in self._nodes.values() for watch in joined(live_time.watches)]
 
     def during(self, first: float, last: float) -> list[Watch]:
-        """As few as will do for one fit, which takes only each node's earliest background."""
+        """The watches for one fit. They are joined, as it uses only a node's first background."""
         first, last = first - _MARGIN_S, last + _MARGIN_S
         found: list[Watch] = []
-        for _, watcher in sorted(self._nodes.items()):
-            low = bisect_right(watcher.watches, first, key=_END)
-            high = bisect_left(watcher.watches, last, key=_START)
-            watches = watcher.watches[low:high] + clipped(watcher.since_status(), first, last)
+        for _, live_time in sorted(self._nodes.items()):
+            low = bisect_right(live_time.watches, first, key=_END)
+            high = bisect_left(live_time.watches, last, key=_START)
+            watches = live_time.watches[low:high] + clipped(live_time.since_status(), first, last)
             found += clipped(joined(watches, any_background=True), first, last)
         return found
 
     def known_until(self, now: float) -> float:
-        """A look-up that ends before this waits for no living node."""
+        """The time up to which every node that is not silent has been heard from."""
         living = [one.heard_at for one in self._nodes.values() if now < one.silent_at]
         return min(living, default=math.inf) - _MARGIN_S
 
     def take_changes(self) -> float:
-        """A look-up that ends before this gives what it did at the last call."""
+        """The earliest time whose live time has changed since the last call."""
         changed = [one for one in self._nodes.values() if one.changed_from < math.inf]
         earliest = min((one.changed_from for one in changed), default=math.inf)
-        for watcher in changed:
-            watcher.changed_from = math.inf
+        for live_time in changed:
+            live_time.changed_from = math.inf
         return earliest - _MARGIN_S
 
     def forget(self, before: float) -> None:
-        for watcher in self._nodes.values():
-            del watcher.watches[: bisect_left(watcher.watches, before, key=_END)]
+        for live_time in self._nodes.values():
+            del live_time.watches[: bisect_left(live_time.watches, before, key=_END)]

@@ -1,4 +1,4 @@
-"""The key file as a listener follows it."""
+"""The site's key file, which a running listener reads again whenever it changes."""
 
 from pathlib import Path
 
@@ -13,7 +13,7 @@ class KeyFile:
         self.keys = read_keys(path)
 
     def reread(self) -> bool:
-        """Whether it has changed. Raises once for a change that spoils it, and keeps the keys."""
+        """Returns whether it changed. If that spoils it, raises once and keeps the old keys."""
         stamp, self._stamp = self._stamp, self._stamp_now()
         if stamp == self._stamp:
             return False

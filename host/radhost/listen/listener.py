@@ -1,5 +1,6 @@
-"""Joins serial ports, brokers, the host's clock and the station, and runs them."""
+"""The listener's loop. It feeds the station from real ports and brokers, by the host's clock."""
 
+import logging
 import queue
 import random
 from collections.abc import Callable, Iterable, Sequence
@@ -19,6 +20,8 @@ from radhost.model.site import Site
 from radhost.model.tracks import Method, Model
 from radhost.store.database import Store
 from radhost.tracking.worker import Worker
+
+log = logging.getLogger(__name__)
 
 _INBOX_CHUNKS = 4096
 _LONGEST_WAIT_S = 0.1
@@ -44,6 +47,7 @@ def listen(
     names, sources = split_ports(names)
     clock = HostClock()
     key_file = KeyFile(keys_path)
+    log.info("%s: %s", keys_path, "keys read" if key_file.keys else "no key file")
     inbox: queue.Queue[Chunk | PortChange] = queue.Queue(_INBOX_CHUNKS)
 
     def wake() -> None:
@@ -112,10 +116,10 @@ class _Loop:
             self._emit_all(self._relay.finish())
 
     def _write_what_is_due(self) -> float:
-        """Returns how long the next can wait."""
+        """Returns how long it is until something else is due."""
         wait_s = _LONGEST_WAIT_S
         for name, port in self._station.ports.items():
-            now = self._clock.monotonic()  # For each, since a probe notes when it left.
+            now = self._clock.monotonic()  # Read for each port, as a probe notes when it left.
             if now >= port.due_at() and (data := port.output(now)):
                 self._ports[name].write(data)
             wait_s = min(wait_s, port.due_at() - now)
@@ -125,13 +129,11 @@ class _Loop:
         """A node that is flashed or revoked meanwhile needs no restart."""
         try:
             if self._key_file.reread():
+                log.info("the key file has changed, and was read again")
                 self._station.guard.use(self._key_file.keys)
         except UserError as error:
-            utc, detail = (
-                now + self._clock.utc_offset(),
-                f"{error}; the keys read before still hold",
-            )
-            self._emit(fault_record(None, utc, "keys", detail))
+            detail = f"{error}; the keys read before still hold"
+            self._emit(fault_record(None, now + self._clock.utc_offset(), "keys", detail))
 
     def _take_input(self, wait_s: float) -> None:
         items: list[Chunk | PortChange] = []

@@ -5,6 +5,7 @@ stored, then interpreted, and only then acknowledged. `listener` runs a station 
 the simulator runs the same one on simulated wires and air.
 """
 
+import logging
 import math
 import random
 from collections import defaultdict
@@ -27,6 +28,8 @@ from radhost.model.site import Site
 from radhost.store.database import Store
 from radhost.store.site_json import site_to_json
 from radhost.tracking.fitter import FitScheduler, Fitter
+
+log = logging.getLogger(__name__)
 
 _HEARTBEAT_S = 10.0  # With no frame for this long, the database is told that the listener runs.
 
@@ -85,6 +88,7 @@ class Station:
         by_port: defaultdict[str, list[Received]] = defaultdict(list)
         batch: list[tuple[Arrival, Decoded | None]] = []
         for chunk in chunks:
+            log.debug("%s: read %d bytes", chunk.port, len(chunk.data))
             fed = by_port[chunk.port]
             for frame in self.ports[chunk.port].feed(chunk.data, chunk.arrived, utc_offset):
                 fed.append(frame)

@@ -290,8 +290,18 @@ def time_of(record: Record) -> float:
 
 
 def pass_from_record(record: PassRecord) -> Pass:
-    summary = {name: record[name] for name in _Summary.__annotations__}
-    return Pass(record["node"], record["enter"], record["exit"], **summary)
+    return Pass(
+        record["node"],
+        record["enter"],
+        record["exit"],
+        counts=record["counts"],
+        mean=record["mean"],
+        peak=record["peak"],
+        threshold=record["threshold"],
+        blind=record["blind"],
+        cut=record["cut"],
+        suspect=record["suspect"],
+    )
 
 
 def rounded_pass(one: Pass) -> Pass:

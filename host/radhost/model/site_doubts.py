@@ -1,8 +1,10 @@
 """What looks wrong about a site, though it could be meant."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from radhost.model.records import Record
+from radhost.model.records import WatchRecord
 from radhost.model.site import Site
 from radhost.words import listed, plural
 
@@ -32,7 +34,7 @@ def doubts_of_places(site: Site) -> list[str]:
     )
 
 
-def doubts_of_backgrounds(site: Site, watches: list[Record]) -> list[str]:
+def doubts_of_backgrounds(site: Site, watches: Iterable[WatchRecord]) -> list[str]:
     """A source that is there from the start is learned as background, and makes no pass."""
     high = {
         one["node"]

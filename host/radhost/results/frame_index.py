@@ -10,13 +10,13 @@ from radhost.model.tracks import Passage
 from radhost.results.period import ALWAYS, Period
 from radhost.store.database import Store
 
-# Read on either side. It covers the reach of a pass, and then settles the clocks and watches.
+# This much is read on either side, to cover a pass's reach and to settle clocks and live time.
 _MARGIN_S = 1800.0
 _ROUGH_S = 60.0  # The most by which a time may be off that no clock's fit has corrected.
 
 
 class FrameIndex:
-    """It knows those that were stored when it was made."""
+    """It knows only the frames that were stored when it was made."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -27,7 +27,7 @@ class FrameIndex:
         return arrived + utc_offset
 
     def during(self, period: Period) -> range:
-        """Run by run, since the wall clock may have been set back between two."""
+        """The frames that came in it. Each run is searched, as the wall clock can be set back."""
         found: list[range] = []
         for ids in self._runs:
             first = bisect_left(ids, period.since, key=self._utc)
@@ -35,7 +35,7 @@ class FrameIndex:
         return _covering(found)
 
     def needed_for(self, period: Period, listed: Container[int]) -> range:
-        """With all of each passage that reaches into it, however late its events came."""
+        """Its frames, and those of each passage that reaches into it, however late they came."""
         if period == ALWAYS:
             return _covering(self._runs)
         arrivals = self._outline()

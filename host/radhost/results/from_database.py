@@ -69,7 +69,8 @@ def _read(
 def _absences(recording: Recording) -> list[str]:
     heard = {one["node"] for one in recording.health if one["type"] == "status"}
     heard |= {one.node for one in recording.passes_in_period()}
-    silent = {one["node"] for one in recording.health if one.get("fault") == "silent"}
+    faults = [one for one in recording.health if one["type"] == "fault"]
+    silent = {one["node"] for one in faults if one["fault"] == "silent" and one["node"]}
     missing = set(recording.site.nodes if recording.site else ()) - heard - silent
     return [
         f"{plural(len(nodes), 'node', 'nodes')} {what} in this time: {listed(sorted(nodes))}."

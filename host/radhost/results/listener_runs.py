@@ -11,16 +11,16 @@ _WORTH_SAYING_S = 60.0
 
 @dataclass(frozen=True)
 class Run:
-    started: float  # Steady time, which is UTC at the start.
+    started: float  # Monotonic time, which is UTC at the start.
     until: float
-    utc_offset: float  # At its end.
+    utc_offset: float  # As it stood at the end of the run.
 
 
 class ListenerRuns:
     def __init__(self, store: Store) -> None:
         ends = {run: store.stamp(ids[-1])[1:] for run, ids in store.run_frames().items()}
-        for run, beat in store.heartbeats().items():
-            ends[run] = max(beat, ends.get(run, beat))
+        for run, heartbeat in store.heartbeats().items():
+            ends[run] = max(heartbeat, ends.get(run, heartbeat))
         starts = store.run_starts()
         self.runs = {run: Run(starts.get(run, end[0]), *end) for run, end in ends.items()}
 

@@ -19,7 +19,7 @@ def replay_over(
     options: NodeOptions,
     site: Site | None,
 ) -> tuple[Replayed, str | None]:
-    """With a few lines on how a radio fared."""
+    """Returns the replay and, for a radio, a few lines on how it fared."""
     if link is None:
         return replay(trains, options, site), None
     from radhost.sim.radio_replay import replay_by_radio

@@ -26,7 +26,7 @@ _LATER_SCENE_S = 110.0  # With a lull at either end, in which the track before i
 
 
 def crossings(first: Scene) -> list[Scene]:
-    """It, and then two harder ones over the same site."""
+    """The first scene, and then two harder ones over the same site."""
     later = [
         replace(first.options, seed=first.options.seed + n, path=route, duration=_LATER_SCENE_S)
         for n, route in enumerate(("corner", "curve"), 1)

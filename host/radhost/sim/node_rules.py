@@ -13,7 +13,7 @@ _STATUS_SHARES = 3  # Whatever is asked for, statuses take no more than a third 
 
 
 def learned_threshold(background_cps: float, window_s: float, false_per_day: float) -> int:
-    """After an hour. Until then a node is less sure of its background, and may sit higher."""
+    """The threshold after an hour. Until then a node is less sure, and may set it higher."""
     learned = Background(None)
     learned.observe(1, 0, False)  # It distrusts its first stretch with counts.
     learned.observe(round(background_cps * _SETTLED_S), _SETTLED_S, False)

@@ -21,7 +21,7 @@ class RadioLink:
     status_s: int | None = None  # By default, the nodes go by their airtime.
 
     def settings(self) -> dict[str, object]:
-        """Those that put a board on this link."""
+        """The settings that put a board on this link."""
         channel = self.channel
         values: dict[str, object] = {
             "radio": "sx1262",
@@ -35,7 +35,7 @@ class RadioLink:
         return values
 
     def install(self, world: RadioWorld, port: str = "radio") -> None:
-        """Give the host its end."""
+        """Gives the host its gateway or modem."""
         if self.kind == "lora":
             world.add_gateway(port, Settings({"role": "gateway", **self.settings()}))
         else:

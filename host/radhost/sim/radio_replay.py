@@ -116,7 +116,7 @@ def replay_by_radio(
 
 
 def _run(world: RadioWorld, over_at: float, end: float) -> None:
-    """Until each node has delivered all, and has vouched for the whole log with a status."""
+    """Runs until each node has delivered all, and has sent a status since the log's end."""
     with progress.bar("Simulating the radio", over_at) as advance:
         while (now := world.now) < over_at:
             world.run_until(min(now + _CHECK_S, over_at))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,9 @@ from radhost.sim.routes import CLEARANCE_RANGES, Route, bounds, choose_path
 
 _LEAD_RANGES = 3
 _FELT_RANGES = 30
-_STEPS = round(2 * _FELT_RANGES / CLEARANCE_RANGES * 20)  # Twenty to the clearance.
+_STEPS = round(
+    2 * _FELT_RANGES / CLEARANCE_RANGES * 20
+)  # A source takes twenty to pass a node closely.
 _MOST_PULSES = 50_000_000
 # What a rough site hides from its site file.
 SENSITIVITY_SPREAD = 0.2
@@ -58,11 +59,12 @@ class Scene:
     duration: float
     trains: dict[int, PulseTrain]
 
-    def truth(self) -> dict[str, Any]:
+    def truth(self) -> dict[str, object]:
+        """The fields of scene.json: the options, and what came of them."""
         truth = asdict(self.options) | {"nodes": len(self.site.nodes), "duration": self.duration}
         if self.path is not None:
             truth |= {"strength": self.options.strength, "heading": self.path.heading}
-        return truth
+        return {**truth}
 
     def summary(self) -> str:
         cause = "background"
@@ -107,7 +109,7 @@ def draw_pulses(
     options: SceneOptions,
     rng: np.random.Generator,
 ) -> dict[int, PulseTrain]:
-    """With a source on each path."""
+    """Each node's pulses, with a source on each path."""
     # A pass of its own, so that too large a scene is refused before any pulse is drawn.
     totals = (_expected_counts(node, paths, duration, options)[1][-1] for node in nodes.values())
     if sum(totals) > _MOST_PULSES:

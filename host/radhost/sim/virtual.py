@@ -28,7 +28,7 @@ class NodeOptions:
     hold_s: float = 3.0
     window_s: float = 1.0
     false_per_day: float = 1.0
-    dead_time_s: float = 0.0  # With one, a node reports saturation.
+    dead_time_s: float = 0.0  # A node that knows its tube's dead time reports saturation.
 
     def settings(
         self, node: int, train: PulseTrain, site: Site | None, status_s: int | None
@@ -147,14 +147,14 @@ class VirtualNode:
         return self._playback.now_us
 
     def step_towards(self, uptime_us: int, received: bytes = b"") -> bytes:
-        """Take in what the host sent and run one step, which may stop short. Returns the output."""
+        """Runs one step on the host's bytes, and returns the node's. It may stop short."""
         self._playback.now_us = min(uptime_us, self._playback.step_limit())
         self._buffers.incoming = received
         self.node.step()
         return self._buffers.take_outgoing()
 
     def run_to(self, uptime_us: int, received: bytes = b"") -> bytes:
-        """As many steps as it takes. What the host sent arrives at the last."""
+        """Runs as many steps as it takes. What the host sent arrives at the last."""
         sent = b""
         while self._playback.step_limit() < uptime_us:
             sent += self.step_towards(uptime_us)

@@ -1,8 +1,7 @@
-"""The SQLite database. Raw packets and their arrival times are the record; the rest follows."""
+"""Every query of the database. `schema` has its tables."""
 
 import json
 import math
-import os
 import sqlite3
 from bisect import bisect_left
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
@@ -14,61 +13,12 @@ from typing import Any
 
 from radhost.errors import UserError
 from radhost.model.packets import Arrival, Decoded
+from radhost.model.records import PassageRecord, TrackRecord
+from radhost.store.schema import connect, prepare
 from radproto.messages import Event
 
-SCHEMA_VERSION = 2
-_APPLICATION_ID = 0x52414448  # "RADH"
 _MAGIC = b"SQLite format 3\x00"
-
-_SCHEMA = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE IF NOT EXISTS runs (
-    id INTEGER PRIMARY KEY,
-    started REAL NOT NULL
-);
-CREATE TABLE IF NOT EXISTS frames (
-    id INTEGER PRIMARY KEY,
-    run INTEGER NOT NULL REFERENCES runs,
-    port TEXT NOT NULL,
-    arrived REAL NOT NULL,
-    utc_offset REAL NOT NULL,
-    probed REAL,
-    packet BLOB NOT NULL
-);
-CREATE TABLE IF NOT EXISTS events (
-    frame INTEGER PRIMARY KEY REFERENCES frames,
-    node INTEGER NOT NULL,
-    boot INTEGER NOT NULL,
-    seq INTEGER NOT NULL,
-    kind INTEGER NOT NULL,
-    enter_ticks INTEGER NOT NULL,
-    track INTEGER,
-    UNIQUE (node, boot, seq, kind, enter_ticks)
-);
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = 1;
-COMMIT;
-"""
-# A new database is made as version 1 and taken through this too, so there is one way to get here.
-_TO_VERSION_2 = (
-    "ALTER TABLE frames ADD COLUMN sent_at REAL",
-    "ALTER TABLE frames ADD COLUMN rssi INTEGER",
-    "ALTER TABLE frames ADD COLUMN snr REAL",
-    "ALTER TABLE frames ADD COLUMN keyed INTEGER",
-    "CREATE TABLE keyed_nodes (node INTEGER PRIMARY KEY)",
-    "PRAGMA user_version = 2",
-)
-# A release that does not know these tables can still read and write the rest, so the version stays.
-_ADDED_TABLES = (
-    "tracks (id INTEGER PRIMARY KEY, unfinished TEXT)",
-    "final_tracks (id INTEGER PRIMARY KEY, version INTEGER NOT NULL, record TEXT NOT NULL)",
-    "sites (run INTEGER PRIMARY KEY REFERENCES runs, site TEXT NOT NULL)",
-    "heartbeats (run INTEGER PRIMARY KEY REFERENCES runs, at REAL, utc_offset REAL)",
-)
-_RECORD_VERSION = 1
-_CANNOT_WRITE = ("SQLITE_CANTOPEN", "SQLITE_READONLY")
-
-
+_RECORD_VERSION = 1  # Of the JSON in `final_tracks`.
 _arrival_row = attrgetter(*(field.name for field in fields(Arrival)))
 
 
@@ -77,8 +27,10 @@ class StoredFrame:
     id: int
     run: int
     arrival: Arrival
-    is_new_event: bool
-    track: int | None
+    is_new_event: bool  # It is the first copy of an enter, progress or exit.
+    track: (
+        int | None
+    )  # The final track of that pass: 0 for none, or None while that is not settled.
 
 
 @dataclass(frozen=True)
@@ -99,40 +51,21 @@ def is_database(path: Path) -> bool:
         return False
 
 
-def _connect(path: Path, writable: bool) -> sqlite3.Connection:
-    uri = path.absolute().as_uri()
-    if writable:
-        return sqlite3.connect(f"{uri}?mode=rwc", uri=True)
-    # Even a reader opens for writing where it may, to tidy up the write-ahead log.
-    db = sqlite3.connect(f"{uri}?mode=rw", uri=True)
-    try:
-        db.execute("PRAGMA schema_version")
-    except sqlite3.DatabaseError as error:
-        db.close()
-        if not error.sqlite_errorname.startswith(_CANNOT_WRITE):
-            raise
-        # The log's index cannot be made here. Since there is none, no listener is at work.
-        if not Path(f"{path.resolve()}-wal").exists():
-            return sqlite3.connect(f"{uri}?immutable=1", uri=True)
-        unlocked = "win32-none" if os.name == "nt" else "unix-none"
-        db = sqlite3.connect(f"{uri}?mode=ro&vfs={unlocked}", uri=True)
-        db.execute("PRAGMA locking_mode = EXCLUSIVE")  # This keeps the index in memory.
-    return db
-
-
 class Store:
     def __init__(self, path: Path | None, *, writable: bool) -> None:
         """With no path, it is held in memory."""
         self._path = path
-        self._link_columns = "sent_at, rssi, snr, keyed"
         self._run: int | None = None
         with self._explained():
-            self._db = sqlite3.connect(":memory:") if path is None else _connect(path, writable)
+            self._db = sqlite3.connect(":memory:") if path is None else connect(path, writable)
             try:
-                self._prepare(writable)
+                version = prepare(self._db, path, writable)
             except BaseException:
                 self._db.close()
                 raise
+        self._link_columns = (
+            "sent_at, rssi, snr, keyed" if version > 1 else "NULL, NULL, NULL, NULL"
+        )
 
     def close(self) -> None:
         self._db.close()
@@ -153,7 +86,7 @@ class Store:
             self._db.execute("INSERT OR REPLACE INTO heartbeats VALUES (?, ?, ?)", row)
 
     def heartbeats(self) -> dict[int, tuple[float, float]]:
-        """Each run's last, with its UTC offset."""
+        """Each run's last heartbeat, with its UTC offset."""
         rows = self._added_rows("heartbeats", "run, at, utc_offset", "")
         return {run: (at, utc_offset) for run, at, utc_offset in rows}
 
@@ -171,22 +104,22 @@ class Store:
         ]
 
     def keyed_nodes(self) -> set[int]:
-        """Those that have ever been heard under their own key."""
+        """The nodes that have ever been heard under their own key."""
         with self._explained():
             return {node for (node,) in self._db.execute("SELECT node FROM keyed_nodes")}
 
     def remember_site(self, site: str) -> None:
-        """As that of this run, and of those after it that have none."""
+        """Keeps it as the site of this run, and of later runs that are given none."""
         if list(self.sites().values())[-1:] != [site]:
             with self._explained(), self._db:
                 self._db.execute("INSERT OR REPLACE INTO sites VALUES (?, ?)", (self._run, site))
 
     def sites(self) -> dict[int, str]:
-        """By the first run of each, in order."""
+        """Each site's JSON, by the first run that had it, in order."""
         return dict(self._added_rows("sites", "run, site", "ORDER BY run"))
 
-    def mark(self, marks: Marks, records: Iterable[Mapping[str, Any]] = ()) -> None:
-        """`records` are those that report it, of which the last word on each track is kept."""
+    def mark(self, marks: Marks, records: Iterable[PassageRecord] = ()) -> None:
+        """Notes what has been reported, and keeps the last final record of each track."""
         tracks = [(n, json.dumps(ids) if ids else None) for n, ids in marks.unfinished.items()]
         events = [(track, frame) for frame, track in marks.settled.items()]
         last_words = {one["id"]: one for one in records if one["id"] and one.get("final", True)}
@@ -200,7 +133,7 @@ class Store:
                         row = number, _RECORD_VERSION, json.dumps(record, separators=(",", ":"))
                         self._db.execute("INSERT INTO final_tracks VALUES (?, ?, ?)", row)
 
-    def final_tracks(self, most: int) -> list[dict[str, Any]]:
+    def final_tracks(self, most: int) -> list[TrackRecord]:
         """The records of the latest tracks that the listener has settled, in order of id."""
         latest = f"WHERE version = {_RECORD_VERSION} ORDER BY id DESC LIMIT {max(most, 0):d}"
         rows = self._added_rows("final_tracks", "record", latest)
@@ -256,7 +189,7 @@ class Store:
     def frames(
         self, after: int = 0, until: int | None = None, *, only_events: bool = False
     ) -> Iterator[StoredFrame]:
-        """In order of arrival, between these ids."""
+        """The frames with ids above `after` and up to `until`, in order of arrival."""
         joined = "events CROSS JOIN frames" if only_events else "frames LEFT JOIN events"
         key = "frame" if only_events else "id"
         with self._explained():
@@ -271,7 +204,7 @@ class Store:
                 yield StoredFrame(frame_id, run, Arrival(*row[4:]), event is not None, track)
 
     def _added_rows(self, table: str, columns: str, which: str) -> list[Any]:
-        """None from a database that an earlier release wrote."""
+        """Reads a table that a database from an earlier release may lack."""
         with self._explained():
             if not self._db.execute(f"PRAGMA table_info({table})").fetchall():
                 return []
@@ -295,34 +228,11 @@ class Store:
             for frame_id, up in zip(ids, uplinks, strict=True)
             if up and isinstance(event := up.message, Event)
         ]
-        self._db.executemany("INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?, ?, NULL)", rows)
+        query = "INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?, ?, NULL)"
+        if not rows or self._db.executemany(query, rows).rowcount == len(rows):
+            return {row[0] for row in rows}
         added = self._db.execute("SELECT frame FROM events WHERE frame >= ?", (ids.start,))
         return {frame_id for (frame_id,) in added}
-
-    def _prepare(self, writable: bool) -> None:
-        def value(query: str) -> int:
-            return self._db.execute(query).fetchone()[0]
-
-        if writable and not value("SELECT count(*) FROM sqlite_master"):
-            self._db.executescript(_SCHEMA)
-        if value("PRAGMA application_id") != _APPLICATION_ID:
-            raise UserError(f"{self._path}: this is not a radhost database; name another file")
-        version = value("PRAGMA user_version")
-        if version > SCHEMA_VERSION:
-            raise UserError(f"{self._path}: schema version {version} needs a newer radhost")
-        if writable:
-            self._db.execute("PRAGMA journal_mode = WAL")
-            # An acknowledgement promises that the frame survives a power cut.
-            self._db.execute("PRAGMA synchronous = FULL")
-            self._db.execute("PRAGMA fullfsync = ON")
-            for table in _ADDED_TABLES:
-                self._db.execute(f"CREATE TABLE IF NOT EXISTS {table}")
-            with self._db:
-                self._db.execute("BEGIN IMMEDIATE")
-                for statement in _TO_VERSION_2 if value("PRAGMA user_version") == 1 else ():
-                    self._db.execute(statement)
-        elif version == 1:
-            self._link_columns = "NULL, NULL, NULL, NULL"
 
     @contextmanager
     def _explained(self) -> Generator[None]:

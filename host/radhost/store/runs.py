@@ -1,4 +1,8 @@
-"""One steady time line through every run of the listener, and its way back to UTC."""
+"""One time line through every run of the listener, and the way from it back to UTC.
+
+Each run's monotonic clock starts at UTC. If the wall clock was stepped during a run, the next run's
+clock starts that much off the line, and `shift` takes that back out.
+"""
 
 from bisect import bisect_left, bisect_right, insort
 
@@ -18,7 +22,7 @@ class Runs:
         self._reading: tuple[float, float] | None = None
 
     def shift(self, run: int) -> float:
-        """What to add to a run's steady time, which starts at UTC and so holds earlier steps."""
+        """What to add to a run's monotonic time to get onto the time line."""
         if run not in self._shifts:
             offsets, total = self._store.last_offsets(), 0.0
             for each in sorted({run, *offsets}):
@@ -27,7 +31,7 @@ class Runs:
         return self._shifts[run]
 
     def take(self, frame: StoredFrame) -> float:
-        """Note the wall clock's reading. Returns the frame's time."""
+        """Notes the wall clock's reading at this frame. Returns the frame's time."""
         shift = self.shift(frame.run)
         t = frame.arrival.arrived + shift
         reading = frame.arrival.utc_offset, shift
@@ -50,7 +54,7 @@ class Runs:
         return arrived + self.shift(run)
 
     def last_frame_before(self, t: float) -> int:
-        """Its id, or 0."""
+        """That frame's id, or 0 if there is none."""
         return bisect_left(range(1, self._store.last_frame() + 1), t, key=self.time_of)
 
     def _step_at(self, t: float) -> int:

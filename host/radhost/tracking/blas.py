@@ -1,4 +1,4 @@
-"""The number of threads for linear algebra."""
+"""Keeps numpy's linear algebra to one thread."""
 
 import os
 
@@ -11,5 +11,5 @@ _VARIABLES = (
 
 
 def use_one_thread() -> None:
-    """Call before numpy is imported. More would crowd the listener, and add in another order."""
+    """Call before numpy is imported. More threads would crowd the listener and change sums."""
     os.environ.update(dict.fromkeys(_VARIABLES, "1"))

@@ -1,11 +1,15 @@
-"""The listener's side of tracking: it asks for tracks, and never waits for them until it stops."""
+"""The listener's side of tracking. It asks a fitter for tracks, and waits only when it stops.
+
+A fitter is any function from a request to a future result: a `Worker` process on a real site, or
+`inline` in simulated time.
+"""
 
 import math
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
 
-from radhost.model.records import Record, seconds
+from radhost.model.records import PassageRecord, Record, fault_record
 from radhost.store.database import Marks, Store
 
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 1.0, 60.0
@@ -14,23 +18,23 @@ _LAST_TRIES = 2
 
 @dataclass(frozen=True)
 class Ask:
-    """For the tracks that the stored frames now give."""
+    """A request for the tracks that the stored frames now give."""
 
     run: int
-    now: float  # On that run's steady clock.
+    now: float  # On that run's monotonic clock.
     seen: int  # The last frame that has been answered for, where a new fitter carries on.
     is_last: bool
 
 
 @dataclass(frozen=True)
 class Answer:
-    records: list[Record]
+    records: list[PassageRecord]
     marks: Marks
     seen: int
 
 
 class FitterLost(Exception):
-    """The fitter gave no answer. The next ask starts another."""
+    """The fitter gave no answer. The next request starts another."""
 
 
 Fitter = Callable[[Ask], Future[Answer]]
@@ -48,7 +52,7 @@ def inline(answer: Callable[[Ask], Answer]) -> Fitter:
 
 
 class FitScheduler:
-    """One ask at a time, so whatever arrives during a fit makes only one fit more."""
+    """It has one request open at a time, so all that arrives during a fit costs one fit more."""
 
     def __init__(self, fitter: Fitter, store: Store, run: int) -> None:
         self._fitter = fitter
@@ -87,8 +91,7 @@ class FitScheduler:
             self._retry_at = now + self._retry_s
             self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
             detail = f"{error}; the frames are stored, and are fitted again"
-            fault = {"node": None, "t": seconds(now + utc_offset), "fault": "fitter_lost"}
-            return False, [{"type": "fault", **fault, "detail": detail}]
+            return False, [fault_record(None, now + utc_offset, "fitter_lost", detail)]
         self._store.mark(answer.marks, answer.records)
         self._seen, self._retry_s = answer.seen, _FIRST_RETRY_S
-        return True, answer.records
+        return True, [*answer.records]

@@ -14,8 +14,8 @@ from radhost.tracking.estimator import Estimator
 from radhost.tracking.fitter import Answer, Ask
 
 MEMORY_S = 1200.0  # Passes are held this long. For one that comes later, the frames are read again.
-_LATEST_S = 86400.0  # But not for one as late as this.
-_IN_FLIGHT_S = 1.0  # From a frame's arrival to the disk.
+_LATEST_S = 86400.0  # A pass that comes later than this is not worth reading them again for.
+_IN_FLIGHT_S = 1.0  # A frame may take this long from its arrival to the disk.
 
 
 class Tracking:
@@ -60,7 +60,7 @@ class Tracking:
         self._held_from = self._forgets_at = -math.inf
 
     def _take_up(self, seen: int, since: float, now: float) -> None:
-        """Rebuild the state in which the frames up to `seen` left a reader, from `since` on."""
+        """Rebuilds, from `since` on, the state that reading the frames up to `seen` had left."""
         self._reset()
         self._seen, self._forgets_at = seen, now + MEMORY_S
         if not seen:
@@ -89,7 +89,7 @@ class Tracking:
         self._held_from = since if start else -math.inf
 
     def _read(self, now: float) -> float:
-        """Take the new frames. Returns the earliest exit that they told of."""
+        """Takes the new frames. Returns the earliest exit that they told of."""
         keys: set[int | None] = set()
         for frame in self._store.frames(self._seen):
             keys.add(self._observations.take(frame))
@@ -100,6 +100,7 @@ class Tracking:
         return min((t for t in exits if t > now - _LATEST_S), default=math.inf)
 
     def _hand_over(self, now: float) -> dict[int, Pass]:
+        """Gives the tracker the passes that have changed, and returns them by key."""
         log = self._observations.log
         passes: dict[int, Pass] = {}
         for key in sorted(log.changed):

@@ -1,5 +1,6 @@
-"""A fitter in a process of its own. In a thread, a fit would hold the interpreter's lock."""
+"""A fitter in a process of its own, because in a thread a fit would hold Python's global lock."""
 
+import logging
 import os
 import pickle
 import subprocess
@@ -12,6 +13,8 @@ from pathlib import Path
 from radhost.model.site import Site
 from radhost.model.tracks import Method, Model
 from radhost.tracking.fitter import Answer, Ask, FitterLost
+
+log = logging.getLogger(__name__)
 
 
 class Worker:
@@ -67,6 +70,7 @@ class Worker:
 
 
 def _start() -> "subprocess.Popen[bytes]":
+    log.info("starting the fitting process")
     return subprocess.Popen(
         # It imports from where this process does, and not from its working folder.
         [sys.executable, "-P", "-m", "radhost.tracking.worker_main"],

@@ -1,4 +1,4 @@
-"""The fitting process: a job and then asks on standard input, and answers on standard output."""
+"""The fitting process: it reads a job and then requests on standard input, and writes results."""
 
 import os
 import pickle
@@ -12,7 +12,7 @@ from radhost.tracking.blas import use_one_thread
 
 
 def main() -> None:
-    # These reach a whole process group, and the listener still wants its last fit.
+    # Ctrl-C reaches the whole process group, and the listener still wants its last fit.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
     use_one_thread()

@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks.rigs.crowd import EPOCH, KEYS, Crowd, Load, Wiring
 from host.tests.rigs.station_rig import from_node
-from radhost.clock.fit import ClockFit
+from radhost.clock import fit
 from radhost.events.live_time_log import LiveTimeLog
 from radhost.links.port import Chunk
 from radhost.listen.station import Station
@@ -140,8 +140,8 @@ def test_the_listener_is_linear_in_a_backlog_that_comes_frame_by_frame(gap_s):
 
 @pytest.fixture
 def fits(monkeypatch):
-    made, fit = [], ClockFit._fit
-    monkeypatch.setattr(ClockFit, "_fit", lambda *args: made.append(None) or fit(*args))
+    made, fit_line = [], fit.fit_line
+    monkeypatch.setattr(fit, "fit_line", lambda *args: made.append(None) or fit_line(*args))
     return made
 
 

@@ -98,8 +98,7 @@ def test_a_wall_clock_step_and_then_a_restart_leave_one_timeline(host):
     host.receive(from_node(Status(), sent=0), now=0)
     host.receive(from_node(Exit(enter=100_000), sent=100_000), now=10)
     host.world.station.receive([Chunk(PORT, EPOCH + 20, from_node(Status(), sent=200_000))], -3600)
-    host.world.now = 25 - 3600
-    host.restart()
+    host.restart(at=25 - 3600)
     host.receive(from_node(Exit(seq=1, enter=300_000), sent=300_000), now=30 - 3600)
     history = Observations.whole(host.store)
     first, second = (one.enter for one in history.passes())
@@ -168,7 +167,7 @@ def test_a_foreign_or_newer_database_is_left_untouched(tmp_path, script, complai
 
 def test_a_version_1_database_is_read_whole_and_carried_on(tmp_path):
     with closing(sqlite3.connect(tmp_path / "old.db")) as old:
-        old.executescript((Path(__file__).parents[1] / "rigs/database_v1.sql").read_text())
+        old.executescript((Path(__file__).parents[1] / "store/database_v1.sql").read_text())
     with closing(Store(tmp_path / "old.db", writable=False)) as store:
         [one] = Observations.whole(store).passes()
         *_, exit_frame = store.frames()

@@ -125,8 +125,7 @@ def test_a_site_that_falls_silent_as_a_whole_is_not_reported_well(tmp_path):
 def test_a_time_with_no_listener_is_told_of_and_a_node_lost_in_it(tmp_path, monkeypatch):
     with closing(Host(tmp_path / "frames.db", Site({1: Node(0, 0), 2: Node(9, 0)}))) as host:
         speak(host, [1, 2], 0, 70)
-        host.world.now = 3600
-        host.restart()
+        host.restart(at=3600)
         speak(host, [1], 3600, 3670)
     monkeypatch.setattr(time, "time", lambda: EPOCH + 86400)
     whole = read_results(host.path, None)
@@ -167,7 +166,7 @@ def test_a_database_is_read_where_nothing_can_be_written(crossed, was_killed):
 
 def test_an_old_database_has_no_site_and_still_gives_passes(tmp_path):
     with closing(sqlite3.connect(tmp_path / "old.db")) as old:
-        old.executescript((Path(__file__).parents[1] / "rigs/database_v1.sql").read_text())
+        old.executescript((Path(__file__).parents[1] / "store/database_v1.sql").read_text())
     results = read_results(tmp_path / "old.db", None)
     assert ([one["counts"] for one in results.of("pass")], results.notes) == ([412], [NO_SITE])
     with closing(Store(tmp_path / "old.db", writable=False)) as store:

@@ -51,13 +51,13 @@ class Host:
         world = self.world
         world.records += world.station.finish(world.epoch + world.now, world.utc_offset)
 
-    def restart(self):
-        """As a real one's does, its steady clock starts from the wall clock."""
+    def restart(self, at=None):
+        """As a real one's does, its monotonic clock starts from the wall clock."""
         world = self.world
         self.close()
         self.store = self._open_store()
         world.epoch, world.utc_offset = world.epoch + world.utc_offset, 0.0
-        world.station = self._station(world.epoch + world.now)
+        world.station = self._station(world.epoch + (world.now if at is None else at))
         world.station.connect(PORT, 115200)
 
     def boot(self, node=1, boot=1, pulses=(), **settings):

@@ -112,7 +112,7 @@ class TestAgreement:
         host.restart()
         host.world.run_until(1200)
         assert_agreed(host, 2)
-        assert min(one.enter for one in host.tracking._history.passes()) > EPOCH + 1000
+        assert min(one.enter for one in host.tracking._observations.passes()) > EPOCH + 1000
 
     @pytest.mark.parametrize("back_at", [130, 1200], ids=["held", "forgotten"])
     def test_a_backlog_revises_a_final_track(self, host, monkeypatch, back_at):
@@ -122,7 +122,7 @@ class TestAgreement:
         host.world.unheard = {LATE}
         host.world.run_until(back_at)
         [early] = assert_agreed(host)
-        assert bool(host.tracking._history.passes()) == (back_at < 200)
+        assert bool(host.tracking._observations.passes()) == (back_at < 200)
         host.world.unheard = set()
         host.world.run_until(back_at * 1.1 + 10)
         [revised] = assert_agreed(host)

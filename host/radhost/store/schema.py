@@ -1,0 +1,111 @@
+"""The database's tables and versions, and how a file is opened, checked and brought up to date."""
+
+import logging
+import os
+import sqlite3
+from pathlib import Path
+
+from radhost.errors import UserError
+
+log = logging.getLogger(__name__)
+
+SCHEMA_VERSION = 2
+_APPLICATION_ID = 0x52414448  # "RADH"
+
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS runs (
+    id INTEGER PRIMARY KEY,
+    started REAL NOT NULL
+);
+CREATE TABLE IF NOT EXISTS frames (
+    id INTEGER PRIMARY KEY,
+    run INTEGER NOT NULL REFERENCES runs,
+    port TEXT NOT NULL,
+    arrived REAL NOT NULL,
+    utc_offset REAL NOT NULL,
+    probed REAL,
+    packet BLOB NOT NULL
+);
+CREATE TABLE IF NOT EXISTS events (
+    frame INTEGER PRIMARY KEY REFERENCES frames,
+    node INTEGER NOT NULL,
+    boot INTEGER NOT NULL,
+    seq INTEGER NOT NULL,
+    kind INTEGER NOT NULL,
+    enter_ticks INTEGER NOT NULL,
+    track INTEGER,
+    UNIQUE (node, boot, seq, kind, enter_ticks)
+);
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = 1;
+COMMIT;
+"""
+# A new database is made as version 1 and taken through this too, so there is one way to get here.
+_TO_VERSION_2 = (
+    "ALTER TABLE frames ADD COLUMN sent_at REAL",
+    "ALTER TABLE frames ADD COLUMN rssi INTEGER",
+    "ALTER TABLE frames ADD COLUMN snr REAL",
+    "ALTER TABLE frames ADD COLUMN keyed INTEGER",
+    "CREATE TABLE keyed_nodes (node INTEGER PRIMARY KEY)",
+    "PRAGMA user_version = 2",
+)
+# A release that does not know these tables can still read and write the rest, so the version stays.
+_ADDED_TABLES = (
+    "tracks (id INTEGER PRIMARY KEY, unfinished TEXT)",
+    "final_tracks (id INTEGER PRIMARY KEY, version INTEGER NOT NULL, record TEXT NOT NULL)",
+    "sites (run INTEGER PRIMARY KEY REFERENCES runs, site TEXT NOT NULL)",
+    "heartbeats (run INTEGER PRIMARY KEY REFERENCES runs, at REAL, utc_offset REAL)",
+)
+_CANNOT_WRITE = ("SQLITE_CANTOPEN", "SQLITE_READONLY")
+
+
+def connect(path: Path, writable: bool) -> sqlite3.Connection:
+    uri = path.absolute().as_uri()
+    if writable:
+        return sqlite3.connect(f"{uri}?mode=rwc", uri=True)
+    # Even a reader opens for writing where it may, to tidy up the write-ahead log.
+    db = sqlite3.connect(f"{uri}?mode=rw", uri=True)
+    try:
+        db.execute("PRAGMA schema_version")
+    except sqlite3.DatabaseError as error:
+        db.close()
+        if not error.sqlite_errorname.startswith(_CANNOT_WRITE):
+            raise
+        # The folder is read-only, and has no index of the log, so no listener is at work in it.
+        if not Path(f"{path.resolve()}-wal").exists():
+            return sqlite3.connect(f"{uri}?immutable=1", uri=True)
+        unlocked = "win32-none" if os.name == "nt" else "unix-none"
+        db = sqlite3.connect(f"{uri}?mode=ro&vfs={unlocked}", uri=True)
+        db.execute("PRAGMA locking_mode = EXCLUSIVE")  # This keeps the index in memory.
+    return db
+
+
+def prepare(db: sqlite3.Connection, path: Path | None, writable: bool) -> int:
+    """Checks that the database is ours and, for a writer, migrates it. Returns its version."""
+
+    def value(query: str) -> int:
+        return db.execute(query).fetchone()[0]
+
+    if writable and not value("SELECT count(*) FROM sqlite_master"):
+        db.executescript(_SCHEMA)
+    if value("PRAGMA application_id") != _APPLICATION_ID:
+        raise UserError(f"{path}: this is not a radhost database; name another file")
+    version = value("PRAGMA user_version")
+    if version > SCHEMA_VERSION:
+        raise UserError(f"{path}: schema version {version} needs a newer radhost")
+    if path is not None:
+        log.info("%s: schema %d, opened to %s", path, version, "write" if writable else "read")
+    if not writable:
+        return version
+    db.execute("PRAGMA journal_mode = WAL")
+    # An acknowledgement promises that the frame survives a power cut.
+    db.execute("PRAGMA synchronous = FULL")
+    db.execute("PRAGMA fullfsync = ON")
+    for table in _ADDED_TABLES:
+        db.execute(f"CREATE TABLE IF NOT EXISTS {table}")
+    with db:
+        db.execute("BEGIN IMMEDIATE")
+        for statement in _TO_VERSION_2 if value("PRAGMA user_version") == 1 else ():
+            db.execute(statement)
+    return SCHEMA_VERSION
