@@ -77,5 +77,6 @@ def test_the_stored_frames_give_the_records_that_the_listener_printed(host):
     assert len(again) == len(printed)
     for one, other in zip(in_order(again), printed, strict=True):
         # The listener times a whole read at once, so its clock fit may know a frame or two more.
-        assert one.pop("faults", None) == other.pop("faults", None)
-        assert one == pytest.approx(other, abs=0.01, rel=0)
+        for name in ("t", "enter", "exit", "until", "mean", "clock_error"):
+            assert abs(one.pop(name, 0) - other.pop(name, 0)) < 0.01
+        assert one == other
