@@ -32,34 +32,35 @@ def fit(scene: Scene, start: float, end: float) -> Path:
     counts = np.array([np.histogram(train.times, edges)[0] for train in scene.trains.values()])
     node, step = np.nonzero(np.linalg.norm(true_places - places[:, None], axis=2) < _FELT_RANGES)
     seen = counts[node, step]
-    # Of each node's log gain, x, y and log background.
+    # The prior's spread for each node's log sensitivity, x, y and log background.
     spreads = np.array(
         [SENSITIVITY_SPREAD, SURVEY_RANGES, SURVEY_RANGES, np.ptp(BACKGROUND_SHARES) / 12**0.5]
     )
     shared = np.append(shape, [np.log(options.strength), options.attenuation * options.range])
-    own_count = spreads.size * len(places) * options.rough
+    node_unknowns = spreads.size * len(places) * options.rough
 
     def residuals(parameters: Floats) -> Floats:
         log_strength, attenuation = parameters[family.size : len(shared)]
         scores = parameters[len(shared) :]
-        own = scores.reshape(-1, 4) * spreads if own_count else np.zeros((len(places), 4))
-        offsets = family.at(parameters[: family.size], times)[step] - (places + own[:, 1:3])[node]
+        per_node = scores.reshape(-1, 4) * spreads if node_unknowns else np.zeros((len(places), 4))
+        log_sensitivity, dx, dy, log_background = per_node[node].T
+        offsets = family.at(parameters[: family.size], times)[step] - (places[node] + np.c_[dx, dy])
         ranges = np.hypot(*offsets.T)
-        rate = np.exp(log_strength + own[node, 0] - attenuation * ranges)
-        rate = rate / (ranges * units.range_m) ** 2 + options.background * np.exp(own[node, 3])
+        rate = np.exp(log_strength + log_sensitivity - attenuation * ranges)
+        rate = rate / (ranges * units.range_m) ** 2 + options.background * np.exp(log_background)
         means = width * rate / (1 + options.dead_time * rate)
         deviance = 2 * (means - seen + xlogy(seen, seen / means))
         return np.append(np.sign(seen - means) * np.sqrt(deviance.clip(0)), scores)
 
     # No bin depends on two nodes, so a few evaluations give all the derivatives.
-    owners = np.append(node, np.arange(own_count) // 4)
+    owners = np.append(node, np.arange(node_unknowns) // 4)
     depends = np.column_stack(
-        [np.ones((len(owners), len(shared))), owners[:, None] == np.arange(own_count) // 4]
+        [np.ones((len(owners), len(shared))), owners[:, None] == np.arange(node_unknowns) // 4]
     )
     best = least_squares(
         residuals,
-        np.append(shared, np.zeros(own_count)),
-        jac_sparsity=depends if own_count else None,
+        np.append(shared, np.zeros(node_unknowns)),
+        jac_sparsity=depends if node_unknowns else None,
         x_scale="jac",
         ftol=1e-9,
     )

@@ -1,4 +1,4 @@
-"""Small problems solved many at a time. Leading axes are a batch, and no member of it raises."""
+"""Small linear problems, many at a time. Leading axes are a batch, and none of it raises."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ _NEGLIGIBLE = 1e-30
 
 
 def dot(first: Floats, second: Floats) -> Floats:
-    """Of x, y pairs on the last axis."""
+    """The dot product of x, y pairs on the last axis."""
     return first[..., 0] * second[..., 0] + first[..., 1] * second[..., 1]
 
 
@@ -22,12 +22,12 @@ def norm(vectors: Floats) -> Floats:
 
 
 def quotient(top: Floats | float, bottom: Floats) -> Floats:
-    """Zero where there is nothing to divide by."""
+    """top / bottom, or zero where there is nothing to divide by."""
     return top / np.where(np.abs(bottom) > _NEGLIGIBLE, bottom, np.inf)
 
 
 def least_squares(design: Floats, target: Floats, damping: Floats | float = 0.0) -> Floats:
-    """By the normal equations of unit columns. A singular problem gets some finite answer."""
+    """Solve the normal equations, with unit columns. A singular problem gets a finite answer."""
     transposed = design.swapaxes(-1, -2)
     gram = transposed @ design
     units = quotient(1.0, np.sqrt(np.diagonal(gram, axis1=-2, axis2=-1)))[..., None]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable
 
+from radhost.fusion.pass_sets import node_count
 from radhost.model.passes import Pass, Watch
 from radhost.model.tracks import MIN_NODES
 
@@ -10,6 +11,8 @@ from radhost.model.tracks import MIN_NODES
 _REACH_DURATIONS = 3
 _LONGEST_REACH_S = 300.0
 _FAINT_REACH_S = 20.0  # A faint source holds a node for far less than it takes to go by.
+# Groups on different nodes are joined across so many durations: the first if either has too few
+# nodes for a track.
 _SPARSE_DURATIONS, _HOLE_DURATIONS = 200, 20
 
 
@@ -30,8 +33,8 @@ def span(group: Iterable[Pass]) -> tuple[float, float]:
 def watches_for(
     group: Collection[Pass], during: Callable[[float, float], list[Watch]]
 ) -> list[Watch]:
-    """None for too few nodes to fit, or each chance pass would cost a look at the whole site."""
-    return during(*span(group)) if len({one.node for one in group}) >= MIN_NODES else []
+    """The group's watches. Too few nodes to fit get none, to spare a look at the whole site."""
+    return during(*span(group)) if node_count(group) >= MIN_NODES else []
 
 
 def group_by_time(passes: Iterable[Pass]) -> list[list[Pass]]:
@@ -48,10 +51,10 @@ def group_by_time(passes: Iterable[Pass]) -> list[list[Pass]]:
 
 
 def _join_sparse(groups: list[list[Pass]]) -> list[list[Pass]]:
-    """Where nodes stand many ranges apart, a source goes unseen between them."""
+    """Join the groups of a source that goes unseen between nodes many ranges apart."""
     joined: list[list[Pass]] = []
-    chain: list[Pass] = []  # The clear passes of the group that is being built up,
-    home = 0  # and that group's place.
+    chain: list[Pass] = []  # The clear passes of the group that is being built up.
+    home = 0  # That group's index in `joined`.
     for group in groups:
         joined.append(group)
         clear = [one for one in group if not one.could_be_chance]

@@ -1,4 +1,9 @@
-"""Tracks from passes that arrive one by one, grow, and come late and out of order."""
+"""Tracks from passes that arrive one by one, grow, and come late and out of order.
+
+Passes are held under the caller's keys, and grouped by time. A group is fitted now and then while
+it is open, which gives unfinished tracks. It is settled by a final fit once no more can come. A
+late pass or a changed watch reopens it, and its tracks are revised or withdrawn under their ids.
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -13,28 +18,32 @@ from radhost.model.tracks import MIN_NODES, NoTrack, Track
 Find = Callable[[list[Pass], list[Watch]], list[Track | NoTrack]]
 
 NO_TRACK = 0  # In place of a track's id, for a pass that is in none.
-_SETTLE_S = 5.0  # For the last pass within reach to be heard of.
-_TIMEOUT_S = 60.0  # With a node that is not heard from, or that holds a group open.
+_SETTLE_S = 5.0  # The time allowed for the last pass within a group's reach to arrive.
+_TIMEOUT_S = 60.0  # The longest wait for a node that is not heard from, or that holds a group open.
 _FARTHEST_REACH_S = 360.0  # A pass that seems to reach further is from a clock that was set back.
-_NEWS_S = 0.5  # A smaller change to a pass waits for the final fit.
+_LEAST_CHANGE_S = 0.5  # A smaller change to a pass waits for the final fit.
 _REST_PER_AGE = 1 / 30  # A long group costs more to fit, so it is fitted less often.
-_LONGEST_GROUP_S = 3600.0
-_MOST_PASSES = 2000  # Of a track that outlasts that.
+_LONGEST_GROUP_S = 3600.0  # An open group sheds its old passes after this,
+_MOST_PASSES = 2000  # except those of a track that goes on, up to this many.
 
 
 class Watches(Protocol):
+    """The nodes' live times, as far as they are known yet."""
+
     def during(self, first: float, last: float) -> list[Watch]: ...
 
     def known_until(self, now: float) -> float:
-        """A look-up that ends before this waits for no living node."""
+        """The time up to which every living node has been heard from."""
         ...
 
     def take_changes(self) -> float:
-        """A look-up that ends before this gives what it did at the last call."""
+        """The earliest time for which `during` may have changed since the last call."""
         ...
 
 
 class Update:
+    """What there is to report, and to store for a restart."""
+
     def __init__(self) -> None:
         self.passages: list[tuple[int, bool, Track | NoTrack]] = []  # Id, is it final, passage.
         self.unfinished: dict[int, list[int]] = {}  # Each track's keys; none once it is closed.
@@ -42,42 +51,42 @@ class Update:
 
 
 @dataclass
-class _Held:
+class _HeldPass:
     value: Pass
     is_firm: bool
     changed_at: float
     track: int = NO_TRACK
-    fitted: Pass | None = None  # The value in the last fit,
+    fitted: Pass | None = None  # The value that the last fit used.
     fitted_at: float = -math.inf
-    settled: Pass | None = None  # and in the last final one.
+    settled: Pass | None = None  # The value that the last final fit used.
 
     @property
-    def is_news(self) -> bool:
+    def has_changed(self) -> bool:
         new, old = self.value, self.fitted
         if not _is_solid(new):
             return False
         if old is None or (new.cut, new.counts) != (old.cut, old.counts):
             return True
-        return max(abs(new.enter - old.enter), abs(new.exit - old.exit)) > _NEWS_S
+        return max(abs(new.enter - old.enter), abs(new.exit - old.exit)) > _LEAST_CHANGE_S
 
 
 @dataclass
-class _Group:
-    held: dict[int, _Held]
+class _HeldGroup:
+    held: dict[int, _HeldPass]
     first: float
     last: float
-    watches: list[Watch] | None = None  # Those of its final fit, while that holds.
+    watches: list[Watch] | None = None  # Those that its final fit used. None until it is settled.
 
 
 class LiveTracker:
-    """The last word on each track is what `find` gives for its group's passes and watches."""
+    """Each track's last report is what `find` gives for its group's passes and watches."""
 
     def __init__(self, find: Find, watches: Watches, last_id: int = 0) -> None:
         self._find = find
         self._watches = watches
         self._last_id = last_id
-        self._held: dict[int, _Held] = {}
-        self._groups: dict[frozenset[tuple[int, Pass]], _Group] = {}
+        self._held: dict[int, _HeldPass] = {}
+        self._groups: dict[frozenset[tuple[int, Pass]], _HeldGroup] = {}
         self._is_grouped = True
         self._shown: dict[int, Track] = {}
         self._unfinished: set[int] = set()  # Shown, and owed a final record or a withdrawal.
@@ -86,14 +95,14 @@ class LiveTracker:
         """Add a pass, or replace the one with this key. A firm one is not expected to change."""
         held = self._held.get(key)
         if held is None or held.value != one:
-            held = self._held.setdefault(key, _Held(one, is_firm, now))
+            held = self._held.setdefault(key, _HeldPass(one, is_firm, now))
             held.value, held.changed_at, self._is_grouped = one, now, False
         held.is_firm = is_firm
 
     def restore(
         self, tracks: Mapping[int, int], unfinished: Iterable[int], settled: Collection[int]
     ) -> None:
-        """Before a restart, these keys were in these tracks, and some were reported as final."""
+        """Take up from before a restart: each key's track, and which keys were settled."""
         self._unfinished = set(unfinished)
         for key, held in self._held.items():
             held.track = tracks.get(key, NO_TRACK)
@@ -104,13 +113,15 @@ class LiveTracker:
                 group.watches = self._watches_for(group)
         self._watches.take_changes()
 
-    def update(self, now: float, revision_patience_s: float = 0.0) -> Update:
-        """Where statuses trickle in for minutes, a final track waits to be revised by them all."""
+    def update(self, now: float, revision_timeout_s: float = 0.0) -> Update:
+        """Fit what is due. Over a radio, statuses trickle in for minutes, so the revision of a
+        final track waits for them all, for up to `revision_timeout_s`.
+        """
         update = Update()
         heard_until = self._watches.known_until(now)
         for group in self._unsettled():
             is_revision = all(one.settled == one.value for one in group.held.values())
-            timeout_s = max(_TIMEOUT_S, revision_patience_s * is_revision)
+            timeout_s = max(_TIMEOUT_S, revision_timeout_s * is_revision)
             known_until = max(heard_until, now - timeout_s)
             if _is_over(group.held.values(), min(now - _SETTLE_S, known_until)):
                 self._report(group, now, True, update)
@@ -145,7 +156,7 @@ class LiveTracker:
         """No watch that ends before this is needed for the passes held."""
         return min((group.first for group in self._grouped()), default=math.inf)
 
-    def _unsettled(self) -> list[_Group]:
+    def _unsettled(self) -> list[_HeldGroup]:
         changed_from = self._watches.take_changes()
         for group in self._grouped():
             is_in_doubt = group.watches is not None and group.last >= changed_from
@@ -153,28 +164,28 @@ class LiveTracker:
                 group.watches = None
         return [group for group in self._grouped() if group.watches is None]
 
-    def _grouped(self) -> Collection[_Group]:
+    def _grouped(self) -> Collection[_HeldGroup]:
         if not self._is_grouped:
             keys = _keys_by_value(self._held)
             old, self._groups, self._is_grouped = self._groups, {}, True
             for passes in group_by_time(keys):
                 held = {key: self._held[key] for one in passes for key in keys[one]}
                 content = frozenset((key, one.value) for key, one in held.items())
-                self._groups[content] = old.get(content) or _Group(held, *span(passes))
-            _part_tracks(self._groups.values())
+                self._groups[content] = old.get(content) or _HeldGroup(held, *span(passes))
+            _keep_ids_in_one_group(self._groups.values())
         return self._groups.values()
 
-    def _watches_for(self, group: _Group) -> list[Watch]:
+    def _watches_for(self, group: _HeldGroup) -> list[Watch]:
         return watches_for([one.value for one in group.held.values()], self._watches.during)
 
-    def _has_overdue(self, group: _Group, now: float) -> bool:
+    def _has_overdue(self, group: _HeldGroup, now: float) -> bool:
         return any(
             track in self._unfinished and _is_over(held.values(), now - _TIMEOUT_S)
             for track, held in _by_track(group).items()
         )
 
-    def _report(self, group: _Group, now: float, final: bool, update: Update) -> None:
-        def is_final(held: Mapping[int, _Held]) -> bool:
+    def _report(self, group: _HeldGroup, now: float, final: bool, update: Update) -> None:
+        def is_final(held: Mapping[int, _HeldPass]) -> bool:
             return final or _is_over(held.values(), now - _TIMEOUT_S)
 
         keys, earlier = _keys_by_value(group.held), _by_track(group)
@@ -220,7 +231,7 @@ class LiveTracker:
         else:
             self._unfinished.add(track)
 
-    def _withdraw(self, track: int, held: Mapping[int, _Held], update: Update) -> None:
+    def _withdraw(self, track: int, held: Mapping[int, _HeldPass], update: Update) -> None:
         self._unfinished.discard(track)
         self._shown.pop(track, None)
         reason = f"later passes do not bear out track {track}"
@@ -231,32 +242,33 @@ class LiveTracker:
 
 
 def _is_solid(one: Pass) -> bool:
-    """Sound, and neither a blip nor an open pass that may yet prove to be one."""
-    return one.is_sound and not one.is_blip and not (one.cut and one.duration < _NEWS_S)
+    """Whether it is sound, and neither a blip nor an open pass that may yet prove to be one."""
+    return one.is_sound and not one.is_blip and not (one.cut and one.duration < _LEAST_CHANGE_S)
 
 
-def _is_over(held: Collection[_Held], t: float) -> bool:
+def _is_over(held: Collection[_HeldPass], t: float) -> bool:
+    """Whether these passes are all firm, and their reach ended before `t`."""
     if not all(one.is_firm for one in held):
         return False
     last_change = max(one.changed_at for one in held)
     return t > min(span(one.value for one in held)[1], last_change + _FARTHEST_REACH_S)
 
 
-def _wants_fit(group: _Group, now: float) -> bool:
-    """Whether an unfinished track might gain from it."""
+def _wants_fit(group: _HeldGroup, now: float) -> bool:
+    """Whether a fit now might start or improve an unfinished track."""
     held = group.held.values()
-    news = [one.value for one in held if one.is_news]
+    changed = [one.value for one in held if one.has_changed]
     solid = {one.value.node for one in held if _is_solid(one.value)}
-    if not news or len(solid) < MIN_NODES:
+    if not changed or len(solid) < MIN_NODES:
         return False
-    if any(not one.cut and not one.could_be_chance for one in news):
+    if any(not one.cut and not one.could_be_chance for one in changed):
         return True
     age = now - min(one.value.enter for one in held)
     return now - max(one.fitted_at for one in held) >= _REST_PER_AGE * min(age, _LONGEST_GROUP_S)
 
 
-def _shed(group: _Group, before: float) -> list[int]:
-    """The old passes of a group that a stuck node, or endless chatter, never lets end."""
+def _shed(group: _HeldGroup, before: float) -> list[int]:
+    """The old passes of a group that a stuck node, or endless false passes, keep from ending."""
     old = {k: one for k, one in group.held.items() if one.is_firm and one.changed_at < before}
     if not old or min(one.changed_at for one in old.values()) > before - _LONGEST_GROUP_S:
         return []
@@ -266,7 +278,7 @@ def _shed(group: _Group, before: float) -> list[int]:
     return list(old)
 
 
-def _part_tracks(groups: Collection[_Group]) -> None:
+def _keep_ids_in_one_group(groups: Collection[_HeldGroup]) -> None:
     """Where a group has split, each id stays with the part that has most of its passes."""
     sizes = Counter(
         (one.track, at) for at, group in enumerate(groups) for one in group.held.values()
@@ -278,15 +290,15 @@ def _part_tracks(groups: Collection[_Group]) -> None:
                 one.track = NO_TRACK
 
 
-def _by_track(group: _Group) -> dict[int, dict[int, _Held]]:
-    tracks: defaultdict[int, dict[int, _Held]] = defaultdict(dict)
+def _by_track(group: _HeldGroup) -> dict[int, dict[int, _HeldPass]]:
+    tracks: defaultdict[int, dict[int, _HeldPass]] = defaultdict(dict)
     for key, one in group.held.items():
         if one.track != NO_TRACK:
             tracks[one.track][key] = one
     return tracks
 
 
-def _keys_by_value(held: Mapping[int, _Held]) -> dict[Pass, list[int]]:
+def _keys_by_value(held: Mapping[int, _HeldPass]) -> dict[Pass, list[int]]:
     keys: defaultdict[Pass, list[int]] = defaultdict(list)
     for key, one in held.items():
         keys[one.value].append(key)

@@ -10,10 +10,10 @@ from scipy.spatial import KDTree
 from radhost.model.passes import Pass
 from radhost.model.site import Positions
 
-# Few, because a track takes in the clusters that it explains, but cannot be parted again.
+# Few, because a track takes in the clusters that it explains, but a cluster is never divided.
 _NEIGHBOURS = 5
 _FARTHEST = 4.0  # As a multiple of the distance to the second nearest.
-_SLACK_DURATIONS = 0.5
+_SLACK_DURATIONS = 0.5  # A pass is stretched by this at each end, to see if it overlaps another.
 
 
 class Neighbours:

@@ -1,6 +1,7 @@
-"""Passes that were worked out from geometry, for which the likelihood's best is not exact.
+"""Tracks for passes that were worked out from geometry, and so have no noise.
 
-The likelihood allows for counting noise, which moves the edges of a real pass outwards.
+The likelihood allows for counting noise, which moves the edges of a real pass outwards. Its best
+path through such passes is thus not the exact one.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,12 +16,12 @@ from radhost.model.tracks import Model, Track, Undetermined
 
 
 def exact(passes: Sequence[Pass], positions: Positions, model: Model) -> Track | None:
-    """Passes with counts came from pulses, and so have noise."""
+    """The exact track, if there is one. Passes with counts came from pulses, so have noise."""
     is_bare = all(one.counts is None for one in passes)
     return exact_track(passes, positions, model) if is_bare else None
 
 
-def with_doubt(track: Track, fit: Callable[[], Track]) -> Track:
+def with_covariance(track: Track, fit: Callable[[], Track]) -> Track:
     """The exact path with the fit's covariance about it, since a few real passes can look exact."""
     try:
         fitted = fit()

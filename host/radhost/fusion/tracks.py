@@ -1,5 +1,6 @@
 """Passes in, tracks out, and a reason wherever there can be no track."""
 
+import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,10 +14,13 @@ from radhost.fusion.likelihood import sensors
 from radhost.fusion.likelihood.backgrounds import GuessedBackgrounds
 from radhost.fusion.neighbours import Neighbours
 from radhost.fusion.paper import estimate as paper
+from radhost.fusion.pass_sets import node_count
 from radhost.model import checks
 from radhost.model.passes import Pass, Watch
 from radhost.model.site import Node
 from radhost.model.tracks import MIN_NODES, Method, Model, NoTrack, Track, Undetermined, path_times
+
+log = logging.getLogger(__name__)
 
 
 def find_tracks(
@@ -64,13 +68,19 @@ class Finder:
         )
         found: list[Track | NoTrack] = []
         for group in group_by_time(placed):
-            found += _Group(self, group, watches, backgrounds).passages()
+            for passage in _GroupFitter(self, group, watches, backgrounds).passages():
+                found.append(passage)
+                if node_count(passage.passes) >= MIN_NODES:
+                    outcome = passage.reason if isinstance(passage, NoTrack) else "a track"
+                    log.info("nodes %s from %.1f s: %s", passage.nodes, passage.start, outcome)
             advance(len(group))
         return found
 
 
 @dataclass(frozen=True)
-class _Group:
+class _GroupFitter:
+    """Finds the passages in one group of passes that are close in time."""
+
     finder: Finder
     passes: Sequence[Pass]
     watches: Sequence[Watch]
@@ -80,13 +90,13 @@ class _Group:
         sound = [one for one in self.passes if one.is_sound]
         if not sound:
             return [NoTrack(tuple(self.passes), "every pass came during a fault")]
-        found = self._shared_out(sound)
+        found = self._associated(sound)
         if len(sound) < len(self.passes) and isinstance(found[0], NoTrack) and len(found) == 1:
             reason = f"{found[0].reason}, leaving out the passes that came during a fault"
             return [NoTrack(tuple(self.passes), reason)]
         return found
 
-    def _shared_out(self, sound: Sequence[Pass]) -> list[Track | NoTrack]:
+    def _associated(self, sound: Sequence[Pass]) -> list[Track | NoTrack]:
         finder = self.finder
         found = Association(sound, finder.positions, finder.neighbours, self._estimate).passages()
         if sum(isinstance(one, Track) for one in found) > 1:
@@ -97,7 +107,7 @@ class _Group:
                 if finder.method == "paper":
                     return [whole]
                 with suppress(Undetermined):
-                    return [noise_free.with_doubt(whole, partial(self._likeliest, passes, []))]
+                    return [noise_free.with_covariance(whole, partial(self._likeliest, passes, []))]
         return found
 
     def _estimate(self, passes: Sequence[Pass], blips: Sequence[Pass]) -> Track:
@@ -107,13 +117,13 @@ class _Group:
         else:
             fit = partial(self._likeliest, passes, blips)
             exact = noise_free.exact(passes, finder.positions, finder.model)
-            track = fit() if exact is None else noise_free.with_doubt(exact, fit)
-        path_times(track.path)  # Refuses one that is too long to give.
+            track = fit() if exact is None else noise_free.with_covariance(exact, fit)
+        path_times(track.path)  # This raises Undetermined for a path that is too long to give.
         return track
 
     def _likeliest(self, passes: Sequence[Pass], blips: Sequence[Pass]) -> Track:
         # Most groups are a chance pass or two, and are not worth describing the sensors for.
-        if (count := len({one.node for one in passes})) < MIN_NODES:
+        if (count := node_count(passes)) < MIN_NODES:
             raise Undetermined(f"a track needs passes from {MIN_NODES} nodes, and has {count}")
         use_counts = self.finder.method != "times"
         return likelihood.estimate(

@@ -22,30 +22,32 @@ _NEWTON_STEPS = 6
 
 
 @dataclass(frozen=True)
-class Nodes:
+class TriggeredNodes:
     """Nodes that the source triggers, with their true times since the origin."""
 
     places: Floats
     closest: Floats
     half_chords: Floats  # Seconds. Exact on a line, and unused on the parabola.
 
-    def __getitem__(self, index: Indices) -> "Nodes":
-        return Nodes(self.places[index], self.closest[index], self.half_chords[index])
+    def __getitem__(self, index: Indices) -> "TriggeredNodes":
+        return TriggeredNodes(self.places[index], self.closest[index], self.half_chords[index])
 
 
 @dataclass(frozen=True)
 class Case:
+    """One of the paper's studies."""
+
     name: str
     motion: Piece
     truth: Mapping[str, float]
     site_nodes: int  # How many the paper scatters over the whole square.
     node_counts: tuple[int, ...]
     # For a batch of layouts and a threshold: each trial's error in each parameter of `truth`.
-    errors: Callable[[Nodes, int, np.random.Generator], Floats]
+    errors: Callable[[TriggeredNodes, int, np.random.Generator], Floats]
 
 
-def triggered(motion: Piece, scattered: int, rng: np.random.Generator) -> Nodes:
-    """Of nodes uniform on the square, those whose whole pass comes after the origin."""
+def triggered(motion: Piece, scattered: int, rng: np.random.Generator) -> TriggeredNodes:
+    """Scatter nodes on the square, and keep those whose whole pass comes after time zero."""
     path, places = Path((motion,)), rng.uniform(-HALF_SIDE, HALF_SIDE, (scattered, 2))
     grid = np.linspace(0, _LONGEST_S, 17)
     distances = np.array([norm(places - point) for point in path.at(grid)])
@@ -57,17 +59,17 @@ def triggered(motion: Piece, scattered: int, rng: np.random.Generator) -> Nodes:
         times = times - dot(offsets, velocity) / slope
     room = RANGE**2 - norm(path.at(times) - places) ** 2
     half_chords = np.sqrt(np.maximum(room, 0)) / norm(path.velocity(times))
-    return Nodes(places, times, half_chords)[np.flatnonzero((room > 0) & (times > 0))]
+    return TriggeredNodes(places, times, half_chords)[np.flatnonzero((room > 0) & (times > 0))]
 
 
-def line_bounds(nodes: Nodes) -> Floats:
+def line_bounds(nodes: TriggeredNodes) -> Floats:
     """The least variances at λ_T = 1, in m/s and degrees: (..., origin known or not, parameter)."""
     fisher = fisher_matrix(nodes.places - [LINE.motion.x, LINE.motion.y], SPEED, HEADING, 1)
     variances = np.stack([least_variances(fisher, known) for known in (True, False)], axis=-2)
     return variances * [1, math.degrees(1) ** 2]
 
 
-def _line_errors(nodes: Nodes, threshold: int, rng: np.random.Generator) -> Floats:
+def _line_errors(nodes: TriggeredNodes, threshold: int, rng: np.random.Generator) -> Floats:
     # Enter and exit are drawn apart, so at a low threshold they often come out swapped.
     enters = erlang(nodes.closest - nodes.half_chords, threshold, rng)
     exits = erlang(nodes.closest + nodes.half_chords, threshold, rng)
@@ -80,7 +82,7 @@ def _line_errors(nodes: Nodes, threshold: int, rng: np.random.Generator) -> Floa
 
 
 def _parabola_errors(
-    nodes: Nodes, threshold: int, rng: np.random.Generator, true_matrix: bool = False
+    nodes: TriggeredNodes, threshold: int, rng: np.random.Generator, true_matrix: bool = False
 ) -> Floats:
     noisy = erlang(nodes.closest, 2 * threshold, rng)
     closest = nodes.closest if true_matrix else noisy

@@ -18,7 +18,7 @@ def erlang(times: Floats, order: int, rng: np.random.Generator) -> Floats:
 
 
 def fisher_matrix(offsets: Floats, speed: float, heading: float, threshold: int) -> Floats:
-    """For speed, heading in radians, and the origin's place along the line: (..., 3, 3).
+    """The information on speed, heading in radians, and the origin along the line: (..., 3, 3).
 
     `offsets` are the nodes' positions from the origin, (..., node, 2). A midpoint is Erlang of
     order k = 2 λ_T about m = ahead / speed, and so carries k ∇log m ∇log mᵀ.
@@ -30,7 +30,7 @@ def fisher_matrix(offsets: Floats, speed: float, heading: float, threshold: int)
 
 
 def least_variances(fisher: Floats, origin_known: bool) -> Floats:
-    """Of speed and heading, (..., 2). The paper's bound takes the origin as known."""
+    """The bounds for speed and heading, (..., 2). The paper's take the origin as known."""
     size = 2 if origin_known else 3
     inverse = np.asarray(np.linalg.inv(fisher[..., :size, :size]), dtype=np.float64)
     return np.diagonal(inverse, axis1=-2, axis2=-1)[..., :2]

@@ -1,4 +1,4 @@
-"""Error against SNR and the number of nodes, a batch of trials at a time."""
+"""The Monte Carlo runs: error against SNR and the number of nodes, in batches of trials."""
 
 import math
 from collections.abc import Iterator
@@ -8,11 +8,11 @@ import numpy as np
 
 from radhost import progress
 from radhost.model.arrays import Floats
-from radhost.study.cases import LINE, Case, Nodes, line_bounds, triggered
+from radhost.study.cases import LINE, Case, TriggeredNodes, line_bounds, triggered
 from radhost.study.erlang import threshold_at
 
 SNRS_DB = (0, 5, 10, 15, 20, 25, 30)
-_SCATTERED = 500_000  # Each trial draws its nodes from those of these that trigger.
+_SCATTERED = 500_000  # So many nodes are scattered, and trials draw from those that trigger.
 _BATCH_NODES = 20_000  # Arrays of this size stay in the processor's cache.
 
 
@@ -37,7 +37,7 @@ class Result:
 @dataclass(frozen=True)
 class Study:
     case: Case
-    pool: Nodes
+    pool: TriggeredNodes
 
     @property
     def nodes_in_range(self) -> float:

@@ -21,6 +21,8 @@ _ARCS = [(20.0, 25.0, -0.82), (24.0, -20.0, 0.9), (18.0, 28.0, -1.1), (27.0, -12
 
 @dataclass(frozen=True)
 class Recovery:
+    """A known path, and the track that the paper's method finds from its exact passes."""
+
     model: Model
     truth: Path
     positions: Positions
@@ -59,35 +61,35 @@ def path_of(motions: Sequence[Sequence[float]], seconds: float) -> Path:
     return Path(tuple(pieces))
 
 
-def nodes_beside(path: Path, count: int, reach: float, rng: np.random.Generator) -> Positions:
-    """So many nodes to each piece, spread along its middle half, on alternate sides."""
+def nodes_beside(path: Path, count: int, radius: float, rng: np.random.Generator) -> Positions:
+    """`count` nodes for each piece, spread along its middle half, on alternate sides."""
     places: list[list[float]] = []
     for piece in path.pieces:
         shares = 0.25 + 0.5 * (np.arange(count) + rng.uniform(0.2, 0.8, count)) / count
         times = piece.start + shares * (piece.end - piece.start)
         velocity = path.velocity(times)
         right = velocity[:, ::-1] * [1, -1] / np.linalg.norm(velocity, axis=1, keepdims=True)
-        sideways = reach * rng.uniform(0.15, 0.9, count) * (-1) ** np.arange(count)
+        sideways = radius * rng.uniform(0.15, 0.9, count) * (-1) ** np.arange(count)
         places += (path.at(times) + sideways[:, None] * right).tolist()
     return {node: (x, y) for node, (x, y) in enumerate(places, 1)}
 
 
-def crossing_passes(path: Path, positions: Positions, reach: float) -> list[Pass]:
+def crossing_passes(path: Path, positions: Positions, radius: float) -> list[Pass]:
     """A pass for each time that the path runs through the circle around a node."""
     passes: list[Pass] = []
     for node, place in positions.items():
-        times = _crossing_times(path, place, reach)
+        times = _crossing_times(path, place, radius)
         passes += [Pass(node, times[i], times[i + 1]) for i in range(0, len(times) - 1, 2)]
     return passes
 
 
-def _crossing_times(path: Path, place: tuple[float, float], reach: float) -> list[float]:
+def _crossing_times(path: Path, place: tuple[float, float], radius: float) -> list[float]:
     joins = [-math.inf, *(piece.start for piece in path.pieces[1:]), math.inf]
     times: list[float] = []
     for piece, first, last in zip(path.pieces, joins, joins[1:], strict=False):
         east = np.array([piece.ax / 2, piece.vx, piece.x - place[0]])
         north = np.array([piece.ay / 2, piece.vy, piece.y - place[1]])
-        excess = np.convolve(east, east) + np.convolve(north, north) - [0, 0, 0, 0, reach**2]
+        excess = np.convolve(east, east) + np.convolve(north, north) - [0, 0, 0, 0, radius**2]
         roots = [complex(root) for root in np.roots(excess)]
         real = [piece.start + root.real for root in roots if root.imag == 0]
         times += [t for t in real if first <= t < last]

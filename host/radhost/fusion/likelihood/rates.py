@@ -11,7 +11,7 @@ A source has a path r, a height h off the nodes' plane, an attenuation α and a 
 has a position p, a sensitivity g and a background b. The dead time τ is non-paralysable.
 
 B is the rate at a distance of 1, about the detection range, where passes measure it best. It is
-thus far less correlated with α than is the usual strength, B exp(α), of `B exp(α) exp(-α d) / d²`.
+thus far less correlated with α than is the paper's strength λ_s, which is B exp(α).
 
 With L = ∂λ/∂a = 1 / (1 + τ a)² and q = ∂λ/∂(d²) = -L s (α / 2d + 1 / d²), the derivatives are:
 

@@ -1,10 +1,14 @@
-"""Choosing, among passes close in time, those that one straight crossing explains."""
+"""Choosing, among passes close in time, those that one straight crossing explains.
+
+A node flickers when it has several passes for one passage, as one at the edge of the range does.
+"""
 
 from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
 
+from radhost.fusion.pass_sets import locations
 from radhost.model.arrays import Floats
 from radhost.model.motion import Line
 from radhost.model.passes import Pass
@@ -13,16 +17,12 @@ from radhost.model.tracks import MIN_NODES
 
 _CANDIDATES = 24  # Every triple of these is tried: 2,024 of them.
 MOST_RANGES = 2.5  # Unequal nodes differ in range, but not by this factor.
-_MOST_PAIRED = 200
-_OVERLONG = 8
-
-
-def locations(passes: Sequence[Pass], positions: Positions) -> Floats:
-    return np.array([positions[one.node] for one in passes], dtype=float).reshape(-1, 2)
+_MOST_PAIRED = 200  # Only so many nodes, the closest, are paired up.
+_OVERLONG = 8  # Times the next longest pass.
 
 
 def typical_duration(passes: Sequence[Pass]) -> float:
-    """That of a good pass: neither the flickers nor one stuck node decide it."""
+    """The third longest duration, which neither flickers nor a stuck node or two decide."""
     longest = sorted((one.duration for one in passes), reverse=True)
     return longest[min(2, len(longest) - 1)]
 
@@ -77,8 +77,8 @@ def on_time(passes: Sequence[Pass], trusted: Sequence[Pass], positions: Position
     weights = np.minimum([one.duration + 1e-3 for one in trusted], typical)
     scores = np.clip(1 - ((planes @ design.T - times) / typical) ** 2, 0, None) @ weights
     design, times = system(passes)
-    misses = np.abs(design @ planes[np.argmax(scores)] - times)
-    return [one for one, miss in zip(passes, misses, strict=True) if miss <= typical]
+    residuals = np.abs(design @ planes[np.argmax(scores)] - times)
+    return [one for one, residual in zip(passes, residuals, strict=True) if residual <= typical]
 
 
 def merge_flickers(passes: Sequence[Pass]) -> list[Pass]:

@@ -36,6 +36,7 @@ def estimate(
 
 
 def _track(passes: Sequence[Pass], positions: Positions, model: Model) -> Track:
+    """A bent path if the passes show one, or else the paper's one line."""
     if model == "parabolic":
         return _any_track(passes, positions, model)
     with suppress(Undetermined):  # One line has its own checks, and its own reasons.
@@ -49,14 +50,14 @@ def _any_track(passes: Sequence[Pass], positions: Positions, model: Model) -> Tr
     visits = Visits(passes, positions, PARABOLA_NODES)  # Two lines need as many.
     exact = exact_fit(visits.seen, DEGREES[model])
     if exact and exact.is_proven:
-        return visits.track(exact.chain, exact.members)
+        return visits.track(exact.spline, exact.inliers)
     fit = noisy_path(visits.seen, DEGREES[model])
     # Some parabola meets any six midpoints. It is the answer only if they may be free of noise.
     may_be_exact = not fit.is_tight and all(one.counts is None for one in passes)
-    if exact and exact.members.all() and model == "parabolic" and may_be_exact:
-        return visits.track(exact.chain, exact.members)
+    if exact and exact.inliers.all() and model == "parabolic" and may_be_exact:
+        return visits.track(exact.spline, exact.inliers)
     if not is_sound(fit, visits.seen):
         raise Undetermined("no parabola explains the passes: the source may be parked or not alone")
-    track = visits.track(fit.chain, fit.members)
+    track = visits.track(fit.spline, fit.inliers)
     support.require_chord(track.path.speed, track.detection_range, track.passes)
     return track

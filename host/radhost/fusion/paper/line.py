@@ -1,4 +1,12 @@
-"""The line estimator of Baidoo-Williams, with the corrections that docs/paper.md lists."""
+"""The line estimator of Baidoo-Williams, with the corrections that docs/paper.md lists.
+
+The source moves at speed s along the unit vector u, with n across it. Node j stands at p_j.
+
+1. A pass's midpoint is the time of closest approach, p_j · u / s + c. Solve for u / s and c.
+2. With w_j = p_j · n and the half-chord h_j = s (exit - enter) / 2, every node has the same squared
+   range, (w_j - w)² + h_j². Subtracting the equation of the node with the median duration removes
+   the range and w². Solve for the line's offset w.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,14 +14,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from radhost.fusion.algebra import dot, least_squares, norm, quotient
-from radhost.fusion.paper.chain import Chain
+from radhost.fusion.paper.spline import Spline
 from radhost.model.arrays import Floats
 from radhost.model.motion import Line
 from radhost.model.tracks import MIN_NODES, Undetermined
 
 # Nodes whose spread is this much narrower than it is long are in line to within a survey.
 _COLLINEAR = 0.003
-_NARROW = 0.05
+_NARROW = 0.05  # And these are a narrow row.
 # Passes that are this well aligned, as a share of their length, are of a source at rest.
 _LEAST_STAGGER = 0.01
 
@@ -27,7 +35,7 @@ class LineFit:
     dilution: float
 
 
-def solve_lines(positions: Floats, enters: Floats, exits: Floats) -> Chain:
+def solve_lines(positions: Floats, enters: Floats, exits: Floats) -> Spline:
     """The two least-squares problems, unchecked, for any leading axes of (..., node)."""
     centre = positions.mean(axis=-2, keepdims=True)
     offsets = positions - centre
@@ -35,14 +43,11 @@ def solve_lines(positions: Floats, enters: Floats, exits: Floats) -> Chain:
     midpoints = enters + durations / 2
     mean_midpoint = midpoints.mean(axis=-1, keepdims=True)
 
-    # First problem: a pass's midpoint is the time of closest approach, p · u / s + c.
     slowness = least_squares(offsets, midpoints - mean_midpoint)[..., None, :]
     speed = quotient(1.0, norm(slowness))
     along = slowness * speed[..., None]
     across = along[..., ::-1] * [1.0, -1.0]
 
-    # Second problem: every node has the same range, (w_j - w)² + h_j². Subtracting one
-    # node's equation from the others' removes the range and the w².
     sideways = dot(offsets, across)
     squares = sideways**2 + (speed * durations / 2) ** 2
     median = np.argsort(durations, kind="stable")[..., durations.shape[-1] // 2, None]
@@ -51,7 +56,7 @@ def solve_lines(positions: Floats, enters: Floats, exits: Floats) -> Chain:
     offset = quotient(np.sum(levers * rises, axis=-1), np.sum(levers**2, axis=-1))
 
     place = centre + offset[..., None, None] * across
-    return Chain(mean_midpoint, np.concatenate([place, along * speed[..., None]], axis=-2))
+    return Spline(mean_midpoint, np.concatenate([place, along * speed[..., None]], axis=-2))
 
 
 def fit_line(positions: Floats, enters: Floats, exits: Floats) -> LineFit:
@@ -60,7 +65,7 @@ def fit_line(positions: Floats, enters: Floats, exits: Floats) -> LineFit:
     if count < MIN_NODES:
         raise Undetermined(f"a line needs whole passes from {MIN_NODES} nodes, and has {count}")
 
-    # Centred, or Unix times and map coordinates would swamp the differences that matter.
+    # Centre the data, or Unix times and map coordinates would swamp the differences that matter.
     centre, epoch = positions.mean(axis=0), float(enters[0])
     offsets, enters, exits = positions - centre, enters - epoch, exits - epoch
     durations = exits - enters

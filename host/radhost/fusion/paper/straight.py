@@ -6,6 +6,7 @@ import numpy as np
 
 from radhost.fusion.paper import consensus, support
 from radhost.fusion.paper.line import LineFit, fit_line
+from radhost.fusion.pass_sets import locations, time_span
 from radhost.model.passes import Pass
 from radhost.model.site import Positions
 from radhost.model.tracks import Track
@@ -25,8 +26,8 @@ def straight_track(passes: Sequence[Pass], positions: Positions) -> Track:
     fit = _fit(merged, positions)
     support.require_signal(chosen)
     support.require_geometry(fit, chosen, merged)
-    start, end = min(one.enter for one in chosen), max(one.exit for one in chosen)
-    track = Track(tuple(chosen), "paper", fit.line.during(start, end), fit.detection_range)
+    path = fit.line.during(*time_span(chosen))
+    track = Track(tuple(chosen), "paper", path, fit.detection_range)
     support.require_majority(track, passes, "straight line")
     return track
 
@@ -34,4 +35,4 @@ def straight_track(passes: Sequence[Pass], positions: Positions) -> Track:
 def _fit(merged: Sequence[Pass], positions: Positions) -> LineFit:
     enters = np.array([one.enter for one in merged])
     exits = np.array([one.exit for one in merged])
-    return fit_line(consensus.locations(merged, positions), enters, exits)
+    return fit_line(locations(merged, positions), enters, exits)

@@ -1,18 +1,19 @@
-"""Least squares answers whatever it is asked. These checks refuse what the data do not hold."""
+"""Checks that refuse a track which the data do not support. Least squares always answers."""
 
 import math
 from collections.abc import Sequence
 
 from radhost.fusion.paper import consensus
 from radhost.fusion.paper.line import LineFit
+from radhost.fusion.pass_sets import COULD_BE_CHANCE, time_span
 from radhost.model.passes import Pass
 from radhost.model.tracks import MIN_NODES, Track, Undetermined
 
-_HELD_WINDOWS = 3
+_HELD_WINDOWS = 3  # A node that counted so many thresholds in one pass was held by something.
 _MOST_VELOCITY_ERROR = 1 / 3
 # A line through scattered chance passes has every node just grazing a huge range.
 _LEAST_CHORD_RANGES = 0.2
-# Of all the time that nodes spent inside during a track: twice what it leaves unexplained.
+# A track must explain this share of all the time that nodes spent inside while it lasted.
 _LEAST_EXPLAINED = 2 / 3
 _LONGEST_TRACK_S = 86400
 
@@ -27,7 +28,7 @@ def require_signal(chosen: Sequence[Pass]) -> None:
     }
     is_strong = len(solid) >= MIN_NODES and not all(one.could_be_chance for one in chosen)
     if not is_strong and len(held) < MIN_NODES:
-        raise Undetermined("the nodes counted too little more than chance could bring")
+        raise Undetermined(COULD_BE_CHANCE)
 
 
 def require_geometry(fit: LineFit, chosen: Sequence[Pass], merged: Sequence[Pass]) -> None:
@@ -50,7 +51,8 @@ def require_chord(speed: float, detection_range: float, chosen: Sequence[Pass]) 
 
 
 def require_one_day(chosen: Sequence[Pass]) -> None:
-    if max(one.exit for one in chosen) - min(one.enter for one in chosen) > _LONGEST_TRACK_S:
+    start, end = time_span(chosen)
+    if end - start > _LONGEST_TRACK_S:
         raise Undetermined("the passes span more than a day")
 
 

@@ -1,4 +1,4 @@
-"""Paths as arrays, so that many can be evaluated at once."""
+"""Piecewise lines and parabolas as arrays, so that many can be evaluated at once."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,8 +11,8 @@ from radhost.model.motion import Path, Piece
 
 
 @dataclass(frozen=True)
-class Chain:
-    """Pieces that meet by construction. Leading axes are a batch of chains.
+class Spline:
+    """Pieces that meet by construction. Leading axes are a batch of splines.
 
     `knots` is (..., piece): any time of reference, then the joins. `terms` is (..., row, 2): the
     position, velocity and, at degree 2, acceleration at the first knot, then the jump in velocity
@@ -34,8 +34,8 @@ class Chain:
     def unknowns(self) -> int:
         return 2 * self.terms.shape[-2] + self.pieces - 1
 
-    def __getitem__(self, index: int | slice | Indices | Mask | None) -> "Chain":
-        return Chain(self.knots[index], self.terms[index])
+    def __getitem__(self, index: int | slice | Indices | Mask | None) -> "Spline":
+        return Spline(self.knots[index], self.terms[index])
 
     def at(self, times: Floats) -> Floats:
         """Positions (..., time, 2) for times (..., time)."""
@@ -47,16 +47,16 @@ class Chain:
         velocity = begun.astype(np.float64) @ self.terms[..., 1 :: self.degree, :]
         return velocity + since @ self.terms[..., 2::2, :] if self.degree == 2 else velocity
 
-    def flattened(self) -> "Chain":
-        """With one leading axis."""
+    def flattened(self) -> "Spline":
+        """The same batch with one leading axis."""
         rows = self.terms.shape[-2]
-        return Chain(self.knots.reshape(-1, self.pieces), self.terms.reshape(-1, rows, 2))
+        return Spline(self.knots.reshape(-1, self.pieces), self.terms.reshape(-1, rows, 2))
 
-    def raised_to(self, degree: int) -> "Chain":
+    def raised_to(self, degree: int) -> "Spline":
         """Lines as parabolas of no acceleration, if `degree` asks for it."""
         if degree <= self.degree:
             return self
-        return Chain(self.knots, np.insert(self.terms, np.arange(self.pieces) + 2, 0, axis=-2))
+        return Spline(self.knots, np.insert(self.terms, np.arange(self.pieces) + 2, 0, axis=-2))
 
     def about(self, time: Floats) -> Floats:
         """The terms of single pieces at another time, which is (..., 1)."""
@@ -64,7 +64,7 @@ class Chain:
         return np.concatenate(rows, axis=-2)
 
     def path(self, epoch: float, centre: Floats) -> Path:
-        """One chain, moved to the time and place that its zero stands for."""
+        """One spline, moved to the time and place that its zero stands for."""
         pieces: list[Piece] = []
         state = np.zeros((3, 2))
         state[0] = self.terms[0] + centre
@@ -91,13 +91,13 @@ def basis(knots: Floats, times: Floats, degree: int) -> Floats:
     return columns
 
 
-def gathered(batches: Sequence[Chain]) -> Chain:
-    """One batch of all the chains, which are alike in degree and number of pieces."""
+def gathered(batches: Sequence[Spline]) -> Spline:
+    """One batch of all the splines, which are alike in degree and number of pieces."""
     flat = [batch.flattened() for batch in batches]
-    return Chain(np.concatenate([c.knots for c in flat]), np.concatenate([c.terms for c in flat]))
+    return Spline(np.concatenate([c.knots for c in flat]), np.concatenate([c.terms for c in flat]))
 
 
-def meeting(before: Chain, after: Chain, first: Floats, last: Floats) -> tuple[Floats, Floats]:
+def meeting(before: Spline, after: Spline, first: Floats, last: Floats) -> tuple[Floats, Floats]:
     """When, from `first` to `last`, pairs of single pieces are closest, and how far apart."""
     middle, half = (first + last)[:, None] / 2, (last - first)[:, None] / 2
     gap = after.raised_to(2).about(middle) - before.raised_to(2).about(middle)
@@ -109,12 +109,12 @@ def meeting(before: Chain, after: Chain, first: Floats, last: Floats) -> tuple[F
     return times[rows, best], gaps[rows, best]
 
 
-def joined(pieces: Chain, joins: Floats) -> Chain:
-    """A batch of single pieces as one chain. Each moves by its gap to the piece before."""
+def joined(pieces: Spline, joins: Floats) -> Spline:
+    """A batch of single pieces as one spline. Each moves by its gap to the piece before."""
     order = np.arange(len(joins))
     jumps = pieces[order + 1].about(joins[:, None]) - pieces[order].about(joins[:, None])
     terms = np.concatenate([pieces.terms[0], jumps[:, 1:].reshape(-1, 2)])
-    return Chain(np.concatenate([pieces.knots[0], joins]), terms)
+    return Spline(np.concatenate([pieces.knots[0], joins]), terms)
 
 
 def _since(knots: Floats, times: Floats) -> Floats:

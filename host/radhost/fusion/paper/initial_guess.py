@@ -1,12 +1,12 @@
-"""First guesses at a chain through noisy sightings."""
+"""Initial guesses at a spline through noisy sightings."""
 
 import numpy as np
 
 from radhost.fusion.algebra import Indices, dot, least_squares
-from radhost.fusion.paper.chain import Chain, basis, gathered, joined
 from radhost.fusion.paper.line import solve_lines
 from radhost.fusion.paper.parabola import PARABOLA_NODES, solve_crossings, solve_turned_parabolas
 from radhost.fusion.paper.sightings import Sightings, as_crossings, ranges
+from radhost.fusion.paper.spline import Spline, basis, gathered, joined
 from radhost.model.arrays import Floats
 from radhost.model.tracks import MIN_NODES
 
@@ -32,12 +32,14 @@ class Stretches:
         self._pieces = solve(some.places, some.enters, some.exits)
         self._index = np.zeros_like(lengths)
         self._index[first, last] = np.arange(len(first))
-        misses = as_crossings(self._pieces, np.median(ranges(self._pieces, some), axis=-1), some)
+        residuals = as_crossings(self._pieces, np.median(ranges(self._pieces, some), axis=-1), some)
         self._costs = np.full(lengths.shape, np.inf)
-        self._costs[first, last] = np.sqrt(dot(misses, misses)).mean(axis=-1) * lengths[first, last]
+        self._costs[first, last] = (
+            np.sqrt(dot(residuals, residuals)).mean(axis=-1) * lengths[first, last]
+        )
 
-    def starts(self, pieces: int) -> Chain:
-        """A batch of chains of so many pieces."""
+    def starts(self, pieces: int) -> Spline:
+        """A batch of splines of so many pieces."""
         times = self._seen.midpoints
         found = [self._through_nodes(np.quantile(times, np.arange(1, pieces) / pieces))]
         if (cuts := self._best_cuts(pieces)) is not None:
@@ -64,8 +66,8 @@ class Stretches:
             cuts.append(int(choice[cuts[-1]]))
         return np.array([0, *reversed(cuts)])
 
-    def _through_nodes(self, joins: Floats) -> Chain:
+    def _through_nodes(self, joins: Floats) -> Spline:
         """Each node is within a range of the source at its midpoint: a rough but safe guess."""
         knots = np.concatenate([np.zeros(1), joins])
         design = basis(knots, self._seen.midpoints, self._degree)
-        return Chain(knots, least_squares(design, self._seen.places.T).T)
+        return Spline(knots, least_squares(design, self._seen.places.T).T)

@@ -1,26 +1,27 @@
-"""Signs that one track's passes are those of two sources, moving abreast."""
+"""Telling when one track's passes are those of two sources that move abreast."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from radhost.fusion.pass_sets import locations
 from radhost.model.passes import Pass
 from radhost.model.site import Positions
 from radhost.model.tracks import Track
 
-_LEAST_PASSES = 5  # In a lane. Fewer can be fitted almost anywhere.
+_LEAST_PASSES = 5  # On each side. Fewer can be fitted almost anywhere.
 _ASKEW_DEGREES = 45
 _LEAST_GAIN = 2.0  # In log odds for each node: more than an imperfect model gives away.
-_EMPTY_SHARE = 0.2  # Of the whole width, between the lanes.
+_EMPTY_SHARE = 0.2  # Of the whole width, between the two sides.
 
 
-def lanes(track: Track, passes: Sequence[Pass], positions: Positions) -> list[list[Pass]]:
+def split_abreast(track: Track, passes: Sequence[Pass], positions: Positions) -> list[list[Pass]]:
     """The passes on either side of an empty strip along the path, if there is one."""
     if track.cost is None or track.path.heading is None or len(passes) < 2 * _LEAST_PASSES:
         return []
-    # A track that serves both lanes runs askew to them.
+    # A track that serves both sides runs askew to them.
     headings = np.radians(track.path.heading + np.linspace(-_ASKEW_DEGREES, _ASKEW_DEGREES, 31))
-    places = np.array([positions[one.node] for one in passes])
+    places = locations(passes, positions)
     offsets = np.column_stack([np.cos(headings), -np.sin(headings)]) @ places.T
     gaps = np.diff(np.sort(offsets))[:, _LEAST_PASSES - 1 : len(passes) - _LEAST_PASSES]
     shares = gaps / np.maximum(np.ptp(offsets, axis=1, keepdims=True), 1e-12)

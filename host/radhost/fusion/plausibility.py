@@ -1,4 +1,7 @@
-"""Enough pieces can join a source that leaves to another that comes. These are the signs of it."""
+"""Telling when a track has joined one source that leaves to another that comes.
+
+With enough pieces a path can join any two passages, but only by a dash or an unseen U-turn.
+"""
 
 from statistics import median
 
@@ -8,11 +11,11 @@ from radhost.model.motion import Path
 from radhost.model.passes import Pass
 from radhost.model.tracks import Track
 
-_SHARPEST_UNSEEN = -0.35  # The cosine of 110°.
-_DASH = 1.8  # Times the highest speed that is kept up for as long as a pass lasts.
+_SHARPEST_UNSEEN = -0.35  # The sharpest turn allowed while unseen: the cosine of 110°.
+_DASH = 1.8  # A dash is this many times the top speed that is kept up for as long as a pass lasts.
 
 
-def is_contrived(track: Track) -> bool:
+def is_implausible(track: Track) -> bool:
     passes = sorted((one for one in track.passes if not one.is_blip), key=Pass.order)
     return len(passes) > 1 and (_dashes(track, passes) or _doubles_back_unseen(track, passes))
 

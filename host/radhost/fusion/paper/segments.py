@@ -1,51 +1,54 @@
-"""Runs: sets of sightings that one piece explains exactly."""
+"""Segments: sets of sightings that one piece explains exactly.
+
+As in RANSAC, a piece is solved from the fewest sightings that fix it, and grows to its inliers.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from radhost.fusion.algebra import Indices, Mask, norm
-from radhost.fusion.paper.chain import Chain, gathered
 from radhost.fusion.paper.line import solve_lines
 from radhost.fusion.paper.parabola import PARABOLA_NODES, solve_crossings, solve_turned_parabolas
 from radhost.fusion.paper.polish import polish
 from radhost.fusion.paper.sightings import Reading, Sightings, as_closest, as_crossings, ranges
+from radhost.fusion.paper.spline import Spline, gathered
 from radhost.model.tracks import MIN_NODES
 
 _DRAWS_PER_SIGHTING = 4
 _MOST_DRAWS = 300
-_MOST_RUNS = 32
+_MOST_SEGMENTS = 32
 _STEPS = 2
 _TRIMS = 6
-_TRIMMED = 0.7  # Of the worst miss.
+_TRIMMED = 0.7  # A trim drops the inliers whose residual is over this share of the worst.
 _SPARSE = 72  # Up to this many sightings, a piece may have no more nodes than it needs.
 _UNPOLISHED = 30  # A closed form magnifies rounding, so it is allowed this many tolerances.
 
 
 @dataclass(frozen=True)
-class Runs:
-    pieces: Chain  # One piece for each run.
-    members: Mask  # (run, sighting)
+class Segments:
+    pieces: Spline  # One piece for each segment.
+    inliers: Mask  # (segment, sighting)
 
-    def __add__(self, other: "Runs") -> "Runs":
+    def __add__(self, other: "Segments") -> "Segments":
         degree = max(self.pieces.degree, other.pieces.degree)
         pieces = gathered([self.pieces.raised_to(degree), other.pieces.raised_to(degree)])
-        return Runs(pieces, np.concatenate([self.members, other.members]))
+        return Segments(pieces, np.concatenate([self.inliers, other.inliers]))
 
 
-def line_runs(seen: Sightings) -> Runs:
+def line_segments(seen: Sightings) -> Segments:
     seeds = _seeds(len(seen), MIN_NODES)
     some = seen[seeds]
     return _grow(solve_lines(some.places, some.enters, some.exits), seeds, seen, as_crossings)
 
 
-def crossing_runs(seen: Sightings) -> Runs:
+def crossing_segments(seen: Sightings) -> Segments:
     seeds = _seeds(len(seen), PARABOLA_NODES)
     some = seen[seeds]
     return _grow(solve_crossings(some.places, some.enters, some.exits), seeds, seen, as_crossings)
 
 
-def closest_runs(seen: Sightings) -> Runs:
+def closest_segments(seen: Sightings) -> Segments:
     seeds = _seeds(len(seen), PARABOLA_NODES)
     some = seen[seeds]
     pieces = solve_turned_parabolas(some.places, some.midpoints)
@@ -63,13 +66,13 @@ def _seeds(count: int, size: int) -> Indices:
     return np.unique(np.concatenate([rows, drawn]), axis=0)
 
 
-def _grow(pieces: Chain, seeds: Indices, seen: Sightings, reading: Reading) -> Runs:
+def _grow(pieces: Spline, seeds: Indices, seen: Sightings, reading: Reading) -> Segments:
     """Refit each seed's piece to all the sightings that it comes close to."""
     size = seeds.shape[1]
-    reach, limit = ranges(pieces, seen[seeds]).mean(axis=-1), _UNPOLISHED * seen.tolerance
-    sound = np.all(norm(reading(pieces, reach, seen[seeds])) <= limit, axis=1)
+    radius, limit = ranges(pieces, seen[seeds]).mean(axis=-1), _UNPOLISHED * seen.tolerance
+    sound = np.all(norm(reading(pieces, radius, seen[seeds])) <= limit, axis=1)
     pieces, seeds = pieces[sound], seeds[sound]
-    close = norm(reading(pieces, reach[sound], seen)) <= limit
+    close = norm(reading(pieces, radius[sound], seen)) <= limit
     own = np.zeros_like(close)
     np.put_along_axis(own, seeds, True, axis=1)
     largest = _distinct(close, close.sum(axis=1) > size)
@@ -78,24 +81,24 @@ def _grow(pieces: Chain, seeds: Indices, seen: Sightings, reading: Reading) -> R
     bare = np.flatnonzero((in_a_row | (reading is as_crossings)) & (len(seen) <= _SPARSE))
 
     pieces = pieces[np.concatenate([largest, bare])]
-    members = np.concatenate([close[largest], own[bare]])
-    return _trim(pieces, members, size, seen, reading)
+    inliers = np.concatenate([close[largest], own[bare]])
+    return _trim(pieces, inliers, size, seen, reading)
 
 
-def _trim(pieces: Chain, members: Mask, size: int, seen: Sightings, reading: Reading) -> Runs:
-    """Shed the worst members until the rest fit: one from beyond a join would spoil them all."""
-    done = Runs(pieces[:0], members[:0])
+def _trim(pieces: Spline, inliers: Mask, size: int, seen: Sightings, reading: Reading) -> Segments:
+    """Shed the worst inliers until the rest fit: one from beyond a join would spoil them all."""
+    done = Segments(pieces[:0], inliers[:0])
     for _ in range(_TRIMS):
-        if not len(members):
+        if not len(inliers):
             break
-        pieces, reach = polish(pieces, seen, reading, _STEPS, members)
-        misses = norm(reading(pieces, reach, seen))
-        worst = np.max(misses * members, axis=1)
+        pieces, radius = polish(pieces, seen, reading, _STEPS, inliers)
+        residuals = norm(reading(pieces, radius, seen))
+        worst = np.max(residuals * inliers, axis=1)
         fits = worst <= seen.tolerance
-        done += Runs(pieces[fits], misses[fits] <= seen.tolerance)
-        members = members & (misses < _TRIMMED * worst[:, None])
-        going = ~fits & (members.sum(axis=1) >= size)
-        pieces, members = pieces[going], members[going]
+        done += Segments(pieces[fits], residuals[fits] <= seen.tolerance)
+        inliers = inliers & (residuals < _TRIMMED * worst[:, None])
+        going = ~fits & (inliers.sum(axis=1) >= size)
+        pieces, inliers = pieces[going], inliers[going]
     return done
 
 
@@ -103,7 +106,7 @@ def _distinct(sets: Mask, eligible: Mask) -> Indices:
     """The largest sets, less any that lies within a larger one."""
     kept: list[int] = []
     sizes = np.where(eligible, sets.sum(axis=1), 0)
-    while sizes.any() and len(kept) < _MOST_RUNS:
+    while sizes.any() and len(kept) < _MOST_SEGMENTS:
         kept.append(int(np.argmax(sizes)))
         sizes[~np.any(sets & ~sets[kept[-1]], axis=1)] = 0
     return np.array(kept, dtype=np.intp)
