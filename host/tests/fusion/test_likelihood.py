@@ -2,15 +2,18 @@
 
 import numpy as np
 import pytest
+from scipy.special import logsumexp
+from scipy.stats import norm
 
 from hil_tests import oracle
 from radhost.fusion.likelihood import sensors, threshold
 from radhost.fusion.likelihood.backgrounds import GuessedBackgrounds
+from radhost.fusion.likelihood.candidate import Candidate
 from radhost.fusion.likelihood.cost import PassCost
 from radhost.fusion.likelihood.evidence import lay_out
 from radhost.fusion.likelihood.families import LINE, PARABOLA, PARKED, Family, Units
 from radhost.fusion.likelihood.parameters import NODE_PARAMETERS, ParameterLayout
-from radhost.fusion.likelihood.priors import Prior
+from radhost.fusion.likelihood.priors import POSITION_GRID, SENSITIVITY_GRID, NodeSpread, Prior
 from radhost.fusion.likelihood.quadratic import Elimination, Quadratic
 from radhost.fusion.likelihood.timeline import divide
 from radhost.model.passes import Pass, Watch
@@ -31,20 +34,25 @@ def described(passes=PASSES, watches=WATCHES):
     return sensors.describe(NODES, passes, watches, GuessedBackgrounds.of([], len(NODES)))
 
 
-@pytest.mark.parametrize("use_counts", [True, False])
-@pytest.mark.parametrize("family", FAMILIES)
-def test_the_gradient_is_the_slope_of_the_cost(family, use_counts):
+def laid_out(use_counts):
     timelines = [
         divide(sensor, [one for one in PASSES if one.node == node], PASSES, 30, 70)
         for node, sensor in described().items()
     ]
-    evidence = lay_out(timelines, UNITS, use_counts)
+    return lay_out(timelines, UNITS, use_counts)
+
+
+@pytest.mark.parametrize("use_counts", [True, False])
+@pytest.mark.parametrize("families", [*([one] for one in FAMILIES), [LINE, PARKED]])
+def test_the_gradient_is_the_slope_of_the_cost(families, use_counts):
+    evidence = laid_out(use_counts)
     rng = np.random.default_rng(0)
     times = np.linspace(-1, 1, 9)
-    shape = family.through(times, np.outer(times, [2, 0]), np.ones(9), times[2:][: family.joins])
-    layout = ParameterLayout(family)
+    places = np.outer(times, [2, 0])
+    paths = [one.through(times, places, np.ones(9), times[2:][: one.joins]) for one in families]
+    layout = ParameterLayout(*families)
     prior = Prior(layout, evidence.samples, UNITS, evidence.sensors, use_counts)
-    shared = layout.pack([shape], prior.means[layout.logs])
+    shared = layout.pack(paths, prior.means[layout.logs])
     point = np.append(shared, np.zeros(4 * NODE_PARAMETERS)) + rng.normal(
         0, 0.03, len(shared) + 4 * NODE_PARAMETERS
     )
@@ -93,6 +101,55 @@ def test_elimination_solves_the_whole_system():
     node_block = (hessian + np.diag(prior))[:-size, :-size]
     occam_cost = (np.linalg.slogdet(node_block)[1] - np.log(precisions).sum()) / 2
     assert reduced.occam_cost() == pytest.approx(occam_cost)
+
+
+def test_the_marginal_likelihood_and_covariance_are_laplaces_over_the_grid():
+    fit = Candidate.start(laid_out(True), LINE, LINE.pack(np.array([[0, 0], [2, 0]]))).refine()
+    prior, quadratic, size = fit.prior, fit.cost.quadratic, len(fit.shared)
+    point = np.append(fit.per_node, fit.shared)
+    offsets = np.append(fit.per_node, fit.shared - prior.means)
+    system = np.zeros((len(point), len(point) + 1))
+    system[-size:, -size - 1 :] = quadratic.shared
+    for rows, block in zip(
+        quadratic.per_node, np.split(np.arange(fit.per_node.size), 4), strict=True
+    ):
+        system[np.ix_(block, [*block, *range(-size - 1, 0)])] = rows
+    system[-size:, : -size - 1] = system[:-size, -size - 1 : -1].T
+
+    costs, steps, covariances = [], [], []
+    for spread in (NodeSpread(s, p) for s in SENSITIVITY_GRID for p in POSITION_GRID):
+        precisions = np.append(prior.node_precisions(spread).T, prior.precisions)
+        hessian, gradient = (
+            system[:, :-1] + np.diag(precisions),
+            system[:, -1] + precisions * offsets,
+        )
+        step = -np.linalg.solve(hessian, gradient)
+        least = fit.cost.total + (precisions @ offsets**2 + gradient @ step) / 2
+        costs.append(least + (np.linalg.slogdet(hessian)[1] - np.log(precisions).sum()) / 2)
+        steps.append(step[-size:])
+        covariances.append(np.linalg.inv(hessian)[-size:, -size:])
+    costs = np.array(costs) + prior.grid_costs.ravel()
+    assert np.exp(-prior.grid_costs).sum() == pytest.approx(1)
+    assert fit.marginal.cost == pytest.approx(-logsumexp(-costs))
+    weights = np.exp(fit.marginal.cost - costs)
+    between = np.cov(np.transpose(steps), aweights=weights, ddof=0)
+    within = np.average(covariances, axis=0, weights=weights)
+    assert fit.marginal.covariance == pytest.approx(within + between)
+
+
+def test_the_tables_hold_the_documented_costs():
+    z, climb, hold = np.linspace(-4, 3, 50), 2.0, 3.0
+    density, below = norm.pdf(z), norm.cdf(-z)
+    hazard = -np.log(below + z * density - density**2 / below)
+
+    def cost(table):
+        return threshold.look_up(table, np.zeros(len(z), int), z)[0]
+
+    assert cost(threshold.silence_table()) == pytest.approx(hazard, rel=0.01)
+    inside = -np.log(1 - below * np.exp(-hold * hazard))
+    assert cost(threshold.inside_table(hold)) == pytest.approx(inside, abs=1e-3)
+    edge = -np.log(hazard + 0.75 * climb * density / below) - 0.75 * np.log(below)
+    assert cost(threshold.edge_table(climb)) == pytest.approx(edge - edge.min(), abs=5e-3)
 
 
 @pytest.mark.parametrize(("rate", "limit"), [(1, 5), (4, 10), (30, 45)])
