@@ -2,10 +2,11 @@
 
 import random
 
-from radhost.cli.output import Printer
 from radhost.events.observations import Observations
 from radhost.links.port import Chunk
 from radhost.listen.station import Station
+from radhost.results.fitting import fit
+from radhost.results.recording import Recording
 from radhost.sim.scene import SceneOptions, make_scene
 from radhost.sim.serial_world import PORT, Crystal, SerialWorld
 from radhost.store.database import Store
@@ -88,8 +89,7 @@ class Host:
 
     def stored_tracks(self):
         """What `radhost track` prints."""
-        history, printer, records = Observations.whole(self.store), Printer(True, self.site), []
-        printer.emit = records.append
-        passes, utc_offset = history.passes(), history.runs.utc_offset
-        printer.emit_tracks(passes, history.watches, self.site, None, "auto", utc_offset)
+        stored = Observations.whole(self.store)
+        recording = Recording(self.site, stored.passes(), stored.watches, stored.runs.utc_offset)
+        records = fit(recording, None, "auto").records
         return [record for record in records if record["type"] == "track"]
