@@ -8,8 +8,8 @@ from typing import Any
 
 from rp2040py.gpio_pin import GPIOPinState
 
-from firmware.tests import lora_chips
-from firmware.tests.radio_rig import DRIVER_FILES, PINS, Station, driver_path
+from firmware.tests.rigs import lora_chips
+from firmware.tests.rigs.radio_rig import DRIVER_FILES, PINS, Station, driver_path
 from hil_tests.pico import Pico
 from radhost.device.flashing import bundle
 from radhost.sim.air import Air, Impairments
@@ -31,14 +31,14 @@ SIZES = (1, 30, 180, 30, 30, 30)
 PROGRAM = """
 import gc, json, time
 from machine import Pin
-from radnode.hardware import ticks
+from radnode.board.hardware import ticks
 from radnode.settings import Settings
 
 def heap():
     gc.collect()
     return gc.mem_alloc()
 
-def turn(what):
+def step(what):
     time.sleep_ms(1)
     now = ticks()
     reception = radio.poll(now)
@@ -58,24 +58,24 @@ try:
     driver = heap() - before
 except ImportError:
     driver = 0
-from radnode.radio.hardware import open_radio
+from radnode.board.radio import open_radio
 radio = open_radio(Settings(%r))
 while not radio.ready():
-    turn("start")
-turn("start")
+    step("start")
+step("start")
 used, idling = heap() - before, idle(100)
 Pin(%d, Pin.OUT).on()
 mark = ticks()
 for _ in range(%d):
     reception = None
     while not reception:
-        reception, now = turn("receive")
+        reception, now = step("receive")
     stamps.append(now - reception.age_us - mark)
     now = ticks()
     radio.send(reception.data, now + radio.lead_us)
     longest["load"] = max(longest["load"], ticks() - now)
     while not radio.ready():
-        turn("send")
+        step("send")
 print(json.dumps([driver, used, idling, longest, stamps, radio.resets]))
 radio.close()
 """
@@ -104,7 +104,7 @@ def echo(uf2: Path, kind: str) -> dict[str, Any]:
     values = {"role": "gateway", "radio": kind, "region": "us915"} | WIRING[kind]
     air, channel, is_chip = PicoAir(pico), Settings(values).lora().channel(), kind.startswith("sx")
     if is_chip:
-        pico.copy(_compiled_driver(kind))
+        pico.copy(compiled_driver(kind))
     (_wire_chip if is_chip else _wire_modem)(pico, air, kind, channel)
     peer = Station("simulated" if is_chip else kind, air, channel, 0, BAUD)
     packets = [bytes(range(size)) for size in SIZES]
@@ -137,7 +137,7 @@ def _flash_with_firmware(uf2):
     return pico.saved_flash()
 
 
-def _compiled_driver(chip):
+def compiled_driver(chip):
     paths = [driver_path(name) for name in DRIVER_FILES if name[:2] != "sx" or name[:5] in chip]
     paths.append(driver_path("modem").with_name("__init__.py"))
     files = {}

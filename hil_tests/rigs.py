@@ -24,7 +24,7 @@ ROOT = Path(__file__).parent.parent
 WRAP = 1 << 30
 TIMEOUT_S = 60
 MICROPYTHON = Path(sys.executable).with_name("micropython")
-TIGHT_HEAP_KB = 96  # With 64-bit words. test_31_bit.py holds a board's to 64 kB.
+TIGHT_HEAP_KB = 104  # With 64-bit words. test_heap.py has the boards' own budgets.
 
 
 def install(folder):
@@ -45,7 +45,11 @@ def install_compiled(folder, arch=None):
 def run_31_bit(folder, code):
     """Run code on MicroPython built for WebAssembly, with `folder` at /input. Gives its lines."""
     install_compiled(folder)
-    shutil.copy(ROOT / "hil_tests/device/fast_board.py", folder / "lib")
+    for name in ("fast_board.py", "heap_board.py"):
+        shutil.copy(ROOT / "hil_tests/device" / name, folder / "lib")
+    (folder / "lib/firmware/tests/rigs").mkdir(parents=True)
+    for name in ("lora_chips.py", "lora_stand_in.py", "radio_board.py"):
+        shutil.copy(ROOT / "firmware/tests/rigs" / name, folder / "lib/firmware/tests/rigs")
     # It never fails, so that its traceback comes after its own output.
     program = (
         "import sys\nsys.path[:] = ['/input/lib']\n"

@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pytest
 
-from firmware.tests.bench import passes_in
+from firmware.tests.rigs.bench import passes_in
 from hil_tests import oracle
 from hil_tests.rigs import ROOT, WRAP, run_31_bit
 from radhost.files.logs import LogOptions, read_logs
@@ -18,7 +18,6 @@ from radproto.messages import Status
 TOLERANCE_S = 1e-4
 WEEK_S = 7 * 86400
 AWAKE_S = int(os.environ.get("RADHOST_AWAKE_S", "3600"))  # Of each day. The rest is jumped over.
-WORKING_BYTES = 6000  # What the firmware wants free besides.
 
 
 def heard_in(lines):
@@ -127,37 +126,6 @@ def main():
 main()
 """
     assert run_31_bit(tmp_path, code)[-1] == f"True {threshold == 10} {pulses_lost}"
-
-
-def test_a_node_fits_64_kb_with_its_outbox_full_after_a_request(tmp_path):
-    code = """
-import gc, sys
-gc.disable()
-def used():
-    gc.collect()
-    return gc.mem_alloc()
-class Machine:
-    Pin = None
-sys.modules["machine"] = sys.modules["select"] = Machine
-before = used()
-for name in "board", "led", "links.console", "capture.interrupt", "control":
-    __import__("radnode." + name)
-code_bytes = used() - before
-from fast_board import FastBoard
-before = used()
-board = FastBoard(0, dict(node=1, threshold=10))
-board.write = len  # Nobody hears it.
-for _ in range(40):
-    board.burst(10, 10)
-    board.wait(5_000_000)
-    board.node.step()
-    gc.collect()
-print(len(board.node.outbox), code_bytes + used() - before)
-"""
-    queued, used = map(int, run_31_bit(tmp_path, code)[-1].split())
-    print(f"{used} bytes")
-    assert queued == 32
-    assert used + WORKING_BYTES <= 64 * 1024
 
 
 @pytest.mark.parametrize("link", ["plain", "keyed", "radio"])

@@ -1,6 +1,9 @@
 import json
+import subprocess
+import sys
 import tomllib
 
+import mpy_cross
 import pytest
 
 import radnode
@@ -34,6 +37,27 @@ def test_every_module_compiles_and_only_the_kernel_is_machine_code(arch, number)
     assert {data[:2] for data in files.values()} == {b"M\x06"}
     arches = {path: data[2] >> 2 for path, data in files.items() if data[2] >> 2}
     assert arches == {"lib/radnode/detect/kernel.mpy": number}
+
+
+@pytest.mark.parametrize(("release", "kernel"), [("1.27.0", "kernel.py"), ("1.28.0", "kernel.mpy")])
+def test_a_compiler_that_makes_wrong_machine_code_is_not_asked_for_any(tmp_path, release, kernel):
+    # The real compiler, under another release's name. It is asked for that once in a process.
+    poser = tmp_path / "mpy-cross"
+    poser.write_text(
+        f'#!/bin/sh\n[ "$1" = --version ] || exec "{mpy_cross.mpy_cross}" "$@"\n'
+        f"echo 'MicroPython v{release} on 2025-12-09; mpy-cross emitting mpy v6.3'\n"
+    )
+    poser.chmod(0o755)
+    code = f"""
+import mpy_cross
+from radhost.device.flashing import bundle
+mpy_cross.fix_perms()
+mpy_cross.mpy_cross = {str(poser)!r}
+print(*bundle.build(bundle.Target((6, 3), "armv6m", has_viper=True)))
+"""
+    paths = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert [path for path in paths if "/kernel." in path] == [f"lib/radnode/detect/{kernel}"]
+    assert "lib/radnode/node/wired.mpy" in paths
 
 
 def test_the_bundle_for_copying_by_hand_suits_any_board(tmp_path, capsys):

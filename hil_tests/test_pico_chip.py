@@ -16,12 +16,12 @@ Pin(10, Pin.IN).irq(lambda _: time.sleep(60), Pin.IRQ_RISING)
 """
 SLOW_LOOP = """
 import time
-from radnode import board
+from radnode.board import node_loop
 class Slow:
     sleep_ms = lambda ms: time.sleep_ms(100)
-board.time = Slow
+node_loop.time = Slow
 """
-LEAVE_64_KB = "import gc\ngc.collect()\nballast = bytearray(gc.mem_free() - 64 * 1024)"
+SMALL_HEAP = "import gc\ngc.collect()\nballast = bytearray(gc.mem_free() - 72 * 1024)"
 
 
 def test_a_hung_node_is_reset_and_says_why(emulated):
@@ -78,8 +78,8 @@ def test_a_host_that_stops_reading_costs_no_pulse(emulated):
         assert host.status(node).lost_pulses == 0
 
 
-def test_a_heap_of_64_kb_runs_a_node_on_the_interrupt(emulated):
-    node = emulated.boot(LEAVE_64_KB, **QUICK)
+def test_a_heap_too_small_for_the_pio_runs_a_node_on_the_interrupt(emulated):
+    node = emulated.boot(SMALL_HEAP, **QUICK)
     assert CAPTURES[node.status.capture] == "interrupt"
     # The code that answers requests may not find room. That must be said, and stop nothing.
     code, _, errors = emulated.radhost("config")

@@ -8,7 +8,7 @@ import random
 import numpy as np
 import pytest
 
-from firmware.tests.radio_rig import CHECKOUT
+from firmware.tests.rigs.radio_rig import CHECKOUT
 from hil_tests import pico_radio
 from hil_tests.boards import EmulatedRig
 from radhost.links.keys import Keyring, read_keys
@@ -22,7 +22,7 @@ from radhost.store.database import Store
 from radnode.settings import Settings
 from radproto.radio import Channel
 
-CHANNEL = Channel("us915")  # Its turns are short, and emulated seconds are dear.
+CHANNEL = Channel("us915")  # Its slots are short, and emulated seconds are dear.
 KINDS = ["reyax", "sx1262"] if CHECKOUT else ["reyax"]
 PULSE_PIN, WINDOW_S, TIMEOUT_S = 6, 0.1, 1500
 EPOCH = 1000.0

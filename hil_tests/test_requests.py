@@ -20,6 +20,14 @@ def refuse(*_, **__):
     raise OSError(22)
 machine.UART = refuse
 """
+# From 1.26 to 1.28, the ESP32's `machine` passes on each name that it does not define itself.
+NO_COUNTER = """
+import machine, sys
+del machine.Counter
+class Wrapper:
+    __getattr__ = lambda _, name: getattr(machine, name)
+sys.modules["machine"] = Wrapper()
+"""
 POSING_AS = """
 import sys
 class Implementation:
@@ -200,3 +208,28 @@ def test_a_console_that_blocks_does_not_starve_the_watchdog(tmp_path):
             (tmp_path / "blocked").unlink()
             host.status(node)
             assert [one.counts for one in host.passes(1)] == [1]
+
+
+def test_an_esp32_c3_falls_back_on_the_interrupt_and_refuses_the_counter(tmp_path):
+    with UnixRig(tmp_path, "esp32") as rig:
+        assert CAPTURES[rig.boot(NO_COUNTER).status.capture] == "interrupt"
+        assert "needs what this board lacks" in refusal(rig, "config", "capture=counter")
+
+
+@pytest.mark.parametrize(
+    ("part", "change"),
+    [
+        ("machine.WDT", "watchdog=on"),
+        ("machine.UART", "uart=0"),
+        ("machine.Pin.PULL_DOWN", "pull=down"),
+    ],
+)
+def test_a_setting_that_needs_what_the_port_lacks_leaves_the_node_running(tmp_path, part, change):
+    with UnixRig(tmp_path, "other") as rig:
+        rig.boot(f"import machine; del {part}")
+        assert "has its old ones again" in refusal(rig, "config", change)
+
+
+def test_a_pico_with_no_dma_falls_back_on_the_interrupt_and_refuses_a_self_test(unix):
+    assert CAPTURES[unix.boot("import rp2; del rp2.DMA").status.capture] == "interrupt"
+    assert "MicroPython has no DMA" in refusal(unix, "selftest")

@@ -8,13 +8,14 @@ import numpy as np
 import pytest
 import serial
 
-from hil_tests import oracle
+from hil_tests import last_release, oracle
 from hil_tests.boards import UnixRig
-from hil_tests.rigs import TIMEOUT_S, Radhost, unix_node
+from hil_tests.rigs import TIMEOUT_S, Radhost, install, install_compiled, unix_node
 from radhost.files.logs import LogOptions, read_logs
 from radhost.links.wire import downlink, uplink
 from radhost.sim.scene import SceneOptions, make_scene
 from radhost.sim.scene_files import write_scene
+from radnode import VERSION_CODE
 from radproto.framing import Deframer
 from radproto.messages import CAPTURES, OLD_SETTINGS, RESETS, Exit, Probe, Reply, Status
 
@@ -140,6 +141,20 @@ def first_status(folder, settings, **options):
     ):
         port.write(downlink(0, 0, Probe()))
         return next(m for m in messages_from(port) if isinstance(m, Status))
+
+
+@pytest.mark.parametrize("old_end", [".py", ".mpy"], ids=["sources", "compiled"])
+@pytest.mark.parametrize("put", [install, install_compiled], ids=["mip", "bundle"])
+@pytest.mark.parametrize("keeps_main", [False, True], ids=["new main.py", "old main.py"])
+def test_files_copied_over_the_last_release_run_alone(tmp_path, put, old_end, keeps_main):
+    for path, data in last_release.files(old_end).items():
+        (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / path).write_bytes(data)
+    put(tmp_path)
+    if keeps_main:
+        (tmp_path / "main.py").write_bytes(last_release.MAIN)
+    status = first_status(tmp_path, {"node": 1, "uart": 0}, heap_kb=300)
+    assert status.firmware == VERSION_CODE
 
 
 def test_the_sources_run_as_mip_installs_them(tmp_path):

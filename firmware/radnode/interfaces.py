@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from radnode.detect.detector import Detector
-from radnode.selftest.run import Trial
+from radnode.selftest.run import SelfTest
 from radnode.settings import Settings
 from radproto.radio import Reception
 
@@ -26,17 +26,18 @@ class Capture(Protocol):
 
 
 class Hardware(Protocol):
-    """What the answers to requests need of `radnode.board.hardware`."""
+    """What the answers to requests need of a board. `radnode.board.services` provides it."""
 
-    def check(self, settings: Settings) -> None: ...
+    def check(self, settings: Settings) -> None:
+        """Raises SettingsError for what this board cannot do, without disturbing its node."""
 
-    def for_trials(self) -> "TrialHardware": ...
+    def save_settings(self, settings: Settings) -> None: ...
 
+    def keep_as_good(self, settings: Settings) -> None: ...
 
-class TrialHardware(Protocol):
-    def check_trial(self, settings: Settings, output_pin: int) -> None: ...
+    def check_selftest(self, settings: Settings, output_pin: int) -> None: ...
 
-    def open_trial(self, settings: Settings, output_pin: int, length: int) -> Trial: ...
+    def open_selftest(self, settings: Settings, output_pin: int, length: int) -> SelfTest: ...
 
 
 class Link(Protocol):

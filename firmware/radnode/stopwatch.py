@@ -1,4 +1,4 @@
-"""Milliseconds, for times longer than the ticks can count."""
+"""Counts milliseconds, for times longer than the ticks can count."""
 
 from radnode.ticks import after, since
 

@@ -83,7 +83,8 @@ def check_copies(seed):
     for start, stop in ((1, 90), (90, 201)):
         found += list(ticks[: kernel.sift(start, stamps, ticks, stop, lockout_us, last)])
     assert found == [t & MASK for t in kept[1:]], seed
-    assert list(ticks[: kernel.copy(1, stamps, ticks, 201)]) == [t & MASK for t in times[1:]], seed
+    kernel.copy(stamps, ticks, 200, 1)
+    assert list(ticks) == [t & MASK for t in times[1:]], seed
 
     count, span_us = random.randrange(1, 200), random.randrange(3000)
     kernel.spread(ticks, count, MASK - 100, span_us)

@@ -67,11 +67,11 @@ class Host:
 
     def _answer(self, data):
         if data[0] >> 5 == datagram.VERSION:
-            return frame(self._receipt(data))
+            return frame(self._acknowledgement(data))
         packet = Packet.unpack(data)
         if packet.kind == gateway.Heard.KIND:
             reply = gateway.Transmit()
-            reply.data = self._receipt(gateway.parse(packet.kind, packet.body).data)
+            reply.data = self._acknowledgement(gateway.parse(packet.kind, packet.body).data)
         elif isinstance(event := parse(packet.kind, packet.body), Event):
             self.exits += packet.kind == Exit.KIND
             reply = Ack(seq=event.seq)
@@ -79,7 +79,7 @@ class Host:
             return b""
         return frame(Packet(reply.KIND, packet.node, packet.boot, 0, reply.pack()).pack())
 
-    def _receipt(self, data):
+    def _acknowledgement(self, data):
         uplink = datagram.Uplink(data)
         assert uplink.is_from(KEY)
         self.exits += sum(kind == Exit.KIND for kind, _ in uplink.messages())
@@ -128,7 +128,7 @@ class MonthBoard:
             self.gateway.step()
             self.node.step()
 
-    def turn(self, pulses):
+    def cycle(self, pulses):
         for _ in range(pulses):
             self.wait(1000)
             self.on_edge(None)
@@ -136,9 +136,9 @@ class MonthBoard:
         self.host.probe()
         self.step()
 
-    def live(self, turns, pulses):
-        for _ in range(turns):
-            self.turn(pulses)
+    def live(self, cycles, pulses):
+        for _ in range(cycles):
+            self.cycle(pulses)
             gc.collect()
 
     def day(self, awake_s):

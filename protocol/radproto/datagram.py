@@ -1,4 +1,4 @@
-"""Version 2 packets: several messages under one tag. SPEC.md says what each field guards."""
+"""Version 2 packets: several messages under one MAC. DATAGRAMS.md says what each field guards."""
 
 from hashlib import sha256
 
@@ -11,7 +11,7 @@ DOWNLINK = UPLINK | 0x10
 CALL = DOWNLINK | 0x01
 
 KEY_SIZE = 32
-OPEN_KEY = bytes(KEY_SIZE)  # For a node with none of its own, whose tag is a mere checksum.
+OPEN_KEY = bytes(KEY_SIZE)  # For a node with none of its own, whose MAC is a mere checksum.
 MAC_SIZE = 8
 HEADER_SIZE = 17
 OVERHEAD = HEADER_SIZE + MAC_SIZE
@@ -39,10 +39,10 @@ class Key:
     def mac(self, data: bytes) -> bytes:
         return self.digest(data)[:MAC_SIZE]
 
-    def vouches(self, data: bytes, tag: bytes) -> bool:
-        """Takes as long wherever a wrong tag differs."""
-        difference = len(tag) ^ MAC_SIZE
-        for ours, theirs in zip(self.mac(data), tag):
+    def vouches(self, data: bytes, mac: bytes) -> bool:
+        """Whether this is the data's MAC. The comparison takes constant time."""
+        difference = len(mac) ^ MAC_SIZE
+        for ours, theirs in zip(self.mac(data), mac):
             difference |= ours ^ theirs
         return not difference
 
@@ -85,13 +85,13 @@ class Uplink:
         self.challenge = data[11:15]
         self.held_s = data[15] | data[16] << 8
         self.mac = data[-MAC_SIZE:]
-        self._tagged = data[:-MAC_SIZE]
+        self._covered = data[:-MAC_SIZE]
 
     def is_from(self, key: Key) -> bool:
-        return key.vouches(self._tagged, self.mac)
+        return key.vouches(self._covered, self.mac)
 
     def messages(self) -> "list[tuple[int, bytes]]":
-        data, at = self._tagged, HEADER_SIZE
+        data, at = self._covered, HEADER_SIZE
         found: list[tuple[int, bytes]] = []
         while at < len(data):
             start = at + MESSAGE_OVERHEAD
@@ -103,7 +103,7 @@ class Uplink:
 
 
 def seal_order(key: Key, node: int, count: int, anchor: bytes, message: bytes = b"") -> bytes:
-    """An answer to the uplink whose count and tag these are. With no message, its receipt."""
+    """An answer to the uplink with this count and MAC. With no message, it acknowledges that."""
     data = U16.pack(node) + U8.pack(count) + U8.pack(len(message)) + message
     return data + key.mac(U8.pack(DOWNLINK) + anchor + data)
 
@@ -115,10 +115,10 @@ class Order:
         self.count = data[2]
         self.message = data[4:-MAC_SIZE]  # A kind and a body, or nothing.
         self.mac = data[-MAC_SIZE:]
-        self._tagged = data[:-MAC_SIZE]
+        self._covered = data[:-MAC_SIZE]
 
     def answers(self, key: Key, anchor: bytes) -> bool:
-        return key.vouches(U8.pack(DOWNLINK) + anchor + self._tagged, self.mac)
+        return key.vouches(U8.pack(DOWNLINK) + anchor + self._covered, self.mac)
 
 
 def downlink(challenge: bytes, orders: "list[bytes]") -> bytes:

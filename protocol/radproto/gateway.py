@@ -1,27 +1,14 @@
 """What a gateway and its host say to each other. A gateway is node 0 on its own wire."""
 
+from radproto import messages
 from radproto.fields import U8, U16, U24, U32
-from radproto.messages import Message, Reply
+from radproto.messages import Carrier, Message, Reply
 
 UNKNOWN_SIGNAL = 0xFF
 _LEAST_SNR_QUARTERS = -128
 
 
-class _Carrier(Message):
-    data = b""
-
-    def pack(self) -> bytes:
-        return super().pack() + U8.pack(len(self.data)) + self.data
-
-    def read(self, body: bytes) -> None:
-        super().read(body)
-        start = sum(field.size for _, field in self.FIELDS) + 1
-        end = start + U8.unpack(body, start - 1)
-        U8.unpack(body, end - 1)
-        self.data = body[start:end]
-
-
-class Heard(_Carrier):
+class Heard(Carrier):
     """A radio packet, whatever it holds."""
 
     KIND = 7
@@ -75,21 +62,20 @@ class GatewayStatus(Message):
     refused: int
 
 
-class Transmit(_Carrier):
+class Transmit(Carrier):
+    """A packet that the host wants on the air."""
+
     KIND = 19
 
 
-_BY_KIND = {cls.KIND: cls for cls in (Heard, GatewayStatus, Reply, Transmit)}
+_BY_KIND: "dict[int, type[Message]]" = {
+    cls.KIND: cls for cls in (Heard, GatewayStatus, Reply, Transmit)
+}
 
 
 def parse(kind: int, body: bytes) -> "Message | None":
     """None for a kind that is not a gateway's. Raises ProtocolError on a short body."""
-    cls = _BY_KIND.get(kind)
-    if cls is None:
-        return None
-    message = cls()
-    message.read(body)
-    return message
+    return messages.parse(kind, body, _BY_KIND)
 
 
 def _byte(value: "int | None") -> int:

@@ -175,12 +175,9 @@ class Probe(Message):
     padding: int
 
 
-class Exchange(Message):
-    """A question or its answer, with some bytes. `radproto.requests` names the codes."""
+class Carrier(Message):
+    """A message whose fields are followed by a length, and that many bytes of `data`."""
 
-    FIELDS = (("token", U16), ("code", U8))
-    token: int
-    code: int
     data = b""
 
     def pack(self) -> bytes:
@@ -188,10 +185,19 @@ class Exchange(Message):
 
     def read(self, body: bytes) -> None:
         super().read(body)
-        end = 4 + U8.unpack(body, 3)
+        start = sum(field.size for _, field in self.FIELDS) + 1
+        end = start + U8.unpack(body, start - 1)
         if end > len(body):
             raise ProtocolError("the packet ends inside a field")
-        self.data = body[4:end]
+        self.data = body[start:end]
+
+
+class Exchange(Carrier):
+    """A request or its response. `radproto.requests` names the codes."""
+
+    FIELDS = (("token", U16), ("code", U8))
+    token: int
+    code: int
 
 
 class Request(Exchange):
@@ -202,14 +208,16 @@ class Response(Exchange):
     KIND = 6
 
 
-_BY_KIND = {
+_BY_KIND: "dict[int, type[Message]]" = {
     cls.KIND: cls for cls in (Enter, Exit, Progress, Status, Reply, Response, Ack, Probe, Request)
 }
 
 
-def parse(kind: int, body: bytes) -> "Message | None":
-    """None for a kind that this revision does not know. Raises ProtocolError on a short body."""
-    cls = _BY_KIND.get(kind)
+def parse(
+    kind: int, body: bytes, by_kind: "dict[int, type[Message]]" = _BY_KIND
+) -> "Message | None":
+    """None for a kind that is not in the table. Raises ProtocolError on a short body."""
+    cls = by_kind.get(kind)
     if cls is None:
         return None
     message = cls()

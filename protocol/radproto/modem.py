@@ -29,7 +29,7 @@ class Line:
         return size * 100_000 // (self._baud // 100)  # In this order it stays a small integer.
 
     def read(self, now: int) -> bool:
-        """Whether more has come."""
+        """Adds what has arrived to `unread`, and gives whether anything had."""
         data = self._stream.read()
         if data:
             self.unread += data

@@ -11,9 +11,9 @@ CODING_RATE = 5  # Four bits in five.
 STATUS_BYTES = 78  # A datagram with a status.
 STATUS_SHARE = 80  # Of the allowance, in percent: a node that has used more sends none.
 
-_TURN_BYTES = 55  # A datagram with an exit and its enter.
-_SHORTEST_TURN_US = 40_000
-ACK_SLOTS = 8  # The host gathers receipts for up to this long.
+_SLOT_BYTES = 55  # A datagram with an exit and its enter.
+_SHORTEST_SLOT_US = 40_000
+ACK_SLOTS = 8  # The host gathers acknowledgements for up to this many slots.
 
 REGIONS = ("eu868", "us915")
 BANDWIDTHS_KHZ = (125, 250, 500)
@@ -111,7 +111,7 @@ class Budget:
         self.used_ms += _whole_ms(airtime_us)
 
     def correct(self, used_ms: int) -> None:
-        """Take another's account of the last hour."""
+        """Take the last hour's use from the sender itself, as a host does from its gateway."""
         self._minutes_ms = [0] * len(self._minutes_ms)
         self._minutes_ms[self._minute] = self.used_ms = used_ms
 
@@ -120,24 +120,25 @@ class Budget:
 
 
 class Slots:
-    """Time cut into turns. A packet that starts with one is half as likely to meet another.
+    """Time cut into slots. A packet that starts with one is half as likely to meet another.
 
-    The host's end keeps the beat, and a node takes it from each downlink that it hears.
+    The host's end keeps the slot clock, and a node sets its own by each downlink that it hears.
     """
 
     def __init__(self, airtime_us: "Callable[[int], int]") -> None:
-        busy_us = airtime_us(_TURN_BYTES)
-        self.length_us = max(busy_us + max(busy_us // 16, 8000), _SHORTEST_TURN_US)
+        busy_us = airtime_us(_SLOT_BYTES)
+        self.length_us = max(busy_us + max(busy_us // 16, 8000), _SHORTEST_SLOT_US)
         self._into_us = 0
 
     def pass_time(self, elapsed_us: int) -> None:
         self._into_us = (self._into_us + elapsed_us % self.length_us) % self.length_us
 
-    def one_began(self, ago_us: int) -> None:
+    def align(self, ago_us: int) -> None:
+        """A slot began this long ago."""
         self._into_us = ago_us % self.length_us
 
     def wait_us(self, least_us: int) -> int:
-        """Until the first start of a turn that is at least this far off."""
+        """Until the first start of a slot that is at least this far off."""
         return least_us + -(self._into_us + least_us) % self.length_us
 
 

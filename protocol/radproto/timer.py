@@ -13,12 +13,12 @@ def between(then: int, now: int) -> int:
 
 
 def longer_pause(pause_us: int) -> int:
-    """Before the next reset, after one more failure in a row. Begin with 0."""
+    """The pause before the next reset, after one more failure in a row. Begin with 0."""
     return min(max(2 * pause_us, _FIRST_PAUSE_US), _LONGEST_PAUSE_US)
 
 
 class Timer:
-    """It is over until it is started. Left for a whole turn of the ticks, it may run again."""
+    """It is over until it is started. Left until the ticks wrap, it may run again."""
 
     def __init__(self) -> None:
         self._began = self._length_us = 0

@@ -78,9 +78,9 @@ def test_the_dwell_sets_the_longest_packet():
     assert not Budget(channel).allows(400_001)
 
 
-def test_turns_follow_the_last_beat():
-    turns = Slots(Channel().airtime_us)
-    turns.one_began(30_000)
-    turns.pass_time(1000 * turns.length_us + 5000)
-    assert turns.wait_us(0) == turns.length_us - 35_000
-    assert turns.wait_us(turns.length_us - 34_999) == 2 * turns.length_us - 35_000
+def test_slots_follow_the_last_downlink():
+    slots = Slots(Channel().airtime_us)
+    slots.align(30_000)
+    slots.pass_time(1000 * slots.length_us + 5000)
+    assert slots.wait_us(0) == slots.length_us - 35_000
+    assert slots.wait_us(slots.length_us - 34_999) == 2 * slots.length_us - 35_000

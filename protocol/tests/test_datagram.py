@@ -25,11 +25,11 @@ def test_the_second_case_of_rfc_4231():
 
 
 @given(st.binary(max_size=64), st.binary(max_size=300))
-def test_a_tag_is_the_start_of_the_standard_librarys_hmac(secret, data):
-    key, tag = datagram.Key(secret), hmac.digest(secret, data, "sha256")[:8]
-    assert key.mac(data) == tag
-    assert key.vouches(data, tag)
-    assert not any(key.vouches(data, tag[:size]) for size in range(8))
+def test_a_mac_is_the_start_of_the_standard_librarys_hmac(secret, data):
+    key, mac = datagram.Key(secret), hmac.digest(secret, data, "sha256")[:8]
+    assert key.mac(data) == mac
+    assert key.vouches(data, mac)
+    assert not any(key.vouches(data, mac[:size]) for size in range(8))
 
 
 def test_a_nodes_key():

@@ -11,7 +11,7 @@ class Led:
         self._level = -1
 
     def show(self, now: int, alarm: bool, fault: bool) -> None:
-        # One bit for each 131 ms, round every 2.1 s.
+        # Each bit of a pattern lasts 131 ms, so it repeats every 2.1 s.
         pattern = 0xFFFF if alarm else 0b10101 if fault else 1
         self.set(pattern >> (now >> 17 & 15) & 1)
 

@@ -1,8 +1,10 @@
 """A board's radio, opened as the settings say."""
 
+import machine
+
 from radnode.board import hardware
-from radnode.radio.settings import MODEMS, RadioSettings
 from radnode.settings import Settings, SettingsError
+from radnode.settings.radio import MODEMS, RadioSettings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,12 +21,11 @@ def open_radio(settings: Settings) -> "Radio":
     lora = settings.lora()
     if lora is None:
         raise SettingsError("these settings name no radio")
-    hardware.check(settings)
+    hardware.check_pins(settings)
+    check_radio(settings, lora)
     if settings.radio not in MODEMS:
         return _open_chip(settings.radio, lora)
-    from radnode.links.uart import open_uart
-
-    stream = open_uart(settings, _MODEM_BUFFER_BYTES)
+    stream = hardware.open_uart(settings, _MODEM_BUFFER_BYTES)
     if settings.radio == "ebyte":
         from radproto.ebyte import Ebyte
 
@@ -34,7 +35,7 @@ def open_radio(settings: Settings) -> "Radio":
     return Reyax(stream, lora.channel(), settings.baud, lora.power_dbm)
 
 
-def check(settings: Settings, lora: RadioSettings) -> None:
+def check_radio(settings: Settings, lora: RadioSettings) -> None:
     """Refuses what `open_radio` could not open, without touching a pin."""
     if settings.radio in MODEMS:
         if settings.uart is None:
@@ -46,17 +47,16 @@ def check(settings: Settings, lora: RadioSettings) -> None:
 
 
 def _open_chip(chip: str, lora: RadioSettings) -> "Radio":
-    from machine import SPI, Pin
-
     from radnode.radio.chip import ChipRadio
 
     pins = {name: hardware.open_pin(pin) for name, pin in lora.pins().items() if pin is not None}
     sck, mosi, miso = pins["sck_pin"], pins["mosi_pin"], pins["miso_pin"]
+    bus = hardware.require(machine, "SPI")
     try:
-        spi = SPI(lora.spi, baudrate=_SPI_HZ, polarity=0, phase=0, sck=sck, mosi=mosi, miso=miso)
+        spi = bus(lora.spi, baudrate=_SPI_HZ, polarity=0, phase=0, sck=sck, mosi=mosi, miso=miso)
     except (ValueError, TypeError, OSError) as error:
         raise SettingsError(f"spi {lora.spi}: {error}")
-    pins["reset_pin"].init(Pin.OUT, value=0)
+    pins["reset_pin"].init(machine.Pin.OUT, value=0)
     return ChipRadio(_driver_type(chip), spi, pins, lora, hardware.ticks)
 
 

@@ -16,7 +16,7 @@ _ARMED = 0x6AB73121  # What pico-sdk leaves in that register when it starts the 
 
 
 def start_watchdog(setting: str) -> "machine.WDT | None":
-    """By default, only where `stop_watchdog` can spare a session at the prompt."""
+    """By default, only on chips where it can be stopped again, or it would reset the prompt."""
     if setting == "on" or (setting == "auto" and PORT in ("rp2", "esp32")):
         return machine.WDT(timeout=_TIMEOUT_MS)
     return None
@@ -43,7 +43,7 @@ def last_reset() -> str:
         return "power"
     if cause != getattr(machine, "WDT_RESET", None):
         return "requested"
-    if PORT == "rp2":  # Where `machine.reset` uses the watchdog too.
+    if PORT == "rp2":  # There, `machine.reset` uses the watchdog too.
         from radnode.capture.registers import WATCHDOG
 
         if machine.mem32[WATCHDOG + _SCRATCH4] != _ARMED:

@@ -2,11 +2,13 @@
 
 import json
 import os
+from binascii import unhexlify
 
 from radnode.settings import Settings, SettingsError
 
 SETTINGS_FILE = "settings.json"
 GOOD_SETTINGS_FILE = "settings.good"  # The last with which the node ran.
+KEY_FILE = "node.key"
 BOOT_FILE = "boot_number"
 STOP_FILE = "stop_reason"
 
@@ -42,6 +44,18 @@ def keep_as_good(settings: Settings) -> None:
         pass  # A full disk is no reason not to count.
 
 
+def load_key(node: int) -> bytes:
+    """The node's own key, which `radhost flash` installs. No request can read it."""
+    try:
+        with open(KEY_FILE) as file:
+            values = json.load(file)
+        if values["version"] == 1 and values["node"] == node and len(values["key"]) == 64:
+            return unhexlify(values["key"])
+    except (OSError, ValueError, TypeError, KeyError):
+        pass
+    raise SettingsError(f"{KEY_FILE} holds no key for node {node}; `radhost flash` installs one")
+
+
 def next_boot_number() -> int:
     """Counts up from a random start, so that a wiped board does not repeat its old numbers.
 
@@ -57,6 +71,7 @@ def next_boot_number() -> int:
 
 
 def leave_stop_reason(reason: str) -> None:
+    """For the next boot to report, since every reset by a program looks alike to the chip."""
     _write(STOP_FILE, reason)
 
 

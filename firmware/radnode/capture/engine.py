@@ -1,6 +1,6 @@
 """A PIO state machine with two DMA channels, claimed and given back together."""
 
-import rp2
+from rp2 import DMA, PIO, StateMachine  # A MicroPython with no DMA must fail here, at the import.
 
 from radnode.capture.registers import PIO0
 from radnode.settings import SettingsError
@@ -17,11 +17,11 @@ class Engine:
         """Takes the first free state machine from `first` on, but does not start it."""
         self._program = program
         self.channels: list[Any] = []  # The stubs leave out most of what a DMA has.
-        # MicroPython refuses the one that a Pico W's radio has, but would give ours out twice.
-        # So the capture tries the even ones, and the player the odd.
+        # MicroPython refuses the state machine that a Pico W's radio uses, but would hand out one
+        # of ours twice. So the capture tries the even numbers, and the player the odd.
         for self.number in range(first, _MOST_MACHINES, 2):
             try:
-                self.machine = rp2.StateMachine(self.number, program, **options)
+                self.machine = StateMachine(self.number, program, **options)
                 break
             except (ValueError, OSError):
                 pass
@@ -29,7 +29,7 @@ class Engine:
             raise SettingsError("no PIO state machine is free for that pin")
         try:
             for _ in range(2):
-                self.channels.append(rp2.DMA())
+                self.channels.append(DMA())
         except OSError:
             self.close()
             raise SettingsError("no DMA channel is free")
@@ -47,4 +47,4 @@ class Engine:
         for channel in self.channels:
             channel.active(False)
             channel.close()
-        rp2.PIO(self.number >> 2).remove_program(self._program)
+        PIO(self.number >> 2).remove_program(self._program)

@@ -29,7 +29,7 @@ _COUNT_MASK = (1 << programs.COUNT_BITS) - 1
 
 
 def _aligned(size: int) -> memoryview:
-    """A block aligned to its size. Cut from a double one, it would slow every collection."""
+    """A block aligned to its size. Cutting it from one twice as large slows every collection."""
     gc.collect()
     block = _after_filler(size) if gc.mem_free() > 4 * size else None
     if block is None:
@@ -55,7 +55,7 @@ _ticks = array("i", range(_CHUNK))
 
 
 class PioCapture:
-    """One may be open at a time."""
+    """All share one ring, so only one may be open at a time."""
 
     KIND: int = 3
 
@@ -97,21 +97,22 @@ class PioCapture:
             self._engine = None
 
     def drain(self, detector: "Detector") -> None:
-        # A backlog takes so long that another builds up. But the loop must get its turn too.
+        # More pulses come while a backlog is taken, but the main loop must not wait for ever.
         for _ in range(3):
-            owed = self._waiting()
-            self._take(owed, detector)
-            if owed < _CHUNK:
+            backlog = self._waiting()
+            self._take(backlog, detector)
+            if backlog < _CHUNK:
                 return
 
-    def _take(self, owed: int, detector: "Detector") -> None:
-        while owed > 0:
+    def _take(self, backlog: int, detector: "Detector") -> None:
+        while backlog > 0:
             start = self._taken % RING_SIZE
-            size = min(owed, _CHUNK, RING_SIZE - start)
+            size = min(backlog, _CHUNK, RING_SIZE - start)
             if self.lockout_us:
                 kept = sift(start, _ring, _ticks, start + size, self.lockout_us, self._last_kept)
             else:
-                kept = copy(start, _ring, _ticks, start + size)
+                copy(_ring, _ticks, size, start)
+                kept = size
             # Only after the copy can it be known that the DMA had not come round again.
             waiting = self._waiting()
             if waiting > RING_SIZE:
@@ -122,15 +123,14 @@ class PioCapture:
                 if kept < size:
                     self.rejected += size - kept
                 detector.pulses(_ticks, 0, kept)
-            owed -= size
+            backlog -= size
 
     def _waiting(self) -> int:
         return (-self._pushed[0] - self._taken) & _COUNT_MASK
 
     def _drop(self, count: int, detector: "Detector") -> None:
         self._taken = (self._taken + count) & _COUNT_MASK
-        start = self._taken % RING_SIZE
-        copy(start, _ring, _ticks, start + 1)
+        copy(_ring, _ticks, 1, self._taken % RING_SIZE)
         self._last_kept[0] = _ticks[0] ^ 1 << 29  # Long ago, so that this stamp is kept.
         self.lost += count
         detector.skip(_ticks[0])

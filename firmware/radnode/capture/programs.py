@@ -1,4 +1,4 @@
-"""The two PIO programs."""
+"""The PIO programs: one that counts edges, and one that plays a self-test's pulses."""
 
 import rp2
 

@@ -1,4 +1,4 @@
-"""Wrapping ticks in, pass messages out.
+"""Turns the ticks of pulses, which wrap, into the messages of passes.
 
 Time is cut into epochs. Within one, everything is a small integer and nothing is allocated.
 At its end the window is rebased, the background is updated and a long pass is reported.
@@ -22,7 +22,7 @@ _EPOCH_END = LEAD_US + EPOCH_US
 
 
 class Detector:
-    """Must hear the time at least every ten minutes, to tell one wrap from the next."""
+    """It must be given the time at least every ten minutes, to tell one wrap from the next."""
 
     def __init__(
         self,
@@ -179,7 +179,7 @@ class Detector:
 
 
 def _threshold(settings: Settings, background: Background) -> int:
-    """Zero while there is nothing to set it by."""
+    """Zero while neither a threshold nor a background is known."""
     rate = background.upper_rate()
     if settings.threshold or rate is None:
         return settings.threshold or 0

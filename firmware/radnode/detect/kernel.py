@@ -4,7 +4,12 @@ They decide nothing. Each takes a run of pulses that cannot start, end or interr
 leaves any other pulse to `Window` and `Tally`, whose results they must match exactly.
 
 Viper keeps a function's first three names in registers, which sets the order of the arguments.
+None of the three may be an index by itself, hence `ticks[i + 0]`. For Thumb and RISC-V, MicroPython
+1.26 and 1.27 scale such an index in its own register, so `ticks[i]` would multiply `i` by four.
+`kernel_check` tries each routine before a node uses it, in case a compiler has other faults.
 """
+# In viper, `ptr32` is a cast as well as a type.
+# pyright: reportCallIssue=false
 
 import micropython
 from micropython import const
@@ -22,6 +27,8 @@ _LONGEST_RUN_US = const((1 << 18) - 1)  # For up to 2048 pulses, sums then fit 3
 
 
 class FastWindow(Window):
+    """A `Window` that hands runs of pulses to the routines below."""
+
     def pulses(self, ticks: "ptr32", start: int, stop: int, origin: int) -> None:
         while start < stop:
             reached = self._take_run(ticks, start, stop, origin)
@@ -32,24 +39,24 @@ class FastWindow(Window):
 
     def _take_run(self, ticks: "ptr32", start: int, stop: int, origin: int) -> int:
         if not self.inside:
-            return _slide_below(start, ticks, self._ring, stop, origin, _MASK, self)
+            return slide_below(start, ticks, self._ring, stop, origin, _MASK, self)
         half_us = self._half_us
         # So far ahead of the exit, a pulse is only summed, and just the last few need keeping.
         reached = start
         if not self._dipping:
-            reached = _add_run(start, ticks, stop, origin, self._until - half_us, self._tally)
+            reached = add_run(start, ticks, stop, origin, self._until - half_us, self._tally)
         if reached > start:
             start = max(start, reached - self.threshold)
-            _slide_above(start, ticks, self._ring, reached, origin, self)
+            slide_above(start, ticks, self._ring, reached, origin, self)
             return reached
 
         # The ring must not overwrite a pulse that is still to be tallied.
         stop = min(stop, start + self.threshold - self._untallied)
         if self._dipping:
-            reached = _slide_below(start, ticks, self._ring, stop, origin, self._deadline, self)
+            reached = slide_below(start, ticks, self._ring, stop, origin, self._deadline, self)
             horizon = self._ring[self._oldest - 1] - half_us
         else:
-            reached = _slide_above(start, ticks, self._ring, stop, origin, self)
+            reached = slide_above(start, ticks, self._ring, stop, origin, self)
             horizon = self._until - half_us
         if reached > start:
             self._untallied += reached - start
@@ -63,21 +70,21 @@ class FastWindow(Window):
             if ring[start] > horizon:
                 return
             stop = min(start + self._untallied, size)
-            reached = _add_run(start, ring, stop, 0, horizon, self._tally)
+            reached = add_run(start, ring, stop, 0, horizon, self._tally)
             if reached == start:
                 self._tally.add(ring[start])
                 reached += 1
             self._untallied -= reached - start
 
     def _shift_ring(self, by_us: int) -> None:
-        _shift(self._ring, self.threshold, by_us)
+        shift(self._ring, self.threshold, by_us)
 
 
 @micropython.viper
-def _add_run(i: int, ticks: ptr32, stop: int, origin: int, last: int, tally: object) -> int:
+def add_run(i: int, ticks: ptr32, stop: int, origin: int, last: int, tally: object) -> int:
     """`Tally.add` for a run of pulses up to time `last`, none of which begins a new quarter."""
     start = i
-    first = (ticks[i] - origin) & _MASK
+    first = (ticks[start] - origin) & _MASK
     quarter_end = int(tally._quarter_end)
     if last > quarter_end:
         last = quarter_end
@@ -92,7 +99,7 @@ def _add_run(i: int, ticks: ptr32, stop: int, origin: int, last: int, tally: obj
     count = i - start
     if count:
         # The sum overflows, but its excess over the first pulse is small and survives that.
-        excess = (int(_sum(start, ticks, 0, i)) - count * ticks[start]) & _MASK
+        excess = (int(sum_run(ticks, 0, count, start)) - count * ticks[start]) & _MASK
         upper = count * (first >> 15)
         low = excess + count * (first & 0x7FFF) + ((upper & 0x3FFF) << 15)
         tally.add_summed(count, low & 0x1FFFFFFF, (upper >> 14) + (low >> 29))
@@ -100,28 +107,30 @@ def _add_run(i: int, ticks: ptr32, stop: int, origin: int, last: int, tally: obj
 
 
 @micropython.viper
-def _sum(i: int, ticks: ptr32, total: int, stop: int) -> int:
-    stop -= 3
-    while i < stop:
-        total += ticks[i] + ticks[i + 1] + ticks[i + 2] + ticks[i + 3]
-        i += 4
-    stop += 3
-    while i < stop:
-        total += ticks[i]
-        i += 1
+def sum_run(ticks: ptr32, total: int, count: int, start: int) -> int:
+    """`total` plus `count` ticks from `start` on, wrapped as ticks are."""
+    ticks = ptr32(int(ticks) + 4 * start)
+    while count > 3:
+        total += ticks[0] + ticks[1] + ticks[2] + ticks[3]
+        ticks = ptr32(int(ticks) + 16)
+        count -= 4
+    while count:
+        total += ticks[count - 1]
+        count -= 1
     return total & _MASK
 
 
 @micropython.viper
-def _slide_above(i: int, ticks: ptr32, ring: ptr32, stop: int, origin: int, window: object) -> int:
+def slide_above(i: int, ticks: ptr32, ring: ptr32, stop: int, origin: int, window: object) -> int:
     """Keep pulses for as long as each comes in time and leaves the window at its threshold."""
     size = int(window.threshold)
     oldest = int(window._oldest)
     window_us = int(window._window_us)
     hold_us = int(window._hold_us)
     until = int(window._until)
+    mask = _MASK  # Loading a large constant is slow.
     while i < stop:
-        t = (ticks[i] - origin) & _MASK
+        t = (ticks[i + 0] - origin) & mask
         following = oldest + 1
         if following == size:
             following = 0
@@ -139,15 +148,16 @@ def _slide_above(i: int, ticks: ptr32, ring: ptr32, stop: int, origin: int, wind
 
 
 @micropython.viper
-def _slide_below(
+def slide_below(
     i: int, ticks: ptr32, ring: ptr32, stop: int, origin: int, last: int, window: object
 ) -> int:
     """Keep pulses up to time `last`, for as long as each leaves the window below its threshold."""
     size = int(window.threshold)
     oldest = int(window._oldest)
     window_us = int(window._window_us)
+    mask = _MASK
     while i < stop and size > 1:
-        t = (ticks[i] - origin) & _MASK
+        t = (ticks[i + 0] - origin) & mask
         following = oldest + 1
         if following == size:
             following = 0
@@ -161,21 +171,23 @@ def _slide_below(
 
 
 @micropython.viper
-def _shift(ring: ptr32, size: int, by_us: int) -> object:
+def shift(ring: ptr32, size: int, by_us: int) -> object:
+    """Add `by_us` to each time in the ring. None goes below zero."""
     for i in range(size):
         t = ring[i] + by_us
         ring[i] = t if t > 0 else 0
 
 
 @micropython.viper
-def copy(i: int, stamps: ptr32, ticks: ptr32, stop: int) -> int:
-    """`sift` with no lockout, in a third of the time."""
-    start = i
-    mask = _MASK  # Loading a large constant is slow.
-    while i < stop:
-        ticks[i - start] = stamps[i] & mask
-        i += 1
-    return i - start
+def copy(stamps: ptr32, ticks: ptr32, count: int, start: int) -> object:
+    """Copy as ticks `count` stamps from `start` on. It is a much faster `sift` with no lockout."""
+    stamps = ptr32(int(stamps) + 4 * start)
+    end = int(stamps) + 4 * count
+    mask = _MASK
+    while int(stamps) != end:
+        ticks[0] = stamps[0] & mask
+        stamps = ptr32(int(stamps) + 4)
+        ticks = ptr32(int(ticks) + 4)
 
 
 @micropython.viper
@@ -183,9 +195,10 @@ def sift(i: int, stamps: ptr32, kept: ptr32, stop: int, lockout_us: int, last: p
     """Copy as ticks the stamps that are a lockout after the last one kept. Returns how many."""
     count = 0
     previous = last[0]
+    mask = _MASK
     while i < stop:
-        tick = stamps[i] & _MASK
-        if (tick - previous) & _MASK >= lockout_us:
+        tick = stamps[i + 0] & mask
+        if (tick - previous) & mask >= lockout_us:
             kept[count] = previous = tick
             count += 1
         i += 1

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from radnode.settings import Settings
 
 _SLICE_US = 100_000
-_DEAD_COUNTS = 30  # Chance leaves out this many once in 10**13 pulses.
+_DEAD_COUNTS = 30  # By chance, a silence this many mean gaps long comes once in 10**13 pulses.
 
 
 class Monitor:
@@ -42,7 +42,8 @@ class Monitor:
         self._noisy_ms = 1000 if is_noisy else max(self._noisy_ms - length_ms, 0)
         faults = NOISE if self._noisy_ms else 0
         if edges:
-            if length_ms <= pulses <= 25 * length_ms and not faults:  # No Geiger tube counts more.
+            # A rate is loud from 1,000 a second up to the most that a Geiger tube can count.
+            if length_ms <= pulses <= 25 * length_ms and not faults:
                 self._loud_ms = 250
             else:
                 self._loud_ms = 0 if self._silent_ms else max(self._loud_ms - length_ms, 0)
@@ -65,7 +66,10 @@ class Monitor:
         self.faults = faults
 
     def _has_folded_back(self, settings: "Settings") -> bool:
-        """No moving source leaves so fast, and a working tube would still count the background."""
+        """Whether sudden silence after a high rate is a tube so saturated that it stops counting.
+
+        No moving source leaves so fast, and a working tube would still count the background.
+        """
         before_exit_ms = settings.window_ms + settings.hold_ms - 300
         if self._silent_ms < min(max(before_exit_ms, 200), 2000):
             return False

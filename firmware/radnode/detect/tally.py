@@ -23,7 +23,7 @@ class Tally:
 
     def add(self, t: int) -> None:
         if t > self._quarter_end:
-            self._turn_quarters(t)
+            self._advance_quarters(t)
         self._quarters[3] += 1
         self._count += 1
         low = self._sum_low + t
@@ -74,10 +74,10 @@ class Tally:
     def _sum(self) -> int:
         return self._earlier_sum + self._sum_high * _CARRY + self._sum_low
 
-    def _turn_quarters(self, t: int) -> None:
+    def _advance_quarters(self, t: int) -> None:
         self._peak = self.peak()
-        turns = (t - self._quarter_end - 1) // self._quarter_us + 1
-        self._quarter_end += turns * self._quarter_us
+        steps = (t - self._quarter_end - 1) // self._quarter_us + 1
+        self._quarter_end += steps * self._quarter_us
         quarters = self._quarters
         for i in range(4):
-            quarters[i] = quarters[i + turns] if i + turns < 4 else 0
+            quarters[i] = quarters[i + steps] if i + steps < 4 else 0

@@ -13,9 +13,9 @@ _CTRL_C = 0x03
 _RETURN = 0x0D
 _PAUSE_US = 1_000_000
 _BLOCKED_US = 150_000
-_SHUNNED_US = 30_000_000
+_BACK_OFF_US = 30_000_000
 _MOST_PER_READ = 64
-_MOST_PER_WRITE = 40  # An exit. At 0.1 ms a byte, more would keep the pulses waiting.
+_MOST_PER_WRITE = 40  # Enough for an exit. At 0.1 ms a byte, more would keep pulses waiting.
 
 
 class Console:
@@ -59,7 +59,7 @@ class Console:
     def write(self, data: bytes) -> int:
         now = self._clock()
         if self._blocked_at is not None:
-            if since(now, self._blocked_at) < _SHUNNED_US:
+            if since(now, self._blocked_at) < _BACK_OFF_US:
                 return 0
             self._blocked_at = None
         # Polling promises room for one byte. With too little room, a USB write waits 500 ms.
@@ -68,7 +68,7 @@ class Console:
             self._byte[0] = data[taken]
             sys.stdout.buffer.write(self._byte)
             taken += 1
-            # An ESP32 promises room whatever it has. So wait to hear from the host, or for a while.
+            # An ESP32 always claims to have room. If it blocked, back off until the host is heard.
             if since(self._clock(), now) > _BLOCKED_US:
                 self._blocked_at = now
                 break

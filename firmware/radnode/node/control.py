@@ -2,7 +2,6 @@
 
 import json
 
-from radnode.board.storage import keep_as_good, save_settings
 from radnode.settings import Settings, SettingsError
 from radnode.ticks import since
 from radproto import requests
@@ -13,18 +12,18 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from radnode.interfaces import Hardware
     from radnode.node.sensor import Sensor
-    from radnode.selftest.control import TrialControl
+    from radnode.selftest.control import SelfTestControl
 
 # A running node can take up these. Any other change restarts it.
 _LIVE = ("threshold", "false_per_day", "background_cps", "window_ms", "hold_ms", "status_s")
-_ABANDONED_US = 10_000_000
-_ANSWER_US = 200_000
+_ABANDONED_US = 10_000_000  # A self-test ends after this long with no request.
+_ANSWER_US = 200_000  # The time that a response is given to leave before a restart.
 
 
 class Control:
     def __init__(self, node: "Sensor", hardware: "Hardware") -> None:
         self.wants_restart = self._may_discard = False
-        self.trials: TrialControl | None = None
+        self._selftest: SelfTestControl | None = None
         self._node = node
         self._hardware = hardware
         self._last: Response | None = None
@@ -49,13 +48,17 @@ class Control:
         return response
 
     def step(self, now: int) -> None:
-        if self.trials is not None:
-            self.trials.step()
+        if self._selftest is not None:
+            self._selftest.step()
             if since(now, self._asked_at) > _ABANDONED_US:
-                self.trials.end()
+                self._selftest.end()
+
+    def close(self) -> None:
+        if self._selftest is not None:
+            self._selftest.close()
 
     def may_restart(self, now: int) -> bool:
-        """Once the response has left. A pass that has begun meanwhile is first seen through."""
+        """True when the response has left, and any pass that began meanwhile has been stored."""
         if not self.wants_restart or since(now, self._asked_at) <= _ANSWER_US:
             return False
         return self._node.has_answered() and (self._may_discard or not self._loss())
@@ -82,18 +85,18 @@ class Control:
             return b""
         if not requests.BEGIN_TEST <= verb <= requests.END_TEST:
             raise SettingsError("this firmware does not know that request")
-        if self.trials is None:
-            from radnode.selftest import control
+        if self._selftest is None:
+            from radnode.selftest.control import SelfTestControl
 
-            self.trials = control.TrialControl(self._node, self._hardware.for_trials())
+            self._selftest = SelfTestControl(self._node, self._hardware)
         if verb != requests.BEGIN_TEST:
-            return self.trials.obey(verb, data)
-        self.trials.begin(_object_in(data))
+            return self._selftest.obey(verb, data)
+        self._selftest.begin(_object_in(data))
         return b""
 
     def _change(self, changes: dict[str, object]) -> None:
-        if self.trials is not None:
-            self.trials.end()
+        if self._selftest is not None:
+            self._selftest.end()
         node = self._node
         self._may_discard = bool(changes.pop("discard_events", False))
         old, new = node.settings, node.settings.changed(changes)
@@ -105,16 +108,16 @@ class Control:
                 raise SettingsError(
                     f"that needs a restart, which would lose {loss}, or give --discard-events"
                 )
-            save_settings(new)
+            self._hardware.save_settings(new)
             self.wants_restart = True
             return
         node.detector.retune(new)
         try:
-            save_settings(new)
+            self._hardware.save_settings(new)
         except OSError:
             node.detector.retune(old)
             raise
-        keep_as_good(new)
+        self._hardware.keep_as_good(new)
         node.settings = new
         node.standing_faults &= ~OLD_SETTINGS
         node.want_status()

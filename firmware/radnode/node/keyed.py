@@ -1,4 +1,4 @@
-"""A node on a wire that tags all that it sends, and obeys only what is tagged."""
+"""A node on a wire that puts a MAC on all that it sends, and obeys only what has a valid one."""
 
 from radnode.detect.window import Window
 from radnode.node.session import Session
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _EVENTS_PER_DATAGRAM = 7
 _PLAIN_PROBE = VERSION << 5 | messages.Probe.KIND
-_UNKNOWN_TO_HOST_US = 3_000_000  # One that knows the node probes it more often than this.
+_UNKNOWN_TO_HOST_US = 3_000_000  # A host that knows the node probes it more often than this.
 _BETWEEN_CALLS_MS = 400
 
 
@@ -43,8 +43,8 @@ class KeyedNode(Node):
         super().step()
 
     def _hear(self, data: bytes, now: int) -> None:
-        receipts, orders = self._session.open(data)
-        for sent in receipts:
+        acknowledged, orders = self._session.open(data)
+        for sent in acknowledged:
             for seq in sent.seqs:
                 self._obey(messages.Ack(seq=seq), True, now)
         for message in orders:

@@ -38,7 +38,7 @@ class Outbox:
         self._wait_us.append(0)
 
     def take_due(self, now: int) -> "tuple[int, bytes] | None":
-        """The kind and body of the oldest event to be sent now, whose next turn is then set."""
+        """The kind and body of the oldest event to be sent now, whose next retry is then set."""
         for i in range(len(self._kinds)):
             wait_us = self._wait_us[i]
             if since(now, self._sent_at[i]) >= wait_us:

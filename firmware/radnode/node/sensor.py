@@ -1,6 +1,6 @@
 """What every node does, whatever its link: count, keep its events, and know its own state."""
 
-from radnode import VERSION
+from radnode import VERSION_CODE
 from radnode.detect.detector import Detector
 from radnode.detect.window import Window
 from radnode.node.outbox import Outbox
@@ -74,7 +74,7 @@ class Sensor:
             self._status_wanted = True
         return now
 
-    def _has_bad_news(self) -> bool:
+    def _has_new_fault(self) -> bool:
         return bool(
             self.capture.lost != self._told_lost or self._untold_faults & ~self._told_faults
         )
@@ -93,7 +93,7 @@ class Sensor:
         self._told_lost, self._told_gaps = lost, gaps
         self._told_threshold = detector.window.threshold
         status = messages.Status(
-            firmware=VERSION[0] << 16 | VERSION[1] << 8 | VERSION[2],
+            firmware=VERSION_CODE,
             state=state,
             faults=faults,
             interval_s=settings.status_s,

@@ -1,10 +1,10 @@
-"""A node's end of version 2: it seals what goes up, and believes only answers to that."""
+"""A node's end of protocol version 2: it seals uplinks, and accepts only answers to them."""
 
 from radproto import datagram, messages
 from radproto.fields import ProtocolError
 
 _REMEMBERED = 16
-_OLDEST_ANCHOR_S = 600  # For a message. One that was held back must not be obeyed hours later.
+_OLDEST_ANCHOR_S = 600  # A message that was held back must not be obeyed hours later.
 _MOST_REPEATS = 4
 
 
@@ -12,13 +12,13 @@ class Sent:
     """An uplink that the host may still answer."""
 
     def __init__(
-        self, number: int, uptime_s: int, tag: bytes, contents: "list[tuple[int, bytes]]"
+        self, number: int, uptime_s: int, mac: bytes, contents: "list[tuple[int, bytes]]"
     ) -> None:
         self.number = number
         self.uptime_s = uptime_s
-        self.mac = tag
+        self.mac = mac
         self.seqs = [body[0] | body[1] << 8 for kind, body in contents if _is_event(kind)]
-        self.faults = 0  # Those that its receipt would show to have been told.
+        self.faults = 0  # The faults that it reports, which its acknowledgement settles.
 
 
 class Session:
@@ -32,7 +32,7 @@ class Session:
         self._held_ms = 1000 * datagram.NEVER_HEARD
         self._number = self._repeats = self._uptime_s = self._into_second_ms = 0
         self._recent: list[Sent] = []
-        self._obeyed: dict[int, tuple[int, bytes]] = {}  # By kind: the anchor's number, the tag.
+        self._obeyed: dict[int, tuple[int, bytes]] = {}  # By kind: the anchor's number, the MAC.
 
     def pass_time(self, elapsed_ms: int) -> None:
         self._held_ms = min(self._held_ms + elapsed_ms, 1000 * datagram.NEVER_HEARD)
@@ -54,26 +54,26 @@ class Session:
         )
         recent = self._recent
         if len(recent) == _REMEMBERED:
-            # A run of replies and statuses must not push out an event whose receipt is slow.
+            # A run of replies and statuses must not push out an event that awaits its answer.
             del recent[next((i for i in range(_REMEMBERED // 2) if not recent[i].seqs), 0)]
         recent.append(Sent(self._number, self._uptime_s, data[-datagram.MAC_SIZE :], contents))
         return data, recent[-1]
 
     def open(self, data: bytes) -> "tuple[list[Sent], list[messages.Message]]":
-        """The uplinks for which this is a receipt, and the messages that it brings."""
-        receipts: list[Sent] = []
+        """The uplinks that a downlink acknowledges, and the messages that it brings."""
+        acknowledged: list[Sent] = []
         orders: list[messages.Message] = []
         challenge = datagram.challenge_in(data)
         if challenge is None:
-            return receipts, orders
+            return acknowledged, orders
         self._challenge, self._held_ms, self.has_challenge = challenge, 0, True
         for order in datagram.orders_for(data, self._node):
             anchor = self._anchor_of(order)
             if anchor is not None and not order.message:
-                receipts.append(anchor)
+                acknowledged.append(anchor)
             elif anchor is not None and (message := self._new_message(order, anchor)):
                 orders.append(message)
-        return receipts, orders
+        return acknowledged, orders
 
     def _anchor_of(self, order: datagram.Order) -> "Sent | None":
         for sent in self._recent:
@@ -82,12 +82,12 @@ class Session:
         return None
 
     def _new_message(self, order: datagram.Order, anchor: Sent) -> "messages.Message | None":
-        """Each must answer a later uplink than the last of its kind, so a recording cannot."""
+        """A message must answer a later uplink than the last of its kind, so a replay fails."""
         kind = order.message[0]
-        number, tag = self._obeyed.get(kind, (0, b""))
+        number, mac = self._obeyed.get(kind, (0, b""))
         if self._uptime_s - anchor.uptime_s > _OLDEST_ANCHOR_S:
             return None
-        if kind == messages.Request.KIND and order.mac == tag and self._repeats < _MOST_REPEATS:
+        if kind == messages.Request.KIND and order.mac == mac and self._repeats < _MOST_REPEATS:
             self._repeats += 1  # The last request, sent again, only has its response repeated.
         elif anchor.number <= number:
             return None

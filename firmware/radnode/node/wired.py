@@ -41,7 +41,7 @@ class Node(Sensor):
             self._hear(packet, now)
         if since(now, self._heard_at) > _HOST_AWAY_US:
             self._host_present = False
-        status_s = 1 if self._has_bad_news() else self.settings.status_s
+        status_s = 1 if self._has_new_fault() else self.settings.status_s
         if since(now, self._status_at) >= status_s * 1_000_000:
             self._status_wanted = True
         while self._link.ready() and self._send_next(now):

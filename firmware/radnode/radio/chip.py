@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     from typing import Any
 
     from radnode.interfaces import Clock
-    from radnode.radio.settings import RadioSettings
+    from radnode.settings.radio import RadioSettings
 
-_LATE_US = 100_000  # After which a packet that should have left has hung.
+_LATE_US = 100_000  # A send that is this late to finish has hung.
 _CHECK_EVERY_US = 1_000_000
 # Some faults look like silence. After this many checks with nothing heard, it is started afresh.
 _QUIET_CHECKS = 300
@@ -50,7 +50,7 @@ class ChipRadio:
         self._driver: Any = None
         self._state = _DOWN
         self._timer = Timer()
-        self._rose_at: int | None = None  # The interrupt pin's times.
+        self._rose_at: int | None = None  # When the interrupt pin rose, and was last seen low.
         self._low_at = 0
         self._send_at = self._send_us = self._pause_us = self._quiet_checks = 0
 

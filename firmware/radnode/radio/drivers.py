@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any
 
-    from radnode.radio.settings import RadioSettings
+    from radnode.settings.radio import RadioSettings
 
 _PRIVATE_SYNC_WORD = 0x12  # Not LoRaWAN's. The SX126x's driver widens it to 0x1424.
 _TCXO_START_US = 5000

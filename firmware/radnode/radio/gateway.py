@@ -1,6 +1,6 @@
-"""Radio to wire and back. It holds no key: it only times packets and carries them."""
+"""A gateway, between a radio and a wire. It holds no key, and only times and carries packets."""
 
-from radnode import VERSION
+from radnode import VERSION_CODE
 from radnode.radio.slot_clock import SlotClock
 from radnode.stopwatch import Stopwatch
 from radnode.ticks import after, since
@@ -124,7 +124,7 @@ class Gateway:
     def _status(self) -> gateway.GatewayStatus:
         channel, radio = self._channel, self._radio
         return gateway.GatewayStatus(
-            firmware=VERSION[0] << 16 | VERSION[1] << 8 | VERSION[2],
+            firmware=VERSION_CODE,
             region=REGIONS.index(channel.region),
             frequency_khz=channel.frequency_khz,
             sf=channel.sf,

@@ -1,6 +1,6 @@
 """A node on LoRa. It shares the air with neighbours that trigger when it does.
 
-Waits are counted in turns, about the airtime of one exit, so they suit every spreading factor.
+Waits are counted in slots, about the airtime of one exit, so they suit every spreading factor.
 docs/lora.md gives the rules.
 """
 
@@ -8,9 +8,9 @@ from radnode.detect.window import Window
 from radnode.node.sensor import Sensor
 from radnode.node.session import Sent, Session
 from radnode.radio.outbox import RadioOutbox
-from radnode.radio.settings import check_status_fits
 from radnode.radio.slot_clock import SlotClock
 from radnode.settings import Settings
+from radnode.settings.radio import check_status_fits
 from radnode.stopwatch import Stopwatch
 from radproto import datagram, messages
 from radproto.radio import ACK_SLOTS, STATUS_BYTES, STATUS_SHARE, Budget
@@ -21,19 +21,19 @@ if TYPE_CHECKING:
 
     from radnode.interfaces import Capture, Clock, Radio
 
-_SPREAD_TURNS = 10
-_RETRY_TURNS = 24
-_LONGEST_RETRY_TURNS = 1000
-_QUICK_TRIES = 8  # Of an exit. From then on the wait doubles.
-_FIRST_PROGRESS_TURNS = 250
+_SPREAD_SLOTS = 10
+_RETRY_SLOTS = 24
+_LONGEST_RETRY_SLOTS = 1000
+_QUICK_TRIES = 8  # After this many tries of an exit, its wait doubles each time.
+_FIRST_PROGRESS_SLOTS = 250
 _BATCH_BYTES = 110  # Four exits. A longer packet is too likely to be hit.
 
-_STATUS_PERMILLE = 1  # Of the time, unless `status_s` is set.
+_STATUS_PERMILLE = 1  # The share of the time that statuses take, unless `status_s` is set.
 _SHORTEST_USUAL_STATUS_MS = 60_000
 _FAULT_TRIES = 4
 
-# What each may raise the hour's use to, in percent of the allowance. The rest is kept for those
-# above it.
+# How much of the hour's allowance, in percent, may be used up for each kind of packet to be sent.
+# The rest is kept for the kinds that matter more.
 _EXIT_SHARE, _ENTER_SHARE, _EXTRA_STATUS_SHARE, _REPEAT_SHARE = 100, 90, 70, 50
 _EXTRAS_OWN_SHARE = 20
 
@@ -49,23 +49,22 @@ class RadioNode(Sensor):
         capture: "Capture",
         radio: "Radio",
         secret: "bytes | None",
-        chance: "Callable[[], int]",
+        random_byte: "Callable[[], int]",
         window_type: "type[Window]" = Window,
     ) -> None:
-        """`chance` gives a random byte."""
         lora = settings.lora()
         assert lora is not None
         self.budget = Budget(lora.channel())
         self.radio = radio
-        self._chance = chance
+        self._random_byte = random_byte
         self._most_bytes = self.budget.most_bytes(radio.most_bytes, radio.airtime_us)
         check_status_fits(self.budget, radio.airtime_us(STATUS_BYTES))  # With a modem's additions.
         self._extras = Budget(lora.channel())  # Anyone can call, so those statuses count apart.
         self.slot_clock = SlotClock(radio, clock)
-        self._turn_ms = self.slot_clock.slot_ms
+        self._slot_ms = self.slot_clock.slot_ms
         self._status_ms = self._status_interval_ms(settings)
         self._events = RadioOutbox(
-            settings.outbox, _FIRST_PROGRESS_TURNS * self._turn_ms, self._status_ms
+            settings.outbox, _FIRST_PROGRESS_SLOTS * self._slot_ms, self._status_ms
         )
         super().__init__(settings, clock, capture, self._events, window_type)
         self._session = Session(settings.node, boot, secret)
@@ -73,7 +72,8 @@ class RadioNode(Sensor):
         # Nodes that share a mains supply start together.
         self._status_in_ms = self._within(self._status_ms // 3)
         self._events_in_ms = self._extra_status_in_ms = _NEVER_MS
-        self._rest_ms = self._unanswered = 0  # Since events were last sent, and last receipted.
+        self._rest_ms = 0  # What is left of the pause that follows a packet of events.
+        self._unanswered = 0  # Packets of events since the last acknowledgement.
         self._status_wanted = self._has_told_status = False
         self._issued = self._resets = self._owed_faults = self._fault_tries = 0
 
@@ -116,9 +116,9 @@ class RadioNode(Sensor):
 
     def _hear(self, data: bytes, now: int) -> None:
         had_challenge = self._session.has_challenge
-        receipts, orders = self._session.open(data)
-        for sent in receipts:
-            self._take_receipt(sent)
+        acknowledged, orders = self._session.open(data)
+        for sent in acknowledged:
+            self._take_acknowledgement(sent)
         for message in orders:
             if isinstance(message, messages.Request) and self.answer:
                 self._response = self.answer(message, now)
@@ -130,7 +130,7 @@ class RadioNode(Sensor):
             # The host cannot have believed a status that answered no challenge.
             self._status_in_ms = min(self._status_in_ms, self._within(self._status_ms // 3))
 
-    def _take_receipt(self, sent: Sent) -> None:
+    def _take_acknowledgement(self, sent: Sent) -> None:
         self._owed_faults &= ~sent.faults
         self._unanswered = 0
         waiting = len(self._events)
@@ -139,22 +139,22 @@ class RadioNode(Sensor):
         if not len(self._events):
             self._events_in_ms = _NEVER_MS
         elif len(self._events) < waiting:  # The host is there, so a backlog need not wait.
-            self._send_events_within(_RETRY_TURNS)
+            self._send_events_within(_RETRY_SLOTS)
 
     def _plan(self) -> None:
         if self._events.issued != self._issued:
             self._issued = self._events.issued
-            self._send_events_within(_SPREAD_TURNS)
+            self._send_events_within(_SPREAD_SLOTS)
         if self.radio.resets != self._resets:
             self._resets = self.radio.resets
             self._untold_faults |= messages.RADIO_RESET
-        is_wanted = self._status_wanted or self._owed_faults or self._has_bad_news()
+        is_wanted = self._status_wanted or self._owed_faults or self._has_new_fault()
         if is_wanted and self._has_told_status and self._extra_status_in_ms == _NEVER_MS:
             self._extra_status_in_ms = self._status_ms // 16 + self._within(self._status_ms // 8)
 
-    def _send_events_within(self, turns: int) -> None:
+    def _send_events_within(self, slots: int) -> None:
         """More news is no reason to press harder on a channel that is not getting through."""
-        window_ms = (turns << min(self._unanswered // 2, 4)) * self._turn_ms
+        window_ms = (slots << min(self._unanswered // 2, 4)) * self._slot_ms
         self._events_in_ms = min(self._events_in_ms, self._rest_ms + self._within(window_ms))
 
     def _send_next(self) -> None:
@@ -174,18 +174,18 @@ class RadioNode(Sensor):
         while contents and not self._may_send(_size(contents), share):
             del contents[-1], places[-1]
         if not contents:
-            self._events_in_ms = self._within(_LONGEST_RETRY_TURNS * self._turn_ms) // 4
+            self._events_in_ms = self._within(_LONGEST_RETRY_SLOTS * self._slot_ms) // 4
             return
         self._send(contents)
         for place in places:
             events.note_try(place)
         # An enter that is lost goes along with its exit, so it leaves the air to the exits.
         doublings = max(tries + 1 - _QUICK_TRIES, 0) if is_exit else tries + 2
-        turns = min(_RETRY_TURNS << min(doublings, 8), _LONGEST_RETRY_TURNS)
+        slots = min(_RETRY_SLOTS << min(doublings, 8), _LONGEST_RETRY_SLOTS)
         rest_ms = self.budget.rest_ms(self.radio.airtime_us(_size(contents)))
-        self._rest_ms = max((ACK_SLOTS + 4) * self._turn_ms, rest_ms)
+        self._rest_ms = max((ACK_SLOTS + 4) * self._slot_ms, rest_ms)
         self._unanswered = min(self._unanswered + 1, _QUICK_TRIES)
-        window_ms = turns * self._turn_ms
+        window_ms = slots * self._slot_ms
         self._events_in_ms = self._rest_ms + window_ms // 4 + self._within(3 * window_ms // 4)
 
     def _send_response(self, response: messages.Response) -> None:
@@ -206,7 +206,7 @@ class RadioNode(Sensor):
             return
         still_true = self._told_faults | self.standing_faults
         status = self._status()
-        # A fault that has passed would be lost with its status, so it stays until its receipt.
+        # A fault that has passed would be lost with its status, so it is repeated until answered.
         if status.faults & ~still_true & ~self._owed_faults:
             self._owed_faults, self._fault_tries = self._owed_faults | status.faults, 0
         status.faults |= self._owed_faults
@@ -243,7 +243,8 @@ class RadioNode(Sensor):
         return max(1000 * settings.status_s or usual_status_ms(self.radio.airtime_us), shortest_ms)
 
     def _within(self, longest_ms: int) -> int:
-        share = self._chance()
+        """A random time up to this, worked out within small integers."""
+        share = self._random_byte()
         return (longest_ms >> 8) * share + ((longest_ms & 0xFF) * share >> 8)
 
 

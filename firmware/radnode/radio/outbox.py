@@ -1,4 +1,4 @@
-"""An outbox for a link with little room: it sends events in batches, the weightiest first."""
+"""An outbox for a link with little room: it sends events in batches, the most important first."""
 
 from radnode.node.outbox import Outbox
 from radproto.datagram import MESSAGE_OVERHEAD

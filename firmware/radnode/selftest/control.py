@@ -6,38 +6,38 @@ from radproto.fields import U16
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from radnode.interfaces import TrialHardware
+    from radnode.interfaces import Hardware
     from radnode.node.sensor import Sensor
-    from radnode.selftest.run import Trial
+    from radnode.selftest.run import SelfTest
 
-_TRIAL_SETTINGS = ("threshold", "window_ms", "hold_ms", "lockout_us")
+_TEST_SETTINGS = ("threshold", "window_ms", "hold_ms", "lockout_us")
 
 
-class TrialControl:
-    def __init__(self, node: "Sensor", hardware: "TrialHardware") -> None:
+class SelfTestControl:
+    def __init__(self, node: "Sensor", hardware: "Hardware") -> None:
         self._node = node
         self._hardware = hardware
-        self._trial: Trial | None = None
+        self._test: SelfTest | None = None
 
     def obey(self, verb: int, data: bytes) -> bytes:
-        """For any verb of a test but the one that begins it."""
+        """Obeys any request of a self-test but the one that begins it."""
         if verb == requests.READ_TEST:
-            return self._open().report(U16.unpack(data, 0))
+            return self._running().report(U16.unpack(data, 0))
         if verb == requests.LOAD_TEST:
-            self._open().load(selftest.unpack_gaps(data))
+            self._running().load(selftest.unpack_gaps(data))
         elif verb == requests.PLAY_TEST:
-            self._open().play(U16.unpack(data, 0))
+            self._running().play(U16.unpack(data, 0))
         else:
             self.end()
         return b""
 
     def step(self) -> None:
-        if self._trial is not None:
-            self._trial.step()
+        if self._test is not None:
+            self._test.step()
 
     def close(self) -> None:
-        if self._trial is not None:
-            self._trial.close()
+        if self._test is not None:
+            self._test.close()
 
     def begin(self, plan: dict[str, object]) -> None:
         self.end()
@@ -46,7 +46,7 @@ class TrialControl:
             raise SettingsError("a self-test is too much for a radio; run it before adding one")
         if node.detector.window.inside:
             raise SettingsError("it is in a pass; if no source is near, raise its threshold")
-        changes = {name: plan.get(name) for name in _TRIAL_SETTINGS}
+        changes = {name: plan.get(name) for name in _TEST_SETTINGS}
         changes["pin"] = plan.get("input_pin")
         settings = node.settings.changed(changes)
         pin, length = plan.get("output_pin"), plan.get("pulses")
@@ -54,26 +54,26 @@ class TrialControl:
             raise TypeError
         if not 1 <= length <= selftest.MOST_TEST_PULSES:
             raise SettingsError(f"a train holds 1 to {selftest.MOST_TEST_PULSES} pulses")
-        self._hardware.check_trial(node.settings, pin)
-        self._look_away()
+        self._hardware.check_selftest(node.settings, pin)
+        self._suspend_capture()
         try:
-            self._trial = self._hardware.open_trial(settings, pin, length)
+            self._test = self._hardware.open_selftest(settings, pin, length)
         finally:
-            if self._trial is None:
-                self._look_back()
+            if self._test is None:
+                self._resume_capture()
 
-    def _open(self) -> "Trial":
-        if self._trial is None:
+    def _running(self) -> "SelfTest":
+        if self._test is None:
             raise SettingsError("no test is under way")
-        return self._trial
+        return self._test
 
     def end(self) -> None:
-        if self._trial is not None:
-            self._trial.close()
-            self._trial = None
-            self._look_back()
+        if self._test is not None:
+            self._test.close()
+            self._test = None
+            self._resume_capture()
 
-    def _look_away(self) -> None:
+    def _suspend_capture(self) -> None:
         """Borrow the capture's hardware. To the node, that time is a gap."""
         node = self._node
         node.capture.close()
@@ -81,7 +81,7 @@ class TrialControl:
         node.is_testing = True
         node.want_status()
 
-    def _look_back(self) -> None:
+    def _resume_capture(self) -> None:
         node = self._node
         node.drain()
         node.capture.open()

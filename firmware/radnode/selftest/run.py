@@ -7,14 +7,14 @@ from radproto import messages, selftest
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from radnode.capture.player import Player
     from radnode.detect.window import Window
     from radnode.interfaces import Capture, Clock
+    from radnode.selftest.player import Player
 
 _PASSES_PER_REPORT = 8
 
 
-class Trial:
+class SelfTest:
     """Nothing that it finds can reach the outbox."""
 
     def __init__(

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from firmware.tests.bench import Bench
+from firmware.tests.rigs.bench import Bench
 from hil_tests import oracle
 from radnode.detect.background import Background, threshold_for
 from radproto.messages import WARMING_UP, Enter, Status

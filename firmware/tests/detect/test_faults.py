@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from firmware.tests.bench import Bench, Pin
+from firmware.tests.rigs.bench import Bench, Pin
 from hil_tests import oracle
 from radnode.board.led import Led
 from radproto.messages import DEAD_TUBE, NOISE, OVERRUN, SATURATED, Status

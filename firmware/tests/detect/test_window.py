@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from firmware.tests.bench import Bench
+from firmware.tests.rigs.bench import Bench
 from hil_tests import oracle
 from radnode.detect.window import LEAD_US, Window
 from radnode.ticks import MASK

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from firmware.tests.bench import BOOT, NODE, Bench
+from firmware.tests.rigs.bench import BOOT, NODE, Bench
 from radhost.links.wire import downlink
+from radnode.board import storage
 from radnode.board.storage import GOOD_SETTINGS_FILE, SETTINGS_FILE, load_settings
 from radnode.node.control import Control
 from radnode.settings import SettingsError
@@ -19,20 +20,21 @@ PLAN = {"output_pin": 22, "input_pin": 22, "pulses": 5, "threshold": 3}
 
 
 class Hardware:
+    """A board with 30 pins and real files. It is its own self-test."""
+
     is_open = False
+    save_settings = staticmethod(storage.save_settings)
+    keep_as_good = staticmethod(storage.keep_as_good)
 
     def check(self, settings):
         if settings.pin > 29:
             raise SettingsError("no such pin")
 
-    def for_trials(self):
-        return self
-
-    def check_trial(self, settings, pin):
+    def check_selftest(self, settings, pin):
         if pin == settings.pin:
             raise SettingsError(f"pin {pin} is in use")
 
-    def open_trial(self, settings, pin, length):
+    def open_selftest(self, settings, pin, length):
         if pin == 13:
             raise MemoryError
         self.is_open = True

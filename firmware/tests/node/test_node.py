@@ -4,7 +4,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from firmware.tests.bench import BOOT, NODE, Bench
+from firmware.tests.rigs.bench import BOOT, NODE, Bench
 from hil_tests import oracle
 from radhost.links.wire import downlink
 from radproto.framing import frame

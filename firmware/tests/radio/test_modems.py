@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from firmware.tests.radio_rig import FAST, Site
+from firmware.tests.rigs.radio_rig import FAST, Site
 from radnode.ticks import MASK
 from radproto import ebyte
 from radproto.ebyte import Ebyte

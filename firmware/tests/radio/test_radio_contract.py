@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from firmware.tests.radio_rig import CHIPS, KINDS, Site
+from firmware.tests.rigs.radio_rig import CHIPS, KINDS, Site
 from radnode.ticks import MASK
 from radproto.radio import MOST_BYTES, Channel
 

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import pytest
 
-from firmware.tests.lora_chips import IDLE, RECEIVING, SENDING
-from firmware.tests.radio_rig import CHIPS, Site
+from firmware.tests.rigs.lora_chips import IDLE, RECEIVING, SENDING
+from firmware.tests.rigs.radio_rig import CHIPS, Site
 
 # The real driver sleeps for 21 ms as it starts an SX126x with a TCXO.
 LONGEST_CALL_S = 0.022

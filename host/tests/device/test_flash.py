@@ -3,6 +3,7 @@ import json
 
 import pytest
 
+from hil_tests import last_release
 from host.tests.rigs.fake_board import Bench, FakeBoard
 from radhost.cli import main
 from radhost.device.flashing import bundle
@@ -85,6 +86,18 @@ def test_an_old_install_is_replaced_and_its_settings_are_kept(bench):
     assert without_settings(board.disk.files()) == build(PICO) | USERS
     assert "pin" not in bench.flash(board, "--pin default")["settings"]
     assert "Copying 4 files" in bench.notes
+
+
+@pytest.mark.parametrize("end", [".mpy", ".py"])
+def test_the_last_release_leaves_no_file_behind_and_its_settings_and_key_are_kept(bench, end):
+    keyed = FakeBoard()
+    bench.flash(keyed, "--node 7 --pin 5 --set auth=on")
+    own = {name: keyed.disk.files()[name] for name in ("settings.json", "node.key")}
+    own |= {"settings.good": own["settings.json"], "boot_number": b"12"}
+    board = FakeBoard(last_release.files(end) | own)
+    record = bench.flash(board)
+    assert (record["kept"], record["standing"]) == ({}, "keyed")
+    assert board.disk.files() == build(PICO) | own
 
 
 def test_what_is_in_the_way_is_kept_under_another_name(bench):

@@ -8,7 +8,7 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 import pytest
 
 from host.tests.rigs.fake_board import FakeBoard
-from radnode.radio.settings import SPI_PINS
+from radnode.settings.radio import SPI_PINS
 
 # Stand-ins for micropython-lib's files, each of which can be told apart when it is compiled.
 MODULES = {

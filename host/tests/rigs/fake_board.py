@@ -20,11 +20,11 @@ from radhost.links.buffers import Buffers
 from radhost.model.pulses import PulseTrain
 from radhost.sim.virtual import VirtualNode
 from radnode import ticks
-from radnode.board import key_file
+from radnode.board import storage
 from radnode.links.framed import FramedLink
 from radnode.radio.gateway import Gateway
-from radnode.radio.settings import MODEMS
 from radnode.settings import Settings
+from radnode.settings.radio import MODEMS
 from radproto import messages
 from radproto.radio import MOST_BYTES
 
@@ -168,8 +168,8 @@ class FakeBoard:
             self.output += line.encode()
 
     def _load_key(self, node):
-        with mock.patch.object(key_file, "open", self.disk.open, create=True):
-            return key_file.load_key(node)
+        with mock.patch.object(storage, "open", self.disk.open, create=True):
+            return storage.load_key(node)
 
     def _start_on_radio(self, settings):
         self._is_on_uart = False

@@ -1,5 +1,6 @@
 """The firmware as a board stores it, compiled for what that board can load."""
 
+import logging
 import re
 import subprocess
 import tempfile
@@ -7,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import mpy_cross  # pyright: ignore[reportMissingTypeStubs]
 
@@ -14,12 +16,17 @@ import radnode
 import radproto
 from radhost.errors import UserError
 
+log = logging.getLogger(__name__)
+
 Files = dict[str, bytes]  # By path on the board.
 
 FIRMWARE = ".".join(map(str, radnode.VERSION))
 MAIN = "main.py"
 _FOLDERS = [Path(file).parent for file in (radproto.__file__, radnode.__file__)]
 PACKAGES = tuple(folder.name for folder in _FOLDERS)
+# Earlier releases of mpy-cross have made wrong machine code. If one is installed in spite of the
+# requirement, it makes only bytecode, and the board compiles the kernel and checks it.
+_TRUSTED_FROM = (1, 28)
 _FOR_TYPE_CHECKERS = "interfaces.py"
 _MACHINE_CODE = re.compile(rb"^\s*@micropython\.(viper|native)\b", re.MULTILINE)
 
@@ -38,12 +45,24 @@ def portable_target() -> Target:
     return Target(compiler_mpy(), None, has_viper=True)
 
 
-@cache
+class _Compiler(NamedTuple):
+    release: tuple[int, int]
+    mpy: tuple[int, int]
+
+
 def compiler_mpy() -> tuple[int, int]:
+    """The version of the .mpy files that the installed mpy-cross makes."""
+    return _compiler().mpy
+
+
+@cache
+def _compiler() -> _Compiler:
     said = _mpy_cross("--version")
-    if not (match := re.search(r"mpy v(\d+)\.(\d+)", said)):
+    log.info("the compiler is %s", said)
+    if not (match := re.search(r"(\d+)\.(\d+).*mpy v(\d+)\.(\d+)", said)):
         raise UserError(f"mpy-cross gives no .mpy version ({said}); install it again with pip")
-    return int(match[1]), int(match[2])
+    major, minor, mpy, sub_version = map(int, match.groups())
+    return _Compiler((major, minor), (mpy, sub_version))
 
 
 def build(target: Target) -> Files:
@@ -59,7 +78,7 @@ def module(name: str, source: bytes, target: Target) -> Files:
     flags: list[str] | None  # None ships the source.
     if not _MACHINE_CODE.search(source):
         flags = [] if target.mpy[0] == mpy[0] else None
-    elif target.arch and target.mpy == mpy:
+    elif target.arch and target.mpy == mpy and _compiler().release >= _TRUSTED_FROM:
         flags = [f"-march={target.arch}"]
     elif target.has_viper:
         flags = None

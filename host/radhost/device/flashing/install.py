@@ -31,7 +31,10 @@ _PLAN = "plan.json"
 _FINISHER = "finish.py"
 _FINISHER_BEGINS = b'"""radhost flash: this stands in for main.py'
 # The SHA-256 of each earlier release's main.py. Any other is kept, as it may be someone's work.
-_EARLIER_MAINS = {"c1fd91844f0b68d6b757c13fd59325e8bf1165d8e82f11106e757467bf145b68"}
+_EARLIER_MAINS = {
+    "c1fd91844f0b68d6b757c13fd59325e8bf1165d8e82f11106e757467bf145b68",
+    "6e766c919e813d7695a0ef62bac1b5b56f8fd2e50153233a1f8c31ff1f0b1002",
+}
 _SPARE_BLOCKS = 6  # For the file system's own needs, and the files that a node writes.
 _BLOCKS_PER_FOLDER = 2
 

@@ -3,17 +3,16 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations, product
+from itertools import product
 
 from radhost.device.node_settings import Values, applies, changed, in_force, is_gateway
 from radhost.errors import UserError
-from radnode.radio.settings import MODEMS, RADIOS, SPI_PINS
+from radnode.settings import Settings, clashes
+from radnode.settings.radio import MODEMS, RADIOS, SPI_PINS
 from radproto.radio import BANDWIDTHS_KHZ, REGIONS
 
 SETTINGS = "settings.json"
 GOOD_SETTINGS = "settings.good"
-
-_RP2_UART_PINS: dict[object, tuple[int, int]] = {0: (0, 1), 1: (4, 5)}
 
 
 @dataclass(frozen=True)
@@ -55,12 +54,9 @@ def check_pins(merged: Merged, changes: Values, platform: str | None) -> None:
 
 
 def pins_in_use(values: Values, platform: str | None) -> Values:
-    settings = {name: value for name, value in in_force(values).items() if applies(name, values)}
-    pins = {name: pin for name, pin in settings.items() if name.endswith("pin") and pin is not None}
-    uart = settings.get("uart")
-    if platform == "rp2" and uart in _RP2_UART_PINS and "tx_pin" not in pins:
-        pins[f"UART {uart}'s usual TX"], pins[f"UART {uart}'s usual RX"] = _RP2_UART_PINS[uart]
-    return pins
+    """Each pin by its use. A setting that this role and radio have no use for claims none."""
+    used = {name: value for name, value in values.items() if applies(name, values)}
+    return dict(Settings(used).pins(platform))
 
 
 def _missing_wiring(values: Values) -> list[str]:
@@ -71,7 +67,7 @@ def _missing_wiring(values: Values) -> list[str]:
 
 def _clashes(values: Values, platform: str | None) -> dict[tuple[str, str], object]:
     pins = pins_in_use(values, platform)
-    return {(one, two): pins[one] for one, two in combinations(pins, 2) if pins[one] == pins[two]}
+    return {pair: pins[pair[0]] for pair in clashes(list(pins.items()))}
 
 
 def merge(text: bytes | None, good_text: bytes | None, changes: Values) -> Merged:

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 
-from firmware.tests import lora_chips, lora_stand_in
+from firmware.tests.rigs import lora_chips, lora_stand_in
 from radhost.sim.air import Air, Impairments, SimulatedRadio
 from radhost.sim.modems import EbyteModem, ReyaxModem
 from radnode.radio.chip import ChipRadio

@@ -8,7 +8,7 @@ IDLE, RECEIVING, SENDING = "idle", "receiving", "sending"
 
 
 class Pin:
-    IN, OUT, PULL_UP, PULL_DOWN, IRQ_RISING = range(5)
+    IN, OUT, PULL_UP, PULL_DOWN, IRQ_RISING, IRQ_FALLING = range(6)
 
     def __init__(self, sense=None, drive=None):
         self.sense, self.drive, self.handler = sense, drive, None

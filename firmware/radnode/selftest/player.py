@@ -3,17 +3,20 @@
 from array import array
 
 import uctypes
-from machine import Pin
 
 from radnode.capture import programs
 from radnode.capture.engine import Engine
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from machine import Pin
 
 _READ_ADDRESS_TRIGGER = 15  # The register of a DMA channel that sets its source and starts it.
 
 
 class Player:
-    def __init__(self, pin: int, rising: bool, length: int) -> None:
-        self._pin = Pin(pin)
+    def __init__(self, pin: "Pin", rising: bool, length: int) -> None:
+        self._pin = pin
         self._words = array("I", range(length))
         self._sources = array("L")
         self._engine = Engine(
@@ -45,4 +48,4 @@ class Player:
 
     def close(self) -> None:
         self._engine.close()
-        self._pin.init(Pin.IN)
+        self._pin.init(self._pin.IN)

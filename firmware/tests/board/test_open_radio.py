@@ -6,9 +6,9 @@ from itertools import product
 
 import pytest
 
-from firmware.tests import radio_rig
-from firmware.tests.radio_rig import CHECKOUT, DRIVER_FILES, PINS, driver_path
-from hil_tests.rigs import ROOT, run_31_bit
+from firmware.tests.rigs import radio_rig
+from firmware.tests.rigs.radio_rig import CHECKOUT, DRIVER_FILES, PINS, driver_path
+from hil_tests.rigs import run_31_bit
 from radnode.settings import Settings, SettingsError
 from radproto.radio import BANDWIDTHS_KHZ, Channel
 
@@ -17,11 +17,7 @@ STAND_IN = "sys.modules['lora'] = lora_stand_in"
 
 
 def on_board(folder, prelude, expressions):
-    tests = folder / "lib/firmware/tests"
-    tests.mkdir(parents=True)
-    for name in ("lora_chips.py", "lora_stand_in.py", "radio_board.py"):
-        shutil.copy(ROOT / "firmware/tests" / name, tests)
-    code = ["from firmware.tests.radio_board import *", prelude]
+    code = ["from firmware.tests.rigs.radio_board import *", prelude]
     code += [f"print(repr({expression}))" for expression in expressions]
     return [literal_eval(line) for line in run_31_bit(folder, "\n".join(code))]
 

@@ -1,4 +1,4 @@
-"""Runs a gateway on a board."""
+"""A gateway on a board: its radio, wire, LED and watchdog, and the loop that steps them."""
 
 import time
 
@@ -8,11 +8,11 @@ from radnode.board import hardware, resets, storage
 from radnode.board.radio import open_radio
 from radnode.links.framed import FramedLink
 from radnode.radio.gateway import Gateway
-from radnode.radio.settings import MODEMS
 from radnode.settings import Settings
+from radnode.settings.radio import MODEMS
 
 
-class GatewayBoard:
+class GatewayLoop:
     def __init__(self, settings: Settings) -> None:
         lora = settings.lora()
         assert lora is not None

@@ -4,7 +4,7 @@ It keeps their signatures, units and traps. The same tests run on the real drive
 RADHOST_LORA names a checkout of micropython-lib.
 """
 
-from firmware.tests.lora_chips import IDLE, RECEIVING, Chip
+from firmware.tests.rigs.lora_chips import IDLE, RECEIVING, Chip
 
 
 class PlainChip(Chip):

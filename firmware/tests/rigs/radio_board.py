@@ -5,7 +5,7 @@ import sys
 
 import micropython
 
-from firmware.tests import lora_chips, lora_stand_in
+from firmware.tests.rigs import lora_chips, lora_stand_in
 
 MASK = 0x3FFFFFFF
 gc.disable()  # For the reason in hil_tests/device/fast_board.py.

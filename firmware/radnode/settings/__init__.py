@@ -1,10 +1,13 @@
 """What a node can be told, with defaults and limits. docs/node.md describes each setting."""
 
+from radnode.settings.reader import Reader, SettingsError
 from radproto.messages import MAX_THRESHOLD
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from radnode.radio.settings import RadioSettings
+    from collections.abc import Sequence
+
+    from radnode.settings.radio import RadioSettings
 
 FORMAT = 1
 
@@ -18,59 +21,6 @@ TUBES = (
     ("lnd-7317", 40, 30),
     ("scintillator", 0, 0),
 )
-
-
-class SettingsError(ValueError):
-    pass
-
-
-class Reader:
-    """Takes settings out of a file's values one by one, and checks each."""
-
-    def __init__(self, values: dict[str, object]) -> None:
-        self.unread = dict(values)
-
-    def has(self, name: str) -> bool:
-        return self.unread.get(name) is not None
-
-    def number(self, name: str, low: float, high: float) -> "float | None":
-        value = self.unread.pop(name, None)
-        if value is None:
-            return None
-        if isinstance(value, bool) or not isinstance(value, (int, float)):
-            raise SettingsError(f"{name} must be a number, not {value!r}")
-        if not low <= value <= high:
-            raise SettingsError(f"{name} must be from {low} to {high}, not {value}")
-        return value
-
-    def whole(self, name: str, low: int, high: int) -> "int | None":
-        value = self.number(name, low, high)
-        if value is None:
-            return None
-        if value != int(value):
-            raise SettingsError(f"{name} must be a whole number, not {value}")
-        return int(value)
-
-    def whole_or(self, default: int, name: str, low: int, high: int) -> int:
-        value = self.whole(name, low, high)
-        return default if value is None else value
-
-    def pin(self, name: str) -> "int | str | None":
-        """Some ports know their pins only by name."""
-        value = self.unread.get(name)
-        if isinstance(value, str) and value[:1].isalpha() and len(value) <= 16:
-            del self.unread[name]
-            return value
-        return self.whole(name, 0, 255)
-
-    def choice(self, name: str, choices: tuple[str, ...]) -> str:
-        """The first choice is the default."""
-        value = self.unread.pop(name, None)
-        if value is None:
-            return choices[0]
-        if value not in choices:
-            raise SettingsError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
-        return str(value)
 
 
 class Settings:
@@ -104,10 +54,10 @@ class Settings:
         if values.get("radio") in (None, "none") and self.role == "node":
             read.choice("radio", ("none",))
         else:
-            from radnode.radio import settings
+            from radnode.settings import radio
 
-            self.radio = read.choice("radio", settings.RADIOS)
-            self._lora = settings.RadioSettings(self.radio, read)
+            self.radio = read.choice("radio", radio.RADIOS)
+            self._lora = radio.RadioSettings(self.radio, read)
 
         self.uart = read.whole("uart", 0, 7)
         self.baud = read.whole_or(115200, "baud", 1200, 4000000)
@@ -115,7 +65,7 @@ class Settings:
         self.rx_pin = read.pin("rx_pin")
         if (self.tx_pin is None) != (self.rx_pin is None):
             raise SettingsError("give both tx_pin and rx_pin, or neither")
-        # On a radio, 0 leaves it to the airtime.
+        # On a radio, 0 lets the node choose an interval to suit its airtime.
         usual_s, most_s = (10, 300) if self._lora is None else (0, 14400)
         self.status_s = read.whole_or(usual_s, "status_s", min(usual_s, 1), most_s)
         self.outbox = read.whole_or(32, "outbox", 4, 256)
@@ -131,7 +81,8 @@ class Settings:
 
         if unread := sorted(filter(read.has, read.unread)):
             raise SettingsError("no such setting: " + ", ".join(unread))
-        if self.led_pin is not None and self.led_pin in (self.pin, self.tx_pin, self.rx_pin):
+        # Released nodes start with any other clash, so those are refused only as they are made.
+        if any("led_pin" in pair for pair in clashes(self._own_pins())):
             raise SettingsError(f"led_pin {self.led_pin} is already in use")
 
     def given(self) -> dict[str, object]:
@@ -141,6 +92,7 @@ class Settings:
         return given
 
     def in_force(self) -> dict[str, object]:
+        """Every setting, with the defaults filled in."""
         values = dict(self.__dict__)
         if self._lora is not None:
             values.update(self._lora.__dict__)
@@ -148,6 +100,16 @@ class Settings:
 
     def lora(self) -> "RadioSettings | None":
         return self._lora
+
+    def pins(self, port: "str | None") -> "list[tuple[str, int | str]]":
+        """Each use of a pin, and that pin. `port` is the board's `sys.platform`, if it is known."""
+        uses = self._own_pins()
+        if self._lora is not None:
+            uses += [(use, pin) for use, pin in self._lora.pins().items() if pin is not None]
+        if port == "rp2" and self.uart in (0, 1) and self.tx_pin is None:
+            tx, usual = 4 if self.uart else 0, f"UART {self.uart}'s usual "
+            uses += [(usual + "TX", tx), (usual + "RX", tx + 1)]
+        return uses
 
     def is_keyed(self) -> bool:
         is_wanted = self.auth == "on" or (self.auth == "auto" and self._lora is not None)
@@ -158,3 +120,17 @@ class Settings:
         values = self.given()
         values.update(changes)
         return Settings(values)
+
+    def _own_pins(self) -> "list[tuple[str, int | str]]":
+        uses = ("pin",) * (self.role == "node") + ("led_pin", "tx_pin", "rx_pin")
+        return [(use, getattr(self, use)) for use in uses if getattr(self, use) is not None]
+
+
+def clashes(uses: "Sequence[tuple[str, object]]") -> "list[tuple[str, str]]":
+    """Each pair of uses that have the same pin."""
+    return [
+        (one, other)
+        for at, (one, pin) in enumerate(uses)
+        for other, others_pin in uses[at + 1 :]
+        if pin == others_pin
+    ]

@@ -1,0 +1,129 @@
+"""A node on a board: its capture, link, LED and watchdog, and the loop that steps them."""
+
+import gc
+import os
+import time
+
+import micropython
+
+from radnode.board import hardware, resets, storage
+from radnode.board.captures import make_capture
+from radnode.detect.monitor import Monitor
+from radnode.links.framed import FramedLink
+from radnode.node.wired import Node
+from radnode.settings import Settings, SettingsError
+from radproto import messages, requests
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from radnode.detect.window import Window
+    from radnode.interfaces import Capture
+    from radnode.node.control import Control
+    from radnode.radio.node import RadioNode
+
+_WORKING_BYTES = 6000  # For the garbage of one step.
+_BYTES_PER_EVENT = 128
+_RADIO_START_MS = 3000
+
+
+class NodeLoop:
+    def __init__(self, settings: Settings, is_fallback: bool) -> None:
+        """`is_fallback` says that these are the last good settings, not the file's."""
+        capture, window_type = make_capture(settings)
+        self._led = hardware.open_led(settings)
+        self._control: Control | None = None
+        self.is_on_console = settings.uart is None and settings.lora() is None
+        try:
+            self.node = node = _make_node(settings, capture, window_type)
+            # The outbox fills only when the host is away, which is the worst time to find out.
+            gc.collect()
+            if gc.mem_free() <= _WORKING_BYTES + settings.outbox * _BYTES_PER_EVENT:
+                raise MemoryError
+        except MemoryError:
+            raise SettingsError("this board has too little memory for that outbox and threshold")
+        node.monitor = Monitor(capture, node.detector, hardware.ticks())
+        node.answer = self._answer
+        node.standing_faults = messages.OLD_SETTINGS if is_fallback else 0
+        try:
+            capture.open()
+        except Exception:
+            capture.close()
+            raise
+
+    def run(self, reset: str) -> None:
+        """Returns when new settings need a restart."""
+        node, led, watchdog = self.node, self._led, None
+        try:
+            node.reset = messages.RESETS.index(reset)
+            micropython.kbd_intr(-1 if self.is_on_console else 3)
+            if not self.is_on_console:
+                link = f"UART {node.settings.uart}" if isinstance(node, Node) else _radio_link(node)
+                print(f"radnode: node {node.settings.node} is running on {link}")
+            watchdog = resets.start_watchdog(node.settings.watchdog)
+            while True:
+                node.step()
+                now, control = hardware.ticks(), self._control
+                if watchdog:
+                    watchdog.feed()
+                if led:
+                    led.show(now, node.detector.window.inside, node.has_fault())
+                if control:
+                    control.step(now)
+                    if control.may_restart(now):
+                        return
+                if not node.is_testing:
+                    time.sleep_ms(1)
+        finally:
+            node.close()
+            if self._control:
+                self._control.close()
+            if watchdog:
+                resets.stop_watchdog()
+            if led:
+                led.set(0)
+
+    def _answer(self, request: messages.Request, now: int) -> messages.Response:
+        """Most nodes never get a request, so the code that answers is loaded by the first."""
+        if self._control is None:
+            try:
+                from radnode.board import services
+                from radnode.node.control import Control
+            except MemoryError:
+                refusal = messages.Response(token=request.token, code=requests.REFUSED)
+                refusal.data = b"this board has too little memory to take requests"
+                return refusal
+            self._control = Control(self.node, services)
+        return self._control.answer(request, now)
+
+
+def _make_node(
+    settings: Settings, capture: "Capture", window_type: "type[Window]"
+) -> "Node | RadioNode":
+    boot, clock = storage.next_boot_number(), hardware.ticks
+    secret = storage.load_key(settings.node) if settings.is_keyed() else None
+    if settings.lora():
+        from radnode.board.radio import open_radio
+        from radnode.radio.node import RadioNode
+
+        radio = open_radio(settings)
+        return RadioNode(settings, boot, clock, capture, radio, secret, _random_byte, window_type)
+    link = FramedLink(hardware.open_stream(settings))
+    if secret:
+        from radnode.node.keyed import KeyedNode
+
+        return KeyedNode(settings, boot, clock, capture, link, secret, window_type)
+    return Node(settings, boot, clock, capture, link, window_type)
+
+
+def _radio_link(node: "RadioNode") -> str:
+    """Steps the node while its radio starts, and gives the link's name for the start line."""
+    for _ in range(_RADIO_START_MS):
+        if node.radio.is_up:
+            return "LoRa"
+        node.step()
+        time.sleep_ms(1)
+    return "LoRa, but its radio does not answer"
+
+
+def _random_byte() -> int:
+    return os.urandom(1)[0]
