@@ -77,7 +77,7 @@ def listen(
         page.serving(page.take_address(given), db.name, site, tube) as server,
         spooled(Printer(as_json, site).emit) as show,
         stop_condition(duration) as should_stop,
-        alarms.before(show) as emit,
+        alarms.ahead_of(show) as emit,
     ):
         if server is not None:
             server.situation.take_all(earlier_tracks(db, site))

@@ -84,5 +84,5 @@ def _replay(
         shown += printer.emit_fit(recording, method, model).records
     if plot:
         plot.draw(gathered(site, shown))
-    alarms.rehearse(shown, printer.emit)
+    alarms.raise_all(shown, printer.emit)
     return [*mean_rates(trains), *shown]

@@ -31,7 +31,7 @@ class NodeView:
         self._peak: int | None = None  # The most pulses in a window of its last pass.
         self._heard = -math.inf
         self._background: float | None = None
-        self._has_reported = self._is_silent = self._has_twin = False
+        self._has_reported = self._is_silent = self._has_duplicate = False
 
     def take(self, record: AnyStatus | WatchRecord | MeanRate | EventRecord | FaultRecord) -> None:
         match record["type"]:
@@ -51,7 +51,7 @@ class NodeView:
                 self._take_event(record)
 
     def item(self) -> NodeItem:
-        faults = self._faults + ["duplicate_id"] * self._has_twin
+        faults = self._faults + ["duplicate_id"] * self._has_duplicate
         if self._tube and self._tube.is_high_background(self._background):
             faults.append("high_background")
         peak_rate = None if self._peak is None else self._peak / self._window_s
@@ -94,7 +94,7 @@ class NodeView:
         """Each status lists a node's own faults. Only the listener knows of these three."""
         self._is_silent |= name == "silent"
         if name in ("duplicate_id", "reboot"):
-            self._has_twin = name == "duplicate_id"
+            self._has_duplicate = name == "duplicate_id"
         if name in ("silent", "reboot"):
             self._passes.lose_exit(self._heard)
 

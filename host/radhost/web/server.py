@@ -47,9 +47,9 @@ class PageServer(socketserver.ThreadingTCPServer):
         self.mode: Mode = "starting"
         self.clock: Callable[[], float] = time.time
         self.asked_at: float | None = None
-        self._beat_at = time.monotonic()
+        self._heartbeat_at = time.monotonic()
         self._host = address.host
-        self._slots = threading.BoundedSemaphore(_MOST_CONNECTIONS)
+        self._connections = threading.BoundedSemaphore(_MOST_CONNECTIONS)
         try:
             self._bind(address)
         except (OSError, TypeError) as error:
@@ -77,14 +77,14 @@ class PageServer(socketserver.ThreadingTCPServer):
             self.situation.take(record)
             emit(record)
 
-        def beat_and_ask() -> bool:
-            self._beat_at, self.mode = time.monotonic(), "live"
+        def note_heartbeat_and_ask() -> bool:
+            self._heartbeat_at, self.mode = time.monotonic(), "live"
             return should_stop()
 
-        return show_and_emit, beat_and_ask
+        return show_and_emit, note_heartbeat_and_ask
 
     def stalled_s(self) -> float:
-        return time.monotonic() - self._beat_at if self.mode == "live" else 0.0
+        return time.monotonic() - self._heartbeat_at if self.mode == "live" else 0.0
 
     def state(self, session: str, revision: int) -> bytes:
         # The mode is read first. A page stops asking at an ending, so that update must be complete.
@@ -111,7 +111,7 @@ class PageServer(socketserver.ThreadingTCPServer):
         log.info("The page is no longer served")
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
-        if not (has_room := self._slots.acquire(blocking=False)):
+        if not (has_room := self._connections.acquire(blocking=False)):
             log.info("Refused %s: %d connections are open", client_address[0], _MOST_CONNECTIONS)
         return has_room
 
@@ -121,7 +121,7 @@ class PageServer(socketserver.ThreadingTCPServer):
         except (ConnectionError, TimeoutError) as error:  # A browser may leave at any moment.
             log.debug("%s left: %s", client_address[0], error)
         finally:
-            self._slots.release()
+            self._connections.release()
 
     def _bind(self, address: WebAddress) -> None:
         self.address_family = socket.AF_INET6 if ":" in address.host else socket.AF_INET

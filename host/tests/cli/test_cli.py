@@ -1,13 +1,20 @@
+"""The commands, run as a user runs them."""
+
 import json
 import math
 import subprocess
 import sys
+from dataclasses import fields
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
 from radhost.cli import main
+from radhost.cli.demo import TruthRecord
+from radhost.cli.simulate import SceneRecord
+from radhost.cli.study import StudyRecord
+from radhost.study.monte_carlo import Result
 
 
 def of(kind, records):
@@ -52,6 +59,14 @@ def test_simulate_replay_and_track_agree_with_each_other_and_the_truth(
 
     (tmp_path / "out.json").write_text("\n".join(map(json.dumps, records)))
     assert of("track", radhost(f"track out.json --site scene/nodes.csv --json {flag}")) == [track]
+
+
+def test_the_records_that_are_made_from_dataclasses_have_their_declared_fields(radhost):
+    """The type checker cannot see through `asdict`."""
+    [scene], truth = radhost("simulate --nodes 3 --json"), radhost("demo --json")[-1]
+    assert scene.keys() == SceneRecord.__annotations__.keys()
+    assert truth.keys() == TruthRecord.__annotations__.keys()
+    assert ["type", *(field.name for field in fields(Result))] == list(StudyRecord.__annotations__)
 
 
 @pytest.mark.parametrize("model", ["linear", "parabolic", "parked"])

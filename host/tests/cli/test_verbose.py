@@ -7,11 +7,14 @@ import signal
 import subprocess
 import sys
 import threading
-from urllib.request import urlopen
+from contextlib import closing
+from urllib.error import HTTPError
+from urllib.request import Request, urlopen
 
 import click
 import pytest
 
+from host.tests.rigs.page_rig import Served
 from radhost import cli
 from radhost.cli import main, spool, verbose
 
@@ -28,11 +31,11 @@ def logged(err, name=log.name):
 def run(monkeypatch, capsys):
     """Runs a function as the command `example`, and returns what it logged."""
 
-    def run(function, arguments="example -v"):
+    def run(function, arguments="example -v", name=log.name):
         command = verbose.option(click.Command("example", callback=function))
         monkeypatch.setitem(cli.radhost.commands, "example", command)
         assert main(arguments.split()) == 0
-        return logged(capsys.readouterr().err)
+        return logged(capsys.readouterr().err, name)
 
     return run
 
@@ -94,6 +97,17 @@ def test_it_says_why_an_alarm_failed_and_changes_no_other_output(save, capsys):
     assert started.endswith("Node 1 is above its threshold")
     assert ended.endswith("ended with status 3")
     assert "hunter2" not in err
+
+
+def test_it_says_what_the_page_was_asked_and_whom_it_refused(run):
+    def example():
+        with closing(Served()) as served, pytest.raises(HTTPError):
+            urlopen(Request(served.url, headers={"Host": "elsewhere.test"}), timeout=20)
+
+    serving, refused, asked, *_ = run(example, "example -vv", "radhost.web.server")
+    assert serving.startswith("Serving the page on 127.0.0.1")
+    assert refused.endswith("foreign name 'elsewhere.test'")
+    assert "403" in asked
 
 
 def test_a_stalled_spool_may_drop_items_and_says_how_many(monkeypatch):

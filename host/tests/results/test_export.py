@@ -1,3 +1,5 @@
+"""Tables, GeoJSON, and the `export` command."""
+
 import csv
 import io
 import json

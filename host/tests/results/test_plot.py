@@ -1,3 +1,5 @@
+"""The picture that --plot draws."""
+
 import io
 
 import numpy as np

@@ -70,14 +70,14 @@ class Alarms:
         """What has gone wrong with the command since the last call."""
         return [*self._faults()]
 
-    def rehearse(self, records: "Iterable[Record]", emit: "Callable[[Record], None]") -> None:
+    def raise_all(self, records: "Iterable[Record]", emit: "Callable[[Record], None]") -> None:
         """Raises the alarms of records already printed. Only the command's faults go to `emit`."""
         with self._raising(emit) as offer:
             for record in records:
                 offer(record)
 
     @contextmanager
-    def before(self, emit: "Callable[[Record], None]") -> "Generator[Callable[[Record], None]]":
+    def ahead_of(self, emit: "Callable[[Record], None]") -> "Generator[Callable[[Record], None]]":
         """Gives an `emit` that first raises any alarm, so that held-up output cannot delay it."""
 
         def both(record: "Record") -> None:

@@ -1,4 +1,5 @@
-// The alarm, and the sign that the listener is lost. Both tell of the present, whatever is scrubbed.
+// The banners for an alarm and for a lost listener. On a live page both tell of the present,
+// wherever the timeline's cursor is.
 
 import { find, setText } from "dom";
 import { Latch } from "latch";
@@ -11,8 +12,9 @@ const TROUBLES = {
   stalled: ["LISTENER STUCK", "It answers, but has stopped reading its nodes."],
   stopped: ["LISTENER STOPPED", "No alarm can reach this page until it is started again."],
 };
-const RECENT_S = 3600;
-const NO_FAULTS = ["port", "no_track", "frames_found"];
+const RECENT_S = 3600; // A fault of the listener stays in the banner for this long.
+// Of the log's lines that name no node, these are not faults of the listener.
+const NOT_FAULTS = ["port", "no_track", "frames_found"];
 const OWN_FAULTS = {
   alarm_failed: "The alarm command failed.",
   alarm_dropped: "The alarm command was too slow.",
@@ -52,13 +54,13 @@ export class Banner {
     const isRinging = !model.isRecording && this.#latch.passes.size > 0;
     show(find("#state"), headline, detail);
     find("#state").dataset.level = level;
-    // Old news of quiet is no news, but an old alarm still matters.
+    // With the listener lost, "No alarm" may no longer be true, but an alarm still matters.
     find("#state").hidden = trouble !== null && level !== "alarm" && level !== "past";
     find("#acknowledge").hidden = !isRinging;
     find("#sound").hidden = model.isRecording;
     find("#lost").hidden = !trouble;
     if (trouble) {
-      const since = model.session ? ` What you see is from ${time(model.now, model.today)}.` : "";
+      const since = model.session ? ` What you see is from ${time(model.now, model.now)}.` : "";
       show(find("#lost"), TROUBLES[trouble][0], TROUBLES[trouble][1] + since);
     }
     document.body.classList.toggle("is-lost", trouble !== null);
@@ -81,8 +83,7 @@ export class Banner {
       const parts = [
         saturated.length &&
           `Saturated, so a strong source may be very near: ${this.#names(saturated)}.`,
-        inside.length &&
-          `${plural(inside.length, "node")} above threshold: ${this.#names(inside)}.`,
+        inside.length && this.#above(inside),
         ...forming.slice(0, 2).map((track) => moving(track, track.end)),
       ];
       return { level: "alarm", headline: "ALARM", detail: parts.filter(Boolean).join(" ") };
@@ -103,7 +104,7 @@ export class Banner {
     const nodes = [...new Set(passes.map((pass) => pass.node))];
     const parts = [
       `${plural(passes.length, "pass", "passes")} at ${nodes.length === 1 ? "node" : "nodes"} ${this.#names(nodes)}.`,
-      `The last was at ${time(last, model.today)}${model.trouble ? "" : `, ${ago(model.now - last)}`}.`,
+      `The last was at ${time(last, model.now)}${model.trouble ? "" : `, ${ago(model.now - last)}`}.`,
       passes.every((pass) => pass.chance) && "So little above the threshold may be chance.",
       passes.some((pass) => pass.state !== "ended") &&
         "Not every end was reported: the source may still be there.",
@@ -115,13 +116,13 @@ export class Banner {
     const { model } = this;
     if (model.mode === "starting") return { level: "plain", headline: "Starting", detail: "" };
     const { watching, ...others } = model.countStates();
-    const down = [...model.things.link].filter(
+    const down = [...model.items.link].filter(
       ([, link]) => !link.connected || link.radio?.up === false,
     );
-    const ownFaults = [...model.things.note.values()]
+    const ownFaults = [...model.items.note.values()]
       .filter(
         ({ t, kind, nodes }) =>
-          !nodes.length && !NO_FAULTS.includes(kind) && model.now - t < RECENT_S,
+          !nodes.length && !NOT_FAULTS.includes(kind) && model.now - t < RECENT_S,
       )
       .map(({ kind }) => kind);
     const problems = [
@@ -135,7 +136,7 @@ export class Banner {
       `${round(watching, 5)} of ${plural(model.nodeIds.length, "node")} watching.`,
       ...problems,
     ].join(" ");
-    const isCutOff = down.length > 0 && down.length === model.things.link.size;
+    const isCutOff = down.length > 0 && down.length === model.items.link.size;
     if (!watching || isCutOff)
       return {
         level: "past",
@@ -149,10 +150,10 @@ export class Banner {
     const { model, view } = this;
     const inside = [...model.inside(view.time)];
     if (inside.length) {
-      const detail = `${plural(inside.length, "node")} above threshold: ${this.#names(inside)}.`;
-      return { level: "replayed", headline: `At ${time(view.time, model.today)}`, detail };
+      const detail = this.#above(inside);
+      return { level: "replayed", headline: `At ${time(view.time, model.now)}`, detail };
     }
-    const total = (kind) => model.things[kind].size + (model.forgotten[kind] ?? 0);
+    const total = (kind) => model.items[kind].size + (model.forgotten[kind] ?? 0);
     const [first, last] = model.span;
     const span = `, from ${time(first)} to ${time(last, first)}${isUnix(last) ? ` ${zone(last)}` : ""}`;
     return {
@@ -160,6 +161,10 @@ export class Banner {
       headline: `${plural(total("track"), "track")}, ${plural(total("pass"), "pass", "passes")}`,
       detail: `A recording of ${plural(model.nodeIds.length, "node")}${last > first ? span : ""}. ${model.remarks.join(" ")}`,
     };
+  }
+
+  #above(ids) {
+    return `${plural(ids.length, "node")} above threshold: ${this.#names(ids)}.`;
   }
 
   #names(ids) {

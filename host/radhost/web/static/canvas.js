@@ -1,4 +1,4 @@
-// What the map, its legend and the timeline share.
+// Drawing helpers that the map, its legend and the timeline share.
 
 export const TURN = 2 * Math.PI;
 
@@ -41,11 +41,15 @@ export function polyline(pen, points) {
   points.forEach(([x, y], at) => (at ? pen.lineTo(x, y) : pen.moveTo(x, y)));
 }
 
+export function line(pen, style, ...points) {
+  paint(pen, style, () => polyline(pen, points));
+}
+
 export function write(pen, text, x, y, fillStyle, textAlign = "left") {
   Object.assign(pen, { fillStyle, textAlign }).fillText(text, x, y);
 }
 
-/** The least of 1, 2 or 5 times a power of ten that is no smaller. */
+/** Rounds up to 1, 2 or 5 times a power of ten. */
 export function roundStep(least) {
   const power = 10 ** Math.floor(Math.log10(least));
   return power * [1, 2, 5, 10].find((step) => step * power >= least * 0.999);

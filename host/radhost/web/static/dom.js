@@ -1,4 +1,4 @@
-// The only ways in which data reach the document. All of them write text, never markup.
+// Data reach the document only through these helpers, which write text and never markup.
 
 export const find = (selector) => document.querySelector(selector);
 

@@ -1,12 +1,14 @@
-// The passes that nobody at this browser has acknowledged. They outlast a listener's restart.
+// Holds each pass until someone at this browser acknowledges it, even if the listener restarts.
 
 const STORED = "radhost.acknowledged";
 
 export class Latch {
   passes = new Map();
   #session = null;
-  #leftOpen = new Map(); // By the last listener. The next one tells of them again.
-  #acknowledged = 0; // Passes are numbered as the listener hears of them, so a late one counts.
+  // The passes that were open when the last listener stopped. The next one reports them again.
+  #leftOpen = new Map();
+  // The highest key acknowledged. Keys rise in order of arrival, so a late pass still alarms.
+  #acknowledged = 0;
 
   take(model) {
     if (model.session !== this.#session) {
@@ -15,7 +17,7 @@ export class Latch {
       this.#leftOpen = new Map(open.map(([name, pass]) => [pass.node, name]));
       this.#acknowledged = recall(model.session);
     }
-    for (const [key, pass] of model.things.pass) {
+    for (const [key, pass] of model.items.pass) {
       if (key <= this.#acknowledged) continue;
       this.passes.delete(this.#leftOpen.get(pass.node));
       this.passes.set(`${model.session} ${key}`, pass);
@@ -23,7 +25,7 @@ export class Latch {
   }
 
   acknowledge(model) {
-    for (const key of model.things.pass.keys())
+    for (const key of model.items.pass.keys())
       this.#acknowledged = Math.max(this.#acknowledged, key);
     this.passes.clear();
     try {

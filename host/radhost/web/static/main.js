@@ -1,4 +1,4 @@
-// Joins the model, the view and the panels.
+// Starts the page: joins the model, the view and the panels, and schedules their drawing.
 
 import { Banner } from "banner";
 import { find, setText } from "dom";

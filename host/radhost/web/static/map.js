@@ -1,6 +1,6 @@
-// The site from above, north up: nodes in their states, and tracks with their uncertainty.
+// Draws the site from above, north up: nodes in their states, and tracks with their uncertainty.
 
-import { TURN, drawNode, paint, polyline, prepare, roundStep, write } from "canvas";
+import { TURN, drawNode, line, paint, polyline, prepare, roundStep, write } from "canvas";
 import { find, make, setChildren, setText } from "dom";
 import { STATES } from "model";
 import { ellipse, motionAt, pathUntil } from "paths";
@@ -8,7 +8,7 @@ import { Viewport } from "viewport";
 import { dose, metres, plural, round, spaced, time } from "words";
 
 const GRID_PX = 70;
-const REACH_PX = 18; // Of a finger.
+const REACH_PX = 18; // A tap or the pointer finds a node within this distance.
 const MOST_LABELS = 150;
 const MOST_FAINT_TRACKS = 10;
 const WORST_LAST = Object.keys(STATES).reverse();
@@ -40,7 +40,7 @@ export class SiteMap {
     find("#no-site").hidden = model.site.size > 0 || !model.session;
     find(".tools").hidden = !model.site.size;
     find("#looking-back").hidden = view.cursor === null || model.isRecording;
-    setText(find("#looking-back"), `Looking back at ${time(view.time, model.today)}`);
+    setText(find("#looking-back"), `Looking back at ${time(view.time, model.now)}`);
     this.#canvas.ariaLabel = `Map of ${plural(model.site.size, "node")}, ${inside.size} above threshold`;
     this.#drawLegend(inside);
     if (!model.site.size) return;
@@ -63,18 +63,15 @@ export class SiteMap {
     this.#showTip();
   }
 
+  /** A node's state at the cursor's time, when the nodes in `inside` were above threshold. */
   #stateOf(id, inside) {
     const { state } = this.model.health(id);
     return inside.has(id) ? "inside" : state === "inside" ? "watching" : state;
   }
 
   #line({ pen }, points, style) {
-    paint(pen, style, () =>
-      polyline(
-        pen,
-        points.map((point) => this.viewport.toScreen(point)),
-      ),
-    );
+    const onScreen = points.map((point) => this.viewport.toScreen(point));
+    paint(pen, style, () => polyline(pen, onScreen));
   }
 
   #drawGrid(surface, step) {
@@ -88,25 +85,13 @@ export class SiteMap {
     }
   }
 
+  /** Draws the scale bar and the north arrow. */
   #drawScale({ pen, height, colours }, step) {
     const [left, right, y] = [14, 14 + step * this.viewport.scale, height - 12];
-    paint(pen, { stroke: colours.dim, width: 1.5 }, () => {
-      polyline(pen, [
-        [left, y - 4],
-        [left, y],
-        [right, y],
-        [right, y - 4],
-      ]);
-      polyline(pen, [
-        [left + 4, y - 20],
-        [left + 4, y - 40],
-      ]);
-      polyline(pen, [
-        [left, y - 34],
-        [left + 4, y - 40],
-        [left + 8, y - 34],
-      ]);
-    });
+    const style = { stroke: colours.dim, width: 1.5 };
+    line(pen, style, [left, y - 4], [left, y], [right, y], [right, y - 4]);
+    line(pen, style, [left + 4, y - 20], [left + 4, y - 40]);
+    line(pen, style, [left, y - 34], [left + 4, y - 40], [left + 8, y - 34]);
     write(pen, metres(step), (left + right) / 2, y - 9, colours.dim, "center");
     write(pen, "N", left + 4, y - 48, colours.dim, "center");
   }
@@ -137,7 +122,7 @@ export class SiteMap {
     if (this.#drawn.length <= MOST_LABELS) this.#drawLabels(surface);
   }
 
-  /** The worst states first, and none over another or over a node. */
+  /** Nodes in the worst states are labelled first. No label covers another, or a node. */
   #drawLabels({ pen, colours }) {
     const taken = this.#drawn.map(({ at: [x, y] }) => ({ left: x - 4, right: x + 4, y }));
     for (const {
@@ -233,12 +218,7 @@ export class SiteMap {
         const surface = prepare(item.firstChild);
         const { pen, colours } = surface;
         if (kind === "track")
-          paint(pen, { stroke: colours.track, width: 2.5 }, () =>
-            polyline(pen, [
-              [1, 9],
-              [17, 9],
-            ]),
-          );
+          line(pen, { stroke: colours.track, width: 2.5 }, [1, 9], [17, 9]);
         else if (kind === "range")
           paint(pen, { stroke: colours.track, dash: [2, 3] }, () => pen.arc(9, 9, 7, 0, TURN));
         else drawNode(surface, kind, 9, 9, kind === "inside" ? 2 : 4);

@@ -13,7 +13,7 @@ const COLUMNS = {
   State: (node) => STATES[node.state],
   "Last heard": ({ heard }, _, model) => {
     if (heard === null) return model.isRecording ? "" : "never";
-    return model.isRecording || model.trouble ? time(heard, model.today) : ago(model.now - heard);
+    return model.isRecording || model.trouble ? time(heard, model.now) : ago(model.now - heard);
   },
   Rate: (node) => perSecond(node.rate) + (node.rate_is_mean && node.rate !== null ? " mean" : ""),
   "Dose rate": (node) => dose(node.dose),
@@ -68,7 +68,7 @@ export class NodeTable {
     find("#no-tube").hidden = !rows.some(({ node }) => node.rate != null && !node.dose);
     setText(
       find("#links"),
-      [...model.things.link].map(([port, link]) => `${port}: ${describe(link)}`).join(" · "),
+      [...model.items.link].map(([port, link]) => `${port}: ${describe(link)}`).join(" · "),
     );
   }
 }

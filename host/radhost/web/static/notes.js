@@ -1,4 +1,4 @@
-// The log: faults, ports, and passages that gave no track. The latest first.
+// Shows the log of faults, ports, and passages that gave no track, the latest first.
 
 import { Pager, find, make, setChildren, setText } from "dom";
 import { capital, listed, spaced, time } from "words";
@@ -10,7 +10,7 @@ export class Notes {
 
   draw() {
     const { model } = this;
-    const notes = [...model.things.note.values()].sort((a, b) => b.t - a.t);
+    const notes = [...model.items.note.values()].sort((a, b) => b.t - a.t);
     const create = () => make("li", make("span"), make("b"), make("span"));
     setChildren(
       find("#notes ol"),
@@ -19,7 +19,7 @@ export class Notes {
       (item, { t, kind, detail, nodes }) => {
         const names = listed(nodes.map((id) => model.label(id)));
         const who = nodes.length ? `: ${nodes.length === 1 ? "node" : "nodes"} ${names}` : "";
-        const texts = [time(t, model.today), capital(spaced(kind)) + who, detail];
+        const texts = [time(t, model.now), capital(spaced(kind)) + who, detail];
         texts.forEach((text, at) => setText(item.children[at], `${text} `));
       },
     );

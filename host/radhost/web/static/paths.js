@@ -1,8 +1,8 @@
 // The geometry of a track's points.
 
-const CHI_95 = Math.sqrt(-2 * Math.log(0.05)); // In two dimensions.
+const CHI_95 = Math.sqrt(-2 * Math.log(0.05)); // 95% of a 2D normal is within this many sigmas.
 
-/** Between two points, or at the nearer end. */
+/** Interpolates the path at a time. Outside the path, it gives the nearer end. */
 export function pointAt(path, t) {
   const next = path.findIndex((point) => point.t >= t);
   if (next <= 0) return path.at(next);

@@ -1,4 +1,4 @@
-// A browser stays mute until it has been clicked, so sound has to be switched on.
+// Plays the alarm's tones. A browser is mute until it is clicked, so a button switches them on.
 
 import { setText } from "dom";
 

@@ -1,10 +1,10 @@
-// Passes and tracks against time, a row for each node, with the cursor that the map follows.
+// Draws passes and tracks against time, a row for each node, and the cursor that the map follows.
 
-import { paint, polyline, prepare, roundStep, write } from "canvas";
+import { line, paint, prepare, roundStep, write } from "canvas";
 import { find, setText } from "dom";
 import { isUnix, local, plural, round, time } from "words";
 
-const INSET_PX = 8; // Half a slider's thumb, so that the cursor stands over it.
+const INSET_PX = 8; // This is half the slider's thumb, so that the cursor stands over it.
 const TRACKS_PX = 20;
 const AXIS_PX = 18;
 const TALLEST_ROW_PX = 15;
@@ -65,14 +65,9 @@ export class Timeline {
       if (box[2] > 60) write(pen, `Track ${track.id}`, box[0] + 5, 9, colours.panel);
     }
     const x = toX(view.time);
-    paint(pen, { stroke: colours.text, width: 1.5 }, () =>
-      polyline(pen, [
-        [x, 0],
-        [x, height - AXIS_PX],
-      ]),
-    );
+    line(pen, { stroke: colours.text, width: 1.5 }, [x, 0], [x, height - AXIS_PX]);
 
-    const when = time(view.time, model.today);
+    const when = time(view.time, model.now);
     this.#canvas.ariaLabel = `${plural(passes.length, "pass", "passes")} from ${time(first)} to ${time(last)}`;
     this.#slider.value = ((view.time - first) / (last - first)) * this.#slider.max;
     this.#slider.ariaValueText = when;
@@ -93,12 +88,7 @@ export class Timeline {
       const t = n * step - zone;
       const x = toX(t);
       const label = isClock ? clockLabel(t, step) : `${round(t || 0, 12)} s`;
-      paint(pen, { stroke: colours.line }, () =>
-        polyline(pen, [
-          [x, 0],
-          [x, height - AXIS_PX + 3],
-        ]),
-      );
+      line(pen, { stroke: colours.line }, [x, 0], [x, height - AXIS_PX + 3]);
       if (x > 24 && x < width - 24) write(pen, label, x, height - 7, colours.dim, "center");
     }
   }

@@ -1,4 +1,4 @@
-// The chosen track in figures, and the list to choose from.
+// Shows the chosen track's figures, and the list of tracks to choose from.
 
 import { Pager, find, make, setChildren, setText } from "dom";
 import { ellipse, motionAt, pointAt } from "paths";
@@ -24,7 +24,7 @@ export class Tracks {
     const create = () => make("div", make("dt"), make("dd"));
     setChildren(
       find("#track dl"),
-      track ? figures(track, view.time, model.today) : [],
+      track ? figures(track, view.time, model.now) : [],
       create,
       (item, texts) => texts.forEach((text, at) => setText(item.children[at], text)),
     );
@@ -43,7 +43,7 @@ export class Tracks {
           track.heading === null
             ? "parked"
             : `${round(track.speed)} m/s, ${bearing(track.heading)}`;
-        [`${track.id}`, time(track.start, model.today), motion].forEach((text, at) =>
+        [`${track.id}`, time(track.start, model.now), motion].forEach((text, at) =>
           setText(button.children[at], text),
         );
         button.ariaPressed = track === chosen;

@@ -9,7 +9,7 @@ export class View {
   cursor = null; // Null follows the present.
   node = null;
   #window = null;
-  #width = null; // Of the window that follows the present, once the operator has zoomed.
+  #width = null; // The live window's width in seconds, once the operator has zoomed.
   #trackId = null;
   #playedAt = null;
 
@@ -29,7 +29,7 @@ export class View {
     return this.#window ?? [this.model.now - (this.#width ?? this.#liveWidth), this.model.now];
   }
 
-  /** Enough for the whole of what is going on, however slowly the source moves. */
+  /** A width that shows the whole of the present passage, however slowly the source moves. */
   get #liveWidth() {
     const { now, tracks } = this.model;
     const starts = [
@@ -42,12 +42,12 @@ export class View {
     return starts.reduce((width, start) => Math.max(width, 1.1 * (now - start)), LIVE_WIDTH_S);
   }
 
-  /** The one that was picked, unless the cursor is in another; else the last that has begun. */
+  /** The track to show: the one at the cursor, else the one picked, else the last to begin. */
   get track() {
     const t = this.time;
     const holds = (track) => track.start <= t && t <= track.end;
     const { tracks } = this.model;
-    const picked = this.model.things.track.get(this.#trackId);
+    const picked = this.model.items.track.get(this.#trackId);
     if (picked && holds(picked)) return picked;
     return (
       tracks.find(holds) ??
@@ -56,6 +56,7 @@ export class View {
     );
   }
 
+  /** Returns to the present, or in a recording, to its last track. */
   goHome() {
     this.cursor = this.#window = this.#trackId = this.#playedAt = this.#width = null;
     if (!this.model.isRecording) return this.onChange();

@@ -3,7 +3,7 @@
 const MARGIN_PX = 28;
 const TAP_PX = 6;
 const KEY_STEP_PX = 60;
-const ZOOMS = [0.1, 1e4];
+const ZOOMS = [0.1, 1e4]; // The least and the most, relative to the whole site in view.
 
 export class Viewport {
   #own = null; // The operator's centre and scale. Until there is one, everything is fitted in.
@@ -29,7 +29,7 @@ export class Viewport {
     canvas.onpointercancel = (event) => this.#pointers.delete(event.pointerId);
     canvas.onpointerleave = () => onHover(null);
     canvas.onwheel = (event) => {
-      // The map fills most of the window, so the wheel is the page's until the map is clicked.
+      // The map fills most of the window, so the wheel scrolls the page until the map is clicked.
       if (!event.ctrlKey && document.activeElement !== canvas) return;
       event.preventDefault();
       this.zoom(event.deltaY < 0 ? 1.2 : 1 / 1.2, at(event));

@@ -1,4 +1,4 @@
-// Numbers and times as people read them.
+// Formats numbers, times and places for people.
 
 const UNIX_TIMES = [1e9, 1e10]; // Outside these, a time is on some log's own base.
 const POINTS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
@@ -42,7 +42,7 @@ export function zone(t) {
   return minutes ? `UTC${minutes < 0 ? "−" : "+"}${Math.floor(size / 60)}${rest}` : "UTC";
 }
 
-/** The date is left out if it is that of `today`. */
+/** The date is left out if it is the same as that of `today`, a time such as the model's `now`. */
 export function time(t, today) {
   if (!isUnix(t)) return `${t.toFixed(1)} s`;
   const [date, clock] = local(t);
