@@ -42,7 +42,7 @@ def _records(site: Site) -> list[Record]:
     enters = sorted(now - rng.uniform(20, 3600) for _ in range(LIVE_LIMITS["pass"]))
     passes = [Pass(rng.randint(1, len(site.nodes)), t, t + 5, 200, None, 60, 10) for t in enters]
     statuses = [NodeHealth(n, 1, 0, 0, 0, 0).report(status, now, 1, 1e-3)[0] for n in site.nodes]
-    return [pass_record(one) for one in passes] + statuses
+    return [*map(pass_record, passes), *statuses]
 
 
 def _measure(browser: Browser, nodes: int) -> str:

@@ -60,3 +60,9 @@ def test_only_a_terminal_gets_bars_and_the_records_stay_the_same(terminal, tmp_p
         shown = read()
     assert ("Reading the database" in shown, "Fitting" in shown) == (True, True)
     assert (capsys.readouterr().out, "\r" in err) == (out, False)
+
+
+def test_with_the_log_on_a_line_takes_the_place_of_a_bar(terminal, caplog):
+    caplog.set_level("INFO", "radhost")
+    with terminal() as read, progress.shown(), progress.bar("Working", 4):
+        assert (read(), caplog.messages) == ("", ["Working"])

@@ -19,7 +19,7 @@ def earlier_tracks(database: Path, site: Site | None) -> list[TrackRecord]:
     if site is None or not is_database(database):
         return []
     with closing(Store(database, writable=False)) as store:
-        tracks = store.final_tracks(LIVE_LIMITS["track"])
+        tracks = [TrackRecord(**one) for one in store.final_tracks(LIVE_LIMITS["track"])]
     tracks = [one for one in tracks if ("lat" in one["path"][0]) == (site.projection is not None)]
     if site.projection is not None:  # Its origin moves with every node that is added.
         for point in (p for one in tracks for p in one["path"] + (one["mirror"] or [])):
