@@ -1,6 +1,6 @@
 """`radhost demo` simulates a crossing, tracks it, and compares the track with the truth."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import click
 
@@ -84,8 +84,8 @@ def _print(
     recording = Recording(scene.site, result.passes, result.watches)
     for track in printer.emit_fit(recording, method, model).tracks:
         if as_json:
-            errors = asdict(score(track, scene.path))
-            print_json(TruthRecord(type="truth", **scene.truth(), errors=errors))
+            truth, errors = cast(SceneFields, scene.truth()), asdict(score(track, scene.path))
+            print_json(TruthRecord(type="truth", **truth, errors=errors))
         else:
             _compare(track, scene.path, scene.options)
 

@@ -3,7 +3,7 @@
 import re
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NotRequired, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, NotRequired, TypedDict, cast
 
 import click
 
@@ -92,7 +92,8 @@ def simulate(folder: Path, site: "Site | None", force: bool, as_json: bool, **gi
     scene = make_scene(SceneOptions(**given), site)
     write_scene(scene, folder, force, keep=options.site_path())
     if as_json:
-        print_json(SceneRecord(type="scene", folder=str(folder), **scene.truth()))
+        truth = cast(SceneFields, scene.truth())
+        print_json(SceneRecord(type="scene", folder=str(folder), **truth))
     else:
         click.echo(scene.summary())
         log, nodes = (shlex.quote((folder / n).as_posix()) for n in ("pulses.csv", "nodes.csv"))
