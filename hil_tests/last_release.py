@@ -1,4 +1,4 @@
-"""The files that release 0.4.0 put on a board, by name. All but two fail if they are loaded."""
+"""The files that release 0.4.0 put on a board, by name. Its modules fail if they are loaded."""
 
 MAIN = b'''"""MicroPython runs this file at boot."""
 

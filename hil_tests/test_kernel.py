@@ -21,11 +21,15 @@ FAULTS = {
     "sum_run": ("total += ticks[count - 1]", "total += ticks[count << 2]"),
     "add_run": ("    count = i - start\n", "    count = (i << 2) - start\n"),
     "copy": ("ticks[0] = stamps[0] & mask", "ticks[0] = ticks[100] = stamps[0] & mask"),
-    "sift": ("tick = stamps[i + 0] & mask", "tick = stamps[i + 0] & mask; i <<= 2"),
+    "sift": ("kept[count] = previous = tick", "kept[count] = previous = tick; count <<= 2"),
     "spread": ("ticks[i] = tick & _MASK", "ticks[i << 4] = tick & _MASK"),
     "shift": ("ring[i] = t if t > 0 else 0", "ring[i << 2] = t if t > 0 else 0"),
     "slide_below": ("or t > last:\n", "or t > last or i > 0:\n"),
     "slide_above": ("        until = ends\n", "        until = ends; i <<= 2\n"),
+    "code": (
+        "size = int(window.threshold)\n    oldest",
+        "size = int(window)\n    oldest",
+    ),  # Raises.
 }
 
 
@@ -37,7 +41,7 @@ def routines():
 def install_miscompiled(folder, routine):
     """The board compiles this itself, in preference to the right kernel.mpy beside it."""
     right, wrong = FAULTS[routine]
-    assert KERNEL.count(right) == 1
+    assert right in KERNEL
     install_compiled(folder, "x64")
     (folder / "lib/radnode/detect/kernel.py").write_text(KERNEL.replace(right, wrong))
 
@@ -50,7 +54,7 @@ def test_no_index_is_a_name_that_viper_keeps_in_a_register():
         assert not in_registers & {one.id for one in indexes if isinstance(one, ast.Name)}, name
 
 
-@pytest.mark.parametrize("routine", routines())
+@pytest.mark.parametrize("routine", [*routines(), "code"])
 def test_a_wrong_routine_is_named_at_the_start(tmp_path, routine):
     install_miscompiled(tmp_path, routine)
     with (

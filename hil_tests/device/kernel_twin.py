@@ -81,7 +81,7 @@ def check_copies(seed):
             kept.append(t)
     last, found = array("i", [times[0] & MASK]), []
     for start, stop in ((1, 90), (90, 201)):
-        found += list(ticks[: kernel.sift(start, stamps, ticks, stop, lockout_us, last)])
+        found += list(ticks[: kernel.sift(stamps, ticks, lockout_us, stop - start, start, last)])
     assert found == [t & MASK for t in kept[1:]], seed
     kernel.copy(stamps, ticks, 200, 1)
     assert list(ticks) == [t & MASK for t in times[1:]], seed

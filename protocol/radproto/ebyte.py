@@ -5,7 +5,7 @@ Its maker does not say what it puts on the air: docs/radios.md says where these 
 """
 
 from radproto.framing import Deframer, frame
-from radproto.modem import LEAD_US, Line
+from radproto.modem import LEAD_US, ModemLine
 from radproto.radio import CODING_RATE, MOST_BYTES, PREAMBLE, Channel, Reception
 from radproto.timer import Timer
 
@@ -52,7 +52,7 @@ class Ebyte:
     def __init__(self, stream: "Stream", channel: Channel, baud: int) -> None:
         self.resets = 0
         self.is_up = True
-        self._line = Line(stream, baud)
+        self._line = ModemLine(stream, baud)
         self._channel = channel
         self._deframer = Deframer()
         self._held: bytes | None = None  # A packet whose RSSI may yet come.

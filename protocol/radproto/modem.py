@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 LEAD_US = 5000  # Room for a board to sign a packet.
 
 
-class Line:
+class ModemLine:
     """Eight data bits, no parity and one stop bit."""
 
     def __init__(self, stream: "Stream", baud: int) -> None:

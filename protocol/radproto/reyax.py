@@ -4,7 +4,7 @@ Packets go to address 0, which every modem of the same network id hears. A setti
 and written only if it differs, so that the modem's flash is not worn.
 """
 
-from radproto.modem import LEAD_US, Line
+from radproto.modem import LEAD_US, ModemLine
 from radproto.radio import MOST_BYTES, Channel, Reception
 from radproto.reyax_lines import Said, armour, take_line, unarmour
 from radproto.timer import Timer, between, longer_pause
@@ -43,7 +43,7 @@ class Reyax:
         check_channel(channel)
         self.resets = 0
         self.is_up = False
-        self._line = Line(stream, baud)
+        self._line = ModemLine(stream, baud)
         self._channel = channel
         # The first is forgotten at a restart, so it also serves to check for one.
         self._settings = (

@@ -82,7 +82,11 @@ def _load_kernel() -> str:
         # The check runs once, so its heap is given back.
         check: Any = sys.modules.pop(_KERNEL_CHECK)
         delattr(detect, "kernel_check")
-        if routine := check.wrong_routine():
+        try:
+            routine = check.wrong_routine()
+        except Exception:  # Wrong code may raise anything.
+            routine = "code"
+        if routine:
             why = f"its {routine} is miscompiled; run `radhost flash PORT`, or update MicroPython"
             print("radnode: the kernel is not used, as " + why)
             _kernel_fault = "needs the kernel, but " + why

@@ -109,7 +109,7 @@ class PioCapture:
             start = self._taken % RING_SIZE
             size = min(backlog, _CHUNK, RING_SIZE - start)
             if self.lockout_us:
-                kept = sift(start, _ring, _ticks, start + size, self.lockout_us, self._last_kept)
+                kept = sift(_ring, _ticks, self.lockout_us, size, start, self._last_kept)
             else:
                 copy(_ring, _ticks, size, start)
                 kept = size

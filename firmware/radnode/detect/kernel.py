@@ -156,7 +156,9 @@ def slide_below(
     oldest = int(window._oldest)
     window_us = int(window._window_us)
     mask = _MASK
-    while i < stop and size > 1:
+    if size == 1:  # Any pulse reaches that threshold.
+        return i
+    while i < stop:
         t = (ticks[i + 0] - origin) & mask
         following = oldest + 1
         if following == size:
@@ -180,7 +182,7 @@ def shift(ring: ptr32, size: int, by_us: int) -> object:
 
 @micropython.viper
 def copy(stamps: ptr32, ticks: ptr32, count: int, start: int) -> object:
-    """Copy as ticks `count` stamps from `start` on. It is a much faster `sift` with no lockout."""
+    """Copy as ticks `count` stamps from `start` on."""
     stamps = ptr32(int(stamps) + 4 * start)
     end = int(stamps) + 4 * count
     mask = _MASK
@@ -191,17 +193,19 @@ def copy(stamps: ptr32, ticks: ptr32, count: int, start: int) -> object:
 
 
 @micropython.viper
-def sift(i: int, stamps: ptr32, kept: ptr32, stop: int, lockout_us: int, last: ptr32) -> int:
-    """Copy as ticks the stamps that are a lockout after the last one kept. Returns how many."""
-    count = 0
-    previous = last[0]
+def sift(stamps: ptr32, kept: ptr32, lockout_us: int, count: int, start: int, last: ptr32) -> int:
+    """As `copy`, but only the stamps that are a lockout after the last kept. Gives how many."""
+    stamps = ptr32(int(stamps) + 4 * start)
+    end = int(stamps) + 4 * count
     mask = _MASK
-    while i < stop:
-        tick = stamps[i + 0] & mask
+    previous = last[0]
+    count = 0
+    while int(stamps) != end:
+        tick = stamps[0] & mask
         if (tick - previous) & mask >= lockout_us:
             kept[count] = previous = tick
             count += 1
-        i += 1
+        stamps = ptr32(int(stamps) + 4)
     last[0] = previous
     return count
 

@@ -47,6 +47,7 @@ def wrong_routine() -> "str | None":
     stamps, out, last = view[_INPUT:], view[_OUTPUT:], view[_LAST:]
 
     def wrote(at: int, *values: int) -> bool:
+        """Whether these values are there, and nothing else in the block has changed."""
         for i, value in enumerate(values):
             expected[at + i] = value
         return block == expected
@@ -61,7 +62,7 @@ def wrong_routine() -> "str | None":
     if not wrote(_OUTPUT, *ticks[1:]):
         return "copy"
     block[_LAST] = ticks[0]
-    kept = kernel.sift(1, stamps, out, 7, 50, last)
+    kept = kernel.sift(stamps, out, 50, 6, 1, last)
     expected[_LAST] = ticks[6]
     if kept != 3 or not wrote(_OUTPUT, ticks[3], ticks[5], ticks[6]):
         return "sift"

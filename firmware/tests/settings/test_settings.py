@@ -1,6 +1,6 @@
 import pytest
 
-from radnode.settings import Settings, SettingsError
+from radnode.settings import Settings, SettingsError, clashes
 
 
 @pytest.mark.parametrize(
@@ -34,3 +34,9 @@ def test_a_tube_sets_what_was_not_given():
     settings = settings.changed({"tube": "j305", "lockout_us": None})
     assert (settings.dead_time_us, settings.lockout_us) == (100, 120)
     assert settings.given() == {"version": 1, "node": 1, "tube": "j305"}
+
+
+def test_a_clash_that_a_released_node_ran_with_is_still_read_and_can_be_named():
+    settings = Settings({"node": 1, "pin": 4, "uart": 1})
+    assert clashes(settings.pins("rp2")) == [("pin", "UART 1's usual TX")]
+    assert clashes(settings.pins("esp32")) == []

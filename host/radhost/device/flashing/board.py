@@ -1,6 +1,7 @@
 """What a board runs, and whether the firmware can run on that."""
 
 from dataclasses import dataclass
+from typing import TypedDict
 
 from radhost.device.flashing.bundle import Target
 from radhost.device.flashing.programs import program
@@ -29,6 +30,18 @@ _ARCHES = {
 }
 
 
+class _Facts(TypedDict):
+    """What `on_board/identify.py` answers."""
+
+    name: str
+    version: tuple[int, ...]
+    platform: str
+    machine: str
+    mpy: int
+    has_viper: bool
+    lacks: list[str]
+
+
 @dataclass(frozen=True)
 class Board:
     machine: str
@@ -39,7 +52,7 @@ class Board:
 
 def identify(repl: Repl) -> Board:
     repl.run(program("identify"))
-    facts = repl.value("identify()")
+    facts: _Facts = repl.value("identify()")
     version = ".".join(map(str, facts["version"]))
     if facts["name"] != "micropython":
         name = "CircuitPython" if facts["name"] == "circuitpython" else facts["name"]
@@ -51,6 +64,6 @@ def identify(repl: Repl) -> Board:
             f"this build of MicroPython lacks {' and '.join(facts['lacks'])}; "
             "use a larger board, such as a Pico or an ESP32"
         )
-    mpy: int = facts["mpy"]
+    mpy = facts["mpy"]
     target = Target((mpy & 0xFF, mpy >> 8 & 3), _ARCHES.get(mpy >> 10 & 0xF), facts["has_viper"])
     return Board(facts["machine"], facts["platform"], version, target)

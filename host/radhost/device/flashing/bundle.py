@@ -24,8 +24,8 @@ FIRMWARE = ".".join(map(str, radnode.VERSION))
 MAIN = "main.py"
 _FOLDERS = [Path(file).parent for file in (radproto.__file__, radnode.__file__)]
 PACKAGES = tuple(folder.name for folder in _FOLDERS)
-# Earlier releases of mpy-cross have made wrong machine code. If one is installed in spite of the
-# requirement, it makes only bytecode, and the board compiles the kernel and checks it.
+# mpy-cross 1.25 makes RISC-V code that crashes, and 1.26 and 1.27 have the fault that kernel.py
+# describes. If one is installed in spite of the requirement, the board compiles the kernel itself.
 _TRUSTED_FROM = (1, 28)
 _FOR_TYPE_CHECKERS = "interfaces.py"
 _MACHINE_CODE = re.compile(rb"^\s*@micropython\.(viper|native)\b", re.MULTILINE)
