@@ -10,6 +10,7 @@ and write them, and `Family.chain_rule` gives its rows in it. All are in the pas
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,7 +53,7 @@ class Family:
     def name(self) -> Shape:
         return _NAMES[self.degree]
 
-    @property
+    @cached_property
     def terms(self) -> int:
         return self.degree + 1 + self.joins + len(self.knots)
 
@@ -63,7 +64,7 @@ class Family:
     def split(self, parameters: Floats) -> tuple[Floats, Floats]:
         """A row of x, y for each term, and the times of all joins."""
         terms, free = parameters[: 2 * self.terms], parameters[2 * self.terms :]
-        return terms.reshape(2, -1).T, np.concatenate([free, self.knots])
+        return terms.reshape(2, -1).T, np.concatenate([free, self.knots]) if self.knots else free
 
     def pack(self, terms: Floats, joins: ArrayLike = ()) -> Floats:
         """The parameters, from a row of x, y for each term and the times of the free joins."""

@@ -91,6 +91,7 @@ class Prior:
         self.means[layout.log_dead_time] = np.log(_DEAD_TIME_S)
         sigmas[layout.log_dead_time] = _DEAD_TIME_SIGMA
         self.precisions: Floats = sigmas**-2.0
+        self.hessian = np.diag(self.precisions)
         self._background_precisions = np.array([s.background_spread for s in sensors]) ** -2
 
         survey = min(_TYPICAL_SURVEY_M / units.range_m, 0.12)

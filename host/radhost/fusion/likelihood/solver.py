@@ -174,6 +174,5 @@ class Solution(Generic[CostT]):
 
     def _with_prior(self, nodes: Elimination) -> tuple[Floats, Floats]:
         """The Hessian and the gradient for the shared parameters, with their prior's added."""
-        precisions = self.prior.precisions
-        slopes = precisions * (self.shared - self.prior.means)
-        return nodes.hessian + np.diag(precisions), nodes.gradient + slopes
+        slopes = self.prior.precisions * (self.shared - self.prior.means)
+        return nodes.hessian + self.prior.hessian, nodes.gradient + slopes
