@@ -1,12 +1,11 @@
 """`radhost demo` simulates a crossing, tracks it, and compares the track with the truth."""
 
-from typing import TYPE_CHECKING, Any, Literal, cast
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from radhost.cli import options
 from radhost.cli.options import links, page
-from radhost.cli.simulate import SceneFields
 from radhost.cli.stopping import stop_condition
 from radhost.cli.terminal import note, print_json
 from radhost.model.tubes import Tube
@@ -21,11 +20,6 @@ if TYPE_CHECKING:
 
 # The scene's detector is no real tube. This is about as sensitive as its background suggests.
 _TUBE = Tube("simulated", 100e-6, 500)
-
-
-class TruthRecord(SceneFields):
-    type: Literal["truth"]
-    errors: dict[str, float | None]  # The fields of `sim.score.Errors`, for the track before it.
 
 
 @click.command(short_help="Track a simulated crossing, beside its truth.")
@@ -73,18 +67,16 @@ def _print(
     from radhost.cli.output import Printer
     from radhost.model.records import event_records, watch_record
     from radhost.results.recording import Recording
-    from radhost.sim.score import score
+    from radhost.sim.score import TruthRecord, score
 
     assert scene.path is not None
     printer = Printer(as_json, scene.site)
-    for record in event_records(result.enters if as_json else [], result.passes):
-        printer.emit(record)
-    for watch in result.watches:
-        printer.emit(watch_record(watch))
+    printer.emit_all(event_records(result.enters if as_json else [], result.passes))
+    printer.emit_all([watch_record(watch) for watch in result.watches])
     recording = Recording(scene.site, result.passes, result.watches)
     for track in printer.emit_fit(recording, method, model).tracks:
         if as_json:
-            truth, errors = cast(SceneFields, scene.truth()), asdict(score(track, scene.path))
+            truth, errors = scene.truth(), asdict(score(track, scene.path))
             print_json(TruthRecord(type="truth", **truth, errors=errors))
         else:
             _compare(track, scene.path, scene.options)

@@ -1,10 +1,11 @@
 """Prints a site's records, as JSON lines or as lines for people."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 import click
 
-from radhost.cli.terminal import note, print_json
+from radhost.cli.terminal import note, to_json
 from radhost.cli.wording import describe
 from radhost.model.records import GatewayRecord, Record, StatusRecord, time_of
 from radhost.model.site import Site
@@ -21,6 +22,8 @@ _REPEATS = {
 }
 _COLOURS = {"enter": "red", "fault": "yellow", "rejects": "yellow", "track": "green"}
 
+_LINES_PER_WRITE = 1000
+
 
 class Printer:
     def __init__(self, as_json: bool, site: Site | None) -> None:
@@ -29,12 +32,14 @@ class Printer:
         self._last_shown: dict[int | str, StatusRecord | GatewayRecord] = {}  # By node or port.
 
     def emit(self, record: Record) -> None:
-        if self._as_json:
-            print_json(record)
-        elif text := self._describe(record):
-            kind = record["type"]
-            label = click.style(f"{kind.replace('_', ' '):<8}", fg=_COLOURS.get(kind))
-            click.echo(f"{_clock(time_of(record))}  {label}  {self._who(record)}{text}")
+        self.emit_all([record])
+
+    def emit_all(self, records: Sequence[Record]) -> None:
+        """Writes many lines at a time, since each write is flushed."""
+        for at in range(0, len(records), _LINES_PER_WRITE):
+            lines = map(self._line, records[at : at + _LINES_PER_WRITE])
+            if text := "\n".join(filter(None, lines)):
+                click.echo(text)
 
     def emit_fit(self, recording: Recording, method: Method | None, model: Model) -> FittedPassages:
         """Fits the recording, and prints its passages and a count."""
@@ -44,11 +49,17 @@ class Printer:
         if method == "counts" and passes and all(one.counts is None for one in passes):
             note("These passes have no counts, so only their times are used.")
         found = fit(recording, method, model)
-        for record in found.records:
-            self.emit(record)
+        self.emit_all(found.records)
         tracks = plural(len(found.tracks), "track", "tracks")
         note(f"{plural(len(passes), 'pass', 'passes')}, {tracks}.")
         return found
+
+    def _line(self, record: Record) -> str | None:
+        if self._as_json:
+            return to_json(record)
+        kind, text = record["type"], self._describe(record)
+        label = click.style(f"{kind.replace('_', ' '):<8}", fg=_COLOURS.get(kind))
+        return text and f"{_clock(time_of(record))}  {label}  {self._who(record)}{text}"
 
     def _who(self, record: Record) -> str:
         if "node" not in record or record["node"] is None:

@@ -67,8 +67,7 @@ def _replay(
     printer = Printer(as_json, site)
     watches = [watch_record(one) for one in result.watches]
     shown = [*event_records(result.enters, result.passes), *watches]
-    for record in shown:
-        printer.emit(record)
+    printer.emit_all(shown)
     note(f"Replayed {describe(trains.values())}.")
     if summary:
         note(summary)
@@ -78,7 +77,7 @@ def _replay(
     if site is None:
         note(f"{plural(len(result.passes), 'pass', 'passes')}. Give --site for tracks.")
     else:
-        for doubt in doubts_of_backgrounds(site, [*watches]):
+        for doubt in doubts_of_backgrounds(site, watches):
             note(f"Warning: {doubt}")
         recording = Recording(site, result.passes, result.watches)
         shown += printer.emit_fit(recording, method, model).records

@@ -3,7 +3,7 @@
 import re
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NotRequired, TypedDict, cast
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -15,31 +15,6 @@ from radproto.messages import MAX_THRESHOLD
 
 if TYPE_CHECKING:
     from radhost.model.site import Site
-
-
-class SceneFields(TypedDict):
-    """How a scene was made. Only one with a source has `strength` and `heading`."""
-
-    nodes: int
-    size: float
-    speed: float
-    range: float
-    threshold: int
-    background: float
-    attenuation: float
-    dead_time: float
-    duration: float
-    source: bool
-    seed: int
-    path: str
-    rough: bool
-    strength: NotRequired[float]
-    heading: NotRequired[float | None]
-
-
-class SceneRecord(SceneFields):
-    type: Literal["scene"]
-    folder: str
 
 
 @click.command()
@@ -82,7 +57,7 @@ def simulate(folder: Path, site: "Site | None", force: bool, as_json: bool, **gi
     radhost replay scene/pulses.csv --site scene/nodes.csv
     """
     from radhost.sim.scene import SceneOptions, make_scene
-    from radhost.sim.scene_files import write_scene
+    from radhost.sim.scene_files import SceneRecord, write_scene
 
     if re.match(r"[\d.]+ *(.?Bq|.?Ci|.?Sv/h|cps)\b", str(folder)):
         cure = "To size the source, give the nominal --range that `plan` prints"
@@ -92,8 +67,7 @@ def simulate(folder: Path, site: "Site | None", force: bool, as_json: bool, **gi
     scene = make_scene(SceneOptions(**given), site)
     write_scene(scene, folder, force, keep=options.site_path())
     if as_json:
-        truth = cast(SceneFields, scene.truth())
-        print_json(SceneRecord(type="scene", folder=str(folder), **truth))
+        print_json(SceneRecord(type="scene", folder=str(folder), **scene.truth()))
     else:
         click.echo(scene.summary())
         log, nodes = (shlex.quote((folder / n).as_posix()) for n in ("pulses.csv", "nodes.csv"))

@@ -1,4 +1,4 @@
-"""The two things that every command may print. Importing this costs --help nothing."""
+"""What every command may print. Importing this costs --help nothing."""
 
 import json
 from collections.abc import Mapping
@@ -11,5 +11,8 @@ def note(text: str) -> None:
     click.echo(text, err=True)
 
 
+to_json = json.JSONEncoder(allow_nan=False).encode
+
+
 def print_json(record: Mapping[str, object]) -> None:
-    click.echo(json.dumps(record, allow_nan=False))
+    click.echo(to_json(record))

@@ -4,7 +4,7 @@ The MQTT publisher and a report run one over the stored frames too, and so say t
 """
 
 import math
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterator
 from typing import TypeGuard
 
 from radhost.clock.boots import TICK_S
@@ -60,13 +60,22 @@ class Reporter:
             (event, *self._status(event, health, status_fit_s))
             if isinstance(event, StatusEvent)
             else (event, _pass_record(event, health), [])
-            for event, health in self._waiting.take(now)
+            for event, health in self._release(now)
         ]
 
     def records(self, now: float) -> list[Record]:
         """What `due` gives, as it is printed."""
         due = self.due(now, STATUS_FIT_S)
         return [one for _, record, faults in due for one in (record, *faults)]
+
+    def health_records(self, now: float) -> list[StatusRecord | FaultRecord]:
+        """The statuses and faults of `records`, without the cost of timing pass events."""
+        records: list[StatusRecord | FaultRecord] = []
+        for event, health in self._release(now):
+            if isinstance(event, StatusEvent):
+                status, faults = self._status(event, health, STATUS_FIT_S)
+                records += [status, *faults]
+        return records
 
     def silences(self, now: float, utc_offset: float) -> list[FaultRecord]:
         """A fault for each node that has fallen silent since the last call."""
@@ -75,6 +84,12 @@ class Reporter:
         faults = self._roster.check(now, now + utc_offset)
         self.next_check = self._roster.next_silence()
         return faults
+
+    def _release(self, now: float) -> Iterator[tuple[News, NodeHealth]]:
+        for event, health in self._waiting.take(now):
+            if isinstance(event, PassEvent):
+                health.note_event(event.enter, is_exit=event.stage == "exit")
+            yield event, health
 
     def _status(
         self, event: StatusEvent, health: NodeHealth, fit_s: float
@@ -92,7 +107,6 @@ def _pass_record(event: PassEvent, health: NodeHealth) -> EventRecord:
     def to_time(ticks: int) -> float:
         return enter.time if ticks == event.enter else event.clock.to_host(ticks).time
 
-    health.note_event(event.enter, is_exit=event.stage == "exit")
     if event.stage == "enter":
         record = records.enter_record(event.node, enter.time + arrival.utc_offset)
     else:

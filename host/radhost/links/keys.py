@@ -32,8 +32,8 @@ class HostKey(Key):
         padded = secret.ljust(_BLOCK, b"\0")
         self._inner, self._outer = padded.translate(_INNER_PAD), padded.translate(_OUTER_PAD)
 
-    def vouches(self, data: bytes, tag: bytes) -> bool:
-        return hmac.compare_digest(self.digest(data)[:MAC_SIZE], tag)
+    def vouches(self, data: bytes, mac: bytes) -> bool:
+        return hmac.compare_digest(self.digest(data)[:MAC_SIZE], mac)
 
 
 class Keyring:

@@ -28,20 +28,15 @@ class StoredHealth:
             # Each run of the listener began by knowing no node.
             self._run, self._reporter = event.frame.run, Reporter(self._store, self._listed)
         arrival = event.frame.arrival
-        self._collect(arrival.arrived)
+        self._log.take(self._reporter.health_records(arrival.arrived))
         self._find_silences(arrival.arrived, arrival.utc_offset)
         self._log.take(self._reporter.take(event))
-        self._collect(arrival.arrived)
+        self._log.take(self._reporter.health_records(arrival.arrived))
 
     def finish(self) -> None:
-        self._collect(math.inf)
+        self._log.take(self._reporter.health_records(math.inf))
         if run := self._runs.get(self._run):
             self._find_silences(run.until, run.utc_offset)
-
-    def _collect(self, now: float) -> None:
-        for _, record, faults in self._reporter.due(now):
-            if record["type"] == "status":
-                self._log.take([record, *faults])
 
     def _find_silences(self, now: float, utc_offset: float) -> None:
         while (due := self._reporter.next_check) < now:

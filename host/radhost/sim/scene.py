@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 
@@ -51,6 +52,26 @@ class SceneOptions:
         return excess * self.range**2 * math.exp(self.attenuation * self.range)
 
 
+class SceneFields(TypedDict):
+    """How a scene was made. Only one with a source has `strength` and `heading`."""
+
+    nodes: int
+    size: float
+    speed: float
+    range: float
+    threshold: int
+    background: float
+    attenuation: float
+    dead_time: float
+    duration: float
+    source: bool
+    seed: int
+    path: str
+    rough: bool
+    strength: NotRequired[float]
+    heading: NotRequired[float | None]
+
+
 @dataclass(frozen=True)
 class Scene:
     options: SceneOptions
@@ -59,12 +80,11 @@ class Scene:
     duration: float
     trains: dict[int, PulseTrain]
 
-    def truth(self) -> dict[str, object]:
-        """The fields of scene.json: the options, and what came of them."""
+    def truth(self) -> SceneFields:
         truth = asdict(self.options) | {"nodes": len(self.site.nodes), "duration": self.duration}
         if self.path is not None:
             truth |= {"strength": self.options.strength, "heading": self.path.heading}
-        return {**truth}
+        return cast(SceneFields, truth)
 
     def summary(self) -> str:
         cause = "background"

@@ -6,15 +6,21 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from radhost.errors import UserError
 from radhost.model.site import Site
 from radhost.model.tubes import Tube
-from radhost.sim.scene import Scene
+from radhost.sim.scene import Scene, SceneFields
 
 NAMES = ("nodes.csv", "pulses.csv", "truth.csv", "scene.json")
+
+
+class SceneRecord(SceneFields):
+    type: Literal["scene"]
+    folder: str
 
 
 def write_scene(scene: Scene, folder: Path, overwrite: bool, keep: Path | None = None) -> None:

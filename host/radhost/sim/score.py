@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from radhost.model.arrays import Floats
 from radhost.model.motion import Path
 from radhost.model.tracks import Track
+from radhost.sim.scene import SceneFields
 
 _ELLIPSE_95 = -2 * math.log(0.05)
 _SAMPLES = 101
@@ -20,6 +22,11 @@ class Errors:
     heading: float | None  # Degrees. None, like the speed, unless both are moving.
     speed: float | None  # As a share of the true speed.
     coverage: float | None  # The share of points whose 95% ellipse holds the truth.
+
+
+class TruthRecord(SceneFields):
+    type: Literal["truth"]
+    errors: dict[str, float | None]  # The fields of `Errors`, for the track before it.
 
 
 def score(track: Track, truth: Path) -> Errors:

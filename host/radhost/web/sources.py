@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 
-import numpy as np
-
 from radhost.model.pulses import PulseTrain
 from radhost.model.records import TrackRecord
 from radhost.model.site import Site
@@ -19,7 +17,7 @@ def earlier_tracks(database: Path, site: Site | None) -> list[TrackRecord]:
     if site is None or not is_database(database):
         return []
     with closing(Store(database, writable=False)) as store:
-        tracks = [TrackRecord(**one) for one in store.final_tracks(LIVE_LIMITS["track"])]
+        tracks = store.final_tracks(LIVE_LIMITS["track"])
     tracks = [one for one in tracks if ("lat" in one["path"][0]) == (site.projection is not None)]
     if site.projection is not None:  # Its origin moves with every node that is added.
         for point in (p for one in tracks for p in one["path"] + (one["mirror"] or [])):
@@ -32,7 +30,6 @@ def mean_rates(trains: Mapping[int, PulseTrain]) -> list[MeanRate]:
     """A replay has no statuses, which give the rates of live nodes."""
     records: list[MeanRate] = []
     for node, train in trains.items():
-        live_s = train.end - train.start if train.live is None else float(np.diff(train.live).sum())
-        rate = len(train.times) / live_s if live_s > 0 else None
+        rate = len(train.times) / train.duration if train.duration > 0 else None
         records.append({"type": "mean_rate", "node": node, "end": train.end, "rate": rate})
     return records

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 from radhost.cli import main
-from radhost.cli.demo import TruthRecord
-from radhost.cli.simulate import SceneRecord
 from radhost.cli.study import StudyRecord
+from radhost.sim.scene_files import SceneRecord
+from radhost.sim.score import TruthRecord
 from radhost.study.monte_carlo import Result
 
 
