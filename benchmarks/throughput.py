@@ -28,7 +28,7 @@ from radhost.listen.station import Station
 from radhost.model.packets import Arrival, Decoded
 from radhost.store.database import Store, StoredFrame
 from radhost.tracking.estimator import Estimator
-from radhost.tracking.fitter import Ask
+from radhost.tracking.fitter import FitRequest
 from radhost.tracking.live import Tracking
 
 BATCH = 1000  # Frames to a transaction: what piles up in 50 ms, at 20,000 a second.
@@ -182,7 +182,7 @@ def tracked(load: Load, folder: Path) -> list[str]:
             with baseline.running():
                 bare.execute("SELECT * FROM frames WHERE id > ?", (seen,)).fetchall()
             with answering.running():
-                answer = tracking.answer(Ask(run, EPOCH + second + 1, seen, is_last=False))
+                answer = tracking.answer(FitRequest(run, EPOCH + second + 1, seen, is_last=False))
             writer.mark(answer.marks)
             seen = answer.seen
     return [
@@ -203,7 +203,7 @@ def held(load: Load, folder: Path) -> list[str]:
         wiring, step_s = Wiring(Crowd(load), station), 20
         for second in range(0, load.seconds, step_s):
             station.receive([one for i in range(step_s) for one in wiring.chunks(second + i)], 0.0)
-            tracking.answer(Ask(1, EPOCH + second + step_s, 0, is_last=False))
+            tracking.answer(FitRequest(1, EPOCH + second + step_s, 0, is_last=False))
         del wiring
         both = traced_memory()
         del station

@@ -18,7 +18,7 @@ from radproto.radio import REGIONS
 if TYPE_CHECKING:
     from radhost.model.site import Site
     from radhost.planning.area import Area
-    from radhost.planning.radio import Radio
+    from radhost.planning.radio import RadioPlan
     from radhost.planning.scenario import Scenario
     from radhost.planning.text import Section
 
@@ -190,13 +190,13 @@ def _scenario(site: "Site | None", given: Given) -> "Scenario":
     )
 
 
-def _radio(given: Given) -> "Radio":
+def _radio(given: Given) -> "RadioPlan":
     from radhost.device.node_settings import channel_for
-    from radhost.planning.radio import Radio
+    from radhost.planning.radio import RadioPlan
 
     names = "region", "sf", "frequency_khz", "bandwidth_khz"
     channel = channel_for("sx1262", *(given[name] for name in names))
-    return Radio(channel, given["status_s"], given["loss"], given["crossings_per_hour"])
+    return RadioPlan(channel, given["status_s"], given["loss"], given["crossings_per_hour"])
 
 
 def _ground(

@@ -107,12 +107,12 @@ class Conversation:
                     self._port.ask_status(node, 0, time.monotonic())
 
         def is_fresh_status(frame: Received) -> bool:
-            assert frame.heard is not None
-            node, boot = frame.heard.packet.node, frame.heard.packet.boot
+            assert frame.decoded is not None
+            node, boot = frame.decoded.packet.node, frame.decoded.packet.boot
             is_wanted = not wanted or node in wanted
             if _note_boot(frame, boots) and is_wanted and frame.ticket is None:
                 self._port.ask_status(node, boot, time.monotonic())
-            is_status = isinstance(frame.heard.message, messages.Status)
+            is_status = isinstance(frame.decoded.message, messages.Status)
             return is_status and is_wanted and boots.get(node) == boot
 
         log.info("%s: asking for the status of node %s", self.name, _ids(wanted) or "(any)")
@@ -126,7 +126,7 @@ class Conversation:
             _note_boot(later, boots)
         if len(boots) > 1 and not wanted:
             raise UserError(f"{self.name}: nodes {_ids(boots)} share this port; give --node")
-        heard = frame.heard
+        heard = frame.decoded
         assert heard is not None
         assert isinstance(heard.message, messages.Status)
         node = heard.packet.node
@@ -147,8 +147,8 @@ class Conversation:
             raise UserError("that is too much for one radio packet; do it in two steps")
 
         def is_response(frame: Received) -> bool:
-            assert frame.heard is not None
-            message, node = frame.heard.message, frame.heard.packet.node
+            assert frame.decoded is not None
+            message, node = frame.decoded.message, frame.decoded.packet.node
             is_one = isinstance(message, messages.Response) and message.token == request.token
             return is_one and node == whom.node
 
@@ -158,7 +158,7 @@ class Conversation:
 
         # Only the data's size is logged, so that no secret setting can reach the log.
         log.info("node %d: asking it to %s (%d bytes)", whom.node, _VERBS.get(verb), len(data))
-        heard = self._await(prompt, is_response, f"node {whom.node} stopped answering").heard
+        heard = self._await(prompt, is_response, f"node {whom.node} stopped answering").decoded
         response = heard and heard.message
         assert isinstance(response, messages.Response)
         answer = _CODES.get(response.code, response.code)
@@ -225,8 +225,8 @@ class Conversation:
         data = self._serial.read(self._serial.in_waiting or 1)
         if data or self._port.is_holding():
             for frame in self._port.feed(data, time.monotonic(), 0.0):
-                if frame.heard:
-                    self._latest[frame.heard.packet.node, frame.heard.packet.boot] = frame
+                if frame.decoded:
+                    self._latest[frame.decoded.packet.node, frame.decoded.packet.boot] = frame
                     self._heard.append(frame)
 
     @contextmanager
@@ -244,9 +244,9 @@ def _note_boot(frame: Received, boots: dict[int, int]) -> bool:
 
     Only a reply to a probe or a datagram does. Any other frame may be an old one from a buffer.
     """
-    if frame.heard is None or (frame.ticket is None and frame.arrival.probed is None):
+    if frame.decoded is None or (frame.ticket is None and frame.arrival.probed is None):
         return False
-    boots[frame.heard.packet.node] = frame.heard.packet.boot
+    boots[frame.decoded.packet.node] = frame.decoded.packet.boot
     return True
 
 

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from radhost.clock.boots import TICK_S, BootClock, Boots, unwrap
-from radhost.events.live_time import Report
+from radhost.events.live_time import StatusReport
 from radhost.events.meaning import to_pass, to_report
 from radhost.links import wire
 from radhost.model.packets import Decoded
@@ -53,7 +53,7 @@ class NodeEvent:
 class StatusEvent(NodeEvent):
     status: messages.Status
 
-    def to_report(self, t: float) -> Report:
+    def to_report(self, t: float) -> StatusReport:
         return to_report(self.node, self.boot, self.status, self.sent, t)
 
 

@@ -28,7 +28,7 @@ def missed_statuses(is_on_radio: bool) -> float:
 
 
 @dataclass(slots=True)
-class Report:
+class StatusReport:
     """What one status says of a node's counting."""
 
     node: int
@@ -59,7 +59,7 @@ class Report:
         """A node reports these faults at once, so they cast no doubt on earlier live time."""
         return self.miscounts or self.is_testing
 
-    def without_doubts(self) -> "Report":
+    def without_doubts(self) -> "StatusReport":
         """The same, as if the node had no fault and owed no event."""
         faults = dict.fromkeys(("had_gap", "overran", "is_dead", "miscounts"), False)
         return replace(self, rate=None, issued=0, **faults)
@@ -70,7 +70,7 @@ class LiveTime:
 
     def __init__(self) -> None:
         self.watches: list[Watch] = []  # In order. Later news can add to them, or cut them short.
-        self.last: Report | None = None
+        self.last: StatusReport | None = None
         self.changed_from = math.inf  # The earliest time changed since `take_changes` asked.
         self.heard_at = -math.inf  # The last sign of life from the boot of the last status.
         self.silent_at = -math.inf  # When it will count as silent, unless a status comes.
@@ -110,7 +110,7 @@ class LiveTime:
                 return
         self._received.add((boot, seq))
 
-    def report(self, new: Report) -> None:
+    def report(self, new: StatusReport) -> None:
         old = self.last
         if old is not None and old.boot == new.boot and 0 <= old.uptime - new.uptime < 1:
             return  # It is a copy that came by another link.
@@ -131,7 +131,7 @@ class LiveTime:
             if boot == new.boot and (seq - new.issued) % _SEQUENCE < _MOST_AWAITED
         }
 
-    def _was_counting(self, old: Report, new: Report) -> bool:
+    def _was_counting(self, old: StatusReport, new: StatusReport) -> bool:
         """A dead tube shows only after a while, so the live time since it fell silent is undone."""
         if new.rate == 0:
             self._empty_since = min(self._empty_since, new.t)
@@ -162,7 +162,7 @@ class LiveTime:
         self.watches[at:] = clipped(self.watches[at:], -math.inf, since)
 
 
-def _between(old: Report, new: Report) -> Watch | None:
+def _between(old: StatusReport, new: StatusReport) -> Watch | None:
     elapsed = new.uptime - old.uptime
     # A status that was held up on its way vouches for no more time than the node lived through.
     end = new.t if new.t - old.t < elapsed + old.window else old.t + elapsed

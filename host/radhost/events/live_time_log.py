@@ -6,7 +6,7 @@ from collections import defaultdict
 from operator import attrgetter
 
 from radhost.events.interpreter import NodeEvent, PassEvent, StatusEvent
-from radhost.events.live_time import LiveTime, Report, clipped, joined
+from radhost.events.live_time import LiveTime, StatusReport, clipped, joined
 from radhost.model.passes import Watch
 
 # The end of a watch casts doubt on a pass that is near it, so a look-up reaches a little further.
@@ -27,7 +27,7 @@ class LiveTimeLog:
             self.event(event.node, event.boot, event.seq)
         self._nodes[event.node].hear(event.boot, t)
 
-    def report(self, report: Report) -> None:
+    def report(self, report: StatusReport) -> None:
         self._nodes[report.node].report(report)
         if report.is_on_radio:
             self.radio_timeout_s = max(self.radio_timeout_s, report.timeout_s)
@@ -35,7 +35,7 @@ class LiveTimeLog:
     def event(self, node: int, boot: int, seq: int) -> None:
         self._nodes[node].event(boot, seq)
 
-    def last_report(self, node: int) -> Report | None:
+    def last_report(self, node: int) -> StatusReport | None:
         return self._nodes[node].last
 
     def everything(self) -> list[Watch]:

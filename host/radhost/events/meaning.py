@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import lru_cache
 
-from radhost.events.live_time import USUAL_INTERVAL_S, Report
+from radhost.events.live_time import USUAL_INTERVAL_S, StatusReport
 from radhost.model.passes import Pass
 from radproto import messages
 from radproto.packet import TICK_US
@@ -34,10 +34,12 @@ def to_pass(
     )
 
 
-def to_report(node: int, boot: int, status: messages.Status, sent_ticks: int, t: float) -> Report:
+def to_report(
+    node: int, boot: int, status: messages.Status, sent_ticks: int, t: float
+) -> StatusReport:
     """What a status that was sent at `t` says of the node's live time."""
     is_ready = status.threshold and status.window_ms and not status.state & messages.WARMING_UP
-    return Report(
+    return StatusReport(
         node,
         boot,
         t,

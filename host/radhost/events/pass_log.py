@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from radhost.clock.boots import TICK_S, unwrap
 from radhost.events.interpreter import NodeEvent, PassEvent, StatusEvent
-from radhost.events.live_time import MISSED_STATUSES, Report
+from radhost.events.live_time import MISSED_STATUSES, StatusReport
 from radhost.model.passes import Pass
 from radproto.messages import INSIDE
 
@@ -26,7 +26,7 @@ class Context:
 
     t: float  # Its arrival, on the time line that all runs share.
     shift: float  # What to add to its run's times to get onto that line.
-    report: Report | None  # Its node's last status.
+    report: StatusReport | None  # Its node's last status.
 
 
 class PassEntry:
@@ -40,7 +40,7 @@ class PassEntry:
         self.inside_s = 0.0  # How long it must have lasted by then.
         self._miscounted: bool | None = None
 
-    def note_faults(self, report: Report | None) -> None:
+    def note_faults(self, report: StatusReport | None) -> None:
         """An event says only that there was a fault. The statuses meanwhile say which."""
         if report and report.boot == self.event.boot and (report.miscounts or report.overran):
             self._miscounted = self._miscounted or report.miscounts

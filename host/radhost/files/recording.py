@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from radhost.errors import UserError
 from radhost.files.log import Series
 from radhost.model.arrays import Floats
-from radhost.model.pulses import Counts, PulseTrain, pieces
+from radhost.model.pulses import Counts, PulseTrain, slices
 
 _TOUCHING_S = 1e-6
 
@@ -106,7 +106,7 @@ def _shifted(values: "array[float]", shift_s: float) -> Floats:
 
 def _where_apart(data: Counts, overlapping: bool) -> Iterator[int]:
     """Yields the rows that the next row overlaps, or else those that a gap follows."""
-    for piece in pieces(len(data.counts) - 1):
+    for piece in slices(len(data.counts) - 1):
         gaps = data.starts[1:][piece] - data.ends[:-1][piece]
         rows = np.flatnonzero(gaps < -_TOUCHING_S if overlapping else gaps > _TOUCHING_S)
         yield from (rows + piece.start).tolist()
@@ -116,11 +116,11 @@ def _spread(data: Counts, rng: np.random.Generator) -> PulseTrain:
     """Draws pulse times. Given their number, Poisson pulses are uniform over the interval."""
     times = rng.random(data.total)
     done = 0
-    for rows in pieces(len(data.counts)):
+    for rows in slices(len(data.counts)):
         starts, lengths = data.starts[rows], data.ends[rows] - data.starts[rows]
         totals = np.cumsum(data.counts[rows], dtype=np.int64)
         own = times[done : done + totals[-1]]
-        for piece in pieces(len(own)):
+        for piece in slices(len(own)):
             row = totals.searchsorted(np.arange(int(piece.start), int(piece.stop)), side="right")
             own[piece] = starts[row] + lengths[row] * own[piece]
         done += len(own)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import cast
 
-from radhost.events.live_time import USUAL_INTERVAL_S, Report
+from radhost.events.live_time import USUAL_INTERVAL_S, StatusReport
 from radhost.events.live_time_log import LiveTimeLog
 from radhost.files.table import MAX_NODE
 from radhost.files.text import TextFile
@@ -92,7 +92,7 @@ class SavedOutput:
         is_known = one.suspect and (miscounted or overran)
         return replace(one, miscounted=miscounted) if is_known else one
 
-    def _report(self, record: Unchecked) -> Report:
+    def _report(self, record: Unchecked) -> StatusReport:
         lost = _whole(record, "lost_pulses")
         if "issued" not in record:
             # Early releases did not number events, so any that were queued may be missing.
@@ -101,7 +101,7 @@ class SavedOutput:
             lost = -self._troubles if _whole(record, "queued") else lost
         listed = record.get("faults")
         faults = cast(list[object], listed) if isinstance(listed, list) else []
-        return Report(
+        return StatusReport(
             _node(record),
             _whole(record, "boot"),
             _number(record, "t"),

@@ -12,7 +12,7 @@ from radhost.links.keys import Keyring
 # Why a frame was refused. These are the fields of a `rejects` record.
 Reason = Literal["forged", "untagged", "replayed", "unproven", "no_key", "revoked"]
 # Whether the MAC of a message from a broker holds, and if not, why.
-Proof = Literal["proven", "forged", "untagged", "no_key"]
+MacCheck = Literal["proven", "forged", "untagged", "no_key"]
 
 
 class KeyPolicy:
@@ -41,7 +41,7 @@ class KeyPolicy:
             return "revoked"
         return "untagged" if standing == "keyed" else None
 
-    def refuses_relayed(self, node: int, proof: Proof, was_keyed: bool) -> Reason | None:
+    def refuses_relayed(self, node: int, proof: MacCheck, was_keyed: bool) -> Reason | None:
         """Another listener's word that it checked the node's key counts if its own MAC holds."""
         reason = self.refuses_unkeyed(node)
         if reason != "untagged":

@@ -37,7 +37,7 @@ class Received:
     """One message, as a version 1 packet, which is how it is stored whatever brought it."""
 
     arrival: Arrival
-    heard: Decoded | None  # None if it is stored unread, for a later release to make sense of.
+    decoded: Decoded | None  # None if it is stored unread, for a later release to make sense of.
     ticket: Ticket | None = None  # What it takes to answer its datagram, if it came in one.
 
 
@@ -128,16 +128,16 @@ class Port(ABC):
             try:
                 if kind >= messages.FIRST_HOST_KIND:
                     raise ProtocolError("this is no node's message")
-                heard = wire.decode(Packet(kind, node, uplink.boot, uplink.sent, body))
+                decoded = wire.decode(Packet(kind, node, uplink.boot, uplink.sent, body))
             except ProtocolError as error:
                 log.debug("%s: node %d sent an unreadable message: %s", self.name, node, error)
                 self.unreadable += 1
                 continue
-            self.unreadable += heard.message is None
-            probed = self._probed_at(heard) if signal is None else None
+            self.unreadable += decoded.message is None
+            probed = self._probed_at(decoded) if signal is None else None
             stored = _FIRST_BYTES[kind] + data[1:_SHARED_HEADER] + body
             arrival = Arrival(self.name, arrived, utc_offset, probed, stored, *link, keyed)
-            frames.append(Received(arrival, heard, ticket))
+            frames.append(Received(arrival, decoded, ticket))
         return frames
 
     def _unpack_radio(
@@ -153,7 +153,7 @@ class Port(ABC):
         if is_on_air and (downlink := self.downlink()):
             downlink.want_beacon(now)
 
-    def _probed_at(self, heard: Decoded) -> float | None:
+    def _probed_at(self, decoded: Decoded) -> float | None:
         return None
 
 
@@ -161,7 +161,7 @@ def wanting_acks(stored: Iterable[Received]) -> list[tuple[Ticket, list[Received
     """The datagrams to acknowledge, with their frames: those with a pass event or a fault."""
     found: list[tuple[Ticket, list[Received]]] = []
     for frame in stored:
-        message = frame.heard and frame.heard.message
+        message = frame.decoded and frame.decoded.message
         has_fault = isinstance(message, messages.Status) and message.faults
         if frame.ticket and (has_fault or isinstance(message, messages.Event)):
             if not found or found[-1][0] is not frame.ticket:
@@ -171,7 +171,7 @@ def wanting_acks(stored: Iterable[Received]) -> list[tuple[Ticket, list[Received
 
 
 def queue_ack(downlink: Downlink, ticket: Ticket, frames: list[Received], now: float) -> None:
-    contents = [frame.heard.message for frame in frames if frame.heard]
+    contents = [frame.decoded.message for frame in frames if frame.decoded]
     seqs = frozenset(one.seq if isinstance(one, messages.Event) else -1 for one in contents)
     is_major = any(isinstance(one, messages.Exit) for one in contents)
     who = ticket.uplink.node, ticket.uplink.boot

@@ -66,7 +66,7 @@ class WirePort(Port):
 
     def acknowledge(self, stored: Iterable[Received], now: float) -> None:
         stored = list(stored)
-        plain = (one.heard for one in stored if one.heard and not one.ticket)
+        plain = (one.decoded for one in stored if one.decoded and not one.ticket)
         self._answers.append(wire.acknowledgements(plain))
         for ticket, frames in wanting_acks(stored):
             if frames[0].arrival.sent_at is None:
@@ -83,9 +83,11 @@ class WirePort(Port):
             self._answers.append(wire.downlink(node, boot, messages.Probe()))
 
     def send(self, to: Received, message: messages.Message, now: float) -> None:
-        assert to.heard is not None
+        assert to.decoded is not None
         if to.ticket is None:
-            self._answers.append(wire.downlink(to.heard.packet.node, to.heard.packet.boot, message))
+            self._answers.append(
+                wire.downlink(to.decoded.packet.node, to.decoded.packet.boot, message)
+            )
         elif to.arrival.sent_at is None:
             self._answers.append(self._keyed(to.ticket, message, now))
         elif downlink := self.downlink():
@@ -121,23 +123,23 @@ class WirePort(Port):
         return rejects if record is None else [record, *rejects]
 
     def _take_plain(self, data: bytes, arrived: float, utc_offset: float) -> list[Received]:
-        packet, heard = Packet.unpack(data), None
+        packet, decoded = Packet.unpack(data), None
         if packet.kind < messages.FIRST_HOST_KIND:
             if packet.node == EVERY_NODE:
                 return self._take_gateways(packet, arrived, utc_offset)
-            heard = wire.decode(packet)
+            decoded = wire.decode(packet)
             self.frames += 1
             if reason := self._guard.policy.refuses_unkeyed(packet.node):
                 self.rejects.add(reason, packet.node)
                 return []
-            self.unreadable += heard.message is None
-        probed = heard and self._probed_at(heard)
-        if heard and not self._noise_filter.believes(heard.packet, heard.message, probed):
-            if heard.message is not None:
+            self.unreadable += decoded.message is None
+        probed = decoded and self._probed_at(decoded)
+        if decoded and not self._noise_filter.believes(decoded.packet, decoded.message, probed):
+            if decoded.message is not None:
                 log.debug("%s: %s may be noise, so a repeat is awaited", self.name, data.hex())
                 return []
-            heard = None  # A later release may read it, but it is no sign of a node.
-        return [Received(Arrival(self.name, arrived, utc_offset, probed, data), heard)]
+            decoded = None  # A later release may read it, but it is no sign of a node.
+        return [Received(Arrival(self.name, arrived, utc_offset, probed, data), decoded)]
 
     def _take_datagram(self, data: bytes, arrived: float, utc_offset: float) -> list[Received]:
         frames = self._unpack(data, arrived, utc_offset, None)
@@ -185,6 +187,6 @@ class WirePort(Port):
         if not is_on_air:
             self._answers.append(frame(datagram.call(self._guard.challenge(now), node)))
 
-    def _probed_at(self, heard: Decoded) -> float | None:
-        message = heard.message
+    def _probed_at(self, decoded: Decoded) -> float | None:
+        message = decoded.message
         return self.prober.left_at(message.token) if isinstance(message, messages.Reply) else None

@@ -92,7 +92,7 @@ class Station:
             fed = by_port[chunk.port]
             for frame in self.ports[chunk.port].feed(chunk.data, chunk.arrived, utc_offset):
                 fed.append(frame)
-                batch.append((frame.arrival, frame.heard))
+                batch.append((frame.arrival, frame.decoded))
         events = self._store_and_interpret(batch, now)
         records = self._report(events, now)
         for port, frames in by_port.items():

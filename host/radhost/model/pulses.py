@@ -51,7 +51,7 @@ class PulseTrain:
             return None
         bins = max(math.ceil(length / _BACKGROUND_BIN_S), _FEWEST_BINS)
         counts = np.zeros(bins, np.intp)
-        for piece in pieces(len(self.times)):
+        for piece in slices(len(self.times)):
             counts += np.histogram(self.live_time(self.times[piece]), bins, (0, length))[0]
         low = np.quantile(counts, 0.25)
         return float(counts[counts <= low + 4 * math.sqrt(low + 1)].mean() * bins / length)
@@ -76,14 +76,14 @@ class Counts:
 
     @property
     def duration(self) -> float:
-        return float(sum((self.ends[p] - self.starts[p]).sum() for p in pieces(len(self.counts))))
+        return float(sum((self.ends[p] - self.starts[p]).sum() for p in slices(len(self.counts))))
 
     @property
     def total(self) -> int:
         return int(self.counts.sum(dtype=np.int64))
 
 
-def pieces(length: int) -> Iterator[slice]:
+def slices(length: int) -> Iterator[slice]:
     """Yields slices, for working through a long array without copying the whole of it."""
     return (slice(at, min(at + SLICE_LENGTH, length)) for at in range(0, length, SLICE_LENGTH))
 

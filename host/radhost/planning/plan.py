@@ -10,7 +10,7 @@ from radhost.planning.accuracy import Accuracy, accuracy
 from radhost.planning.area import Area
 from radhost.planning.layouts import nodes_needed, places_of, track_chance
 from radhost.planning.node_response import node_response
-from radhost.planning.radio import Demand, Radio, RadioLoad, radio_load, status_that_carries
+from radhost.planning.radio import Demand, RadioLoad, RadioPlan, radio_load, status_that_carries
 from radhost.planning.scan import false_alarms_per_day
 from radhost.planning.scenario import NodeModel, Scenario
 from radhost.planning.site_response import SiteResponse
@@ -37,7 +37,7 @@ class Plan:
     site: Site
     area: Area
     scenario: Scenario
-    radio: Radio
+    radio: RadioPlan
     goal: float
     detectors: list[NodeModel]
     response: SiteResponse
@@ -59,7 +59,7 @@ class Plan:
         return max(standards) > (1 + self.scenario.sensitivity_spread + 1e-6) * min(standards)
 
 
-def make_plan(site: Site, area: Area, scenario: Scenario, radio: Radio, goal: float) -> Plan:
+def make_plan(site: Site, area: Area, scenario: Scenario, radio: RadioPlan, goal: float) -> Plan:
     detectors = scenario.detectors(site)
     response = SiteResponse(places_of(site), detectors, scenario)
     false_alarms = [

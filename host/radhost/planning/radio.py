@@ -28,7 +28,7 @@ _ROUNDS = 50
 
 
 @dataclass(frozen=True)
-class Radio:
+class RadioPlan:
     channel: Channel
     status_s: int | None = None
     loss: float = 0.2  # The share of packets that is lost besides collisions.
@@ -68,7 +68,7 @@ class Demand:
     traffic: Traffic
 
 
-def radio_load(radio: Radio, demand: Demand, scenario: Scenario) -> RadioLoad:
+def radio_load(radio: RadioPlan, demand: Demand, scenario: Scenario) -> RadioLoad:
     channel, traffic = radio.channel, demand.traffic
 
     def airtime(size: float) -> float:
@@ -114,7 +114,7 @@ def radio_load(radio: Radio, demand: Demand, scenario: Scenario) -> RadioLoad:
     )
 
 
-def status_that_carries(radio: Radio, demand: Demand, scenario: Scenario) -> int | None:
+def status_that_carries(radio: RadioPlan, demand: Demand, scenario: Scenario) -> int | None:
     """Returns the least `status_s` with which one gateway would do."""
     present = status_interval_s(radio.channel, radio.status_s)
     for status_s in _STATUS_CHOICES_S:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from radhost.events.live_time import DEAD_COUNTS, LONGEST_GAP_S, clipped
 from radhost.model.arrays import Floats
 from radhost.model.passes import Watch
-from radhost.model.pulses import PulseTrain, pieces
+from radhost.model.pulses import PulseTrain, slices
 from radhost.model.records import rounded_watch
 from radhost.model.site import Site
 
@@ -76,7 +76,7 @@ def _less(spans: Floats, holes: Floats) -> Floats:
 def _lulls(train: PulseTrain) -> Floats:
     """The time with data before each pulse, and after the last."""
     lulls, before = np.empty(len(train.times) + 1), 0.0
-    for piece in pieces(len(train.times)):
+    for piece in slices(len(train.times)):
         elapsed = train.live_time(train.times[piece])
         lulls[piece], before = np.diff(elapsed, prepend=before), elapsed[-1]
     lulls[-1] = train.live_time(np.array([train.end]))[0] - before

@@ -7,7 +7,7 @@ import numpy as np
 
 from radhost.errors import UserError
 from radhost.links.buffers import Buffers
-from radhost.model.pulses import PulseTrain, pieces
+from radhost.model.pulses import PulseTrain, slices
 from radhost.model.site import Site
 from radnode import ticks
 from radnode.detect.detector import Detector
@@ -65,7 +65,7 @@ class Playback:
         self.lost = self.rejected = self.lockout_us = 0
         self.now_us = 0
         self._times = np.empty(len(train.times), np.int64)
-        for piece in pieces(len(train.times)):
+        for piece in slices(len(train.times)):
             self._times[piece] = np.rint((train.times[piece] - boot_time) * 1e6)
         self._played = 0
         self._in_gap = False

@@ -17,7 +17,7 @@ _LAST_TRIES = 2
 
 
 @dataclass(frozen=True)
-class Ask:
+class FitRequest:
     """A request for the tracks that the stored frames now give."""
 
     run: int
@@ -27,7 +27,7 @@ class Ask:
 
 
 @dataclass(frozen=True)
-class Answer:
+class FitResult:
     records: list[PassageRecord]
     marks: Marks
     seen: int
@@ -37,15 +37,15 @@ class FitterLost(Exception):
     """The fitter gave no answer. The next request starts another."""
 
 
-Fitter = Callable[[Ask], Future[Answer]]
+Fitter = Callable[[FitRequest], Future[FitResult]]
 
 
-def inline(answer: Callable[[Ask], Answer]) -> Fitter:
+def inline(answer: Callable[[FitRequest], FitResult]) -> Fitter:
     """A fitter that answers before it returns, for simulated time."""
 
-    def fitter(ask: Ask) -> Future[Answer]:
-        future = Future[Answer]()
-        future.set_result(answer(ask))
+    def fitter(request: FitRequest) -> Future[FitResult]:
+        future = Future[FitResult]()
+        future.set_result(answer(request))
         return future
 
     return fitter
@@ -59,12 +59,12 @@ class FitScheduler:
         self._store = store
         self._run = run
         self._seen = store.last_frame()
-        self._pending: Future[Answer] | None = None
+        self._pending: Future[FitResult] | None = None
         self._retry_at, self._retry_s = -math.inf, _FIRST_RETRY_S
 
     def ask(self, now: float, is_last: bool = False) -> None:
         if self._pending is None and (is_last or now >= self._retry_at):
-            self._pending = self._fitter(Ask(self._run, now, self._seen, is_last))
+            self._pending = self._fitter(FitRequest(self._run, now, self._seen, is_last))
 
     def collect(self, now: float, utc_offset: float) -> list[Record]:
         """The answer, if it is ready."""

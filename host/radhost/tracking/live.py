@@ -11,7 +11,7 @@ from radhost.model.track_records import passage_record
 from radhost.model.tracks import NoTrack, Track
 from radhost.store.database import Marks, Store
 from radhost.tracking.estimator import Estimator
-from radhost.tracking.fitter import Answer, Ask
+from radhost.tracking.fitter import FitRequest, FitResult
 
 MEMORY_S = 1200.0  # Passes are held this long. For one that comes later, the frames are read again.
 _LATEST_S = 86400.0  # A pass that comes later than this is not worth reading them again for.
@@ -26,11 +26,11 @@ class Tracking:
         self._is_started = False
         self._reset()
 
-    def answer(self, ask: Ask) -> Answer:
-        now = ask.now + self._observations.runs.shift(ask.run)
+    def answer(self, request: FitRequest) -> FitResult:
+        now = request.now + self._observations.runs.shift(request.run)
         if not self._is_started:
             self._is_started = True
-            self._take_up(ask.seen, math.inf, now)
+            self._take_up(request.seen, math.inf, now)
         seen = self._seen
         earliest = self._read(now)
         if earliest < self._held_from:
@@ -38,7 +38,7 @@ class Tracking:
             self._read(now)
 
         tracker, timeout_s = self._tracker, self._observations.watches.radio_timeout_s
-        update = tracker.finish(now) if ask.is_last else tracker.update(now, timeout_s)
+        update = tracker.finish(now) if request.is_last else tracker.update(now, timeout_s)
         entries, utc_offset = self._observations.log.entries, self._observations.runs.utc_offset
         records = [
             passage_record(passage, track, self._site, final, utc_offset(passage.end))
@@ -49,7 +49,7 @@ class Tracking:
             {entries[key].event.frame.id: n for key, n in update.settled.items()},
         )
         self._forget(now)
-        return Answer(records, marks, self._seen)
+        return FitResult(records, marks, self._seen)
 
     def _reset(self) -> None:
         self._observations = Observations(self._store)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from radhost.model.site import Site
 from radhost.model.tracks import Method, Model
-from radhost.tracking.fitter import Answer, Ask, FitterLost
+from radhost.tracking.fitter import FitRequest, FitResult, FitterLost
 
 log = logging.getLogger(__name__)
 
@@ -27,8 +27,8 @@ class Worker:
         self._lock = threading.Lock()
         self._is_closed = False
 
-    def __call__(self, ask: Ask) -> Future[Answer]:
-        return self._thread.submit(self._exchange, ask)
+    def __call__(self, request: FitRequest) -> Future[FitResult]:
+        return self._thread.submit(self._exchange, request)
 
     def close(self) -> None:
         with self._lock:
@@ -38,7 +38,7 @@ class Worker:
         self._thread.shutdown()
         self._end()
 
-    def _exchange(self, ask: Ask) -> Answer:
+    def _exchange(self, request: FitRequest) -> FitResult:
         try:
             with self._lock:
                 if self._is_closed:
@@ -47,9 +47,9 @@ class Worker:
                 process = self._process = self._process or _start()
             assert process.stdin
             assert process.stdout
-            process.stdin.write(data + pickle.dumps(ask))
+            process.stdin.write(data + pickle.dumps(request))
             process.stdin.flush()
-            answer: Answer | str = pickle.load(process.stdout)
+            answer: FitResult | str = pickle.load(process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError) as error:
             code = self._end()
             cause = f"could not start ({error})" if code is None else f"ended with status {code}"

@@ -9,7 +9,7 @@ import pytest
 
 from radhost.cli import main
 from radhost.events.interpreter import NodeEvent
-from radhost.events.live_time import LiveTime, Report, joined
+from radhost.events.live_time import LiveTime, StatusReport, joined
 from radhost.events.live_time_log import LiveTimeLog
 from radhost.files.logs import LogOptions, read_logs
 from radhost.fusion.tracks import Finder
@@ -19,7 +19,7 @@ from radhost.model.site import Node, Site
 from radhost.sim.replay import replay
 from radhost.sim.virtual import NodeOptions
 
-HEALTHY = Report(1, 7, 0, 0, 10, 10, 1.0, 3.0, 1.0, 1.0, had_gap=False, lost=0, issued=0)
+HEALTHY = StatusReport(1, 7, 0, 0, 10, 10, 1.0, 3.0, 1.0, 1.0, had_gap=False, lost=0, issued=0)
 
 
 def watched(changes=(), skip=(), watcher=None, **always):

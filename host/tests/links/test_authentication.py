@@ -159,7 +159,7 @@ def test_a_recorded_probe_gets_no_second_reply():
     for one in rig.recorded_down[-40:-10]:
         rig.play_down(one)
     rig.run(0.1)
-    assert not any(isinstance(one.heard.message, messages.Reply) for one in rig.frames[known:])
+    assert not any(isinstance(one.decoded.message, messages.Reply) for one in rig.frames[known:])
 
 
 @pytest.mark.parametrize("has_key_file", [True, False])

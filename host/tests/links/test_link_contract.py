@@ -57,7 +57,7 @@ def test_all_byte_values_pass_both_ways(rig):
         request.data = piece
         rig.send(request)
         rig.run(3)
-    answers = [one.heard.message for one in rig.frames]
+    answers = [one.decoded.message for one in rig.frames]
     assert asked == pieces
     assert [one.data[::-1] for one in answers if isinstance(one, messages.Response)] == pieces
 

@@ -16,7 +16,7 @@ from radhost.links.port import Chunk
 from radhost.listen.station import Station
 from radhost.store.database import Store
 from radhost.tracking.estimator import Estimator
-from radhost.tracking.fitter import Ask
+from radhost.tracking.fitter import FitRequest
 from radhost.tracking.live import Tracking
 from radproto.messages import Enter, Exit
 
@@ -96,7 +96,7 @@ def tracking_cost(store, load):
 
     def answer(now):
         nonlocal total
-        ask = Ask(1, now, 0, is_last=False)
+        ask = FitRequest(1, now, 0, is_last=False)
         total += steps(store, lambda: records.extend(tracking.answer(ask).records))
 
     play(load, new_station(store, load), answer)

@@ -17,14 +17,14 @@ from radhost.planning.check import check_crossings, check_node, check_radio
 from radhost.planning.layouts import lay_out, nodes_needed, track_chance
 from radhost.planning.node_response import NodeResponse
 from radhost.planning.plan import make_plan
-from radhost.planning.radio import Radio
+from radhost.planning.radio import RadioPlan
 from radhost.planning.scan import false_alarms_per_day
 from radhost.planning.scenario import NodeModel, Scenario
 from radhost.planning.site_response import SiteResponse
 from radhost.planning.sources import parse_source
 from radhost.sim.scene import SceneOptions
 
-RADIO = Radio(channel_for("sx1262", "eu868", 7, None, None))
+RADIO = RadioPlan(channel_for("sx1262", "eu868", 7, None, None))
 WALKER = Scenario(parse_source("10 GBq Cs-137"), 0.0093)
 STANDARD = Scenario(
     parse_source(f"{SceneOptions().strength} cps"),

@@ -20,7 +20,7 @@ from radhost.results.nodes import node_summaries
 from radhost.results.recorded import NO_SITE, read_results, time_of
 from radhost.store.database import Marks, Store
 from radhost.store.site_json import site_from_json, site_to_json
-from radhost.tracking.fitter import Answer, inline
+from radhost.tracking.fitter import FitResult, inline
 from radproto.messages import DEAD_TUBE, Enter, Status
 
 LEFT_OUT = 1, 3, 4, 6, 9  # Fewer nodes make it quick.
@@ -31,7 +31,7 @@ def crossed(tmp_path_factory):
     """Its listener is still at work."""
 
     def only_late(fitter):
-        idle = inline(lambda ask: Answer([], Marks({}, {}), ask.seen))
+        idle = inline(lambda ask: FitResult([], Marks({}, {}), ask.seen))
         return lambda ask: (fitter if ask.now > EPOCH + 120 else idle)(ask)
 
     path = tmp_path_factory.mktemp("crossed") / "frames.db"

@@ -16,7 +16,7 @@ from radhost.files.inspection.verdict import (
     too_few,
 )
 from radhost.model.arrays import Floats
-from radhost.model.pulses import Counts, pieces
+from radhost.model.pulses import Counts, slices
 
 _LEAST_EXPECTED = 5  # A group must expect so many counts for χ² to hold.
 _FEWEST_GROUPS = 10
@@ -85,7 +85,7 @@ def _grouped(data: Counts, size: int) -> tuple[NDArray[np.intp], Floats, Floats]
     step = data.duration / groups
     counts, lengths, members = np.zeros(groups), np.zeros(groups), np.zeros(groups, np.intp)
     elapsed = 0.0
-    for piece in pieces(rows):
+    for piece in slices(rows):
         own = data.ends[piece] - data.starts[piece]
         ends = elapsed + np.cumsum(own)
         group = np.minimum((ends - own / 2) // step, groups - 1).astype(np.intp)

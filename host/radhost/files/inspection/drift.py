@@ -17,7 +17,7 @@ from radhost.files.inspection.verdict import (
     sums_of,
 )
 from radhost.model.arrays import Floats
-from radhost.model.pulses import PulseTrain, pieces
+from radhost.model.pulses import PulseTrain, slices
 
 _SHORTEST_RUN = 16
 _SIZE_STEP = 4
@@ -35,7 +35,7 @@ def is_drifting(gaps: Floats) -> bool:
     """Whether neighbouring gaps are more alike than chance allows, whatever their distribution."""
     mean = gaps.mean()
     scores = np.empty(len(gaps), np.float32)  # Nearly uniform, so their means are normal.
-    for piece in pieces(len(gaps)):
+    for piece in slices(len(gaps)):
         scores[piece] = np.exp(-gaps[piece] / mean)
     variance, sizes = float(scores.var()), _sizes(len(gaps))
     for size in sizes if variance else []:

@@ -10,7 +10,7 @@ from radhost.files.inspection.dispersion import judge_counts
 from radhost.files.inspection.drift import is_drifting, oddest_stretch
 from radhost.files.inspection.verdict import ALPHA, POISSON, Finding, spell_seconds, too_few
 from radhost.model.arrays import Floats
-from radhost.model.pulses import Counts, PulseTrain, pieces
+from radhost.model.pulses import Counts, PulseTrain, slices
 
 _FEWEST_GAPS = 50
 _FEWEST_PERIODS = 5  # Fewer gaps may be equal only because they were rounded.
@@ -67,7 +67,7 @@ def judge_pulses(train: PulseTrain) -> Finding:
 def _gap_pieces(train: PulseTrain) -> Iterator[Floats]:
     """Yields the gaps a slice at a time, but for those across a time with no data."""
     times = train.times
-    for piece in pieces(len(times) - 1):
+    for piece in slices(len(times) - 1):
         gaps = times[1:][piece] - times[:-1][piece]
         if train.live is not None:
             run = train.live[:, 0].searchsorted(times[piece.start : piece.stop + 1], side="right")

@@ -5,7 +5,7 @@
 
 The listener uses only `address` and `relay`. The outbox and the reorder buffer are in the `spool`.
 
-QoS 1 and a persistent session carry a fusing listener over a short absence. But a broker also
+QoS 1 and a persistent session carry a central listener over a short absence. But a broker also
 acknowledges messages that it then loses: those that overflow a subscriber's queue, those that it
 holds when it restarts, and those that come before a subscriber does. So a publisher numbers its
 frames, and a subscriber asks for the gaps again.

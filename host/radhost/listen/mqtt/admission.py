@@ -68,10 +68,10 @@ class Admission:
         batch: list[tuple[Arrival, Decoded]] = []
         for frame, mac in frames:
             packet = bytes.fromhex(frame["packet"])
-            if (heard := _read(packet)) is None:
+            if (decoded := _read(packet)) is None:
                 self._unreadable.add("not an event or a status")
                 continue
-            node = heard.packet.node
+            node = decoded.packet.node
             if reason := policy.refuses_relayed(node, mac, frame["keyed"]):
                 log.debug("%s: refused a frame of node %d: %s", self._broker, node, reason)
                 self._rejects.add(reason, node)
@@ -84,18 +84,18 @@ class Admission:
             arrival = Arrival(self._broker, now, utc_offset, None, packet, *link)
             if frame["sent"] > now + utc_offset + _AHEAD_S:
                 self._early.add(f"by over {_AHEAD_S:.0f} s")
-            if self._note(arrival, heard):
-                batch.append((arrival, heard))
+            if self._note(arrival, decoded):
+                batch.append((arrival, decoded))
         return batch
 
     def records(self, now: float, utc: float, is_last: bool = False) -> list[Record]:
         counts = self._rejects, self._unreadable, self._early
         return [record for one in counts for record in one.records(now, utc, is_last)]
 
-    def _note(self, arrival: Arrival, heard: Decoded) -> bool:
+    def _note(self, arrival: Arrival, decoded: Decoded) -> bool:
         """Remember a frame. Gives False if it is too late to be stored."""
-        packet = heard.packet
-        if isinstance(event := heard.message, Event):
+        packet = decoded.packet
+        if isinstance(event := decoded.message, Event):
             name = packet.node, packet.boot, event.seq, packet.kind, event.enter
             is_copy, self._events[name] = name in self._events, None
             if len(self._events) > _EVENTS_RECALLED:
@@ -113,14 +113,14 @@ class Admission:
         """Remember the frames that other ports, and earlier runs, have stored."""
         last = self._store.last_frame()
         for stored in self._store.frames(max(self._read_to, last - _FRAMES_RECALLED), last):
-            if (heard := _read(stored.arrival.packet)) is not None:
-                self._note(stored.arrival, heard)
+            if (decoded := _read(stored.arrival.packet)) is not None:
+                self._note(stored.arrival, decoded)
         self._read_to = last
 
 
 def _read(packet: bytes) -> Decoded | None:
     try:
-        heard = wire.uplink(packet)
+        decoded = wire.uplink(packet)
     except ProtocolError:
         return None
-    return heard if heard and isinstance(heard.message, Event | Status) else None
+    return decoded if decoded and isinstance(decoded.message, Event | Status) else None

@@ -11,7 +11,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Literal, NotRequired, TypedDict, cast, final
 
-from radhost.links.key_policy import Proof
+from radhost.links.key_policy import MacCheck
 from radhost.links.keys import Keyring
 from radhost.model.records import Record
 
@@ -95,7 +95,7 @@ class Signer:
             line = "state {stream} {last} {online:d}".format_map(body)
         return keys.key_for("mqtt").digest(line.encode())[:_MAC_SIZE].hex()
 
-    def check(self, body: Signed, tag: object) -> Proof:
+    def check(self, body: Signed, tag: object) -> MacCheck:
         if tag is None:
             return "untagged"
         if (ours := self.mac(body)) is None:
@@ -124,7 +124,7 @@ def decode(payload: bytes | bytearray) -> Unchecked:
 
 
 def frames_in(fields: Unchecked) -> list[Unchecked]:
-    """The frames of an `again` or a record. A record that a fusing listener passed on has none."""
+    """The frames of an `again` or a record. A record that a central listener passed on has none."""
     if "frames" not in fields:
         return [] if fields.get("frame") is None else [_object(fields["frame"])]
     if not isinstance(fields["frames"], list):

@@ -21,7 +21,7 @@ from radhost.listen.mqtt.sender import Sender
 from radhost.listen.mqtt.spool import Spool
 from radhost.model.records import Record
 from radhost.store.database import Store
-from radhost.tracking.fitter import Answer, Ask, Fitter
+from radhost.tracking.fitter import FitRequest, FitResult, Fitter
 
 _OFFERED_TYPES = ("fault", "port", "rejects", "gateway")
 
@@ -57,12 +57,12 @@ class Publisher:
     def around(self, fitter: Fitter) -> Fitter:
         """Tracks reach the outbox before the database can mark them as reported."""
 
-        def keep(pending: Future[Answer]) -> Answer:
+        def keep(pending: Future[FitResult]) -> FitResult:
             answer = pending.result()
             self.outbox.add_records(answer.records)
             return answer
 
-        def publishing(ask: Ask) -> Future[Answer]:
+        def publishing(ask: FitRequest) -> Future[FitResult]:
             return self._tracks.submit(keep, fitter(ask))
 
         return publishing

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from radhost.links.key_policy import Proof
+from radhost.links.key_policy import MacCheck
 from radhost.listen.mqtt.gaps import GapTracker
 from radhost.listen.mqtt.messages import AskMessage, RelayedFrame, Signed, read_frame
 from radhost.listen.mqtt.spool import Spool
@@ -29,14 +29,14 @@ _ONE_STREAM = "broker = ? AND stream = ? AND proof = ?"
 _SAVE_STREAM = "REPLACE INTO streams VALUES (?, ?, ?, ?, ?)"
 
 # Frames whose MAC fails count as a stream apart, so they cannot displace those whose MAC holds.
-_StreamKey = tuple[str, Proof]
-CheckedFrame = tuple[RelayedFrame, Proof]
+_StreamKey = tuple[str, MacCheck]
+CheckedFrame = tuple[RelayedFrame, MacCheck]
 
 
 class Incoming(NamedTuple):
     listener: str
     body: Signed
-    mac: Proof
+    mac: MacCheck
 
 
 @dataclass
@@ -64,7 +64,7 @@ class ReorderBuffer:
     def add(self, batch: Iterable[Incoming]) -> int:
         """The batch is on disk when this returns. Gives how many there was no room for."""
         touched: set[_StreamKey] = set()
-        rows: list[tuple[str, str, Proof, int, str]] = []
+        rows: list[tuple[str, str, MacCheck, int, str]] = []
         refused = 0
         for listener, body, mac in batch:
             key: _StreamKey = body["stream"], mac
@@ -151,7 +151,7 @@ class ReorderBuffer:
             detail = f"the frames from {stream.listener} that were missing have come"
             self._faults.append(("frames_found", detail))
 
-    def _make_room(self, in_use: set[_StreamKey], mac: Proof) -> bool:
+    def _make_room(self, in_use: set[_StreamKey], mac: MacCheck) -> bool:
         """A stranger can make up streams, so the quietest that has no good MAC gives way."""
         if len(self._streams) < MOST_STREAMS or mac == "proven":
             return True

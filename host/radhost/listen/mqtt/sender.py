@@ -1,4 +1,4 @@
-"""Carries the outbox to the broker, and sends again the frames that a fusing listener asks for.
+"""Carries the outbox to the broker, and sends again the frames that a central listener asks for.
 
 A message leaves the outbox only when the broker has acknowledged it. One that is refused stays, and
 is retried when nothing newer is waiting, so that it holds nothing up.
@@ -165,7 +165,7 @@ class Sender(BrokerClient):
         self._lost_at = lost_at
 
     def _update_state(self, connection: BrokerConnection) -> None:
-        """The state's `last` shows a fusing listener a loss that no later frame has followed."""
+        """The state's `last` shows a central listener a loss that no later frame has followed."""
         if time.monotonic() >= self._state_at and len(self._in_flight) < connection.most_in_flight:
             self._state_at = time.monotonic() + STATE_S
             if (last := self._outbox.last_acknowledged()) != self._stated:

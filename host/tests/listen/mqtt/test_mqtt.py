@@ -29,7 +29,7 @@ from radhost.listen.mqtt import reorder, sender
 from radhost.listen.station import Station
 from radhost.sim.emulate import pseudo_terminal
 from radhost.store.database import Marks
-from radhost.tracking.fitter import Answer, Ask, inline
+from radhost.tracking.fitter import FitRequest, FitResult, inline
 from radproto.framing import frame
 from radproto.messages import Ack, Status
 
@@ -209,9 +209,9 @@ def test_a_listener_that_publishes_where_it_listens_makes_no_loop(tmp_path, brok
 def test_a_track_is_kept_before_it_counts_as_reported_and_drafts_give_way(broker, gateway, keep):
     north = gateway()
     for track, final in [(1, False), (1, False), (1, True), (2, False), (2, False)]:
-        answer = Answer([{"type": "track", "id": track, "final": final}], Marks({}, {}), 0)
+        answer = FitResult([{"type": "track", "id": track, "final": final}], Marks({}, {}), 0)
         fitter = north.relay.around(inline(lambda _, answer=answer: answer))
-        assert fitter(Ask(1, 0, 0, False)).result() is answer
+        assert fitter(FitRequest(1, 0, 0, False)).result() is answer
         assert north.relay.publisher.outbox.count() == track
     north.close()
     onlooker = keep(Onlooker(broker.start(), "radhost/north/track/+"))
