@@ -94,23 +94,16 @@ def pytest_cmdline_main(config):
         use_one_thread()
 
 
-@pytest.hookimpl(optionalhook=True)
-def pytest_xdist_make_scheduler(config, log):
-    from xdist.scheduler import LoadScopeScheduling
-
-    class TimedTestsTogether(LoadScopeScheduling):
-        """As the largest scope they are handed out first, to a worker of full priority."""
-
-        def _split_scope(self, nodeid):
-            return "timed" if _is_timed(nodeid) else nodeid
-
-    return TimedTestsTogether(config, log)
-
-
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """Workers begin with the long tests, so that none is left working alone at the end."""
-    if hasattr(config, "workerinput"):
-        items.sort(key=lambda item: item.get_closest_marker("long") is None)
+    """Timed tests share a worker, and long ones go early so that none is left alone at the end."""
+    if not hasattr(config, "workerinput"):
+        return
+    for item in items:
+        if _is_timed(item.nodeid):
+            # The largest group is handed out first, to a worker that still has full priority.
+            item.add_marker(pytest.mark.xdist_group("timed"))
+    items.sort(key=lambda item: item.get_closest_marker("long") is None)
 
 
 def pytest_runtest_setup(item):
