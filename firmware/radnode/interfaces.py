@@ -56,7 +56,7 @@ class Radio(Protocol):
     """A LoRa chip or modem, which listens whenever it is not sending. No call may raise.
 
     It notices for itself when the hardware hangs, and resets it. No call waits for the air, and
-    docs/radios.md lists the moments for which a chip holds up the loop.
+    docs/reference/radios.md lists the moments for which a chip holds up the loop.
     """
 
     most_bytes: int  # In one packet.

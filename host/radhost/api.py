@@ -1,4 +1,4 @@
-"""The estimators, for use from Python. These names are stable; docs/api.md describes them."""
+"""The estimators, for use from Python. These names are stable; see docs/reference/api.md."""
 
 from radhost.fusion.tracks import find_tracks
 from radhost.model.motion import Path, Piece

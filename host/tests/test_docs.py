@@ -59,6 +59,19 @@ def test_a_broken_link_would_be_noticed(tmp_path):
     assert broken_links(page) == bad
 
 
+def test_every_page_that_the_code_names_exists():
+    folders = ("protocol", "firmware", "host", "hil_tests", "benchmarks", "deploy")
+    texts = [
+        path.read_text(encoding="utf-8")
+        for folder in folders
+        for path in (ROOT / folder).rglob("*")
+        if path.suffix in (".py", ".js", ".service")
+    ]
+    named = {name for text in texts for name in re.findall(r"\bdocs/[\w/-]+\.md", text)}
+    assert named
+    assert {name for name in named if not (ROOT / name).is_file()} == set()
+
+
 def test_the_readme_leads_to_every_page():
     readme = ROOT / "README.md"
     assert set(PAGES) - {target for _, target, _ in relative_links(readme)} == {readme}

@@ -1,7 +1,7 @@
 """An Ebyte E22 or E220 in transparent mode, as a `radnode.interfaces.Radio`.
 
 It is set up beforehand and never answers, so sends are paced by time and a hang cannot be seen.
-Its maker does not say what it puts on the air: docs/radios.md says where these figures are from.
+Its maker does not say what it puts on the air: docs/reference/radios.md cites these figures.
 """
 
 from radproto.framing import Deframer, frame

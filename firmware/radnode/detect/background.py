@@ -26,7 +26,7 @@ def threshold_for(rate_cps: float, window_s: float, false_per_day: float, limit:
 
 
 class Background:
-    """An average over the last hour or so of quiet time. docs/method.md gives the rules."""
+    """An average over the last hour or so of quiet time; see docs/internals/detection.md."""
 
     def __init__(self, given_cps: "float | None") -> None:
         self._seconds = 0.0 if given_cps is None else _GIVEN_WORTH_S

@@ -1,4 +1,4 @@
-"""Tells a failing detector from a quiet or a busy place. docs/node.md gives the rules."""
+"""Tells a failing detector from a quiet or a busy place; see docs/reference/faults.md."""
 
 from radnode.ticks import MASK, since
 from radproto.messages import DEAD_TUBE, NOISE, SATURATED

@@ -1,7 +1,7 @@
 """A node on LoRa. It shares the air with neighbours that trigger when it does.
 
 Waits are counted in slots, about the airtime of one exit, so they suit every spreading factor.
-docs/lora.md gives the rules.
+docs/internals/links.md gives the rules.
 """
 
 from radnode.detect.window import Window

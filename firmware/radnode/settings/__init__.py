@@ -1,4 +1,4 @@
-"""What a node can be told, with defaults and limits. docs/node.md describes each setting."""
+"""What a node can be told, with defaults and limits; see docs/reference/settings.md."""
 
 from radnode.settings.reader import Reader, SettingsError
 from radproto.messages import MAX_THRESHOLD

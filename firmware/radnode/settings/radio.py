@@ -1,4 +1,4 @@
-"""The settings that exist only where there is a radio. docs/radios.md describes each."""
+"""The settings that exist only where there is a radio. docs/reference/radios.md describes each."""
 
 from radnode.settings.reader import Reader, SettingsError
 from radproto.radio import REGIONS, STATUS_BYTES, STATUS_SHARE, Budget, Channel

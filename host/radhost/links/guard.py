@@ -3,7 +3,7 @@
 Each downlink carries a challenge, which a keyed node repeats together with the time since it heard
 it. A boot is believed once it has answered one, and from then on while its clock keeps pace with
 the host's. Each run sets its own challenges, so nothing need be remembered across a restart.
-docs/security.md gives the reasoning.
+docs/reference/security.md gives the reasoning.
 """
 
 import math

@@ -1,7 +1,7 @@
 """Which nodes must show a key. Serial ports, radios and brokers all ask the one `KeyPolicy`.
 
 It says only who needs what. `guard` checks a datagram's MAC and freshness, and the MQTT subscriber
-checks a relayed message's. docs/security.md gives the reasoning.
+checks a relayed message's. docs/reference/security.md gives the reasoning.
 """
 
 from collections.abc import Iterable

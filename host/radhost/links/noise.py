@@ -1,4 +1,4 @@
-"""Tells a node's plain frames from noise whose CRC holds by chance. docs/failures.md has the odds.
+"""Tells a node's plain frames from noise whose CRC holds by chance; see docs/internals/links.md.
 
 Nearly any bytes are a message that some node could send in some year, so little is impossible. But
 noise does not name the same node, boot and hour twice, and a node does so in every frame.

@@ -1,4 +1,4 @@
-"""What the host knows of each kind of detector. docs/node.md says how rough the figures are."""
+"""What the host knows of each kind of detector. docs/reference/settings.md says how roughly."""
 
 import re
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""`radhost plan`: sizes a site before it is built. docs/planning.md gives the method.
+"""`radhost plan`: sizes a site before it is built. docs/reference/planning.md gives the method.
 
 `scenario` holds the assumptions. From them, `node_response` predicts what one node detects,
 `site_response` what a whole site does, and `accuracy` and `radio` the track error and the airtime.

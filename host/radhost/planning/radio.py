@@ -1,4 +1,4 @@
-"""Predicts the load on one LoRa gateway, as slotted ALOHA under the rules of docs/lora.md."""
+"""Predicts the load on one LoRa gateway, as slotted ALOHA; see docs/internals/links.md."""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The `plan` and `plan_check` records, whose fields docs/formats.md explains."""
+"""The `plan` and `plan_check` records, whose fields docs/reference/records.md explains."""
 
 import json
 from collections.abc import Sequence

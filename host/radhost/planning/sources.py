@@ -1,4 +1,4 @@
-"""Parses a source's strength as people state it. docs/planning.md cites the constants."""
+"""Parses a source's strength as people state it. docs/reference/planning.md cites the constants."""
 
 import re
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The tables that `export` writes. docs/results.md lists their columns."""
+"""The tables that `export` writes. docs/reference/results.md lists their columns."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass

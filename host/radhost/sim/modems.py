@@ -1,7 +1,8 @@
 """LoRa modems on the simulated air: a serial line on one side, an antenna on the other.
 
-Each is a `radnode.interfaces.Stream` in the air's time. They follow what docs/radios.md cites, and
-share no figures with the code that drives them. `_THINKING_S` is a guess.
+Each is a `radnode.interfaces.Stream` in the air's time. They follow the sources that
+docs/reference/radios.md cites, and share no figures with the code that drives them.
+`_THINKING_S` is a guess.
 """
 
 import math

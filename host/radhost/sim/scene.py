@@ -29,7 +29,7 @@ _DEAD_SHARE = 0.1
 
 @dataclass(frozen=True)
 class SceneOptions:
-    """The defaults are the standard scene of docs/measurements.md."""
+    """The defaults are the standard scene of docs/internals/measurements.md."""
 
     nodes: int = 60
     size: float = 1000.0

@@ -1,4 +1,4 @@
-"""What goes wrong at a site, on each kind of link. docs/failures.md gives the promises."""
+"""What goes wrong at a site, on each kind of link, as docs/reference/failures.md promises."""
 
 from contextlib import closing
 

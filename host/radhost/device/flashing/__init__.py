@@ -1,1 +1,1 @@
-"""Finding a board, and putting the firmware on it. docs/flashing.md gives the order of steps."""
+"""Finding a board and putting the firmware on it, in the steps of docs/reference/flashing.md."""

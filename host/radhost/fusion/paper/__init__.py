@@ -1,4 +1,4 @@
-"""The estimators of Baidoo-Williams, with the corrections that docs/paper.md lists.
+"""The estimators of Baidoo-Williams, with the corrections that docs/internals/paper.md lists.
 
 `estimate` and `exact` are the ways in. The paper's own algebra is in `line` and `parabola`.
 

@@ -1,4 +1,4 @@
-"""The line estimator of Baidoo-Williams, with the corrections that docs/paper.md lists.
+"""The line estimator of Baidoo-Williams, with the corrections that docs/internals/paper.md lists.
 
 The source moves at speed s along the unit vector u, with n across it. Node j stands at p_j.
 

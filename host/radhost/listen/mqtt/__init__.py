@@ -1,4 +1,4 @@
-"""Listeners on several machines, joined by an MQTT broker. docs/mqtt.md gives the format.
+"""Listeners on several machines, joined by an MQTT broker. docs/reference/mqtt.md gives the format.
 
     database -> backlog -> outbox -> sender -> broker         (`--publish`, run by `publisher`)
     broker -> subscriber -> reorder -> admission -> database  (a broker's URL as a port)
