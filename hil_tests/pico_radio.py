@@ -100,7 +100,7 @@ class PicoAir(Air):
 
 def echo(uf2: Path, kind: str) -> dict[str, Any]:
     """Has a Pico send back some packets. Gives its heap, its times, and how short each age was."""
-    pico = Pico(uf2, _flash_with_firmware(uf2))
+    pico = Pico(uf2, flash_without_main(uf2))
     values = {"role": "gateway", "radio": kind, "region": "us915"} | WIRING[kind]
     air, channel, is_chip = PicoAir(pico), Settings(values).lora().channel(), kind.startswith("sx")
     if is_chip:
@@ -130,7 +130,7 @@ def echo(uf2: Path, kind: str) -> dict[str, Any]:
 
 
 @cache
-def _flash_with_firmware(uf2):
+def flash_without_main(uf2):
     pico = Pico(uf2)
     files = bundle.build(_target())
     pico.copy({path: data for path, data in files.items() if path != "main.py"})

@@ -11,7 +11,7 @@ import pytest
 
 from firmware.tests.rigs.radio_rig import CHECKOUT
 from hil_tests.pico import Pico
-from hil_tests.pico_radio import compiled_driver
+from hil_tests.pico_radio import compiled_driver, flash_without_main
 from hil_tests.rigs import ROOT, run_31_bit
 from radhost.device.flashing import bundle
 
@@ -105,20 +105,15 @@ def test_a_role_fits_a_board_with_the_margin(measured, board, role):
 @pytest.mark.parametrize(
     "role", ["plain", "keyed", "radio modem", "gateway modem", *["radio chip"] * bool(CHECKOUT)]
 )
-def test_the_emulated_pico_needs_no_more_even_with_the_heap_of_a_pico_w(
-    uf2, flashed_pico, measured, role
-):
-    pico = Pico(uf2, flashed_pico)
-    pico.run("import os; os.remove('main.py')")
+def test_the_emulated_pico_needs_no_more_even_with_the_heap_of_a_pico_w(uf2, measured, role):
+    pico = Pico(uf2, flash_without_main(uf2))
+    assert int(pico.run("import gc; gc.collect(); print(gc.mem_free())")) >= BOARDS["Pico"].heap
     if role == "radio chip":
         pico.copy(compiled_driver(_CHIP["radio"]))
-    pico.reset()
-    pico.until(lambda: pico.is_connected)
-    assert int(pico.run("import gc; gc.collect(); print(gc.mem_free())")) >= BOARDS["Pico"].heap
-    pico.run(f"ballast = bytearray(gc.mem_free() - {BOARDS['Pico W'].heap})")
+    pico.run(f"gc.collect(); ballast = bytearray(gc.mem_free() - {BOARDS['Pico W'].heap})")
     pico.run((ROOT / "hil_tests/device/heap_board.py").read_text())
     used = int(pico.run(f"measure({ROLES[role][0]})", 300))
+    print(role, used, "of an estimated", need(measured, "Pico W", role))
     assert used <= need(measured, "Pico W", role)
     if "node" in ROLES[role][0]:
         assert pico.run("print(type(loop.node.capture).__name__)") == "PioCapture"
-    print(role, used, "of an estimated", need(measured, "Pico W", role))

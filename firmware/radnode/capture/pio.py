@@ -31,7 +31,8 @@ _COUNT_MASK = (1 << programs.COUNT_BITS) - 1
 def _aligned(size: int) -> memoryview:
     """A block aligned to its size. Cutting it from one twice as large slows every collection."""
     gc.collect()
-    block = _after_filler(size) if gc.mem_free() > 4 * size else None
+    # The fillers take up to twice the block's size. A Pico W has little more than that to spare.
+    block = _after_filler(size) if gc.mem_free() > 3 * size else None
     if block is None:
         gc.collect()
         block = bytearray(2 * size)
