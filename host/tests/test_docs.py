@@ -1,13 +1,20 @@
-"""The manual: its links lead somewhere, and its command reference is up to date."""
+"""The manual: its links lead somewhere, and what it shows of the code is true."""
 
+import json
+import random
 import re
+import tomllib
 from collections import Counter
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from docs.generate_commands import PAGE, render
 from radhost.cli import radhost
+from radhost.links.port import Chunk
+from radhost.listen.station import Station
+from radhost.store.database import Store
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("protocol/*.md")])
@@ -75,6 +82,28 @@ def test_every_page_that_the_code_names_exists():
 def test_the_readme_leads_to_every_page():
     readme = ROOT / "README.md"
     assert set(PAGES) - {target for _, target, _ in relative_links(readme)} == {readme}
+
+
+def test_the_picture_of_the_layers_is_the_contract():
+    contracts = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]
+    [held] = [
+        one["layers"] for one in contracts["contracts"] if one.get("containers") == ["radhost"]
+    ]
+    page = (ROOT / "docs/internals/architecture.md").read_text(encoding="utf-8")
+    drawn = [row.split() for row in re.findall(r"^ {4}\| (.*?) \|", page, re.MULTILINE)]
+    assert drawn == [layer.split(" | ") for layer in held[1:-1]]
+
+
+def test_the_traced_packet_does_what_its_page_says():
+    page = (ROOT / "docs/internals/packet.md").read_text(encoding="utf-8")
+    packet, frame, ack = map(bytes.fromhex, re.findall(r"^ +([0-9a-f ]{40,})$", page, re.MULTILINE))
+    record = json.loads(re.search(r"\{.*\}", page, re.DOTALL)[0])
+    with closing(Store(None, writable=True)) as store:
+        station = Station(store, None, 1_800_000_000, random.Random(0))
+        station.connect("usb", 115200)
+        assert station.receive([Chunk("usb", 1_800_000_100, frame)], 0) == ({"usb": ack}, [])
+        assert [one.arrival.packet for one in store.frames()] == [packet]
+        assert station.review(1_800_000_101, 0) == [record]
 
 
 def test_the_command_reference_is_up_to_date():
