@@ -59,9 +59,7 @@ class Station:
         self._on_event = on_event
         self._interpreter = Interpreter()
         self._reporter = Reporter(store, None if site is None else site.nodes, self._slot_s)
-        self._introduced = WeakSet[
-            BootClock
-        ]()  # The boots that have sent, or been asked for, a status.
+        self._introduced = WeakSet[BootClock]()  # Boots that sent, or were asked for, a status.
         run, self._stored_at = store.begin_run(now), now
         if site is not None:
             store.remember_site(site_to_json(site))

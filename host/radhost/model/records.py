@@ -229,21 +229,14 @@ def enter_record(node: int, t: float) -> EnterRecord:
 
 def pass_record(one: Pass, shift: float = 0.0) -> PassRecord:
     """`shift` is added to every time."""
-    enter, end, summary = (
-        seconds(one.enter + shift),
-        seconds(one.exit + shift),
-        _summary(one, shift),
-    )
-    return {"type": "pass", "node": one.node, "enter": enter, "exit": end, **summary}
+    enter, end = seconds(one.enter + shift), seconds(one.exit + shift)
+    return {"type": "pass", "node": one.node, "enter": enter, "exit": end, **_summary(one, shift)}
 
 
 def progress_record(one: Pass, shift: float = 0.0) -> ProgressRecord:
     """Of a pass that is still open. `shift` is added to every time."""
-    enter, end, summary = (
-        seconds(one.enter + shift),
-        seconds(one.exit + shift),
-        _summary(one, shift),
-    )
+    enter, end = seconds(one.enter + shift), seconds(one.exit + shift)
+    summary = _summary(one, shift)
     return {"type": "progress", "node": one.node, "enter": enter, "until": end, **summary}
 
 

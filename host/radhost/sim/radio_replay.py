@@ -37,9 +37,7 @@ _CHECK_S = 10.0
 @dataclass(frozen=True)
 class RadioReplayed:
     replayed: Replayed  # As read back from the database.
-    live: list[
-        tuple[float, EnterRecord | PassRecord]
-    ]  # The enters and passes as printed, each with when.
+    live: list[tuple[float, EnterRecord | PassRecord]]  # As printed, each with when.
     undelivered: int  # Events that were made and never arrived.
     packets: int
     collided: int

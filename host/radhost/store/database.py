@@ -28,9 +28,7 @@ class StoredFrame:
     run: int
     arrival: Arrival
     is_new_event: bool  # It is the first copy of an enter, progress or exit.
-    track: (
-        int | None
-    )  # The final track of that pass: 0 for none, or None while that is not settled.
+    track: int | None  # That pass's final track: 0 for none, or None until that is settled.
 
 
 @dataclass(frozen=True)

@@ -58,12 +58,12 @@ class Publisher:
         """Tracks reach the outbox before the database can mark them as reported."""
 
         def keep(pending: Future[FitResult]) -> FitResult:
-            answer = pending.result()
-            self.outbox.add_records(answer.records)
-            return answer
+            result = pending.result()
+            self.outbox.add_records(result.records)
+            return result
 
-        def publishing(ask: FitRequest) -> Future[FitResult]:
-            return self._tracks.submit(keep, fitter(ask))
+        def publishing(request: FitRequest) -> Future[FitResult]:
+            return self._tracks.submit(keep, fitter(request))
 
         return publishing
 
