@@ -14,6 +14,7 @@ import time
 from collections import Counter
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -35,8 +36,28 @@ KILLS = int(os.environ.get("RADHOST_KILLS", "10"))
 PLAIN, KEYED, RADIO = 1, 2, 3
 PASSES_PER_S = {PLAIN: 15, KEYED: 15, RADIO: 0.5}
 LONGEST_STEP_S = 0.2
-RADIO_RETRY_MS = 700
 MOST_BACKLOG = 30
+
+
+class ShortestWaits(random.Random):
+    """A radio node draws its back-off as a byte. By chance it would have a test wait a minute."""
+
+    def getrandbits(self, count):
+        return 0 if count == 8 else super().getrandbits(count)
+
+
+class Throttled:
+    """A capture that drops pulses during a backlog, so a slow machine overflows no outbox."""
+
+    def __init__(self, node):
+        self._capture, self._outbox = node.capture, node.outbox
+
+    def __getattr__(self, name):
+        return getattr(self._capture, name)
+
+    def drain(self, detector):
+        deaf = SimpleNamespace(pulses=lambda *_: None)
+        self._capture.drain(deaf if len(self._outbox) > MOST_BACKLOG else detector)
 
 
 class BusySite:
@@ -53,7 +74,9 @@ class BusySite:
             node: VirtualNode(Settings({"node": node, **usual}), 1, self._train(node), 0, secret)
             for node, secret in ((PLAIN, None), (KEYED, KEYS.node_secret(KEYED)))
         }
-        rng, radio = random.Random(1), RadioLink(channel=Channel("us915")).settings()
+        for virtual in self._wired.values():
+            virtual.node.capture = Throttled(virtual.node)
+        rng, radio = ShortestWaits(1), RadioLink(channel=Channel("us915")).settings()
         settings = Settings({"role": "gateway", **radio})
         self._gateway = GatewayBoard(air, settings, rng, partial(self._write, RADIO))
         settings = Settings({"node": RADIO, **usual, **radio})
@@ -78,20 +101,14 @@ class BusySite:
         end = self._air.now + seconds
         self.run(lambda: self._air.now >= end)
 
-    def run_to_receipt(self, node):
+    def run_to_acknowledgement(self, node):
         before = acknowledged(self.outboxes[node])
         self.run(lambda: acknowledged(self.outboxes[node]) != before)
 
     def step(self, seconds):
         self._gateway.write(self._read(RADIO))
         self._air.run_until(self._air.now + seconds)
-        if len(self.outboxes[RADIO]):  # Its back-off would have the test wait for a minute.
-            node = self._radio.node
-            node._events_in_ms = min(node._events_in_ms, RADIO_RETRY_MS)
-            self._radio.wake_soon()
         for node, virtual in self._wired.items():
-            if len(virtual.node.outbox) > MOST_BACKLOG:  # A slow machine must not overflow it.
-                virtual._playback._played = int(self._air.now * PASSES_PER_S[node]) + 1
             self._write(node, virtual.run_to(round(self._air.now * 1e6), self._read(node)))
 
     def assert_acknowledged_is_stored(self):
@@ -116,7 +133,7 @@ class BusySite:
         assert all(exits.values())
         with self.listen() as listener:
             listener.wait_for("port", len(self._ports))
-            self.run_to_receipt(KEYED)
+            self.run_to_acknowledgement(KEYED)
             for virtual in self._wired.values():
                 virtual.node.outbox.hurry()  # An unlucky event's wait has doubled up to a minute.
             self.run(lambda: all(exits[n] <= acknowledged(self.outboxes[n]) for n in exits))
@@ -154,12 +171,12 @@ def test_killed_again_and_again_it_loses_and_doubles_no_acknowledged_pass(site):
         slowly = "SELECT length(randomblob(2000000))"
         store._db.execute(f"CREATE TRIGGER slow AFTER INSERT ON events BEGIN {slowly}; END")
     rng, printed = random.Random(1), []
-    for turn in range(KILLS):
+    for kill in range(KILLS):
         with site.listen() as listener:
             listener.wait_for("port", 3)
             site.run_for(rng.uniform(0, 0.4))
-            if node := (None, RADIO, PLAIN, KEYED)[turn % 4]:
-                site.run_to_receipt(node)  # The worst moment.
+            if node := (None, RADIO, PLAIN, KEYED)[kill % 4]:
+                site.run_to_acknowledgement(node)  # The worst moment.
             assert listener.stop(signal.SIGKILL) == (-signal.SIGKILL, "")
         printed += listener.of("pass")
         site.assert_acknowledged_is_stored()
