@@ -28,8 +28,6 @@ Layout = tuple[str, ...]  # The columns that a file must have, in any order.
 class NoHeader(UserError):
     """No line of the file's head has the columns that are wanted."""
 
-    pass
-
 
 @dataclass(frozen=True)
 class Header:

@@ -32,7 +32,7 @@ class LogOptions:
 
     format: str = "auto"
     unit_s: float | None = None  # It applies to logs that state no unit.
-    seed: int = 0
+    seed: int = 0  # For spreading a count log's counts over their intervals.
     channels: tuple[tuple[int | None, str], ...] = ()  # Each is a node, if given, and a name.
     edge: str | None = None
     shifts: tuple[tuple[int, float], ...] = ()  # A node, and the seconds to add to its times.

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import count
 from pathlib import Path
 
@@ -21,19 +21,21 @@ _LONGEST_S = 366 * 86400
 _UNIT_FLAGS = "--unit or --tick-hz"
 
 
-def read_logs(arguments: Sequence[str], options: LogOptions) -> dict[int, PulseTrain]:
-    return to_trains(read_recordings(arguments, options), options.seed)
-
-
-def to_trains(recordings: dict[int, NodeRecording], seed: int) -> dict[int, PulseTrain]:
-    """Turns recordings into pulse trains. `recordings` is emptied on the way, to free memory."""
-    first = min(recordings.values(), key=lambda one: one.start)
-    last = max(recordings.values(), key=lambda one: one.end)
-    if last.end - first.start > _LONGEST_S:
+def read_logs(
+    arguments: Sequence[str],
+    options: LogOptions,
+    take_notes: Callable[[list[str]], None] = lambda _notes: None,
+) -> dict[int, PulseTrain]:
+    """Reads each node's pulses. `take_notes` is given what the user should know of the reading."""
+    recordings = read_recordings(arguments, options)
+    take_notes(list(dict.fromkeys(text for one in recordings.values() for text in one.notes)))
+    first = min(recordings.values(), key=lambda one: one.data.start)
+    last = max(recordings.values(), key=lambda one: one.data.end)
+    if last.data.end - first.data.start > _LONGEST_S:
         cause = _over_a_year(first, last)
         raise UserError(f"{cause}; if their clocks differ, line them up with --shift NODE=SECONDS")
-    del first, last
-    return {node: recordings.pop(node).train([seed, node]) for node in list(recordings)}
+    del first, last  # Each recording is freed as soon as its train is made.
+    return {node: recordings.pop(node).train([options.seed, node]) for node in list(recordings)}
 
 
 def read_recordings(
@@ -125,7 +127,7 @@ class _Collection:
             for node in sorted(self._parts)
         }
         for one in found.values():
-            if one.end - one.start > _LONGEST_S:
+            if one.data.end - one.data.start > _LONGEST_S:
                 raise UserError(f"{_over_a_year(one)}; check --unit, and for a stray one")
         return found
 
@@ -164,7 +166,7 @@ class _Collection:
 
 def _over_a_year(*recordings: NodeRecording) -> str:
     paths = dict.fromkeys(str(path) for one in recordings for path in one.paths)
-    start, end = recordings[0].start, recordings[-1].end
+    start, end = recordings[0].data.start, recordings[-1].data.end
     return f"{', '.join(paths)}: the times span over a year, from {start:.12g} to {end:.12g} s"
 
 

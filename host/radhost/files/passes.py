@@ -20,10 +20,6 @@ _LOGS = ("node", "time_s"), ("node", "start_s", "end_s", "counts")
 _JSON = re.compile(r"(\s*#.*\n)*\s*\[?\s*\{")  # An array matches too, to be refused clearly.
 
 
-def read_passes(path: Path) -> list[Pass]:
-    return read_recording(path)[0]
-
-
 def read_recording(
     path: Path, observer: Callable[[Unchecked], None] | None = None
 ) -> tuple[list[Pass], list[Watch]]:

@@ -34,14 +34,6 @@ class NodeRecording:
     channel: str | None
     notes: list[str]
 
-    @property
-    def start(self) -> float:
-        return self.data.start
-
-    @property
-    def end(self) -> float:
-        return self.data.end
-
     def train(self, seed: Sequence[int]) -> PulseTrain:
         if isinstance(self.data, PulseTrain):
             return self.data

@@ -1,13 +1,15 @@
+"""Site files, our own logs and recorded passes: what is read, and what is refused."""
+
 import json
 import re
 
 import numpy as np
 import pytest
 
-from host.tests.rigs.log_rig import read_one
+from host.tests.rigs.log_rig import read_one, read_passes
 from radhost.errors import UserError
 from radhost.files.logs import LogOptions, read_logs
-from radhost.files.passes import read_passes, read_recording
+from radhost.files.passes import read_recording
 from radhost.files.site import read_site
 from radhost.model.passes import Pass, Watch
 from radhost.model.site import Node

@@ -5,8 +5,7 @@ import re
 
 import pytest
 
-from host.tests.rigs.log_rig import read_all, values
-from radhost.files.passes import read_passes
+from host.tests.rigs.log_rig import read_all, read_passes, values
 from radhost.files.site import read_site
 
 

@@ -11,10 +11,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from host.tests.rigs.log_rig import read_passes
 from host.tests.rigs.results_rig import EPOCH, one_crossing, square_site
 from radhost.cli import main
 from radhost.errors import UserError
-from radhost.files.passes import read_passes
 from radhost.model.passes import Pass
 from radhost.model.records import fault_record, pass_record
 from radhost.model.tubes import TUBES

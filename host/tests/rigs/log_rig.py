@@ -1,6 +1,7 @@
-"""Reading a log back as plain values."""
+"""Reading a log or a file of passes back as plain values."""
 
 from radhost.files.logs import LogOptions, read_recordings
+from radhost.files.passes import read_recording
 from radhost.model.pulses import Counts
 
 
@@ -11,6 +12,10 @@ def read_all(path, **options):
 def read_one(path, **options):
     [recording] = read_recordings([str(path)], LogOptions(**options)).values()
     return recording
+
+
+def read_passes(path):
+    return read_recording(path)[0]
 
 
 def values(recording, zero=0):

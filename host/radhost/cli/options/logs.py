@@ -62,21 +62,20 @@ optional_paths = together(
 
 def take_logs(given: Given) -> "dict[int, PulseTrain]":
     """Takes the options of `paths`, and reads the logs. The readers' notes are shown at the end."""
-    from radhost.files.logs import read_recordings, to_trains
+    from radhost.files.logs import read_logs
 
-    recordings = read_recordings(given.pop("logs"), take_log_format(given))
-    notes = dict.fromkeys(text for one in recordings.values() for text in one.notes)
+    notes: list[str] = []
 
     def show_notes() -> None:
         if notes and not isinstance(sys.exception(), UserError | OSError):  # An error stands alone.
             note("\n".join(notes))
 
     click.get_current_context().call_on_close(show_notes)
-    return to_trains(recordings, given.pop("seed"))
+    return read_logs(given.pop("logs"), take_log_format(given), notes.extend)
 
 
 def take_log_format(given: Given) -> "LogOptions":
-    """Takes the options of `log_format`."""
+    """Takes the options of `log_format`, and --seed if the command has it."""
     from radhost.files.log import LogOptions
 
     unit, tick_hz = given.pop("unit"), given.pop("tick_hz")
@@ -96,6 +95,7 @@ def take_log_format(given: Given) -> "LogOptions":
     return LogOptions(
         given.pop("format"),
         1 / tick_hz if tick_hz else UNITS_S.get(unit),
+        seed=given.pop("seed", 0),
         channels=tuple(_for_node("--channel", spec) for spec in given.pop("channel")),
         edge=given.pop("edge"),
         shifts=tuple(shifts.items()),

@@ -77,7 +77,6 @@ def serving(
 
 def show_recording(server: "PageServer", records: "Iterable[PageRecord]") -> None:
     """Serves these records as a finished recording, until Ctrl-C."""
-
     server.situation.take_all(records)
     server.mode = "recording"
     with stop_condition() as should_stop:

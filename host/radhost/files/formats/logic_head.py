@@ -107,17 +107,15 @@ class LogicHead:
             is_level = cell in ("0", "1") and name not in ("", "trigger")
             # A row number or an energy may begin with 0 or 1 too.
             if not _USUAL_NAME.fullmatch(name):
-                column = self.cells(at)
-                is_level &= not any(is_number(one) and one not in ("0", "1") for one in column)
+                is_level &= set(filter(is_number, self.cells(at))) <= {"0", "1"}
             # A bad first cell is for the reader to refuse, but a voltage shows an analogue column.
             is_level |= bool(_USUAL_NAME.fullmatch(name)) and not is_number(cell)
             # Where sigrok labels columns by their unit, any other than "logic" is analogue.
             if name in _BASES or (is_level and (name == "logic" or "logic" not in names)):
                 listed = self._listed[place] if place < len(self._listed) else str(place)
                 label = listed if name == "logic" else self._top.labels[at]
-                channels[f"{label}, {column_at(at)}" if label in channels else label] = column_at(
-                    at
-                )
+                column = column_at(at)
+                channels[f"{label}, {column}" if label in channels else label] = column
         return channels
 
 

@@ -103,12 +103,8 @@ def _nodes(axes: Axes, site: Site, active: set[int]) -> list[Artist]:
         (False, "Node with no pass", "white", GREY),
     ):
         if places := [at for n, at in site.positions.items() if (n in active) == has_pass]:
-            marks: dict[str, Any] = {
-                "markersize": size,
-                "markerfacecolor": face,
-                "markeredgewidth": 0.8,
-            }
-            keys += axes.plot(*np.transpose(places), "o", color=edge, label=label, **marks)
+            x, y = np.transpose(places)
+            keys += axes.plot(x, y, "o", color=edge, label=label, ms=size, mfc=face, mew=0.8)
     return keys
 
 
@@ -128,14 +124,8 @@ def _track(axes: Axes, track: TrackRecord, is_crowded: bool) -> Artist:
         [image] = axes.plot(*_places(track["mirror"]).T, **look)
         image.set(linestyle="" if is_parked else "--", linewidth=1.2, fillstyle="none")
     if not is_parked:
-        head: dict[str, Any] = {
-            "arrowstyle": "-|>",
-            "color": colour,
-            "shrinkA": 0,
-            "shrinkB": 0,
-            "linewidth": 0.5,
-        }
-        head["mutation_scale"] = 10 if is_crowded else 20
+        head: dict[str, Any] = {"arrowstyle": "-|>", "shrinkA": 0, "shrinkB": 0, "linewidth": 0.5}
+        head |= {"color": colour, "mutation_scale": 10 if is_crowded else 20}
         axes.annotate("", places[-1], places[-2], arrowprops=head, zorder=3, in_layout=False)
     if not is_crowded:
         name: dict[str, Any] = {"color": colour, "weight": "bold", "ha": "center", "zorder": 4}
