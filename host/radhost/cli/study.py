@@ -1,7 +1,7 @@
 """`radhost study` reruns the paper's simulations and plots them."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
@@ -30,24 +30,6 @@ class StudySiteRecord(TypedDict):
     study: str
     scattered: int
     in_range: float
-
-
-class StudyRecord(TypedDict):
-    """A `study.monte_carlo.Result`, which explains the fields."""
-
-    type: Literal["study"]
-    study: str
-    parameter: str
-    truth: float
-    nodes: int
-    snr_db: int
-    threshold: int
-    trials: int
-    rms: float
-    median: float
-    bias: float
-    bound: float | None
-    bound_free_origin: float | None
 
 
 @click.command()
@@ -79,9 +61,7 @@ def study(folder: Path, trials: int, seed: int, as_json: bool) -> None:
     rng = np.random.default_rng(seed)
     lines: list[str] = []
 
-    def report(
-        records: Sequence[NoiseFreeRecord | StudySiteRecord | StudyRecord], text: str
-    ) -> None:
+    def report(records: Sequence[Mapping[str, object]], text: str) -> None:
         encoded = [json.dumps(record, allow_nan=False) for record in records]
         lines.extend(encoded)
         click.echo("\n".join(encoded) if as_json else text)
@@ -107,7 +87,8 @@ def study(folder: Path, trials: int, seed: int, as_json: bool) -> None:
         results: list[Result] = []
         for count in case.node_counts:
             rows = list(prepared.run(count, trials, rng))
-            report([StudyRecord(type="study", **asdict(row)) for row in rows], _table(rows))
+            # `Result` declares the fields of a `study` record.
+            report([{"type": "study", **asdict(row)} for row in rows], _table(rows))
             results += rows
         plot_errors(results, folder / f"{case.name}.png")
 

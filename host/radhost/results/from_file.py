@@ -6,10 +6,10 @@ from typing import cast, get_type_hints
 
 from radhost.files.passes import read_recording
 from radhost.files.saved_output import MOST_COUNTS
-from radhost.model.records import FaultRecord, StatusRecord, fault_record
+from radhost.model.records import StatusRecord, fault_record
 from radhost.model.site import Site
 from radhost.results.period import Period
-from radhost.results.recording import HealthLog, Recording, SavedStatus
+from radhost.results.recording import HealthLog, HealthRecord, Recording
 
 
 def read_file(path: Path, site: Site | None, period: Period) -> Recording:
@@ -23,12 +23,15 @@ def read_file(path: Path, site: Site | None, period: Period) -> Recording:
     return recording
 
 
-def _health(saved: Mapping[str, object]) -> list[SavedStatus | FaultRecord]:
-    """The file may have been edited, so a value of the wrong type counts as unknown."""
+def _health(saved: Mapping[str, object]) -> list[HealthRecord]:
+    """The file may be old or edited, so a value that is missing or of the wrong type is None.
+
+    That holds even for a status's fields that a listener always fills, such as `interval`.
+    """
     node = int(_number(saved.get("node")) or 0) or None
     if saved.get("type") == "status":  # The reader has already checked its node and time.
         fields = {name: check(saved.get(name)) for name, check in _STATUS_CHECKS.items()}
-        return [cast(SavedStatus, fields | {"node": node})]
+        return [cast(StatusRecord, fields | {"node": node})]
     t, name = _number(saved.get("t")), _text(saved.get("fault"))
     # Which nodes are unlisted depends on the site that is given now.
     if saved.get("type") != "fault" or t is None or name is None or name == "unlisted":

@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from radhost.results.recorded import Results, time_of
-from radhost.results.recording import AnyStatus
+from radhost.model.records import StatusRecord, time_of
+from radhost.results.recorded import Results
 from radhost.results.spreadsheet import Row
 
 _FROM_STATUS = (
@@ -53,7 +53,7 @@ def node_summaries(results: Results) -> list[Row]:
     return summaries
 
 
-def _state(status: AnyStatus | None, heard_at: float | None, silent_at: float | None) -> str:
+def _state(status: StatusRecord | None, heard_at: float | None, silent_at: float | None) -> str:
     if silent_at is not None and (heard_at is None or silent_at > heard_at):
         return "silent"
     if not status:

@@ -12,8 +12,10 @@ from radhost.model.records import (
     PassageRecord,
     PassRecord,
     Record,
+    StatusRecord,
     TrackRecord,
     WatchRecord,
+    time_of,
 )
 from radhost.model.site import Site
 from radhost.model.tracks import Method, Model
@@ -21,12 +23,12 @@ from radhost.results.fitting import fit
 from radhost.results.from_database import read_database, site_in_database
 from radhost.results.from_file import read_file
 from radhost.results.period import Period
-from radhost.results.recording import AnyStatus, Recording, SavedStatus
+from radhost.results.recording import HealthRecord, Recording
 from radhost.store.database import is_database
 
 NO_SITE = "Tracks need --site, to say where the nodes stand."
 
-ResultRecord = PassRecord | PassageRecord | FaultRecord | AnyStatus
+ResultRecord = PassRecord | PassageRecord | HealthRecord
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Results:
     @overload
     def of(self, kind: Literal["fault"]) -> list[FaultRecord]: ...
     @overload
-    def of(self, kind: Literal["status"]) -> list[AnyStatus]: ...
+    def of(self, kind: Literal["status"]) -> list[StatusRecord]: ...
     def of(self, kind: str) -> Sequence[ResultRecord]:
         return [record for record in self.records if record["type"] == kind]
 
@@ -97,7 +99,7 @@ def results_of(recording: Recording, fitted: Iterable[FaultRecord | PassageRecor
 
 def gathered(
     site: Site | None,
-    found: Iterable[Record | SavedStatus],
+    found: Iterable[Record],
     covered: Iterable[float] = (),
     notes: Iterable[str] = (),
 ) -> Results:
@@ -115,12 +117,7 @@ def gathered(
     return Results(site, sorted(kept, key=time_of), span, [*notes, *[NO_SITE] * (site is None)])
 
 
-def time_of(record: Record | SavedStatus) -> float:
-    """When it was over, which is the order in which `listen` prints."""
-    return record["t"] if record["type"] == "status" else records.time_of(record)
-
-
-def _start_of(record: Record | SavedStatus) -> float:
+def _start_of(record: Record) -> float:
     if record["type"] == "pass" or record["type"] == "progress":
         return record["enter"]
     return record["start"] if "start" in record else record["t"]

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Literal, TypedDict
 
 from radhost.events.live_time import USUAL_INTERVAL_S, missed_statuses
 from radhost.events.live_time_log import LiveTimeLog
@@ -14,37 +13,7 @@ from radhost.model.site import Site
 from radhost.model.tracks import Passage
 from radhost.results.period import ALWAYS, Period
 
-
-class SavedStatus(TypedDict):
-    """A status from a file that may be old or edited, so any of its values may be unknown.
-
-    It has every field of `StatusRecord`. These are the ones that the results and the page read.
-    """
-
-    type: Literal["status"]
-    node: int
-    t: float
-    faults: list[str]
-    inside: bool
-    testing: bool
-    radio: bool
-    keyed: bool
-    firmware: str | None
-    uptime: float | None
-    interval: float | None
-    threshold: float | None
-    window: float | None
-    hold: float | None
-    background: float | None
-    rate: float | None
-    lost_pulses: float | None
-    lost_events: float | None
-    clock_error: float | None
-    rssi: float | None
-    snr: float | None
-
-
-AnyStatus = StatusRecord | SavedStatus
+HealthRecord = StatusRecord | FaultRecord
 
 
 class HealthLog:
@@ -53,9 +22,9 @@ class HealthLog:
     def __init__(self, period: Period) -> None:
         self._period = period
         self._faults: list[FaultRecord] = []
-        self._statuses: dict[int, AnyStatus] = {}
+        self._statuses: dict[int, StatusRecord] = {}
 
-    def take(self, records: Iterable[Record | SavedStatus]) -> None:
+    def take(self, records: Iterable[Record]) -> None:
         for record in records:
             if record["type"] == "status":
                 if self._period.overlaps(record["t"], _lapses_at(record)):
@@ -70,12 +39,12 @@ class HealthLog:
             if _lapses_at(status) < end and silent_at.get(node, -math.inf) < status["t"]:
                 self._faults.append(fault_record(node, end, "silent", "its statuses have stopped"))
 
-    def records(self) -> list[AnyStatus | FaultRecord]:
+    def records(self) -> list[HealthRecord]:
         return [*self._statuses.values(), *self._faults]
 
 
-def _lapses_at(status: AnyStatus) -> float:
-    """When the node counts as silent, if no later status comes."""
+def _lapses_at(status: StatusRecord) -> float:
+    """When the node counts as silent, if no later status comes. Old files give no interval."""
     missed = missed_statuses(status["radio"])
     return status["t"] + missed * (status["interval"] or USUAL_INTERVAL_S)
 
@@ -89,7 +58,7 @@ class Recording:
     watches: list[Watch] | LiveTimeLog
     utc_offset: Callable[[float], float] = lambda _: 0.0  # Add it to a time, for a record.
     period: Period = ALWAYS
-    health: list[AnyStatus | FaultRecord] = field(default_factory=list[AnyStatus | FaultRecord])
+    health: list[HealthRecord] = field(default_factory=list[HealthRecord])
     span: tuple[float, float] | None = None
     notes: list[str] = field(default_factory=list[str])
 

@@ -3,9 +3,8 @@
 import math
 from typing import Literal, TypedDict
 
-from radhost.model.records import EventRecord, FaultRecord, WatchRecord, time_of
+from radhost.model.records import EventRecord, FaultRecord, StatusRecord, WatchRecord, time_of
 from radhost.model.tubes import Tube
-from radhost.results.recording import AnyStatus
 from radhost.web.messages import Dose, NodeItem, NodeState, Readings
 from radhost.web.node_passes import NodePasses
 
@@ -33,7 +32,9 @@ class NodeView:
         self._background: float | None = None
         self._has_reported = self._is_silent = self._has_duplicate = False
 
-    def take(self, record: AnyStatus | WatchRecord | MeanRate | EventRecord | FaultRecord) -> None:
+    def take(
+        self, record: StatusRecord | WatchRecord | MeanRate | EventRecord | FaultRecord
+    ) -> None:
         match record["type"]:
             case "fault":
                 self._take_fault(record["fault"])
@@ -68,12 +69,12 @@ class NodeView:
     def _hear(self, t: float) -> None:
         self._heard, self._is_silent = max(self._heard, t), False
 
-    def _take_report(self, t: float, report: AnyStatus | WatchRecord) -> None:
+    def _take_report(self, t: float, report: StatusRecord | WatchRecord) -> None:
         self._hear(t)
         self._window_s = report["window"] or self._window_s
         self._has_reported, self._background = True, report["background"]
 
-    def _take_status(self, status: AnyStatus) -> None:
+    def _take_status(self, status: StatusRecord) -> None:
         self._take_report(status["t"], status)
         for name in _FROM_STATUS:
             self._readings[name] = status[name]

@@ -13,7 +13,6 @@ from itertools import count
 from radhost.model.records import LinkRecord, PathPoint, Record, RefusalCounts, TrackRecord
 from radhost.model.site import Site
 from radhost.model.tubes import Tube
-from radhost.results.recording import SavedStatus
 from radhost.web.journal import Journal
 from radhost.web.messages import VERSION, Dose, LinkItem, NoteItem, SiteNode, TrackItem, Update
 from radhost.web.node_passes import NodePasses
@@ -24,7 +23,7 @@ LIVE_LIMITS = {"node": 65535, "pass": 10_000, "track": 200, "note": 500, "link":
 SAVED_LIMITS = LIVE_LIMITS | {"pass": 100_000, "track": 2000, "note": 10_000}
 _MOST_POINTS = 400
 
-PageRecord = Record | SavedStatus | MeanRate
+PageRecord = Record | MeanRate
 
 
 class Situation:

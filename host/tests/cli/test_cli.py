@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 
 from radhost.cli import main
-from radhost.cli.study import StudyRecord
 from radhost.sim.scene_files import SceneRecord
 from radhost.sim.score import TruthRecord
 from radhost.study.monte_carlo import Result
@@ -66,7 +65,8 @@ def test_the_records_that_are_made_from_dataclasses_have_their_declared_fields(r
     [scene], truth = radhost("simulate --nodes 3 --json"), radhost("demo --json")[-1]
     assert scene.keys() == SceneRecord.__annotations__.keys()
     assert truth.keys() == TruthRecord.__annotations__.keys()
-    assert ["type", *(field.name for field in fields(Result))] == list(StudyRecord.__annotations__)
+    released = "study parameter truth nodes snr_db threshold trials rms median bias bound"
+    assert [field.name for field in fields(Result)] == [*released.split(), "bound_free_origin"]
 
 
 @pytest.mark.parametrize("model", ["linear", "parabolic", "parked"])

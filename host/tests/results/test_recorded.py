@@ -14,10 +14,11 @@ import pytest
 from host.tests.rigs.station_rig import EPOCH, SCENE, Host, from_node
 from radhost.errors import UserError
 from radhost.files.site import read_site
+from radhost.model.records import time_of
 from radhost.model.site import Node, Site
 from radhost.model.tubes import Tube
 from radhost.results.nodes import node_summaries
-from radhost.results.recorded import NO_SITE, read_results, time_of
+from radhost.results.recorded import NO_SITE, read_results
 from radhost.store.database import Marks, Store
 from radhost.store.site_json import site_from_json, site_to_json
 from radhost.tracking.fitter import FitResult, inline
