@@ -21,7 +21,7 @@ class Worker:
     """A thread does all the waiting, even for the process to start."""
 
     def __init__(self, database: Path, site: Site, method: Method | None, model: Model) -> None:
-        self._job = database.absolute(), site, method, model
+        self._job = database.absolute(), site, method, model, log.getEffectiveLevel()
         self._thread = ThreadPoolExecutor(1, "fitter")
         self._process: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
@@ -49,7 +49,9 @@ class Worker:
             assert process.stdout
             process.stdin.write(data + pickle.dumps(request))
             process.stdin.flush()
-            answer: FitResult | str = pickle.load(process.stdout)
+            answer: FitResult | str | logging.LogRecord
+            while isinstance(answer := pickle.load(process.stdout), logging.LogRecord):
+                logging.getLogger(answer.name).handle(answer)
         except (OSError, EOFError, pickle.UnpicklingError) as error:
             code = self._end()
             cause = f"could not start ({error})" if code is None else f"ended with status {code}"

@@ -1,14 +1,31 @@
 """The fitting process: it reads a job and then requests on standard input, and writes results."""
 
+import logging
 import os
 import pickle
 import queue
 import signal
 import sys
 import threading
-from typing import Any
+from typing import IO, Any
 
 from radhost.tracking.blas import use_one_thread
+
+
+class _Answers(logging.Handler):
+    """The pipe to the listener. The log goes there too, as standard error could stall a fit."""
+
+    def __init__(self, pipe: IO[bytes]) -> None:
+        super().__init__()
+        self._pipe = pipe
+
+    def send(self, item: object) -> None:
+        self._pipe.write(pickle.dumps(item))
+        self._pipe.flush()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        record.msg, record.args = record.getMessage(), None  # The arguments may not pickle.
+        self.send(record)
 
 
 def main() -> None:
@@ -16,7 +33,7 @@ def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
     use_one_thread()
-    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    answers, sys.stdout = _Answers(sys.stdout.buffer), sys.stderr
 
     from radhost.store.database import Store
     from radhost.tracking.estimator import Estimator
@@ -26,15 +43,17 @@ def main() -> None:
     threading.Thread(target=_read, args=(inbox,), daemon=True).start()
     try:
         try:
-            database, site, method, model = inbox.get()
+            database, site, method, model, log_level = inbox.get()
+            # Only the fits are logged, since the listener has already logged each frame.
+            fusion_log = logging.getLogger("radhost.fusion")
+            fusion_log.setLevel(log_level)
+            fusion_log.addHandler(answers)
             store = Store(database, writable=False)
             tracking = Tracking(store, site, Estimator(site.nodes, method, model))
             while True:
-                answers.write(pickle.dumps(tracking.answer(inbox.get())))
-                answers.flush()
+                answers.send(tracking.answer(inbox.get()))
         except Exception as error:
-            answers.write(pickle.dumps(f"{type(error).__name__}: {error}"))
-            answers.flush()
+            answers.send(f"{type(error).__name__}: {error}")
     finally:
         os._exit(1)  # An orderly exit would trip over the thread that holds standard input.
 

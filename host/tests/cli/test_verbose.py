@@ -15,8 +15,11 @@ import click
 import pytest
 
 from host.tests.rigs.page_rig import Served
+from host.tests.rigs.station_rig import SCENE, Host
 from radhost import cli
 from radhost.cli import main, spool, verbose
+from radhost.tracking.fitter import FitRequest
+from radhost.tracking.worker import Worker
 
 LINE = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3} (radhost[\w.]*): (.*)")
 log = logging.getLogger("radhost.example")
@@ -108,6 +111,20 @@ def test_it_says_what_the_page_was_asked_and_whom_it_refused(run):
     assert serving.startswith("Serving the page on 127.0.0.1")
     assert refused.endswith("foreign name 'elsewhere.test'")
     assert "403" in asked
+
+
+def test_it_reaches_the_fitting_process(run, tmp_path):
+    def example():
+        with closing(Worker(host.path, SCENE.site, None, "linear")) as worker:
+            request = FitRequest(max(host.store.run_frames()), 130, seen=0, is_last=True)
+            assert [one["type"] for one in worker(request).result().records].count("track") == 1
+
+    with closing(Host(tmp_path / "frames.db", None)) as host:
+        host.boot_scene()
+        host.world.run_until(130)
+        assert run(example, "example", "radhost.fusion.tracks") == []
+        [line] = run(example, "example -v", "radhost.fusion.tracks")
+    assert line.endswith(": a track")
 
 
 def test_a_stalled_spool_may_drop_items_and_says_how_many(monkeypatch):
