@@ -31,12 +31,13 @@ _TABLES = "tracks", "points", "passes", "health", "faults"
     "--format",
     "form",
     type=click.Choice(["csv", "geojson"], case_sensitive=False),
-    help="[default: by FILE's suffix, else csv]",
+    help="What kind of file to write.  [default: by FILE's suffix, else csv]",
 )
 @click.option(
     "--table",
     type=click.Choice(_TABLES, case_sensitive=False),
-    help="Which CSV.  [default: the one that FILE is named for, else tracks; with no site, passes]",
+    help="Which table a CSV holds.  "
+    "[default: the one that FILE is named for, else tracks; with no site, passes]",
 )
 @options.site("where the nodes stand, unless the database remembers")
 @options.period

@@ -34,7 +34,9 @@ _GATEWAY_FLAGS = {
 
 @click.command(short_help="Install the firmware on a node or a gateway.")
 @click.argument("port", required=False)
-@click.option("--node", metavar="ID", help="From 1 to 65535.  [default: the id that it has]")
+@click.option(
+    "--node", metavar="ID", help="The node's id, from 1 to 65535.  [default: the id that it has]"
+)
 @click.option("--gateway", is_flag=True, help="Make a gateway, which joins the radio to a host.")
 @click.option("--tube", metavar="NAME", help="The detector, such as sbm-20, j305 or scintillator.")
 @click.option("--pin", metavar="N", help="The pulse input's GPIO, or its name.")

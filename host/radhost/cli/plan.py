@@ -45,54 +45,99 @@ def _sides(context: click.Context, option: click.Parameter, text: str | None) ->
     help="The ground to watch, in m.  [default: what the site's nodes enclose]",
 )
 @click.option(
-    "--nodes", type=click.IntRange(min=1), help="How many on it.  [default: enough for the goal]"
+    "--nodes",
+    type=click.IntRange(min=1),
+    help="How many nodes to place.  [default: enough for the goal]",
 )
-@click.option("--layout", type=click.Choice(["grid", "random"]), default="grid", help="Of those.")
+@click.option(
+    "--layout", type=click.Choice(["grid", "random"]), default="grid", help="How to place them."
+)
 @click.option(
     "--source",
     default="10 GBq Cs-137",
-    help="An activity and its isotope; or at 1 m, as in '180 uSv/h' or '5000 cps'.",
+    help="An activity and its isotope, or a reading at 1 m, as in '180 uSv/h' or '5000 cps'.",
 )
-@click.option("--speed", type=Number(0.01, 1000), default=1.4, help="The source's, in m/s.")
-@click.option("--heading", type=Number(0, 360), help="As on a road, in degrees.  [default: any]")
+@click.option("--speed", type=Number(0.01, 1000), default=1.4, help="The source's speed, in m/s.")
 @click.option(
-    "--height", type=Number(0.01, 1e4), default=1.0, help="Above or below the detectors, in m."
+    "--heading",
+    type=Number(0, 360),
+    help="Its direction, as on a road, in degrees clockwise from north.  [default: any]",
 )
 @click.option(
-    "--attenuation", type=Number(0, 1), help="Per metre.  [default: the isotope's in air]"
+    "--height",
+    type=Number(0.01, 1e4),
+    default=1.0,
+    help="How far it passes above or below the detectors, in m.",
 )
-@click.option("--tube", help=f"{', '.join(TUBES)}.  [default: the site file's, else sbm-20]")
 @click.option(
-    "--cpm-per-usvh", type=Number(1e-3, 1e9), help="Its sensitivity.  [default: the tube's]"
+    "--attenuation",
+    type=Number(0, 1),
+    help="The attenuation per metre.  [default: the isotope's in air]",
 )
-@click.option("--background", type=Number(0, 1e6), help="Pulses a second.  [default: the tube's]")
-@click.option("--dead-time", type=Number(0, 0.01), help="In s.  [default: the tube's]")
+@click.option("--tube", help=f"One of {', '.join(TUBES)}.  [default: the site file's, else sbm-20]")
+@click.option(
+    "--cpm-per-usvh",
+    type=Number(1e-3, 1e9),
+    help="The detectors' sensitivity.  [default: the tube's]",
+)
+@click.option(
+    "--background",
+    type=Number(0, 1e6),
+    help="Pulses a second with no source.  [default: the tube's]",
+)
+@click.option(
+    "--dead-time",
+    type=Number(0, 0.01),
+    help="The detectors' dead time, in s.  [default: the tube's]",
+)
 @options.node
-@click.option("--site-false-per-day", type=POSITIVE, help="Or the whole site's budget.")
 @click.option(
-    "--sensitivity-spread", type=Number(0, 1), default=0.2, help="How unequal like nodes are."
+    "--site-false-per-day",
+    type=POSITIVE,
+    help="The whole site's false-alarm budget, in place of each node's.",
+)
+@click.option(
+    "--sensitivity-spread",
+    type=Number(0, 1),
+    default=0.2,
+    help="How much like nodes differ in sensitivity, as a share.",
 )
 @click.option(
     "--survey-error",
     type=Number(0, 1000),
-    help="Of the nodes' places, in m.  [default: a twentieth of the range, up to 2]",
+    help="The error in the nodes' positions, in m.  [default: a twentieth of the range, up to 2]",
 )
 @click.option(
     "--goal", type=Number(0.01, 0.999), default=0.95, help="The share of crossings to be tracked."
 )
 @click.option(
-    "--region", type=click.Choice(REGIONS, case_sensitive=False), default="eu868", help="For LoRa."
+    "--region",
+    type=click.Choice(REGIONS, case_sensitive=False),
+    default="eu868",
+    help="Whose radio rules apply.",
 )
 @click.option("--sf", type=click.IntRange(7, 12), default=7, help="The spreading factor.")
 @links.band
-@click.option("--status-s", type=click.IntRange(1, 14400), help="[default: by a status's airtime]")
-@click.option("--loss", type=Number(0, 0.9), default=0.2, help="Of packets, on top of collisions.")
 @click.option(
-    "--crossings-per-hour", type=click.IntRange(1, 3600), default=4, help="In the busiest hour."
+    "--status-s",
+    type=click.IntRange(1, 14400),
+    help="The time between statuses.  [default: by a status's airtime]",
+)
+@click.option(
+    "--loss",
+    type=Number(0, 0.9),
+    default=0.2,
+    help="The share of packets lost, on top of collisions.",
+)
+@click.option(
+    "--crossings-per-hour",
+    type=click.IntRange(1, 3600),
+    default=4,
+    help="How many sources cross in the busiest hour.",
 )
 @click.option("--plot", type=PATH, help="Draw the coverage in this .png, .svg or .pdf.")
 @click.option("--write-site", type=PATH, help="Save the layout as a site file.")
-@click.option("--force", is_flag=True, help="Overwrite that file.")
+@click.option("--force", is_flag=True, help="Overwrite the file of --write-site.")
 @click.option(
     "--check",
     "crossings",

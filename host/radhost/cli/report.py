@@ -29,7 +29,7 @@ class ReportRecord(TypedDict):
 @click.command(short_help="Save the results as one HTML file.")
 @click.argument("source", type=PATH, metavar="PASSES_OR_DB")
 @click.option("-o", "--output", type=PATH, default="report.html", help="The file to write.")
-@click.option("--title", help="Shown at the top.  [default: the name of PASSES_OR_DB]")
+@click.option("--title", help="The report's heading.  [default: the name of PASSES_OR_DB]")
 @options.site("where the nodes stand, unless the database remembers")
 @options.period
 @page.tube

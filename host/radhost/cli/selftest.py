@@ -25,7 +25,9 @@ _JITTER_US = {"pio": 1, "interrupt": 50}  # How far off a timestamp may be, by k
 @click.argument("port")
 @logs.optional_paths
 @click.option("--rate", type=Number(0.1, 250_000), help="Play a Poisson train this fast.")
-@click.option("--duration", type=POSITIVE, help="Of that or the log, in s.  [default: 10]")
+@click.option(
+    "--duration", type=POSITIVE, help="How long to play the train or the log, in s.  [default: 10]"
+)
 @options.pass_rules
 @click.option("--pin", type=click.IntRange(0, 255), default=22, help="A spare GPIO to drive.")
 @click.option("--jumper", is_flag=True, help="A wire joins that pin to the input, to test it too.")

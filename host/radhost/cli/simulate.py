@@ -21,7 +21,12 @@ if TYPE_CHECKING:
 @click.argument("folder", type=PATH, default="scene")
 @options.site("used in place of random nodes")
 @click.option("--nodes", type=click.IntRange(1, 65535), default=60, help="How many random nodes.")
-@click.option("--size", type=Number(0.1, 1e6), default=1000.0, help="Their square's side, in m.")
+@click.option(
+    "--size",
+    type=Number(0.1, 1e6),
+    default=1000.0,
+    help="The side of the square that they stand in, in m.",
+)
 @click.option(
     "--path",
     type=click.Choice(["line", "curve", "corner", "parked"]),
@@ -31,7 +36,7 @@ if TYPE_CHECKING:
 @click.option(
     "--rough", is_flag=True, help="Nodes are unequal, misplaced or dead, unknown to the site file."
 )
-@click.option("--speed", type=Number(0.01, 1e4), default=30.0, help="The source's, in m/s.")
+@click.option("--speed", type=Number(0.01, 1e4), default=30.0, help="The source's speed, in m/s.")
 @click.option(
     "--range",
     type=Number(0.01, 1e5),
@@ -39,13 +44,27 @@ if TYPE_CHECKING:
     help="Where the mean rate meets the threshold, in m. This sets the source's strength.",
 )
 @click.option(
-    "--threshold", type=click.IntRange(1, MAX_THRESHOLD), default=10, help="Pulses a second."
+    "--threshold",
+    type=click.IntRange(1, MAX_THRESHOLD),
+    default=10,
+    help="Pulses in a second that start a pass.",
 )
-@click.option("--background", type=Number(0, 1e6), default=1.0, help="Pulses a second.")
-@click.option("--attenuation", type=Number(min=0), default=0.0068, help="By air, per metre.")
-@click.option("--dead-time", type=Number(0, 1), default=100e-6, help="The detectors', in s.")
-@click.option("--duration", type=Number(0.001, 1e7), help="In s.  [default: one crossing]")
-@click.option("--source/--no-source", default=True, help="Without one, background alone.")
+@click.option(
+    "--background",
+    type=Number(0, 1e6),
+    default=1.0,
+    help="Each node's pulses a second with no source.",
+)
+@click.option(
+    "--attenuation", type=Number(min=0), default=0.0068, help="The air's attenuation, per metre."
+)
+@click.option(
+    "--dead-time", type=Number(0, 1), default=100e-6, help="The detectors' dead time, in s."
+)
+@click.option(
+    "--duration", type=Number(0.001, 1e7), help="The scene's length, in s.  [default: one crossing]"
+)
+@click.option("--source/--no-source", default=True, help="With no source, write background alone.")
 @options.seed("the nodes, the path and the pulses")
 @click.option("--force", is_flag=True, help="Overwrite an earlier scene.")
 @options.as_json

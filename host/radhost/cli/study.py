@@ -38,7 +38,7 @@ class StudySiteRecord(TypedDict):
     "--trials",
     type=click.IntRange(1, 1_000_000),
     default=100_000,
-    help="For each SNR and node count.",
+    help="How many trials for each SNR and node count.",
 )
 @options.seed("the nodes and the noise")
 @options.as_json

@@ -42,6 +42,13 @@ def test_each_command_shows_examples_that_parse(name, capsys):
         assert_parses(line)
 
 
+@pytest.mark.parametrize("name", radhost.commands)
+def test_each_option_is_explained_by_more_than_its_default(name):
+    options = [one for one in radhost.commands[name].params if isinstance(one, click.Option)]
+    bare = [one.opts for one in options if not (one.help or "").partition("[default")[0].strip()]
+    assert bare == []
+
+
 @pytest.mark.parametrize("line", ["track", "track a --plots b", "track a --model x", "track a b"])
 def test_a_wrong_example_would_be_noticed(line):
     with pytest.raises((click.UsageError, AssertionError)):

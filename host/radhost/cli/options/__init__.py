@@ -46,7 +46,9 @@ keys_path, any_keys_path = _keys(may_be_new=False), _keys(may_be_new=True)
 
 
 def seed(purpose: str) -> Decorator:
-    return click.option("--seed", type=click.IntRange(min=0), default=0, help=f"For {purpose}.")
+    return click.option(
+        "--seed", type=click.IntRange(min=0), default=0, help=f"The random seed for {purpose}."
+    )
 
 
 def site(purpose: str, required: bool = False) -> Decorator:
@@ -134,8 +136,17 @@ node = together(
 
 pass_rules = together(
     click.option(
-        "--threshold", type=click.IntRange(1, MAX_THRESHOLD), help="In place of the node's."
+        "--threshold",
+        type=click.IntRange(1, MAX_THRESHOLD),
+        help="A threshold in place of the node's.",
     ),
-    click.option("--hold", "hold_s", type=Milliseconds(0, 300), help="Likewise, in s."),
-    click.option("--window", "window_s", type=Milliseconds(0.01, 10), help="Likewise, in s."),
+    click.option(
+        "--hold", "hold_s", type=Milliseconds(0, 300), help="A hold in place of the node's, in s."
+    ),
+    click.option(
+        "--window",
+        "window_s",
+        type=Milliseconds(0.01, 10),
+        help="A window in place of the node's, in s.",
+    ),
 )

@@ -15,26 +15,46 @@ if TYPE_CHECKING:
 
 line = together(
     click.option(
-        "--baud", type=click.IntRange(50, 100_000_000), default=115200, help="PORT's, if a UART."
+        "--baud",
+        type=click.IntRange(50, 100_000_000),
+        default=115200,
+        help="PORT's speed, if it is a UART.",
     ),
-    click.option("--dtr/--no-dtr", default=True, help="A Pico's USB port needs DTR."),
-    click.option("--rts/--no-rts", default=True, help="Lower both if opening resets an ESP32."),
+    click.option("--dtr/--no-dtr", default=True, help="Raise DTR, which a Pico's USB port needs."),
+    click.option(
+        "--rts/--no-rts",
+        default=True,
+        help="Raise RTS. Lower both if opening the port resets an ESP32.",
+    ),
 )
 
 _REGION = click.Choice(REGIONS, case_sensitive=False)
 _CHANNEL = "region", "sf", "frequency_khz", "bandwidth_khz"
 band = together(
-    click.option("--frequency-khz", type=int, help="Such as 869525.  [default: the region's]"),
-    click.option("--bandwidth-khz", type=int, help="125, 250 or 500.  [default: the region's]"),
+    click.option(
+        "--frequency-khz",
+        type=int,
+        help="The radio channel, such as 869525.  [default: the region's]",
+    ),
+    click.option(
+        "--bandwidth-khz",
+        type=int,
+        help="The channel's width: 125, 250 or 500.  [default: the region's]",
+    ),
 )
 _channel = together(
-    click.option("--sf", type=click.IntRange(7, 12), help="[default: 7, and an Ebyte's 11]"), band
+    click.option(
+        "--sf",
+        type=click.IntRange(7, 12),
+        help="The spreading factor.  [default: 7, or 11 for an Ebyte]",
+    ),
+    band,
 )
 modem = together(
     click.option(
         "--modem", type=click.Choice(["ebyte", "reyax"]), help="PORT has this LoRa modem on it."
     ),
-    click.option("--region", type=_REGION, help="Whose airtime rules it keeps."),
+    click.option("--region", type=_REGION, help="Whose radio rules the modem keeps."),
     _channel,
 )
 
@@ -45,15 +65,19 @@ link = together(
         default="wire",
         help="Perfect wires, or a simulated channel: radio chips and a gateway, or such modems.",
     ),
-    click.option("--region", type=_REGION, help="[default: eu868]"),
+    click.option("--region", type=_REGION, help="Whose radio rules apply.  [default: eu868]"),
     _channel,
-    click.option("--loss", type=Number(0, 1), help="The chance, on top of collisions."),
+    click.option(
+        "--loss", type=Number(0, 1), help="The chance that a packet is lost, on top of collisions."
+    ),
     click.option("--duplicates", type=Number(0, 1), help="The chance that a packet comes twice."),
-    click.option("--reordering", type=Number(0, 1), help="The chance that it is up to 2 s late."),
+    click.option(
+        "--reordering", type=Number(0, 1), help="The chance that a packet is up to 2 s late."
+    ),
 )
 
 one_node = together(
-    click.option("--node", type=NODE_ID, help="Which, if several share the port."),
+    click.option("--node", type=NODE_ID, help="Which node, if several share the port."),
     click.option(
         "--timeout",
         type=TIMEOUT,

@@ -27,9 +27,13 @@ log_format = together(
         help=f"One of {', '.join(sorted(formats.NAMES))}. Seldom needed.",
     ),
     click.option(
-        "--unit", type=click.Choice(list(UNITS_S)), help="For a log that does not state its unit."
+        "--unit",
+        type=click.Choice(list(UNITS_S)),
+        help="The unit of time, for a log that states none.",
     ),
-    click.option("--tick-hz", type=POSITIVE, help="Or it is in ticks of this frequency."),
+    click.option(
+        "--tick-hz", type=POSITIVE, help="For a log whose times are ticks: their frequency."
+    ),
     click.option(
         "--channel",
         multiple=True,
