@@ -13,6 +13,7 @@ from pathlib import Path, PurePosixPath
 from rp2040py.boards import BoardSpec
 from rp2040py.device.base_device import BaseDevice, ResetCause
 from rp2040py.gpio_pin import GPIOPinState
+from rp2040py.peripherals.usb import EP0_IN_BUFFER_CONTROL
 
 _USB_PACKET = 64
 
@@ -36,8 +37,8 @@ class Pico:
         self._finish_read = self.mcu.usb_ctrl.on_endpoint_read
         self.mcu.usb_ctrl.on_endpoint_read = self._begin_read
         self._held_writes = None
-        self._finish_write = self.mcu.usb_ctrl._indicate_buffer_ready
-        self.mcu.usb_ctrl._indicate_buffer_ready = self._end_transfer
+        self._start_transfer = self.mcu.usb_ctrl.dpram_updated
+        self.mcu.usb_ctrl.dpram_updated = self._offer_transfer
         self.mcu.watchdog.on_watchdog_trigger = lambda: self.reset(ResetCause.WATCHDOG)
         for uart in self.mcu.uart:
             _mend_interrupt(uart, self.mcu)
@@ -103,8 +104,8 @@ class Pico:
             yield
         finally:
             held, self._held_writes = self._held_writes, None
-            for endpoint in held:
-                self._finish_write(endpoint, False)
+            for write in held:
+                self._start_transfer(*write)
 
     def take_output(self):
         data = bytes(self.output)
@@ -185,11 +186,12 @@ class Pico:
         else:
             self._finish_read(endpoint, size)
 
-    def _end_transfer(self, endpoint, out):
-        if self._held_writes is None or out or endpoint != self._usb._in_endpoint:
-            self._finish_write(endpoint, out)
+    def _offer_transfer(self, offset, value):
+        is_held = self._held_writes is not None
+        if is_held and offset == EP0_IN_BUFFER_CONTROL + 8 * self._usb._in_endpoint:
+            self._held_writes.append((offset, value))
         else:
-            self._held_writes.append(endpoint)
+            self._start_transfer(offset, value)
 
     def _feed_usb(self):
         if self.is_connected and self._open_read and self._unsent:
