@@ -32,9 +32,7 @@ _WIFI = 40_000
 BOARDS = {
     "Pico": Budget(241_000, "armv6m", "pio"),  # Free in the emulator, on stock MicroPython 1.25.
     "Pico W": Budget(188_000, "armv6m", "pio"),  # 192,448 in commit c80e7c14e6, less 4 kB in use.
-    "Pico 2": Budget(
-        480_000, "armv7emsp", "pio"
-    ),  # Its linker script has 256 kB more than a Pico's.
+    "Pico 2": Budget(480_000, "armv7emsp", "pio"),  # It is linked with 256 kB more than a Pico.
     "ESP32": Budget(111_936 + _WIFI, "xtensawin", "counter"),  # From 56 kB.
     "ESP32-S2": Budget(127_936 + _WIFI, "xtensawin", "counter"),  # From 64 kB, as are the rest.
     "ESP32-S3": Budget(127_936 + _WIFI, "xtensawin", "counter"),
@@ -55,6 +53,7 @@ ROLES = {
     "gateway modem": (_GATEWAY | _MODEM, 77_500),
 }
 DRIVER_BYTES = 15_000  # The SX126x's, from benchmarks/radio_hardware.py.
+PORT_BYTES = 2000  # For what the stand-ins lack, such as a UART's 800 bytes of buffers on a Pico.
 # Each capture's modules, and its buffers beyond the interrupt's, which are measured.
 CAPTURES = {
     "pio": (("pio", "engine", "programs", "registers"), 32_768 + 4096),
@@ -88,7 +87,8 @@ def capture_bytes(arch, capture):
 def need(measured, board, role):
     values, budget = ROLES[role][0], BOARDS[board]
     capture = capture_bytes(budget.arch, budget.capture) if "node" in values else 0
-    return measured(role) + capture + DRIVER_BYTES * (values.get("radio") == _CHIP["radio"])
+    driver = DRIVER_BYTES if values.get("radio") == _CHIP["radio"] else 0
+    return measured(role) + capture + driver + PORT_BYTES
 
 
 @pytest.mark.parametrize("role", ROLES)
@@ -105,12 +105,13 @@ def test_a_role_fits_a_board_with_the_margin(measured, board, role):
 @pytest.mark.parametrize(
     "role", ["plain", "keyed", "radio modem", "gateway modem", *["radio chip"] * bool(CHECKOUT)]
 )
-def test_the_emulated_pico_needs_no_more_even_with_the_heap_of_a_pico_w(uf2, measured, role):
+def test_the_emulated_pico_needs_no_more_and_runs_in_nine_tenths_of_a_pico_w(uf2, measured, role):
     pico = Pico(uf2, flash_without_main(uf2))
     assert int(pico.run("import gc; gc.collect(); print(gc.mem_free())")) >= BOARDS["Pico"].heap
     if role == "radio chip":
         pico.copy(compiled_driver(_CHIP["radio"]))
-    pico.run(f"gc.collect(); ballast = bytearray(gc.mem_free() - {BOARDS['Pico W'].heap})")
+    heap = int((1 - MARGIN) * BOARDS["Pico W"].heap)
+    pico.run(f"gc.collect(); ballast = bytearray(gc.mem_free() - {heap})")
     pico.run((ROOT / "hil_tests/device/heap_board.py").read_text())
     used = int(pico.run(f"measure({ROLES[role][0]})", 300))
     print(role, used, "of an estimated", need(measured, "Pico W", role))

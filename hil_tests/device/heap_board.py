@@ -28,6 +28,9 @@ class Roomy:
     def collect(self):
         pass
 
+    def threshold(self, _bytes):
+        pass
+
     def mem_free(self):
         return 1_000_000
 
@@ -39,11 +42,15 @@ def used():
 
 def start(values):
     """Gives the loop at its fullest: a request answered, and the outbox full of exits."""
+    from radnode import board
+
+    board.load()
     from radnode.board import main, storage
     from radnode.settings import Settings
     from radproto import messages, requests
 
     storage.load_key = lambda _node: bytes(32)
+    board.gc.collect()  # As the firmware does before it reads its settings.
     if values.get("role") == "gateway":
         from radnode.board.gateway_loop import GatewayLoop
 

@@ -14,10 +14,16 @@ def run() -> None:
         from radnode.board.old_sources import remove_old_sources
 
         remove_old_sources()
-    # Collecting often while the modules compile keeps a small heap in one piece.
+    load()
+    from radnode.board.main import run_forever
+
+    run_forever()
+
+
+def load() -> None:
+    """Imports what every role needs. Collecting often meanwhile keeps a small heap in one piece."""
     gc.threshold(2048)
     try:
-        from radnode.board.main import run_forever
+        __import__("radnode.board.main")
     finally:
         gc.threshold(-1)
-    run_forever()

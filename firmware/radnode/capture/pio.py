@@ -31,8 +31,8 @@ _COUNT_MASK = (1 << programs.COUNT_BITS) - 1
 def _aligned(size: int) -> memoryview:
     """A block aligned to its size. Cutting it from one twice as large slows every collection."""
     gc.collect()
-    # The fillers take up to twice the block's size. A Pico W has little more than that to spare.
-    block = _after_filler(size) if gc.mem_free() > 3 * size else None
+    # The fillers take up to one and a half times the block's size, until the next collection.
+    block = _after_filler(size) if gc.mem_free() > size * 5 // 2 else None
     if block is None:
         gc.collect()
         block = bytearray(2 * size)
@@ -42,9 +42,11 @@ def _aligned(size: int) -> memoryview:
 
 def _after_filler(size: int) -> "bytearray | None":
     """Large blocks are handed out end to end, so a filler can bring the next to a boundary."""
+    large = size // 4  # A smaller filler might drop into a hole further back.
     try:
-        fillers = [bytearray(size // 2)]
-        fillers.append(bytearray(size // 2 + -uctypes.addressof(fillers[0]) % size))
+        fillers = [bytearray(large)]
+        end = uctypes.addressof(fillers[0]) + 2 * large
+        fillers.append(bytearray(large + -end % size))
         block = bytearray(size)
     except MemoryError:
         return None
