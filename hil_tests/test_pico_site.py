@@ -15,7 +15,6 @@ from radhost.links.keys import Keyring, read_keys
 from radhost.links.port import Chunk
 from radhost.listen.station import Station
 from radhost.model.pulses import PulseTrain
-from radhost.sim.air import Impairments
 from radhost.sim.radio_link import RadioLink
 from radhost.sim.radio_world import RadioWorld
 from radhost.store.database import Store
@@ -49,9 +48,7 @@ def site_on(air, keys):
     station = Station(
         Store(None, writable=True), None, EPOCH + air.now, random.Random(1), keys=keys
     )
-    world = RadioWorld(station, EPOCH, Impairments(), 1)
-    world.air = air
-    return world
+    return RadioWorld(station, EPOCH, air, 1)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -81,7 +78,7 @@ def test_a_radio_node_counts_while_it_sends(rig, keys_path, kind, record_propert
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_gateway_times_what_it_hears_and_sends_the_receipts(rig, kind, record_property):
+def test_a_gateway_times_what_it_hears_and_acknowledges_it(rig, kind, record_property):
     air, link = flash_with_radio(rig, kind, "--gateway")
     keys, passes = Keyring.new(), []
     with rig.port.paused() as pico:

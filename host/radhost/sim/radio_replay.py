@@ -19,6 +19,7 @@ from radhost.listen.station import Station
 from radhost.model.pulses import PulseTrain, span
 from radhost.model.records import EnterRecord, PassRecord, rounded_pass, seconds
 from radhost.model.site import Site
+from radhost.sim.air import Air
 from radhost.sim.counting import alive_trains, while_counting
 from radhost.sim.radio_link import RadioLink
 from radhost.sim.radio_world import RadioWorld
@@ -67,7 +68,7 @@ def replay_by_radio(
     keys = Keyring(rng.randbytes(32), dict.fromkeys(trains, "keyed"))
     with closing(Store(None, writable=True)) as store:
         station = Station(store, None, _EPOCH, rng, keys=keys)
-        world = RadioWorld(station, _EPOCH, link.impairments, link.seed)
+        world = RadioWorld(station, _EPOCH, Air(link.impairments, link.seed), link.seed)
         try:
             link.install(world)
             for node, train in trains.items():

@@ -7,7 +7,7 @@ from radhost.links.modem_port import Modem
 from radhost.listen.station import Station
 from radhost.model.pulses import PulseTrain
 from radhost.model.records import Record
-from radhost.sim.air import Air, Antenna, Impairments
+from radhost.sim.air import Air, Antenna
 from radhost.sim.modems import EbyteModem, ReyaxModem
 from radhost.sim.radio_boards import GatewayBoard, NodeBoard
 from radhost.sim.world import World
@@ -17,9 +17,9 @@ _USB_DELAY_S = 0.002
 
 
 class RadioWorld(World):
-    def __init__(self, station: Station, epoch: float, impairments: Impairments, seed: int) -> None:
-        self.air = Air(impairments, seed)
-        super().__init__(self.air, station, epoch, seed + 1, _USB_DELAY_S)
+    def __init__(self, station: Station, epoch: float, air: Air, seed: int) -> None:
+        super().__init__(air, station, epoch, seed + 1, _USB_DELAY_S)  # Not the air's own seed.
+        self.air = air
         self.nodes: dict[int, NodeBoard] = {}
         self.gateways: dict[str, GatewayBoard] = {}
         self.antennas: list[Antenna] = []  # Those of the gateways and the modems.

@@ -32,7 +32,7 @@ class World(ABC):
         self._most_delay_s = most_delay_s
         self._last_delivery: dict[tuple[str, bool], float] = {}
         self._output = Wakeup(scheduler, self._write_output)
-        scheduler.at(0, self._review)
+        scheduler.at(scheduler.now, self._review)
 
     @property
     def now(self) -> float:

@@ -91,7 +91,7 @@ def test_frames_that_the_host_never_heard_cannot_be_played_later(rig, restarts):
 
 
 @pytest.mark.parametrize("reboots", [False, True])
-def test_recorded_receipts_acknowledge_no_later_event(rig, reboots):
+def test_recorded_acks_acknowledge_no_later_event(rig, reboots):
     rig.boot([70.0, 140.0])
     rig.run(100)
     recording = rig.recorded_down[-60:]
@@ -355,10 +355,10 @@ def test_a_request_is_answered_only_a_few_times_however_often_it_is_played():
         assert sum(len(session.open(request)[1]) for _ in range(50)) == 5
 
 
-def test_a_request_that_was_held_back_lapses_where_a_receipt_does_not():
+def test_a_request_that_was_held_back_lapses_where_an_ack_does_not():
     session = Session(1, 1, KEYS.node_secret(1))
-    request, receipt = request_to(session)
+    request, ack = request_to(session)
     for _ in range(1202):
         session.pass_time(500)
     assert session.open(request) == ([], [])
-    assert len(session.open(receipt)[0]) == 1
+    assert len(session.open(ack)[0]) == 1

@@ -165,12 +165,12 @@ DOWNLINKS = (
 
 @given(scripts(*DOWNLINKS))
 @settings(max_examples=100)
-def test_a_session_gives_receipts_only_for_what_it_sent(script):
+def test_a_session_gives_acks_only_for_what_it_sent(script):
     session = Session(1, 1, SECRET)
     for _, data in script:
         last, sent = session.seal(0, [(EXIT.KIND, EXIT.pack())])
-        receipts, _ = session.open(data if isinstance(data, bytes) else answer(last, *data))
-        assert receipts in ([], [] if isinstance(data, bytes) else [sent])
+        acks, _ = session.open(data if isinstance(data, bytes) else answer(last, *data))
+        assert acks in ([], [] if isinstance(data, bytes) else [sent])
 
 
 @given(st.sampled_from(["plain", "keyed", "radio"]), scripts(*DOWNLINKS))

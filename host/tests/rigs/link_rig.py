@@ -10,7 +10,7 @@ from radhost.events.observations import Observations
 from radhost.links.keys import Keyring
 from radhost.listen.station import Station
 from radhost.model.pulses import PulseTrain
-from radhost.sim.air import Impairments
+from radhost.sim.air import Air, Impairments
 from radhost.sim.crystal import Crystal
 from radhost.sim.radio_link import RadioLink
 from radhost.sim.radio_world import RadioWorld
@@ -134,7 +134,7 @@ class RadioRig(Rig):
         super().__init__(link)
         kind = link.removeprefix("open ")
         self.link = RadioLink(kind, channel_for(kind, region, sf, frequency_khz, None))
-        self.world = RadioWorld(self.station, EPOCH, impairments or Impairments(), 1)
+        self.world = RadioWorld(self.station, EPOCH, Air(impairments or Impairments(), 1), 1)
         self.link.install(self.world, PORT)
         self._watch_port()
         self._spy, air = self.world.air.antenna(lambda _: False), self.world.air

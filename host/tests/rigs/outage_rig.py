@@ -12,7 +12,7 @@ from radhost.events.observations import Observations
 from radhost.links.keys import Keyring
 from radhost.listen.station import Station
 from radhost.model.pulses import PulseTrain
-from radhost.sim.air import Impairments
+from radhost.sim.air import Air, Impairments
 from radhost.sim.crystal import Crystal
 from radhost.sim.radio_link import RadioLink
 from radhost.sim.radio_world import RadioWorld
@@ -92,7 +92,7 @@ class Deployment:
         self.link = link
         self.listener = Listener(site, None if link == "plain" else KEYS)
         if link == "radio":
-            self.world = RadioWorld(self.listener, EPOCH, Impairments(), seed=1)
+            self.world = RadioWorld(self.listener, EPOCH, Air(Impairments(), 1), seed=1)
             RadioLink().install(self.world, PORT)
         else:
             self.world = SerialWorld(self.listener, EPOCH, 1, 0.002)

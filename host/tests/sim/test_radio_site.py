@@ -115,7 +115,7 @@ def test_a_spent_budget_keeps_room_for_an_exit():
     assert [kinds(burst)[0] for burst in rig.recorded_up[known:]] == [messages.Exit.KIND]
 
 
-def test_receipts_are_batched():
+def test_acknowledgements_are_batched():
     rig = RadioRig("lora")
     for node in range(1, 9):
         rig.boot([100.0], node=node)
