@@ -32,7 +32,7 @@ INPUT_PIN, COLLECT_PIN, STALL_PIN, READY_PIN = 2, 10, 11, 12
 BOOT = f"""
 import gc, time
 from machine import Pin
-from radnode.node import Node
+from radnode.node.wired import Node
 
 Pin({COLLECT_PIN}, Pin.IN).irq(lambda _: gc.collect(), Pin.IRQ_RISING)
 Pin({STALL_PIN}, Pin.IN).irq(lambda _: time.sleep_ms(20), Pin.IRQ_RISING)

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 import tomllib
@@ -82,3 +83,19 @@ def test_the_bundle_for_copying_by_hand_suits_any_board(tmp_path, capsys):
     assert "node is missing" in capsys.readouterr().err
     assert main(["flash", "--output", str(tmp_path / "other")]) == 0
     assert not (tmp_path / "other/settings.json").exists()
+
+
+def test_code_that_is_sent_to_a_board_imports_what_the_firmware_has():
+    """It is only text to the linters, and CI has no board to run it on."""
+    paths = [*ROOT.glob("benchmarks/**/*.py"), *ROOT.glob("hil_tests/**/*.py")]
+    text = "\n".join(path.read_text(encoding="utf-8") for path in paths)
+    imports = set(re.findall(r"from (radnode[\w.]*) import (\w+)", text))
+
+    def exists(module, name):
+        base = ROOT.joinpath("firmware", *module.split("."))
+        source = base / "__init__.py" if base.is_dir() else base.with_suffix(".py")
+        is_defined = re.search(rf"^(class |def )?{name}\b", source.read_text("utf-8"), re.MULTILINE)
+        return is_defined or (base / name).is_dir() or (base / f"{name}.py").is_file()
+
+    assert imports
+    assert [one for one in imports if not exists(*one)] == []
