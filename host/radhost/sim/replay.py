@@ -27,6 +27,7 @@ from radproto.packet import TICK_US
 
 _PORT = "replay"
 _STATUS_S = 300  # Nobody is watching, so statuses come as seldom as the node allows.
+_STATUSES_AT_ONCE = 48  # They need no answer, and the station is much faster on a batch.
 _BAR_STEPS = 1000  # For each node.
 
 
@@ -95,7 +96,8 @@ class _Host:
             self.scheduler.at(t, partial(self.schedule, node))
 
     def run_node(self, virtual: VirtualNode, advance: Callable[[float], object]) -> Iterator[float]:
-        """Runs a node ahead until it sends, and yields the time at which the host gets that."""
+        """Runs a node ahead until it needs an answer, and yields the time at which it gets one."""
+        chunks: list[Chunk] = []
         acks, shown, is_booting = b"", 0, True
         while virtual.uptime_us < virtual.end_us:
             # Time stands still for the first status and for each answer, so nothing is sent twice.
@@ -106,13 +108,13 @@ class _Host:
                 shown = done
             if sent:
                 ticks = (virtual.uptime_us + TICK_US // 2) // TICK_US  # As the node rounds it.
-                sent_at = virtual.boot_time + ticks * TICK_S
-                yield sent_at
-                answers, records = self._station.receive([Chunk(_PORT, sent_at, sent)], 0.0)
-                acks = answers.get(_PORT, b"")
-                self.result.wire_bytes += len(sent)
-                for record in records:
-                    self._take_record(record)
+                chunks.append(Chunk(_PORT, virtual.boot_time + ticks * TICK_S, sent))
+                if len(virtual.node.outbox) or len(chunks) == _STATUSES_AT_ONCE:
+                    yield chunks[-1].arrived
+                    acks, chunks = self._receive(chunks), []
+        if chunks:
+            yield chunks[-1].arrived
+            self._receive(chunks)
 
     def watches(self, node: int, virtual: VirtualNode) -> list[Watch]:
         """A node's live time to the end of its run, as if its log had no gaps."""
@@ -120,6 +122,13 @@ class _Host:
         if live_time.last is not None:
             live_time.report(replace(live_time.last, t=virtual.boot_time + uptime, uptime=uptime))
         return joined(live_time.watches)
+
+    def _receive(self, chunks: list[Chunk]) -> bytes:
+        answers, records = self._station.receive(chunks, 0.0)
+        self.result.wire_bytes += sum(len(chunk.data) for chunk in chunks)
+        for record in records:
+            self._take_record(record)
+        return answers.get(_PORT, b"")
 
     def _take_record(self, record: Record) -> None:
         if record["type"] == "enter":
