@@ -26,10 +26,7 @@ FAULTS = {
     "shift": ("ring[i] = t if t > 0 else 0", "ring[i << 2] = t if t > 0 else 0"),
     "slide_below": ("or t > last:\n", "or t > last or i > 0:\n"),
     "slide_above": ("        until = ends\n", "        until = ends; i <<= 2\n"),
-    "code": (
-        "size = int(window.threshold)\n    oldest",
-        "size = int(window)\n    oldest",
-    ),  # Raises.
+    "code": ("hold_us = int(window._hold_us)", "hold_us = int(window)"),  # It raises.
 }
 
 
@@ -41,7 +38,7 @@ def routines():
 def install_miscompiled(folder, routine):
     """The board compiles this itself, in preference to the right kernel.mpy beside it."""
     right, wrong = FAULTS[routine]
-    assert right in KERNEL
+    assert KERNEL.count(right) == 1
     install_compiled(folder, "x64")
     (folder / "lib/radnode/detect/kernel.py").write_text(KERNEL.replace(right, wrong))
 
