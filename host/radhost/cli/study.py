@@ -1,6 +1,5 @@
 """`radhost study` reruns the paper's simulations and plots them."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from itertools import groupby
@@ -11,7 +10,7 @@ import click
 
 from radhost.cli import options
 from radhost.cli.options.values import PATH
-from radhost.cli.terminal import note
+from radhost.cli.terminal import note, to_json
 
 if TYPE_CHECKING:
     from radhost.study.monte_carlo import Result
@@ -62,7 +61,7 @@ def study(folder: Path, trials: int, seed: int, as_json: bool) -> None:
     lines: list[str] = []
 
     def report(records: Sequence[Mapping[str, object]], text: str) -> None:
-        encoded = [json.dumps(record, allow_nan=False) for record in records]
+        encoded = [to_json(record) for record in records]
         lines.extend(encoded)
         click.echo("\n".join(encoded) if as_json else text)
 

@@ -70,8 +70,7 @@ export class SiteMap {
   }
 
   #line({ pen }, points, style) {
-    const onScreen = points.map((point) => this.viewport.toScreen(point));
-    paint(pen, style, () => polyline(pen, onScreen));
+    line(pen, style, ...points.map((point) => this.viewport.toScreen(point)));
   }
 
   #drawGrid(surface, step) {
