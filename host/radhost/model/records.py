@@ -212,10 +212,50 @@ class NoTrackRecord(TypedDict):
     reason: str
 
 
+# The test that raised an alarm. docs/reference/alarms.md says what each one looks for.
+Finding = Literal["moving", "standing", "node", "site", "burst", "pattern", "saturated"]
+
+
+class AlarmRecord(TypedDict):
+    """One incident. A listener repeats it as it grows, with the same id, until it is final."""
+
+    type: Literal["alarm"]
+    id: int
+    final: bool
+    raised: float
+    start: float
+    end: float
+    nodes: list[int]  # Those that saw it, the clearest first.
+    tracks: list[int]
+    found_by: Finding
+    evidence: float  # Chance would give as much once in 10 ** evidence months, at most.
+    peak_node: int
+    peak_rate: float  # The highest count rate, which was at that node.
+    dose_rate: float | None  # The highest, in µSv/h, where the tubes are known.
+    x: float | None  # Roughly where the source is, or was last seen. None without a site.
+    y: float | None
+    radius: float | None  # How far from there it may be.
+    lat: NotRequired[float]
+    lon: NotRequired[float]
+
+
+class WeatherRecord(TypedDict):
+    """A slow rise of the whole site, as rain brings. It comes when that begins and ends."""
+
+    type: Literal["weather"]
+    t: float
+    start: float
+    rain: bool  # False once it is over.
+    rise: float  # The most so far, as a share of the dry background.
+
+
 EventRecord = EnterRecord | ProgressRecord | PassRecord
 PassageRecord = TrackRecord | NoTrackRecord
 LinkRecord = PortRecord | GatewayRecord | RejectsRecord
-Record = EventRecord | WatchRecord | StatusRecord | FaultRecord | PassageRecord | LinkRecord
+SiteRecord = AlarmRecord | WeatherRecord
+Record = (
+    EventRecord | WatchRecord | StatusRecord | FaultRecord | PassageRecord | LinkRecord | SiteRecord
+)
 
 
 def seconds(t: float) -> float:
@@ -277,9 +317,7 @@ def time_of(record: Record) -> float:
         return record["exit"]
     if record["type"] == "progress":
         return record["until"]
-    if record["type"] == "watch" or record["type"] == "track" or record["type"] == "no_track":
-        return record["end"]
-    return record["t"]
+    return record["t"] if "t" in record else record["end"]
 
 
 def pass_from_record(record: PassRecord) -> Pass:

@@ -1,0 +1,22 @@
+"""A node's history: its counts by the second, which show what stays below its threshold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radhost.model.arrays import Floats
+
+
+@dataclass(frozen=True, slots=True)
+class History:
+    """Consecutive seconds of one node. A second that is told again replaces what was known."""
+
+    node: int
+    start: float  # When the first second began.
+    counts: NDArray[np.int64]  # Raw, with no correction for dead time.
+    live: Floats  # The share of each second that was counted. At 0 it is no data, not silence.
+
+    @property
+    def end(self) -> float:
+        return self.start + len(self.counts)
