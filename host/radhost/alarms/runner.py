@@ -1,7 +1,8 @@
 """Queues alarms, and runs the operator's command for each on threads of its own.
 
 The listener never waits for a command until it stops. Quick commands run one at a time and in
-order. Slow ones overlap, up to a limit.
+order. Slow ones overlap, up to a limit. Incidents go first and have a limit of their own, so that
+commands that hang for enters cannot hold one up.
 """
 
 import json
@@ -21,7 +22,7 @@ from radhost.words import plural, printable
 log = logging.getLogger(__name__)
 
 MOST_RUNNING = 4
-MOST_WAITING = 2000  # This many alarms for sources may wait, and as many again for faults.
+MOST_WAITING = 2000  # Of passes and tracks, and as many again of faults. Incidents have no limit.
 OVERLAP_S = 0.25  # The next command starts beside one that has run for this long.
 LAST_CALL_S = 1.0  # This long after the stop, the newest alarm starts whatever else is running.
 _REPORT_S = 10.0  # The least time between two reports of the command's faults.
@@ -34,6 +35,11 @@ class Alarm:
     record: Record
     headline: str
 
+    @property
+    def rank(self) -> int:
+        """Incidents go first, then passes and tracks, and then faults."""
+        return {"alarm": 0, "fault": 2}.get(self.kind, 1)
+
 
 class Runner:
     def __init__(
@@ -44,8 +50,8 @@ class Runner:
         self.timeout_s = timeout_s
         self._show = show
         self._changed = threading.Condition()  # It guards all that follows.
-        self._queues = deque[Alarm](), deque[Alarm]()  # Sources go first, and then faults.
-        self._running: dict[object, float] = {}  # When each run began.
+        self._queues = deque[Alarm](), deque[Alarm](), deque[Alarm]()  # By rank.
+        self._running: dict[object, tuple[int, float]] = {}  # Each run's rank, and when it began.
         self._last_call_at = self._give_up_at = math.inf
         self._failed, self._dropped, self._problem = 0, 0, ""
         self._report_at = -math.inf
@@ -54,9 +60,9 @@ class Runner:
 
     def put(self, alarm: Alarm) -> None:
         with self._changed:
-            queue = self._queues[alarm.kind == "fault"]
+            queue = self._queues[alarm.rank]
             queue.append(alarm)
-            if len(queue) > MOST_WAITING:
+            if alarm.rank and len(queue) > MOST_WAITING:
                 log.info("Too many alarms are waiting. Dropped: %s", queue.popleft().headline)
                 self._dropped += 1
             self._changed.notify_all()
@@ -101,7 +107,7 @@ class Runner:
     def _start_what_may(self) -> float | None:
         """Starts an alarm if one is due. Returns how long to wait, or None for the next change."""
         now = time.monotonic()
-        queue = self._queues[0] or self._queues[1]
+        queue = next(filter(None, self._queues), None)
         if not queue:
             return None
         if now >= self._give_up_at:
@@ -112,18 +118,19 @@ class Runner:
         elif now >= self._last_call_at:
             self._last_call_at = math.inf
             self._start(queue.pop(), now)
-        elif len(self._running) < MOST_RUNNING and self._is_all_slow(now):
+        elif self._has_room(queue[0], now):
             self._start(queue.popleft(), now)
         else:
             return OVERLAP_S / 5
         return 0
 
-    def _is_all_slow(self, now: float) -> bool:
-        return all(now - began >= OVERLAP_S for began in self._running.values())
+    def _has_room(self, alarm: Alarm, now: float) -> bool:
+        rivals = [began for rank, began in self._running.values() if alarm.rank or not rank]
+        return len(rivals) < MOST_RUNNING and all(now - began >= OVERLAP_S for began in rivals)
 
     def _start(self, alarm: Alarm, now: float) -> None:
         key = object()
-        self._running[key] = now
+        self._running[key] = alarm.rank, now
         deadline = now + self.timeout_s
         try:
             threading.Thread(target=self._run, args=(alarm, key, deadline), daemon=True).start()
@@ -148,7 +155,7 @@ class Runner:
 
     def _end(self, alarm: Alarm, key: object, outcome: process.Outcome) -> None:
         with self._changed:
-            took_s = time.monotonic() - self._running.pop(key)
+            took_s = time.monotonic() - self._running.pop(key)[1]
             if outcome.problem is not None:
                 last_line = outcome.output.strip().rpartition("\n")[2][:_QUOTED]
                 said = printable(last_line)

@@ -1,13 +1,10 @@
-"""Decides which records are alarms, and words each alarm's headline."""
+"""Decides which records are alarms."""
 
-import math
 from collections import defaultdict, deque
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from radhost.model.records import SAME_ENTER_S, EventRecord, Record, TrackRecord
-from radhost.model.site import Site
-from radhost.words import printable
+from radhost.model.records import SAME_ENTER_S, EventRecord, Record
 
 FAILED, DROPPED = "alarm_failed", "alarm_dropped"  # The faults of the command itself.
 _PASSES_KEPT = 64  # For each node.
@@ -21,9 +18,11 @@ class _KnownPass:
 
 
 class Trigger:
-    """Remembers recent passes and tracks, so that each raises an alarm of one kind only once."""
+    """Remembers recent passes, tracks and incidents, so that each raises each kind only once."""
 
-    def __init__(self, kinds: Collection[str]) -> None:
+    def __init__(self, kinds: Collection[str], already_raised: Collection[int] = ()) -> None:
+        """`already_raised` has the ids of incidents that an earlier run told of."""
+        self._incidents = set(already_raised)  # A few a day, so none need be forgotten.
         self._kinds = kinds
         self._passes = defaultdict[int, deque[_KnownPass]](lambda: deque(maxlen=_PASSES_KEPT))
         self._tracks: deque[int | None] = deque(maxlen=_TRACKS_KEPT)
@@ -36,6 +35,10 @@ class Trigger:
         match record["type"]:
             case "enter" | "progress" | "pass":
                 return ["enter"] * self._is_new_pass(record) + ["pass"] * (record["type"] == "pass")
+            case "alarm":
+                is_new = record["id"] not in self._incidents
+                self._incidents.add(record["id"])
+                return ["alarm"] * is_new
             case "track":
                 if is_new := record["id"] not in self._tracks:
                     self._tracks.append(record["id"])
@@ -70,43 +73,3 @@ class Trigger:
         else:
             known.append(_KnownPass(enter, {kind}))
         return not same
-
-
-def headline(record: Record, site: Site | None) -> str:
-    """An alarm in one line, such as for a message's subject."""
-    number = record.get("node")
-    who = f"Node {_named(number, site)}"
-    match record["type"]:
-        case "enter" | "progress":
-            text = f"{who} is above its threshold"
-        case "pass":
-            text = f"{who} was above its threshold for {record['exit'] - record['enter']:.1f} s"
-        case "track":
-            text = _of_track(record, site)
-        case "no_track":
-            text = f"Track {record['id']} is withdrawn: {record['reason']}"
-        case "port":
-            text = f"Port {record['port']}: {record['detail']}"
-        case "fault":
-            fault = record["fault"].replace("_", " ")
-            text = f"{who if number else 'Listener'}: {fault}: {record['detail']}"
-        case other:
-            raise ValueError(f"a {other} record is never an alarm")
-    return printable(text)
-
-
-def _of_track(track: TrackRecord, site: Site | None) -> str:
-    what = "a parked source"
-    if track["heading"] is not None:
-        what = f"a source at {track['speed']:.1f} m/s, heading {track['heading']:.0f} degrees"
-    text = f"Track {track['id']}{' is final' * track['final']}: {what}"
-    if site is None:
-        return text
-    last, places = (track["path"][-1]["x"], track["path"][-1]["y"]), site.positions
-    nearest = min(places, key=lambda number: math.dist(places[number], last))
-    return f"{text}, last seen nearest to node {_named(nearest, site)}"
-
-
-def _named(number: int | None, site: Site | None) -> str:
-    node = site.nodes.get(number) if site and number else None
-    return f"{number}" + (f" ({node.name})" if node and node.name else "")

@@ -7,12 +7,13 @@ import click
 
 from radhost.cli.terminal import note, to_json
 from radhost.cli.wording import describe
-from radhost.model.records import GatewayRecord, Record, StatusRecord, time_of
+from radhost.model.records import AlarmRecord, GatewayRecord, Record, StatusRecord, time_of
 from radhost.model.site import Site
 from radhost.model.tracks import Method, Model
 from radhost.results.fitting import FittedPassages, fit
 from radhost.results.period import as_utc
 from radhost.results.recording import Recording
+from radhost.web.alarm_words import nearest_node
 from radhost.words import plural, printable
 
 # People see a record that repeats only after so many seconds, or if one of these fields changes.
@@ -20,7 +21,16 @@ _REPEATS = {
     "status": (60, ("boot", "threshold", "testing", "faults", "lost_pulses", "lost_events")),
     "gateway": (600, ("frequency", "sf", "up", "resets")),
 }
-_COLOURS = {"enter": "red", "fault": "yellow", "rejects": "yellow", "track": "green"}
+_COLOURS = {
+    "alarm": "red",
+    "fault": "yellow",
+    "rejects": "yellow",
+    "track": "green",
+    "weather": "blue",
+}
+# An open alarm is shown again if its rate has grown by this factor, or if it is at another node.
+# A weak source's place wavers, so a move is shown no more often than this.
+_STRONGER, _MOVE_S = 2.0, 30.0
 
 _LINES_PER_WRITE = 1000
 
@@ -28,6 +38,8 @@ _LINES_PER_WRITE = 1000
 class Printer:
     def __init__(self, as_json: bool, site: Site | None) -> None:
         self._as_json = as_json
+        self._site = site
+        self._open_alarms: dict[int, AlarmRecord] = {}  # Each as it was last shown.
         self._nodes = {} if site is None else site.nodes
         self._last_shown: dict[int | str, StatusRecord | GatewayRecord] = {}  # By node or port.
 
@@ -69,8 +81,10 @@ class Printer:
         return f"node {record['node']:<3}" + (f" ({name})  " if name else "  ")
 
     def _describe(self, record: Record) -> str | None:
+        if record["type"] == "alarm" and not self._is_news(record):
+            return None
         if record["type"] != "status" and record["type"] != "gateway":
-            return describe(record)
+            return describe(record, self._site)
         sender = record["node"] if record["type"] == "status" else record["port"]
         last = self._last_shown.get(sender)
         repeat_s, fields = _REPEATS[record["type"]]
@@ -79,6 +93,19 @@ class Printer:
             return None
         self._last_shown[sender] = record
         return describe(record, is_new_boot=last is None or last.get("boot") != record.get("boot"))
+
+    def _is_news(self, alarm: AlarmRecord) -> bool:
+        last, site = self._open_alarms.get(alarm["id"]), self._site
+        if alarm["final"]:
+            self._open_alarms.pop(alarm["id"], None)
+            return True
+        if last is not None:
+            has_moved = nearest_node(alarm, site) != nearest_node(last, site)
+            is_stronger = alarm["peak_rate"] > _STRONGER * last["peak_rate"]
+            if not is_stronger and not (has_moved and alarm["end"] >= last["end"] + _MOVE_S):
+                return False
+        self._open_alarms[alarm["id"]] = alarm
+        return True
 
 
 def _clock(t: float) -> str:

@@ -1,5 +1,7 @@
 """Words each kind of record as one line for people."""
 
+import math
+
 from radhost.model.records import (
     GatewayRecord,
     NoTrackRecord,
@@ -12,8 +14,10 @@ from radhost.model.records import (
     TrackRecord,
     time_of,
 )
+from radhost.model.site import Site
 from radhost.results.uncertainty import rms_error
-from radhost.words import plural
+from radhost.web.alarm_words import alarm_line, node_name, weather_line
+from radhost.words import plural, printable
 
 _REJECTS = {
     "forged": "with a wrong tag (forged, or another site's)",
@@ -25,7 +29,7 @@ _REJECTS = {
 }
 
 
-def describe(record: Record, is_new_boot: bool = False) -> str | None:
+def describe(record: Record, site: Site | None = None, is_new_boot: bool = False) -> str | None:
     """Returns None for a record that people need not see.
 
     With `is_new_boot`, a status also tells what will not change until the node restarts.
@@ -49,8 +53,49 @@ def describe(record: Record, is_new_boot: bool = False) -> str | None:
             return _track(record)
         case "no_track":
             return _no_track(record)
+        case "alarm":
+            return printable(f"#{record['id']}: {alarm_line(record, site)}")
+        case "weather":
+            return weather_line(record)
         case "watch":
             return None
+
+
+def headline(record: Record, site: Site | None) -> str:
+    """What --on-alarm is run for, in one line, such as for a message's subject."""
+    number = record.get("node")
+    who = f"Node {node_name(number, site)}" if number else "Listener"
+    match record["type"]:
+        case "alarm":
+            text = f"Alarm {record['id']}: {alarm_line(record, site)}"
+        case "enter" | "progress":
+            text = f"{who} is above its threshold"
+        case "pass":
+            text = f"{who} was above its threshold for {record['exit'] - record['enter']:.1f} s"
+        case "track":
+            text = _track_headline(record, site)
+        case "no_track":
+            text = f"Track {record['id']} is withdrawn: {record['reason']}"
+        case "port":
+            text = f"Port {record['port']}: {record['detail']}"
+        case "fault":
+            fault = record["fault"].replace("_", " ")
+            text = f"{who}: {fault}: {record['detail']}"
+        case other:
+            raise ValueError(f"a {other} record is never an alarm")
+    return printable(text)
+
+
+def _track_headline(track: TrackRecord, site: Site | None) -> str:
+    what = "a parked source"
+    if track["heading"] is not None:
+        what = f"a source at {track['speed']:.1f} m/s, heading {track['heading']:.0f} degrees"
+    text = f"Track {track['id']}{' is final' * track['final']}: {what}"
+    if site is None:
+        return text
+    last, places = (track["path"][-1]["x"], track["path"][-1]["y"]), site.positions
+    nearest = min(places, key=lambda number: math.dist(places[number], last))
+    return f"{text}, last seen nearest to node {node_name(nearest, site)}"
 
 
 def _pass(record: PassRecord | ProgressRecord) -> str:

@@ -1,11 +1,12 @@
 """What the page is told: the JSON of `/state`, and of a saved report. static/model.js reads it.
 
-The page holds items of five kinds, each under a key. An update lists the items that have changed.
+The page holds items of seven kinds, each under a key. An update lists the items that have changed.
 """
 
 from typing import Literal, NotRequired, TypedDict
 
-from radhost.model.records import TrackRecord
+from radhost.model.records import AlarmRecord, TrackRecord, WeatherRecord
+from radhost.web.alarm_words import AlarmWords
 
 VERSION = 1  # A page that is open reloads itself when this changes. static/feed.js has it too.
 
@@ -58,6 +59,10 @@ class TrackItem(TrackRecord):
     dose: Dose | None  # At 1 m from the source.
 
 
+class AlarmItem(AlarmRecord):
+    words: AlarmWords
+
+
 class NoteItem(TypedDict):
     """A line of the page's log."""
 
@@ -81,7 +86,7 @@ class LinkItem(TypedDict):
     refused: NotRequired[int]
 
 
-Item = NodeItem | PassItem | TrackItem | NoteItem | LinkItem
+Item = NodeItem | PassItem | TrackItem | AlarmItem | WeatherRecord | NoteItem | LinkItem
 Change = tuple[str, Key, Item | None]  # An item's kind, key and value, which is None if removed.
 
 

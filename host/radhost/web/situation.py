@@ -13,14 +13,23 @@ from itertools import count
 from radhost.model.records import LinkRecord, PathPoint, Record, RefusalCounts, TrackRecord
 from radhost.model.site import Site
 from radhost.model.tubes import Tube
+from radhost.web.alarm_words import alarm_words
 from radhost.web.journal import Journal
 from radhost.web.messages import VERSION, Dose, LinkItem, NoteItem, SiteNode, TrackItem, Update
 from radhost.web.node_passes import NodePasses
 from radhost.web.node_view import MeanRate, NodeView
 
 # How many items of each kind a live page holds, and a saved report.
-LIVE_LIMITS = {"node": 65535, "pass": 10_000, "track": 200, "note": 500, "link": 1000}
-SAVED_LIMITS = LIVE_LIMITS | {"pass": 100_000, "track": 2000, "note": 10_000}
+LIVE_LIMITS = {
+    "node": 65535,
+    "pass": 10_000,
+    "track": 200,
+    "note": 500,
+    "link": 1000,
+    "alarm": 500,
+    "weather": 500,
+}
+SAVED_LIMITS = LIVE_LIMITS | {"pass": 100_000, "track": 2000, "note": 10_000, "alarm": 10_000}
 _MOST_POINTS = 400
 
 PageRecord = Record | MeanRate
@@ -45,6 +54,11 @@ class Situation:
     def take(self, record: PageRecord) -> None:
         with self._changed:
             match record["type"]:
+                case "alarm":
+                    words = alarm_words(record, self._site)
+                    self._journal.put("alarm", record["id"], {**record, "words": words})
+                case "weather":
+                    self._journal.put("weather", f"{record['start']:.0f}", record)
                 case "track":
                     self._journal.put("track", record["id"] or 0, self._track_item(record))
                 case "no_track":

@@ -7,11 +7,14 @@ from pathlib import Path
 
 import pytest
 
+from host.tests.rigs.alarm_rig import incident
 from host.tests.rigs.results_rig import crossing, square_site
 from radhost.alarms import process, runner
 from radhost.alarms.runner import Alarm, Runner
-from radhost.alarms.trigger import Trigger, headline
+from radhost.alarms.trigger import Trigger
 from radhost.cli import main
+from radhost.cli.options.alarm import Alarms
+from radhost.cli.wording import headline
 from radhost.model.passes import Pass
 from radhost.model.records import (
     enter_record,
@@ -192,3 +195,40 @@ def test_alarms_keep_their_order_and_a_source_goes_before_faults(monkeypatch):
     running.close()
     assert [json.loads(line)["node"] for line in lines("got")] == [1, 3, 4, 2]
     assert running.faults(0) == []
+
+
+def test_an_incident_runs_the_command_once_unless_an_earlier_run_raised_it(capsys):
+    command = 'cat >> got; echo "$RADHOST_ALARM: $RADHOST_HEADLINE" >> said'
+    given = {"on_alarm": command, "alarm_on": {"alarm"}, "alarm_timeout": None}
+    records = [incident(1), event("enter", 99), incident(2), incident(2, end=130)]
+    records += [incident(3, final=True), incident(2, final=True), incident(1, final=True)]
+    shown, site = [], Site({1: Node(0, 0), 2: Node(50, 0, "Gate\x00")})
+    with Alarms(given, site, is_live=True).ahead_of(shown.append, already_raised=[1]) as emit:
+        for record in records:
+            emit(record)
+    assert sorted(map(json.loads, lines("got")), key=str) == [records[2], records[4]]
+    assert min(lines("said")).startswith("alarm: Alarm 2: a moving source, near node 2 (Gate)")
+    assert (shown, capsys.readouterr().err) == (records, "")
+
+
+def test_incidents_neither_wait_for_hanging_enters_nor_are_dropped_for_them(monkeypatch):
+    monkeypatch.setattr(runner, "MOST_WAITING", 5)
+    hang = 'cat >> $RADHOST_ALARM; until [ "$RADHOST_ALARM" = alarm -o -e go ]; do sleep 0.05; done'
+    running = Runner(hang, timeout_s=60)
+    for node in range(1, 20):
+        running.put(alarm(node))
+    wait_until(lambda: len(lines("enter")) == runner.MOST_RUNNING)
+    for number in range(1, 13):
+        running.put(Alarm("alarm", incident(number), ""))
+        running.put(alarm(number))
+    wait_until(lambda: len(lines("alarm")) == 12)
+    assert len(lines("enter")) == runner.MOST_RUNNING
+    Path("go").touch()
+    running.close()
+    assert sorted(json.loads(line)["id"] for line in lines("alarm")) == list(range(1, 13))
+
+
+@pytest.mark.parametrize(("kinds", "notes"), [([], 1), (["--alarm-on", "enter"], 0)])
+def test_the_default_kind_comes_with_advice(kinds, notes, capsys):
+    assert main(["replay", "log", "--threshold", "9", "--on-alarm", "true", *kinds]) == 0
+    assert capsys.readouterr().err.count("use --alarm-on alarm") == notes

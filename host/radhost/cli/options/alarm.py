@@ -1,7 +1,7 @@
 """--on-alarm and its companions, and the joining of a command's records to the alarm runner."""
 
 import time
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Collection, Generator, Iterable
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from radhost.model.records import FaultRecord, Record
     from radhost.model.site import Site
 
-_KINDS = "enter", "pass", "track", "final", "fault"
+_KINDS = "alarm", "enter", "pass", "track", "final", "fault"
 _USUAL_TIMEOUT_S = 10.0
 
 
@@ -37,8 +37,8 @@ alarm_options = together(
         metavar="KINDS",
         multiple=True,
         callback=_kinds,
-        help=f"What is an alarm: any of {','.join(_KINDS)}.  [default: enter, which is a node"
-        " going above its threshold]",
+        help=f"What COMMAND is run for: any of {','.join(_KINDS)}. Use alarm, for one run to an"
+        " incident.  [default: enter, which is a node going above its threshold]",
     ),
     click.option(
         "--alarm-timeout",
@@ -60,6 +60,11 @@ class Alarms:
             raise UserError("--on-alarm needs a command")
         if site is None and kinds and kinds <= {"track", "final"}:
             raise UserError("there would be no alarm, since tracks need --site")
+        if command is not None and not kinds:
+            note(
+                "--on-alarm will run for every enter. Enters also come by chance, and miss weak"
+                " sources: use --alarm-on alarm."
+            )
         self._command: str | None = command
         self._kinds: set[str] = kinds or {"enter"}
         self._timeout_s: float = timeout_s or _USUAL_TIMEOUT_S
@@ -77,30 +82,38 @@ class Alarms:
                 offer(record)
 
     @contextmanager
-    def ahead_of(self, emit: "Callable[[Record], None]") -> "Generator[Callable[[Record], None]]":
-        """Gives an `emit` that first raises any alarm, so that held-up output cannot delay it."""
+    def ahead_of(
+        self, emit: "Callable[[Record], None]", already_raised: Collection[int] = ()
+    ) -> "Generator[Callable[[Record], None]]":
+        """Gives an `emit` that first raises any alarm, so that held-up output cannot delay it.
+
+        The command is not run for the incidents in `already_raised`, which an earlier run told of.
+        """
 
         def both(record: "Record") -> None:
             offer(record)
             emit(record)
 
-        with self._raising(emit) as offer:
+        with self._raising(emit, already_raised) as offer:
             yield both
 
     @contextmanager
-    def _raising(self, emit: "Callable[[Record], None]") -> "Generator[Callable[[Record], None]]":
+    def _raising(
+        self, emit: "Callable[[Record], None]", already_raised: Collection[int] = ()
+    ) -> "Generator[Callable[[Record], None]]":
         """At the end it waits for the commands, and gives their last faults to `emit`."""
         if self._command is None:
             yield lambda _record: None
             return
         from radhost.alarms.process import missing_program
         from radhost.alarms.runner import Alarm, Runner
-        from radhost.alarms.trigger import Trigger, headline
+        from radhost.alarms.trigger import Trigger
+        from radhost.cli.wording import headline
         from radhost.model.records import time_of
 
         if program := missing_program(self._command):
             note(f"Warning: there is no program {program}, so --on-alarm will fail.")
-        trigger, last_alarm_at = Trigger(self._kinds), 0.0
+        trigger, last_alarm_at = Trigger(self._kinds, already_raised), 0.0
         runner = Runner(self._command, self._timeout_s, None if self._is_live else note)
 
         def offer(record: "Record") -> None:

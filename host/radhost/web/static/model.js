@@ -1,7 +1,7 @@
 // Holds what the listener has told the page. web/messages.py declares the updates that it takes.
 
 const STALLED_S = 5;
-const KINDS = ["node", "pass", "track", "note", "link"];
+const KINDS = ["node", "pass", "track", "alarm", "weather", "note", "link"];
 
 /** The labels of a node's states, the worst first. */
 export const STATES = {
