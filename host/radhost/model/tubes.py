@@ -41,6 +41,7 @@ TUBES = {
         Tube("scintillator"),
     )
 }
+USUAL_TUBE = TUBES["sbm-20"]
 
 
 def find_tube(name: str) -> Tube:

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from radhost.errors import UserError
 from radhost.model.arrays import Floats
 from radhost.model.motion import Line
 from radhost.model.passes import Pass, Watch
@@ -21,17 +20,15 @@ from radhost.planning.area import Lines
 from radhost.planning.plan import Plan
 from radhost.planning.scenario import NodeModel
 from radhost.sim.air import Impairments
+from radhost.sim.exposure import Emitter, Exposure
 from radhost.sim.radio_link import RadioLink
 from radhost.sim.radio_replay import replay_by_radio
 from radhost.sim.replay import replay
-from radhost.sim.scene import draw_train
 from radhost.sim.score import score
 from radhost.sim.virtual import NodeOptions
 from radhost.tracking.estimator import Estimator
 
-_STEPS = 801
 _HOUR_S = 3600.0
-_MOST_PULSES = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -153,28 +150,21 @@ class Simulation:
     def _trains(
         self, nodes: Sequence[tuple[Floats, NodeModel]], lines: Sequence[Line], duration: float
     ) -> list[PulseTrain]:
-        height, speed = self._scenario.height, self._scenario.speed
-        trains: list[PulseTrain] = []
-        pulses = 0.0
-        for place, detector in nodes:
-            grid = np.array([0, duration])
-            for line in lines:
-                closest = line.t + (place - [line.x, line.y]) @ [line.vx, line.vy] / speed**2
-                widest = math.asinh(duration * speed / height)
-                offsets = height / speed * np.sinh(np.linspace(-widest, widest, _STEPS))
-                grid = np.union1d(grid, (closest + offsets).clip(0, duration))
-            middles = (grid[1:] + grid[:-1]) / 2
-            rates = np.full_like(middles, detector.background)
-            for line in lines:
-                slants = np.sqrt(((line.at(middles) - place) ** 2).sum(axis=1) + height**2)
-                rates += self._scenario.source_rate(detector, slants)
-            expected = np.append(0, np.cumsum(rates * np.diff(grid)))
-            pulses += expected[-1]
-            if pulses > _MOST_PULSES:
-                raise UserError(f"--check would need over {_MOST_PULSES:,} pulses at a time")
-            times = draw_train(grid, expected, detector.dead_time, self._rng)
-            trains.append(PulseTrain(times, np.array([[0, duration]])))
-        return trains
+        scenario, detectors = self._scenario, [detector for _, detector in nodes]
+        strengths = np.array([one.strength for one in detectors])
+        exposure = Exposure(
+            range(len(nodes)),
+            np.array([place for place, _ in nodes]),
+            np.array([one.background for one in detectors]),
+            np.array([one.dead_time for one in detectors]),
+            [
+                Emitter(line.during(0, duration), strengths, scenario.attenuation, scenario.height)
+                for line in lines
+            ],
+            duration,
+        )
+        live = np.array([[0, duration]])
+        return [PulseTrain(times, live) for times in exposure.pulses(self._rng).values()]
 
     @staticmethod
     def _is_near(one: Pass, line: Line, place: Floats, felt: float) -> bool:

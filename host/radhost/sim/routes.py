@@ -1,4 +1,4 @@
-"""Random ways through a site."""
+"""The standard scene's random ways through a site."""
 
 import math
 from typing import Literal
@@ -54,7 +54,8 @@ def choose_path(
         else:
             pieces = [Piece("parked", half, half, x, y)]
         path = Path(tuple(pieces)).during(0, duration)
-        if _clearance(path, places) >= CLEARANCE_RANGES * reach:
+        corners = path.at(np.linspace(path.start, path.end, _CHORDS + 1))
+        if clearance(corners, places) >= CLEARANCE_RANGES * reach:
             return path
     raise UserError("no path keeps clear of these nodes; use fewer, or a shorter --range")
 
@@ -67,8 +68,8 @@ def _either_way(angle: float, rng: np.random.Generator) -> float:
     return angle if rng.random() < 0.5 else -angle
 
 
-def _clearance(path: Path, places: Floats) -> float:
-    corners = path.at(np.linspace(path.start, path.end, _CHORDS + 1))
+def clearance(corners: Floats, places: Floats) -> float:
+    """How close the chords from corner to corner come to any place."""
     chords, offsets = np.diff(corners, axis=0), places[:, None] - corners[:-1]
     shares = (offsets * chords).sum(axis=2) / np.maximum((chords**2).sum(axis=1), 1e-300)
     return float(np.linalg.norm(offsets - shares.clip(0, 1)[..., None] * chords, axis=2).min())

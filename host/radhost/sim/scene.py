@@ -1,4 +1,7 @@
-"""A source crossing a site, and the Poisson pulses that it causes."""
+"""The standard scene: one strong source crossing a site, and the Poisson pulses that it causes.
+
+The source is sized by its range, at which a node's mean rate meets the threshold.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,6 +15,7 @@ from radhost.model.arrays import Floats
 from radhost.model.motion import Path
 from radhost.model.pulses import PulseTrain, describe
 from radhost.model.site import Node, Site
+from radhost.sim.exposure import Emitter, Exposure
 from radhost.sim.routes import CLEARANCE_RANGES, Route, bounds, choose_path
 
 _LEAD_RANGES = 3
@@ -19,7 +23,6 @@ _FELT_RANGES = 30
 _STEPS = round(
     2 * _FELT_RANGES / CLEARANCE_RANGES * 20
 )  # A source takes twenty to pass a node closely.
-_MOST_PULSES = 50_000_000
 # What a rough site hides from its site file.
 SENSITIVITY_SPREAD = 0.2
 SURVEY_RANGES = 2 / 170
@@ -130,31 +133,18 @@ def draw_pulses(
     rng: np.random.Generator,
 ) -> dict[int, PulseTrain]:
     """Each node's pulses, with a source on each path."""
-    # A pass of its own, so that too large a scene is refused before any pulse is drawn.
-    totals = (_expected_counts(node, paths, duration, options)[1][-1] for node in nodes.values())
-    if sum(totals) > _MOST_PULSES:
-        raise UserError(f"the scene would hold over {_MOST_PULSES:,} pulses; make it smaller")
-    trains: dict[int, PulseTrain] = {}
-    for number, node in nodes.items():
-        grid, expected = _expected_counts(node, paths, duration, options)
-        times = draw_train(grid, expected, options.dead_time, rng)
-        if len(times):
-            trains[number] = PulseTrain(times)
-    return trains
-
-
-def draw_train(
-    grid: Floats, expected: Floats, dead_time: float, rng: np.random.Generator
-) -> Floats:
-    """The times of the counted pulses, where so many are `expected` by each time of the `grid`."""
-    total = float(expected[-1])
-    # A unit-rate Poisson process, stretched by the cumulative rate.
-    unit = np.sort(rng.uniform(0, total, rng.poisson(total)))
-    return _survivors(np.interp(unit, expected, grid), dead_time).round(6)
-
-
-def source_rate(distances: Floats, options: SceneOptions) -> Floats:
-    return options.strength * np.exp(-options.attenuation * distances) / distances**2
+    places = np.array([(node.x, node.y) for node in nodes.values()])
+    strengths = options.strength * np.array([node.sensitivity for node in nodes.values()])
+    exposure = Exposure(
+        list(nodes),
+        places,
+        np.array([node.background or 0.0 for node in nodes.values()]),
+        np.full(len(nodes), options.dead_time),
+        [Emitter(path.during(0, duration), strengths, options.attenuation) for path in paths],
+        duration,
+    )
+    drawn = exposure.pulses(rng, lambda row: _grid(places[row], paths, duration, options))
+    return {number: PulseTrain(times) for number, times in drawn.items() if len(times)}
 
 
 def _roughen(nodes: Mapping[int, Node], reach: float, rng: np.random.Generator) -> dict[int, Node]:
@@ -172,33 +162,13 @@ def _roughen(nodes: Mapping[int, Node], reach: float, rng: np.random.Generator) 
     }
 
 
-def _expected_counts(
-    node: Node, paths: Sequence[Path], duration: float, options: SceneOptions
-) -> tuple[Floats, Floats]:
-    """Times, and the number of pulses expected by each."""
-
-    def distances(path: Path, times: Floats) -> Floats:
-        return np.hypot(*(path.at(times) - [node.x, node.y]).T)
-
+def _grid(place: Floats, paths: Sequence[Path], duration: float, options: SceneOptions) -> Floats:
+    """Even steps about each closest approach. A released seed's pulses depend on just these."""
     grid = np.array([0, duration])
     felt = _FELT_RANGES * options.range / options.speed
     for path in paths:
         coarse = np.linspace(0, duration, min(math.ceil(10 * duration / felt), _STEPS) + 1)
-        closest = float(coarse[np.argmin(distances(path, coarse))])
+        closest = float(coarse[np.argmin(np.hypot(*(path.at(coarse) - place).T))])
         fine = np.linspace(closest - felt, closest + felt, _STEPS)
         grid = np.union1d(grid, fine.clip(0, duration))
-    middles = (grid[1:] + grid[:-1]) / 2
-    rates = sum(source_rate(distances(path, middles), options) for path in paths)
-    counts = (node.sensitivity * rates + (node.background or 0)) * np.diff(grid)
-    return grid, np.append(0, np.cumsum(counts))
-
-
-def _survivors(times: Floats, dead_time: float) -> Floats:
-    """A counted pulse blinds the detector for the dead time; a missed one does not prolong it."""
-    kept: list[float] = []
-    ready = -math.inf
-    for t in times.tolist():
-        if t >= ready:
-            kept.append(t)
-            ready = t + dead_time
-    return np.array(kept)
+    return grid
