@@ -62,7 +62,8 @@ def nearest_node(alarm: AlarmRecord, site: Site | None) -> int:
 
 def node_name(number: int, site: Site | None) -> str:
     node = site.nodes.get(number) if site else None
-    return f"{number}" + (f" ({node.name})" if node and node.name else "")
+    # The isolate marks keep a right-to-left name from reordering the text around it.
+    return f"{number}" + (f" (\u2068{node.name}\u2069)" if node and node.name else "")
 
 
 def how_rarely(evidence: float) -> str:

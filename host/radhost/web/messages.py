@@ -8,7 +8,7 @@ from typing import Literal, NotRequired, TypedDict
 from radhost.model.records import AlarmRecord, TrackRecord, WeatherRecord
 from radhost.web.alarm_words import AlarmWords
 
-VERSION = 1  # A page that is open reloads itself when this changes. static/feed.js has it too.
+VERSION = 2  # A page that is open reloads itself when this changes. static/feed.js has it too.
 
 Key = int | str
 Mode = Literal["starting", "live", "stopped", "recording"]
@@ -61,6 +61,7 @@ class TrackItem(TrackRecord):
 
 class AlarmItem(AlarmRecord):
     words: AlarmWords
+    earlier: bool  # It is from the database, and this run of the listener has not told of it.
 
 
 class NoteItem(TypedDict):

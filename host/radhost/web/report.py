@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from radhost.model.records import TrackRecord
+from radhost.model.records import AlarmRecord, TrackRecord, WeatherRecord
+from radhost.model.site import Site
 from radhost.model.tubes import Tube
 from radhost.results.period import in_words
 from radhost.results.recorded import Results
+from radhost.web.alarm_words import alarm_words, weather_line
 from radhost.web.messages import SavedState
 from radhost.web.page import Page
 from radhost.web.situation import SAVED_LIMITS, Situation
@@ -23,24 +25,41 @@ def report_html(results: Results, title: str, tube: Tube | None) -> str:
 
 def _plain(results: Results, title: str) -> str:
     """Mail programs and previews run no scripts, and should still tell the result."""
+    alarms = results.of("alarm")[-SAVED_LIMITS["alarm"] :]
+    weather = results.of("weather")[-SAVED_LIMITS["weather"] :]
     tracks = results.of("track")[-SAVED_LIMITS["track"] :]
     faults = results.of("fault")[-SAVED_LIMITS["note"] :]
     passes = plural(len(results.of("pass")), "pass", "passes")
     span = "" if results.span is None else " from {} to {}".format(*map(in_words, results.span))
     summary = f"{plural(len(results.of('track')), 'track', 'tracks')} and {passes}{span}."
+    if alarms:
+        summary = f"{plural(len(results.of('alarm')), 'alarm', 'alarms')}, {summary}"
+    alarm_rows = [_alarm_row(one, results.site) for one in alarms]
     lines = [summary, *results.notes, "Open this file in a browser for the map and the nodes."]
     fault_rows = [(in_words(f["t"]), f"{f['node'] or ''}", f["fault"], f["detail"]) for f in faults]
     return "\n".join(
         [
             f"<h1>{escape(title)}</h1>",
             *(f"<p>{escape(line)}</p>" for line in lines),
-            _table(("Track", "Start", "End", "Nodes", "Motion"), [_row(one) for one in tracks]),
+            _table(("Alarm", "Start", "End", "What", "Where", "Strength", "Evidence"), alarm_rows),
+            _table(("Track", "Start", "End", "Nodes", "Motion"), [*map(_track_row, tracks)]),
+            _table(("Time", "Weather"), [*map(_weather_row, weather)]),
             _table(("Time", "Node", "Fault", "Detail"), fault_rows),
         ]
     )
 
 
-def _row(track: TrackRecord) -> Sequence[str]:
+def _alarm_row(alarm: AlarmRecord, site: Site | None) -> Sequence[str]:
+    words, times = alarm_words(alarm, site), (in_words(alarm["start"]), in_words(alarm["end"]))
+    told = words["what"], words["where"], words["strength"], words["chance"]
+    return f"{alarm['id']}", *times, *told
+
+
+def _weather_row(weather: WeatherRecord) -> Sequence[str]:
+    return in_words(weather["t"]), weather_line(weather)
+
+
+def _track_row(track: TrackRecord) -> Sequence[str]:
     motion = "parked"
     if track["heading"] is not None:
         motion = f"{track['speed']:.2f} m/s, heading {track['heading']:.1f}°"

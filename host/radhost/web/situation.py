@@ -9,8 +9,16 @@ import threading
 from collections.abc import Iterable, Mapping
 from functools import partial
 from itertools import count
+from typing import Literal, TypedDict
 
-from radhost.model.records import LinkRecord, PathPoint, Record, RefusalCounts, TrackRecord
+from radhost.model.records import (
+    AlarmRecord,
+    LinkRecord,
+    PathPoint,
+    Record,
+    RefusalCounts,
+    TrackRecord,
+)
 from radhost.model.site import Site
 from radhost.model.tubes import Tube
 from radhost.web.alarm_words import alarm_words
@@ -29,10 +37,24 @@ LIVE_LIMITS = {
     "alarm": 500,
     "weather": 500,
 }
-SAVED_LIMITS = LIVE_LIMITS | {"pass": 100_000, "track": 2000, "note": 10_000, "alarm": 10_000}
+SAVED_LIMITS = LIVE_LIMITS | {
+    "pass": 100_000,
+    "track": 2000,
+    "note": 10_000,
+    "alarm": 10_000,
+    "weather": 10_000,
+}
 _MOST_POINTS = 400
 
-PageRecord = Record | MeanRate
+
+class EarlierAlarm(TypedDict):
+    """An incident of an earlier run, which the page lists but does not ring for."""
+
+    type: Literal["earlier_alarm"]
+    alarm: AlarmRecord
+
+
+PageRecord = Record | MeanRate | EarlierAlarm
 
 
 class Situation:
@@ -50,15 +72,18 @@ class Situation:
         self._nodes: dict[int, NodeView] = {}
         self._links: dict[str, LinkItem] = {}
         self._pass_keys, self._note_keys = count(1), count(1)
+        self._rain_key = 1  # The record of a rain's end replaces that of its start.
 
     def take(self, record: PageRecord) -> None:
         with self._changed:
             match record["type"]:
                 case "alarm":
-                    words = alarm_words(record, self._site)
-                    self._journal.put("alarm", record["id"], {**record, "words": words})
+                    self._take_alarm(record, is_earlier=False)
+                case "earlier_alarm":
+                    self._take_alarm(record["alarm"], is_earlier=True)
                 case "weather":
-                    self._journal.put("weather", f"{record['start']:.0f}", record)
+                    self._journal.put("weather", self._rain_key, record)
+                    self._rain_key += not record["rain"]
                 case "track":
                     self._journal.put("track", record["id"] or 0, self._track_item(record))
                 case "no_track":
@@ -98,6 +123,10 @@ class Situation:
                 "changes": self._journal.since(0 if is_whole else revision),
             }
         return {**update, "title": self._title, "site": self._layout()} if is_whole else update
+
+    def _take_alarm(self, alarm: AlarmRecord, is_earlier: bool) -> None:
+        words = alarm_words(alarm, self._site)
+        self._journal.put("alarm", alarm["id"], {**alarm, "words": words, "earlier": is_earlier})
 
     def _track_item(self, track: TrackRecord) -> TrackItem:
         # A strength is already corrected for dead time, so it only needs scaling.

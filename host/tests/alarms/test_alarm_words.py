@@ -30,7 +30,7 @@ def test_evidence_is_worded_to_one_digit_and_capped(evidence, words):
 
 def test_an_alarm_says_where_and_how_strong_with_what_is_known():
     assert alarm_line(incident(), SITE) == (
-        "a moving source, near node 2 (Gate), within 25 m of (40, 5);"
+        "a moving source, near node 2 (\u2068Gate\u2069), within 25 m of (40, 5);"
         " up to 1.6 µSv/h (4.2 counts/s); chance would do this once in 300 years"
     )
     assert "m of (51.50000, -0.12000)" in alarm_line(incident(lat=51.5, lon=-0.12), SITE)

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
+from host.tests.rigs.alarm_rig import incident, rain
 from host.tests.rigs.results_rig import EPOCH, crossing, one_crossing, square_site
 from radhost.cli import main
 from radhost.results.plot.figure import draw
 from radhost.results.plot.style import picture, track_colour
-from radhost.results.recorded import gathered
+from radhost.results.recorded import Results, gathered
 
 pytestmark = pytest.mark.filterwarnings("error")  # Such as of a missing glyph, or of no room.
 
@@ -64,3 +65,18 @@ def test_both_commands_draw_even_with_no_track_or_no_site(tmp_path, monkeypatch,
         assert main(["replay", "7=log.svg", "--plot", name]) == 2
         out, err = capsys.readouterr()
         assert (out, complaint in err) == ("", True)
+
+
+def test_an_alarm_with_no_pass_is_in_the_title_on_the_map_and_on_the_timeline():
+    found = [rain(20), rain(20, 95), incident(final=True, x=130, y=-20)]
+    site_map, _, timeline = draw(Results(square_site(), found, (0, 200), [])).axes
+    assert site_map.get_title("left") == "1 alarm, no track, 0 passes"
+    [circle] = site_map.patches
+    assert (circle.center, circle.radius) == ((130, -20), 24.2)
+    assert site_map.get_xlim()[1] > 130 + 24.2
+    assert [label.get_text() for label in timeline.get_yticklabels()] == ["Alarm"]
+    assert timeline.collections[0].get_segments()[0][:, 0].tolist() == [90, 100]
+    assert [text.get_text() for text in timeline.texts] == ["Rain"]
+    nowhere = incident(final=True, x=None, y=None, radius=None)
+    [alone] = draw(Results(None, [nowhere], (0, 200), [])).axes
+    assert alone.get_title("left") == "1 alarm, 0 passes"

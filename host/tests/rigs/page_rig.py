@@ -145,3 +145,38 @@ def visit(browser):
     for context in contexts:
         context.close()
     assert not problems
+
+
+_PIXELS_OF = """([selector, name]) => {
+  const canvas = document.querySelector(selector);
+  const pen = new OffscreenCanvas(1, 1).getContext("2d");
+  pen.fillStyle = getComputedStyle(canvas).getPropertyValue(`--${name}`);
+  pen.fillRect(0, 0, 1, 1);
+  const wanted = pen.getImageData(0, 0, 1, 1).data;
+  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  const xs = [], ys = [];
+  for (let at = 0; at < data.length; at += 4) {
+    const differs = (channel) => Math.abs(data[at + channel] - wanted[channel]) > 8;
+    if (data[at + 3] < 30 || [0, 1, 2].some(differs)) continue;
+    xs.push((at / 4) % canvas.width - canvas.width / 2);
+    ys.push(canvas.height / 2 - Math.floor(at / 4 / canvas.width));
+  }
+  const ends = (all) => [Math.min, Math.max].map((pick) => all.reduce((a, b) => pick(a, b)));
+  return xs.length ? { x: ends(xs), y: ends(ys), height: canvas.height } : null;
+}"""
+
+
+def pixels(page, canvas, colour):
+    """The ends in `x` and `y` of what has a colour, from the canvas's middle, or None."""
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")
+    return page.evaluate(_PIXELS_OF, [canvas, colour])
+
+
+def drawn(page, colour):
+    """The box on the map that holds a colour, in metres, while the site fills the map's height."""
+    found = pixels(page, "#map", colour)
+    return found and [end * 200 / (found["height"] - 56) for axis in "xy" for end in found[axis]]
+
+
+def centre(box):
+    return pytest.approx([(box[0] + box[1]) / 2, (box[2] + box[3]) / 2], abs=2)

@@ -6,38 +6,22 @@ from contextlib import closing
 import pytest
 from playwright.sync_api import expect
 
-from host.tests.rigs.page_rig import MARKUP, NOW, SITE, Served, enter, fault, passed, status, track
+from host.tests.rigs.alarm_rig import incident
+from host.tests.rigs.page_rig import (
+    MARKUP,
+    NOW,
+    SITE,
+    Served,
+    centre,
+    drawn,
+    enter,
+    fault,
+    passed,
+    status,
+    track,
+)
 from radhost.model.records import port_record
 from radhost.model.site import Node, Site
-
-_PIXELS_OF = """([selector, name]) => {
-  const canvas = document.querySelector(selector);
-  const pen = new OffscreenCanvas(1, 1).getContext("2d");
-  pen.fillStyle = getComputedStyle(canvas).getPropertyValue(`--${name}`);
-  pen.fillRect(0, 0, 1, 1);
-  const wanted = pen.getImageData(0, 0, 1, 1).data;
-  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-  const xs = [], ys = [];
-  for (let at = 0; at < data.length; at += 4) {
-    const differs = (channel) => Math.abs(data[at + channel] - wanted[channel]) > 8;
-    if (data[at + 3] < 30 || [0, 1, 2].some(differs)) continue;
-    xs.push((at / 4) % canvas.width - canvas.width / 2);
-    ys.push(canvas.height / 2 - Math.floor(at / 4 / canvas.width));
-  }
-  const ends = (all) => [Math.min, Math.max].map((pick) => all.reduce((a, b) => pick(a, b)));
-  return xs.length ? { x: ends(xs), y: ends(ys), height: canvas.height } : null;
-}"""
-
-
-def drawn(page, colour):
-    """The box on the map that holds a colour, in metres, while the site fills the map's height."""
-    page.evaluate("new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")
-    found = page.evaluate(_PIXELS_OF, ["#map", colour])
-    return found and [end * 200 / (found["height"] - 56) for axis in "xy" for end in found[axis]]
-
-
-def centre(box):
-    return pytest.approx([(box[0] + box[1]) / 2, (box[2] + box[3]) / 2], abs=2)
 
 
 def cells(page, node):
@@ -47,50 +31,8 @@ def cells(page, node):
     )
 
 
-def test_an_alarm_shows_everywhere_and_stays_until_it_is_acknowledged(served, visit):
-    page = visit(served.url)
-    banner = page.locator("#state")
-    expect(banner).to_contain_text("No alarm5 of 5 nodes watching.")
-    assert drawn(page, "inside") is None
-    page.evaluate("""() => { window.tones = 0; const { start } = OscillatorNode.prototype;
-      OscillatorNode.prototype.start = function (t) { tones += 1; start.call(this, t); }; }""")
-    page.get_by_text("Sound is off").click()
-
-    served.say(enter(2, NOW - 5))
-    expect(banner).to_contain_text("ALARM1 node above threshold: 2.")
-    expect(page).to_have_title("ALARM · radhost")
-    assert centre(drawn(page, "inside")) == [100, -100]
-    assert page.evaluate("tones") >= 1
-    served.say(passed(2, NOW - 5, NOW - 1))
-    expect(banner).to_contain_text("There was an alarm1 pass at node 2. The last was at 07:59:59")
-    page.reload()
-    page.get_by_text("Acknowledge").click()
-    expect(banner).to_contain_text("No alarm")
-    page.reload()
-    expect(banner).to_contain_text("No alarm")
-
-    served.say(passed(4, NOW - 600, NOW - 599, peak=10))  # Late, and with no enter.
-    expect(banner).to_contain_text("10 min ago. So little above the threshold may be chance.")
-    served.say(status(5, faults=["saturated"]))
-    expect(banner).to_contain_text("ALARMSaturated, so a strong source may be very near: 5.")
-
-
-def test_an_alarm_that_waits_hides_no_trouble_and_saturation_waits_too(served, visit):
-    page = visit(served.url)
-    banner = page.locator("#state")
-    served.say(fault(None, "alarm_failed"), fault(None, "fitter_lost", NOW - 4000))
-    expect(banner.locator("span")).to_have_text("5 of 5 nodes watching. The alarm command failed.")
-    served.say(status(5, NOW - 20, faults=["saturated"]))
-    expect(page.locator("body")).to_have_class(re.compile("is-ringing"))
-    served.say(status(5), fault(2, "silent"))
-    expect(banner).to_contain_text(re.compile("There was an alarm1 pass at node 5.*1 node silent"))
-    served.say(port_record("tty", NOW, False, "unplugged"))
-    expect(banner).to_contain_text(re.compile("Not watching.*tty is down.*There was an alarm"))
-    expect(page).to_have_title("Not watching · radhost")
-
-
 def test_a_lost_listener_is_plain_and_its_alarm_outlasts_it(served, visit):
-    served.say(enter(2, NOW - 5))
+    served.say(incident(1, NOW - 25))
     page = visit(served.url)
     expect(page.locator("#state")).to_contain_text("ALARM")
     expect(page.locator("#lost")).to_be_hidden()
@@ -104,8 +46,8 @@ def test_a_lost_listener_is_plain_and_its_alarm_outlasts_it(served, visit):
     with closing(Served(port=served.port)) as again:
         expect(page.locator("#lost")).to_be_hidden()
         expect(page.locator("#state")).to_contain_text("the source may still be there")
-        again.say(passed(2, NOW - 5, NOW - 1))
-        expect(page.locator("#state")).to_contain_text("1 pass at node 2. The last was at 07:59:59")
+        again.say(incident(1, NOW - 25, end=NOW - 1, final=True))
+        expect(page.locator("#state")).to_contain_text("From 07:59:25 to 07:59:59")
         page.get_by_text("Acknowledge").click()
         expect(page.locator("#state")).to_contain_text("Not watching5 nodes with no status.")
         again.say(status(1), port_record("tty", NOW, False, "unplugged"))
@@ -122,7 +64,9 @@ def test_a_track_forms_where_it_is_and_earlier_ones_can_be_scrubbed(served, visi
     )
     assert drawn(page, "track") == pytest.approx([-45, 45, -24.5, 24.5], abs=2)
     served.say(track(2, NOW - 10, NOW - 1, (6, 6)))
-    expect(card).to_contain_text("Track 2 Speed8.49 m/sHeading45° (NE)")
+    expect(card).to_contain_text(
+        re.compile(r"Track 2, ended . s ago\s+Speed8.49 m/sHeading45° .NE")
+    )
 
     page.locator("#tracks button", has_text="07:43:20").click()
     expect(card).to_contain_text("Track 1 Speed15 m/sHeading180° (S)")
@@ -130,8 +74,8 @@ def test_a_track_forms_where_it_is_and_earlier_ones_can_be_scrubbed(served, visi
     expect(card).to_contain_text("Position at 07:43:22x 0.0 m, y 45.0 m")
     expect(page.locator("#looking-back")).to_have_text("Looking back at 07:43:22")
     assert centre(drawn(page, "inside")) == [-100, -100]
-    served.say(enter(4, NOW))
-    expect(page.locator("#state")).to_contain_text("ALARM1 node above threshold: 4.")
+    served.say(enter(4, NOW - 2), incident(1, NOW, x=-90, y=90, tracks=[2]))
+    expect(page.locator("#state")).to_contain_text("ALARMA moving source, near node 4,")
     page.get_by_role("button", name="Play").click()
     expect(page.locator("#cursor")).not_to_have_text("07:43:22")
     page.locator("#now").click()
@@ -161,8 +105,8 @@ def test_each_nodes_health_is_listed_the_worst_first_and_names_stay_text(served,
     assert centre(drawn(page, "silent")) == [100, 100]
 
     firsts.nth(1).click()
-    served.say(enter(3, NOW))
-    for place in ("#tip", "#state", "#notes", "#links"):
+    served.say(incident(1, NOW, x=90, y=90))
+    for place in ("#tip", "#state", "#incidents", "#notes", "#links"):
         expect(page.locator(place)).to_contain_text(MARKUP)
     assert page.locator("img").count() == 0
 
@@ -173,6 +117,7 @@ def test_a_thousand_nodes_on_a_phone(visit):
         served.say(*(status(n) for n in site.nodes))
         served.say(*(passed(n, NOW - 50 + n / 25, NOW - 45 + n / 25) for n in site.nodes))
         served.say(enter(900, NOW), fault(777, "silent"), track(1, NOW - 50, NOW - 5))
+        served.say(incident(1, NOW - 20), incident(2, NOW, nodes=[*site.nodes], tracks=[1]))
         page = visit(served.url, 360, 740, is_mobile=True, has_touch=True, color_scheme="dark")
         rows = page.locator("#nodes tbody tr")
         expect(rows).to_have_count(100)
@@ -191,7 +136,7 @@ def test_a_thousand_nodes_on_a_phone(visit):
 def test_the_map_pans_zooms_and_fits_again(served, visit):
     served.say(enter(5, NOW))
     page = visit(served.url)
-    expect(page.locator("#state")).to_contain_text("ALARM")
+    expect(page.locator("#state")).to_contain_text("above threshold")
     page.get_by_label("Zoom out").click()
     assert centre(drawn(page, "inside")) == [0, 50]
     page.mouse.move(300, 300)

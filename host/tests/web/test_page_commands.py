@@ -54,7 +54,7 @@ def shows(page, track):
     )
 
 
-def test_a_frame_on_a_port_raises_the_alarm_and_a_frozen_listener_shows(tmp_path, visit):
+def test_a_frame_on_a_port_reaches_the_page_and_a_frozen_listener_shows(tmp_path, visit):
     with (
         pseudo_terminal(tmp_path / "tty") as node,
         running(tmp_path, "listen", "tty", "--json") as (listener, url),
@@ -63,7 +63,7 @@ def test_a_frame_on_a_port_raises_the_alarm_and_a_frozen_listener_shows(tmp_path
         expect(page.locator("#links")).to_have_text("tty: open")
         expect(page.locator("#no-site")).to_be_visible()
         os.write(node, from_node(Enter(seq=0, enter=40_000), node=7))
-        expect(page.locator("#state")).to_contain_text("ALARM1 node above threshold: 7.")
+        expect(page.locator("#state")).to_contain_text("1 node above threshold: 7.")
         listener.send_signal(signal.SIGSTOP)  # Its socket still accepts, as after a pulled cable.
         expect(page.locator("#lost")).to_contain_text("LISTENER LOST")
         listener.send_signal(signal.SIGCONT)

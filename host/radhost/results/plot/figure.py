@@ -28,9 +28,8 @@ def draw(results: Results) -> Figure:
     corners = extent(results, site)
     width, height = (corners[1] - corners[0]).tolist()
     map_height = min(max(_WIDTH * height / width, _MAP_HEIGHTS[0]), _MAP_HEIGHTS[1])
-    key_columns, keys_height = (
-        (5, _KEYS_HEIGHTS[0]) if len(results.of("track")) < 2 else (3, _KEYS_HEIGHTS[1])
-    )
+    has_few_keys = len(results.of("track")) < 2
+    key_columns, keys_height = (6, _KEYS_HEIGHTS[0]) if has_few_keys else (3, _KEYS_HEIGHTS[1])
     figure, [site_map, legend, timeline] = _sheet(results, [map_height, keys_height, rows_height])
     draw_timeline(timeline, results)
     keys = draw_map(site_map, results, site)
@@ -59,7 +58,9 @@ def _sheet(results: Results, heights: list[float]) -> tuple[Figure, list[Axes]]:
 def _titles(results: Results) -> tuple[str, str]:
     passes, tracks = results.of("pass"), results.of("track")
     title = plural(len(passes), "pass", "passes")
-    if results.site is None:
-        return title, NO_SITE
-    title = f"{plural(len(tracks), 'track', 'tracks') if tracks else 'No track'}, {title}"
-    return title, " to ".join(map(in_words, results.span or ()))
+    if results.site is not None:
+        title = f"{plural(len(tracks), 'track', 'tracks') if tracks else 'no track'}, {title}"
+    if alarms := results.of("alarm"):
+        title = f"{plural(len(alarms), 'alarm', 'alarms')}, {title}"
+    span = " to ".join(map(in_words, results.span or ()))
+    return title.capitalize(), NO_SITE if results.site is None else span

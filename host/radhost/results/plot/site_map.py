@@ -1,6 +1,6 @@
 # pyright: reportUnknownMemberType=false
 # Matplotlib leaves its keyword arguments untyped.
-"""Draws the site from above, with its tracks."""
+"""Draws the site from above, with its tracks and its alarms' places."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -10,15 +10,15 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch, PathPatch
+from matplotlib.patches import Circle, Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 from scipy.spatial import ConvexHull
 
 from radhost.model.arrays import Floats
-from radhost.model.records import PathPoint, TrackRecord
+from radhost.model.records import AlarmRecord, PathPoint, TrackRecord
 from radhost.model.site import Site
-from radhost.results.plot.style import GREY, INK, PALE, node_label, track_colour
+from radhost.results.plot.style import ALARM, GREY, INK, PALE, node_label, track_colour
 from radhost.results.recorded import Results
 from radhost.results.uncertainty import CONFIDENCE, ellipse, rms_error, spaced
 
@@ -49,6 +49,7 @@ def draw_map(axes: Axes, results: Results, site: Site) -> list[Artist]:
         keys.append(Patch(color=GREY, alpha=2 * _BAND_ALPHA, linewidth=0, label=label))
     if any(track["mirror"] for track in tracks):
         keys.append(Line2D([], [], color=GREY, ls="--", label="Or on this side"))
+    keys += _alarms(axes, results.of("alarm"))
     keys += _nodes(axes, site, {one["node"] for one in results.of("pass")})
     _name_axes(axes, site)
     return keys
@@ -58,12 +59,14 @@ def extent(results: Results, site: Site) -> Floats:
     """The corners of the view. Ellipses are clipped, lest a wild fit shrink the site to a dot."""
     tracks = results.of("track")
     lines = [_places(line) for one in tracks for line in (one["path"], one["mirror"]) if line]
-    shown = np.concatenate([list(site.positions.values()), *lines])
+    circles = _circles(results.of("alarm")).values()
+    shown = np.concatenate([[*site.positions.values(), *(at for at, _ in circles)], *lines])
     size = float(np.ptp(shown, axis=0).max()) or 10.0
     low, high = shown.min(axis=0), shown.max(axis=0)
     ends = [one["path"][at] for one in tracks for at in (0, -1) if one["path"][at]["cov"]]
-    regions = [ellipse(point).clip(low - size / 4, high + size / 4) for point in ends]
-    shown = np.concatenate([shown, *regions])
+    regions = [ellipse(point) for point in ends]
+    regions += [np.add(at, [[-radius], [radius]]) for at, radius in circles]
+    shown = np.concatenate([shown, *regions]).clip(low - size / 4, high + size / 4)
     return np.array([shown.min(axis=0) - _MARGIN * size, shown.max(axis=0) + _MARGIN * size])
 
 
@@ -93,6 +96,27 @@ def label_nodes(axes: Axes, results: Results, site: Site) -> None:
                 break
         else:
             text.remove()
+
+
+def _circles(alarms: Sequence[AlarmRecord]) -> dict[int, tuple[tuple[float, float], float]]:
+    """The centre and the radius of each alarm that has a place, by its id."""
+    return {
+        one["id"]: ((one["x"], one["y"]), one["radius"] or 0.0)
+        for one in alarms
+        if one["x"] is not None and one["y"] is not None
+    }
+
+
+def _alarms(axes: Axes, alarms: Sequence[AlarmRecord]) -> list[Artist]:
+    circles = _circles(alarms)
+    for number, (at, radius) in circles.items() if len(circles) <= _MOST_BANDS else ():
+        axes.add_artist(Circle(at, radius, color=ALARM, fill=False, linestyle="--", zorder=2))
+        name: dict[str, Any] = {"color": ALARM, "weight": "bold", "ha": "center", "zorder": 4}
+        axes.annotate(f"Alarm {number}", at, (0, 8), textcoords="offset points", **name)
+    if not circles:
+        return []
+    x, y = np.transpose([at for at, _ in circles.values()])
+    return [*axes.plot(x, y, "X", color=ALARM, ms=8, zorder=4, label="Alarm's last place")]
 
 
 def _nodes(axes: Axes, site: Site, active: set[int]) -> list[Artist]:

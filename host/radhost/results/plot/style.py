@@ -16,6 +16,7 @@ from radhost.words import printable
 # Okabe and Ito's palette for colour-blind readers, without its yellow and its black.
 COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
 INK, GREY, PALE = "#22272e", "#7d8590", "#e6e9ed"
+ALARM, RAIN = "#c4121f", "#cfeaf0"
 DPI = 150
 _LONGEST_NAME = 18
 _STYLE: dict[str, Any] = {

@@ -3,9 +3,10 @@
 
 import { find, setText } from "dom";
 import { Latch } from "latch";
+import { isOpen } from "model";
 import { motionAt } from "paths";
 import { Sound } from "sound";
-import { ago, bearing, isUnix, listed, plural, round, spaced, time, zone } from "words";
+import { ago, bearing, capital, duration, isUnix, listed, plural, round, spaced, time, zone } from "words";
 
 const TROUBLES = {
   unreachable: ["LISTENER LOST", "No alarm can reach this page. It keeps trying."],
@@ -14,7 +15,7 @@ const TROUBLES = {
 };
 const RECENT_S = 3600; // A fault of the listener stays in the banner for this long.
 // Of the log's lines that name no node, these are not faults of the listener.
-const NOT_FAULTS = ["port", "no_track", "frames_found"];
+const NOT_FAULTS = ["port", "no_track", "frames_found", "background_changed"];
 const OWN_FAULTS = {
   alarm_failed: "The alarm command failed.",
   alarm_dropped: "The alarm command was too slow.",
@@ -41,7 +42,7 @@ export class Banner {
   constructor(model, view) {
     Object.assign(this, { model, view });
     find("#acknowledge").onclick = () => {
-      this.#latch.acknowledge(model);
+      this.#latch.acknowledge();
       this.draw();
     };
   }
@@ -51,7 +52,7 @@ export class Banner {
     const { trouble } = model;
     if (!model.isRecording) this.#latch.take(model);
     const { level, headline, detail } = model.isRecording ? this.#recorded() : this.#live();
-    const isRinging = !model.isRecording && this.#latch.passes.size > 0;
+    const isRinging = !model.isRecording && this.#latch.alarms.length > 0;
     show(find("#state"), headline, detail);
     find("#state").dataset.level = level;
     // With the listener lost, "No alarm" may no longer be true, but an alarm still matters.
@@ -74,48 +75,72 @@ export class Banner {
 
   #live() {
     const { model } = this;
-    const inside = [...model.inside(null)];
-    const saturated = model.nodeIds.filter((id) => model.health(id).faults.includes("saturated"));
-    if (inside.length || saturated.length) {
-      const forming = model.tracks.filter(
-        (track) => !track.final && inside.some((id) => track.nodes.includes(id)),
-      );
-      const parts = [
-        saturated.length &&
-          `Saturated, so a strong source may be very near: ${this.#names(saturated)}.`,
-        inside.length && this.#above(inside),
-        ...forming.slice(0, 2).map((track) => moving(track, track.end)),
-      ];
-      return { level: "alarm", headline: "ALARM", detail: parts.filter(Boolean).join(" ") };
-    }
+    const waiting = this.#latch.alarms;
+    // One that is new to the operator goes before one that has stood for hours.
+    const open = model.alarmsAt(null).sort((a, b) => waiting.includes(b) - waiting.includes(a));
+    const urgent = open.find((alarm) => model.isFresh(alarm) || waiting.includes(alarm));
+    const first = urgent ?? waiting[0] ?? open[0];
     const quiet = this.#quiet();
-    if (!this.#latch.passes.size) return quiet;
+    if (!first) return quiet;
+    const others = [...new Set([...waiting, ...open])].filter((alarm) => alarm !== first);
+    const told = sentences(this.#tell(first), this.#more(others));
+    if (urgent) return { level: "alarm", headline: "ALARM", detail: told };
     // An alarm may wait for hours to be acknowledged, and must not hide what has gone wrong since.
-    const past = this.#past([...this.#latch.passes.values()]);
     if (quiet.level === "past")
-      return { ...quiet, detail: `${quiet.detail} There was an alarm: ${past}` };
-    const detail = quiet.level === "weak" ? `${past} ${quiet.detail}` : past;
+      return { ...quiet, detail: `${quiet.detail} There was an alarm: ${told}` };
+    const detail = sentences(told, quiet.level === "weak" && quiet.detail);
     return { level: "past", headline: "There was an alarm", detail };
   }
 
-  #past(passes) {
+  /** Where, when and how strong, in the order in which a guard needs them. */
+  #tell(alarm) {
+    const { what, where, strength, chance } = alarm.words;
+    return sentences(
+      `${capital(what)}, ${where}.`,
+      this.#when(alarm),
+      this.#motion(alarm),
+      `${capital(strength)}; ${chance}.`,
+    );
+  }
+
+  #when(alarm) {
     const { model } = this;
-    const last = passes.reduce((latest, pass) => Math.max(latest, pass.until), -Infinity);
-    const nodes = [...new Set(passes.map((pass) => pass.node))];
-    const parts = [
-      `${plural(passes.length, "pass", "passes")} at ${nodes.length === 1 ? "node" : "nodes"} ${this.#names(nodes)}.`,
-      `The last was at ${time(last, model.now)}${model.trouble ? "" : `, ${ago(model.now - last)}`}.`,
-      passes.every((pass) => pass.chance) && "So little above the threshold may be chance.",
-      passes.some((pass) => pass.state !== "ended") &&
-        "Not every end was reported: the source may still be there.",
-    ];
-    return parts.filter(Boolean).join(" ");
+    const [start, end] = [alarm.start, alarm.end].map((t) => time(t, model.now));
+    const age = model.now - alarm.end;
+    if (model.isRecording) return `From ${start} to ${end}.`;
+    if (model.trouble) return `Since ${start}, last seen at ${end}.`;
+    if (alarm.final) return `From ${start} to ${end}, ${ago(age)}.`;
+    if (!isOpen(alarm) || !model.alarms.includes(alarm))
+      return `Since ${start}. Its end was not seen: the source may still be there.`;
+    if (model.isFresh(alarm)) return `Since ${start}, last seen ${ago(age)}.`;
+    return `Since ${start}, but not seen for ${duration(age)}: it may have gone.`;
+  }
+
+  #motion(alarm) {
+    const { model } = this;
+    if (model.isRecording || !model.isFresh(alarm)) return "";
+    const track = model.tracks.find((one) => !one.final && model.owns(alarm, one));
+    const motion = track && motionAt(track, track.end);
+    return motion && `At ${round(motion.speed)} m/s, heading ${bearing(motion.heading)}.`;
+  }
+
+  #more(others) {
+    const isOver = (alarm) => !this.model.isRecording && !isOpen(alarm);
+    const [next, ...rest] = others.filter((alarm) => !isOver(alarm));
+    const over = others.filter(isOver).length;
+    return sentences(
+      next && `Also ${next.words.where}. ${this.#when(next)}`,
+      rest.length && `And ${rest.length} more.`,
+      over && `Not yet acknowledged: ${plural(over, "earlier alarm")}.`,
+    );
   }
 
   #quiet() {
     const { model } = this;
     if (model.mode === "starting") return { level: "plain", headline: "Starting", detail: "" };
-    const { watching, ...others } = model.countStates();
+    const { watching: below, inside, ...others } = model.countStates();
+    const watching = below + inside;
+    const saturated = model.nodeIds.filter((id) => model.health(id).faults.includes("saturated"));
     const down = [...model.items.link].filter(
       ([, link]) => !link.connected || link.radio?.up === false,
     );
@@ -126,16 +151,21 @@ export class Banner {
       )
       .map(({ kind }) => kind);
     const problems = [
+      ...(saturated.length
+        ? [`Saturated, so a strong source may be very near: ${this.#names(saturated)}.`]
+        : []),
       ...[...new Set(ownFaults)].map((kind) => OWN_FAULTS[kind] ?? `In the log: ${spaced(kind)}.`),
       ...down.map(([port]) => `${port} is down.`),
       ...Object.entries(others)
         .filter(([, n]) => n)
         .map(([state, n]) => `${plural(n, "node")} ${UNWELL[state]}.`),
     ];
-    const detail = [
+    const detail = sentences(
       `${round(watching, 5)} of ${plural(model.nodeIds.length, "node")} watching.`,
       ...problems,
-    ].join(" ");
+      inside && `${this.#above(null)} By itself, that may be chance.`,
+      this.#rain(model.now),
+    );
     const isCutOff = down.length > 0 && down.length === model.items.link.size;
     if (!watching || isCutOff)
       return {
@@ -148,23 +178,39 @@ export class Banner {
 
   #recorded() {
     const { model, view } = this;
-    const inside = [...model.inside(view.time)];
-    if (inside.length) {
-      const detail = this.#above(inside);
-      return { level: "replayed", headline: `At ${time(view.time, model.now)}`, detail };
+    const [alarm, ...others] = model.alarmsAt(view.time);
+    const above = this.#above(view.time);
+    if (alarm || above) {
+      return {
+        level: alarm ? "replayed" : "plain",
+        headline: `${alarm ? "Alarm at" : "At"} ${time(view.time, model.now)}`,
+        detail: sentences(alarm && this.#tell(alarm), this.#more(others), above),
+      };
     }
     const total = (kind) => model.items[kind].size + (model.forgotten[kind] ?? 0);
+    const counts = [plural(total("track"), "track"), plural(total("pass"), "pass", "passes")];
+    if (total("alarm")) counts.unshift(plural(total("alarm"), "alarm"));
     const [first, last] = model.span;
     const span = `, from ${time(first)} to ${time(last, first)}${isUnix(last) ? ` ${zone(last)}` : ""}`;
     return {
-      level: model.remarks.length ? "past" : "plain",
-      headline: `${plural(total("track"), "track")}, ${plural(total("pass"), "pass", "passes")}`,
-      detail: `A recording of ${plural(model.nodeIds.length, "node")}${last > first ? span : ""}. ${model.remarks.join(" ")}`,
+      level: total("alarm") || model.remarks.length ? "past" : "plain",
+      headline: counts.join(", "),
+      detail: sentences(
+        `A recording of ${plural(model.nodeIds.length, "node")}${last > first ? span : ""}.`,
+        total("weather") && `${plural(total("weather"), "spell")} of rain.`,
+        ...model.remarks,
+      ),
     };
   }
 
-  #above(ids) {
-    return `${plural(ids.length, "node")} above threshold: ${this.#names(ids)}.`;
+  #rain(t) {
+    const [rain] = this.model.rainDuring(t, t);
+    return rain && `Rain has raised the background since ${time(rain.start, t)}.`;
+  }
+
+  #above(t) {
+    const ids = [...this.model.inside(t)];
+    return ids.length && `${plural(ids.length, "node")} above threshold: ${this.#names(ids)}.`;
   }
 
   #names(ids) {
@@ -184,9 +230,4 @@ function show(banner, headline, detail) {
   setText(banner.querySelector("span"), detail);
 }
 
-function moving(track, t) {
-  const motion = motionAt(track, t);
-  return motion
-    ? `Source at ${round(motion.speed)} m/s, heading ${bearing(motion.heading)}.`
-    : "The source is parked.";
-}
+const sentences = (...parts) => parts.filter(Boolean).join(" ");

@@ -1,45 +1,45 @@
-// Holds each pass until someone at this browser acknowledges it, even if the listener restarts.
+// Holds each incident until someone at this browser acknowledges it, even if the listener restarts.
 
-const STORED = "radhost.acknowledged";
+const STORED = "radhost.acknowledged-alarms";
+const MOST_STORED = 1000; // More than a live page holds.
+const SAME_RAISED_S = 2; // The listener's clock may be set between two records of one incident.
 
 export class Latch {
-  passes = new Map();
-  #session = null;
-  // The passes that were open when the last listener stopped. The next one reports them again.
-  #leftOpen = new Map();
-  // The highest key acknowledged. Keys rise in order of arrival, so a late pass still alarms.
-  #acknowledged = 0;
+  alarms = []; // Those that wait, the latest first.
+  #acknowledged = new Map(); // By id. Another database uses the same ids, so each has its time.
 
-  take(model) {
-    if (model.session !== this.#session) {
-      this.#session = model.session;
-      const open = [...this.passes].filter(([, pass]) => pass.state === "open");
-      this.#leftOpen = new Map(open.map(([name, pass]) => [pass.node, name]));
-      this.#acknowledged = recall(model.session);
-    }
-    for (const [key, pass] of model.items.pass) {
-      if (key <= this.#acknowledged) continue;
-      this.passes.delete(this.#leftOpen.get(pass.node));
-      this.passes.set(`${model.session} ${key}`, pass);
-    }
+  constructor() {
+    this.#recall();
+    addEventListener("storage", () => this.#recall());
   }
 
-  acknowledge(model) {
-    for (const key of model.items.pass.keys())
-      this.#acknowledged = Math.max(this.#acknowledged, key);
-    this.passes.clear();
+  take(model) {
+    const waiting = new Map(this.alarms.map((alarm) => [alarm.id, alarm]));
+    // An earlier run's incident does not begin to ring, but one that was ringing goes on.
+    const shown = model.alarms.filter((alarm) => !alarm.earlier || isIn(waiting, alarm));
+    const lost = this.alarms.filter((alarm) => !isIn(model.items.alarm, alarm));
+    this.alarms = [...shown, ...lost].filter((alarm) => !isIn(this.#acknowledged, alarm));
+  }
+
+  acknowledge() {
+    for (const { id, raised } of this.alarms.splice(0).reverse()) {
+      this.#acknowledged.delete(id); // So that it is the last to be forgotten.
+      this.#acknowledged.set(id, { raised });
+    }
     try {
-      localStorage.setItem(STORED, JSON.stringify({ [this.#session]: this.#acknowledged }));
+      localStorage.setItem(STORED, JSON.stringify([...this.#acknowledged].slice(-MOST_STORED)));
     } catch {
       // With no storage, a reload shows the alarm again, which is the safe way to be wrong.
     }
   }
-}
 
-function recall(session) {
-  try {
-    return JSON.parse(localStorage.getItem(STORED))?.[session] ?? 0;
-  } catch {
-    return 0;
+  #recall() {
+    try {
+      this.#acknowledged = new Map(JSON.parse(localStorage.getItem(STORED)));
+    } catch {
+      // What was acknowledged since the page was loaded still holds.
+    }
   }
 }
+
+const isIn = (byId, { id, raised }) => Math.abs(byId.get(id)?.raised - raised) < SAME_RAISED_S;

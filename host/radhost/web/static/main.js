@@ -3,6 +3,7 @@
 import { Banner } from "banner";
 import { find, setText } from "dom";
 import { follow } from "feed";
+import { Incidents } from "incidents";
 import { SiteMap } from "map";
 import { Model } from "model";
 import { NodeTable } from "nodes";
@@ -17,6 +18,7 @@ const view = new View(model, redraw);
 const banner = new Banner(model, view);
 const map = new SiteMap(model, view, redraw);
 const timeline = new Timeline(model, view);
+const incidents = new Incidents(model, view, redraw);
 const tracks = new Tracks(model, view, redraw);
 const notes = new Notes(model, redraw);
 const table = new NodeTable(model, view, showNode, redraw);
@@ -47,6 +49,7 @@ function draw() {
   if (model.isRecording) banner.draw();
   map.draw();
   timeline.draw();
+  incidents.draw();
   tracks.drawCard();
   tracks.drawList();
   if (areListsStale) {
@@ -61,7 +64,7 @@ function draw() {
 function drawMargins() {
   const { now, forgotten } = model;
   const nouns = {
-    track: ["track"],
+    weather: ["spell of rain", "spells of rain"],
     pass: ["pass", "passes"],
     note: ["line of the log", "lines of the log"],
   };

@@ -1,16 +1,18 @@
-// Draws the site from above, north up: nodes in their states, and tracks with their uncertainty.
+// Draws the site from above, north up: nodes in their states, alarms' places, and tracks.
 
 import { TURN, drawNode, line, paint, polyline, prepare, roundStep, write } from "canvas";
 import { find, make, setChildren, setText } from "dom";
 import { STATES } from "model";
 import { ellipse, motionAt, pathUntil } from "paths";
 import { Viewport } from "viewport";
-import { dose, metres, plural, round, spaced, time } from "words";
+import { ago, dose, metres, plural, round, spaced, time } from "words";
 
 const GRID_PX = 70;
 const REACH_PX = 18; // A tap or the pointer finds a node within this distance.
+const MARK_PX = 8; // The radius of the ring round a node that saw an incident.
 const MOST_LABELS = 150;
 const MOST_FAINT_TRACKS = 10;
+const JUST_NOW_S = 15; // An alarm's place that is older than this is labelled with its age.
 const WORST_LAST = Object.keys(STATES).reverse();
 
 export class SiteMap {
@@ -41,8 +43,12 @@ export class SiteMap {
     find(".tools").hidden = !model.site.size;
     find("#looking-back").hidden = view.cursor === null || model.isRecording;
     setText(find("#looking-back"), `Looking back at ${time(view.time, model.now)}`);
-    this.#canvas.ariaLabel = `Map of ${plural(model.site.size, "node")}, ${inside.size} above threshold`;
-    this.#drawLegend(inside);
+    const alarms = [...new Set([...model.alarmsAt(view.cursor), view.alarm].filter(Boolean))];
+    this.#canvas.ariaLabel = [
+      `Map of ${plural(model.site.size, "node")}, ${inside.size} above threshold`,
+      ...alarms.map((alarm) => `${this.#titleOf(alarm)}: ${alarm.words.where}`),
+    ].join(". ");
+    this.#drawLegend(inside, alarms);
     if (!model.site.size) return;
 
     const chosen = view.track;
@@ -52,13 +58,15 @@ export class SiteMap {
     const step = roundStep(GRID_PX / this.viewport.scale);
     this.#drawGrid(surface, step);
     const others = model.tracks.filter((track) => track !== chosen && track.start <= view.time);
-    const isCurrent = (track) => track.end >= view.time || (view.cursor === null && !track.final);
+    const isCurrent = (track) => model.isCurrent(track, view.cursor);
     for (const track of others.filter((one) => !isCurrent(one)).slice(0, MOST_FAINT_TRACKS)) {
       this.#line(surface, track.path, { stroke: surface.colours.dim, width: 1.5, alpha: 0.35 });
     }
-    this.#drawNodes(surface, inside);
+    for (const alarm of alarms) this.#drawAlarm(surface, alarm);
+    this.#drawNodes(surface, inside, new Set(alarms.flatMap((alarm) => alarm.nodes)));
     for (const track of others.filter(isCurrent)) this.#drawTrack(surface, track);
     if (chosen) this.#drawTrack(surface, chosen);
+    for (const alarm of alarms) this.#labelAlarm(surface, alarm);
     this.#drawScale(surface, step);
     this.#showTip();
   }
@@ -95,7 +103,49 @@ export class SiteMap {
     write(pen, "N", left + 4, y - 48, colours.dim, "center");
   }
 
-  #drawNodes(surface, inside) {
+  /** A source that is there has a filled circle, and one that has gone a dashed one. */
+  #drawAlarm({ pen, colours }, alarm) {
+    const { model, view, viewport } = this;
+    const isThere =
+      view.cursor === null ? model.isFresh(alarm) : model.alarmsAt(view.cursor).includes(alarm);
+    const circle = (place, radius) => () => pen.arc(...viewport.toScreen(place), radius, 0, TURN);
+    const style = { stroke: colours.alarm, width: 1.5, alpha: isThere ? 1 : 0.5 };
+    for (const id of alarm.nodes.filter((one) => model.site.has(one)))
+      paint(pen, style, circle(model.site.get(id), MARK_PX));
+    if (alarm.x === null) return;
+    const place = circle(alarm, this.#radiusOf(alarm));
+    if (isThere) paint(pen, { fill: colours.alarm, alpha: 0.14 }, place);
+    paint(pen, { stroke: colours.alarm, width: 2, dash: isThere ? [] : [6, 5] }, place);
+  }
+
+  #radiusOf(alarm) {
+    return Math.max(alarm.radius * this.viewport.scale, 2 * MARK_PX);
+  }
+
+  /** The label stands on the circle's top, or as near to that as the map allows. */
+  #labelAlarm({ pen, width, height, colours }, alarm) {
+    if (alarm.x === null) return;
+    const text = this.#titleOf(alarm);
+    const half = pen.measureText(text).width / 2 + 5;
+    const [x, y] = this.viewport.toScreen(alarm);
+    const radius = this.#radiusOf(alarm);
+    if (x + radius < 0 || y + radius < 0 || x - radius > width || y - radius > height) return;
+    const [left, top] = [Math.min(Math.max(x, half), width - half), Math.max(y - radius - 10, 9)];
+    const box = () => pen.roundRect(left - half, top - 8, 2 * half, 16, 4);
+    paint(pen, { fill: colours.panel, stroke: colours.alarm }, box);
+    write(pen, text, left, top, colours.text, "center");
+  }
+
+  /** An alarm keeps only its last place, so that is dated unless it is the present one. */
+  #titleOf(alarm) {
+    const { model, view } = this;
+    const age = model.now - alarm.end;
+    if (view.cursor !== null || model.trouble)
+      return `Alarm ${alarm.id}, last seen at ${time(alarm.end, model.now)}`;
+    return `Alarm ${alarm.id}${age < JUST_NOW_S && !alarm.final ? "" : `, ${ago(age)}`}`;
+  }
+
+  #drawNodes(surface, inside, marked) {
     const { pen, width, height, colours } = surface;
     this.#drawn = [...this.model.site.values()]
       .map((node) => ({
@@ -118,11 +168,11 @@ export class SiteMap {
       if (node === this.view.node)
         paint(pen, { stroke: colours.text, width: 2 }, () => pen.arc(...at, 11, 0, TURN));
     }
-    if (this.#drawn.length <= MOST_LABELS) this.#drawLabels(surface);
+    if (this.#drawn.length <= MOST_LABELS) this.#drawLabels(surface, marked);
   }
 
   /** Nodes in the worst states are labelled first. No label covers another, or a node. */
-  #drawLabels({ pen, colours }) {
+  #drawLabels({ pen, colours }, marked) {
     const taken = this.#drawn.map(({ at: [x, y] }) => ({ left: x - 4, right: x + 4, y }));
     for (const {
       node,
@@ -131,7 +181,7 @@ export class SiteMap {
     } of [...this.#drawn].reverse()) {
       const name = [...`${node} ${this.model.site.get(node).name ?? ""}`.trim()];
       const whole = name.length > 18 ? `${name.slice(0, 17).join("")}…` : name.join("");
-      const gap = state === "inside" ? 15 : 9;
+      const gap = state === "inside" ? 15 : marked.has(node) ? MARK_PX + 4 : 9;
       const choices = [whole, `${node}`].flatMap((text) => {
         const size = pen.measureText(text).width;
         return [x + gap, x - gap - size].map((left) => ({ text, left, right: left + size, y }));
@@ -168,13 +218,16 @@ export class SiteMap {
     if (t < track.start && this.view.cursor !== null) return;
 
     const [x, y] = this.viewport.toScreen(here);
-    if (t <= track.end || this.model.inside(this.view.cursor).size) {
+    const isCurrent = this.model.isCurrent(track, this.view.cursor);
+    if (isCurrent && (t <= track.end || this.model.inside(null).size)) {
       const reach = { stroke: colour, alpha: 0.6, dash: [2, 4] };
       paint(pen, reach, () => pen.arc(x, y, track.range * scale, 0, TURN));
     }
     if (here.cov) paint(pen, { stroke: colour, width: 1.5 }, () => traceEllipse(here));
     const motion = motionAt(track, t);
-    paint(pen, { fill: colour, stroke: colours.panel, width: 1.5 }, () => {
+    // A hollow arrow shows which way a source left, and not where it is.
+    const [fill, stroke] = isCurrent ? [colour, colours.panel] : [colours.panel, colour];
+    paint(pen, { fill, stroke, width: 1.5 }, () => {
       pen.translate(x, y);
       pen.rotate(((motion?.heading ?? 0) * TURN) / 360);
       polyline(
@@ -197,7 +250,7 @@ export class SiteMap {
     });
   }
 
-  #drawLegend(inside) {
+  #drawLegend(inside, alarms) {
     const counts = new Map(WORST_LAST.map((state) => [state, 0]));
     for (const id of this.model.nodeIds) {
       const state = this.#stateOf(id, inside);
@@ -206,6 +259,8 @@ export class SiteMap {
     const entries = [...counts]
       .filter(([, n]) => n)
       .map(([state, n]) => [state, `${STATES[state]} ${round(n, 5)}`]);
+    if (alarms.length && this.model.site.size)
+      entries.push(["place", "Alarm's rough place"], ["mark", "Node that saw it"]);
     if (this.view.track)
       entries.push(["track", "Track, with 95% ellipses"], ["range", "Detection range"]);
     setChildren(
@@ -220,7 +275,13 @@ export class SiteMap {
           line(pen, { stroke: colours.track, width: 2.5 }, [1, 9], [17, 9]);
         else if (kind === "range")
           paint(pen, { stroke: colours.track, dash: [2, 3] }, () => pen.arc(9, 9, 7, 0, TURN));
-        else drawNode(surface, kind, 9, 9, kind === "inside" ? 2 : 4);
+        else if (kind === "place") {
+          paint(pen, { fill: colours.alarm, alpha: 0.14 }, () => pen.arc(9, 9, 8, 0, TURN));
+          paint(pen, { stroke: colours.alarm, width: 2 }, () => pen.arc(9, 9, 8, 0, TURN));
+        } else if (kind === "mark") {
+          paint(pen, { stroke: colours.alarm, width: 1.5 }, () => pen.arc(9, 9, 7, 0, TURN));
+          drawNode(surface, "watching", 9, 9, 3.5);
+        } else drawNode(surface, kind, 9, 9, kind === "inside" ? 2 : 4);
       },
     );
   }

@@ -1,6 +1,7 @@
 // Holds what the listener has told the page. web/messages.py declares the updates that it takes.
 
 const STALLED_S = 5;
+const FRESH_S = 180; // A weak source renews its alarm only every minute or two.
 const KINDS = ["node", "pass", "track", "alarm", "weather", "note", "link"];
 
 /** The labels of a node's states, the worst first. */
@@ -13,6 +14,8 @@ export const STATES = {
   watching: "Watching",
 };
 
+export const isOpen = (alarm) => !alarm.final && !alarm.earlier;
+
 export class Model {
   session = "";
   revision = 0;
@@ -20,6 +23,7 @@ export class Model {
   title = "";
   site = new Map();
   items = Object.fromEntries(KINDS.map((kind) => [kind, new Map()]));
+  alarms = []; // The latest first.
   forgotten = {};
   remarks = [];
   isReachable = true;
@@ -27,6 +31,7 @@ export class Model {
   #heardAt = 0;
   #stalled = 0;
   #span = null;
+  #claimed = new Set(); // The ids of the tracks that some alarm lists.
 
   apply(update) {
     if (update.site) {
@@ -39,6 +44,8 @@ export class Model {
       if (value === null) this.items[kind].delete(key);
       else this.items[kind].set(key, value);
     }
+    this.alarms = [...this.items.alarm.values()].sort((a, b) => b.raised - a.raised);
+    this.#claimed = new Set(this.alarms.flatMap((alarm) => alarm.tracks));
     const { session, revision, mode, forgotten } = update;
     Object.assign(this, { session, revision, mode, forgotten, isReachable: true });
     this.#now = update.now;
@@ -74,6 +81,8 @@ export class Model {
         span.splice(0, 2, Math.min(span[0], first), Math.max(span[1], last));
       this.items.pass.forEach((pass) => cover(pass.enter, pass.until));
       this.items.track.forEach((track) => cover(track.start, track.end));
+      this.items.alarm.forEach((alarm) => cover(alarm.start, alarm.end));
+      this.items.weather.forEach((rain) => cover(rain.start, rain.t));
       if (this.isRecording)
         this.items.node.forEach(({ heard }) => heard === null || cover(heard, heard));
       this.#span = span[0] <= span[1] ? span : [this.#now, this.#now];
@@ -84,6 +93,35 @@ export class Model {
   /** The tracks, the latest first. */
   get tracks() {
     return [...this.items.track.values()].sort((a, b) => b.end - a.end);
+  }
+
+  /** The alarms whose sources were there at time `t`, or the open ones if it is null. */
+  alarmsAt(t) {
+    return this.alarms.filter(t === null ? isOpen : ({ start, end }) => start <= t && t <= end);
+  }
+
+  isFresh(alarm) {
+    return isOpen(alarm) && this.now - alarm.end < FRESH_S;
+  }
+
+  /** Whether a track is of this alarm's source. A new track may come before the alarm lists it. */
+  owns(alarm, track) {
+    if (this.#claimed.has(track.id)) return alarm.tracks.includes(track.id);
+    return track.end >= alarm.start && (isOpen(alarm) || track.start <= alarm.end);
+  }
+
+  /** Whether a track tells where a source is at time `t`, or at present if that is null. */
+  isCurrent(track, t) {
+    if (t !== null) return track.start <= t && t <= track.end;
+    const open = this.alarmsAt(null);
+    return !track.final && (!open.length || open.some((alarm) => this.owns(alarm, track)));
+  }
+
+  /** The spells of rain that overlap this time. One that goes on has no end. */
+  rainDuring(first, last) {
+    return [...this.items.weather.values()]
+      .map((rain) => ({ ...rain, until: rain.rain ? Infinity : rain.t }))
+      .filter(({ start, until }) => start <= last && until >= first);
   }
 
   get nodeIds() {

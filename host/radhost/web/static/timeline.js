@@ -1,11 +1,12 @@
-// Draws passes and tracks against time, a row for each node, and the cursor that the map follows.
+// Draws alarms, tracks, passes and rain against time, and the cursor that the map follows.
 
 import { line, paint, prepare, roundStep, write } from "canvas";
 import { find, setText } from "dom";
-import { isUnix, local, plural, round, time } from "words";
+import { capital, isUnix, local, plural, round, time } from "words";
 
 const INSET_PX = 8; // This is half the slider's thumb, so that the cursor stands over it.
-const TRACKS_PX = 20;
+const LANE_PX = 18; // Alarms have one lane, and tracks another, above a row for each node.
+const ROWS_TOP_PX = 2 * LANE_PX + 2;
 const AXIS_PX = 18;
 const TALLEST_ROW_PX = 15;
 const TICK_PX = 90;
@@ -55,26 +56,46 @@ export class Timeline {
       return [left, top, Math.max(toX(Math.min(end, last)) - left, 2), size];
     };
     const passes = model.passesDuring(first, last).sort((a, b) => a.enter - b.enter);
+    const isInView = ({ start, end }) => start <= last && end >= first;
+    const [alarms, rain] = [model.alarms.filter(isInView), model.rainDuring(first, last)];
+    for (const spell of rain) this.#drawRain(surface, spell, bar);
     this.#drawAxis(surface, first, last, toX);
     this.#drawPasses(surface, passes, bar);
-    for (const track of model.tracks.filter(({ start, end }) => start <= last && end >= first)) {
-      const box = bar(track.start, track.end, 1, TRACKS_PX - 5);
-      paint(pen, { fill: colours.track, alpha: track === view.track ? 1 : 0.6 }, () =>
-        pen.rect(...box),
-      );
-      if (box[2] > 60) write(pen, `Track ${track.id}`, box[0] + 5, 9, colours.panel);
-    }
+    this.#drawLane(surface, "alarm", 0, alarms, view.alarm, bar);
+    this.#drawLane(surface, "track", 1, model.tracks.filter(isInView), view.track, bar);
     const x = toX(view.time);
     line(pen, { stroke: colours.text, width: 1.5 }, [x, 0], [x, height - AXIS_PX]);
 
     const when = time(view.time, model.now);
-    this.#canvas.ariaLabel = `${plural(passes.length, "pass", "passes")} from ${time(first)} to ${time(last)}`;
+    const counts = [
+      plural(alarms.length, "alarm"),
+      plural(passes.length, "pass", "passes"),
+      `${plural(rain.length, "spell")} of rain`,
+    ];
+    this.#canvas.ariaLabel = `${counts.join(", ")} from ${time(first)} to ${time(last)}`;
     this.#slider.value = ((view.time - first) / (last - first)) * this.#slider.max;
     this.#slider.ariaValueText = when;
     setText(find("#cursor"), view.cursor === null && !model.trouble ? "Live" : when);
     setText(find("#play"), view.isPlaying ? "Pause" : "Play");
     find("#now").hidden = model.isRecording;
     find("#now").ariaPressed = view.cursor === null;
+  }
+
+  #drawRain({ pen, height, colours }, { start, until }, bar) {
+    const box = bar(start, until, 0, height - AXIS_PX);
+    paint(pen, { fill: colours.rain, alpha: 0.2 }, () => pen.rect(...box));
+    if (box[2] > 34) write(pen, "Rain", box[0] + 5, box[3] - 9, colours.text);
+  }
+
+  /** The chosen one is drawn last, since two may overlap. */
+  #drawLane({ pen, colours }, kind, lane, items, chosen, bar) {
+    for (const item of items.sort((a, b) => (a === chosen) - (b === chosen))) {
+      const box = bar(item.start, item.end, lane * LANE_PX + 1, LANE_PX - 3);
+      const style = { fill: colours[kind], alpha: item === chosen ? 1 : 0.6 };
+      paint(pen, style, () => pen.rect(...box));
+      if (box[2] > 60)
+        write(pen, `${capital(kind)} ${item.id}`, box[0] + 5, box[1] + 8, colours.panel);
+    }
   }
 
   #drawAxis({ pen, width, height, colours }, first, last, toX) {
@@ -96,14 +117,14 @@ export class Timeline {
   /** Rows are in order of first entry, so that a crossing reads as a staircase. */
   #drawPasses({ pen, width, height, colours }, passes, bar) {
     if (!passes.length)
-      write(pen, "No passes in this time", width / 2, height / 2 - 4, colours.dim, "center");
+      write(pen, "No node above its threshold", width / 2, height / 2, colours.dim, "center");
     const rows = new Map(
       [...new Set(passes.map((pass) => pass.node))].map((node, at) => [node, at]),
     );
-    const pitch = Math.min((height - AXIS_PX - TRACKS_PX - 2) / rows.size, TALLEST_ROW_PX);
+    const pitch = Math.min((height - AXIS_PX - ROWS_TOP_PX - 2) / rows.size, TALLEST_ROW_PX);
     const labelled = new Set();
     for (const pass of passes) {
-      const top = TRACKS_PX + rows.get(pass.node) * pitch;
+      const top = ROWS_TOP_PX + rows.get(pass.node) * pitch;
       const box = bar(pass.enter, pass.until, top, Math.max(pitch * 0.8, 2));
       const isDoubtful = pass.suspect || pass.state === "unended";
       const isPicked = pass.node === this.view.node;

@@ -2,7 +2,7 @@
 
 import { Pager, find, make, setChildren, setText } from "dom";
 import { ellipse, motionAt, pointAt } from "paths";
-import { bearing, capital, dose, duration, metres, place, round, time } from "words";
+import { ago, bearing, capital, dose, duration, metres, place, round, time } from "words";
 
 export class Tracks {
   constructor(model, view, onChange) {
@@ -12,11 +12,11 @@ export class Tracks {
   drawCard() {
     const { model, view } = this;
     const { track } = view;
-    setText(
-      find("#track h2"),
-      track ? `Track ${track.id}${track.final ? "" : ", still forming"}` : "No track",
-    );
-    setText(find("#track .empty"), track ? "" : "A track needs a source to pass three nodes.");
+    setText(find("#track h2"), track ? `Track ${track.id}${this.#age(track)}` : "No track");
+    const why = view.alarm
+      ? `None to show for alarm ${view.alarm.id}. A weak source can raise an alarm and give no track.`
+      : "A track needs a source to pass three nodes.";
+    setText(find("#track .empty"), track ? "" : why);
     setText(
       find("#track .caution"),
       track?.ambiguous ? `${capital(track.ambiguous)}. The dashed line fits too.` : "",
@@ -28,6 +28,11 @@ export class Tracks {
       create,
       (item, texts) => texts.forEach((text, at) => setText(item.children[at], text)),
     );
+  }
+
+  #age(track) {
+    if (!track.final) return ", still forming";
+    return this.view.cursor === null ? `, ended ${ago(this.model.now - track.end)}` : "";
   }
 
   drawList() {

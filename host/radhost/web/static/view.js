@@ -1,4 +1,4 @@
-// What the operator has chosen to look at: a time, a stretch of time, a track and a node.
+// What the operator has chosen to look at: a time, a stretch of time, an alarm, a track and a node.
 
 const LIVE_WIDTH_S = 60;
 const RECENT_S = 120;
@@ -10,6 +10,7 @@ export class View {
   node = null;
   #window = null;
   #width = null; // The live window's width in seconds, once the operator has zoomed.
+  #alarmId = null;
   #trackId = null;
   #playedAt = null;
 
@@ -31,44 +32,74 @@ export class View {
 
   /** A width that shows the whole of the present passage, however slowly the source moves. */
   get #liveWidth() {
-    const { now, tracks } = this.model;
+    const { now, tracks, alarms } = this.model;
     const starts = [
-      ...tracks
-        .filter((track) => track.end > now - RECENT_S)
-        .slice(0, 1)
-        .map((track) => track.start),
+      ...[tracks, alarms].flatMap((all) => all.find(({ end }) => end > now - RECENT_S)?.start ?? []),
       ...this.model.passesDuring(now - RECENT_S / 4, now).map((pass) => pass.enter),
     ];
     return starts.reduce((width, start) => Math.max(width, 1.1 * (now - start)), LIVE_WIDTH_S);
   }
 
-  /** The track to show: the one at the cursor, else the one picked, else the last to begin. */
-  get track() {
-    const t = this.time;
-    const holds = (track) => track.start <= t && t <= track.end;
-    const { tracks } = this.model;
-    const picked = this.model.items.track.get(this.#trackId);
-    if (picked && holds(picked)) return picked;
-    return (
-      tracks.find(holds) ??
-      picked ??
-      tracks.find((track) => this.cursor === null || track.start <= t)
-    );
+  /** The alarm to show: the one picked, else one at the cursor, else the last to begin. */
+  get alarm() {
+    const { model, time } = this;
+    const picked = model.items.alarm.get(this.#alarmId);
+    const [first, last] = picked ? this.#around(picked) : [];
+    if (first <= time && time <= last) return picked;
+    return model.alarmsAt(this.cursor)[0] ?? model.alarms.find(({ start }) => start <= time);
   }
 
-  /** Returns to the present, or in a recording, to its last track. */
+  /** The track to show: the one at the cursor, else the one picked, else the last to begin. */
+  get track() {
+    const { model, alarm, time } = this;
+    const holds = (track) => track.start <= time && time <= track.end;
+    const picked = model.items.track.get(this.#trackId);
+    if (picked && holds(picked)) return picked;
+    // Beside an alarm, another source's track would be taken for this one's.
+    const tracks = model.tracks.filter(
+      (track) => !alarm || model.owns(alarm, track) || track.start > alarm.end,
+    );
+    const latest = tracks.find((track) => this.cursor === null || track.start <= time);
+    return tracks.find(holds) ?? picked ?? (latest && this.#isOvertaken(latest) ? null : latest);
+  }
+
+  /** A second source that comes soon after the first may be part of the same incident. */
+  #isOvertaken(track) {
+    const { model, cursor } = this;
+    if (cursor !== null || !track.final || !model.alarmsAt(null).length) return false;
+    return model.passesDuring(track.end, Infinity).some((pass) => pass.enter > track.end);
+  }
+
+  /** Returns to the present, or in a recording, to its last incident or track. */
   goHome() {
-    this.cursor = this.#window = this.#trackId = this.#playedAt = this.#width = null;
+    this.cursor = this.#window = this.#playedAt = this.#width = null;
+    this.#alarmId = this.#trackId = null;
     if (!this.model.isRecording) return this.onChange();
-    const [latest] = this.model.tracks;
-    return latest ? this.pickTrack(latest) : this.showAll();
+    const [[alarm], [track]] = [this.model.alarms, this.model.tracks];
+    if (alarm) return this.pickAlarm(alarm);
+    return track ? this.pickTrack(track) : this.showAll();
+  }
+
+  pickAlarm(alarm) {
+    [this.#alarmId, this.#trackId] = [alarm.id, null];
+    this.#window = this.#around(alarm);
+    this.scrubTo(this.#window[1]);
   }
 
   pickTrack(track) {
-    const margin = Math.max((track.end - track.start) / 10, 1);
+    this.#alarmId = this.model.alarms.find((alarm) => this.model.owns(alarm, track))?.id;
     this.#trackId = track.id;
-    this.#window = [track.start - margin, track.end + margin];
+    this.#window = widened(track.start, track.end);
     this.scrubTo(this.#window[1]);
+  }
+
+  /** The stretch of time that shows an alarm with its tracks. */
+  #around(alarm) {
+    const parts = [alarm, ...alarm.tracks.flatMap((id) => this.model.items.track.get(id) ?? [])];
+    return widened(
+      Math.min(...parts.map(({ start }) => start)),
+      Math.max(...parts.map(({ end }) => end)),
+    );
   }
 
   pickNode(id) {
@@ -79,7 +110,7 @@ export class View {
   showAll() {
     const [first, last] = this.model.span;
     const width = Math.max((last - first) * 1.02, NARROWEST_S);
-    this.#trackId = null;
+    this.#alarmId = this.#trackId = null;
     if (this.cursor === null && !this.model.isRecording)
       this.#width = Math.max(width, LIVE_WIDTH_S);
     else [this.#window, this.cursor] = [[last - width, last], this.cursor ?? last];
@@ -124,4 +155,9 @@ export class View {
     this.cursor = Math.min(this.cursor + ((now - this.#playedAt) / 1000) * pace, last);
     this.#playedAt = this.cursor < last ? now : null;
   }
+}
+
+function widened(start, end) {
+  const margin = Math.max((end - start) / 10, 1);
+  return [start - margin, end + margin];
 }
