@@ -25,6 +25,17 @@ SATURATED = 0x0010
 OLD_SETTINGS = 0x0020
 RADIO_RESET = 0x0040
 
+# History.form
+RICE_MASK = 0x0F
+BY_SECOND = 0x10
+UNFINISHED = 0x20
+EARLIEST = 0x40
+UNUSUAL = 0x80
+
+WHOLLY_LIVE = 255  # As a second's live share.
+UNKNOWN_SECOND = 0xFFFFFFFF
+ALL_SECONDS = 0xFFFF
+
 # Status.capture and Status.reset are places in these.
 CAPTURES = ("unknown", "interrupt", "counter", "pio")
 RESETS = ("unknown", "power", "requested", "watchdog", "crash", "settings")
@@ -208,8 +219,33 @@ class Response(Exchange):
     KIND = 6
 
 
+class History(Carrier):
+    """Counts by the second, from second `first` of the boot. `radproto.history` packs them."""
+
+    KIND = 9
+    FIELDS = (("first", U32), ("seconds", U16), ("form", U8))
+    first: int
+    seconds: int
+    form: int
+
+    def whole_end(self) -> int:
+        """The first second that it does not give whole."""
+        return self.first + self.seconds - bool(self.form & UNFINISHED)
+
+
+class HistoryRequest(Message):
+    """All before second `first` is stored, and the `seconds` from there on are wanted."""
+
+    KIND = 20
+    FIELDS = (("first", U32), ("seconds", U16), ("urgent", U8))
+    first: int
+    seconds: int
+    urgent: int
+
+
+_FROM_NODE = Enter, Exit, Progress, Status, Reply, Response, History
 _BY_KIND: "dict[int, type[Message]]" = {
-    cls.KIND: cls for cls in (Enter, Exit, Progress, Status, Reply, Response, Ack, Probe, Request)
+    cls.KIND: cls for cls in _FROM_NODE + (Ack, Probe, Request, HistoryRequest)
 }
 
 

@@ -11,6 +11,8 @@ from radproto.messages import (
     Ack,
     Enter,
     Exit,
+    History,
+    HistoryRequest,
     Probe,
     Progress,
     Reply,
@@ -25,7 +27,7 @@ from radproto.selftest import pack_gap, unpack_gaps
 
 FOLDER = Path(__file__).parent.parent
 VECTORS = json.loads((FOLDER / "vectors.json").read_text())
-CLASSES = [Enter, Exit, Progress, Status, Reply, Ack, Probe]
+CLASSES = [Enter, Exit, Progress, Status, Reply, Ack, Probe, HistoryRequest]
 
 
 def any_message(cls, whole=True):
@@ -43,7 +45,9 @@ def with_data(message, data):
 
 
 exchanges = st.builds(
-    with_data, any_message(Request) | any_message(Response), st.binary(max_size=MAX_DATA)
+    with_data,
+    st.one_of(*map(any_message, (Request, Response, History))),
+    st.binary(max_size=MAX_DATA),
 )
 messages = st.one_of(*map(any_message, CLASSES), exchanges)
 shortest_messages = st.one_of(*(any_message(cls, whole=False) for cls in CLASSES), exchanges)
@@ -145,7 +149,9 @@ def test_invalid_vector(vector):
             decode(found[0])
 
 
-@pytest.mark.parametrize("cls", [Enter, Exit, Status, Reply, Ack, Probe, Request])
+@pytest.mark.parametrize(
+    "cls", [Enter, Exit, Status, Reply, Ack, Probe, Request, History, HistoryRequest]
+)
 def test_the_specification_lists_each_field_at_its_offset(cls):
     section = (FOLDER / "SPEC.md").read_text().split(f"\n### {cls.__name__}")[1].split("\n#")[0]
     offset = 0

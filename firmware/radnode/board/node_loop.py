@@ -44,6 +44,7 @@ class NodeLoop:
         node.monitor = Monitor(capture, node.detector, hardware.ticks())
         node.answer = self._answer
         node.standing_faults = messages.OLD_SETTINGS if is_fallback else 0
+        node.history.skip(hardware.ticks())  # Nothing was counted while it started.
         try:
             capture.open()
         except Exception:

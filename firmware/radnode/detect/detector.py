@@ -9,13 +9,15 @@ from radnode.detect.background import Background, threshold_for
 from radnode.detect.tally import Tally
 from radnode.detect.window import LEAD_US, Window
 from radnode.settings import Settings
-from radnode.ticks import MASK, after
+from radnode.ticks import MASK, after, first_from
 from radproto import messages
 from radproto.packet import TICK_US, TIME_MASK
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
+
+    from radnode.detect.history import History
 
 EPOCH_US = 10_000_000
 _EPOCH_END = LEAD_US + EPOCH_US
@@ -30,7 +32,9 @@ class Detector:
         tick: int,
         post: "Callable[[messages.Event], None]",
         window_type: "type[Window]" = Window,
+        history: "History | None" = None,
     ) -> None:
+        self.history = history
         self.background = Background(settings.background_cps)
         self.rate_cps: float | None = None  # Over the last epoch.
         self.counted = self.gaps = 0  # Both wrap as ticks do.
@@ -70,8 +74,10 @@ class Detector:
 
     def pulses(self, ticks: "Sequence[int]", start: int, stop: int) -> None:
         """Take the pulses `ticks[start:stop]`, oldest first."""
+        if self.history:
+            self.history.pulses(ticks, start, stop)
         while start < stop:
-            split = self._end_of_epoch_in(ticks, start, stop)
+            split = first_from(ticks, start, stop, self._origin, _EPOCH_END)
             if split > start:
                 if self._wanted:
                     self.window.pulses(ticks, start, split, self._origin)
@@ -79,7 +85,7 @@ class Detector:
                 self.counted = after(self.counted, split - start)
                 self._now = (ticks[split - 1] - self._origin) & MASK
             if split < stop:
-                self.advance(ticks[split])
+                self._run_to(ticks[split], False)
             start = split
 
     def taint(self) -> None:
@@ -89,11 +95,15 @@ class Detector:
 
     def advance(self, tick: int) -> None:
         """Every pulse before `tick` has been given."""
+        if self.history:
+            self.history.advance(tick)
         self._run_to(tick, False)
 
     def skip(self, tick: int) -> None:
         """Nothing is known from the last time given up to `tick`. That is not silence."""
         self.gaps = self.gaps % MASK + 1
+        if self.history:
+            self.history.skip(tick)
         self._run_to(tick, True)
 
     def cut(self) -> None:
@@ -107,16 +117,6 @@ class Detector:
     def _new_window(self, settings: Settings, threshold: int) -> Window:
         window_us, hold_us = settings.window_ms * 1000, settings.hold_ms * 1000
         return self._window_type(threshold or 1, window_us, hold_us, self._entered, self._exited)
-
-    def _end_of_epoch_in(self, ticks: "Sequence[int]", start: int, stop: int) -> int:
-        middle = stop - 1  # Nearly always, the last is within the epoch.
-        while start < stop:
-            if (ticks[middle] - self._origin) & MASK < _EPOCH_END:
-                start = middle + 1
-            else:
-                stop = middle
-            middle = (start + stop) // 2
-        return start
 
     def _run_to(self, tick: int, blind: bool) -> None:
         while True:

@@ -63,6 +63,8 @@ class Monitor:
                 faults |= DEAD_TUBE
         if faults & (NOISE | SATURATED):
             detector.taint()
+        if faults & (NOISE | DEAD_TUBE) and detector.history:
+            detector.history.spoil(self._silent_ms if faults & DEAD_TUBE else length_ms)
         self.faults = faults
 
     def _has_folded_back(self, settings: "Settings") -> bool:

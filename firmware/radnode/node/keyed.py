@@ -50,7 +50,7 @@ class KeyedNode(Node):
         for message in orders:
             if isinstance(message, messages.Probe):
                 self._obey(message, False, now)  # It asks for no status: a call does.
-            elif isinstance(message, messages.Request):
+            elif isinstance(message, (messages.Request, messages.HistoryRequest)):
                 self._obey(message, True, now)
         # Anyone can send these two. All that they get is a status.
         if datagram.is_call_to(data, self.settings.node) and not self._deaf_to_calls_ms:

@@ -1,8 +1,10 @@
-"""What every node does, whatever its link: count, keep its events, and know its own state."""
+"""What every node does, whatever its link: count, keep events and history, and know its state."""
 
 from radnode import VERSION_CODE
 from radnode.detect.detector import Detector
+from radnode.detect.history import History
 from radnode.detect.window import Window
+from radnode.node.history_sender import HistorySender
 from radnode.node.outbox import Outbox
 from radnode.settings import Settings
 from radproto import messages
@@ -27,7 +29,10 @@ class Sensor:
         window_type: "type[Window]",
     ) -> None:
         self.outbox = outbox
-        self.detector = Detector(settings, clock(), outbox.post, window_type)
+        now = clock()
+        self.history = History(now)
+        self.sender = HistorySender(self.history)
+        self.detector = Detector(settings, now, outbox.post, window_type, self.history)
         self.settings = settings
         self.capture = capture
         self.is_testing = False

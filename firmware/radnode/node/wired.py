@@ -14,6 +14,11 @@ if TYPE_CHECKING:
     from radnode.interfaces import Capture, Clock, Link
 
 _HOST_AWAY_US = 10_000_000
+_HISTORY_S = 2
+_HISTORY_BYTES = 40  # Packing more at once would keep the pulses waiting.
+_CLIMB_US = 50_000  # The shortest time between two tellings of a second that is not over.
+_BATCH_BYTES = 230
+_BATCH_PAGES = 7  # Of the ring. At a tube's background they pack into one message.
 
 
 class Node(Sensor):
@@ -32,6 +37,14 @@ class Node(Sensor):
         self._probe: messages.Probe | None = None
         self._heard_at = self._probed_at = self._status_at = clock()
         self._host_present = False
+        self.batches_history = False  # For a replay, where nobody waits for it.
+        self._history_wanted = self._was_inside = False
+        self._history_at = self._heard_at
+        self._told_count = self._told_page = 0
+
+    def want_history(self) -> None:
+        """Send all that is unsent, with the present second so far."""
+        self._history_wanted = True
 
     def step(self) -> None:
         """Do what is due, without blocking. Allocates only for a message or an epoch's end."""
@@ -44,9 +57,23 @@ class Node(Sensor):
         status_s = 1 if self._has_new_fault() else self.settings.status_s
         if since(now, self._status_at) >= status_s * 1_000_000:
             self._status_wanted = True
+        if not self.batches_history:
+            self._watch_pass(now)
         while self._link.ready() and self._send_next(now):
             # A backlog must not keep the pulses waiting.
             self.drain()
+
+    def _watch_pass(self, now: int) -> None:
+        """The host alarms on counts, so those of a sudden source must be as quick as its enter."""
+        is_inside, count = self.detector.window.inside, self.history.count
+        if is_inside:
+            # The mark is the pass's highest, so a steady source does not climb in every second.
+            has_climbed = count > self._told_count + (self._told_count >> 1)
+            if not self._was_inside or (has_climbed and since(now, self._history_at) >= _CLIMB_US):
+                self._history_wanted, self._told_count = True, count
+            elif self.sender.waiting_s():
+                self._history_wanted = True
+        self._was_inside = is_inside
 
     def _hear(self, data: bytes, now: int) -> None:
         try:
@@ -65,6 +92,8 @@ class Node(Sensor):
             self._status_wanted |= is_for_this_boot
         elif isinstance(message, messages.Ack) and is_for_this_boot:
             self.outbox.acknowledge(message)
+        elif isinstance(message, messages.HistoryRequest) and is_for_this_boot:
+            self.sender.obey(message)
         elif isinstance(message, messages.Request) and is_for_this_boot and self.answer:
             self._response = self.answer(message, now)
         else:
@@ -94,7 +123,7 @@ class Node(Sensor):
             self._status_wanted = False
             self._status_at = now
         else:
-            return self._send_events(now)
+            return self._send_events(now) or self._send_history(now)
         return True
 
     def _send_events(self, now: int) -> bool:
@@ -102,6 +131,28 @@ class Node(Sensor):
         if due is None:
             return False
         self._send(due[0], due[1], self._clock())
+        return True
+
+    def _send_history(self, now: int) -> bool:
+        sender, history = self.sender, self.history
+        if self.batches_history:
+            room, is_due = _BATCH_BYTES, history.ring.page - self._told_page >= _BATCH_PAGES
+        else:
+            room, is_due = _HISTORY_BYTES, sender.waiting_s() >= _HISTORY_S
+        if is_due or self._history_wanted:
+            message = sender.fresh(room, self._history_wanted)
+            if message.form & messages.UNFINISHED:
+                self._history_wanted = False
+            if not sender.waiting_s():
+                self._told_page = history.ring.page
+            self._history_at = now
+        elif sender.owes_repair():
+            message = sender.repair(room)
+        else:
+            return False
+        body = message.pack()
+        self.drain()
+        self._send(message.KIND, body, self._clock())
         return True
 
     def _send(self, kind: int, body: bytes, tick: int) -> None:

@@ -16,14 +16,15 @@ from typing import Literal
 
 from radhost.clock.boots import TICK_S, BootClock, Boots, unwrap
 from radhost.events.live_time import StatusReport
-from radhost.events.meaning import to_pass, to_report
+from radhost.events.meaning import to_history, to_pass, to_report
 from radhost.links import wire
+from radhost.model.history import History
 from radhost.model.packets import Decoded
 from radhost.model.passes import Pass
 from radhost.store.database import StoredFrame
 from radproto import messages
 from radproto.fields import ProtocolError
-from radproto.packet import TIME_MASK
+from radproto.packet import TICK_US, TIME_MASK
 
 log = logging.getLogger(__name__)
 
@@ -85,6 +86,19 @@ class PassEvent(NodeEvent):
         return sent_at + (ticks - self.sent) * TICK_S
 
 
+@dataclass(slots=True)
+class HistoryEvent(NodeEvent):
+    """Counts by the second. Any of them may have been told before, and may be told again."""
+
+    is_unusual: bool  # The node sent it early, because its own counts look unusual.
+    first: int  # The ticks at which its first second began.
+    message: messages.History
+
+    def to_history(self, to_time: Callable[[int], float]) -> History:
+        """`to_time` maps ticks. Counts that cannot be read give no seconds."""
+        return to_history(self.node, self.message, to_time(self.first))
+
+
 class Interpreter:
     """It must be given frames in the order in which they were stored."""
 
@@ -124,4 +138,7 @@ class Interpreter:
             enter = unwrap(message.enter, clock.latest)
             summary = message if isinstance(message, messages.Summary) else None
             return PassEvent(*common, _STAGES[packet.kind], message.seq, enter, summary)
+        if isinstance(message, messages.History):
+            first = unwrap(message.first * 1_000_000 // TICK_US, clock.latest)
+            return HistoryEvent(*common, bool(message.form & messages.UNUSUAL), first, message)
         return NodeEvent(*common)

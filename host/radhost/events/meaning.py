@@ -1,12 +1,20 @@
 """What the fields of a node's messages mean, in seconds and pulses a second."""
 
+import logging
 from collections.abc import Callable
 from functools import lru_cache
 
+import numpy as np
+
 from radhost.events.live_time import USUAL_INTERVAL_S, StatusReport
+from radhost.links.history_code import unpack
+from radhost.model.history import History
 from radhost.model.passes import Pass
 from radproto import messages
+from radproto.fields import ProtocolError
 from radproto.packet import TICK_US
+
+log = logging.getLogger(__name__)
 
 
 def to_pass(
@@ -59,6 +67,14 @@ def to_report(
         is_testing=bool(status.state & messages.TESTING),
         is_on_radio=bool(status.state & messages.ON_RADIO),
     )
+
+
+def to_history(node: int, message: messages.History, start: float) -> History:
+    try:
+        return History(node, start, *unpack(message))
+    except ProtocolError as error:
+        log.warning("node %d sent history that cannot be read: %s", node, error)
+        return History(node, start, np.zeros(0, np.int64), np.zeros(0))
 
 
 def per_second(milli: int) -> float | None:

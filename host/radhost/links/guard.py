@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from radhost.clock.boots import TICK_S, unwrap
+from radhost.links.coverage import Coverage
 from radhost.links.key_policy import KeyPolicy, Reason
 from radhost.links.keys import HostKey, Keyring
 from radproto import datagram
@@ -73,6 +74,7 @@ class Guard:
     ) -> None:
         """`keyed` are the nodes that were heard under their own key before."""
         self.policy = KeyPolicy(keys, keyed)
+        self.coverage = Coverage()  # It is here because a listener's ports share their guard.
         self._draw = draw
         self._challenges = OrderedDict[bytes, float]()  # Each with when it was set.
         self._latest: dict[tuple[int, bool], dict[int, _Latest]] = {}

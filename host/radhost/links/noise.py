@@ -22,6 +22,11 @@ def ends_after_it_was_sent(packet: Packet, event: messages.Event) -> bool:
     return (packet.sent + _LEEWAY - event.enter - duration) & TIME_MASK > TIME_MASK // 2
 
 
+def outruns_its_sending(packet: Packet, history: messages.History) -> bool:
+    end = history.whole_end() * _SECOND
+    return (packet.sent + _LEEWAY - end) & TIME_MASK > TIME_MASK // 2
+
+
 class NoiseFilter:
     """The boots known on one port. A frame in doubt is dropped, and its node repeats it."""
 

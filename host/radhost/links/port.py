@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from radhost.clock.boots import BootClock
 from radhost.links import wire
+from radhost.links.coverage import Covered
 from radhost.links.downlink import Downlink
 from radhost.links.guard import Guard, Ticket
 from radhost.links.rejects import Rejects
@@ -91,6 +92,10 @@ class Port(ABC):
     def note_clock(self, node: int, clock: BootClock, now: float) -> None:
         """Tells the port of a clock that it should probe, since its link gives no send times."""
 
+    def ask_history(self, node: int, now: float) -> None:
+        """Asks a node on this port's radio for its unsent history. It may be called freely."""
+        return
+
     def is_holding(self) -> bool:
         """Whether `feed` has something to give, even for no bytes."""
         return False
@@ -101,6 +106,15 @@ class Port(ABC):
 
     def records(self, now: float, utc_offset: float) -> list[Record]:
         return self.rejects.records(now, now + utc_offset)
+
+    def _cover(self, stored: Iterable[Received]) -> list[tuple[Received, Covered]]:
+        """Notes the history among these. Gives each node's last such frame, and its coverage."""
+        last: dict[int, tuple[Received, Covered]] = {}
+        for one in stored:
+            if one.decoded and isinstance(message := one.decoded.message, messages.History):
+                packet = one.decoded.packet
+                last[packet.node] = one, self._guard.coverage.add(packet, message)
+        return list(last.values())
 
     def _unpack(
         self, data: bytes, arrived: float, utc_offset: float, signal: Signal | None

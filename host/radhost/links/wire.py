@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from radhost.links.noise import ends_after_it_was_sent
+from radhost.links.noise import ends_after_it_was_sent, outruns_its_sending
 from radhost.model.packets import Decoded
 from radproto import messages
 from radproto.fields import ProtocolError
@@ -23,7 +23,9 @@ def uplink(data: bytes) -> Decoded | None:
 def decode(packet: Packet) -> Decoded:
     """Takes a node's packet. Raises ProtocolError."""
     message = messages.parse(packet.kind, packet.body)
-    if isinstance(message, messages.Event) and ends_after_it_was_sent(packet, message):
+    if (isinstance(message, messages.Event) and ends_after_it_was_sent(packet, message)) or (
+        isinstance(message, messages.History) and outruns_its_sending(packet, message)
+    ):
         raise ProtocolError("no node can tell of what is still to come")
     return Decoded(packet, message)
 

@@ -7,10 +7,12 @@ from numpy.typing import NDArray
 
 from radhost.events.live_time import DEAD_COUNTS, LONGEST_GAP_S, clipped
 from radhost.model.arrays import Floats
+from radhost.model.history import History
 from radhost.model.passes import Watch
 from radhost.model.pulses import PulseTrain, slices
 from radhost.model.records import rounded_watch
 from radhost.model.site import Site
+from radproto.messages import WHOLLY_LIVE
 
 _SPOILING_SHARE = 0.2  # About this much of a log with no pulses would pass for its background.
 
@@ -27,6 +29,28 @@ def while_counting(watches: list[Watch], alive: PulseTrain | None) -> list[Watch
     """One node's watches, cut to the times for which its log has data, and rounded as records."""
     spans = [] if alive is None else _counting_spans(alive)
     return [rounded_watch(one) for first, last in spans for one in clipped(watches, first, last)]
+
+
+def history_while_counting(histories: list[History], alive: PulseTrain | None) -> list[History]:
+    """One node's history, with no data wherever its log has none, and no such seconds at an end."""
+    if alive is None:
+        return []
+    spans = np.array([[alive.start, alive.end]]) if alive.live is None else alive.live
+    edges, kept = spans.ravel(), list[History]()
+    for one in histories:
+        low, high = edges.searchsorted([one.start, one.end], side="right").tolist()
+        if low == high and low % 2:
+            kept.append(one)
+            continue
+        near = PulseTrain(alive.times, spans[max(low - 1, 0) // 2 : high // 2 + 1])
+        shares = np.diff(near.live_time(np.arange(one.start, one.end + 0.5, dtype=np.float64)))
+        # A pulse on the very edge of a log still shows that its second was not wholly blind.
+        live = np.maximum(np.minimum(one.live, shares), (one.counts > 0) / WHOLLY_LIVE)
+        if len(seen := np.flatnonzero(live)):
+            first, end = int(seen[0]), int(seen[-1]) + 1
+            counts, live = one.counts[first:end].copy(), live[first:end].copy()
+            kept.append(History(one.node, one.start + first, counts, live))
+    return kept
 
 
 def while_alive(train: PulseTrain, background: float | None) -> PulseTrain | None:

@@ -10,16 +10,17 @@ from functools import partial
 
 from radhost import progress
 from radhost.clock.boots import TICK_S
-from radhost.events.interpreter import NodeEvent, StatusEvent
+from radhost.events.interpreter import HistoryEvent, NodeEvent, StatusEvent
 from radhost.events.live_time import LiveTime, joined
 from radhost.links.port import Chunk, Received
 from radhost.links.wire_port import WirePort
 from radhost.listen.station import Station
+from radhost.model.history import History
 from radhost.model.passes import Pass, Watch
 from radhost.model.pulses import PulseTrain
 from radhost.model.records import Record, pass_from_record
 from radhost.model.site import Site
-from radhost.sim.counting import alive_trains, while_counting
+from radhost.sim.counting import alive_trains, history_while_counting, while_counting
 from radhost.sim.scheduler import Scheduler
 from radhost.sim.virtual import NodeOptions, VirtualNode
 from radhost.store.database import Store
@@ -38,6 +39,8 @@ class Replayed:
     watches: list[Watch] = field(default_factory=list[Watch])
     learned_thresholds: set[int] = field(default_factory=set[int])
     wire_bytes: int = 0
+    # Node by node, each in order and with no second twice. Between two there is no data.
+    histories: list[History] = field(default_factory=list[History])
 
 
 def replay(trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | None) -> Replayed:
@@ -67,6 +70,7 @@ def replay(trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | 
     result.passes.sort(key=lambda one: place[one.node])
     for node, virtual in nodes.items():
         result.watches += while_counting(host.watches(node, virtual), alive[node])
+        result.histories += history_while_counting(host.histories.pop(node, []), alive[node])
     return result
 
 
@@ -86,6 +90,8 @@ class _Host:
     def __init__(self, store: Store, start: float) -> None:
         self.scheduler = Scheduler(start)
         self.result = Replayed()
+        self.histories = defaultdict[int, list[History]](list)
+        self._boot_times: dict[int, float] = {}
         self._live_time = defaultdict[int, LiveTime](LiveTime)
         rng = random.Random(0)
         self._station = station = Station(store, None, start, rng, on_event=self._take_event)
@@ -99,6 +105,8 @@ class _Host:
         """Runs a node ahead until it needs an answer, and yields the time at which it gets one."""
         chunks: list[Chunk] = []
         acks, shown, is_booting = b"", 0, True
+        virtual.node.batches_history = True
+        self._boot_times[virtual.node.settings.node] = virtual.boot_time
         while virtual.uptime_us < virtual.end_us:
             # Time stands still for the first status and for each answer, so nothing is sent twice.
             until_us = virtual.uptime_us if acks or is_booting else virtual.end_us
@@ -107,14 +115,14 @@ class _Host:
                 advance(done - shown)
                 shown = done
             if sent:
-                ticks = (virtual.uptime_us + TICK_US // 2) // TICK_US  # As the node rounds it.
-                chunks.append(Chunk(_PORT, virtual.boot_time + ticks * TICK_S, sent))
+                chunks.append(_chunk(virtual, sent))
                 if len(virtual.node.outbox) or len(chunks) == _STATUSES_AT_ONCE:
                     yield chunks[-1].arrived
                     acks, chunks = self._receive(chunks), []
-        if chunks:
-            yield chunks[-1].arrived
-            self._receive(chunks)
+        virtual.node.want_history()
+        chunks.append(_chunk(virtual, virtual.step_towards(virtual.uptime_us, acks)))
+        yield chunks[-1].arrived
+        self._receive(chunks)
 
     def watches(self, node: int, virtual: VirtualNode) -> list[Watch]:
         """A node's live time to the end of its run, as if its log had no gaps."""
@@ -143,3 +151,13 @@ class _Host:
             # Every event arrives, and the log shows gaps and dead tubes better than a status does.
             report = event.to_report(event.frame.arrival.arrived)
             self._live_time[event.node].report(report.without_doubts())
+        elif isinstance(event, HistoryEvent):
+            boot_time = self._boot_times[event.node]
+            history = event.to_history(lambda ticks: boot_time + round(ticks * TICK_S))
+            if history.live.any():
+                self.histories[event.node].append(history)
+
+
+def _chunk(virtual: VirtualNode, sent: bytes) -> Chunk:
+    ticks = (virtual.uptime_us + TICK_US // 2) // TICK_US  # As the node rounds it.
+    return Chunk(_PORT, virtual.boot_time + ticks * TICK_S, sent)

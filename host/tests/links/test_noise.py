@@ -20,7 +20,7 @@ from radhost.sim.virtual import VirtualNode
 from radnode.settings import Settings
 from radproto import datagram, gateway
 from radproto.framing import MAX_PACKET, Deframer, frame
-from radproto.messages import Ack, Enter, Exit, Progress, Reply, Response, Status
+from radproto.messages import Ack, Enter, Event, Exit, Progress, Reply, Response, Status
 from radproto.packet import TIME_MASK, Packet
 
 DAY = 864_000_000  # In ticks.
@@ -164,5 +164,5 @@ def test_all_that_the_firmware_sends_is_possible(gaps, blind, **values):
     # An event leaves soonest, and so is nearest to the limit, at the pulse that makes it.
     steps = [*np.rint(times * 1e6).astype(int).tolist(), virtual.end_us + 13_000_000]
     heard = [uplink(data) for t in steps for data in Deframer().feed(virtual.run_to(t))]
-    seqs = {one.message.seq for one in heard if not isinstance(one.message, Status)}
+    seqs = {one.message.seq for one in heard if isinstance(one.message, Event)}
     assert len(seqs) == virtual.node.outbox.issued
