@@ -220,14 +220,14 @@ def _refuse_clashes(site: "Site | None", given: Given) -> None:
 
 def _scenario(site: "Site | None", given: Given) -> "Scenario":
     from radhost.planning.scenario import Scenario, standard_tube
-    from radhost.planning.sources import USUAL_ISOTOPE, parse_source
+    from radhost.planning.sources import parse_source
 
     source, attenuation = parse_source(given["source"]), given["attenuation"]
     names = "speed", "heading", "height", "background", "threshold", "false_per_day"
     names += "site_false_per_day", "sensitivity_spread", "survey_error"
     return Scenario(
         source,
-        (source.isotope or USUAL_ISOTOPE).attenuation if attenuation is None else attenuation,
+        source.nuclide.attenuation if attenuation is None else attenuation,
         standard_tube(given["tube"], site, given["cpm_per_usvh"], given["dead_time"]),
         window=given["window_s"],
         hold=given["hold_s"],

@@ -40,6 +40,15 @@ class Isotope:
             return None
         return activity / GBQ * self.usvh_per_gbq * self.response(tube) * tube.cpm_per_usvh / 60
 
+    def gain(self, sensitivity: float, tube: Tube, standard: Tube) -> float | None:
+        """A node's rate from this as a multiple of a standard node's, if they can be compared."""
+        # A listed sensitivity is against the standard node, so it has the tube's factor in it.
+        if sensitivity == 1 and tube != standard:
+            if tube.cpm_per_usvh is None or standard.cpm_per_usvh is None:
+                return None
+            sensitivity = tube.cpm_per_usvh / standard.cpm_per_usvh
+        return sensitivity * self.response(tube) / self.response(standard)
+
 
 ISOTOPES = {
     isotope.name: isotope
@@ -76,6 +85,13 @@ def find_isotope(name: str) -> Isotope:
         if bare in (element + mass, mass + element):
             return isotope
     raise UserError(f"{name!r} is not one of {', '.join(ISOTOPES)}")
+
+
+def activity_text(activity: float, digits: int = 3) -> str:
+    """So many Bq, in the unit that a label would use."""
+    rounded = float(f"{activity:.{digits}g}")
+    power = next((power for power in (4, 3, 2, 1) if rounded >= 1000**power), 0)
+    return f"{rounded / 1000**power:,g} {('', 'k', 'M', 'G', 'T')[power]}Bq"
 
 
 def source_rate(strength: float | Floats, attenuation: float, slants: Floats) -> Floats:

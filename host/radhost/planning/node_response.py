@@ -9,6 +9,7 @@ import numpy as np
 from radhost.fusion.likelihood.estimate import CLEAR_SURPRISE
 from radhost.fusion.likelihood.sensors import deviance
 from radhost.model.arrays import Floats
+from radhost.model.isotopes import source_rate
 from radhost.planning.scan import between_steps, scan_for
 from radhost.planning.scenario import NodeModel, Scenario
 
@@ -60,7 +61,7 @@ class NodeResponse:
         self._times = np.append(-ahead[:0:-1], ahead)
         self._along = scenario.speed * between_steps(self._times)
         self._slants = np.sqrt(self._along**2 + self.distances[:, None] ** 2 + scenario.height**2)
-        self._source = scenario.source_rate(detector, self._slants)
+        self._source = source_rate(detector.strength, scenario.attenuation, self._slants)
         self._live = 1 / (1 + detector.dead_time * (self._source + detector.background))
         self._rates = (self._source + detector.background) * self._live
         self._quiet = detector.background / (1 + detector.dead_time * detector.background)

@@ -4,19 +4,16 @@ import math
 from dataclasses import dataclass, replace
 from functools import cache
 
-import numpy as np
 from scipy.optimize import brentq
 
 from radhost.errors import UserError
-from radhost.model.arrays import Floats
 from radhost.model.site import Site
-from radhost.model.tubes import TUBES, Tube, find_tube
+from radhost.model.tubes import TUBES, USUAL_TUBE, Tube, find_tube
 from radhost.planning.sources import Source
 from radhost.sim.node_rules import learned_threshold
 from radproto.messages import MAX_THRESHOLD
 
 MOST_NODES = 10_000
-_USUAL_TUBE = TUBES["sbm-20"]
 _LEAST_BUDGET, _MOST_BUDGET = 1e-6, 1e4  # A node's false_per_day has these bounds.
 _FELT_SHARE = 0.05  # A source is felt once it lifts the rate this far towards the threshold.
 _SURVEY_M, _SURVEY_RANGES = 2.0, 0.05
@@ -36,7 +33,7 @@ class Scenario:
 
     source: Source
     attenuation: float
-    tube: Tube = _USUAL_TUBE  # The tube of a node whose sensitivity is 1.
+    tube: Tube = USUAL_TUBE  # The tube of a node whose sensitivity is 1.
     speed: float = 1.4
     heading: float | None = None
     height: float = 1.0  # The source is this far above or below the detectors.
@@ -54,9 +51,6 @@ class Scenario:
         if self.site_false_per_day is None:
             return self.false_per_day
         return min(max(self.site_false_per_day / nodes, _LEAST_BUDGET), _MOST_BUDGET)
-
-    def source_rate(self, detector: NodeModel, slants: Floats) -> Floats:
-        return detector.strength * np.exp(-self.attenuation * slants) / slants**2
 
     def nominal_range(self, detector: NodeModel) -> float:
         """Returns the ground distance at which a still source holds the mean at the threshold."""
@@ -93,8 +87,12 @@ class Scenario:
                     f"node {number}: its background alone, {background * self.window:g} in a "
                     f"window, reaches its threshold of {threshold}; {cure}"
                 )
-            # A listed sensitivity is against the standard node, so it has the tube in it already.
-            gain = node.sensitivity if node.sensitivity != 1 else self._gain_of(tube, number)
+            gain = self.source.nuclide.gain(node.sensitivity, tube, self.tube)
+            if gain is None:
+                raise UserError(
+                    f"node {number}: nothing says how its {tube.name} compares with a "
+                    f"{self.tube.name}; list its sensitivity, or cpm_per_usvh for both"
+                )
             found.append(NodeModel(strength * gain, background, threshold, tube.dead_time_s))
         return found
 
@@ -104,16 +102,6 @@ class Scenario:
             return self.tube
         is_standard = tube.name in ("", self.tube.name)  # Only its factor differs.
         return replace(self.tube, cpm_per_usvh=tube.cpm_per_usvh) if is_standard else tube
-
-    def _gain_of(self, tube: Tube, number: int) -> float:
-        if tube == self.tube:
-            return 1.0
-        if tube.cpm_per_usvh is None or self.tube.cpm_per_usvh is None:
-            raise UserError(
-                f"node {number}: nothing says how its {tube.name} compares with a "
-                f"{self.tube.name}; list its sensitivity, or cpm_per_usvh for both"
-            )
-        return tube.cpm_per_usvh / self.tube.cpm_per_usvh
 
     def _distance_at(self, detector: NodeModel, rate: float) -> float:
         def excess(slant: float) -> float:
@@ -139,7 +127,7 @@ def standard_tube(
     elif site is not None and (tube := site.standard_tube):
         tube = replace(tube, name=tube.name or "detector")
     else:
-        tube = _USUAL_TUBE if cpm_per_usvh is None else Tube("detector")
+        tube = USUAL_TUBE if cpm_per_usvh is None else Tube("detector")
     return replace(
         tube,
         cpm_per_usvh=cpm_per_usvh or tube.cpm_per_usvh,

@@ -12,7 +12,7 @@ the same walks whatever the activity, and whether or not it rains.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -20,7 +20,7 @@ from scipy.spatial import KDTree
 from radhost.errors import UserError
 from radhost.model.arrays import Floats
 from radhost.model.history import History
-from radhost.model.isotopes import GBQ, USUAL_ISOTOPE, Isotope
+from radhost.model.isotopes import GBQ, USUAL_ISOTOPE, Isotope, activity_text
 from radhost.model.motion import Path, Piece
 from radhost.model.pulses import PulseTrain
 from radhost.model.site import Node, Site
@@ -28,9 +28,11 @@ from radhost.model.tubes import USUAL_TUBE, Tube
 from radhost.sim.exposure import Emitter, Exposure
 from radhost.sim.weather import Rain, shower_starts
 from radhost.sim.yard_routes import SPACING, Ground, YardRoute, draw_route, nearest
+from radhost.words import plural
 
 _MOVED = 15.0  # The most that a node is off its grid point, in x and in y.
 _EVERY_S: dict[YardRoute, float] = {"walker": 1500.0, "truck": 1500.0, "standing": 7200.0}
+_NAMES: dict[YardRoute, str] = {"walker": "walker", "truck": "truck", "standing": "standing source"}
 _LULL_S = 300.0  # The least time after a passage, where one outlasts the schedule.
 _UNEQUAL = 0.22 / 0.3, 0.42 / 0.3  # Backgrounds with weather, as shares of the tube's usual one.
 _SITE, _WEATHER, _ROUTES, _COUNTS = range(4)
@@ -54,6 +56,7 @@ class YardOptions:
     roofed: float = 0.0  # This share of the nodes, the westernmost, is under a roof.
     roof_rain: float = 0.3  # They get this share of a shower.
     background: float | None = None  # In place of the tube's, where the site lists none.
+    tube: Tube | None = None  # Where the site names none. By default its standard, or an SBM-20.
     nodes: int = 24
     seed: int = 0
 
@@ -82,6 +85,15 @@ class Yard:
     def duration(self) -> float:
         return self.exposure.duration
 
+    @property
+    def cause(self) -> str:
+        """What was simulated, in a few words."""
+        options, said = self.options, "background"
+        if self.passages:
+            said = plural(len(self.passages), _NAMES[options.route], f"{_NAMES[options.route]}s")
+            said += f" with {activity_text(options.activity)} of {options.isotope.name}"
+        return said + (", and rain" if options.weather else "")
+
     def histories(self, chunk_s: int = 600) -> Iterator[History]:
         """Counts by the second, in order of time and in flat memory."""
         return self.exposure.histories(_stream(self.options, _COUNTS), chunk_s)
@@ -94,7 +106,7 @@ class Yard:
 
 
 def make_yard(options: YardOptions, site: Site | None = None) -> Yard:
-    """On the yard's own nodes, or on this site's. A node that names no tube has the standard."""
+    """On the yard's own nodes, or on this site's."""
     if site is None:
         site, ground = _grid(options.nodes, _stream(options, _SITE))
     else:
@@ -102,7 +114,9 @@ def make_yard(options: YardOptions, site: Site | None = None) -> Yard:
     passages, due = _schedule(options, ground)
     duration = options.duration or math.ceil(due)
     passages = [one for one in passages if one.path.start < duration]
-    tubes = [site.tubes.get(number) or site.standard_tube or USUAL_TUBE for number in site.nodes]
+    unnamed = options.tube or site.standard_tube or USUAL_TUBE
+    site = replace(site, tubes={number: site.tubes.get(number, unnamed) for number in site.nodes})
+    tubes = list(site.tubes.values())
     emitters: list[Emitter] = []
     if passages:
         strengths, air = _strengths(options, site, tubes), options.isotope.attenuation
@@ -127,8 +141,7 @@ def _grid(count: int, rng: np.random.Generator) -> tuple[Site, Ground]:
     points = np.column_stack(np.divmod(np.arange(count), columns)[::-1]) * SPACING - half
     places = (points + rng.uniform(-_MOVED, _MOVED, (count, 2))).round(2)
     nodes = {number: Node(x, y) for number, (x, y) in enumerate(places.tolist(), 1)}
-    site = Site(nodes, tubes=dict.fromkeys(nodes, USUAL_TUBE))
-    return site, Ground(places, np.zeros(2), half + _MOVED)
+    return Site(nodes), Ground(places, np.zeros(2), half + _MOVED)
 
 
 def _ground_of(site: Site) -> Ground:
@@ -155,20 +168,18 @@ def _schedule(options: YardOptions, ground: Ground) -> tuple[list[Passage], floa
 
 
 def _strengths(options: YardOptions, site: Site, tubes: list[Tube]) -> Floats:
-    """A listed sensitivity is against the standard node for Cs-137, so it has the tube in it."""
     standard, isotope = site.standard_tube or USUAL_TUBE, options.isotope
+    usual = isotope.strength(options.activity, standard)
     strengths: list[float] = []
     for (number, node), tube in zip(site.nodes.items(), tubes, strict=True):
-        rated = tube if node.sensitivity == 1 else standard
-        strength = isotope.strength(options.activity, rated)
-        if strength is None:
+        gain = isotope.gain(node.sensitivity, tube, standard)
+        if usual is None or gain is None:
             raise UserError(
-                f"node {number}: nothing is known of how well a {rated.name} counts; "
+                f"node {number}: nothing is known of how well a "
+                f"{(standard if usual is None else tube).name} counts; "
                 "list its cpm_per_usvh in the site file"
             )
-        strengths.append(
-            strength * node.sensitivity * isotope.response(tube) / isotope.response(rated)
-        )
+        strengths.append(usual * gain)
     return np.array(strengths)
 
 

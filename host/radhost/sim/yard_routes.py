@@ -26,7 +26,7 @@ _TRUCK_SPEEDS, _HALTS_S = (2.0, 5.0), (60.0, 600.0)
 _LEGS, _TURNS = (50.0, 120.0), (math.radians(45), math.radians(100))
 _ROUNDING, _BRAKING = 15.0, 10.0  # Before and after a corner, and before and after a halt.
 _TURNING_ROOM = 75.0  # A truck may turn this far from the centre, however small the site.
-_ATTEMPTS = 500
+_ATTEMPTS, _PAIRS = 500, 100_000  # A large site gets fewer tries, as each looks at every node.
 _AMONG_STEP_S = 0.1
 
 
@@ -69,7 +69,7 @@ def draw_route(
         "standing": lambda: _stand(ground, start, halt or STAY_S, rng),
     }
     tried: list[tuple[float, Path]] = []
-    for _ in range(_ATTEMPTS):
+    for _ in range(min(_ATTEMPTS, math.ceil(_PAIRS / len(ground.places)))):
         path = draws[route]()
         clear = nearest(path, ground.places)
         if clear >= _CLEARANCES[route] * ground.spacing / SPACING:
