@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import click
 from click.core import ParameterSource
 
-from radhost.cli.options.values import PATH, POSITIVE, Decorator, Milliseconds, together
+from radhost.cli.options.values import PATH, POSITIVE, Decorator, Milliseconds, Number, together
 from radhost.cli.terminal import note
 from radhost.errors import UserError
 from radproto.messages import MAX_THRESHOLD
@@ -73,6 +73,14 @@ def site(purpose: str, required: bool = False) -> Decorator:
 def site_path() -> Path | None:
     return click.get_current_context().meta.get(_SITE_PATH)
 
+
+false_alarms = click.option(
+    "--false-alarms-per-month",
+    "false_per_month",
+    type=Number(1e-6, 1000),
+    default=1.0,
+    help="How often chance alone may raise an alarm, on the whole site.",
+)
 
 estimator = together(
     click.option(

@@ -1,0 +1,300 @@
+"""Takes the site's counts a step at a time: weather, then the scan, then learning.
+
+Each step is judged by what was learned before it, which is what keeps the false alarm rate. While
+all is quiet, many steps are taken at once, for speed. A stretch in which the odds reach the
+threshold is thrown away and taken again step by step.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from radhost.detection import pattern, upkeep
+from radhost.detection.background import Backgrounds
+from radhost.detection.bursts import Bursts
+from radhost.detection.counts import CountTable
+from radhost.detection.layout import Layout
+from radhost.detection.notices import Notice
+from radhost.detection.scan import Scan, Scanned
+from radhost.detection.sighting import HOLD_S, LINGER_S, MONTH_S, Sighting, describe
+from radhost.detection.standing import LEAST_RISE, SETTLES_AFTER_S, Standing
+from radhost.detection.state import Episode, State, Stretch
+from radhost.detection.weather import Weather
+from radhost.model.arrays import Floats
+
+_MOST_STEPS = 32
+_RECENT_S = 3600
+_HEADROOM_NATS = 4.0  # The odds may pass the threshold by this much, as a reserve against lulls.
+_LINGER_NATS = 5.0  # A source may still be there while the odds are this near to the threshold.
+_SAME_SOURCE_NATS = 6.0
+_ALONE_S = 60.0
+_RESCALE_RATIO = 1.5  # The strengths that are tried follow the background when it moves this far.
+_PATTERN_UNTIL_S = 3600.0
+_PATTERN_NATS = 6.0
+
+
+@dataclass(frozen=True)
+class _Steps:
+    """Some steps' counts, and what the test made of them. Each array has a row for each step."""
+
+    counts: Floats
+    live: Floats
+    rises: Floats
+    stretch: Stretch
+    state: State  # With the weather and the tubes' health brought up to date.
+    scanned: Scanned | None
+    by_second: tuple[Floats, Floats]  # Counts and live time, with a row for each node.
+    rates: Floats  # Those that each step was tested against.
+
+
+@dataclass
+class Sequential:
+    layout: Layout
+    table: CountTable
+    bursts: Bursts
+    false_s: float  # The mean time between false alarms.
+    notices: list[Notice] = field(default_factory=list[Notice])
+
+    def __post_init__(self) -> None:
+        self.step_s = self.layout.step_s
+        self.weather = Weather(self.step_s)
+        self._threshold = self.false_s / self.step_s
+
+    def begin(self, t: int) -> State:
+        return State(t, t, Backgrounds.unknown(len(self.layout.nodes)), self.weather.dry)
+
+    def resume(self, state: State, t: int) -> State:
+        """After a time with no data, in which the weather may have done anything."""
+        known = state.known.aged(max(t - state.t, 0))
+        fresh = State(t, min(state.born, t), known, self.weather.unknown, renewed=t)
+        return replace(fresh, standing=state.standing, pattern_due_s=state.pattern_due_s)
+
+    def run(self, state: State, until: float) -> State:
+        """Takes every step that ends by then."""
+        single_until = state.t
+        while (steps := int(until - state.t) // self.step_s) > 0:
+            state = self._scaled(state)
+            # What is young is learned from often, since it is used before it is corrected.
+            steps = min(steps, _MOST_STEPS, max((state.t - state.born) // (4 * self.step_s), 1))
+            if state.episode or state.t < single_until:
+                steps = 1
+            taken = self._take(state, steps * self.step_s)
+            is_found = taken.scanned is not None and self._is_found(state, taken.scanned)
+            if is_found and steps > 1:
+                single_until = state.t + steps * self.step_s
+            else:
+                state = self._keep(state, taken, is_found)
+        return state
+
+    def peek(self, state: State, until: float) -> None:
+        """Looks at the step that is still under way, which must not hold up a strong source."""
+        state, seconds = self._scaled(state), min(math.ceil(until - state.t), self.step_s)
+        if seconds > 0 and state.episode is None:
+            taken = self._take(state, seconds)
+            self._look_for_bursts(taken)
+            if taken.scanned is not None and self._is_found(state, taken.scanned):
+                self._sight(state, taken, taken.scanned, min(until, state.t + seconds))
+
+    def suspicion(self, state: State) -> float:
+        """How many nats the odds are above the threshold, which is negative if they are below."""
+        total = 0.0 if state.odds is None else state.odds.moving.sum() + state.odds.fixed.sum()
+        return math.log(max(float(total), 1e-9) / self._threshold)
+
+    def suspects(self, state: State) -> list[int]:
+        """The rows of the nodes nearest to the likeliest source."""
+        return [] if state.scan is None or state.odds is None else state.scan.nearest(state.odds)
+
+    def _scaled(self, state: State) -> State:
+        rates = state.dry()
+        if not rates.any():
+            return state
+        usual = float(np.sort(rates[rates > 0])[np.count_nonzero(rates) // 2])
+        if state.scan and abs(math.log(usual / state.scan.usual_rate)) < math.log(_RESCALE_RATIO):
+            return state if state.odds else replace(state, odds=state.scan.no_odds)
+        scan = Scan(self.layout.grid, len(rates), usual, self.step_s)
+        return replace(state, scan=scan, odds=state.odds or scan.no_odds)
+
+    def _take(self, state: State, seconds: int) -> _Steps:
+        nodes, dry = len(self.layout.nodes), state.dry()
+        by_second = self.table.read(state.t, state.t + seconds, slice(nodes))
+        starts = np.arange(0, seconds, self.step_s)
+        counts, live = (np.add.reduceat(one, starts, axis=1).T for one in by_second)
+        known = state.known.with_pairs(*by_second)
+        wet, live_s = dry * known.exposure, live.sum(axis=0)
+        # Rain fades, so only a fall below the dry rate and half the rain's share is the tube's.
+        known = known.with_lows(
+            counts.sum(axis=0), live_s, (known.rate + wet * state.rise / 2) * live_s
+        )
+        weights = (known.rate > 0) / known.clumping()
+
+        gauges = weights * self._rain_gauges(state, known)
+        totals = counts @ gauges, live @ (known.rate * gauges), live @ (wet * gauges)
+        belief, rises = self.weather.follow(state.belief, *totals)
+        unlearned_s = state.t - state.episode.found_at if state.episode else 0.0
+        rates = known.highest(dry, rises, unlearned_s)
+        seen, expected, scanned = counts * weights, rates * live * weights, None
+        if state.scan and state.odds:
+            scanned = state.scan.run(state.odds, seen, expected)
+        moving = np.zeros(len(counts)) if scanned is None else scanned.moving
+        stretch = Stretch(state.t, seen, expected, live, moving, state.known)
+        after = replace(state, t=state.t + seconds, known=known, belief=belief, rise=rises[-1])
+        return _Steps(counts, live, rises, stretch, after, scanned, by_second, rates)
+
+    def _rain_gauges(self, state: State, known: Backgrounds) -> Floats:
+        """Which nodes to read the weather from. A source that has been found must not sway it."""
+        is_fit, episode = (known.rate > 0) & ~known.is_low, state.episode
+        for one in state.standing:
+            if (is_fit & ~one.rows).any():
+                is_fit &= ~one.rows
+        if episode is None or not is_fit.any():
+            return is_fit * 1.0
+        if is_fit.sum() < 4 or episode.found_by == "site":
+            return is_fit * float(state.t - state.renewed > _ALONE_S)
+        return is_fit * 1.0 * (episode.excess <= np.median(episode.excess[is_fit]))
+
+    def _is_found(self, state: State, scanned: Scanned) -> bool:
+        """In an episode, only odds higher than any before are fresh evidence."""
+        least = self._threshold
+        if state.episode is not None:
+            least *= math.exp(min(state.episode.highest_nats, _HEADROOM_NATS))
+        return not (scanned.totals < least).all()
+
+    def _keep(self, old: State, taken: _Steps, is_found: bool) -> State:
+        state, scanned = taken.state, taken.scanned
+        if old.episode is None:
+            self._look_for_bursts(taken)
+        recent = tuple(one for one in old.recent if one.start > state.t - _RECENT_S)
+        state = replace(state, odds=scanned and scanned.odds, recent=(*recent, taken.stretch))
+        if scanned is not None and is_found:
+            state = self._renew(old, state, taken, scanned)
+        live = taken.live
+        if (episode := state.episode) is not None:
+            seen, expected = taken.stretch.counts[-1], taken.stretch.expected[-1]
+            excess = 0.9 * episode.excess + (seen - expected) / np.sqrt(expected + 1)
+            state = self._wind_down(replace(state, episode=replace(episode, excess=excess)))
+            live = live * (state.known.rate == 0)
+        state = upkeep.watch_standing(
+            state, taken.counts, taken.live, taken.rises, self.step_s, self.notices
+        )
+        known = state.known.learned(
+            state.dry(), taken.counts, live, taken.rises, state.rise - old.rise
+        )
+        state = replace(state, known=known.aged(state.t - old.t))
+        state = upkeep.follow_falls(state, self.notices)
+        state = upkeep.follow_rain(state, self.weather, self.notices)
+        return (
+            self._look_for_pattern(state) if state.t - state.born >= state.pattern_due_s else state
+        )
+
+    def _look_for_bursts(self, taken: _Steps) -> None:
+        counts, live = taken.by_second
+        rates = np.repeat(taken.rates.T, self.step_s, axis=1)[:, : counts.shape[1]]
+        clumping = taken.state.known.clumping()
+        self.notices += self.bursts.in_history(taken.stretch.start, counts, live, rates, clumping)
+
+    def _renew(self, old: State, state: State, taken: _Steps, scanned: Scanned) -> State:
+        end = float(state.t)
+        if old.episode is None:
+            end = self._first_enough(old)
+        sighting = self._sight(old, taken, scanned, end)
+        episode = old.episode
+        if episode is None or sighting.start > episode.start:
+            # What was learned since the source came is unlearned.
+            then = next(
+                one
+                for one in state.recent[::-1]
+                if one.start <= sighting.start or one is state.recent[0]
+            )
+            if episode is None:
+                state = replace(state, known=state.known.back_to(then.known))
+            episode = Episode(
+                sighting.start, state.t, sighting.found_by, 0.0, 0.0, 0 * state.known.rate
+            )
+        nats = math.log(float(scanned.totals[-1]) / self._threshold)
+        shed = max(nats - _HEADROOM_NATS, 0.0)
+        episode = replace(
+            episode, highest_nats=nats, shed_nats=episode.shed_nats + shed + scanned.overflow
+        )
+        odds = scanned.odds.scaled(math.exp(-shed))
+        return replace(state, episode=episode, renewed=state.t, odds=odds)
+
+    def _first_enough(self, state: State) -> float:
+        """The end of the first second of the next step by which there was enough."""
+        for seconds in range(1, self.step_s):
+            scanned = self._take(state, seconds).scanned
+            if scanned is not None and self._is_found(state, scanned):
+                return state.t + seconds
+        return state.t + self.step_s
+
+    def _sight(self, state: State, taken: _Steps, scanned: Scanned, end: float) -> Sighting:
+        assert state.scan is not None
+        episode, stretches = state.episode, [*state.recent, taken.stretch]
+        counts = np.vstack([one.counts for one in stretches])
+        expected = np.vstack([one.expected for one in stretches])
+        times = state.t + self.step_s * np.arange(1 - len(counts), 1)
+        fresh = int((times >= state.renewed).sum())
+        if episode is not None and state.t - state.renewed <= HOLD_S:
+            start = episode.start
+        else:
+            nats = state.scan.evidence(scanned.odds, counts[-fresh:], expected[-fresh:])
+            moving = np.concatenate([one.moving for one in stretches])[-fresh:]
+            found_by = state.scan.finding(scanned.odds)
+            steps = _steps_since_it_came(nats, moving * (found_by == "moving"), self._threshold)
+            start = float(times[-steps])
+            since = np.cumsum(nats[::-1])
+            if state.t - state.renewed <= LINGER_S and since[-1] >= since.max() - _SAME_SOURCE_NATS:
+                start = episode.start if episode else min(start, state.renewed)
+        within = max(int((times + self.step_s > start).sum()), 1)
+        scores, place = describe(counts[-within:], expected[-within:], fresh, self.layout.grid)
+        nats = math.log(float(scanned.totals[-1]) * self.step_s) + scanned.overflow
+        nats += episode.shed_nats if episode and start == episode.start else 0.0
+        sighting = Sighting(
+            min(start, end), end, state.scan.finding(scanned.odds), nats, scores, place
+        )
+        self.notices.append(sighting)
+        return sighting
+
+    def _wind_down(self, state: State) -> State:
+        """Ends an episode whose source has gone, or has come to stay."""
+        assert state.episode is not None
+        assert state.scan is not None
+        lull_s = state.t - state.renewed
+        is_doubtful = lull_s > HOLD_S and self.suspicion(state) < -_LINGER_NATS
+        if not is_doubtful and lull_s <= LINGER_S:
+            if state.t - state.episode.found_at < SETTLES_AFTER_S or lull_s > HOLD_S:
+                return state
+            state = upkeep.settle(state, state.episode.start)
+        return replace(state, episode=None, odds=state.scan.no_odds)
+
+    def _look_for_pattern(self, state: State) -> State:
+        age_s = state.t - state.born
+        state = replace(state, pattern_due_s=1.5 * age_s if age_s < _PATTERN_UNTIL_S else math.inf)
+        layout, known = self.layout, state.known
+        if state.standing:
+            return state
+        seconds = 1 / np.maximum(known.doubt * known.clumping(), 1e-9)
+        found = None
+        if layout.grid is not None:
+            found = pattern.across_nodes(known.rate, seconds, layout.scales, layout.grid)
+        least = _PATTERN_NATS + math.log(self.false_s / MONTH_S)
+        if found is None or found.nats < least:
+            found = pattern.above_limits(known.rate, seconds, layout.usual, layout.limits)
+        if found is None:
+            return state
+        is_raised = found.shares > LEAST_RISE
+        scores = {
+            row: float(found.shares[row] * known.rate[row])
+            for row in np.flatnonzero(is_raised).tolist()
+        }
+        nats = found.nats - least + math.log(self.false_s)
+        self.notices.append(Sighting(state.born, state.t, "pattern", nats, scores, found.place))
+        before = known.rate * (1 - found.shares) * is_raised
+        return replace(state, standing=(Standing(state.born, state.t, before),))
+
+
+def _steps_since_it_came(nats: Floats, moving: Floats, threshold: float) -> int:
+    """Where it is now, the evidence began at the low point of its sum. It may have come sooner."""
+    steps = int(np.cumsum(nats[::-1]).argmax()) + 1
+    is_quiet = np.append(moving[::-1] < threshold ** (1 / 4), True)
+    return max(steps, min(int(is_quiet.argmax()) + 1, len(nats)))
