@@ -22,7 +22,8 @@ from radhost.listen.mqtt.address import parse_address
 from radhost.listen.mqtt.relay import Relay
 from radhost.model.packets import Arrival
 from radhost.store.database import Store
-from radproto.messages import Exit
+from radproto import history
+from radproto.messages import Exit, History
 from radproto.packet import Packet
 
 TIMEOUT_S = 60
@@ -175,6 +176,11 @@ class Listener(Output):
         with closing(Store(self.database, writable=False)) as store:
             return list(store.frames())
 
+    def history(self):
+        """The packets of history that it has stored."""
+        packets = [frame.arrival.packet for frame in self.frames()]
+        return [one for one in packets if Packet.unpack(one).kind == History.KIND]
+
     def _run(self, *arguments):
         try:
             listener.listen(*arguments)
@@ -189,6 +195,13 @@ def packet(message, t, node=1, boot=1):
 
 def a_pass(seq, node=1):
     return packet(Exit(seq=seq, enter=seq * 10_000, duration=5000, counts=9), seq + 1, node)
+
+
+def some_history(n, node=1, boot=1):
+    """A wired node's frame number `n`, of two seconds with a pulse in the first."""
+    message = History(first=2 * n, seconds=2)
+    message.form, message.data = history.pack(2, [0], [1], [])
+    return packet(message, 2 * n + 2, node, boot)
 
 
 def stored(data, keyed=None):

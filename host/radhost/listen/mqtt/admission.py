@@ -19,7 +19,7 @@ from radhost.model.packets import Arrival, Decoded
 from radhost.model.records import Record
 from radhost.store.database import Store
 from radproto.fields import ProtocolError
-from radproto.messages import Event, Status
+from radproto.messages import Event, History, Status
 
 log = logging.getLogger(__name__)
 
@@ -69,7 +69,7 @@ class Admission:
         for frame, mac in frames:
             packet = bytes.fromhex(frame["packet"])
             if (decoded := _read(packet)) is None:
-                self._unreadable.add("not an event or a status")
+                self._unreadable.add("not an event, a status or history")
                 continue
             node = decoded.packet.node
             if reason := policy.refuses_relayed(node, mac, frame["keyed"]):
@@ -95,6 +95,8 @@ class Admission:
     def _note(self, arrival: Arrival, decoded: Decoded) -> bool:
         """Remember a frame. Gives False if it is too late to be stored."""
         packet = decoded.packet
+        if isinstance(decoded.message, History):
+            return True  # A second may be told twice, and in any order.
         if isinstance(event := decoded.message, Event):
             name = packet.node, packet.boot, event.seq, packet.kind, event.enter
             is_copy, self._events[name] = name in self._events, None
@@ -123,4 +125,4 @@ def _read(packet: bytes) -> Decoded | None:
         decoded = wire.uplink(packet)
     except ProtocolError:
         return None
-    return decoded if decoded and isinstance(decoded.message, Event | Status) else None
+    return decoded if decoded and isinstance(decoded.message, Event | Status | History) else None

@@ -7,8 +7,8 @@ import math
 from collections import OrderedDict
 from typing import NamedTuple
 
-from radhost.clock.waiting import FIRST_REPLY_S
-from radhost.events.interpreter import WARM_UP_S, Interpreter
+from radhost.clock.waiting import FIRST_REPLY_S, Waiting
+from radhost.events.interpreter import WARM_UP_S, HistoryEvent, Interpreter, NodeEvent
 from radhost.events.reporter import STATUS_FIT_S, Reporter, is_news
 from radhost.model.records import EventRecord, StatusRecord, seconds
 from radhost.store.database import Store, StoredFrame
@@ -20,7 +20,7 @@ _FRAMES_PER_READ = 1000
 
 class Unpublished(NamedTuple):
     frame: StoredFrame
-    record: EventRecord | StatusRecord
+    record: EventRecord | StatusRecord | None  # History has none.
     sent: float  # When the node sent it, in UTC.
 
 
@@ -30,6 +30,7 @@ class Backlog:
         self._store = store
         self._after = self._read_to = after
         self._interpreter, self._reporter = Interpreter(), Reporter(store)
+        self._history = Waiting[HistoryEvent]()
         self._run, self._arrived = 0, -math.inf  # Those of the last frame read.
         # By frame id. A frame has None until its node's clock is trusted.
         self._pending = OrderedDict[int, Unpublished | None]()
@@ -48,18 +49,19 @@ class Backlog:
         return self._read_to < self._store.last_frame()
 
     def read(self, now: float) -> list[Unpublished]:
-        """Some more of the statuses and new events. `now` is on the listener's monotonic clock."""
+        """Some more statuses, new events and history. `now` is the listener's monotonic time."""
         last = self._store.last_frame()
         until = min(self._read_to + _FRAMES_PER_READ, last)
         for frame in self._store.frames(self._read_to, until):
             if frame.run != self._run:
                 self._collect(math.inf)
+            elif frame.arrival.arrived != self._arrived:
+                # Frames that came together are timed together, as the station timed them.
+                self._collect(self._arrived)
             self._run, self._arrived = frame.run, frame.arrival.arrived
             if event := self._interpreter.read(frame):
-                self._reporter.take(event)
-                if frame.id > self._after and is_news(event):
-                    self._pending[frame.id] = None
-            self._collect(self._arrived)
+                self._take(event)
+        self._collect(self._arrived)
         self._read_to = until
         if until == last:
             # If the wall clock was set back, this run's time begins before the last one's ended.
@@ -70,10 +72,29 @@ class Backlog:
             del self._pending[first.frame.id]
         return ready
 
+    def _take(self, event: NodeEvent) -> None:
+        self._reporter.take(event)
+        frame, is_unpublished = event.frame, event.frame.id > self._after
+        if is_unpublished and is_news(event):
+            self._pending[frame.id] = None
+        elif is_unpublished and isinstance(event, HistoryEvent):
+            self._pending[frame.id] = None
+            self._history.add(event.clock, event)
+        elif frame.arrival.probed is not None:
+            self._history.note_reply(event.clock)
+
     def _collect(self, now: float) -> None:
         # Another listener fits its clocks to these times, so each gets a fit of its own.
         status_fit_s = 0.0 if self._pending else STATUS_FIT_S
         for event, record, _faults in self._reporter.due(now, status_fit_s):
             if event.frame.id in self._pending:
-                sent = event.clock.to_host(event.sent).time + event.frame.arrival.utc_offset
-                self._pending[event.frame.id] = Unpublished(event.frame, record, seconds(sent))
+                self._release(event.frame, record, event.clock.to_host(event.sent).time)
+        # History is most of the frames, so it makes do with the fit of its node's last status.
+        for event in self._history.take(now):
+            self._release(event.frame, None, event.clock.roughly(event.sent, STATUS_FIT_S).time)
+
+    def _release(
+        self, frame: StoredFrame, record: EventRecord | StatusRecord | None, sent: float
+    ) -> None:
+        utc = seconds(sent + frame.arrival.utc_offset)
+        self._pending[frame.id] = Unpublished(frame, record, utc)

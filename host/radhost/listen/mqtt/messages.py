@@ -1,7 +1,7 @@
 """The messages that go through the broker: their fields, their MACs, and how they are read.
 
 Most are a listener's own records, with a `RelayedFrame` attached where a node was heard. The other
-three kinds pass only between listeners. Anyone may have published a payload, so each field that is
+four kinds pass only between listeners. Anyone may have published a payload, so each field that is
 read is checked here.
 """
 
@@ -18,6 +18,7 @@ from radhost.model.records import Record
 VERSION = 1
 LARGEST = 128 * 1024  # The longest payload that a listener reads. A track may be longer.
 MOST_PER_ASK = 200
+MOST_PER_BATCH = 100  # So many of the longest frames are still under `LARGEST`.
 FRAME_TYPES = ("enter", "progress", "pass", "status")  # The records that carry a frame.
 
 _STREAM = re.compile(r"[0-9a-f]{16}")
@@ -33,7 +34,7 @@ Unchecked = Mapping[str, object]
 class RelayedFrame(TypedDict):
     """A node's packet, as a publisher passes it on."""
 
-    stream: str  # A random name for the publisher's database.
+    stream: str  # A random name for the publisher's database, or another for its history.
     n: int  # The frame's number in that stream, from 1.
     packet: str  # In hex.
     sent: float  # When the node sent it, in UTC.
@@ -45,7 +46,10 @@ class RelayedFrame(TypedDict):
 
 @final
 class StateMessage(TypedDict):
-    """A publisher's retained message, which is also its will."""
+    """A publisher's retained message, which is also its will.
+
+    Once there is history, the copy on the wire has its `stream`, `last` and `tag` in `history`.
+    """
 
     type: Literal["state"]
     listener: str
@@ -64,10 +68,10 @@ class AskMessage(TypedDict):
     last: int
 
 
-class AgainMessage(TypedDict):
-    """A publisher's answer to an ask."""
+class FramesMessage(TypedDict):
+    """An answer to an ask, or a batch of history. An ask for history is answered with a batch."""
 
-    type: Literal["again"]
+    type: Literal["again", "history"]
     listener: str
     frames: list[RelayedFrame]
 
@@ -104,7 +108,7 @@ class Signer:
         return "proven" if is_ours else "forged"
 
 
-def encode(message: Record | StateMessage | AskMessage | AgainMessage, **added: object) -> bytes:
+def encode(message: Record | StateMessage | AskMessage | FramesMessage, **added: object) -> bytes:
     fields = {"v": VERSION, **message, **added}
     return json.dumps(fields, separators=(",", ":"), allow_nan=False).encode()
 
@@ -124,12 +128,19 @@ def decode(payload: bytes | bytearray) -> Unchecked:
 
 
 def frames_in(fields: Unchecked) -> list[Unchecked]:
-    """The frames of an `again` or a record. A record that a central listener passed on has none."""
+    """The frames of a batch or a record. A record that a central listener passed on has none."""
     if "frames" not in fields:
         return [] if fields.get("frame") is None else [_object(fields["frame"])]
     if not isinstance(fields["frames"], list):
         raise BadPayload("malformed")
     return [_object(one) for one in cast(list[object], fields["frames"])]
+
+
+def states_in(fields: Unchecked) -> list[Unchecked]:
+    """What a `state` says of each of its publisher's streams."""
+    if (history := fields.get("history")) is None:
+        return [fields]
+    return [fields, {**_object(history), "online": fields.get("online")}]
 
 
 def read_frame(fields: Unchecked) -> RelayedFrame:

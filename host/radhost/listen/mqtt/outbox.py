@@ -5,6 +5,8 @@ A cursor in the database is not enough either: tracks and faults are not there, 
 message must wait while later ones go ahead.
 """
 
+import hashlib
+import json
 import logging
 import re
 import socket
@@ -16,7 +18,14 @@ from typing import NamedTuple
 
 from radhost.listen.mqtt.address import is_broker
 from radhost.listen.mqtt.backlog import Unpublished
-from radhost.listen.mqtt.messages import RelayedFrame, Signer, StateMessage, encode
+from radhost.listen.mqtt.messages import (
+    MOST_PER_BATCH,
+    FramesMessage,
+    RelayedFrame,
+    Signer,
+    StateMessage,
+    encode,
+)
 from radhost.listen.mqtt.spool import Spool, new_id
 from radhost.model.packets import Arrival
 from radhost.model.records import Record
@@ -28,7 +37,7 @@ log = logging.getLogger(__name__)
 class Outgoing(NamedTuple):
     topic: str  # The part after PREFIX/NAME/.
     payload: bytes
-    id: int = 0  # Its row in the outbox. A `state` or an `again` has none.
+    id: int = 0  # Its row in the outbox. A `state` or an answer to an ask has none.
 
 
 class BrokerOutbox:
@@ -47,6 +56,9 @@ class BrokerOutbox:
                 db.execute("UPDATE outbox SET n = NULL")
                 db.execute("INSERT INTO cursor VALUES (?, ?, ?)", row)
         self.stream: str = row[0]
+        self.history_stream = hashlib.sha256(self.stream.encode()).hexdigest()[:16]
+        self.streams = {self.stream: "numbers", self.history_stream: "history_numbers"}  # Tables.
+        self._resume_history()
         self.resume_after: int = row[1]  # The last frame that earlier runs have dealt with.
         machine = re.sub(r"[^A-Za-z0-9]+", "-", socket.gethostname().split(".")[0]).strip("-")
         self.name = name or f"{machine[:40] or 'listener'}-{spool.id[:4]}"
@@ -56,22 +68,41 @@ class BrokerOutbox:
         with self._spool.transaction() as db:
             for stored, record, sent in frames:
                 if is_broker(stored.arrival.port):
-                    self._insert(db, record)  # With no frame attached, it cannot go in a loop.
+                    if record is not None:
+                        self._insert(db, record)  # With no frame attached, it cannot go in a loop.
                     continue
-                query = "INSERT INTO numbers VALUES (NULL, ?, ?)"
+                stream = self.history_stream if record is None else self.stream
+                query = f"INSERT INTO {self.streams[stream]} VALUES (NULL, ?, ?)"
                 n = db.execute(query, (stored.id, sent)).lastrowid
                 assert n is not None
-                self._insert(db, record, n, frame=self._signed(n, stored.arrival, sent))
+                if record is not None:
+                    self._insert(db, record, n, frame=self._signed(stream, n, stored.arrival, sent))
             query = "UPDATE cursor SET frame = ?, arrived = ?"
             db.execute(query, (cursor, _arrival_of(store, cursor)))
+
+    def batch_history(self) -> bool:
+        """Makes messages of the history that is newly numbered. Gives False if there is none."""
+        query = "SELECT batched, (SELECT coalesce(max(n), 0) FROM history_numbers) FROM history"
+        [(batched, last)] = self._spool.execute(query)
+        if last <= batched:
+            return False
+        frames = self.frames(self.history_stream, batched + 1, last)
+        with self._spool.transaction() as db:
+            for at in range(0, len(frames), MOST_PER_BATCH):
+                some = frames[at : at + MOST_PER_BATCH]
+                payload = encode(FramesMessage(type="history", listener=self.name, frames=some))
+                db.execute("INSERT INTO outbox VALUES (NULL, 'history', ?, NULL, NULL)", (payload,))
+            db.execute("UPDATE history SET batched = ?", (last,))
+        return True
 
     def add_records(self, records: Iterable[Record]) -> None:
         with self._spool.transaction() as db:
             for record in records:
                 self._insert(db, record)
 
-    def waiting(self, after: int, most: int) -> list[Outgoing]:
-        query = "SELECT topic, payload, id FROM outbox WHERE id > ? ORDER BY id LIMIT ?"
+    def waiting(self, after: int, most: int, only_alarms: bool = False) -> list[Outgoing]:
+        which = "id > ?" + " AND topic GLOB 'alarm/*'" * only_alarms
+        query = f"SELECT topic, payload, id FROM outbox WHERE {which} ORDER BY id LIMIT ?"
         return [Outgoing(*row) for row in self._spool.execute(query, after, most)]
 
     def remove(self, ids: Iterable[int]) -> None:
@@ -88,26 +119,49 @@ class BrokerOutbox:
             " (SELECT max(n) FROM numbers), 0)"
         )[0][0]
 
+    def last_acknowledged_history(self) -> int:
+        """The same for history. Its numbers are not in `outbox.n`, which older releases read."""
+        [(payload, batched)] = self._spool.execute(
+            "SELECT (SELECT payload FROM outbox WHERE topic = 'history' ORDER BY id LIMIT 1),"
+            " batched FROM history"
+        )
+        if payload is None:
+            return batched
+        first: RelayedFrame = json.loads(payload)["frames"][0]
+        return first["n"] - 1 if first["stream"] == self.history_stream else 0
+
     def state(self, online: bool) -> Outgoing:
         last = self.last_acknowledged()
         state = StateMessage(
             type="state", listener=self.name, stream=self.stream, last=last, online=online
         )
-        return Outgoing("state", encode(state, tag=self._signer.mac(state)))
+        added: dict[str, object] = {"tag": self._signer.mac(state)}
+        if last := self.last_acknowledged_history():
+            tag = self._signer.mac({**state, "stream": self.history_stream, "last": last})
+            added["history"] = {"stream": self.history_stream, "last": last, "tag": tag}
+        return Outgoing("state", encode(state, **added))
 
-    def frames(self, first: int, last: int) -> list[RelayedFrame]:
+    def frames(self, stream: str, first: int, last: int) -> list[RelayedFrame]:
         """The frames with these numbers, made again from the database as they were first sent."""
-        query = "SELECT n, frame, sent FROM numbers WHERE n BETWEEN ? AND ?"
+        query = f"SELECT n, frame, sent FROM {self.streams[stream]} WHERE n BETWEEN ? AND ?"
         with closing(Store(self._database, writable=False)) as store:
             return [
-                self._signed(n, stored.arrival, sent)
+                self._signed(stream, n, stored.arrival, sent)
                 for n, frame_id, sent in self._spool.execute(query, first, last)
                 for stored in store.frames(frame_id - 1, frame_id)
             ]
 
-    def _signed(self, n: int, arrival: Arrival, sent: float) -> RelayedFrame:
+    def _resume_history(self) -> None:
+        """Its name follows from the first stream's, so the two begin afresh together."""
+        with self._spool.transaction() as db:
+            if db.execute("SELECT stream FROM history").fetchone() != (self.history_stream,):
+                db.execute("DELETE FROM history")
+                db.execute("DELETE FROM history_numbers")
+                db.execute("INSERT INTO history VALUES (?, 0)", (self.history_stream,))
+
+    def _signed(self, stream: str, n: int, arrival: Arrival, sent: float) -> RelayedFrame:
         frame = RelayedFrame(
-            stream=self.stream,
+            stream=stream,
             n=n,
             packet=arrival.packet.hex(),
             sent=sent,
@@ -121,14 +175,16 @@ class BrokerOutbox:
     def _insert(
         self, db: sqlite3.Connection, record: Record, n: int | None = None, **added: RelayedFrame
     ) -> None:
-        kind, track = record["type"], record.get("id")
-        subject = track or record.get("node")
-        if track:
-            # A track is revised every second. Of the drafts that wait, only the last is of use.
-            db.execute("DELETE FROM outbox WHERE draft = ?", (track,))
+        kind, number = record["type"], record.get("id")
+        subject = number or record.get("node")
+        # Tracks and alarms are revised often. Of the drafts that wait, only the last is of use.
+        # Both count from 1, so an alarm's drafts are kept apart under its negated id.
+        key = -number if number and kind == "alarm" else number
+        if key:
+            db.execute("DELETE FROM outbox WHERE draft = ?", (key,))
         topic = f"{kind}/{subject}" if subject else kind
         payload = encode(record, **added, listener=self.name)
-        draft = track if record.get("final") is False else None
+        draft = key if record.get("final") is False else None
         db.execute("INSERT INTO outbox VALUES (NULL, ?, ?, ?, ?)", (topic, payload, n, draft))
 
 

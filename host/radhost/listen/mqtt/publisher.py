@@ -1,21 +1,22 @@
 """`listen --publish`: fills the outbox, and runs the sender that empties it.
 
-Events and statuses come from the database, tracks from the fitter, and the other records from the
-listener. Its thread never waits here, for the disk or for the broker.
+Events, statuses and history come from the database, tracks from the fitter, and the other records
+from the listener. Its thread never waits here, for the disk or for the broker.
 """
 
 import math
 import queue
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
 from radhost.listen.mqtt.address import Address
-from radhost.listen.mqtt.backlog import Backlog
+from radhost.listen.mqtt.backlog import Backlog, Unpublished
 from radhost.listen.mqtt.client import POLL_S, Post
-from radhost.listen.mqtt.messages import Signer
+from radhost.listen.mqtt.messages import MOST_PER_BATCH, Signer
 from radhost.listen.mqtt.outbox import BrokerOutbox
 from radhost.listen.mqtt.sender import Sender
 from radhost.listen.mqtt.spool import Spool
@@ -23,7 +24,11 @@ from radhost.model.records import Record
 from radhost.store.database import Store
 from radhost.tracking.fitter import FitRequest, FitResult, Fitter
 
-_OFFERED_TYPES = ("fault", "port", "rejects", "gateway")
+BATCH_S = 1.0  # History is gathered for this long, so a site of any size sends few messages.
+# A strong source's counts must raise the alarm at once, so for a while after an enter it is less.
+_HURRIED_BATCH_S, _HURRY_S = 0.1, 3.0
+
+_OFFERED_TYPES = ("alarm", "weather", "fault", "port", "rejects", "gateway")
 
 
 class Publisher:
@@ -43,6 +48,8 @@ class Publisher:
         self._clock = clock
         self._post = post
         self._offered: queue.SimpleQueue[Record] = queue.SimpleQueue()
+        self._unwritten: list[Unpublished] = []  # History that is not yet worth a write to disk.
+        self._batched_at = self._hurry_until = -math.inf
         self._tracks = ThreadPoolExecutor(1, "tracks")
         self._closing = threading.Event()
         self._writer = threading.Thread(target=self._write, name="outbox", daemon=True)
@@ -85,8 +92,21 @@ class Publisher:
             self._post(error)
 
     def _copy(self, backlog: Backlog, store: Store, now: float) -> None:
-        frames = backlog.read(now)
-        if frames or now == math.inf:
-            self.outbox.add_frames(frames, backlog.cursor, store)
         if records := [self._offered.get() for _ in range(self._offered.qsize())]:
             self.outbox.add_records(records)
+        frames, is_last = backlog.read(now), now == math.inf
+        self._unwritten += frames
+        is_batch_due = is_last or self._is_batch_due(frames)
+        if is_last or any(one.record for one in frames) or (is_batch_due and self._unwritten):
+            self.outbox.add_frames(self._unwritten, backlog.cursor, store)
+            self._unwritten = []
+        if is_batch_due and self.outbox.batch_history():
+            self._batched_at = time.monotonic()
+
+    def _is_batch_due(self, new: list[Unpublished]) -> bool:
+        now = time.monotonic()
+        if any(one.record and one.record["type"] == "enter" for one in new):
+            self._hurry_until = now + _HURRY_S
+        wait_s = _HURRIED_BATCH_S if now < self._hurry_until else BATCH_S
+        # Many at once are a backlog, in which the two streams should keep in step.
+        return len(new) >= MOST_PER_BATCH or now >= self._batched_at + wait_s

@@ -48,9 +48,9 @@ class Relay:
             self.publisher = target and self._threads.enter_context(
                 closing(Publisher(target, spool, database, clock.monotonic, signer, self._post))
             )
-            own_stream = self.publisher and self.publisher.outbox.stream
+            own_streams = self.publisher.outbox.streams if self.publisher else ()
             for source in {source.label: source for source in sources}.values():
-                subscriber = Subscriber(source, spool, signer, self._post, own_stream)
+                subscriber = Subscriber(source, spool, signer, self._post, own_streams)
                 subscriber.start()
                 self._subscribers.append(self._threads.enter_context(closing(subscriber)))
             self._stack = stack.pop_all()

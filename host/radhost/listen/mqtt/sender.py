@@ -1,7 +1,7 @@
 """Carries the outbox to the broker, and sends again the frames that a central listener asks for.
 
 A message leaves the outbox only when the broker has acknowledged it. One that is refused stays, and
-is retried when nothing newer is waiting, so that it holds nothing up.
+is retried when nothing newer is waiting, so that it holds nothing up. Alarms go ahead of all else.
 """
 
 import logging
@@ -13,7 +13,7 @@ from radhost.listen.mqtt import messages
 from radhost.listen.mqtt.address import Address
 from radhost.listen.mqtt.client import POLL_S, BrokerClient, BrokerConnection, Disconnected, Post
 from radhost.listen.mqtt.fault_counter import FaultCounter
-from radhost.listen.mqtt.messages import AgainMessage, AskMessage, BadPayload
+from radhost.listen.mqtt.messages import AskMessage, BadPayload, FramesMessage
 from radhost.listen.mqtt.outbox import BrokerOutbox, Outgoing
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ FIRST_RETRY_S, _LONGEST_RETRY_S = 5.0, 600.0  # The wait before refused messages
 
 _FLUSH_S = 3.0  # A listener that is stopping waits this long for the broker.
 _REMOVE_S = 0.2  # Acknowledged messages are removed in batches, so a kill repeats this much.
-_ORDINARY_SIZE = 1500  # Only a track or an `again` has more bytes than this.
+_ORDINARY_SIZE = 1500  # Only a track or a batch of frames has more bytes than this.
 _HEADER_SIZE = 16  # The most that a PUBLISH packet adds to its topic and payload.
 
 
@@ -51,9 +51,11 @@ class Sender(BrokerClient):
         """Each connection goes through the outbox from its start."""
         self._in_flight: dict[int, Outgoing] = {}  # By packet id.
         self._sent_to = 0  # The last row that has been sent once.
+        self._alarms_sent_to = 0  # The same for alarms, which may be further on.
         self._retried_to: int | None = None  # The same for a round of retries, while one runs.
         self._retry_at = math.inf
-        self._stated, self._state_at = -1, -math.inf
+        self._stated: Outgoing | None = None
+        self._state_at = -math.inf
 
     def _serve(self, connection: BrokerConnection) -> None:
         self._rewind()
@@ -110,8 +112,7 @@ class Sender(BrokerClient):
         """New messages if there are any, or else refused ones whose retry is due."""
         if room <= 0:
             return []
-        if batch := self._outbox.waiting(self._sent_to, room):
-            self._sent_to = batch[-1].id
+        if batch := self._new_messages(room):
             return batch
         if self._retried_to is None and time.monotonic() >= self._retry_at:
             log.info("%s: retrying the messages that it refused", self.address.label)
@@ -126,6 +127,17 @@ class Sender(BrokerClient):
         if not batch and self._retry_at == math.inf:
             self._retry_s = FIRST_RETRY_S
         return batch
+
+    def _new_messages(self, room: int) -> list[Outgoing]:
+        if alarms := self._outbox.waiting(self._alarms_sent_to, room, only_alarms=True):
+            self._alarms_sent_to = alarms[-1].id
+            return alarms
+        while batch := self._outbox.waiting(self._sent_to, room):
+            self._sent_to = batch[-1].id
+            # An alarm here has gone ahead, or is so new that it will go at the next step.
+            if others := [one for one in batch if not one.topic.startswith("alarm/")]:
+                return others
+        return []
 
     def _publish(self, connection: BrokerConnection, message: Outgoing) -> None:
         topic, size = f"{self._root}/{message.topic}", len(message.payload)
@@ -158,7 +170,7 @@ class Sender(BrokerClient):
         """A limit that the broker does not announce shows only as a lost connection."""
         if lost_at is not None and (size := len(lost_at.payload)) > _ORDINARY_SIZE:
             log.info("%s: it hung up at a message of %d bytes", self.address.label, size)
-            if lost_at.topic == "again":
+            if not lost_at.id:
                 self._again_size = max(size // 4, _ORDINARY_SIZE)
             elif lost_at == self._lost_at:  # Once could be chance.
                 self._fatal_size = min(self._fatal_size, size)
@@ -168,9 +180,9 @@ class Sender(BrokerClient):
         """The state's `last` shows a central listener a loss that no later frame has followed."""
         if time.monotonic() >= self._state_at and len(self._in_flight) < connection.most_in_flight:
             self._state_at = time.monotonic() + STATE_S
-            if (last := self._outbox.last_acknowledged()) != self._stated:
-                self._stated = last
-                self._publish(connection, self._outbox.state(online=True))
+            if (state := self._outbox.state(online=True)) != self._stated:
+                self._stated = state
+                self._publish(connection, state)
 
     def _answer_asks(self, connection: BrokerConnection) -> None:
         """Asks are repeated, so one that finds the in-flight window full is dropped."""
@@ -179,15 +191,16 @@ class Sender(BrokerClient):
             with suppress(BadPayload):
                 ask = messages.read_ask(messages.decode(message.payload))
                 has_room = len(self._in_flight) < connection.most_in_flight
-                if ask["stream"] == self._outbox.stream and has_room:
+                if ask["stream"] in self._outbox.streams and has_room:
                     self._send_again(connection, ask)
 
     def _send_again(self, connection: BrokerConnection, ask: AskMessage) -> None:
-        frames = self._outbox.frames(ask["first"], ask["last"])
-        again = AgainMessage(type="again", listener=self._outbox.name, frames=frames)
-        room = min(self._largest_payload(connection, "again"), self._again_size)
+        frames = self._outbox.frames(ask["stream"], ask["first"], ask["last"])
+        topic = "again" if ask["stream"] == self._outbox.stream else "history"
+        again = FramesMessage(type=topic, listener=self._outbox.name, frames=frames)
+        room = min(self._largest_payload(connection, topic), self._again_size)
         while len(payload := messages.encode(again)) > room and frames:
             del frames[len(frames) // 2 :]
         log.info("%s: sending %d frames again, from %d", self._root, len(frames), ask["first"])
         if frames:
-            self._publish(connection, Outgoing("again", payload))
+            self._publish(connection, Outgoing(topic, payload))

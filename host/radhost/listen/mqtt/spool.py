@@ -1,7 +1,7 @@
 """The spool: the SQLite file beside the database that holds what is going to or from a broker.
 
-It is a file of its own so that writing it never holds up an acknowledgement to a node. `outbox`
-owns the tables `cursor`, `numbers` and `outbox`, and `reorder` owns `streams` and `held`.
+It is a file of its own so that writing it never holds up an acknowledgement to a node. `reorder`
+owns the tables `streams` and `held`, and `outbox` owns the rest.
 """
 
 import secrets
@@ -46,6 +46,14 @@ PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {VERSION};
 COMMIT;
 """
+# A release that does not know these can still use the rest, so the version stays.
+_ADDED = (
+    "TABLE IF NOT EXISTS history (stream TEXT NOT NULL, batched INTEGER NOT NULL)",
+    "TABLE IF NOT EXISTS history_numbers"
+    " (n INTEGER PRIMARY KEY, frame INTEGER NOT NULL, sent REAL NOT NULL)",
+    "INDEX IF NOT EXISTS batches ON outbox (id) WHERE topic = 'history'",
+    "INDEX IF NOT EXISTS alarms ON outbox (id) WHERE topic GLOB 'alarm/*'",
+)
 
 
 class Spool:
@@ -91,6 +99,7 @@ class Spool:
             raise UserError(f"{self.path}: version {version} needs a newer radhost")
         for setting in ("journal_mode = WAL", "synchronous = FULL", "fullfsync = ON"):
             self._db.execute(f"PRAGMA {setting}")
+        self._db.executescript(f"BEGIN; {''.join(f'CREATE {one};' for one in _ADDED)} COMMIT;")
         return self._db.execute("SELECT id FROM identity").fetchone()[0]
 
     @contextmanager

@@ -9,7 +9,7 @@ import logging
 import threading
 import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass, field
 
 from paho.mqtt.client import MQTTMessage
@@ -32,7 +32,7 @@ from radhost.model.records import Record, port_record
 
 log = logging.getLogger(__name__)
 
-_TOPICS = (*(f"{kind}/+" for kind in messages.FRAME_TYPES), "again", "state")
+_TOPICS = (*(f"{kind}/+" for kind in messages.FRAME_TYPES), "again", "history", "state")
 _SESSION_S = 7 * 86400
 _STORE_POLL_S = 0.005
 _LARGEST_BATCH = 32 * messages.LARGEST  # In bytes.
@@ -55,16 +55,16 @@ class Subscriber(BrokerClient):
         spool: Spool,
         signer: Signer,
         post: Callable[[Record | Exception | Delivery], None],
-        own_stream: str | None,
+        own_streams: Container[str],
     ) -> None:
-        """`own_stream` is what this listener publishes, which it must not take back."""
+        """`own_streams` are what this listener publishes, which it must not take back."""
         # Every broker must accept a client id of 23 letters and digits.
         client_id = f"rad{spool.id[:12]}{zlib.crc32(address.label.encode()):08x}"
         super().__init__(address, client_id, post)
         self._buffer = ReorderBuffer(spool, address.label)
         self._signer = signer
         self._deliver = post
-        self._own_stream = own_stream
+        self._own_streams = own_streams
         self._delivery: Delivery | None = None
         self._online: dict[str, bool] = {}
         self._ignored = FaultCounter(
@@ -120,7 +120,7 @@ class Subscriber(BrokerClient):
                 batch += self._read(message)
             except BadPayload as error:
                 self._ignored.add(str(error))
-        batch = [one for one in batch if one.body["stream"] != self._own_stream]
+        batch = [one for one in batch if one.body["stream"] not in self._own_streams]
         for _ in range(self._buffer.add(batch) if batch else 0):
             self._ignored.add("from too many listeners")
         for message in received:
@@ -141,7 +141,9 @@ class Subscriber(BrokerClient):
             raise BadPayload("not radhost's")
         fields = messages.decode(message.payload)
         if kind == "state":
-            parts = [(messages.read_state(fields, listener), fields)]
+            parts = [
+                (messages.read_state(one, listener), one) for one in messages.states_in(fields)
+            ]
         else:
             parts = [(messages.read_frame(one), one) for one in messages.frames_in(fields)]
         check = self._signer.check

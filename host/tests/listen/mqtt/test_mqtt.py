@@ -12,6 +12,7 @@ from contextlib import closing
 
 import pytest
 
+from host.tests.rigs.alarm_rig import incident, rain
 from host.tests.rigs.mqtt_rig import (
     BOOTED,
     FIXTURES,
@@ -32,6 +33,7 @@ from radhost.store.database import Marks
 from radhost.tracking.fitter import FitRequest, FitResult, inline
 from radproto.framing import frame
 from radproto.messages import Ack, Status
+from radproto.packet import Packet
 
 keep, broker, gateway, centre = FIXTURES
 
@@ -65,8 +67,10 @@ def test_records_are_plain_json_on_a_topic_each_and_the_past_is_left_out(tmp_pat
         published = onlooker.under(f"plant/7/north/{kind}/1")
         assert published
         for record, printed in zip(published, host.of(kind), strict=True):
-            if kind == "status":  # The printed one is timed by an earlier fit.
-                assert record["t"] == pytest.approx(printed["t"], abs=printed["clock_error"])
+            if kind == "status":  # The printed one is timed by an earlier fit, so go by the truth.
+                ticks = Packet.unpack(bytes.fromhex(record["frame"]["packet"])).sent
+                truth = EPOCH + ticks / 1e4 / (1 + 50e-6)
+                assert record["t"] == pytest.approx(truth, abs=printed["clock_error"])
                 printed |= {"t": record["t"], "clock_error": record["clock_error"]}
             assert record == printed | {"v": 1, "listener": "north", "frame": record["frame"]}
     assert {message.qos for message in onlooker.messages} == {1}
@@ -218,6 +222,28 @@ def test_a_track_is_kept_before_it_counts_as_reported_and_drafts_give_way(broker
     gateway()
     wait_until(lambda: len(onlooker.messages) == 2)
     assert [(r["id"], r["final"]) for r in onlooker.under("radhost")] == [(1, True), (2, False)]
+
+
+def test_an_alarm_goes_ahead_of_a_backlog_and_its_drafts_are_not_a_tracks(broker, gateway, keep):
+    north = gateway()
+    north.hear(*map(a_pass, range(100)))
+    wait_until(lambda: north.relay.publisher.outbox.count() == 100)
+    north.relay.publisher.outbox.add_records([{"type": "track", "id": 1, "final": False}])
+    for record in rain(0), incident(1), incident(2), incident(1, end=150), incident(2, final=True):
+        north.relay.offer(record)
+    north.close()
+    onlooker, north = keep(Onlooker(broker.start(), "radhost/north/+/+")), gateway()
+    weather = keep(Onlooker(broker, "radhost/north/weather"))
+    wait_until(lambda: len(onlooker.messages) == 103)
+    topics = [one.topic.removeprefix("radhost/north/") for one in onlooker.messages]
+    assert topics == ["alarm/1", "alarm/2", *["pass/1"] * 100, "track/1"]
+    north.relay.offer(incident(3))
+    north.relay.offer(rain(0, 50))
+    wait_until(lambda: len(onlooker.messages) == 104 and weather.messages)
+    wanted = incident(1, end=150), incident(2, final=True), incident(3)
+    added = {"v": 1, "listener": "north"}
+    assert onlooker.under("radhost/north/alarm") == [one | added for one in wanted]
+    wait_until(lambda: rain(0, 50) | added in weather.under("radhost"))
 
 
 def test_a_new_database_under_an_old_spool_begins_a_new_stream(tmp_path, broker, gateway, centre):

@@ -147,7 +147,7 @@ def test_bad_messages_are_counted_and_told_seldom(broker, centre, keep):
         stranger.send("radhost/x/pass/1", payload)
     fusing.wait_for("pass")
     fusing.close()
-    assert fusing.wait_for_words("not an event or a status: 2")
+    assert fusing.wait_for_words("not an event, a status or history: 2")
     told = [one for one in fusing.of("fault") if "brought messages" in one["detail"]]
     assert len(told) <= 2
     assert ", ".join(f"{why}: {len(each)}" for why, each in bad.items()) in told[-1]["detail"]
