@@ -34,6 +34,7 @@ class Alarm:
     kind: str
     record: Record
     headline: str
+    on_success: Callable[[], None] | None = None
 
     @property
     def rank(self) -> int:
@@ -148,6 +149,8 @@ class Runner:
                 {"RADHOST_ALARM": alarm.kind, "RADHOST_HEADLINE": alarm.headline},
                 lambda: time.monotonic() >= min(deadline, self._give_up_at),
             )
+            if outcome.problem is None and alarm.on_success is not None:
+                alarm.on_success()
             if self._show is not None and outcome.output:
                 self._show(outcome.output.removesuffix("\n"))
         finally:

@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from radhost.model.tracks import Method, Model
 
 # The keys of results.tables.TABLES, which is too slow to import for --help.
-_TABLES = "tracks", "points", "passes", "health", "faults"
+_TABLES = "tracks", "points", "passes", "health", "alarms", "faults"
 
 
-@click.command(short_help="Write tracks, passes and health as CSV or GeoJSON.")
+@click.command(short_help="Write alarms, tracks and health as CSV or GeoJSON.")
 @click.argument("source", type=PATH, metavar="DB_OR_PASSES")
 @click.option(
     "-o",
@@ -41,6 +41,7 @@ _TABLES = "tracks", "points", "passes", "health", "faults"
 )
 @options.site("where the nodes stand, unless the database remembers")
 @options.period
+@options.false_alarms_again
 @options.estimator
 def export(
     source: Path,
@@ -50,6 +51,7 @@ def export(
     site: "Site | None",
     since: float | None,
     until: float | None,
+    false_per_month: float | None,
     method: "Method | None",
     model: "Model",
 ) -> None:
@@ -71,13 +73,14 @@ def export(
     period = Period.of(since, until)
     site_in_use = site or site_of(source, period)
     files = choose_files(output, form, table, site_in_use, source, options.site_path())
-    recording = read_source(source, site, period)
-    is_fitted = any(map(needs_fit, files))
-    fitted = fit(recording, method, model).records if is_fitted else unlisted(recording)
+    recording = read_source(source, site, period, false_per_month)
+    fitted = [*unlisted(recording), *recording.findings]
+    if "alarms" in files or any(map(needs_fit, files)):  # An alarm lists its tracks.
+        fitted = fit(recording, method, model).records
     results = results_of(recording, fitted)
     for what, file in files.items():
         note(write(what, results, file))
     for text in results.notes:
         note(text)
     if not (is_folder(output) or Path(output).suffix or form or table):
-        note(f"--table gives {', '.join(_TABLES[:-1])} or {_TABLES[-1]}, and -o FOLDER/ all five.")
+        note(f"--table gives {', '.join(_TABLES[:-1])} or {_TABLES[-1]}, and -o FOLDER/ all six.")

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 @links.modem
 @options.keys_path
 @alarm_options
+@options.false_alarms
 @options.estimator
 @options.as_json
 def listen(
@@ -43,12 +44,13 @@ def listen(
     publish: str | None,
     tube: "Tube | None",
     keys_path: Path,
+    false_per_month: float,
     method: "Method | None",
     model: "Model",
     as_json: bool,
     **given: Any,
 ) -> None:
-    """Read live nodes, and print their passes, health and tracks.
+    """Read live nodes, and print their alarms, passes, health and tracks.
 
     A PORT is a device or a pyserial URL, with nodes, a gateway or a modem on it. It may
     also be a broker's URL, to fuse what other listeners publish there. Ctrl-C stops.
@@ -61,13 +63,14 @@ def listen(
     radhost listen /dev/ttyACM0 socket://localhost:7000 --site nodes.csv
     radhost listen /dev/ttyUSB0 --modem reyax --region eu868
     radhost listen /dev/ttyACM0 --publish mqtts://north@broker.local
-    radhost listen /dev/ttyACM0 --on-alarm 'aplay siren.wav'
+    radhost listen /dev/ttyACM0 --alarm-on alarm --on-alarm 'aplay siren.wav'
     radhost listen mqtts://centre@broker.local --site nodes.csv
     """
+    from radhost.alarms.owed import OwedAlarms
     from radhost.cli.output import Printer
     from radhost.listen import listener
     from radhost.listen.mqtt.address import parse_address
-    from radhost.web.sources import earlier_tracks
+    from radhost.web.sources import earlier_alarms, earlier_tracks
 
     broker = None if publish is None else parse_address(publish)
     line = links.take_line(given)
@@ -77,11 +80,11 @@ def listen(
         page.serving(page.take_address(given), db.name, site, tube) as server,
         spooled(Printer(as_json, site).emit) as show,
         stop_condition(duration) as should_stop,
-        alarms.ahead_of(show) as emit,
+        alarms.ahead_of(show, OwedAlarms(db)) as emit,
     ):
         if server is not None:
-            server.situation.take_all(earlier_tracks(db, site))
+            server.situation.take_all([*earlier_tracks(db, site), *earlier_alarms(db, site)])
             emit, should_stop = server.follow(emit, should_stop)
         how = method, model, emit, should_stop, keys_path, broker, alarms.faults
-        listener.listen(ports, line, db, site, *how)
+        listener.listen(ports, line, db, site, *how, false_per_month, alarms.tells_of_incidents)
     note(f"Stopped. The frames are in {db}.")

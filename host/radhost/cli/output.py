@@ -54,7 +54,7 @@ class Printer:
                 click.echo(text)
 
     def emit_fit(self, recording: Recording, method: Method | None, model: Model) -> FittedPassages:
-        """Fits the recording, and prints its passages and a count."""
+        """Fits the recording, and prints its alarms, its passages and a count."""
         passes = recording.passes_in_period()
         for text in recording.notes:
             note(text)
@@ -62,8 +62,12 @@ class Printer:
             note("These passes have no counts, so only their times are used.")
         found = fit(recording, method, model)
         self.emit_all(found.records)
-        tracks = plural(len(found.tracks), "track", "tracks")
-        note(f"{plural(len(passes), 'pass', 'passes')}, {tracks}.")
+        alarms = sum(one["type"] == "alarm" for one in found.records)
+        counts = f"{plural(alarms, 'alarm', 'alarms')}, {plural(len(passes), 'pass', 'passes')}"
+        if recording.site is None:
+            note(f"{counts}. Give --site for tracks.")
+        else:
+            note(f"{counts}, {plural(len(found.tracks), 'track', 'tracks')}.")
         return found
 
     def _line(self, record: Record) -> str | None:

@@ -10,7 +10,6 @@ from radhost.cli.options import links, logs, page
 from radhost.cli.options.alarm import Alarms, alarm_options
 from radhost.cli.options.plot import plot_option, take_plot
 from radhost.cli.terminal import note
-from radhost.words import plural
 
 if TYPE_CHECKING:
     from radhost.model.site import Site
@@ -19,13 +18,14 @@ if TYPE_CHECKING:
     from radhost.web.situation import PageRecord
 
 
-@click.command(short_help="Find the passes and tracks in logs.")
+@click.command(short_help="Find the alarms, passes and tracks in logs.")
 @options.site("needed for tracks")
 @options.node
 @logs.paths
 @links.link
 @page.web
 @page.tube
+@options.false_alarms
 @options.estimator
 @plot_option
 @alarm_options
@@ -47,7 +47,12 @@ def replay(site: "Site | None", tube: "Tube | None", **given: Any) -> None:
 
 
 def _replay(
-    site: "Site | None", method: "Method | None", model: "Model", as_json: bool, **given: Any
+    site: "Site | None",
+    false_per_month: float,
+    method: "Method | None",
+    model: "Model",
+    as_json: bool,
+    **given: Any,
 ) -> "list[PageRecord]":
     """Prints the records, and returns them as a page takes them."""
     from radhost.cli.output import Printer
@@ -63,7 +68,7 @@ def _replay(
     plot, alarms = take_plot(given), Alarms(given, site, is_live=False)
     link = links.take_link(given, given["seed"])
     trains = logs.take_logs(given)
-    result, summary = replay_over(link, trains, NodeOptions(**given), site)
+    result, summary = replay_over(link, trains, NodeOptions(**given), site, false_per_month)
     printer = Printer(as_json, site)
     watches = [watch_record(one) for one in result.watches]
     shown = [*event_records(result.enters, result.passes), *watches]
@@ -74,13 +79,10 @@ def _replay(
     if learned := sorted(result.learned_thresholds - {0}):
         span = f"{learned[0]}" + (f" to {learned[-1]}" if len(learned) > 1 else "")
         note(f"Threshold learned from the background: {span}. Give --threshold to fix it.")
-    if site is None:
-        note(f"{plural(len(result.passes), 'pass', 'passes')}. Give --site for tracks.")
-    else:
-        for doubt in doubts_of_backgrounds(site, watches):
-            note(f"Warning: {doubt}")
-        recording = Recording(site, result.passes, result.watches)
-        shown += printer.emit_fit(recording, method, model).records
+    for doubt in doubts_of_backgrounds(site, watches) if site else []:
+        note(f"Warning: {doubt}")
+    recording = Recording(site, result.passes, result.watches, findings=result.findings)
+    shown += printer.emit_fit(recording, method, model).records
     if plot:
         plot.draw(gathered(site, shown))
     alarms.raise_all(shown, printer.emit)

@@ -33,6 +33,7 @@ class ReportRecord(TypedDict):
 @options.site("where the nodes stand, unless the database remembers")
 @options.period
 @page.tube
+@options.false_alarms_again
 @options.estimator
 @options.as_json
 def report(
@@ -43,6 +44,7 @@ def report(
     since: float | None,
     until: float | None,
     tube: "Tube | None",
+    false_per_month: float | None,
     method: "Method | None",
     model: "Model",
     as_json: bool,
@@ -65,7 +67,7 @@ def report(
     file = OutputFile(output, [source, options.site_path()])
     if as_json and file.is_stdout:
         raise click.UsageError("with --json, standard output is for records; give -o a file")
-    results = read_results(source, site, method, model, since, until)
+    results = read_results(source, site, method, model, since, until, false_per_month)
     file.write(report_html(results, title or source.name, tube).encode(errors="replace"))
     for text in results.notes:
         note(text)

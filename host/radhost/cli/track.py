@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 @options.site("where the nodes stand, unless the database remembers")
 @options.period
 @plot_option
+@options.false_alarms_again
 @options.estimator
 @options.as_json
 def track(
@@ -27,6 +28,7 @@ def track(
     since: float | None,
     until: float | None,
     plot: Path | None,
+    false_per_month: float | None,
     method: "Method | None",
     model: "Model",
     as_json: bool,
@@ -45,7 +47,8 @@ def track(
     from radhost.results.recorded import read_source, results_of
 
     picture = plot and PlotFile(plot, [source])
-    recording = read_source(source, site, Period.of(since, until), only_for_tracks=True)
+    period = Period.of(since, until)
+    recording = read_source(source, site, period, false_per_month, only_for_tracks=True)
     found = Printer(as_json, recording.site).emit_fit(recording, method, model)
     if picture:
         picture.draw(results_of(recording, found.records))

@@ -6,7 +6,7 @@ A node's expected rate is
 
 where `rise` is the weather's, and `exposure` is less for a node under a roof. `dry` is the rate
 itself, except beside a source that has stood for so long that it is counted in the rate. A Kalman
-filter learns the rate and the exposure together, so that an unsure exposure takes the blame in rain.
+filter learns the rate and the exposure together, so an unsure exposure takes the blame in rain.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -27,7 +27,7 @@ _BLIND_S = 240.0  # For about this long, an estimate is used before it is correc
 _LOW_RATIO = 0.6
 _LOW_NATS, _MOST_LOW_NATS = 6.0, 25.0
 _LEAST_LOW_S = 600.0
-_DEAD_SHARE = 0.03
+_DEAD_COUNTS = 14.0
 
 _RINGING_SIGMA = 3.5
 _RINGING_PAIRS = 4 * 3600  # The memory of the estimate, in pairs of seconds.
@@ -41,7 +41,8 @@ class Backgrounds:
     doubt: Floats  # The rate's variance over the rate: one over the seconds that it is worth.
     exposure: Floats
     exposure_doubt: Floats  # Its variance.
-    was_silent: Floats  # 1 if the rate is unknown, and the last stretch had no pulse.
+    silent_s: Floats  # For how long it has had no pulse, to the nearest stretch.
+    spike_nats: Floats  # The evidence that it picks up sparks.
     # The evidence that it counts too few, and what it has counted since that began.
     low_nats: Floats
     low_counts: Floats
@@ -65,6 +66,10 @@ class Backgrounds:
     def is_low(self) -> Mask:
         """A dead, failing or covered tube says nothing of the weather, or of its own background."""
         return self.low_nats > _LOW_NATS
+
+    @property
+    def is_dead(self) -> Mask:
+        return self.silent_s * self.rate > _DEAD_COUNTS
 
     def clumping(self) -> Floats:
         """The variance of its counts over their mean: 1, or more for a tube that rings.
@@ -102,9 +107,10 @@ class Backgrounds:
         """A CUSUM test for a fall. Takes each node's totals over a stretch."""
         nats = (counts * np.log(_LOW_RATIO) + expected * (1 - _LOW_RATIO)) / self.clumping()
         low_nats = (self.low_nats + nats).clip(0, _MOST_LOW_NATS)
-        goes_on = (low_nats > 0) & self.is_low
+        goes_on = (low_nats > 0) & self.is_low & ~self.is_dead
         return replace(
             self,
+            silent_s=(self.silent_s + live_s) * (counts == 0),
             low_nats=low_nats,
             low_counts=(self.low_counts + counts) * goes_on,
             low_s=(self.low_s + live_s) * goes_on,
@@ -116,7 +122,7 @@ class Backgrounds:
         It waits so long because a tube that recovers would otherwise look like a source.
         """
         is_lasting = (self.low_s * self.doubt >= 1) & (self.low_s >= _LEAST_LOW_S)
-        return is_lasting & (self.low_counts > _DEAD_SHARE * self.rate * self.low_s)
+        return is_lasting & (self.low_nats > _MOST_LOW_NATS - 1) & (self.low_counts > 0)
 
     def set_to(self, which: Mask, rates: Floats, worth_s: Floats | float) -> "Backgrounds":
         return replace(
@@ -132,11 +138,17 @@ class Backgrounds:
         """Unlearns the rates and exposures, of those nodes that were known by then."""
         names = "rate", "doubt", "exposure", "exposure_doubt"
         was_known = earlier.rate > 0
-        old = {n: np.where(was_known, getattr(earlier, n), getattr(self, n)) for n in names}
-        return replace(self, **old)
+        then, now = vars(earlier), vars(self)
+        return replace(self, **{n: np.choose(was_known, [now[n], then[n]]) for n in names})
 
     def learned(
-        self, dry: Floats, counts: Floats, live: Floats, rises: Floats, risen: float
+        self,
+        dry: Floats,
+        counts: Floats,
+        live: Floats,
+        rises: Floats,
+        risen: float,
+        was_silent: Mask,
     ) -> "Backgrounds":
         """Takes steps with no source. `risen` is how much the weather rose over them."""
         total, live_s = counts.sum(axis=0), live.sum(axis=0)
@@ -152,7 +164,7 @@ class Backgrounds:
         exposure = np.maximum(self.exposure + exposure_part * surprise, 0)
         # Only their ratios can be known, and the weather's level is the average node's.
         if wet.any() and (mean := np.average(exposure, weights=dry * is_used)) > 0:
-            exposure = np.where(is_used, exposure / mean, exposure)
+            exposure[is_used] /= mean
         exposure_doubt = self.exposure_doubt * (1 - exposure_part * wet / variance)
         new = replace(
             self,
@@ -163,12 +175,10 @@ class Backgrounds:
                 exposure_doubt + _SHOWER_SPREAD**2 * max(risen, 0), _EXPOSURE_SPREAD**2
             ),
         )
-        is_new = (self.rate == 0) & (live_s > 0)
-        if not is_new.any():
-            return new
         # A tube that was silent may have come to life at any time within this stretch.
-        is_ready = is_new & (total > 0) & (self.was_silent == 0)
-        new = replace(new, was_silent=np.where(is_new, total == 0, self.was_silent))
+        is_ready = (self.rate == 0) & (live_s > 0) & (total > 0) & ~was_silent
+        if not is_ready.any():
+            return new
         return new.set_to(is_ready, (total + 1) / np.maximum(live_s, 1e-9), live_s)
 
     def aged(self, seconds: float) -> "Backgrounds":

@@ -16,11 +16,12 @@ from radhost.detection.notices import NoticeWriter
 from radhost.detection.pass_only import USUAL_THRESHOLD, NodeRules, StatusRates
 from radhost.detection.sequential import Sequential
 from radhost.detection.sighting import HOLD_S, MONTH_S, Sighting
+from radhost.detection.spikes import PRONE_NATS
 from radhost.detection.state import State
 from radhost.detection.timeline import Timeline
 from radhost.model.history import History
 from radhost.model.passes import Pass
-from radhost.model.records import Record
+from radhost.model.records import AlarmRecord, FaultRecord, FindingRecord, WeatherRecord
 from radhost.model.site import Site
 
 _BURST_SHARE = 0.2
@@ -28,6 +29,7 @@ _BURST_SHARE = 0.2
 # looked for as one that can be found. Neither is so. docs/internals/incidents.md has the rates.
 _BOUND_SLACK = 2.0
 _SHORT_PASS_S = 20.0
+_SUSPECT_NATS = -5.0  # The odds are this near to the threshold a few times a day by chance.
 
 
 class Detector:
@@ -41,12 +43,31 @@ class Detector:
         self._bursts = Bursts(self._false_s / _BURST_SHARE)
         scan_false_s = self._false_s / (1 - _BURST_SHARE) / _BOUND_SLACK
         self.test = Sequential(self.layout, self._table, self._bursts, scan_false_s)
+        self.weather = self.test.weather
         self.timeline = Timeline(self.test)
         self.log = IncidentLog(self.layout, self._table, last_id)
         self._writer = NoticeWriter(self.layout)
         self._rules: dict[int, NodeRules] = {}
         self._status_rates = StatusRates()
         self._quiet: tuple[State | None, list[Quiet]] = None, []
+
+    def take_up(
+        self,
+        state: State | None,
+        alarms: Iterable[tuple[AlarmRecord, bool]],
+        notices: Iterable[WeatherRecord | FaultRecord],
+        shift: float,
+    ) -> None:
+        """Carries on from an earlier run. Each alarm comes with whether its incident is open.
+
+        `shift` is added to the records' times.
+        """
+        self.add_nodes([])
+        self.timeline = Timeline(self.test, state)
+        settled = [] if state is None else [one.start for one in state.standing]
+        for record, is_open in alarms:
+            self.log.take_up(record, is_open, settled, shift)
+        self._writer.take_up(notices, shift)
 
     def add_nodes(self, nodes: Iterable[int]) -> None:
         self.layout.add(nodes)
@@ -72,6 +93,8 @@ class Detector:
         row, rules = self._row(node), self._rules_of(node, threshold)
         t, quiet = enter + rules.window_s / 2, self._learned(row) or self._told(enter, rules, False)
         counts, nodes = rules.threshold or USUAL_THRESHOLD, len(self.layout.nodes)
+        if self._has_spikes(row):
+            return
         if found := self._bursts.in_enter(row, t, counts, rules.window_s, quiet, nodes):
             self.log.take(found, now)
 
@@ -79,17 +102,17 @@ class Detector:
         """Of a pass that has ended, or of one so far."""
         row, rules = self._row(one.node), self._rules_of(one.node, one.threshold)
         is_long, quiet = one.duration > _SHORT_PASS_S, self._learned(row)
-        if not one.is_sound or (is_long and quiet):
+        if not one.is_sound or (is_long and quiet) or self._has_spikes(row):
             return  # History tells better of a long one, and knows of a source that has settled.
         quiet = quiet or self._told(one.enter, rules, is_long)
         counts, nodes = rules.threshold or USUAL_THRESHOLD, len(self.layout.nodes)
         if found := self._bursts.in_pass(row, one, counts, rules.window_s, quiet, nodes):
             self.log.take(found, now)
 
-    def digest(self, now: float | None, shift: float = 0.0) -> list[Record]:
+    def digest(self, now: float | None, shift: float = 0.0) -> list[FindingRecord]:
         """Takes what the test has found. Returns the records of rain and of backgrounds."""
         notices, self.test.notices = self.test.notices, []
-        records: list[Record] = []
+        records: list[FindingRecord] = []
         for notice in notices:
             if isinstance(notice, Sighting):
                 self.log.take(notice, now)
@@ -103,6 +126,14 @@ class Detector:
         if state is not None:
             spared = [one.start for one in (state.episode, *state.standing) if one is not None]
         self.log.close(complete_until - HOLD_S, spared)
+
+    def witnesses(self, unusual: Iterable[int]) -> set[int]:
+        """The nodes beside these, and those beside a source that the test has begun to suspect."""
+        layout, state = self.layout, self.timeline.state
+        rows = [near for node in unusual for near in layout.neighbours(self._row(node))]
+        if state is not None and not state.episode and self.test.suspicion(state) > _SUSPECT_NATS:
+            rows += self.test.suspects(state)
+        return {layout.nodes[row] for row in rows}
 
     def _row(self, node: int) -> int:
         if node not in self.layout.rows:
@@ -119,6 +150,12 @@ class Detector:
 
     def _told(self, t: float, rules: NodeRules, is_long: bool) -> Quiet:
         return self._status_rates.quiet(t, rules, is_long)
+
+    def _has_spikes(self, row: int) -> bool:
+        """Only its history can then tell a source from a spark."""
+        state = self.timeline.state
+        nats = () if state is None else state.known.spike_nats
+        return row < len(nats) and nats[row] >= PRONE_NATS
 
     def _learned(self, row: int) -> Quiet | None:
         state = self.timeline.state

@@ -31,6 +31,7 @@ Indices = NDArray[np.intp]
 @dataclass(frozen=True)
 class Grid:
     spacing: float  # The usual distance between neighbours.
+    positions: Floats  # Each node's.
     places: Floats  # Each cell's centre.
     nodes: Indices  # Each cell's nearest nodes, nearest first.
     shapes: Floats  # Their excess, as a multiple of that at half the spacing.
@@ -43,7 +44,7 @@ class Grid:
         if len(distinct) < _FEWEST_NODES:
             return None
         # The second nearest, since nodes often come in pairs, as at a gate.
-        spacing = float(np.median(KDTree(distinct).query(distinct, 3)[0][:, 2]))
+        spacing = float(np.median(KDTree(distinct).query(distinct, [3])[0]))
         width, reach = spacing / _CELLS_PER_SPACING, _CELLS_PER_SPACING
         span = range(-reach, reach + 1)
         disc = [(i, j) for i in span for j in span if math.hypot(i, j) <= reach]
@@ -52,9 +53,9 @@ class Grid:
         cells = np.unique((homes[:, None] + np.array(disc)).reshape(-1, 2), axis=0)
         places = origin + cells * width
         ranks = list(range(1, min(_NODES_PER_CELL, len(positions)) + 1))
-        distances, nodes = KDTree(positions).query(places, ranks)
-        shapes = _falloff(distances, width) / _falloff(np.array(spacing / 2), width)
-        return cls(spacing, places, nodes, shapes, cells[:, 0] * _ROW + cells[:, 1])
+        distances, nodes = map(np.asarray, KDTree(positions).query(places, ranks))
+        shapes = falloff(distances, width) / falloff(np.array(spacing / 2), width)
+        return cls(spacing, positions, places, nodes, shapes, cells[:, 0] * _ROW + cells[:, 1])
 
     @property
     def width(self) -> float:
@@ -67,7 +68,7 @@ class Grid:
         return np.where(self._keys[found] == wanted, found, -1)
 
 
-def _falloff(distances: Floats, width: float) -> Floats:
+def falloff(distances: Floats, width: Floats | float) -> Floats:
     # On a site of kilometres, the air would leave nothing of any shape but its nearest node.
-    attenuation = min(_ATTENUATION, 1 / width)
+    attenuation = np.minimum(_ATTENUATION, 1 / width)
     return np.exp(-attenuation * distances) / (distances**2 + (_BLUR_CELLS * width) ** 2)

@@ -14,6 +14,7 @@ from radhost.detection.layout import Layout
 from radhost.detection.sighting import HOLD_S, MONTH_S, Place, Sighting
 from radhost.model.arrays import Floats
 from radhost.model.records import AlarmRecord, Finding, seconds
+from radhost.model.track_records import on_site
 
 _KEPT_S = 2 * 3600.0  # An ended incident is remembered for longer than any history is late.
 _UPDATE_S, _SETTLED_UPDATE_S = 3.0, 60.0
@@ -33,6 +34,7 @@ class Incident:
     chance_nats: float
     scores: dict[int, float] = field(default_factory=dict[int, float])  # By node.
     peaks: dict[int, float] = field(default_factory=dict[int, float])
+    dose_rate: float | None = None  # The highest that an earlier run saw.
     place: Place | None = None
     is_final: bool = False
     told_at: float = -math.inf
@@ -73,6 +75,24 @@ class IncidentLog:
             self._note_nodes(incident, sighting, is_latest)
         self.changed.add(incident.id)
 
+    def take_up(
+        self, record: AlarmRecord, is_open: bool, settled: list[float], shift: float
+    ) -> None:
+        """An incident of an earlier run. `settled` has the start of each standing source."""
+        raised, start, end = (record[name] + shift for name in ("raised", "start", "end"))
+        nats = record["evidence"] * math.log(10) + math.log(MONTH_S)
+        one = Incident(record["id"], raised, start, end, end, record["found_by"], nats)
+        # The record keeps only their order. Any fresh evidence outweighs these.
+        one.scores = {node: 1 / rank for rank, node in enumerate(record["nodes"], 1)}
+        one.peaks, one.is_final = {record["peak_node"]: record["peak_rate"]}, not is_open
+        one.dose_rate = record["dose_rate"]
+        placed = on_site(record, self._layout.site)
+        if placed["x"] is not None and placed["y"] is not None:
+            one.place = Place(placed["x"], placed["y"], record["radius"])
+        if any(map(one.holds, settled)):
+            one.active_end = start
+        self.incidents.append(one)
+
     def close(self, before: float, spared: list[float]) -> None:
         """Ends those that were last seen before then, unless they hold one of the spared times."""
         for one in self.incidents:
@@ -101,7 +121,7 @@ class IncidentLog:
         site, place = self._layout.site, one.place
         tubes = {} if site is None else site.tubes
         doses = [tubes[node].dose_rate(rate) for node, rate in one.peaks.items() if node in tubes]
-        dose = max((value for value in doses if value is not None), default=None)
+        dose = max((value for value in (*doses, one.dose_rate) if value is not None), default=None)
         nodes = sorted(one.scores, key=lambda node: -one.scores[node])
         peak_node = max(nodes, key=lambda node: one.peaks.get(node, 0.0))
         record: AlarmRecord = {

@@ -12,6 +12,7 @@ from radhost.model.site import Site
 
 _SHORTEST_STEP_S, _LONGEST_STEP_S = 4, 10
 _STEP_WITH_NO_GRID_S = 6
+_NEIGHBOURS = 4
 
 
 class Layout:
@@ -36,6 +37,16 @@ class Layout:
         more = 0, len(self.nodes) - len(self.usual)
         self.usual, self.scales = np.pad(self.usual, more), np.pad(self.scales, more)
         self.limits = np.pad(self.limits, more, constant_values=np.inf)
+
+    def neighbours(self, row: int) -> list[int]:
+        """With no grid the nodes are few, or have no places, so any of them may be near."""
+        if self.grid is None:
+            return list(range(len(self.nodes))) if len(self.nodes) <= _NEIGHBOURS + 1 else []
+        cells = np.flatnonzero(self.grid.nodes[:, 0] == row)
+        if not len(cells):
+            return []
+        at_node = cells[self.grid.shapes[cells, 0].argmax()]
+        return self.grid.nodes[at_node, 1 : _NEIGHBOURS + 1].tolist()
 
     def _expected(self, node: int) -> tuple[float, float]:
         """Its background, or 0 if that is unknown, and the most that any background could be."""

@@ -11,7 +11,7 @@ from radhost.detection.detector import Detector
 from radhost.detection.pass_only import NodeRules
 from radhost.model.history import History
 from radhost.model.passes import Pass, Watch
-from radhost.model.records import Record, time_of
+from radhost.model.records import FindingRecord, time_of
 from radhost.model.site import Site
 
 _CHUNK_S = 1800
@@ -28,7 +28,7 @@ def find_alarms(
     watches: Iterable[Watch] = (),
     site: Site | None = None,
     false_per_month: float = 1.0,
-) -> list[Record]:
+) -> list[FindingRecord]:
     """One final alarm for each incident, among the records of rain and of changed backgrounds.
 
     An iterator of histories is read as it is needed, so it must give them in order of their start.
@@ -40,7 +40,7 @@ def find_alarms(
         histories = iter(ordered)
     detector.add_nodes(sorted({one.node for one in passes}))
     happenings = sorted(_happenings(detector, passes, watches), key=itemgetter(0))
-    records: list[Record] = []
+    records: list[FindingRecord] = []
     ran_to = -math.inf
 
     def run_to(t: float) -> None:

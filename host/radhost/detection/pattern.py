@@ -3,14 +3,14 @@
 With no source, like nodes' backgrounds are taken to scatter about one level, with no regard to
 where they stand, and now and then one is weak or odd. A source raises several neighbours, in the
 ratios of the inverse square law. The test is the Bayes factor between the two, each averaged over
-the level, the scatter, and the source's place and strength.
+the level, the scatter, and the source's place, width and strength.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from radhost.detection.grid import Grid
+from radhost.detection.grid import Grid, falloff
 from radhost.detection.sighting import Place, place_among
 from radhost.model.arrays import Floats
 
@@ -21,7 +21,10 @@ _WEAK_SPAN, _ODD_SPAN = 2.5, 3.5
 _LEAST_RATIO = 2.0  # Walls and floors alone can nearly double a background.
 _STRENGTHS = np.geomspace(0.6, 1.5, 5)  # As multiples of that which fits the highest node.
 _STRENGTH_PRIOR = 0.05  # That of each of those, among all the strengths that a source may have.
-_MOST_NODES_TRIED = 4
+_WIDTHS = np.array([1.0, 2.5, 6.0])  # In cells. A source may be high up, spread out, or two.
+_MODEL_ERROR = 0.15
+_FEWEST_NODES, _MOST_NODES = 4, 24
+_WORTH_A_LOOK = 1.5  # Times the median node's rate.
 # Where the site file gives a background, or a tube, so many times that is a source by itself.
 TIMES_LISTED, TIMES_USUAL = 5.0, 10.0
 
@@ -46,44 +49,45 @@ def above_limits(rates: Floats, seconds: Floats, usual: Floats, limits: Floats) 
 
 def across_nodes(rates: Floats, seconds: Floats, scales: Floats, grid: Grid) -> Pattern | None:
     """The likeliest source. `scales` makes unlike nodes comparable, and a rate of 0 is unknown."""
-    is_known = (rates > 0) & (scales > 0)
-    if is_known.sum() < 4:
+    known = np.flatnonzero((rates > 0) & (scales > 0))
+    if len(known) < _FEWEST_NODES:
         return None
-    ratios = np.divide(rates, scales, where=is_known, out=np.ones_like(rates))
-    ratios /= np.median(ratios[is_known])
-    noise = 1 / np.maximum(rates * seconds, 1)  # The variance of the log of each.
-    lowest = ratios * np.exp(-2 * np.sqrt(noise)) * is_known
-    highest = np.argsort(-lowest)[:_MOST_NODES_TRIED]
-    highest = highest[lowest[highest] >= _LEAST_RATIO]
-    cells = np.flatnonzero(np.isin(grid.nodes[:, :2], highest).any(axis=1))
-    if not len(cells):
+    ratios = rates[known] / scales[known]
+    ratios /= np.median(ratios)
+    noise = 1 / np.maximum(rates * seconds, 1)[known]  # The variance of the log of each.
+    lowest = ratios * np.exp(-2 * np.sqrt(noise))
+    top = int(lowest.argmax())
+    cells = np.flatnonzero((grid.nodes[:, :3] == known[top]).any(axis=1))
+    if lowest[top] < _WORTH_A_LOOK or not len(cells):
         return None
+    places = grid.positions[known]
+    near = np.argsort(np.hypot(*(places - places[top]).T), kind="stable")[:_MOST_NODES]
 
-    # The axes are scatter, level, and then node; or cell, strength and neighbour.
+    # The axes are scatter, level, and then node; or cell, width, strength and nearby node.
     logs, levels = np.log(ratios), _LEVELS[:, None]
-    plain = _log_density(logs - np.log(levels), _SCATTERS[:, None, None] ** 2 + noise) * is_known
-    nodes, shapes = grid.nodes[cells], grid.shapes[cells]
-    top = ratios[nodes].argmax(axis=1)[:, None]
-    unit = shapes / np.take_along_axis(shapes, top, axis=1)
-    excess = np.maximum(ratios[nodes].max(axis=1) - levels, 0)
-    sources = excess[:, :, None, None] * _STRENGTHS[:, None] * unit[:, None]
-    means = levels[:, :, None, None] + sources
+    plain = _log_density(logs - np.log(levels), _SCATTERS[:, None, None] ** 2 + noise)
+    distances = np.linalg.norm(grid.places[cells, None] - places[near], axis=2)
+    shapes = falloff(distances[:, None], grid.width * _WIDTHS[:, None])
+    shapes /= shapes[..., near == top]
+    excess = np.maximum((ratios[top] - levels) * _STRENGTHS, (_LEAST_RATIO - 1) * levels)
+    sources = excess[:, None, None, :, None] * shapes[:, :, None]
+    means = levels[..., None, None, None] + sources
     # The grid is coarse, so the source's part of a rate is the less sure.
-    variances = noise[nodes][:, None] + (0.15 * sources / means) ** 2
-    variances = variances + _SCATTERS[:, None, None, None, None] ** 2
-    raised = _log_density(logs[nodes][:, None] - np.log(means), variances)
-    gains = (raised * is_known[nodes][:, None]).sum(axis=4) - plain[:, :, nodes].sum(axis=3)[
-        ..., None
-    ]
+    variances = noise[near] + (_MODEL_ERROR * sources / means) ** 2
+    errors = logs[near] - np.log(means)
+    raised = np.array([_log_density(errors, variances + s**2).sum(axis=4) for s in _SCATTERS])
     without = plain.sum(axis=2)
-    joint = without[:, :, None, None] + gains + np.log(_STRENGTH_PRIOR / len(grid.places))
+    joint = (without - plain[..., near].sum(axis=2))[..., None, None, None] + raised
+    joint += np.log(_STRENGTH_PRIOR / len(_WIDTHS) / len(grid.places))
     nats = np.logaddexp.reduce(joint, axis=None) - np.logaddexp.reduce(without, axis=None)
+    is_best = joint.max(axis=0) == joint.max()
+    if lowest[top] < _LEAST_RATIO * _LEVELS[is_best.any(axis=(1, 2, 3)).argmax()]:
+        return None
 
-    _, level, cell, strength = np.unravel_index(joint.argmax(), joint.shape)
     shares = np.zeros_like(rates)
-    shares[nodes[cell]] = (sources / means)[level, cell, strength]
+    shares[known[near]] = (sources / means)[is_best][0]
     by_cell = np.logaddexp.reduce(np.moveaxis(joint, 2, 0).reshape(len(cells), -1), axis=1)
-    return Pattern(float(nats), shares * is_known, place_among(grid, cells, by_cell))
+    return Pattern(float(nats), shares, place_among(grid, cells, by_cell))
 
 
 def _log_density(errors: Floats, variances: Floats) -> Floats:

@@ -80,11 +80,13 @@ class Scan:
         rises["site"] = self._ladder(everyone, ones.T, _ALONE_NATS, nodes, _LEAST_SITE_RISE)
 
         rise = vstack(list(rises.values()), format="csr")
-        self._weights = csr_array(hstack([rise.log1p(), -rise], format="csr"), dtype=np.float32)
+        self._weights = hstack([rise.log1p(), -rise], format="csr").astype(np.float32)
         total = sum(_SHARES[kind] for kind in rises)
         self._motion = grid and _Motion(grid, _SHARES["moving"] / total)
         self._first_fixed = rises.pop("moving").shape[0] if grid else 0
-        self._kinds = [kind for kind, rows in rises.items() for _ in range(rows.shape[0])]
+        self._kinds: list[Finding] = [
+            kind for kind, rows in rises.items() for _ in range(rows.shape[0])
+        ]
         shares = [_SHARES[kind] / total / rises[kind].shape[0] for kind in self._kinds]
         self._births = np.array(shares, np.float32)
 

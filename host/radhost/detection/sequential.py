@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from radhost.detection import pattern, upkeep
-from radhost.detection.background import Backgrounds
+from radhost.detection import pattern, spikes, upkeep
+from radhost.detection.background import Backgrounds, Mask
 from radhost.detection.bursts import Bursts
 from radhost.detection.counts import CountTable
 from radhost.detection.layout import Layout
@@ -62,13 +62,15 @@ class Sequential:
         self._threshold = self.false_s / self.step_s
 
     def begin(self, t: int) -> State:
-        return State(t, t, Backgrounds.unknown(len(self.layout.nodes)), self.weather.dry)
+        known = Backgrounds.unknown(len(self.layout.nodes))
+        return State(t, t, known, self.weather.dry, newcomers=t)
 
     def resume(self, state: State, t: int) -> State:
         """After a time with no data, in which the weather may have done anything."""
         known = state.known.aged(max(t - state.t, 0))
         fresh = State(t, min(state.born, t), known, self.weather.unknown, renewed=t)
-        return replace(fresh, standing=state.standing, pattern_due_s=state.pattern_due_s)
+        kept = {"newcomers": min(state.newcomers, t), "pattern_due": state.pattern_due}
+        return replace(fresh, standing=state.standing, rain=state.rain, **kept)
 
     def run(self, state: State, until: float) -> State:
         """Takes every step that ends by then."""
@@ -116,11 +118,11 @@ class Sequential:
         return replace(state, scan=scan, odds=state.odds or scan.no_odds)
 
     def _take(self, state: State, seconds: int) -> _Steps:
-        nodes, dry = len(self.layout.nodes), state.dry()
-        by_second = self.table.read(state.t, state.t + seconds, slice(nodes))
+        dry = state.dry()
+        by_second, spike_nats = self._read(state, seconds)
         starts = np.arange(0, seconds, self.step_s)
         counts, live = (np.add.reduceat(one, starts, axis=1).T for one in by_second)
-        known = state.known.with_pairs(*by_second)
+        known = replace(state.known.with_pairs(*by_second), spike_nats=spike_nats)
         wet, live_s = dry * known.exposure, live.sum(axis=0)
         # Rain fades, so only a fall below the dry rate and half the rain's share is the tube's.
         known = known.with_lows(
@@ -141,17 +143,29 @@ class Sequential:
         after = replace(state, t=state.t + seconds, known=known, belief=belief, rise=rises[-1])
         return _Steps(counts, live, rises, stretch, after, scanned, by_second, rates)
 
-    def _rain_gauges(self, state: State, known: Backgrounds) -> Floats:
+    def _read(self, state: State, seconds: int) -> tuple[tuple[Floats, Floats], Floats]:
+        """Counts and live time by the second, less the spikes, and the evidence for those."""
+        known, margin = state.known, spikes.MARGIN_S
+        counts, live = self.table.read(
+            state.t - margin, state.t + seconds + margin, slice(len(known.rate))
+        )
+        nats, is_spike = spikes.judge(counts, live, known.rate * (1 + state.rise), known.spike_nats)
+        counts, live = counts[:, margin:-margin], live[:, margin:-margin]
+        if is_spike is not None:
+            counts[is_spike] = live[is_spike] = 0
+        return (counts, live), nats
+
+    def _rain_gauges(self, state: State, known: Backgrounds) -> Mask:
         """Which nodes to read the weather from. A source that has been found must not sway it."""
         is_fit, episode = (known.rate > 0) & ~known.is_low, state.episode
         for one in state.standing:
             if (is_fit & ~one.rows).any():
                 is_fit &= ~one.rows
         if episode is None or not is_fit.any():
-            return is_fit * 1.0
+            return is_fit
         if is_fit.sum() < 4 or episode.found_by == "site":
-            return is_fit * float(state.t - state.renewed > _ALONE_S)
-        return is_fit * 1.0 * (episode.excess <= np.median(episode.excess[is_fit]))
+            return is_fit & (state.t - state.renewed > _ALONE_S)
+        return is_fit & (episode.excess <= np.median(episode.excess[is_fit]))
 
     def _is_found(self, state: State, scanned: Scanned) -> bool:
         """In an episode, only odds higher than any before are fresh evidence."""
@@ -178,14 +192,22 @@ class Sequential:
             state, taken.counts, taken.live, taken.rises, self.step_s, self.notices
         )
         known = state.known.learned(
-            state.dry(), taken.counts, live, taken.rises, state.rise - old.rise
+            state.dry(),
+            taken.counts,
+            live,
+            taken.rises,
+            state.rise - old.rise,
+            old.known.silent_s > 0,
         )
         state = replace(state, known=known.aged(state.t - old.t))
         state = upkeep.follow_falls(state, self.notices)
-        state = upkeep.follow_rain(state, self.weather, self.notices)
-        return (
-            self._look_for_pattern(state) if state.t - state.born >= state.pattern_due_s else state
-        )
+        upkeep.tell_of_spikes(old, state, self.notices)
+        if taken.live.any():
+            state = upkeep.follow_rain(state, self.weather, self.notices)
+        if np.count_nonzero(state.known.rate) > np.count_nonzero(old.known.rate):
+            is_late = old.t - state.newcomers > HOLD_S
+            state = replace(state, newcomers=old.t if is_late else state.newcomers, pattern_due=0)
+        return self._look_for_pattern(state) if state.t >= state.pattern_due else state
 
     def _look_for_bursts(self, taken: _Steps) -> None:
         counts, live = taken.by_second
@@ -258,21 +280,21 @@ class Sequential:
     def _wind_down(self, state: State) -> State:
         """Ends an episode whose source has gone, or has come to stay."""
         assert state.episode is not None
-        assert state.scan is not None
         lull_s = state.t - state.renewed
         is_doubtful = lull_s > HOLD_S and self.suspicion(state) < -_LINGER_NATS
         if not is_doubtful and lull_s <= LINGER_S:
             if state.t - state.episode.found_at < SETTLES_AFTER_S or lull_s > HOLD_S:
                 return state
             state = upkeep.settle(state, state.episode.start)
-        return replace(state, episode=None, odds=state.scan.no_odds)
+        return replace(state, episode=None, odds=None)
 
     def _look_for_pattern(self, state: State) -> State:
-        age_s = state.t - state.born
-        state = replace(state, pattern_due_s=1.5 * age_s if age_s < _PATTERN_UNTIL_S else math.inf)
+        since, age_s = state.newcomers, state.t - state.newcomers
+        due = state.t + age_s / 2 if age_s < _PATTERN_UNTIL_S else math.inf
+        state = replace(state, pattern_due=due)
         layout, known = self.layout, state.known
-        if state.standing:
-            return state
+        if any(one.start != since for one in state.standing):
+            return state  # A source that was seen to come explains the pattern.
         seconds = 1 / np.maximum(known.doubt * known.clumping(), 1e-9)
         found = None
         if layout.grid is not None:
@@ -288,9 +310,10 @@ class Sequential:
             for row in np.flatnonzero(is_raised).tolist()
         }
         nats = found.nats - least + math.log(self.false_s)
-        self.notices.append(Sighting(state.born, state.t, "pattern", nats, scores, found.place))
+        sighting = Sighting(since, state.t, "pattern", nats, scores, found.place)
+        self.notices.append(replace(sighting, is_settled=bool(state.standing)))
         before = known.rate * (1 - found.shares) * is_raised
-        return replace(state, standing=(Standing(state.born, state.t, before),))
+        return replace(state, standing=(Standing(since, state.t, before),))
 
 
 def _steps_since_it_came(nats: Floats, moving: Floats, threshold: float) -> int:

@@ -17,6 +17,7 @@ FOLLOWED_AFTER_S = 12 * 3600.0
 LEAST_RISE = 0.08  # A smaller one cannot be told from the drift of a background.
 _MOST_MOVED_RATIO = 4.0  # Granite against timber, or a cellar against a roof.
 _GONE_NATS = 14.0
+_SILENT_COUNTS = 5.0
 
 
 @dataclass(frozen=True)
@@ -36,15 +37,15 @@ class Standing:
         """Takes steps, and the time at which each ended."""
         # A dead tube is no sign that the source has left.
         rows = self.rows & (known.rate > self.before)
-        rows &= (known.low_counts > 0) | (known.low_s * self.before < _GONE_NATS)
+        rows &= known.silent_s * self.before < _SILENT_COUNTS
         with_it = expected[:, rows] + 1e-9
         source = np.minimum((known.rate - self.before)[rows] * live[:, rows], 0.999999 * with_it)
         steps = (counts[:, rows] * np.log1p(-source / with_it) + source) / known.clumping()[rows]
         gone, seen = self.gone_nats, self.seen
-        for nats, end, is_live in zip(steps.sum(axis=1), ends, live.any(axis=1), strict=True):
+        for nats, end, live_s in np.column_stack([steps.sum(1), ends, live.sum(1)]).tolist():
             if gone < _GONE_NATS:
-                gone = max(gone + float(nats), 0.0)
-                seen = float(end) if is_live and not gone else seen
+                gone = max(gone + nats, 0.0)
+                seen = end if live_s and not gone else seen
         return replace(self, seen=seen, gone_nats=gone)
 
     def has_gone(self, known: Backgrounds) -> bool:

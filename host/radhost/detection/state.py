@@ -56,7 +56,8 @@ class State:
     renewed: float = -np.inf  # When there was last fresh evidence of a source.
     standing: tuple[Standing, ...] = ()
     recent: tuple[Stretch, ...] = ()
-    pattern_due_s: float = 0.0  # The age at which to look for a source that was always there.
+    newcomers: int = 0  # When the nodes that were last to join began to be learned.
+    pattern_due: float = np.inf  # When to look next for a source that was there before them.
 
     def dry(self) -> Floats:
         """Each node's background in dry weather, with no source."""

@@ -20,6 +20,7 @@ _PAUSE_PER_NODE_STEP_S = 5e-5  # About ten times what one costs, so a backlog le
 
 class Timeline:
     def __init__(self, test: Sequential, state: State | None = None) -> None:
+        """`state` is from an earlier run."""
         self.state = state
         self._test = test
         self._checkpoints = [] if state is None else [state]
@@ -55,6 +56,26 @@ class Timeline:
             if state.t >= due:
                 self._keep(state)
         self.state = state
+
+    def look_ahead(self, now: float) -> None:
+        """Tests the seconds for which not all history has come, and keeps nothing but the news."""
+        if self.state is not None:
+            self._test.peek(self._test.run(self.state, now), now)
+
+    def catch_up(self, now: float) -> None:
+        """Tests all that has come, however much work that is."""
+        self._rested_at = -math.inf
+        self.advance(now, is_urgent=True)
+        self.look_ahead(now)
+
+    def settled(self, t: float) -> State | None:
+        """The last state before then from which the test would find again what it is following."""
+        t = min(t, self._changed_from)
+        if self.state is not None and self.state.episode is not None:
+            t = min(t, self.state.episode.start)
+        earlier = (one for one in reversed(self._checkpoints) if one.t <= t and not one.episode)
+        state = next(earlier, None)
+        return state if state is not None and state.known.rate.any() else None
 
     def run_to(self, until: float) -> None:
         """For a recording, in which nothing comes late."""

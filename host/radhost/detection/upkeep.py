@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from radhost.detection.notices import ChangeNotice, Notice, RainNotice
+from radhost.detection.notices import ChangeNotice, Notice, RainNotice, SpikeNotice
 from radhost.detection.sighting import Sighting
+from radhost.detection.spikes import PRONE_NATS
 from radhost.detection.standing import FOLLOWED_AFTER_S, LEAST_RISE, Standing
 from radhost.detection.state import Rain, State
 from radhost.detection.weather import Weather
@@ -14,6 +15,7 @@ from radhost.model.arrays import Floats
 _SETTLED_OVER_S = 1800.0
 _SETTLED_SIGMA = 2.5
 _BEFORE_WORTH_S = 900.0  # A background that is gone back to may have drifted meanwhile.
+_ENOUGH_COUNTS, _SURE_COUNTS = 30, 400
 _RAIN, _DRY = 0.15, 0.05  # The rises at which rain begins and ends.
 _RAIN_AFTER_S = 300.0
 
@@ -67,10 +69,23 @@ def follow_falls(state: State, notices: list[Notice]) -> State:
     if not (fallen := known.fallen()).any():
         return state
     rates = known.low_counts / np.maximum(known.low_s, 1)
-    is_news = fallen & (rates < state.dry())  # Otherwise it is a standing source that has weakened.
+    is_site_wide = 2 * known.is_low.sum() > np.count_nonzero(known.rate)
+    if is_site_wide:  # As when learning began in rain.
+        fallen = known.is_low & (known.low_counts >= _ENOUGH_COUNTS)
+    # Otherwise it is a standing source that has weakened, or a first estimate that was unlucky.
+    is_news = fallen & (rates < state.dry()) & (known.rate / known.doubt.clip(1e-9) > _SURE_COUNTS)
     if rows := np.flatnonzero(is_news).tolist():
-        notices.append(ChangeNotice(state.t, {row: (known.rate[row], rates[row]) for row in rows}))
+        notices.append(
+            ChangeNotice(
+                state.t, {row: (known.rate[row], rates[row]) for row in rows}, is_site_wide
+            )
+        )
     return replace(state, known=known.set_to(fallen, rates, known.low_s))
+
+
+def tell_of_spikes(old: State, state: State, notices: list[Notice]) -> None:
+    is_new = (state.known.spike_nats >= PRONE_NATS) & (old.known.spike_nats < PRONE_NATS)
+    notices += [SpikeNotice(state.t, row) for row in np.flatnonzero(is_new).tolist()]
 
 
 def follow_rain(state: State, weather: Weather, notices: list[Notice]) -> State:
@@ -96,6 +111,8 @@ def _follow_site(state: State, weather: Weather, notices: list[Notice]) -> State
     known = state.known
     rates = known.rate + state.dry() * known.exposure * state.rise
     rows = np.flatnonzero(known.rate).tolist()
-    notices.append(ChangeNotice(state.t, {row: (known.rate[row], rates[row]) for row in rows}))
+    notices.append(
+        ChangeNotice(state.t, {row: (known.rate[row], rates[row]) for row in rows}, True)
+    )
     known = known.set_to(known.rate > 0, rates, _BEFORE_WORTH_S)
     return replace(state, known=known, belief=weather.unknown, rise=0.0)

@@ -64,4 +64,4 @@ class Weather:
             row *= self._next @ belief
             row /= np.add.reduce(row)
             belief = row
-        return belief.copy(), beliefs @ np.tile(_LEVELS, len(_TRENDS))
+        return belief.copy(), np.dot(beliefs, np.tile(_LEVELS, len(_TRENDS)))

@@ -20,7 +20,8 @@ from radhost.model.records import SAME_ENTER_S
 from radproto.messages import MAX_THRESHOLD
 
 MOST_COUNTS = 1 << 53
-_TIMES = ("t", "enter", "exit", "until", "mean", "start", "end")
+_TIMES = ("t", "enter", "exit", "until", "mean", "start", "end", "raised")
+_SIGNED = (*_TIMES, "x", "y", "lat", "lon", "evidence")
 _SHORTEST_WINDOW_S = 0.001
 
 Unchecked = Mapping[str, object]  # One line's JSON object, whose fields may hold anything.
@@ -38,9 +39,9 @@ class SavedOutput:
 
     def read(self, file: TextFile) -> Iterator[tuple[int, Pass]]:
         """Yields each pass with its line. A pass that began and has no exit is marked as cut."""
-        whole: list[Pass] = []
+        ended: list[Pass] = []
         begun: list[tuple[int, Pass]] = []
-        for number, line in enumerate(file.lines(), 1):
+        for line_number, line in enumerate(file.lines(), 1):
             try:
                 record = _parse(line)
                 one = self._take(record)
@@ -48,15 +49,15 @@ class SavedOutput:
                 if self._observer is not None:
                     self._observer(record)
             except ValueError as error:
-                raise file.error(str(error), number) from None
+                raise file.error(str(error), line_number) from None
             if record:
-                file.last_used = number
+                file.last_used = line_number
             if one is not None and record["type"] == "pass":
-                whole.append(one)
-                yield number, one
+                ended.append(one)
+                yield line_number, one
             elif one is not None:
-                begun.append((number, one))
-        yield from _unfinished(begun, whole)
+                begun.append((line_number, one))
+        yield from _unfinished(begun, ended)
 
     def watches(self) -> list[Watch]:
         """Returns the live time that `watch` records gave, and that which the statuses show."""
@@ -75,9 +76,9 @@ class SavedOutput:
         elif kind == "pass" or (kind in ("enter", "progress") and "node" in record):
             node = _node(record)
             if "seq" in record:
-                self._log.event(node, _whole(record, "boot"), _whole(record, "seq"))
+                self._log.event(node, whole(record, "boot"), whole(record, "seq"))
             if kind == "enter":
-                return Pass(node, _number(record, "t"), _number(record, "t"), cut=True)
+                return Pass(node, number(record, "t"), number(record, "t"), cut=True)
             if kind == "progress":
                 return replace(_pass(record, "until"), cut=True)
             return _pass(record, "exit")
@@ -93,28 +94,28 @@ class SavedOutput:
         return replace(one, miscounted=miscounted) if is_known else one
 
     def _report(self, record: Unchecked) -> StatusReport:
-        lost = _whole(record, "lost_pulses")
+        lost = whole(record, "lost_pulses")
         if "issued" not in record:
             # Early releases did not number events, so any that were queued may be missing.
             self._troubles += 1
-            lost += _whole(record, "lost_events")
-            lost = -self._troubles if _whole(record, "queued") else lost
+            lost += whole(record, "lost_events")
+            lost = -self._troubles if whole(record, "queued") else lost
         listed = record.get("faults")
         faults = cast(list[object], listed) if isinstance(listed, list) else []
         return StatusReport(
             _node(record),
-            _whole(record, "boot"),
-            _number(record, "t"),
-            _number(record, "uptime"),
-            _optional(record, "interval") or USUAL_INTERVAL_S,
+            whole(record, "boot"),
+            number(record, "t"),
+            number(record, "uptime"),
+            optional(record, "interval") or USUAL_INTERVAL_S,
             _threshold(record) if record.get("threshold") and record.get("window") else None,
-            _number(record, "window"),
-            _number(record, "hold"),
-            _optional(record, "background"),
-            _optional(record, "rate"),
+            number(record, "window"),
+            number(record, "hold"),
+            optional(record, "background"),
+            optional(record, "rate"),
             had_gap="no_data" in faults,
             lost=lost,
-            issued=_whole(record, "issued") if "issued" in record else 0,
+            issued=whole(record, "issued") if "issued" in record else 0,
             overran="overrun" in faults,
             is_dead="dead_tube" in faults,
             miscounts="noise" in faults or "saturated" in faults,
@@ -135,28 +136,28 @@ def _parse(line: str) -> Unchecked:
     return cast(Unchecked, record)
 
 
-def _unfinished(begun: list[tuple[int, Pass]], whole: list[Pass]) -> Iterator[tuple[int, Pass]]:
+def _unfinished(begun: list[tuple[int, Pass]], ended: list[Pass]) -> Iterator[tuple[int, Pass]]:
     """Yields the longest report of each pass that has no exit."""
     known: defaultdict[int, list[tuple[float, float]]] = defaultdict(list)
-    for one in sorted(whole, key=Pass.order):
+    for one in sorted(ended, key=Pass.order):
         known[one.node].append((one.enter, one.exit))
-    for number, one in sorted(begun, key=lambda entry: -entry[1].duration):
+    for line_number, one in sorted(begun, key=lambda entry: -entry[1].duration):
         spans = known[one.node]
         at = bisect_right(spans, one.exit + SAME_ENTER_S, key=lambda span: span[0])
         if not at or spans[at - 1][1] < one.enter - SAME_ENTER_S:
             insort(spans, (one.enter, one.exit))
-            yield number, one
+            yield line_number, one
 
 
 def _pass(record: Unchecked, end: str) -> Pass:
-    if (blind := _optional(record, "blind") or 0.0) > 1:
+    if (blind := optional(record, "blind") or 0.0) > 1:
         raise ValueError(f"blind must be a share from 0 to 1, not {blind}")
     return Pass(
         _node(record),
-        _number(record, "enter"),
-        _number(record, end),
+        number(record, "enter"),
+        number(record, end),
         counts=_optional_count(record, "counts"),
-        mean=_optional(record, "mean"),
+        mean=optional(record, "mean"),
         peak=_optional_count(record, "peak"),
         threshold=_optional_count(record, "threshold"),
         blind=blind,
@@ -168,11 +169,11 @@ def _pass(record: Unchecked, end: str) -> Pass:
 def _watch(record: Unchecked) -> Watch:
     watch = Watch(
         _node(record),
-        _number(record, "start"),
-        _number(record, "end"),
+        number(record, "start"),
+        number(record, "end"),
         _threshold(record),
-        _optional(record, "background"),
-        **{name: _number(record, name) for name in ("window", "hold") if name in record},
+        optional(record, "background"),
+        **{name: number(record, name) for name in ("window", "hold") if name in record},
     )
     if watch.end < watch.start:
         raise ValueError("the watch's end is before its start")
@@ -182,15 +183,15 @@ def _watch(record: Unchecked) -> Watch:
 
 
 def _node(record: Unchecked) -> int:
-    return _whole(record, "node", 1, MAX_NODE)
+    return whole(record, "node", 1, MAX_NODE)
 
 
 def _threshold(record: Unchecked) -> int:
-    return _whole(record, "threshold", 1, MAX_THRESHOLD)
+    return whole(record, "threshold", 1, MAX_THRESHOLD)
 
 
-def _whole(record: Unchecked, name: str, low: int = 0, high: int = MOST_COUNTS) -> int:
-    value = _number(record, name)
+def whole(record: Unchecked, name: str, low: int = 0, high: int = MOST_COUNTS) -> int:
+    value = number(record, name)
     if value % 1 or not low <= value <= high:
         raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value}")
     return int(value)
@@ -198,17 +199,17 @@ def _whole(record: Unchecked, name: str, low: int = 0, high: int = MOST_COUNTS) 
 
 def _optional_count(record: Unchecked, name: str) -> int | None:
     """An edited file may give a fraction. It has always been accepted, and harms no fit."""
-    return cast(int | None, _optional(record, name))
+    return cast(int | None, optional(record, name))
 
 
-def _optional(record: Unchecked, name: str) -> float | None:
-    return None if record.get(name) is None else _number(record, name)
+def optional(record: Unchecked, name: str) -> float | None:
+    return None if record.get(name) is None else number(record, name)
 
 
-def _number(record: Unchecked, name: str) -> float:
+def number(record: Unchecked, name: str) -> float:
     value = record.get(name)
     if isinstance(value, bool) or not isinstance(value, int | float) or value != value:
         raise ValueError(f"{name} must be a number, not {json.dumps(value)[:40]}")
-    if abs(value) > MOST_COUNTS or (value < 0 and name not in _TIMES):
+    if abs(value) > MOST_COUNTS or (value < 0 and name not in _SIGNED):
         raise ValueError(f"{name} is out of range")
     return float(value) if name in _TIMES else value  # Arrays of times must not be integers.

@@ -42,8 +42,13 @@ def listen(
     keys_path: Path,
     publish: Address | None = None,
     other_faults: Callable[[], list[Record]] = list,
+    false_per_month: float = 1.0,
+    owes_alarms: bool = False,
 ) -> None:
-    """`other_faults` is asked once a second, and what it gives is printed and published."""
+    """`other_faults` is asked once a second, and what it gives is printed and published.
+
+    With `owes_alarms`, each new alarm is stored as owed, for the caller to mark as delivered.
+    """
     names, sources = split_ports(names)
     clock = HostClock()
     key_file = KeyFile(keys_path)
@@ -67,7 +72,10 @@ def listen(
             relay = Relay(sources, publish, database, store, clock, lambda: key_file.keys, wake)
             stack.enter_context(closing(relay))
             fitter = fitter and relay.around(fitter)
-        station = Station(store, site, clock.monotonic(), random.Random(), fitter, key_file.keys)
+        now, rng = clock.monotonic(), random.Random()
+        station = Station(store, site, now, rng, fitter, key_file.keys, None, false_per_month)
+        assert station.alarms is not None
+        station.alarms.are_owed = owes_alarms
         loop = _Loop(station, ports, relay, inbox, clock, options, key_file, emit)
         loop.run(should_stop, other_faults)
 

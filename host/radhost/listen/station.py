@@ -27,6 +27,7 @@ from radhost.model.records import Record
 from radhost.model.site import Site
 from radhost.store.database import Store
 from radhost.store.site_json import site_to_json
+from radhost.tracking.alarms import SiteAlarms
 from radhost.tracking.fitter import FitScheduler, Fitter
 
 log = logging.getLogger(__name__)
@@ -49,7 +50,9 @@ class Station:
         fitter: Fitter | None = None,
         keys: Keyring | None = None,
         on_event: Callable[[NodeEvent], None] | None = None,
+        false_per_month: float | None = None,
     ) -> None:
+        """With no `fitter` it makes no tracks, and with no `false_per_month` no alarms."""
         self.ports: dict[str, Port] = {}
         self.guard = Guard(keys, store.keyed_nodes())
         self._modems: dict[str, ModemPort] = {}
@@ -64,6 +67,10 @@ class Station:
         if site is not None:
             store.remember_site(site_to_json(site))
         self._fits = fitter and FitScheduler(fitter, store, run)
+        self.alarms: SiteAlarms | None = None
+        if false_per_month is not None:
+            self.alarms = SiteAlarms(store, site, false_per_month, run, now)
+        self._heard_on: dict[int, str] = {}  # Each node's port.
 
     def connect(self, port: str, baud: int, modem: Modem | None = None, now: float = 0.0) -> None:
         # A modem's port is kept, because its account of its airtime must outlast a loose plug.
@@ -95,6 +102,7 @@ class Station:
         records = self._report(events, now)
         for port, frames in by_port.items():
             self.ports[port].acknowledge(frames, now)
+        records += self._watch(now, utc_offset, is_review=False)
         for event in filter(self._owes_status, events):
             self.ports[event.frame.arrival.port].ask_status(event.node, event.boot, now)
         return {port: data for port in by_port if (data := self.ports[port].answers())}, records
@@ -108,17 +116,19 @@ class Station:
         due = [port for port in self.ports.values() if now >= port.due_at()]
         return {port.name: data for port in due if (data := port.output(now))}
 
-    def take(self, batch: Batch, now: float) -> list[Record]:
+    def take(self, batch: Batch, now: float, utc_offset: float = 0.0) -> list[Record]:
         """Packets that another listener has checked and timed. They are on disk on return."""
-        return self._report(self._store_and_interpret(batch, now), now)
+        records = self._report(self._store_and_interpret(batch, now), now)
+        return records + self._watch(now, utc_offset, is_review=False)
 
     def review(self, now: float, utc_offset: float) -> list[Record]:
-        """What the passing of time brings: silent nodes, and tracks. Call about once a second."""
+        """What the passing of time brings: silent nodes, alarms and tracks. Call once a second."""
         out = [*self._reporter.records(now), *self._reporter.silences(now, utc_offset)]
         for port in self.ports.values():
             if port.is_holding():
                 out += self.receive([Chunk(port.name, now, b"")], utc_offset)[1]
             out += port.records(now, utc_offset)
+        out += self._watch(now, utc_offset, is_review=True)
         if now - self._stored_at >= _HEARTBEAT_S:
             self._store.note_heartbeat(now, utc_offset)
             self._stored_at = now
@@ -129,7 +139,7 @@ class Station:
 
     def tracks(self, now: float, utc_offset: float) -> list[Record]:
         """The tracks that the fitter has ready, without waiting for it."""
-        return [] if self._fits is None else self._fits.collect(now, utc_offset)
+        return self._noted([] if self._fits is None else self._fits.collect(now, utc_offset))
 
     def finish(self, now: float, utc_offset: float) -> Iterator[Record]:
         """The records that are still owed when the listener stops. This waits for the fitter."""
@@ -137,7 +147,25 @@ class Station:
         for rejects in self._rejects.values():
             yield from rejects.records(now, now + utc_offset, is_last=True)
         if self._fits is not None:
-            yield from self._fits.finish(now, utc_offset)
+            yield from self._watch(now, utc_offset, is_review=True)  # No alarm waits for a fit.
+            yield from self._noted(self._fits.finish(now, utc_offset))
+        if self.alarms is not None:
+            yield from self.alarms.finish(now, utc_offset)
+
+    def _watch(self, now: float, utc_offset: float, is_review: bool) -> list[Record]:
+        """The detector's records. Nodes on a radio are asked for what it is waiting to know."""
+        if self.alarms is None:
+            return []
+        records = self.alarms.records(now, utc_offset, is_review)
+        for node in self.alarms.wanted(is_review):
+            if port := self.ports.get(self._heard_on.get(node, "")):
+                port.ask_history(node, now)
+        return [*records]
+
+    def _noted(self, tracks: list[Record]) -> list[Record]:
+        if tracks and self.alarms is not None:
+            self.alarms.note_tracks(tracks)
+        return tracks
 
     def _store_and_interpret(self, batch: Batch, now: float) -> list[NodeEvent]:
         if not batch:
@@ -157,6 +185,9 @@ class Station:
                 port.note_clock(event.node, event.clock, arrival.arrived)
             if self._on_event is not None:
                 self._on_event(event)
+            if self.alarms is not None:
+                self._heard_on[event.node] = arrival.port
+                self.alarms.feed.take(event)
             records += self._reporter.take(event)
         return records + self._reporter.records(now) if events else []
 

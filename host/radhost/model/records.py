@@ -8,7 +8,7 @@ command's code.
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Literal, NotRequired, TypedDict
+from typing import Literal, NotRequired, TypedDict, cast
 
 from radhost.model.motion import Shape
 from radhost.model.passes import Pass, Watch
@@ -237,6 +237,7 @@ class AlarmRecord(TypedDict):
     radius: float | None  # How far from there it may be.
     lat: NotRequired[float]
     lon: NotRequired[float]
+    late: NotRequired[bool]  # An earlier run raised it, and stopped before its command had run.
 
 
 class WeatherRecord(TypedDict):
@@ -253,6 +254,7 @@ EventRecord = EnterRecord | ProgressRecord | PassRecord
 PassageRecord = TrackRecord | NoTrackRecord
 LinkRecord = PortRecord | GatewayRecord | RejectsRecord
 SiteRecord = AlarmRecord | WeatherRecord
+FindingRecord = SiteRecord | FaultRecord  # What the site's detector gives.
 Record = (
     EventRecord | WatchRecord | StatusRecord | FaultRecord | PassageRecord | LinkRecord | SiteRecord
 )
@@ -318,6 +320,13 @@ def time_of(record: Record) -> float:
     if record["type"] == "progress":
         return record["until"]
     return record["t"] if "t" in record else record["end"]
+
+
+def moved_finding(record: FindingRecord, shift: float) -> FindingRecord:
+    """The same, with `shift` added to every time."""
+    times = {name: record.get(name) for name in ("t", "raised", "start", "end")}
+    moved = {name: seconds(t + shift) for name, t in times.items() if t is not None}
+    return cast(FindingRecord, {**record, **moved})
 
 
 def pass_from_record(record: PassRecord) -> Pass:

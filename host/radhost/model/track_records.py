@@ -1,8 +1,17 @@
 """Makes the record of a track, with its path as points that need no model to be read."""
 
+from collections.abc import Mapping
+
 from radhost.model.arrays import Floats
 from radhost.model.motion import Path, Piece
-from radhost.model.records import NoTrackRecord, PathPoint, PieceRecord, TrackRecord, seconds
+from radhost.model.records import (
+    AlarmRecord,
+    NoTrackRecord,
+    PathPoint,
+    PieceRecord,
+    TrackRecord,
+    seconds,
+)
 from radhost.model.site import Site
 from radhost.model.tracks import NoTrack, Track, path_times
 
@@ -46,6 +55,20 @@ def passage_record(
         "path": _points(passage.path, passage.covariances, site, shift),
         "mirror": passage.mirror and _points(passage.mirror, None, site, shift),
     }
+
+
+def with_tracks(alarm: AlarmRecord, spans: Mapping[int, tuple[float, float]]) -> AlarmRecord:
+    """Lists the tracks that overlap its incident. `spans` has each one's start and end, by id."""
+    start, end = alarm["start"], alarm["end"]
+    return {**alarm, "tracks": sorted(n for n, s in spans.items() if s[0] <= end and s[1] >= start)}
+
+
+def on_site(alarm: AlarmRecord, site: Site | None) -> AlarmRecord:
+    """With its place in this site's metres. In degrees, the origin moves with every new node."""
+    if site is None or site.projection is None or "lat" not in alarm or "lon" not in alarm:
+        return alarm
+    x, y = site.projection.to_metres(alarm["lat"], alarm["lon"])
+    return {**alarm, "x": round(x, 2), "y": round(y, 2)}
 
 
 def _degrees(heading: float | None) -> float | None:

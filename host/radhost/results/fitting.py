@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from radhost.model import records
-from radhost.model.records import FaultRecord, PassageRecord
-from radhost.model.track_records import passage_record
+from radhost.model.records import FaultRecord, FindingRecord, PassageRecord
+from radhost.model.track_records import passage_record, with_tracks
 from radhost.model.tracks import Method, Model, Track
 from radhost.results.period import ALWAYS
 from radhost.results.recording import Recording
@@ -12,7 +12,7 @@ from radhost.results.recording import Recording
 
 @dataclass(frozen=True)
 class FittedPassages:
-    records: list[FaultRecord | PassageRecord]  # The unlisted nodes first, then each passage.
+    records: list[FindingRecord | PassageRecord]  # The unlisted nodes, the findings, the passages.
     tracks: list[Track]
 
 
@@ -26,9 +26,18 @@ def unlisted(recording: Recording) -> list[FaultRecord]:
 
 
 def fit(recording: Recording, method: Method | None, model: Model) -> FittedPassages:
-    site, found = recording.site, FittedPassages([*unlisted(recording)], [])
+    passages, tracks = _passages(recording, method, model)
+    spans = {one["id"] or 0: (one["start"], one["end"]) for one in passages if "path" in one}
+    findings = [with_tracks(r, spans) if r["type"] == "alarm" else r for r in recording.findings]
+    return FittedPassages([*unlisted(recording), *findings, *passages], tracks)
+
+
+def _passages(
+    recording: Recording, method: Method | None, model: Model
+) -> tuple[list[PassageRecord], list[Track]]:
+    site, found, tracks = recording.site, list[PassageRecord](), list[Track]()
     if site is None:
-        return found
+        return found, tracks
     # This is imported late, because scipy would double the time that `listen` takes to start.
     from radhost.tracking.estimator import Estimator
 
@@ -40,7 +49,7 @@ def fit(recording: Recording, method: Method | None, model: Model) -> FittedPass
         if recording.is_in_period(passage.start, passage.end):
             number, shift = None, recording.utc_offset(passage.end)
             if isinstance(passage, Track):
-                found.tracks.append(passage)
-                number = len(found.tracks)
-            found.records.append(passage_record(passage, number, site, shift=shift))
-    return found
+                tracks.append(passage)
+                number = len(tracks)
+            found.append(passage_record(passage, number, site, shift=shift))
+    return found, tracks

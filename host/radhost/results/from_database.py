@@ -6,33 +6,45 @@ from pathlib import Path
 
 from radhost import progress
 from radhost.errors import UserError
+from radhost.events.interpreter import NodeEvent
 from radhost.events.observations import Observations
 from radhost.model.site import Site
 from radhost.results.frame_index import FrameIndex
 from radhost.results.listener_runs import ListenerRuns
 from radhost.results.period import Period
 from radhost.results.recording import HealthLog, Recording
+from radhost.results.stored_alarms import AlarmsAgain, raised_alarms
 from radhost.results.stored_health import StoredHealth
 from radhost.store.database import Store
-from radhost.store.site_json import site_from_json
+from radhost.store.site_json import site_from_json, site_to_json
 from radhost.words import listed, plural
 
 _BLOCK_FRAMES = 20_000  # While one is read, a running listener cannot empty its write-ahead log.
 
 
 def read_database(
-    path: Path, site: Site | None, period: Period, only_for_tracks: bool
+    path: Path,
+    site: Site | None,
+    period: Period,
+    false_per_month: float | None,
+    only_for_tracks: bool,
 ) -> Recording:
+    """Its alarms are those that were raised, unless a rate of false ones or a new site is given."""
     with closing(Store(path, writable=False)) as store:
         index = FrameIndex(store)
         inside = index.during(period)
         notes: list[str] = []
-        if site is None:
+        were_raised = store.findings.learned() is not None
+        if site is not None:
+            were_raised &= site_to_json(site) in store.sites().values()
+        else:
             site, notes = _remembered_site(store, inside, path)
         if site is None and only_for_tracks:
             raise UserError(f"{path}: it remembers no site, so tracks need --site")
         frames = index.needed_for(period, site.nodes if site else ())
-        recording = _read(store, frames, site, period, with_health=not only_for_tracks)
+        if false_per_month is None and not were_raised:
+            false_per_month = 1.0
+        recording = _read(store, frames, site, period, false_per_month, not only_for_tracks)
         recording.notes += notes
         return recording
 
@@ -43,11 +55,24 @@ def site_in_database(path: Path, period: Period) -> Site | None:
 
 
 def _read(
-    store: Store, frames: range, site: Site | None, period: Period, with_health: bool
+    store: Store,
+    frames: range,
+    site: Site | None,
+    period: Period,
+    false_per_month: float | None,
+    with_health: bool,
 ) -> Recording:
     log, listener = HealthLog(period), ListenerRuns(store)
     health = StoredHealth(store, listener.runs, site and site.nodes, log)
-    observations = Observations(store, health.take if with_health else None)
+    again = None if false_per_month is None else AlarmsAgain(store, site, false_per_month)
+
+    def take(event: NodeEvent) -> None:
+        if with_health:
+            health.take(event)
+        if again is not None:
+            again.take(event)
+
+    observations = Observations(store, take)
     with progress.bar("Reading the database", len(frames)) as advance:
         for at in range(0, len(frames), _BLOCK_FRAMES):
             block = frames[at : at + _BLOCK_FRAMES]
@@ -61,6 +86,8 @@ def _read(
     recording = Recording(
         site, passes, observations.watches, utc_offset, period, log.records(), span
     )
+    found = raised_alarms(store, site) if again is None else again.finish(utc_offset)
+    recording.keep_findings(found)
     if with_health:
         recording.notes += listener.notes(period) + (_absences(recording) if span else [])
     return recording

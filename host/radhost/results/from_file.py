@@ -5,19 +5,36 @@ from pathlib import Path
 from typing import cast, get_type_hints
 
 from radhost.files.passes import read_recording
-from radhost.files.saved_output import MOST_COUNTS
+from radhost.files.saved_findings import SavedFindings
+from radhost.files.saved_output import MOST_COUNTS, Unchecked
 from radhost.model.records import StatusRecord, fault_record
 from radhost.model.site import Site
+from radhost.model.track_records import on_site
 from radhost.results.period import Period
 from radhost.results.recording import HealthLog, HealthRecord, Recording
 
 
-def read_file(path: Path, site: Site | None, period: Period) -> Recording:
-    log = HealthLog(period)
-    passes, watches = read_recording(path, lambda record: log.take(_health(record)))
+def read_file(
+    path: Path, site: Site | None, period: Period, false_per_month: float | None
+) -> Recording:
+    """A file has no history. Its alarms are those that it lists, or else those of its passes."""
+    log, listed = HealthLog(period), SavedFindings()
+
+    def take(record: Unchecked) -> None:
+        log.take(_health(record))
+        listed.take(record)
+
+    passes, watches = read_recording(path, take)
     recording = Recording(site, passes, watches, period=period, health=log.records())
+    found = [on_site(r, site) if r["type"] == "alarm" else r for r in listed.records()]
+    if passes and (false_per_month is not None or not found):
+        from radhost.detection.offline import find_alarms  # Slow to import.
+
+        found = find_alarms((), passes, watches, site, false_per_month or 1.0)
+    recording.keep_findings(found)
     spans = [(one.enter, one.exit) for one in passes] + [(one.start, one.end) for one in watches]
     spans += [(record["t"], record["t"]) for record in recording.health]
+    spans += [(r["start"], r["end"]) for r in recording.findings if r["type"] == "alarm"]
     if times := [t for span in spans if period.overlaps(*span) for t in span]:
         recording.span = max(min(times), period.since), min(max(times), period.until)
     return recording

@@ -8,13 +8,16 @@ from typing import Literal, overload
 from radhost.errors import UserError
 from radhost.model import records
 from radhost.model.records import (
+    AlarmRecord,
     FaultRecord,
+    FindingRecord,
     PassageRecord,
     PassRecord,
     Record,
     StatusRecord,
     TrackRecord,
     WatchRecord,
+    WeatherRecord,
     time_of,
 )
 from radhost.model.site import Site
@@ -28,7 +31,7 @@ from radhost.store.database import is_database
 
 NO_SITE = "Tracks need --site, to say where the nodes stand."
 
-ResultRecord = PassRecord | PassageRecord | HealthRecord
+ResultRecord = PassRecord | PassageRecord | HealthRecord | FindingRecord
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,10 @@ class Results:
     def of(self, kind: Literal["fault"]) -> list[FaultRecord]: ...
     @overload
     def of(self, kind: Literal["status"]) -> list[StatusRecord]: ...
+    @overload
+    def of(self, kind: Literal["alarm"]) -> list[AlarmRecord]: ...
+    @overload
+    def of(self, kind: Literal["weather"]) -> list[WeatherRecord]: ...
     def of(self, kind: str) -> Sequence[ResultRecord]:
         return [record for record in self.records if record["type"] == kind]
 
@@ -60,9 +67,10 @@ def read_results(
     model: Model = "auto",
     since: float | None = None,
     until: float | None = None,
+    false_per_month: float | None = None,
 ) -> Results:
-    """A pass or a track that reaches into the period is given whole."""
-    recording = read_source(source, site, Period.of(since, until))
+    """A pass, a track or an incident that reaches into the period is given whole."""
+    recording = read_source(source, site, Period.of(since, until), false_per_month)
     return results_of(recording, fit(recording, method, model).records)
 
 
@@ -73,22 +81,29 @@ def site_of(source: Path, period: Period) -> Site | None:
 
 
 def read_source(
-    source: Path, site: Site | None, period: Period, only_for_tracks: bool = False
+    source: Path,
+    site: Site | None,
+    period: Period,
+    false_per_month: float | None = None,
+    only_for_tracks: bool = False,
 ) -> Recording:
-    """With `only_for_tracks`, a site is required and the nodes' health may be left out."""
+    """With no `false_per_month`, the alarms are those that were raised, if the source has them.
+
+    With `only_for_tracks`, a site is required and the nodes' health may be left out.
+    """
     if is_database(source):
-        return read_database(source, site, period, only_for_tracks)
+        return read_database(source, site, period, false_per_month, only_for_tracks)
     if only_for_tracks and site is None and source.exists():
         raise UserError(f"{source}: tracks need --site, to say where the nodes stand")
-    return read_file(source, site, period)
+    return read_file(source, site, period, false_per_month)
 
 
-def results_of(recording: Recording, fitted: Iterable[FaultRecord | PassageRecord]) -> Results:
+def results_of(recording: Recording, fitted: Iterable[FindingRecord | PassageRecord]) -> Results:
     passes = recording.passes_in_period()
     found = [records.pass_record(one, recording.utc_offset(one.exit)) for one in passes]
     # The listener may already have said that a node is unlisted.
     told = {one["node"] for one in recording.health if one.get("fault") == "unlisted"}
-    news = [one for one in fitted if one.get("node") not in told]
+    news = [one for one in fitted if one.get("fault") != "unlisted" or one.get("node") not in told]
     everything = [*found, *news, *recording.health]
     results = gathered(recording.site, everything, recording.span or (), recording.notes)
     if results.of("status") or not isinstance(recording.watches, list):
@@ -109,7 +124,7 @@ def gathered(
     for one in found:
         times += _start_of(one), time_of(one)
         match one["type"]:
-            case "pass" | "track" | "no_track" | "fault" | "status":
+            case "pass" | "track" | "no_track" | "fault" | "status" | "alarm" | "weather":
                 kept.append(one)
             case _:
                 continue

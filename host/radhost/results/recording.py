@@ -8,7 +8,14 @@ from radhost.events.live_time import USUAL_INTERVAL_S, missed_statuses
 from radhost.events.live_time_log import LiveTimeLog
 from radhost.fusion.grouping import group_by_time
 from radhost.model.passes import Pass, Watch
-from radhost.model.records import FaultRecord, Record, StatusRecord, fault_record
+from radhost.model.records import (
+    FaultRecord,
+    FindingRecord,
+    Record,
+    StatusRecord,
+    fault_record,
+    time_of,
+)
 from radhost.model.site import Site
 from radhost.model.tracks import Passage
 from radhost.results.period import ALWAYS, Period
@@ -61,10 +68,17 @@ class Recording:
     health: list[HealthRecord] = field(default_factory=list[HealthRecord])
     span: tuple[float, float] | None = None
     notes: list[str] = field(default_factory=list[str])
+    # The period's alarms and rain, and the backgrounds that changed. Their times are final.
+    findings: list[FindingRecord] = field(default_factory=list[FindingRecord])
 
     def is_in_period(self, start: float, end: float) -> bool:
         shift = self.utc_offset(end)
         return self.period.overlaps(start + shift, end + shift)
+
+    def keep_findings(self, found: Iterable[FindingRecord]) -> None:
+        """Keeps those that reach into the period."""
+        kept = [r for r in found if self.period.overlaps(r.get("start", time_of(r)), time_of(r))]
+        self.findings = sorted(kept, key=time_of)
 
     def passes_in_period(self) -> list[Pass]:
         return [one for one in self.passes if self.is_in_period(one.enter, one.exit)]

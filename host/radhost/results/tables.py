@@ -99,6 +99,15 @@ TABLES = {
         lambda results: ({**one, **times(one, "last_heard")} for one in node_summaries(results)),
         ("node", "nodes"),
     ),
+    "alarms": Table(
+        "alarm raised_utc start_utc end_utc raised_s start_s end_s found_by evidence peak_node"
+        " peak_rate dose_rate x y lat lon radius nodes tracks",
+        lambda results: (
+            {**one, "alarm": one["id"], **times(one, "raised", "start", "end")}
+            for one in results.of("alarm")
+        ),
+        ("alarm", "alarms"),
+    ),
     "faults": Table(
         "time_utc time_s node name fault detail",
         lambda results: _named(results, results.of("fault"), "t"),

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from radhost.detection.offline import find_alarms
 from radhost.model.pulses import PulseTrain
 from radhost.model.site import Site
 from radhost.sim.replay import Replayed, replay
@@ -18,13 +19,17 @@ def replay_over(
     trains: Mapping[int, PulseTrain],
     options: NodeOptions,
     site: Site | None,
+    false_per_month: float = 1.0,
 ) -> tuple[Replayed, str | None]:
     """Returns the replay and, for a radio, a few lines on how it fared."""
     if link is None:
-        return replay(trains, options, site), None
+        result = replay(trains, options, site)
+        heard = result.histories, result.passes, result.watches
+        result.findings = find_alarms(*heard, site, false_per_month)
+        return result, None
     from radhost.sim.radio_replay import replay_by_radio
 
-    radio, channel = replay_by_radio(trains, options, site, link), link.channel
+    radio, channel = replay_by_radio(trains, options, site, link, false_per_month), link.channel
     rule = f"{channel.duty_permille / 1000:.1%} is allowed"
     if channel.dwell_us:
         rule = (

@@ -50,7 +50,7 @@ class LiveSite:
                 closing(Store(path, writable=True)) as store,
                 closing(Worker(path, site, *self._fit)) as fitter,
             ):
-                station = Station(store, site, epoch, random.Random(0), fitter)
+                station = Station(store, site, epoch, random.Random(0), fitter, false_per_month=1)
                 world = SerialWorld(station, epoch, 0, _WIRE_DELAY_S)
                 self._boot(world)
                 world.run_until(_HEAD_START_S)

@@ -8,6 +8,7 @@ import random
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -16,11 +17,19 @@ from radhost.errors import UserError
 from radhost.events.observations import Observations
 from radhost.links.keys import Keyring
 from radhost.listen.station import Station
+from radhost.model.history import History
 from radhost.model.pulses import PulseTrain, span
-from radhost.model.records import EnterRecord, PassRecord, rounded_pass, seconds
+from radhost.model.records import (
+    EnterRecord,
+    PassRecord,
+    moved_finding,
+    rounded_pass,
+    seconds,
+    time_of,
+)
 from radhost.model.site import Site
 from radhost.sim.air import Air
-from radhost.sim.counting import alive_trains, while_counting
+from radhost.sim.counting import alive_trains, history_while_counting, while_counting
 from radhost.sim.radio_link import RadioLink
 from radhost.sim.radio_world import RadioWorld
 from radhost.sim.replay import Replayed
@@ -48,7 +57,11 @@ class RadioReplayed:
 
 
 def replay_by_radio(
-    trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | None, link: RadioLink
+    trains: Mapping[int, PulseTrain],
+    options: NodeOptions,
+    site: Site | None,
+    link: RadioLink,
+    false_per_month: float = 1.0,
 ) -> RadioReplayed:
     """Times come out on the trains' own time base."""
     alive = alive_trains(trains, site)
@@ -64,10 +77,12 @@ def replay_by_radio(
     if sum(rates.values()) * (end - last + first) > _MOST_PADDING:
         raise UserError("these backgrounds are too high to simulate for as long as a radio needs")
 
-    rng = random.Random(link.seed)
+    rng, shift = random.Random(link.seed), zero - _EPOCH
     keys = Keyring(rng.randbytes(32), dict.fromkeys(trains, "keyed"))
     with closing(Store(None, writable=True)) as store:
-        station = Station(store, None, _EPOCH, rng, keys=keys)
+        station = Station(store, site, _EPOCH, rng, keys=keys, false_per_month=false_per_month)
+        assert station.alarms is not None
+        station.alarms.feed.trim = partial(_without_padding, alive, shift)
         world = RadioWorld(station, _EPOCH, Air(link.impairments, link.seed), link.seed)
         try:
             link.install(world)
@@ -79,11 +94,16 @@ def replay_by_radio(
         except SettingsError as error:
             raise UserError(str(error)) from None
         _run(world, last - zero + options.window_s + options.hold_s + 1, end)
+        list(station.finish(_EPOCH + world.now, 0.0))
+        found = [
+            *(one for one, _ in store.findings.latest_alarms()),
+            *store.findings.latest_notices(),
+        ]
         observations = Observations.whole(store)
         stored = sum(frame.is_new_event for frame in store.frames())
 
-    shift = zero - _EPOCH
     result = Replayed(wire_bytes=world.air.bytes_sent)
+    result.findings = sorted((moved_finding(one, shift) for one in found), key=time_of)
     for one in observations.passes():
         mean = one.mean and one.mean + shift
         moved = replace(one, enter=one.enter + shift, exit=one.exit + shift, mean=mean)
@@ -112,6 +132,16 @@ def replay_by_radio(
         max(antenna.busiest_hour_s for antenna in world.antennas) / 3600,
         max(antenna.longest_s for antenna in nodes + world.antennas),
     )
+
+
+def _without_padding(
+    alive: Mapping[int, PulseTrain | None], shift: float, history: History
+) -> list[History]:
+    """The ticks that lengthen a log are no background to learn, and no evidence."""
+    parts = history_while_counting(
+        [replace(history, start=history.start + shift)], alive[history.node]
+    )
+    return [replace(one, start=one.start - shift) for one in parts]
 
 
 def _run(world: RadioWorld, over_at: float, end: float) -> None:

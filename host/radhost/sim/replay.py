@@ -18,7 +18,7 @@ from radhost.listen.station import Station
 from radhost.model.history import History
 from radhost.model.passes import Pass, Watch
 from radhost.model.pulses import PulseTrain
-from radhost.model.records import Record, pass_from_record
+from radhost.model.records import FindingRecord, Record, pass_from_record
 from radhost.model.site import Site
 from radhost.sim.counting import alive_trains, history_while_counting, while_counting
 from radhost.sim.scheduler import Scheduler
@@ -41,6 +41,8 @@ class Replayed:
     wire_bytes: int = 0
     # Node by node, each in order and with no second twice. Between two there is no data.
     histories: list[History] = field(default_factory=list[History])
+    # The final alarms, and what else the site's detector found. `replay_over` adds them.
+    findings: list[FindingRecord] = field(default_factory=list[FindingRecord])
 
 
 def replay(trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | None) -> Replayed:

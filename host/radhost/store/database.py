@@ -1,4 +1,4 @@
-"""Every query of the database. `schema` has its tables."""
+"""The database's queries. `schema` has its tables, and `findings` the queries for alarms."""
 
 import json
 import math
@@ -14,6 +14,7 @@ from typing import Any
 from radhost.errors import UserError
 from radhost.model.packets import Arrival, Decoded
 from radhost.model.records import PassageRecord, TrackRecord
+from radhost.store.findings import Findings
 from radhost.store.schema import connect, prepare
 from radproto.messages import Event
 
@@ -64,12 +65,13 @@ class Store:
         self._link_columns = (
             "sent_at, rssi, snr, keyed" if version > 1 else "NULL, NULL, NULL, NULL"
         )
+        self.findings = Findings(self._transaction, self._added_rows)
 
     def close(self) -> None:
         self._db.close()
 
     def begin_run(self, now: float) -> int:
-        with self._explained(), self._db:
+        with self._transaction():
             self._run = self._db.execute("INSERT INTO runs VALUES (NULL, ?)", (now,)).lastrowid
         assert self._run is not None
         return self._run
@@ -79,7 +81,7 @@ class Store:
             return dict(self._db.execute("SELECT id, started FROM runs"))
 
     def note_heartbeat(self, now: float, utc_offset: float) -> None:
-        with self._explained(), self._db:
+        with self._transaction():
             row = self._run, now, utc_offset
             self._db.execute("INSERT OR REPLACE INTO heartbeats VALUES (?, ?, ?)", row)
 
@@ -91,7 +93,7 @@ class Store:
     def save(self, batch: Sequence[tuple[Arrival, Decoded | None]]) -> list[StoredFrame]:
         """The frames are on disk when this returns."""
         assert self._run is not None
-        with self._explained(), self._db:
+        with self._transaction():
             if keyed := {(one.packet.node,) for arrival, one in batch if one and arrival.keyed}:
                 self._db.executemany("INSERT OR IGNORE INTO keyed_nodes VALUES (?)", keyed)
             ids = self._insert_frames([arrival for arrival, _ in batch])
@@ -109,7 +111,7 @@ class Store:
     def remember_site(self, site: str) -> None:
         """Keeps it as the site of this run, and of later runs that are given none."""
         if list(self.sites().values())[-1:] != [site]:
-            with self._explained(), self._db:
+            with self._transaction():
                 self._db.execute("INSERT OR REPLACE INTO sites VALUES (?, ?)", (self._run, site))
 
     def sites(self) -> dict[int, str]:
@@ -122,7 +124,7 @@ class Store:
         events = [(track, frame) for frame, track in marks.settled.items()]
         last_words = {one["id"]: one for one in records if one["id"] and one.get("final", True)}
         if tracks or events or last_words:
-            with self._explained(), self._db:
+            with self._transaction():
                 self._db.executemany("INSERT OR REPLACE INTO tracks VALUES (?, ?)", tracks)
                 self._db.executemany("UPDATE events SET track = ? WHERE frame = ?", events)
                 for number, record in last_words.items():
@@ -231,6 +233,11 @@ class Store:
             return {row[0] for row in rows}
         added = self._db.execute("SELECT frame FROM events WHERE frame >= ?", (ids.start,))
         return {frame_id for (frame_id,) in added}
+
+    @contextmanager
+    def _transaction(self) -> Generator[sqlite3.Connection]:
+        with self._explained(), self._db:
+            yield self._db
 
     @contextmanager
     def _explained(self) -> Generator[None]:

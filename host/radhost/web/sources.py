@@ -1,4 +1,4 @@
-"""Finds what the page shows that no command prints: earlier tracks, and a log's mean rates."""
+"""Finds what the page shows that no command prints: earlier runs, and a log's mean rates."""
 
 from collections.abc import Mapping
 from contextlib import closing
@@ -7,9 +7,10 @@ from pathlib import Path
 from radhost.model.pulses import PulseTrain
 from radhost.model.records import TrackRecord
 from radhost.model.site import Site
+from radhost.model.track_records import on_site
 from radhost.store.database import Store, is_database
 from radhost.web.node_view import MeanRate
-from radhost.web.situation import LIVE_LIMITS
+from radhost.web.situation import LIVE_LIMITS, PageRecord
 
 
 def earlier_tracks(database: Path, site: Site | None) -> list[TrackRecord]:
@@ -24,6 +25,19 @@ def earlier_tracks(database: Path, site: Site | None) -> list[TrackRecord]:
             if "lat" in point and "lon" in point:
                 point["x"], point["y"] = site.projection.to_metres(point["lat"], point["lon"])
     return tracks
+
+
+def earlier_alarms(database: Path, site: Site | None) -> list[PageRecord]:
+    """The incidents and the rain of earlier runs. One that goes on is told again by the new run."""
+    if not is_database(database):
+        return []
+    with closing(Store(database, writable=False)) as store:
+        alarms = store.findings.latest_alarms(LIVE_LIMITS["alarm"])
+        notices = store.findings.latest_notices(LIVE_LIMITS["weather"])
+    records: list[PageRecord] = [one for one in notices if one["type"] == "weather"]
+    for alarm, _ in alarms:
+        records.append({"type": "earlier_alarm", "alarm": {**on_site(alarm, site), "final": True}})
+    return records
 
 
 def mean_rates(trains: Mapping[int, PulseTrain]) -> list[MeanRate]:

@@ -3,6 +3,7 @@
 import json
 import threading
 import time
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ import pytest
 from host.tests.rigs.alarm_rig import incident
 from host.tests.rigs.results_rig import crossing, square_site
 from radhost.alarms import process, runner
+from radhost.alarms.owed import OwedAlarms
 from radhost.alarms.runner import Alarm, Runner
 from radhost.alarms.trigger import Trigger
 from radhost.cli import main
@@ -24,6 +26,7 @@ from radhost.model.records import (
     progress_record,
 )
 from radhost.model.site import Node, Site
+from radhost.store.database import Store
 
 TRACK = crossing(square_site())[-1]
 UNFINISHED = TRACK | {"final": False}
@@ -203,7 +206,10 @@ def test_an_incident_runs_the_command_once_unless_an_earlier_run_raised_it(capsy
     records = [incident(1), event("enter", 99), incident(2), incident(2, end=130)]
     records += [incident(3, final=True), incident(2, final=True), incident(1, final=True)]
     shown, site = [], Site({1: Node(0, 0), 2: Node(50, 0, "Gate\x00")})
-    with Alarms(given, site, is_live=True).ahead_of(shown.append, already_raised=[1]) as emit:
+    with closing(Store(Path("site.db"), writable=True)) as store:
+        store.findings.save([incident(1)], is_owed=False)
+    earlier = OwedAlarms(Path("site.db"))
+    with Alarms(given, site, is_live=True).ahead_of(shown.append, earlier) as emit:
         for record in records:
             emit(record)
     assert sorted(map(json.loads, lines("got")), key=str) == [records[2], records[4]]

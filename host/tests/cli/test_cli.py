@@ -103,8 +103,9 @@ def test_a_pipe_is_read_whole(tmp_path, command, line):
 def test_no_track_is_a_reason_and_not_an_error(radhost, tmp_path):
     (tmp_path / "site.csv").write_text("node,x,y\n1,0,0\n2,50,50\n3,100,100\n")
     (tmp_path / "p.csv").write_text("node,enter_s,exit_s\n1,0,5\n2,2,7\n3,4,9\n4,5,8\n")
-    stranger, reason = radhost("track p.csv --site site.csv --json --method paper")
+    stranger, alarm, reason = radhost("track p.csv --site site.csv --json --method paper")
     assert (stranger["node"], stranger["fault"]) == (4, "unlisted")
+    assert (alarm["type"], alarm["tracks"]) == ("alarm", [])
     assert (reason["type"], reason["nodes"]) == ("no_track", [1, 2, 3])
     assert "collinear" in radhost("track p.csv --site site.csv --method paper")
 
@@ -112,7 +113,8 @@ def test_no_track_is_a_reason_and_not_an_error(radhost, tmp_path):
 def test_nodes_in_a_row_give_speed_and_direction_and_leave_the_side_open(radhost, tmp_path):
     (tmp_path / "site.csv").write_text("node,x,y\n1,0,0\n2,50,50\n3,100,100\n4,150,150\n")
     (tmp_path / "p.csv").write_text("node,enter_s,exit_s\n1,0,5\n2,2,7\n3,4,9\n4,6,11\n")
-    [track] = radhost("track p.csv --site site.csv --json")
+    alarm, track = radhost("track p.csv --site site.csv --json")
+    assert (sorted(alarm["nodes"]), alarm["tracks"]) == ([1, 2, 3, 4], [1])
     assert (track["speed"], track["heading"]) == pytest.approx((35.36, 45), rel=0.05)
     assert (track["method"], track["strength"]) == ("times", None)
     for point, image in zip(track["path"], track["mirror"], strict=True):
@@ -123,7 +125,7 @@ def test_nodes_in_a_row_give_speed_and_direction_and_leave_the_side_open(radhost
 def test_a_site_in_degrees_gives_a_path_in_degrees(radhost, tmp_path):
     (tmp_path / "site.csv").write_text("node,lat,lon\n1,48,11\n2,48.001,11.001\n3,48.002,11\n")
     (tmp_path / "p.csv").write_text("node,enter_s,exit_s\n1,0,10\n2,5,15\n3,10,20\n")
-    [track] = radhost("track p.csv --site site.csv --json")
+    _alarm, track = radhost("track p.csv --site site.csv --json")
     assert track["speed"] == pytest.approx(22.24, abs=0.01)
     assert [point["lon"] for point in track["path"]] == pytest.approx([11.0005] * 22, abs=1e-6)
 

@@ -4,6 +4,7 @@ Each module beside this one has a group of options, and a `take_` function that 
 from a command's keyword arguments and returns what they describe.
 """
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -74,12 +75,15 @@ def site_path() -> Path | None:
     return click.get_current_context().meta.get(_SITE_PATH)
 
 
-false_alarms = click.option(
-    "--false-alarms-per-month",
-    "false_per_month",
-    type=Number(1e-6, 1000),
-    default=1.0,
-    help="How often chance alone may raise an alarm, on the whole site.",
+_false_alarms = partial(
+    click.option, "--false-alarms-per-month", "false_per_month", type=Number(1e-6, 1000)
+)
+false_alarms = _false_alarms(
+    default=1.0, help="How often chance alone may raise an alarm, on the whole site."
+)
+false_alarms_again = _false_alarms(
+    help="Look for the alarms again, and let chance alone raise this many on the whole site."
+    "  [default: keep those that were raised, or else 1]"
 )
 
 estimator = together(

@@ -1,8 +1,9 @@
 """--on-alarm and its companions, and the joining of a command's records to the alarm runner."""
 
 import time
-from collections.abc import Callable, Collection, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING
 
 import click
@@ -12,6 +13,7 @@ from radhost.cli.terminal import note
 from radhost.errors import UserError
 
 if TYPE_CHECKING:
+    from radhost.alarms.owed import OwedAlarms
     from radhost.model.records import FaultRecord, Record
     from radhost.model.site import Site
 
@@ -71,6 +73,10 @@ class Alarms:
         self._site, self._is_live = site, is_live
         self._faults: Callable[[], list[FaultRecord]] = list
 
+    @property
+    def tells_of_incidents(self) -> bool:
+        return self._command is not None and "alarm" in self._kinds
+
     def faults(self) -> "list[Record]":
         """What has gone wrong with the command since the last call."""
         return [*self._faults()]
@@ -83,23 +89,23 @@ class Alarms:
 
     @contextmanager
     def ahead_of(
-        self, emit: "Callable[[Record], None]", already_raised: Collection[int] = ()
+        self, emit: "Callable[[Record], None]", earlier: "OwedAlarms | None" = None
     ) -> "Generator[Callable[[Record], None]]":
         """Gives an `emit` that first raises any alarm, so that held-up output cannot delay it.
 
-        The command is not run for the incidents in `already_raised`, which an earlier run told of.
+        Of the `earlier` incidents, the command is run for those that are still owed, and no others.
         """
 
         def both(record: "Record") -> None:
             offer(record)
             emit(record)
 
-        with self._raising(emit, already_raised) as offer:
+        with self._raising(emit, earlier) as offer:
             yield both
 
     @contextmanager
     def _raising(
-        self, emit: "Callable[[Record], None]", already_raised: Collection[int] = ()
+        self, emit: "Callable[[Record], None]", earlier: "OwedAlarms | None" = None
     ) -> "Generator[Callable[[Record], None]]":
         """At the end it waits for the commands, and gives their last faults to `emit`."""
         if self._command is None:
@@ -113,17 +119,22 @@ class Alarms:
 
         if program := missing_program(self._command):
             note(f"Warning: there is no program {program}, so --on-alarm will fail.")
-        trigger, last_alarm_at = Trigger(self._kinds, already_raised), 0.0
+        trigger, last_alarm_at = Trigger(self._kinds, earlier.delivered if earlier else ()), 0.0
         runner = Runner(self._command, self._timeout_s, None if self._is_live else note)
 
         def offer(record: "Record") -> None:
             nonlocal last_alarm_at
             if kind := trigger.kind_of(record):
-                runner.put(Alarm(kind, record, headline(record, self._site)))
+                done = None
+                if earlier is not None and record["type"] == "alarm":
+                    done = partial(earlier.mark_delivered, record["id"])
+                runner.put(Alarm(kind, record, headline(record, self._site), done))
                 last_alarm_at = time_of(record)
 
         self._faults = lambda: runner.faults(time.time() if self._is_live else last_alarm_at)
         try:
+            for record in earlier.owed if earlier else ():
+                offer({**record, "late": True})
             yield offer
         finally:
             runner.close()

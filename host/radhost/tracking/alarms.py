@@ -1,0 +1,166 @@
+"""The listener's alarms: it runs the site's detector on the clock, and keeps what that finds.
+
+An alarm is on disk before anyone is told of it. What the detector has learned is kept every few
+minutes, and a new run tests the stored frames again from there. So a restart loses no evidence,
+and a source that is still there keeps its incident.
+"""
+
+import logging
+import math
+from collections import OrderedDict
+from collections.abc import Iterable
+
+from radhost.detection import saved
+from radhost.detection.detector import Detector
+from radhost.detection.state import State
+from radhost.detection.timeline import REACH_S
+from radhost.events.interpreter import Interpreter
+from radhost.model.records import AlarmRecord, FindingRecord, Record, fault_record
+from radhost.model.site import Site
+from radhost.model.track_records import with_tracks
+from radhost.store.database import Store
+from radhost.store.runs import Runs
+from radhost.tracking.feed import DetectorFeed
+
+log = logging.getLogger(__name__)
+
+_WIRE_LATE_S = 3.5  # By then a wired node's history has come, so a step need be taken only once.
+_QUICK_LOOK_S = 0.1  # The least time between two looks, however much comes.
+_HURRY_S = 5.0  # For this long after an enter, all history is looked at as it comes.
+_CATCH_UP_S = 60.0  # After a start, nodes may still be sending what the listener missed.
+_RECENT = 200  # So many alarms and notices are read back, and so many tracks are remembered.
+
+
+class SiteAlarms:
+    """`now` is on the run's monotonic clock. The detector's is the time line of all runs."""
+
+    def __init__(
+        self, store: Store, site: Site | None, false_per_month: float, run: int, now: float
+    ) -> None:
+        self.are_owed = False  # Whether someone must be told of a new alarm, and then say so.
+        self._store = store
+        self._runs = runs = Runs(store)
+        self._shift = runs.shift(run)
+        self._detector = Detector(site, false_per_month, store.findings.last_alarm_id())
+        self.feed = DetectorFeed(self._detector, runs.shift)
+        self._started = now
+        self._looked_at = self._hurry_until = -math.inf
+        self._kept: State | None = None
+        self._told: dict[int, AlarmRecord] = {}  # The last record of each recent incident.
+        self._tracks = OrderedDict[int, tuple[float, float]]()
+        self._faults: list[FindingRecord] = []
+        self._take_up(now + self._shift)
+
+    def records(self, now: float, utc_offset: float, is_review: bool) -> list[FindingRecord]:
+        """What there is to tell. Call it when events have come, and with each review."""
+        feed, t = self.feed, now + self._shift
+        feed.release(now, t)
+        if feed.is_urgent:
+            self._hurry_until = now + _HURRY_S
+        is_quick = now < self._hurry_until and now >= self._looked_at + _QUICK_LOOK_S
+        if is_review or is_quick:
+            self._detector.timeline.advance(t - _WIRE_LATE_S, now < self._hurry_until)
+            self._detector.timeline.look_ahead(t)
+            self._looked_at = now
+        elif not feed.is_urgent:
+            return []
+        feed.is_urgent = False
+        found = self._detector.digest(t, utc_offset - self._shift)
+        if is_review and self._has_caught_up(now):
+            self._detector.close_incidents(t - _WIRE_LATE_S - feed.late_s)
+            self._keep_learned(t)
+        return self._tell(found, t, utc_offset)
+
+    def wanted(self, is_review: bool) -> set[int]:
+        """The nodes whose latest counts could settle whether there is a source."""
+        unusual, self.feed.unusual = self.feed.unusual, set()
+        if not self.feed.late_s or not (unusual or is_review):
+            return set()
+        return self._detector.witnesses(unusual)
+
+    def note_tracks(self, records: Iterable[Record]) -> None:
+        for record in records:
+            if record["type"] == "track":
+                self._tracks[record["id"] or 0] = record["start"], record["end"]
+            elif record["type"] == "no_track":
+                self._tracks.pop(record["id"] or 0, None)
+        while len(self._tracks) > _RECENT:
+            self._tracks.popitem(last=False)
+
+    def finish(self, now: float, utc_offset: float) -> list[FindingRecord]:
+        """Gives each open incident a final record. The next run may still carry it on."""
+        detector, t = self._detector, now + self._shift
+        self.feed.release(math.inf, t)
+        detector.timeline.catch_up(t)
+        records = self._tell(detector.digest(t, utc_offset - self._shift), None, utc_offset)
+        cut: list[AlarmRecord] = [
+            {**r, "final": True} for r in self._told.values() if not r["final"]
+        ]
+        cut = [with_tracks(record, self._tracks) for record in cut]
+        self._store.findings.save(cut, self.are_owed, is_cut=True)
+        if self._has_caught_up(now) or self._kept is None:
+            self._keep_learned(t)
+        return [one for one in records if one.get("final", True)] + cut
+
+    def _has_caught_up(self, now: float) -> bool:
+        return now > self._started + max(_CATCH_UP_S, self.feed.late_s)
+
+    def _tell(
+        self, notices: list[FindingRecord], t: float | None, utc_offset: float
+    ) -> list[FindingRecord]:
+        incidents = self._detector.log
+        changes = incidents.take_changes(t, utc_offset - self._shift)
+        alarms = [with_tracks(record, self._tracks) for record in changes]
+        repeats = [one for one in alarms if _is_repeat(one, self._told.get(one["id"]))]
+        alarms = [one for one in alarms if one not in repeats]
+        self._store.findings.save([*alarms, *notices], self.are_owed)
+        self._store.findings.end_incidents([one["id"] for one in repeats if one["final"]])
+        self._told |= {one["id"]: one for one in alarms}
+        self._told = {one.id: self._told[one.id] for one in incidents.incidents}
+        faults, self._faults = self._faults, []
+        return [*alarms, *notices, *faults]
+
+    def _keep_learned(self, t: float) -> None:
+        state = self._detector.timeline.settled(t - _WIRE_LATE_S - self.feed.late_s)
+        if state is not None and (self._kept is None or state.t != self._kept.t):
+            self._store.findings.keep_learned(state.t, saved.to_json(state, self._detector.layout))
+            self._kept = state
+
+    def _take_up(self, t: float) -> None:
+        detector, findings = self._detector, self._store.findings
+        since, text = findings.learned() or (t, None)
+        since, behind_s = min(since, t), max(since - t, 0.0)  # A wall clock may have been set back.
+        if text is None:
+            findings.keep_learned(since, None)
+        else:
+            try:
+                self._kept = saved.from_json(text, int(since), detector.layout, detector.weather)
+            except ValueError as error:
+                detail = f"what the database has of them {error}, so they are learned again"
+                self._faults.append(fault_record(None, t - self._shift, "backgrounds", detail))
+        alarms = findings.latest_alarms(_RECENT)
+        detector.take_up(
+            self._kept, alarms, findings.latest_notices(_RECENT), self._shift - behind_s
+        )
+        self._told = {record["id"]: record for record, _ in alarms}
+        for track in self._store.final_tracks(_RECENT):
+            self.note_tracks([track])
+        if not behind_s:
+            self._read_again(max(since, t - REACH_S), t)
+
+    def _read_again(self, since: float, t: float) -> None:
+        interpreter, runs = Interpreter(), self._runs
+        for frame in self._store.frames(runs.last_frame_before(since)):
+            came = frame.arrival.arrived
+            if came + runs.shift(frame.run) <= t and (event := interpreter.read(frame)):
+                self.feed.take(event)
+                self.feed.release(came, t)
+        self.feed.release(math.inf, t)
+        log.info("the detector carries on from %.0f s ago", t - since)
+
+
+def _is_repeat(new: AlarmRecord, old: AlarmRecord | None) -> bool:
+    """An incident that a stop cut short needs no second final record, unless it has gone on."""
+    if old is None or not old["final"]:
+        return new == old
+    return new["end"] <= old["end"] + _WIRE_LATE_S
