@@ -1,63 +1,105 @@
-"""What `radhost plan` predicts, beside what the simulator finds.
+"""What `radhost plan` predicts, beside what the simulator finds, as with its `--check`.
 
-python -m benchmarks.plan [CROSSINGS]
+python -m benchmarks.plan [alarm|passes|radio [COUNT [SITE...]]]
+
+COUNT is the sources for each figure, or the hours of radio.
 """
 
-import json
-import shlex
-import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
 
+from benchmarks.plan_costs import ground
+from radhost.device.node_settings import channel_for
+from radhost.model.site import Site
+from radhost.model.tubes import TUBES, Tube
+from radhost.planning.area import Area, places_of
+from radhost.planning.check import Comparison, check_alarm, check_crossings, check_node, check_radio
+from radhost.planning.plan import Plan, make_plan
+from radhost.planning.radio import RadioPlan
+from radhost.planning.scenario import Scenario
+from radhost.planning.sources import parse_source
 from radhost.planning.text import in_its_unit
+from radhost.sim.yard import YardOptions, make_yard
 
 SEED = 7000
-SITES = {
-    "Yard": "--area 400x300 --nodes 48",
-    "Sparse yard": "--area 400x300 --nodes 16 --false-per-day 20",
-    "Random square": "--area 1000x1000 --nodes 60 --layout random --source '830000 cps' "
-    "--attenuation 0.0068 --speed 30 --background 1 --dead-time 0.0001 --threshold 10",
-    "Road": "--area 1000x60 --nodes 12 --heading 90 --source '20 GBq Co-60' --speed 14",
-    "Hall": "--area 20x12 --nodes 15 --source '10 MBq Cs-137' --cpm-per-usvh 6000 "
-    "--background 4 --speed 1.2",
-    "Faint and fast": "--area 300x300 --nodes 64 --tube lnd-7317 --source '1 GBq Ir-192' "
-    "--speed 20",
-    "Town at SF9": "--area 1500x1500 --nodes 100 --source '1 TBq Cs-137' --speed 10 --sf 9",
-}
-TABLES = (
-    ("false_alarms", "pass_at_range_50", "pass_at_range_95", "alarm_chance"),
-    ("track_chance", "error_median", "error_90"),
-    ("prompt", "node_duty", "gateway_duty"),
+Ground = tuple[Site, Area, Scenario]
+
+
+def carrying(text: str, speed: float = 1.4) -> Scenario:
+    source = parse_source(text)
+    return Scenario(source, source.nuclide.attenuation, speed=speed)
+
+
+def geiger_yard() -> Ground:
+    site = make_yard(YardOptions(seed=SEED)).site
+    return site, Area.rectangle(280, 180, places_of(site)), carrying("0.5 GBq Cs-137")
+
+
+STANDARD = Scenario(
+    parse_source("830000 cps"),
+    0.0068,
+    replace(TUBES["sbm-20"], dead_time_s=100e-6),
+    speed=30,
+    background=1,
+    threshold=10,
 )
+HALL = replace(carrying("10 MBq Cs-137", 1.2), tube=Tube("detector", 0, 6000), background=4)
+PANCAKE = TUBES["lnd-7317"]
+SITES = {
+    "Yard": ground(400, 300, 48, carrying("10 GBq Cs-137")),
+    "Sparse yard": ground(400, 300, 16, replace(carrying("10 GBq Cs-137"), false_per_day=20)),
+    "Random square": ground(1000, 1000, 60, STANDARD, SEED),
+    "Road": ground(1000, 60, 12, replace(carrying("20 GBq Co-60", 14), heading=90)),
+    "Hall": ground(20, 12, 15, HALL),
+    "Faint and fast": ground(300, 300, 64, replace(carrying("1 GBq Ir-192", 20), tube=PANCAKE)),
+    "Town at SF9": ground(1500, 1500, 100, carrying("1 TBq Cs-137", 10)),
+}
+# Each has a source that it finds only some of the time.
+ALARM_SITES = {
+    "Geiger yard": geiger_yard(),
+    "Lone node": ground(4, 4, 1, replace(carrying("30 MBq F-18", 1), tube=PANCAKE)),
+    "Doorway": ground(4, 1, 2, replace(carrying("30 MBq Tc-99m"), tube=TUBES["j305"], heading=0)),
+    "Ward": ground(30, 15, 6, replace(carrying("1 GBq Lu-177", 1), false_per_month=0.1, stay=7200)),
+    "Hall": ground(20, 12, 15, replace(HALL, source=parse_source("2 MBq Ga-68"), stay=600)),
+    "Road": ground(1000, 60, 12, replace(carrying("1 GBq Co-60", 14), heading=90)),
+    "Campus": ground(700, 500, 120, replace(carrying("0.3 GBq I-131"), stay=900), SEED),
+}
 
-Checks = dict[str, dict[str, Any]]
+
+def passes(plan: Plan, count: int, seed: int) -> list[Comparison]:
+    return [*check_node(plan, count, seed), *check_crossings(plan, count, seed)]
 
 
-def checks_of(flags: str, crossings: int) -> Checks:
-    words = shlex.split(f"plan {flags} --check {crossings} --seed {SEED} --json")
-    done = subprocess.run([sys.executable, "-m", "radhost", *words], stdout=subprocess.PIPE)
-    done.check_returncode()
-    records = map(json.loads, done.stdout.splitlines())
-    return {record["figure"]: record for record in records if record["type"] == "plan_check"}
+Check = Callable[[Plan, int, int], list[Comparison]]
+PARTS: dict[str, tuple[Check, dict[str, Ground], int]] = {
+    "alarm": (check_alarm, ALARM_SITES, 60),
+    "passes": (passes, SITES, 200),
+    "radio": (check_radio, SITES, 1),
+}
 
 
-def cell(check: dict[str, Any] | None) -> str:
-    if check is None:
-        return ""
-    pair = " / ".join(in_its_unit(check["figure"], check[k]) for k in ("predicted", "simulated"))
-    return f"**{pair}**" if check["agrees"] is False else pair
+def cell(one: Comparison) -> str:
+    pair = " / ".join(in_its_unit(one.figure, value) for value in (one.predicted, one.simulated))
+    return f"**{pair}**" if one.agrees is False else pair
 
 
-def main(crossings: int = 200) -> None:
-    with ThreadPoolExecutor(2) as pool:
-        found = list(pool.map(checks_of, SITES.values(), [crossings] * len(SITES)))
+def table(part: str, count: int | None, names: list[str]) -> None:
+    check, sites, usual = PARTS[part]
+    for row, name in enumerate(names or sites):
+        channel = channel_for("sx1262", "eu868", 9 if name.endswith("SF9") else 7, None, None)
+        found = check(make_plan(*sites[name], RadioPlan(channel), 0.95), count or usual, SEED)
+        if not row:
+            print(f"\n| Site | {' | '.join(one.figure for one in found)} |")
+            print(f"{'|---' * (len(found) + 1)}|")
+        print(f"| {name} | {' | '.join(map(cell, found))} |", flush=True)
+
+
+def main(words: list[str]) -> None:
     print("Predicted / simulated. In bold, the prediction is outside the 95% interval.")
-    for figures in TABLES:
-        print(f"\n| Site | {' | '.join(figures)} |\n{'|---' * (len(figures) + 1)}|")
-        for name, checks in zip(SITES, found, strict=True):
-            print(f"| {name} | {' | '.join(cell(checks.get(figure)) for figure in figures)} |")
+    for part in words[:1] or PARTS:
+        table(part, int(words[1]) if words[1:] else None, words[2:])
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:2]))
+    main(sys.argv[1:])

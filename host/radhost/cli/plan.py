@@ -20,9 +20,10 @@ if TYPE_CHECKING:
     from radhost.planning.area import Area
     from radhost.planning.radio import RadioPlan
     from radhost.planning.scenario import Scenario
-    from radhost.planning.text import Section
+    from radhost.planning.wording import Section
 
 _SIDE = Number(1, 1e6)
+_FEWEST_FALSE_ALARMS = 1e-6  # A month. A listener takes no lower setting.
 _EXAMPLE_NODES = 25  # A grid of so many is shown when no number meets the goal.
 
 
@@ -70,6 +71,9 @@ def _sides(context: click.Context, option: click.Parameter, text: str | None) ->
     help="How far it passes above or below the detectors, in m.",
 )
 @click.option(
+    "--stay", type=Number(10, 7200), default=1800.0, help="How long a standing source stays, in s."
+)
+@click.option(
     "--attenuation",
     type=Number(0, 1),
     help="The attenuation per metre.  [default: the isotope's in air]",
@@ -90,11 +94,13 @@ def _sides(context: click.Context, option: click.Parameter, text: str | None) ->
     type=Number(0, 0.01),
     help="The detectors' dead time, in s.  [default: the tube's]",
 )
+@options.false_alarms
 @options.node
 @click.option(
     "--site-false-per-day",
     type=POSITIVE,
-    help="The whole site's false-alarm budget, in place of each node's.",
+    help="The whole site's budget of chance enters, in place of each node's. "
+    "It also caps the default of --false-alarms-per-month.",
 )
 @click.option(
     "--sensitivity-spread",
@@ -108,7 +114,16 @@ def _sides(context: click.Context, option: click.Parameter, text: str | None) ->
     help="The error in the nodes' positions, in m.  [default: a twentieth of the range, up to 2]",
 )
 @click.option(
-    "--goal", type=Number(0.01, 0.999), default=0.95, help="The share of crossings to be tracked."
+    "--goal",
+    type=Number(0.01, 0.999),
+    default=0.95,
+    help="The share of sources to be found, or of crossings to be tracked.",
+)
+@click.option(
+    "--size-for",
+    type=click.Choice(["track", "alarm", "standing"]),
+    default="track",
+    help="What must meet the goal: a crossing's track, its alarm, or a standing source's alarm.",
 )
 @click.option(
     "--region",
@@ -135,7 +150,9 @@ def _sides(context: click.Context, option: click.Parameter, text: str | None) ->
     default=4,
     help="How many sources cross in the busiest hour.",
 )
-@click.option("--plot", type=PATH, help="Draw the coverage in this .png, .svg or .pdf.")
+@click.option(
+    "--plot", type=PATH, help="Draw the holes and the coverage in this .png, .svg or .pdf."
+)
 @click.option("--write-site", type=PATH, help="Save the layout as a site file.")
 @click.option("--force", is_flag=True, help="Overwrite the file of --write-site.")
 @click.option(
@@ -143,7 +160,7 @@ def _sides(context: click.Context, option: click.Parameter, text: str | None) ->
     "crossings",
     type=click.IntRange(1, 10_000),
     metavar="N",
-    help="Also simulate N crossings, and compare. Allow a second or more for each.",
+    help="Also simulate N sources for each figure, and compare. Allow a few seconds times N.",
 )
 @options.seed("a random layout, and the check")
 @options.as_json
@@ -157,11 +174,12 @@ def plan(
     as_json: bool,
     **given: Any,
 ) -> None:
-    """Predict a site's false alarms, range, coverage, tracks and radio load.
+    """Predict the weakest source that a site finds, its holes, its tracks and its radio load.
 
     \b
     radhost plan --area 400x300
     radhost plan --area 400x300 --nodes 20 --source "2 GBq Cs-137" --speed 5
+    radhost plan --area 300x200 --source "1 GBq Tc-99m" --size-for alarm
     radhost plan --site nodes.csv --tube j305 --plot coverage.png --check 50
     """
     from radhost.planning import record, text
@@ -219,16 +237,21 @@ def _refuse_clashes(site: "Site | None", given: Given) -> None:
 
 
 def _scenario(site: "Site | None", given: Given) -> "Scenario":
+    from radhost.detection.sighting import MONTH_S
     from radhost.planning.scenario import Scenario, standard_tube
     from radhost.planning.sources import parse_source
 
     source, attenuation = parse_source(given["source"]), given["attenuation"]
     names = "speed", "heading", "height", "background", "threshold", "false_per_day"
-    names += "site_false_per_day", "sensitivity_spread", "survey_error"
+    names += "site_false_per_day", "sensitivity_spread", "survey_error", "stay", "size_for"
+    false_per_month, daily = given["false_per_month"], given["site_false_per_day"]
+    if daily and not is_typed("false_per_month"):
+        false_per_month = max(min(false_per_month, daily * MONTH_S / 86400), _FEWEST_FALSE_ALARMS)
     return Scenario(
         source,
         source.nuclide.attenuation if attenuation is None else attenuation,
         standard_tube(given["tube"], site, given["cpm_per_usvh"], given["dead_time"]),
+        false_per_month=false_per_month,
         window=given["window_s"],
         hold=given["hold_s"],
         **{name: given[name] for name in names},
@@ -249,8 +272,8 @@ def _ground(
 ) -> "tuple[Site, Area, str]":
     """The nodes and the area to plan for, and a few words on where the nodes came from."""
     from radhost.model.site_doubts import is_one_place
-    from radhost.planning.area import Area
-    from radhost.planning.layouts import lay_out, nodes_needed, places_of
+    from radhost.planning.area import Area, places_of
+    from radhost.planning.layouts import lay_out, nodes_needed
     from radhost.planning.scenario import MOST_NODES
 
     sides, count = given["sides"], given["nodes"]

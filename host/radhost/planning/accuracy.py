@@ -90,7 +90,7 @@ def _draw_tracks(response: SiteResponse, lines: Lines, rng: np.random.Generator)
     reach = response.at(aside, lambda node: node.duration) * response.scenario.speed / 2
     first = np.where(is_useful, along - reach, np.inf).min(axis=1)
     last = np.where(is_useful, along + reach, -np.inf).max(axis=1)
-    has_pass = draws < response.at(aside, lambda node: node.alarm)
+    has_pass = draws < response.at(aside, lambda node: node.pass_chance)
     return _Tracks(along - (first + last)[:, None] / 2, aside, has_pass, is_useful, last - first)
 
 
@@ -150,8 +150,8 @@ def _odds_of_the_rest(response: SiteResponse, tracks: _Tracks, mirrored_aside: F
     """Other nodes speak against the mirror image by their silence, or by a brief pass."""
 
     def log_chances(aside: Floats) -> Floats:
-        alarm = response.at(aside, lambda node: node.alarm)
-        return np.log(np.where(tracks.has_pass, alarm, 1 - alarm).clip(_LEAST_BELIEF))
+        chance = response.at(aside, lambda node: node.pass_chance)
+        return np.log(np.where(tracks.has_pass, chance, 1 - chance).clip(_LEAST_BELIEF))
 
     odds = log_chances(tracks.aside) - log_chances(mirrored_aside)
     return (odds * ~tracks.is_useful).sum(axis=1)

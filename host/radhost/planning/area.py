@@ -9,11 +9,16 @@ from numpy.typing import NDArray
 from scipy.spatial import ConvexHull, Delaunay
 
 from radhost.model.arrays import Floats
+from radhost.model.site import Site
 
 _MARGIN_M = 0.5  # It is added round the nodes, so that even a row of them has an area.
 _CORNERS: Floats = np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
 # Multiples of these fill a cube evenly: they are the powers of the root of x⁴ = x + 1.
 _EVEN_STEPS: Floats = 1.2207440846057596 ** -np.arange(1.0, 4.0)
+
+
+def places_of(site: Site) -> Floats:
+    return np.array(list(site.positions.values()), dtype=np.float64)
 
 
 @dataclass(frozen=True)

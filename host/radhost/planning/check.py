@@ -8,10 +8,13 @@ import numpy as np
 from scipy.special import bdtr, betaincinv, gammaincinv
 
 from radhost import progress
+from radhost.model.arrays import Floats
+from radhost.planning.alarm_simulation import AlarmSimulation
 from radhost.planning.plan import Plan
 from radhost.planning.radio import PROMPT_S
-from radhost.planning.scan import false_alarms_per_day
+from radhost.planning.scan import chance_enters_per_day
 from radhost.planning.simulation import Simulation
+from radhost.planning.weakest import strength_of
 
 _TAIL = 0.025  # This share lies on each side of a 95% interval.
 _PASS_BYS = 4  # Single nodes are tried this often for each crossing, as they cost far less.
@@ -28,40 +31,67 @@ class Comparison:
     low: float | None  # The 95% interval, where the samples give one.
     high: float | None
     samples: int
+    is_limit: bool = False  # The prediction is only the most that is allowed.
 
     @property
     def agrees(self) -> bool | None:
         if self.predicted is None or self.low is None or self.high is None:
             return None
-        return self.low <= self.predicted <= self.high
+        return self.low <= self.predicted and (self.is_limit or self.predicted <= self.high)
 
 
 def check(plan: Plan, crossings: int, seed: int) -> list[Comparison]:
     hours = math.ceil(crossings / _CROSSINGS_PER_RADIO_HOUR)
     return [
+        *check_alarm(plan, crossings, seed),
         *check_node(plan, crossings, seed),
         *check_crossings(plan, crossings, seed),
         *check_radio(plan, hours, seed),
     ]
 
 
+def check_alarm(plan: Plan, count: int, seed: int) -> list[Comparison]:
+    """Tries the plan's source, and the weakest ones that it names, on the real detector."""
+    rng, scenario, weakest = np.random.default_rng([seed, 4]), plan.scenario, plan.weakest
+    simulation = AlarmSimulation(plan.site, scenario, rng)
+
+    def crossing(strengths: Floats) -> list[bool]:
+        return simulation.crossing(plan.area.crossings(count, scenario.heading, rng), strengths)
+
+    def standing(strengths: Floats) -> list[bool]:
+        return simulation.standing(plan.area.scatter(count, rng), strengths)
+
+    tries = [
+        ("alarm_chance", crossing, scenario.source.strength(scenario.tube), plan.alarm_chance),
+        ("weakest_crossing", crossing, strength_of(weakest.crossing.overall(plan.goal)), plan.goal),
+        ("weakest_crossing_50", crossing, strength_of(weakest.crossing.overall(0.5)), 0.5),
+        ("weakest_standing", standing, strength_of(weakest.standing.overall(plan.goal)), plan.goal),
+        ("weakest_standing_50", standing, strength_of(weakest.standing.overall(0.5)), 0.5),
+    ]
+    found = [
+        Comparison(name, chance, *_share(send(np.full(count, strength))), count)
+        for name, send, strength, chance in tries
+        if strength is not None
+    ]
+    nodes, alarms = len(plan.detectors), simulation.false_alarms
+    rates = _daily(alarms, simulation.quiet_s * nodes)
+    return [*found, Comparison("false_alarms", plan.false_alarms / nodes, *rates, alarms, True)]
+
+
 def check_node(plan: Plan, effort: int, seed: int) -> list[Comparison]:
-    """Checks the typical node's false alarms, and how often it has a pass at each range."""
+    """Checks the typical node's chance enters, and how often it has a pass at each range."""
     simulation, scenario = Simulation(plan, np.random.default_rng([seed, 1])), plan.scenario
     typical = plan.response.typical
     detector = typical.detector
     seconds = min(_QUIET_PULSES / max(detector.background, 1e-9), _LONGEST_QUIET_S)
-    alarms = sum(
-        simulation.false_alarms(detector, seconds)
+    enters = sum(
+        simulation.chance_enters(detector, seconds)
         for _ in progress.each(range(effort), "Background")
     )
-    rate = false_alarms_per_day(
+    rate = chance_enters_per_day(
         detector.background, detector.threshold, scenario.window, scenario.hold
     )
-    days = effort * seconds / 86400
-    low = float(gammaincinv(alarms, _TAIL)) if alarms else 0.0
-    high = float(gammaincinv(alarms + 1, 1 - _TAIL))
-    found = [Comparison("false_alarms", rate, alarms / days, low / days, high / days, alarms)]
+    found = [Comparison("chance_enters", rate, *_daily(enters, effort * seconds), enters)]
     for name, chance in (("pass_at_range_50", 0.5), ("pass_at_range_95", 0.95)):
         if (distance := typical.range_at(chance)) is not None:
             tries = progress.each(range(_PASS_BYS * effort), "Ranges")
@@ -75,10 +105,10 @@ def check_crossings(plan: Plan, count: int, seed: int) -> list[Comparison]:
     crossed = [simulation.cross() for _ in progress.each(range(count), "Crossings")]
     errors = sorted(one.error for one in crossed if one.error is not None)
     median, high = (plan.accuracy.median, plan.accuracy.high) if plan.accuracy else (None, None)
-    alarmed = [one.passes > 0 for one in crossed]
+    passed = [one.passes > 0 for one in crossed]
     tracked = [one.error is not None for one in crossed]
     return [
-        Comparison("alarm_chance", plan.alarm_chance, *_share(alarmed), count),
+        Comparison("pass_chance", plan.pass_chance, *_share(passed), count),
         Comparison("track_chance", plan.track_chance, *_share(tracked), count),
         _quantile("error_median", median, errors, 0.5),
         _quantile("error_90", high, errors, 0.9),
@@ -97,6 +127,13 @@ def check_radio(plan: Plan, hours: int, seed: int) -> list[Comparison]:
         Comparison("node_duty", load.node_duty, node, None, None, hours),
         Comparison("gateway_duty", load.gateway_duty, gateway, None, None, hours),
     ]
+
+
+def _daily(count: int, seconds: float) -> tuple[float, float, float]:
+    """Returns a rate a day, with its exact Poisson interval."""
+    low = float(gammaincinv(count, _TAIL)) if count else 0.0
+    high, days = float(gammaincinv(count + 1, 1 - _TAIL)), seconds / 86400
+    return count / days, low / days, high / days
 
 
 def _share(outcomes: Sequence[bool]) -> tuple[float, float, float]:

@@ -1,14 +1,16 @@
 """Lays out sites that do not exist yet, and finds the smallest that would do."""
 
 import logging
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from radhost.model.arrays import Floats
 from radhost.model.site import Node, Site
+from radhost.model.tracks import MIN_NODES
 from radhost.model.tubes import TUBES
-from radhost.planning.area import Area
+from radhost.planning.area import Area, places_of
+from radhost.planning.evidence import Evidence
 from radhost.planning.scenario import MOST_NODES, Scenario
 from radhost.planning.site_response import SiteResponse
 from radhost.results.spreadsheet import to_csv
@@ -42,26 +44,32 @@ def site_file(site: Site, scenario: Scenario) -> bytes:
     return to_csv(["node", "x", "y", *given], rows)
 
 
-def places_of(site: Site) -> Floats:
-    return np.array(list(site.positions.values()), dtype=np.float64)
-
-
 def track_chance(site: Site, area: Area, scenario: Scenario) -> float:
     response = SiteResponse(places_of(site), scenario.detectors(site), scenario)
     return response.track_chance(response.lines(area))
 
 
+def goal_chance(site: Site, area: Area, scenario: Scenario) -> float:
+    """The chance of whatever the site is sized for."""
+    if scenario.size_for == "track":
+        return track_chance(site, area, scenario)
+    evidence = Evidence(site, scenario)
+    anywhere = {"alarm": evidence.crossing_anywhere, "standing": evidence.standing_anywhere}
+    needs = evidence.needs(anywhere[scenario.size_for](area))
+    return needs.share(math.log(scenario.source.strength(scenario.tube)))
+
+
 def nodes_needed(
     area: Area, scenario: Scenario, goal: float, like: Node | None = None
 ) -> int | None:
-    """Returns how many nodes a grid needs to track this share of crossings, if any number will."""
+    """Returns how many nodes a grid needs to meet the goal, if any number will."""
 
     def is_enough(count: int) -> bool:
-        chance = track_chance(lay_out(area, count, like=like), area, scenario)
-        log.info("a grid of %d nodes would track %.1f%% of crossings", count, 100 * chance)
+        chance = goal_chance(lay_out(area, count, like=like), area, scenario)
+        log.info("a grid of %d nodes has a chance of %.1f%%", count, 100 * chance)
         return chance >= goal
 
-    too_few, enough = 2, 10
+    too_few, enough = MIN_NODES - 1 if scenario.size_for == "track" else 0, 10
     while not is_enough(enough):
         if enough == MOST_NODES:
             return None

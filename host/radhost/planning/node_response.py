@@ -69,15 +69,15 @@ class NodeResponse:
         self._enters = self._sweep(detector.threshold, scenario.window)
 
     @property
-    def alarm(self) -> Floats:
+    def pass_chance(self) -> Floats:
         """The chance of a pass."""
         return self._enters.chance
 
     def range_at(self, chance: float) -> float | None:
         """Returns the farthest distance at which a pass is this likely, or None if it never is."""
-        if self.alarm[0] < chance:
+        if self.pass_chance[0] < chance:
             return None
-        falling = np.minimum.accumulate(self.alarm)
+        falling = np.minimum.accumulate(self.pass_chance)
         return float(np.interp(-chance, -falling, self.distances))
 
     @cached_property
@@ -94,7 +94,7 @@ class NodeResponse:
 
     @cached_property
     def strong(self) -> Floats:
-        """The chance of a pass whose peak alone shows that it is no false alarm."""
+        """The chance of a pass whose peak alone shows that it is not by chance."""
         count = self.detector.threshold
         return self._sweep(math.ceil(count + 2 * math.sqrt(count)), self._scenario.window).chance
 
@@ -105,14 +105,14 @@ class NodeResponse:
         before = between_steps(sweep.ends) - self._scenario.hold
         was_below = np.exp(-scan.height(_resample(sweep.means, sweep.ends, before)))
         stayed_below = np.exp(sweep.at(before) - between_steps(sweep.so_far))
-        return np.maximum((sweep.hazards * was_below * stayed_below).sum(axis=1), self.alarm)
+        return np.maximum((sweep.hazards * was_below * stayed_below).sum(axis=1), self.pass_chance)
 
     @cached_property
     def duration(self) -> Floats:
         """The mean time from the first enter to the last exit, given that there is one."""
         sweep, window = self._enters, self._scenario.window
         enters = between_steps(sweep.ends) - window / 2
-        first = self._first_enters @ enters / np.maximum(self.alarm, 1e-12)
+        first = self._first_enters @ enters / np.maximum(self.pass_chance, 1e-12)
         return np.maximum(-2 * first, window)
 
     @cached_property
@@ -132,7 +132,7 @@ class NodeResponse:
         enter = np.einsum("adt,bdt->dab", scores * self._first_enters, scores)
         # An exit is an enter with time reversed, which reverses the turn and the offset along.
         signs = np.array([-1 if name in ("turn", "along") else 1 for name in UNKNOWNS])
-        exit_ = enter * np.outer(signs, signs) / np.maximum(self.alarm, 1e-6)[:, None, None]
+        exit_ = enter * np.outer(signs, signs) / np.maximum(self.pass_chance, 1e-6)[:, None, None]
 
         middles = between_steps(self._times)
         solid = np.maximum(self._solid, 1e-6)[:, None]
@@ -173,7 +173,7 @@ class NodeResponse:
         height = scan_for(count).height(_resample(sweep.means, sweep.ends, later))
         again = -np.expm1(sweep.at(later) - sweep.at(later + hold) - height)
         twice = -np.expm1(-(sweep.hazards * again).sum(axis=1))
-        return np.minimum(np.max([*bursts, twice], axis=0), self.alarm)
+        return np.minimum(np.max([*bursts, twice], axis=0), self.pass_chance)
 
     def _sweep(self, count: int, window: float) -> _Sweep:
         # The mean changes fastest as the closest approach comes into the window, and leaves it.

@@ -1,19 +1,22 @@
 """Works out a site's figures under a scenario, and what would mend it if it falls short."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import TypedDict
 
 import numpy as np
 
+from radhost.detection.sighting import MONTH_S
 from radhost.model.site import Node, Site
 from radhost.planning.accuracy import Accuracy, accuracy
-from radhost.planning.area import Area
-from radhost.planning.layouts import nodes_needed, places_of, track_chance
+from radhost.planning.area import Area, places_of
+from radhost.planning.layouts import nodes_needed, track_chance
 from radhost.planning.node_response import node_response
 from radhost.planning.radio import Demand, RadioLoad, RadioPlan, radio_load, status_that_carries
-from radhost.planning.scan import false_alarms_per_day
+from radhost.planning.scan import chance_enters_per_day
 from radhost.planning.scenario import NodeModel, Scenario
 from radhost.planning.site_response import SiteResponse
+from radhost.planning.weakest import Weakest, find_weakest
 from radhost.sim.node_rules import learned_threshold
 from radproto.messages import MAX_THRESHOLD
 
@@ -41,15 +44,29 @@ class Plan:
     goal: float
     detectors: list[NodeModel]
     response: SiteResponse
-    false_alarms: list[float]  # Each node's false alarms a day.
-    covered: float  # The share of the area at which an alarm is likelier than not.
-    alarm_chance: float
+    weakest: Weakest
+    alarm_chance: float  # That the site's alarm finds a crossing.
+    standing_chance: float  # That it finds the same source standing.
+    chance_enters: list[float]  # A day, for each node.
+    covered: float  # The share of the area at which a pass is likelier than not.
+    pass_chance: float  # That a crossing gives any node a pass.
     track_chance: float
     accuracy: Accuracy | None
     passes: float  # The mean number in one crossing.
     load: RadioLoad
     better_status_s: int | None
     advice: Advice | None  # None if it meets the goal.
+
+    @property
+    def false_alarms(self) -> float:
+        """The most that the site raises in a day, on average."""
+        return self.scenario.false_per_month * 86400 / MONTH_S
+
+    @property
+    def goal_chance(self) -> float:
+        """The chance of whatever the site is sized for."""
+        alarms = {"alarm": self.alarm_chance, "standing": self.standing_chance}
+        return alarms.get(self.scenario.size_for, self.track_chance)
 
     @property
     def has_unlisted_sensitivities(self) -> bool:
@@ -62,18 +79,19 @@ class Plan:
 def make_plan(site: Site, area: Area, scenario: Scenario, radio: RadioPlan, goal: float) -> Plan:
     detectors = scenario.detectors(site)
     response = SiteResponse(places_of(site), detectors, scenario)
-    false_alarms = [
-        false_alarms_per_day(one.background, one.threshold, scenario.window, scenario.hold)
+    chance_enters = [
+        chance_enters_per_day(one.background, one.threshold, scenario.window, scenario.hold)
         for one in detectors
     ]
     lines = response.lines(area)
     tracked = response.track_chance(lines)
-    demand = Demand(
-        len(detectors), sum(false_alarms), response.traffic(lines.first(_TRAFFIC_LINES))
-    )
+    weakest = find_weakest(site, area, scenario, goal)
+    log_strength = math.log(scenario.source.strength(scenario.tube))
+    alarmed, background = weakest.crossing.share(log_strength), response.typical.detector.background
+    traffic = response.traffic(lines.first(_TRAFFIC_LINES))
+    demand = Demand(len(detectors), sum(chance_enters), traffic, background, alarmed)
     load = radio_load(radio, demand, scenario)
-    typical = response.typical.detector
-    return Plan(
+    plan = Plan(
         site=site,
         area=area,
         scenario=scenario,
@@ -81,43 +99,42 @@ def make_plan(site: Site, area: Area, scenario: Scenario, radio: RadioPlan, goal
         goal=goal,
         detectors=detectors,
         response=response,
-        false_alarms=false_alarms,
+        weakest=weakest,
+        alarm_chance=alarmed,
+        standing_chance=weakest.standing.share(log_strength),
+        chance_enters=chance_enters,
         covered=float(np.mean(response.coverage(lines.points) >= 0.5)),
-        alarm_chance=float(response.alarm_chances(lines).mean()),
+        pass_chance=float(response.pass_chances(lines).mean()),
         track_chance=tracked,
         accuracy=accuracy(response, lines),
         passes=float(demand.traffic.passes.mean()),
         load=load,
         better_status_s=None if load.is_carried else status_that_carries(radio, demand, scenario),
-        advice=None
-        if tracked >= goal
-        else _advise(site, area, scenario, detectors, typical, goal, tracked),
+        advice=None,
     )
+    return plan if plan.goal_chance >= goal else replace(plan, advice=_advise(plan))
 
 
-def _advise(
-    site: Site,
-    area: Area,
-    scenario: Scenario,
-    detectors: list[NodeModel],
-    typical: NodeModel,
-    goal: float,
-    tracked: float,
-) -> Advice:
+def _advise(plan: Plan) -> Advice:
+    site, area, scenario, detectors = plan.site, plan.area, plan.scenario, plan.detectors
+    typical, tracked = plan.response.typical.detector, plan.track_chance
     listed = list(site.nodes.values())[detectors.index(typical)]
     gain = typical.strength / scenario.source.strength(scenario.tube)
     like = Node(0, 0, None, typical.background, listed.threshold, gain)
     alike = replace(scenario, tube=replace(scenario.tube, dead_time_s=typical.dead_time))
-    nodes = nodes_needed(area, alike, goal, like)
-    ideal = SiteResponse(places_of(site), [replace(d, dead_time=0) for d in detectors], scenario)
-    saturates = ideal.track_chance(ideal.lines(area)) >= max(goal, tracked + _WORTH_SAYING)
+    nodes = nodes_needed(area, alike, plan.goal, like)
     advice = Advice(
         nodes=nodes,
         spacing=nodes and area.spacing(nodes),
-        saturates=saturates,
+        saturates=False,
         window=None,
         window_track_chance=None,
     )
+    if scenario.size_for != "track":
+        return advice  # Neither saturation nor the window keeps the site's alarm from a source.
+    ideal = SiteResponse(places_of(site), [replace(d, dead_time=0) for d in detectors], scenario)
+    enough = max(plan.goal, tracked + _WORTH_SAYING)
+    advice["saturates"] = ideal.track_chance(ideal.lines(area)) >= enough
     if scenario.threshold or any(node.threshold for node in site.nodes.values()):
         return advice  # A fixed threshold belongs to its window.
 

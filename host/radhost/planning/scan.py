@@ -73,7 +73,7 @@ def between_steps(values: Floats) -> Floats:
     return (values[..., 1:] + values[..., :-1]) / 2
 
 
-def false_alarms_per_day(background: float, threshold: int, window: float, hold: float) -> float:
+def chance_enters_per_day(background: float, threshold: int, window: float, hold: float) -> float:
     """Counts passes, which are fewer than the threshold crossings that a node budgets for.
 
     Crossings come in runs, and the hold joins a run into one pass.

@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Literal
 
 from scipy.optimize import brentq
 
 from radhost.errors import UserError
+from radhost.model.isotopes import Isotope
 from radhost.model.site import Site
 from radhost.model.tubes import TUBES, USUAL_TUBE, Tube, find_tube
 from radhost.planning.sources import Source
@@ -17,6 +19,9 @@ MOST_NODES = 10_000
 _LEAST_BUDGET, _MOST_BUDGET = 1e-6, 1e4  # A node's false_per_day has these bounds.
 _FELT_SHARE = 0.05  # A source is felt once it lifts the rate this far towards the threshold.
 _SURVEY_M, _SURVEY_RANGES = 2.0, 0.05
+
+# What a site is sized for: tracks of crossings, alarms for them, or alarms for standing sources.
+Purpose = Literal["track", "alarm", "standing"]
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,8 @@ class Scenario:
     speed: float = 1.4
     heading: float | None = None
     height: float = 1.0  # The source is this far above or below the detectors.
+    stay: float = 1800.0  # How long a standing source is there.
+    false_per_month: float = 1.0  # The site's false alarms.
     background: float | None = None  # If given, it replaces every tube's own.
     threshold: int | None = None
     window: float = 1.0
@@ -45,12 +52,18 @@ class Scenario:
     site_false_per_day: float | None = None  # If given, it replaces false_per_day.
     sensitivity_spread: float = 0.2
     survey_error: float | None = None
+    size_for: Purpose = "track"
 
     def budget(self, nodes: int) -> float:
-        """Returns how many false alarms a day each node is allowed."""
+        """Returns how many chance enters a day each node is allowed."""
         if self.site_false_per_day is None:
             return self.false_per_day
         return min(max(self.site_false_per_day / nodes, _LEAST_BUDGET), _MOST_BUDGET)
+
+    def attenuation_of(self, isotope: Isotope) -> float:
+        """An attenuation that the user gave stands for the surroundings, whatever the isotope."""
+        is_air = self.attenuation == self.source.nuclide.attenuation
+        return isotope.attenuation if is_air else self.attenuation
 
     def nominal_range(self, detector: NodeModel) -> float:
         """Returns the ground distance at which a still source holds the mean at the threshold."""
@@ -74,7 +87,8 @@ class Scenario:
         strength, budget = self.source.strength(self.tube), self.budget(len(site.nodes))
         learn = cache(learned_threshold)
         found: list[NodeModel] = []
-        for number, node in site.nodes.items():
+        gains = self.gains(site, self.source.nuclide)
+        for (number, node), gain in zip(site.nodes.items(), gains, strict=True):
             tube = self._tube_of(site, number)
             known = (node.background, self.background, tube.background_cps)
             background = next((rate for rate in known if rate is not None), None)
@@ -87,18 +101,25 @@ class Scenario:
                     f"node {number}: its background alone, {background * self.window:g} in a "
                     f"window, reaches its threshold of {threshold}; {cure}"
                 )
-            gain = self.source.nuclide.gain(node.sensitivity, tube, self.tube)
-            if gain is None:
+            found.append(NodeModel(strength * gain, background, threshold, tube.dead_time_s))
+        return found
+
+    def gains(self, site: Site, isotope: Isotope) -> list[float]:
+        """Returns each node's rate from this isotope, as a multiple of a standard node's."""
+        gains: list[float] = []
+        for number, node in site.nodes.items():
+            tube = self._tube_of(site, number)
+            if (gain := isotope.gain(node.sensitivity, tube, self.tube)) is None:
                 raise UserError(
                     f"node {number}: nothing says how its {tube.name} compares with a "
                     f"{self.tube.name}; list its sensitivity, or cpm_per_usvh for both"
                 )
-            found.append(NodeModel(strength * gain, background, threshold, tube.dead_time_s))
-        return found
+            gains.append(gain)
+        return gains
 
     def _tube_of(self, site: Site, number: int) -> Tube:
         tube = site.tubes.get(number)
-        if tube is None or tube == find_tube(self.tube.name):
+        if tube is None or tube == TUBES.get(self.tube.name, Tube(self.tube.name)):
             return self.tube
         is_standard = tube.name in ("", self.tube.name)  # Only its factor differs.
         return replace(self.tube, cpm_per_usvh=tube.cpm_per_usvh) if is_standard else tube

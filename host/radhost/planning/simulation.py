@@ -65,7 +65,7 @@ class Simulation:
         places, detectors = self._actual()
         lines = self._plan.area.crossings(1, self._scenario.heading, self._rng)
         line, duration = self._timed(lines, 0, 0.0)
-        # Nodes that cannot feel the source would only take time, and add their false alarms.
+        # Nodes that cannot feel the source would only take time, and add their chance enters.
         is_near = np.abs(lines.offsets(places)[1][0]) < self._felt
         near = [i for i, wanted in enumerate(is_near.tolist()) if wanted]
         passes: list[Pass] = []
@@ -91,7 +91,7 @@ class Simulation:
         [train] = self._trains([(place, detector)], [line], 2 * half)
         return bool(self._alone(detector, train))
 
-    def false_alarms(self, detector: NodeModel, seconds: float) -> int:
+    def chance_enters(self, detector: NodeModel, seconds: float) -> int:
         [train] = self._trains([(np.zeros(2), detector)], [], seconds)
         return len(self._alone(detector, train))
 

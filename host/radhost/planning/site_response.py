@@ -1,4 +1,4 @@
-"""Predicts a whole site's alarms, tracks and radio traffic from straight crossings."""
+"""Predicts a whole site's passes, tracks and radio traffic from straight crossings."""
 
 import math
 from collections import defaultdict
@@ -49,8 +49,8 @@ class SiteResponse:
         count = min(max(_PAIRS // len(self.places), _FEWEST_LINES), _MOST_LINES)
         return area.crossings(count, self.scenario.heading)
 
-    def alarm_chances(self, lines: Lines) -> Floats:
-        return 1 - (1 - self.at(lines.offsets(self.places)[1], lambda node: node.alarm)).prod(
+    def pass_chances(self, lines: Lines) -> Floats:
+        return 1 - (1 - self.at(lines.offsets(self.places)[1], lambda node: node.pass_chance)).prod(
             axis=1
         )
 
@@ -66,14 +66,14 @@ class SiteResponse:
         return enough.clip(0, 1)
 
     def coverage(self, points: Floats) -> Floats:
-        """Returns the chance of an alarm if a source comes no nearer any node than a point is."""
+        """Returns the chance of a pass if a source comes no nearer any node than a point is."""
         missed, tree = np.ones(len(points)), KDTree(points)
         for kind, members in self.kinds:
             reach = kind.range_at(_NEGLIGIBLE) or 0
             for place in self.places[members]:
                 near = np.array(tree.query_ball_point(place, reach), dtype=np.intp)
                 distances = np.hypot(*(points[near] - place).T)
-                missed[near] *= 1 - np.interp(distances, kind.distances, kind.alarm)
+                missed[near] *= 1 - np.interp(distances, kind.distances, kind.pass_chance)
         return 1 - missed
 
     def traffic(self, lines: Lines) -> Traffic:

@@ -1,27 +1,44 @@
 """Puts a plan into words, for someone who knows nothing of the method."""
 
-import textwrap
 from collections.abc import Sequence
 
+from radhost.model.tracks import MIN_NODES
 from radhost.planning.check import Comparison
 from radhost.planning.plan import Plan
 from radhost.planning.radio import PROMPT_S, PROMPT_SHARE
 from radhost.planning.record import PlanRecord
-from radhost.planning.scenario import MOST_NODES, Scenario
+from radhost.planning.scenario import MOST_NODES, Purpose, Scenario
+from radhost.planning.weakest_text import describe_weakest
+from radhost.planning.wording import (
+    Section,
+    amount,
+    chance,
+    duration,
+    how_often,
+    labelled,
+    number,
+    wrapped,
+)
 from radhost.words import plural
 
-Section = tuple[str, list[str]]  # A heading and its lines.
-
-_WIDTH, _LABEL = 79, 14
-_SHADES = (0.95, "#"), (0.5, "+"), (0.05, ":"), (0.0, ".")
-_MOST_NODES_SHOWN = 0.1  # Nodes are marked if they take up no more than this share of the map.
 _WRONG_SIDE_WORTH_SAYING = 0.03
 _PROMPT_ERROR = 0.07  # The prediction has been as far as this below the simulator.
+_OUTCOMES: dict[Purpose, str] = {
+    "track": "crossings get a track",
+    "alarm": "crossings raise an alarm",
+    "standing": "standing sources raise an alarm",
+}
 _FIGURES = {
-    "false_alarms": "A node's false alarms a day",
-    "pass_at_range_50": "Alarm at the 50% range",
-    "pass_at_range_95": "Alarm at the 95% range",
     "alarm_chance": "Crossings with an alarm",
+    "weakest_crossing": "Weakest crossing found",
+    "weakest_crossing_50": "The same, at 50%",
+    "weakest_standing": "Weakest standing found",
+    "weakest_standing_50": "The same, at 50%",
+    "false_alarms": "False alarms a node-day",
+    "chance_enters": "Chance enters a node-day",
+    "pass_at_range_50": "Pass at the 50% range",
+    "pass_at_range_95": "Pass at the 95% range",
+    "pass_chance": "Crossings with a pass",
     "track_chance": "Crossings with a track",
     "error_median": "Track error, median",
     "error_90": "Track error, 90%",
@@ -35,11 +52,14 @@ def describe(plan: Plan, record: PlanRecord, layout: str) -> list[Section]:
     """`layout` says how the nodes were placed."""
     return [
         ("Assumed", _assumed(plan, record, layout)),
-        ("One node" if len(set(plan.detectors)) == 1 else "A typical node", _node(record)),
-        ("Coverage: the chance of an alarm from a source that goes by here", _map(plan, record)),
-        ("A crossing", _crossing(plan)),
+        *describe_weakest(plan, record),
+        (f"A source of {plan.scenario.source.text}", _crossing(plan)),
+        (
+            f"Its passes, at {'one' if len(set(plan.detectors)) == 1 else 'a typical'} node",
+            _node(record),
+        ),
         ("By LoRa, with one gateway", _radio(plan)),
-        ("Verdict", _verdict(plan)),
+        ("Verdict", _verdict(plan, record)),
     ]
 
 
@@ -63,19 +83,7 @@ def in_its_unit(figure: str, value: float | None) -> str:
         return f"{number(value)} m"
     if figure.endswith("duty"):
         return f"{number(100 * value)}%"
-    return number(value) if figure == "false_alarms" else f"{value:.1%}"
-
-
-def number(value: float, digits: int = 2) -> str:
-    """Shows no more digits than a plan deserves, but a large number keeps three."""
-    if value >= 10**digits:
-        return f"{float(f'{value:.3g}'):,.0f}"
-    return f"{float(f'{value:.{digits}g}'):g}"
-
-
-def chance(share: float) -> str:
-    """Never shows 0% or 100%, since a prediction cannot be that sure."""
-    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+    return number(value) if figure in ("false_alarms", "chance_enters") else f"{value:.1%}"
 
 
 def _assumed(plan: Plan, record: PlanRecord, layout: str) -> list[str]:
@@ -100,7 +108,7 @@ def _assumed(plan: Plan, record: PlanRecord, layout: str) -> list[str]:
         rule += "Thresholds are fixed"
     else:
         rule += "Unlisted thresholds" if fixed else "Thresholds"
-        rule += f" are learned, to keep false alarms under {number(given['false_per_day'])} a day "
+        rule += f" are learned, to keep chance enters under {number(given['false_per_day'])} a day "
         rule += f"for each node, or {number(given['site_false_per_day'])} for the site"
     rough = f"each node is off by {given['sensitivity_spread']:.0%} in sensitivity, and by "
     rough += f"{given['survey_error']:g} m in its place"
@@ -108,12 +116,12 @@ def _assumed(plan: Plan, record: PlanRecord, layout: str) -> list[str]:
     air += f"{radio['bandwidth'] // 1000} kHz. Every node is in reach, {radio['loss']:.0%} of "
     hourly = plural(radio["crossings_per_hour"], "crossing", "crossings")
     air += f"packets are lost, and an hour has {hourly}"
-    return _rows(
+    return labelled(
         ("Site", site),
         ("Detector", detector),
         ("Source", source),
         ("Crossing", crossing),
-        ("Alarm rule", rule),
+        ("Pass rule", rule),
         ("Unknown", rough),
         ("Radio", air),
     )
@@ -121,49 +129,26 @@ def _assumed(plan: Plan, record: PlanRecord, layout: str) -> list[str]:
 
 def _node(record: PlanRecord) -> list[str]:
     least, most = record["thresholds"]
-    threshold = f"an alarm takes {plural(record['threshold'], 'pulse', 'pulses')} "
+    threshold = f"a pass takes {plural(record['threshold'], 'pulse', 'pulses')} "
     threshold += f"within {record['assumed']['window']:g} s"
     threshold += f" (from {least} to {most} over the site)" if least < most else ""
-    false = f"{_how_often(record['false_alarms'])} from each node, and "
-    false += f"{_how_often(record['site_false_alarms'])} from the site"
+    enters = f"{how_often(record['chance_enters'])} at each node. They are not alarms"
     half, sure, nominal = record["range_50"], record["range_95"], record["range"]
     reach = "even a source that goes right by it is more often missed than not"
     if half is not None:
-        reach = f"a source that goes by at {number(half)} m is detected half the time, and "
+        reach = f"a source that goes by at {number(half)} m makes a pass half the time, and "
         reach += "at no distance 95%" if sure is None else f"at {number(sure)} m 95% of the time"
     steady = f"{number(nominal)} m, where the mean count just meets the threshold"
     rows = [
         ("Threshold", threshold),
-        ("False alarms", false),
+        ("Chance enters", enters),
         ("Range", reach),
+        ("Coverage", f"{record['covered']:.0%} of the area is within a node's 50% range"),
         ("Nominal range", steady if nominal else "none: the mean count never meets the threshold"),
     ]
     if near := record["saturation_range"]:
-        rows.append(("Saturation", f"within {number(near)} m it alarms, but is no use to a track"))
-    return _rows(*rows)
-
-
-def _map(plan: Plan, record: PlanRecord) -> list[str]:
-    drawn = record["map"]
-    cells = [
-        [" " if c is None else next(mark for least, mark in _SHADES if c >= least) for c in row]
-        for row in drawn["rows"]
-    ]
-    rows, columns = len(cells), len(cells[0])
-    width, height = drawn["east"] - drawn["west"], drawn["north"] - drawn["south"]
-    key = "# 95% or more   + 50%   : 5%   . less"
-    if record["nodes"] <= max(_MOST_NODES_SHOWN * rows * columns, columns / 3):
-        key += "   O a node"
-        for x, y in plan.response.places.tolist():
-            row, column = (
-                (drawn["north"] - y) / height * rows,
-                (x - drawn["west"]) / width * columns,
-            )
-            if 0 <= row <= rows and 0 <= column <= columns:
-                cells[min(int(row), rows - 1)][min(int(column), columns - 1)] = "O"
-    scale = f"North is up, and a character is {number(width / columns)} m wide. "
-    scale += f"{record['covered']:.0%} of the area has 50% or more."
-    return [f"  {line}".rstrip() for line in (*map("".join, cells), key, scale)]
+        rows.append(("Saturation", f"within {number(near)} m a pass is no use to a track"))
+    return labelled(*rows)
 
 
 def _crossing(plan: Plan) -> list[str]:
@@ -171,9 +156,11 @@ def _crossing(plan: Plan) -> list[str]:
     if plan.accuracy is not None:
         median, high = number(plan.accuracy.median), number(plan.accuracy.high)
         error = f"about half the tracks are within {median} m, and 90% within {high} m"
+    alarm = f"{chance(plan.alarm_chance)} of crossings raise one, and "
+    alarm += f"{chance(plan.standing_chance)} of sources that stand"
     rows = [
-        ("Alarm", f"{chance(plan.alarm_chance)} of crossings raise one"),
-        ("Track", f"{chance(plan.track_chance)} get one, which takes three nodes"),
+        ("Alarm", alarm),
+        ("Track", f"{chance(plan.track_chance)} of crossings get one, from three nodes' passes"),
         ("Track error", error),
     ]
     if plan.accuracy and plan.accuracy.wrong_side >= _WRONG_SIDE_WORTH_SAYING:
@@ -182,16 +169,16 @@ def _crossing(plan: Plan) -> list[str]:
     if plan.has_unlisted_sensitivities:
         told = "the tubes differ, but tracking goes by the site file's sensitivity column alone. "
         rows.append(("Beware", told + "These figures take it to be filled in"))
-    return _rows(*rows)
+    return labelled(*rows)
 
 
 def _radio(plan: Plan) -> list[str]:
     load = plan.load
     airtime = f"{number(load.exit_airtime * 1e3)} ms for the report of a pass, and "
-    airtime += f"{number(load.status_airtime * 1e3)} ms for a status"
-    statuses = f"one every {_duration(load.status_interval)} from each node, which takes "
+    airtime += f"{number(load.status_airtime * 1e3)} ms for a status with its history"
+    statuses = f"one every {duration(load.status_interval)} from each node, which takes "
     statuses += f"{number(100 * load.status_load)}% of the air. A dead node is noticed after "
-    statuses += _duration(load.silent_after)
+    statuses += duration(load.silent_after)
     duty = f"the busiest node needs {number(100 * load.node_duty)}% of the time, and the gateway "
     duty += f"{number(100 * load.gateway_duty)}%"
     duty += f"; each is allowed {100 * load.allowed_duty:g}%" if load.allowed_duty < 1 else ""
@@ -200,22 +187,30 @@ def _radio(plan: Plan) -> list[str]:
         prompt = "at best " if load.is_crowded else ""
         prompt += f"{chance(load.prompt)} of reports come within {PROMPT_S:g} s, "
         rows.append(("Delay", prompt + f"of about {number(plan.passes)} in a crossing"))
-    return _rows(*rows)
+    if load.history_carried < 1:
+        room = f"there is room for {chance(load.history_carried)} of the history. The weakest "
+        rows.append(("Beware", room + "sources above need all of it, so a radio site finds fewer"))
+    return labelled(*rows)
 
 
-def _verdict(plan: Plan) -> list[str]:
-    goal, advice = f"{100 * plan.goal:g}%", plan.advice
+def _verdict(plan: Plan, record: PlanRecord) -> list[str]:
+    goal, advice, weakest = f"{100 * plan.goal:g}%", plan.advice, record["weakest"]
     nodes = plural(len(plan.detectors), "node", "nodes")
-    tracked = f"{chance(plan.track_chance)} of crossings get a track"
+    of = f" of {record['assumed']['isotope']}" if weakest["crossing"]["activity"] else ""
+    said = [
+        f"The site finds {amount(weakest['crossing'])}{of} crossing, and "
+        f"{amount(weakest['standing'])} standing, {goal} of the time."
+    ]
+    outcome = f"{chance(plan.goal_chance)} of {_OUTCOMES[plan.scenario.size_for]}"
     if advice is None:
-        said = [f"{nodes} will do: {tracked}, and the goal is {goal}."]
+        said += [f"{nodes} will do: {outcome}, and the goal is {goal}."]
     else:
-        if f"{plan.track_chance:.0%}" == goal:
-            tracked = f"just under {tracked}"
-        said = [f"{nodes} will NOT do: {tracked}, and the goal is {goal}."]
+        if f"{plan.goal_chance:.0%}" == goal:
+            outcome = f"just under {outcome}"
+        said += [f"{nodes} will NOT do: {outcome}, and the goal is {goal}."]
         if advice["saturates"]:
             said += [
-                "So strong a source saturates the nodes near it, which then alarm but cannot "
+                "So strong a source saturates the nodes near it, which then count but cannot "
                 "track. Spread them over a wider area, or use a less sensitive detector."
             ]
         if advice["nodes"] is not None and advice["spacing"] is not None:
@@ -233,16 +228,22 @@ def _verdict(plan: Plan) -> list[str]:
                 f"At this speed, --window {advice['window']:g} would bring the present nodes to "
                 f"{chance(advice['window_track_chance'])}."
             ]
-    said += [*_cautions(plan), _radio_verdict(plan)]
-    return [line for sentence in said for line in _wrapped("  ", sentence)]
+        if plan.scenario.size_for == "track":
+            why = f"A track takes {MIN_NODES} nodes. " * (len(plan.detectors) < MIN_NODES)
+            said += [
+                f"{why}If an alarm is enough, plan with --size-for alarm: "
+                f"{chance(plan.alarm_chance)} of crossings raise one."
+            ]
+    said += [*_settings(plan), _radio_verdict(plan)]
+    return [line for sentence in said for line in wrapped(sentence)]
 
 
-def _cautions(plan: Plan) -> list[str]:
+def _settings(plan: Plan) -> list[str]:
+    """Those that the plan rests on, where they are not the usual ones."""
     scenario, said = plan.scenario, list[str]()
-    if (false_alarms := sum(plan.false_alarms)) > 1:
-        cure = "a higher --threshold" if scenario.threshold else "--site-false-per-day"
-        said.append(f"Expect {number(false_alarms)} false alarms a day, or plan with {cure}.")
     usual = Scenario(scenario.source, scenario.attenuation)
+    if scenario.false_per_month != usual.false_per_month:
+        said.append(f"Listen with --false-alarms-per-month {scenario.false_per_month:.3g}")
     settings = {
         "threshold": (scenario.threshold, None),
         "false_per_day": (scenario.budget(len(plan.detectors)), usual.false_per_day),
@@ -274,29 +275,3 @@ def _radio_verdict(plan: Plan) -> str:
         cures.append("--frequency-khz 869525, which allows 10%")
     cures.append("more gateways on other channels, with neighbours on different ones")
     return f"{said} No status_s mends that. Use {'; or '.join(cures)}; or wires."
-
-
-def _rows(*rows: tuple[str, str]) -> list[str]:
-    return [line for label, text in rows for line in _wrapped(f"  {label:{_LABEL}} ", text)]
-
-
-def _wrapped(lead: str, text: str) -> list[str]:
-    indent = " " * len(lead)
-    return textwrap.wrap(
-        text, _WIDTH, initial_indent=lead, subsequent_indent=indent, break_on_hyphens=False
-    )
-
-
-def _how_often(per_day: float) -> str:
-    if per_day >= 1:
-        return f"{number(per_day)} a day"
-    if per_day < 1 / 36525:
-        return "under one in a century"
-    return f"one in {_duration(86400 / per_day)}"
-
-
-def _duration(seconds: float) -> str:
-    for unit, length in ("years", 365.25 * 86400), ("days", 86400), ("hours", 3600), ("min", 60):
-        if seconds >= 2 * length:
-            return f"{number(seconds / length)} {unit}"
-    return f"{number(seconds)} s"

@@ -14,15 +14,17 @@ from radhost.model.site import Node, Site
 from radhost.model.tubes import TUBES, Tube
 from radhost.planning.area import Area, Lines
 from radhost.planning.check import check_crossings, check_node, check_radio
+from radhost.planning.history_load import history_load
 from radhost.planning.layouts import lay_out, nodes_needed, track_chance
 from radhost.planning.node_response import NodeResponse
 from radhost.planning.plan import make_plan
 from radhost.planning.radio import RadioPlan
-from radhost.planning.scan import false_alarms_per_day
+from radhost.planning.scan import chance_enters_per_day
 from radhost.planning.scenario import NodeModel, Scenario
 from radhost.planning.site_response import SiteResponse
 from radhost.planning.sources import parse_source
 from radhost.sim.scene import SceneOptions
+from radproto.radio import MOST_BYTES, STATUS_BYTES
 
 RADIO = RadioPlan(channel_for("sx1262", "eu868", 7, None, None))
 WALKER = Scenario(parse_source("10 GBq Cs-137"), 0.0093)
@@ -51,10 +53,10 @@ def full_at(times, count, window):
     [
         ("2 GBq Cs-137", 2 * 91 * 106 / 60),
         ("137Cs 2000MBq", 2 * 91 * 106 / 60),
-        ("1 mCi co60", 0.037 * 348 * 106 / 60),
+        ("1 mCi co60", 0.037 * 348 * 0.79 * 106 / 60),
         ("2 GBq caesium-137", 2 * 91 * 106 / 60),
         ("0.18 mSv/h", 180 * 106 / 60),
-        ("180 µSv/h Co-60", 180 * 106 / 60),
+        ("180 µSv/h Co-60", 180 * 0.79 * 106 / 60),
         ("6e3 CPM", 100),
     ],
 )
@@ -83,12 +85,12 @@ def test_a_source_that_could_be_misread_is_refused(text, cause):
 @pytest.mark.parametrize(
     ("rate", "count", "window", "hold"), [(0.3, 4, 1, 3), (4, 12, 1, 3), (50, 22, 0.2, 0)]
 )
-def test_false_alarms_are_as_many_as_brute_force_finds(rate, count, window, hold):
+def test_chance_enters_are_as_many_as_brute_force_finds(rate, count, window, hold):
     times = np.cumsum(np.random.default_rng(1).exponential(1 / rate, 4_000_000))
     firsts, lasts = times[: 1 - count], times[count - 1 :]
     is_full = lasts - firsts < window
     dips = lasts[is_full][1:] - (firsts[is_full][:-1] + window)
-    expected = false_alarms_per_day(rate, count, window, hold) * times[-1] / 86400
+    expected = chance_enters_per_day(rate, count, window, hold) * times[-1] / 86400
     found = np.sum(dips > hold)
     assert found > 500
     if hold:
@@ -103,7 +105,7 @@ def test_the_threshold_keeps_the_budget_and_is_not_needlessly_high(background, b
     scenario = replace(WALKER, background=background, false_per_day=budget)
     [detector] = scenario.detectors(Site({1: Node(0, 0)}))
     slack = 2 + round(math.sqrt(background) / 2)  # The node allows for an error in its background.
-    rates = [false_alarms_per_day(background, detector.threshold - n, 1, 3) for n in (0, slack)]
+    rates = [chance_enters_per_day(background, detector.threshold - n, 1, 3) for n in (0, slack)]
     assert rates[0] <= budget < rates[1]
 
 
@@ -178,10 +180,25 @@ def test_a_site_files_tubes_and_figures_set_each_nodes_detector():
 def test_a_gateway_that_statuses_crowd_out_is_mended_by_the_interval_advised():
     radio = replace(RADIO, crossings_per_hour=2)
     crowded = plan_of(WALKER, (1000, 1000), 400, radio)
-    assert crowded.load.status_load == pytest.approx(400 / 1000 / (7 / 8))
+    assert crowded.load.status_load == pytest.approx(
+        400 * crowded.load.status_airtime / (crowded.load.status_interval * 15 / 16)
+    )
     assert not crowded.load.is_carried
     calmer = replace(radio, status_s=crowded.better_status_s)
     assert plan_of(WALKER, (1000, 1000), 400, calmer).load.is_carried
+
+
+def test_history_rides_with_statuses_until_there_is_no_more_room():
+    def airtime(size):
+        return RADIO.channel.airtime_us(size) / 1e6
+
+    tube, crystal, hot = (history_load(RADIO.channel, 130, rate) for rate in (0.3, 30, 1e5))
+    # Two intervals at a bit or so a second, and ten bytes of header.
+    assert airtime(STATUS_BYTES + 40) <= tube.status_airtime <= airtime(STATUS_BYTES + 55)
+    assert (tube.backlog_duty, tube.carried, crystal.carried) == (0, 1, 1)
+    assert hot.status_airtime == airtime(MOST_BYTES)
+    assert hot.backlog_duty > 0
+    assert 0.5 < hot.carried < 1
 
 
 @pytest.mark.long
@@ -189,11 +206,11 @@ def test_the_simulator_bears_a_plan_out():
     plan = plan_of(replace(STANDARD, false_per_day=100, threshold=None), (1200, 1200), 8)
     found = {one.figure: one for one in [*check_node(plan, 10, 0), *check_crossings(plan, 24, 0)]}
     assert 0.3 < plan.track_chance < 0.9
-    for name in "pass_at_range_50", "pass_at_range_95", "alarm_chance", "track_chance":
+    for name in "pass_at_range_50", "pass_at_range_95", "pass_chance", "track_chance":
         one = found[name]
         hits = round(one.simulated * one.samples)
         assert stats.binomtest(hits, one.samples, one.predicted).pvalue > 0.001, one
-    assert found["false_alarms"].simulated == pytest.approx(plan.false_alarms[0], rel=0.4)
+    assert found["chance_enters"].simulated == pytest.approx(plan.chance_enters[0], rel=0.4)
     assert 1 / 3 < found["error_median"].simulated / plan.accuracy.median < 3
     for one in check_radio(plan, 1, 0):
         assert one.simulated == pytest.approx(one.predicted, rel=0.5), one
