@@ -13,15 +13,17 @@ from numpy.typing import NDArray
 
 from hil_tests.pico import Pico
 from radhost.device.flashing import bundle
+from radhost.links.history_code import unpack
 from radhost.links.probes import Prober
 from radhost.links.wire import acknowledgements, downlink, uplink
 from radhost.model.packets import Decoded
 from radproto.framing import Deframer
-from radproto.messages import CAPTURES, Exit, Probe, Status
+from radproto.messages import CAPTURES, Exit, History, Probe, Status
 
 RATES = [rate * 1000 for rate in (1, 10, 20, 100, 300, 400, 500, 600, 700)]
 FASTEST = {"interrupt": 100_000, "pio": 1_000_000}
 TRAIN_S = 0.5
+STEADY_RATE, STEADY_S = 500_000, 2.2
 PULSE_S = 0.1e-6
 PROBE_S = 0.025  # The listener's shortest interval.
 SETTINGS = {"node": 1, "threshold": 10, "window_ms": 100, "hold_ms": 10}
@@ -75,7 +77,7 @@ class Bench:
         pico.copy({"settings.json": settings, "boot.py": BOOT.encode()})
         pico.reset()
         pico.set_pin(INPUT_PIN, True)
-        pico.until(lambda: pico.output.count(0) >= 2)
+        pico.until(lambda: pico.output.count(0) >= 2, timeout_s=600)
         self._listen(QUIET_S)
         assert self._status().capture == CAPTURES.index(capture)
 
@@ -99,6 +101,18 @@ class Bench:
         if missing == reported:
             return f"{missing / len(times_s):.1%}" if missing else "0"
         return f"{missing / len(times_s):.1%} ({(missing - reported) / len(times_s):.1%} unseen)"
+
+    def steady(self, rate: int) -> str:
+        """A train so long that seconds of history end, and are packed and sent, while it lasts."""
+        pico, first = self._pico, len(self._heard)
+        times_s = pico.now_s + _poisson(rate, STEADY_S)
+        pico.pulse(INPUT_PIN, times_s.tolist(), PULSE_S)
+        self._listen(STEADY_S + 2 + QUIET_S)  # History waits for up to two seconds.
+        counts: dict[int, int] = {}
+        for one in self._heard[first:]:
+            if isinstance(one.message, History):
+                counts.update(enumerate(unpack(one.message)[0].tolist(), one.message.first))
+        return f"{sum(counts.values()):,} of {len(times_s):,} pulses are in the history"
 
     def heap(self) -> list[int]:
         """Bytes used and free as the node began. This stops it."""
@@ -155,17 +169,19 @@ def main() -> None:
     pico.copy(bundle.build(bundle.Target(bundle.compiler_mpy(), "armv6m", has_viper=True)))
     print("| Capture | Pulses a second | Lost | With collections | And a stall | CPU for each |")
     print("|---|---|---|---|---|---|")
-    heaps: list[str] = []
+    notes: list[str] = []
     for capture, fastest in FASTEST.items():
         rates = [rate for rate in list(map(int, sys.argv[2:])) or RATES if rate <= fastest]
         bench = Bench(pico, capture)
         cases = (False, False), (True, False), (True, True)
+        if STEADY_RATE in rates:  # First, while no earlier train's history is still to come.
+            notes.append(f"At {STEADY_RATE:,} a second, {bench.steady(STEADY_RATE)}.")
         losses = {rate: [bench.loss(rate, *case) for case in cases] for rate in rates}
         used, free = bench.heap()
-        heaps.append(f"{capture}: {used:,} bytes of heap in use, and {free:,} free.")
+        notes.append(f"{capture}: {used:,} bytes of heap in use, and {free:,} free.")
         for rate, row in losses.items():
             print(f"| {capture} | {rate:,} | {' | '.join(row)} | {bench.cpu(rate)} |", flush=True)
-    print("", *heaps, sep="\n")
+    print("", *notes, sep="\n")
 
 
 if __name__ == "__main__":

@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 
 from firmware.tests.rigs.bench import passes_in
+from firmware.tests.rigs.told import by_second, told
 from hil_tests import oracle
 from hil_tests.rigs import ROOT, WRAP, run_31_bit
 from radhost.files.logs import LogOptions, read_logs
 from radhost.links.wire import uplink
 from radproto.framing import Deframer
-from radproto.messages import Status
+from radproto.messages import History, Status
 
 TOLERANCE_S = 1e-4
 WEEK_S = 7 * 86400
@@ -115,6 +116,7 @@ def main():
         board.node.step()
     {opening}
     board.node.step()
+    board.node._send_history = lambda _: False  # It is counted, but a message would allocate.
     before = board.tick
     micropython.heap_lock()
     try:
@@ -126,6 +128,45 @@ def main():
 main()
 """
     assert run_31_bit(tmp_path, code)[-1] == f"True {threshold == 10} {pulses_lost}"
+
+
+def test_history_is_exact_at_any_rate_and_across_a_wrap(tmp_path):
+    times = oracle.poisson(5, (200, 0.3), (20, 30), (2, 400), (200, 0.02))
+    heard = play(tmp_path, times, WRAP - 210_000_000, threshold=10)
+    counts, live = told([one.message for one in heard if isinstance(one.message, History)], 222)
+    assert (counts.tolist(), live.min()) == (by_second(times, 222).tolist(), 1)
+
+
+def test_seconds_are_kept_and_judged_with_no_allocation_as_the_ring_comes_round(tmp_path):
+    code = """
+import micropython, time
+from array import array
+from radnode.detect.cusum import Cusum
+from radnode.detect.history import History
+
+def count(history, ticks):
+    tick = 0
+    for second in range(9000):
+        for i in range(40):
+            ticks[i] = time.ticks_add(tick, 1000 * i)
+        history.pulses(ticks, 0, second % 41)
+        tick = time.ticks_add(tick, 1_000_000)
+        if second % 100 == 0:
+            history.skip(tick)
+        history.advance(tick)
+
+history, cusum, ticks = History(0), Cusum(), array("i", range(40))
+history.on_count = cusum.add
+cusum.tune(0.3, 30)
+micropython.heap_lock()
+try:
+    count(history, ticks)
+    cusum.add(9000, 0x3FFFFFFF)
+finally:
+    micropython.heap_unlock()
+print(history.second, history.ring.oldest() > 0, cusum.is_high)
+"""
+    assert run_31_bit(tmp_path, code) == ["9000 True True"]
 
 
 @pytest.mark.parametrize("link", ["plain", "keyed", "radio"])

@@ -45,21 +45,22 @@ _CHIP = {"radio": "sx1262", "region": "eu868"}
 _MODEM = {"radio": "reyax", "region": "eu868", "uart": 0}
 # The settings, and the bytes that were measured. Each radio is the largest of its kind.
 ROLES = {
-    "plain": (_NODE, 63_500),
-    "keyed": (_NODE | {"auth": "on"}, 71_000),
-    "radio chip": (_NODE | _CHIP, 88_900),
-    "radio modem": (_NODE | _MODEM, 101_000),
-    "gateway chip": (_GATEWAY | _CHIP, 74_600),
-    "gateway modem": (_GATEWAY | _MODEM, 77_500),
+    "plain": (_NODE, 73_000),
+    "keyed": (_NODE | {"auth": "on"}, 80_500),
+    "radio chip": (_NODE | _CHIP, 96_400),
+    "radio modem": (_NODE | _MODEM, 108_700),
+    "gateway chip": (_GATEWAY | _CHIP, 63_900),
+    "gateway modem": (_GATEWAY | _MODEM, 66_900),
 }
 DRIVER_BYTES = 15_000  # The SX126x's, from benchmarks/radio_hardware.py.
 PORT_BYTES = 2000  # For what the stand-ins lack, such as a UART's 800 bytes of buffers on a Pico.
-# Each capture's modules, and its buffers beyond the interrupt's, which are measured.
+# Each capture's modules and buffers. What is measured has the interrupt's, which these replace.
 CAPTURES = {
     "pio": (("pio", "engine", "programs", "registers"), 32_768 + 4096),
     "counter": (("counter",), 0),
     "interrupt": ((), 0),
 }
+INTERRUPT_RING_BYTES = 2048
 
 
 @pytest.fixture(scope="module")
@@ -77,11 +78,15 @@ def capture_bytes(arch, capture):
     """Loaded code takes up to about twice the size of its file."""
     modules, buffers = CAPTURES[capture]
     target = bundle.Target(bundle.compiler_mpy(), arch, has_viper=True)
-    size = 0
-    for name in ["radnode/detect/kernel.py", *(f"radnode/capture/{one}.py" for one in modules)]:
+
+    def size(module):
+        name = f"radnode/{module}.py"
         [data] = bundle.module(name, (ROOT / "firmware" / name).read_bytes(), target).values()
-        size += len(data)
-    return 2 * size + buffers
+        return len(data)
+
+    loaded = size("detect/kernel") + sum(size(f"capture/{one}") for one in modules)
+    replaced = size("capture/interrupt") + INTERRUPT_RING_BYTES if modules else 0
+    return 2 * loaded + buffers - replaced
 
 
 def need(measured, board, role):

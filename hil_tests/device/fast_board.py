@@ -27,6 +27,7 @@ class FastBoard:
     def __init__(self, first_tick, settings):
         self.tick = first_tick
         self.acks = b""
+        self.played = 0
         self.capture = InterruptCapture(self, False, 0, self.clock)
         self.capture.open()
         self.node = Node(Settings(settings), 1, self.clock, self.capture, FramedLink(self))
@@ -69,15 +70,16 @@ class FastBoard:
 
     def play(self, gaps):
         """`gaps` is a file with the microseconds before each pulse, each in eight bytes."""
-        while self.play_some(gaps):
-            gc.collect()
+        while gap := gaps.read(8):  # Not lines, which would cost a system call for each byte.
+            self.wait(int.from_bytes(gap, "little"))
+            self.pulse()
         self.wait(LONGEST_STEP_US)
         self.node.step()
 
-    def play_some(self, gaps):
-        for _ in range(20):
-            gap = gaps.read(8)  # Not lines, which would cost a system call for each byte.
-            if not gap:
-                return False
-            self.burst(1, int.from_bytes(gap, "little"))
-        return True
+    def pulse(self):
+        self.on_edge(None)
+        self.node.step()
+        self.node.step()
+        self.played += 1
+        if self.played % 20 == 0:
+            gc.collect()

@@ -2,6 +2,7 @@
 
 from hashlib import sha256
 
+from radproto import const
 from radproto.fields import U8, U16, U32, U40, ProtocolError
 
 VERSION = 2
@@ -20,7 +21,7 @@ DOWNLINK_OVERHEAD = 5
 ORDER_OVERHEAD = 4 + MAC_SIZE
 NEVER_HEARD = 0xFFFF  # As `held_s`: no challenge, or one that is too old.
 
-_BLOCK = 64
+_BLOCK = const(64)
 
 
 class Key:
@@ -142,11 +143,20 @@ def is_call_to(data: bytes, node: int) -> bool:
 
 
 def orders_for(data: bytes, node: int) -> "list[Order]":
-    found: list[Order] = []
+    return [Order(one) for one in _orders_in(data) if one[0] | one[1] << 8 == node]
+
+
+def count_acks(data: bytes) -> int:
+    """Whoever they are for, so their MACs are not checked."""
+    return sum(len(one) == ORDER_OVERHEAD for one in _orders_in(data))
+
+
+def _orders_in(data: bytes) -> list[bytes]:
+    found: list[bytes] = []
     at = DOWNLINK_OVERHEAD
-    while data[0] == DOWNLINK and at + ORDER_OVERHEAD <= len(data):
+    while at + ORDER_OVERHEAD <= len(data) and data[0] == DOWNLINK:
         end = at + ORDER_OVERHEAD + data[at + 3]
-        if end <= len(data) and data[at] | data[at + 1] << 8 == node:
-            found.append(Order(data[at:end]))
+        if end <= len(data):
+            found.append(data[at:end])
         at = end
     return found

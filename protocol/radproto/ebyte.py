@@ -4,6 +4,7 @@ It is set up beforehand and never answers, so sends are paced by time and a hang
 Its maker does not say what it puts on the air: docs/reference/radios.md cites these figures.
 """
 
+from radproto import const
 from radproto.framing import Deframer, frame
 from radproto.modem import LEAD_US, ModemLine
 from radproto.radio import CODING_RATE, MOST_BYTES, PREAMBLE, Channel, Reception
@@ -13,15 +14,15 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from radproto.modem import Stream
 
-_FRAMING_BYTES = 7
-_HEADER_BYTES = 8  # The modem's own.
+_FRAMING_BYTES = const(7)
+_HEADER_BYTES = const(8)  # The modem's own.
 # Its preamble is not known. An age assumes the usual one, and a duty cycle twice that.
 _LONGEST_PREAMBLE = 2 * PREAMBLE
-_SETTLING_US = 20_000  # For it to see that a packet has ended, and to turn round after it.
-_RSSI_WAIT_US = 2000
+_SETTLING_US = const(20_000)  # For it to see that a packet has ended, and to turn round after it.
+_RSSI_WAIT_US = const(2000)
 
-_FACTORY_SF = 11
-_BANDWIDTH_KHZ = 500
+_FACTORY_SF = const(11)
+_BANDWIDTH_KHZ = const(500)
 _USUAL_KHZ = {"eu868": 868_125, "us915": 903_125}
 
 

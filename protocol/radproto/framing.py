@@ -2,10 +2,12 @@
 
 from binascii import crc32
 
+from radproto import const
+
 MAX_PACKET = 249  # With its CRC it fits one COBS block, so the overhead is always one byte.
-_CRC_SIZE = 4
+_CRC_SIZE = const(4)
 _MAX_STUFFED = MAX_PACKET + _CRC_SIZE + 1
-_RESIDUE = 0x2144DF1C  # The CRC of any bytes that end in their own.
+_RESIDUE = const(0x2144DF1C)  # The CRC of any bytes that end in their own.
 _ZERO = b"\x00"
 
 

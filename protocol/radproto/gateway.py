@@ -1,11 +1,11 @@
 """What a gateway and its host say to each other. A gateway is node 0 on its own wire."""
 
-from radproto import messages
+from radproto import const, messages
 from radproto.fields import U8, U16, U24, U32
 from radproto.messages import Carrier, Message, Reply
 
 UNKNOWN_SIGNAL = 0xFF
-_LEAST_SNR_QUARTERS = -128
+_LEAST_SNR_QUARTERS = const(-128)
 
 
 class Heard(Carrier):

@@ -2,6 +2,9 @@
 
 from radproto.fields import U8, U16, U24, U32, U40, ProtocolError, Scaled, Unsigned
 
+TICK_US = 100
+TIME_MASK = (1 << 40) - 1  # Times are ticks since boot, and wrap after 3.48 years.
+
 # Summary.quality
 BLIND_MASK = 0x3F  # The share of the pass that had no data, in 63rds.
 CUT = 0x40

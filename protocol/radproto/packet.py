@@ -1,15 +1,15 @@
 """The header that every message travels under."""
 
+from radproto import const
 from radproto.fields import U8, U16, U40, ProtocolError
+from radproto.messages import TICK_US as TICK_US
+from radproto.messages import TIME_MASK as TIME_MASK
 
 VERSION = 1
 EVERY_NODE = 0
 
-TICK_US = 100
-TIME_MASK = (1 << 40) - 1  # Times are ticks since boot, and wrap after 3.48 years.
-
-_KIND_BITS = 5
-_HEADER_SIZE = 10
+_KIND_BITS = const(5)
+_HEADER_SIZE = const(10)
 
 
 class Packet:

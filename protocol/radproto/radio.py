@@ -1,5 +1,7 @@
 """A LoRa channel: how long a packet takes, and how much a sender may send."""
 
+from radproto import const
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -11,9 +13,12 @@ CODING_RATE = 5  # Four bits in five.
 STATUS_BYTES = 78  # A datagram with a status.
 STATUS_SHARE = 80  # Of the allowance, in percent: a node that has used more sends none.
 
-_SLOT_BYTES = 55  # A datagram with an exit and its enter.
-_SHORTEST_SLOT_US = 40_000
+_SLOT_BYTES = const(55)  # A datagram with an exit and its enter.
+_SHORTEST_SLOT_US = const(40_000)
 ACK_SLOTS = 8  # The host gathers acknowledgements for up to this many slots.
+ANSWER_SLOTS = 20  # A node sends urgent history within this many.
+# Acknowledgements show that events are on the air, so each holds history back, up to a limit.
+YIELD_SLOTS, MOST_YIELD_SLOTS = 20, 300
 
 REGIONS = ("eu868", "us915")
 BANDWIDTHS_KHZ = (125, 250, 500)
@@ -22,9 +27,9 @@ _EDGES_KHZ = {"eu868": (863_000, 870_000), "us915": (902_000, 928_000)}
 _USUAL_KHZ = {"eu868": (868_100, 125), "us915": (903_000, 500)}
 # From, to, and the thousandths of an hour that a sender may use. Elsewhere in the band, one.
 _EU868_DUTIES = ((865_000, 868_600, 10), (869_400, 869_650, 100), (869_700, 870_000, 10))
-_US915_DWELL_US = 400_000
+_US915_DWELL_US = const(400_000)
 
-_MINUTE_MS = 60_000
+_MINUTE_MS = const(60_000)
 
 
 class Channel:

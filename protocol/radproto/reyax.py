@@ -4,6 +4,7 @@ Packets go to address 0, which every modem of the same network id hears. A setti
 and written only if it differs, so that the modem's flash is not worn.
 """
 
+from radproto import const
 from radproto.modem import LEAD_US, ModemLine
 from radproto.radio import MOST_BYTES, Channel, Reception
 from radproto.reyax_lines import Said, armour, take_line, unarmour
@@ -15,16 +16,23 @@ if TYPE_CHECKING:
 
 _BANDWIDTH_CODES = {125: 7, 250: 8, 500: 9}
 _HIGHEST_SF = {125: 9, 250: 10, 500: 11}
-_PREAMBLE = 12  # The only one that every network id allows.
-_HEADER_BYTES = 8  # The modem's own.
+_PREAMBLE = const(12)  # The only one that every network id allows.
+_HEADER_BYTES = const(8)  # The modem's own.
 _BAD_RECEPTIONS = ([12], [19])  # These errors come unasked, and answer no command.
 
-_ANSWER_US = 1_000_000
-_BROKEN_LINE_US = 200_000
-_TURN_ROUND_US = 5000
-_CHECK_EVERY_US = 10_000_000
+_ANSWER_US = const(1_000_000)
+_BROKEN_LINE_US = const(200_000)
+_TURN_ROUND_US = const(5000)
+_CHECK_EVERY_US = const(10_000_000)
 
-_PAUSED, _BOOTING, _ASKING, _SETTING, _IDLE, _SENDING, _ON_AIR, _CLOSED = range(8)
+_PAUSED = const(0)
+_BOOTING = const(1)
+_ASKING = const(2)
+_SETTING = const(3)
+_IDLE = const(4)
+_SENDING = const(5)
+_ON_AIR = const(6)
+_CLOSED = const(7)
 
 
 def check_channel(channel: Channel) -> None:

@@ -5,9 +5,11 @@ A stranger's packet may hold line ends and false answers, so its text is passed 
 
 from binascii import a2b_base64, b2a_base64
 
+from radproto import const
+
 MOST_TEXT = 240
 _LONGEST_HEAD = len(b"+RCV=65535,240,")
-_LONGEST_LINE = 32  # Apart from a packet's head and text.
+_LONGEST_LINE = const(32)  # Apart from a packet's head and text.
 MOST_HELD = _LONGEST_HEAD + MOST_TEXT + _LONGEST_LINE
 
 

@@ -1,9 +1,11 @@
 """Waiting without blocking, on microsecond ticks that wrap at 2^30."""
 
+from radproto import const
+
 MASK = 0x3FFFFFFF
-_MOST_STALE_US = 10_000_000
-_FIRST_PAUSE_US = 100_000
-_LONGEST_PAUSE_US = 60_000_000
+_MOST_STALE_US = const(10_000_000)
+_FIRST_PAUSE_US = const(100_000)
+_LONGEST_PAUSE_US = const(60_000_000)
 
 
 def between(then: int, now: int) -> int:

@@ -14,6 +14,7 @@ from radnode import detect
 from radnode.board.hardware import PORT, open_pin, require, ticks
 from radnode.detect.window import Window
 from radnode.settings import Settings, SettingsError
+from radproto import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
     from radnode.interfaces import Capture
 
-_ROOMY_BYTES = 50_000
+_ROOMY_BYTES = const(50_000)
 _TOO_SMALL = "needs a newer MicroPython, or more memory"
 _KERNEL_CHECK = "radnode.detect.kernel_check"
 

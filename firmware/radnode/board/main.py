@@ -11,12 +11,13 @@ import micropython
 from radnode.board import hardware, resets, storage
 from radnode.board.node_loop import NodeLoop
 from radnode.settings import Settings, SettingsError
+from radproto import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from radnode.board.gateway_loop import GatewayLoop
 
-_PAUSE_AFTER_CRASH_MS = 2000
+_PAUSE_AFTER_CRASH_MS = const(2000)
 
 
 def run_forever() -> None:

@@ -9,21 +9,20 @@ import micropython
 from radnode.board import hardware, resets, storage
 from radnode.board.captures import make_capture
 from radnode.detect.monitor import Monitor
-from radnode.links.framed import FramedLink
-from radnode.node.wired import Node
 from radnode.settings import Settings, SettingsError
-from radproto import messages, requests
+from radproto import const, messages, requests
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from radnode.detect.window import Window
-    from radnode.interfaces import Capture
+    from radnode.interfaces import Capture, Radio
     from radnode.node.control import Control
+    from radnode.node.wired import Node
     from radnode.radio.node import RadioNode
 
-_WORKING_BYTES = 6000  # For the garbage of one step.
-_BYTES_PER_EVENT = 128
-_RADIO_START_MS = 3000
+_WORKING_BYTES = const(6000)  # For the garbage of one step.
+_BYTES_PER_EVENT = const(128)
+_RADIO_START_MS = const(3000)
 
 
 class NodeLoop:
@@ -33,6 +32,7 @@ class NodeLoop:
         self._led = hardware.open_led(settings)
         self._control: Control | None = None
         self.is_on_console = settings.uart is None and settings.lora() is None
+        gc.threshold(2048)  # The link's code is loaded now, and must not leave the heap in crumbs.
         try:
             self.node = node = _make_node(settings, capture, window_type)
             # The outbox fills only when the host is away, which is the worst time to find out.
@@ -41,6 +41,8 @@ class NodeLoop:
                 raise MemoryError
         except MemoryError:
             raise SettingsError("this board has too little memory for that outbox and threshold")
+        finally:
+            gc.threshold(-1)
         node.monitor = Monitor(capture, node.detector, hardware.ticks())
         node.answer = self._answer
         node.standing_faults = messages.OLD_SETTINGS if is_fallback else 0
@@ -58,8 +60,7 @@ class NodeLoop:
             node.reset = messages.RESETS.index(reset)
             micropython.kbd_intr(-1 if self.is_on_console else 3)
             if not self.is_on_console:
-                link = f"UART {node.settings.uart}" if isinstance(node, Node) else _radio_link(node)
-                print(f"radnode: node {node.settings.node} is running on {link}")
+                print(f"radnode: node {node.settings.node} is running on {_link_name(node)}")
             watchdog = resets.start_watchdog(node.settings.watchdog)
             while True:
                 node.step()
@@ -108,6 +109,9 @@ def _make_node(
 
         radio = open_radio(settings)
         return RadioNode(settings, boot, clock, capture, radio, secret, _random_byte, window_type)
+    from radnode.links.framed import FramedLink
+    from radnode.node.wired import Node
+
     link = FramedLink(hardware.open_stream(settings))
     if secret:
         from radnode.node.keyed import KeyedNode
@@ -116,10 +120,13 @@ def _make_node(
     return Node(settings, boot, clock, capture, link, window_type)
 
 
-def _radio_link(node: "RadioNode") -> str:
-    """Steps the node while its radio starts, and gives the link's name for the start line."""
+def _link_name(node: "Node | RadioNode") -> str:
+    """For the start line. It steps a node while its radio starts."""
+    radio: Radio | None = getattr(node, "radio", None)
+    if radio is None:
+        return f"UART {node.settings.uart}"
     for _ in range(_RADIO_START_MS):
-        if node.radio.is_up:
+        if radio.is_up:
             return "LoRa"
         node.step()
         time.sleep_ms(1)

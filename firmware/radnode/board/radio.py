@@ -5,6 +5,7 @@ import machine
 from radnode.board import hardware
 from radnode.settings import Settings, SettingsError
 from radnode.settings.radio import MODEMS, RadioSettings
+from radproto import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,8 +13,8 @@ if TYPE_CHECKING:
 
     from radnode.interfaces import Radio
 
-_SPI_HZ = 2_000_000
-_MODEM_BUFFER_BYTES = 512  # The longest line, and a stall of 20 ms.
+_SPI_HZ = const(2_000_000)
+_MODEM_BUFFER_BYTES = const(512)  # The longest line, and a stall of 20 ms.
 
 
 def open_radio(settings: Settings) -> "Radio":

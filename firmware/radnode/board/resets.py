@@ -4,14 +4,15 @@ import machine
 
 from radnode.board.hardware import PORT
 from radnode.board.storage import take_stop_reason
+from radproto import const
 
-_TIMEOUT_MS = 8000
-_A_DAY_MS = 86_400_000
+_TIMEOUT_MS = const(8000)
+_A_DAY_MS = const(86_400_000)
 
 # On the RP2 chips, from the watchdog's base.
-_CLEAR_CONTROL_BITS = 0x3000
+_CLEAR_CONTROL_BITS = const(0x3000)
 _ENABLE = 1 << 30
-_SCRATCH4 = 0x1C
+_SCRATCH4 = const(0x1C)
 _ARMED = 0x6AB73121  # What pico-sdk leaves in that register when it starts the watchdog.
 
 

@@ -9,6 +9,7 @@ from machine import Counter, Pin
 
 from radnode.detect.kernel import spread
 from radnode.ticks import after, since
+from radproto import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,8 +18,8 @@ if TYPE_CHECKING:
     from radnode.detect.detector import Detector
     from radnode.interfaces import Clock
 
-_CHUNK = 256
-_LONGEST_TRUSTED_US = 100_000
+_CHUNK = const(256)
+_LONGEST_TRUSTED_US = const(100_000)
 
 
 class CounterCapture:

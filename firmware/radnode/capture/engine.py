@@ -4,12 +4,13 @@ from rp2 import DMA, PIO, StateMachine  # A MicroPython with no DMA must fail he
 
 from radnode.capture.registers import PIO0
 from radnode.settings import SettingsError
+from radproto import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_MOST_MACHINES = 12
+_MOST_MACHINES = const(12)
 
 
 class Engine:

@@ -3,6 +3,7 @@
 from array import array
 
 from radnode.ticks import MASK
+from radproto import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -11,9 +12,9 @@ if TYPE_CHECKING:
     from radnode.detect.detector import Detector
     from radnode.interfaces import Clock
 
-_RING_SIZE = 512
-_COUNTER_MASK = 0x0FFFFFFF
-_MOST_EDGES_PER_DRAIN = 8192
+_RING_SIZE = const(512)
+_COUNTER_MASK = const(0x0FFFFFFF)
+_MOST_EDGES_PER_DRAIN = const(8192)
 
 
 class InterruptCapture:

@@ -15,6 +15,7 @@ from radnode.capture import programs
 from radnode.capture.engine import Engine
 from radnode.capture.registers import MICROSECONDS
 from radnode.detect.kernel import copy, sift
+from radproto import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,9 +23,9 @@ if TYPE_CHECKING:
 
     from radnode.detect.detector import Detector
 
-_RING_BITS = 15  # In bytes, and the most that the DMA can wrap.
+_RING_BITS = const(15)  # In bytes, and the most that the DMA can wrap.
 RING_SIZE = 1 << _RING_BITS - 2
-_CHUNK = 1024
+_CHUNK = const(1024)
 _COUNT_MASK = (1 << programs.COUNT_BITS) - 1
 
 

@@ -2,11 +2,13 @@
 
 from math import lgamma, log, sqrt
 
-_MEMORY_S = 3600
-_BLOCK_S = 60  # Long enough that a weak source stands out from chance.
-_GIVEN_WORTH_S = 60  # A background from the settings weighs as much as this much counting.
-_FIRST_BLOCK_S = 5
-_SURPRISE_SIGMA = 3
+from radproto import const
+
+_MEMORY_S = const(3600)
+_BLOCK_S = const(60)  # Long enough that a weak source stands out from chance.
+_GIVEN_WORTH_S = const(60)  # A background from the settings weighs as much as this much counting.
+_FIRST_BLOCK_S = const(5)
+_SURPRISE_SIGMA = const(3)
 _CREEP_PER_S = 0.1 / 3600
 _MOST_CREEP = 0.2
 

@@ -11,7 +11,7 @@ from radnode.detect.window import LEAD_US, Window
 from radnode.settings import Settings
 from radnode.ticks import MASK, after, first_from
 from radproto import messages
-from radproto.packet import TICK_US, TIME_MASK
+from radproto.messages import TICK_US, TIME_MASK
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

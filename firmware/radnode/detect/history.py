@@ -6,15 +6,17 @@ Seconds count from the boot. Nothing here allocates, except to spoil seconds tha
 from radnode.detect.history_ring import HistoryRing
 from radnode.detect.window import LEAD_US
 from radnode.ticks import MASK, after, first_from
+from radproto import const
 from radproto.messages import WHOLLY_LIVE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
 
-_SECOND_US = 1_000_000
+_SECOND_US = const(1_000_000)
 _END = LEAD_US + _SECOND_US
-_FEW = 4  # Past this many pulses in a second, a search for its end is quicker than counting on.
+# Past this many pulses in a second, a search for its end is quicker than counting on.
+_FEW = const(4)
 
 
 class History:

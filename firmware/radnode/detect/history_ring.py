@@ -14,12 +14,16 @@ Numbers are in LEB128, and a zero ends the page.
 
 from array import array
 
+from radproto import const
 from radproto.messages import WHOLLY_LIVE
 
-_PAGE = 64
-_PAGES = 46  # Over an hour at one pulse a second, where 63 seconds in 100 take a byte.
-_LONGEST_ENTRY = 7
-_LIVE, _PARTLY, _EMPTY, _BLIND = 0x10, 0x20, 0x30, 0x40
+_PAGE = const(64)
+_PAGES = const(46)  # Over an hour at one pulse a second, where 63 seconds in 100 take a byte.
+_LONGEST_ENTRY = const(7)
+_LIVE = const(0x10)
+_PARTLY = const(0x20)
+_EMPTY = const(0x30)
+_BLIND = const(0x40)
 
 
 class HistoryRing:

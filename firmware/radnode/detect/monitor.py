@@ -1,6 +1,7 @@
 """Tells a failing detector from a quiet or a busy place; see docs/reference/faults.md."""
 
 from radnode.ticks import MASK, since
+from radproto import const
 from radproto.messages import DEAD_TUBE, NOISE, SATURATED
 
 TYPE_CHECKING = False
@@ -9,8 +10,9 @@ if TYPE_CHECKING:
     from radnode.interfaces import Capture
     from radnode.settings import Settings
 
-_SLICE_US = 100_000
-_DEAD_COUNTS = 30  # By chance, a silence this many mean gaps long comes once in 10**13 pulses.
+_SLICE_US = const(100_000)
+# By chance, a silence this many mean gaps long comes once in 10**13 pulses.
+_DEAD_COUNTS = const(30)
 
 
 class Monitor:

@@ -1,6 +1,8 @@
 """The running summary of a pass: its count, mean pulse time and peak."""
 
-_CARRY = 1 << 29
+from radproto import const
+
+_CARRY = const(1 << 29)
 
 
 class Tally:

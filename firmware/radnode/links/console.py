@@ -4,18 +4,19 @@ import select
 import sys
 
 from radnode.ticks import since
+from radproto import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from radnode.interfaces import Clock
 
-_CTRL_C = 0x03
-_RETURN = 0x0D
-_PAUSE_US = 1_000_000
-_BLOCKED_US = 150_000
-_BACK_OFF_US = 30_000_000
-_MOST_PER_READ = 64
-_MOST_PER_WRITE = 40  # Enough for an exit. At 0.1 ms a byte, more would keep pulses waiting.
+_CTRL_C = const(0x03)
+_RETURN = const(0x0D)
+_PAUSE_US = const(1_000_000)
+_BLOCKED_US = const(150_000)
+_BACK_OFF_US = const(30_000_000)
+_MOST_PER_READ = const(64)
+_MOST_PER_WRITE = const(40)  # Enough for an exit. At 0.1 ms a byte, more would keep pulses waiting.
 
 
 class Console:

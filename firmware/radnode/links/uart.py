@@ -1,10 +1,12 @@
 """A hardware UART as a stream that never blocks."""
 
+from radproto import const
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from machine import UART
 
-_MOST_PER_READ = 64
+_MOST_PER_READ = const(64)
 
 
 class UartStream:

@@ -4,7 +4,7 @@ import json
 
 from radnode.settings import Settings, SettingsError
 from radnode.ticks import since
-from radproto import requests
+from radproto import const, requests
 from radproto.fields import U16
 from radproto.messages import OLD_SETTINGS, Request, Response
 
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 # A running node can take up these. Any other change restarts it.
 _LIVE = ("threshold", "false_per_day", "background_cps", "window_ms", "hold_ms", "status_s")
-_ABANDONED_US = 10_000_000  # A self-test ends after this long with no request.
-_ANSWER_US = 200_000  # The time that a response is given to leave before a restart.
+_ABANDONED_US = const(10_000_000)  # A self-test ends after this long with no request.
+_ANSWER_US = const(200_000)  # The time that a response is given to leave before a restart.
 
 
 class Control:

@@ -10,13 +10,17 @@ from radproto.history import pack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from radnode.detect.history import History
 
 FIXED_BYTES = 8  # Of a History's body, before its data.
 
 
 class HistorySender:
-    def __init__(self, history: "History") -> None:
+    def __init__(self, history: "History", drain: "Callable[[], object]") -> None:
+        """Packing takes milliseconds, so it calls `drain` meanwhile for the pulses that wait."""
+        self._drain = drain
         self.unsent = 0  # The first second that has not been sent.
         self.stored = 0  # The host has all before this one.
         self._history = history
@@ -31,8 +35,8 @@ class HistorySender:
             history.spoiled_from = MASK
         return history.second - self.unsent
 
-    def owes_repair(self) -> bool:
-        return self._missed_from < self._missed_to
+    def owed_s(self) -> int:
+        return max(self._missed_to - self._missed_from, 0)
 
     def obey(self, request: messages.HistoryRequest) -> None:
         if request.first != messages.UNKNOWN_SECOND:
@@ -53,6 +57,22 @@ class HistorySender:
         self.unsent = message.whole_end()
         return message
 
+    def newest(self, first: int, room: int) -> messages.History:
+        """Up to the present, from `first` if that fits. What it has to pass over is then owed."""
+        end, is_owing = self._history.second, self.owed_s() > 0
+        first = min(first, self.unsent)
+        if is_owing and self._missed_to >= first:
+            first = min(first, self._missed_from)
+        while (message := self.message(first, end, room)).whole_end() < end:
+            fitting = end - max(message.seconds * 7 // 8, 1)
+            # Seconds that were sent before help only if they reach back to where a gap may begin.
+            first = max(fitting, self.unsent, first + 1)
+        if first > self.unsent:
+            self._missed_from = self._missed_from if is_owing else self.unsent
+            self._missed_to = first
+        self._missed_to, self.unsent = min(self._missed_to, first), end
+        return message
+
     def repair(self, room: int) -> messages.History:
         message = self.message(self._missed_from, self._missed_to, room)
         self._missed_from = message.whole_end()
@@ -61,10 +81,10 @@ class HistorySender:
     def message(self, first: int, end: int, room: int) -> messages.History:
         """It holds one second at least, unless the ring has lost them all."""
         history = self._history
-        oldest = history.ring.oldest()
-        first = max(first, oldest)
-        end = max(min(end, first + messages.ALL_SECONDS), first)
         while True:
+            oldest = history.ring.oldest()
+            first = max(first, oldest)
+            end = max(min(end, first + messages.ALL_SECONDS), first)
             seconds, places, counts, shares = history.ring.read(first, end, 2 * room)
             is_unfinished = first + seconds > history.second
             if is_unfinished:
@@ -73,7 +93,9 @@ class HistorySender:
                     places.append(seconds - 1)
                     counts.append(count)
                 shares += (seconds - 1, 1, min(share, messages.WHOLLY_LIVE - 1))
+            self._drain()
             form, data = pack(seconds, places, counts, shares)
+            self._drain()
             if len(data) <= room or seconds < 2:
                 break
             end = first + max(seconds * room // len(data) * 7 // 8, 1)

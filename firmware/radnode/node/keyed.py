@@ -6,17 +6,17 @@ from radnode.node.wired import Node
 from radnode.settings import Settings
 from radnode.stopwatch import Stopwatch
 from radnode.ticks import since
-from radproto import datagram, messages
+from radproto import const, datagram, messages
 from radproto.packet import VERSION
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from radnode.interfaces import Capture, Clock, Link
 
-_EVENTS_PER_DATAGRAM = 7
+_EVENTS_PER_DATAGRAM = const(7)
 _PLAIN_PROBE = VERSION << 5 | messages.Probe.KIND
-_UNKNOWN_TO_HOST_US = 3_000_000  # A host that knows the node probes it more often than this.
-_BETWEEN_CALLS_MS = 400
+_UNKNOWN_TO_HOST_US = const(3_000_000)  # A host that knows the node probes it more often than this.
+_BETWEEN_CALLS_MS = const(400)
 
 
 class KeyedNode(Node):

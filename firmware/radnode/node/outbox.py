@@ -1,10 +1,11 @@
 """Events wait here until the host has stored them."""
 
 from radnode.ticks import since
+from radproto import const
 from radproto.messages import Ack, Enter, Event, Exit, Progress
 
-_FIRST_RETRY_US = 500_000
-_LONGEST_RETRY_US = 60_000_000
+_FIRST_RETRY_US = const(500_000)
+_LONGEST_RETRY_US = const(60_000_000)
 
 
 class Outbox:

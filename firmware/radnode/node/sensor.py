@@ -31,7 +31,7 @@ class Sensor:
         self.outbox = outbox
         now = clock()
         self.history = History(now)
-        self.sender = HistorySender(self.history)
+        self.sender = HistorySender(self.history, self.drain)
         self.detector = Detector(settings, now, outbox.post, window_type, self.history)
         self.settings = settings
         self.capture = capture

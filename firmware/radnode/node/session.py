@@ -1,11 +1,11 @@
 """A node's end of protocol version 2: it seals uplinks, and accepts only answers to them."""
 
-from radproto import datagram, messages
+from radproto import const, datagram, messages
 from radproto.fields import ProtocolError
 
-_REMEMBERED = 16
-_OLDEST_ANCHOR_S = 600  # A message that was held back must not be obeyed hours later.
-_MOST_REPEATS = 4
+_REMEMBERED = const(16)
+_OLDEST_ANCHOR_S = const(600)  # A message that was held back must not be obeyed hours later.
+_MOST_REPEATS = const(4)
 
 
 class Sent:
@@ -30,9 +30,10 @@ class Session:
         self._first = datagram.UPLINK | (datagram.KEYED if secret else 0)
         self._challenge = bytes(4)
         self._held_ms = 1000 * datagram.NEVER_HEARD
-        self._number = self._repeats = self._uptime_s = self._into_second_ms = 0
+        self._number = self._uptime_s = self._into_second_ms = 0
         self._recent: list[Sent] = []
-        self._obeyed: dict[int, tuple[int, bytes]] = {}  # By kind: the anchor's number, the MAC.
+        # By kind: the anchor's number, the order's MAC, and how often that anchor has served again.
+        self._obeyed: dict[int, tuple[int, bytes, int]] = {}
 
     def pass_time(self, elapsed_ms: int) -> None:
         self._held_ms = min(self._held_ms + elapsed_ms, 1000 * datagram.NEVER_HEARD)
@@ -84,20 +85,27 @@ class Session:
     def _new_message(self, order: datagram.Order, anchor: Sent) -> "messages.Message | None":
         """A message must answer a later uplink than the last of its kind, so a replay fails."""
         kind = order.message[0]
-        number, mac = self._obeyed.get(kind, (0, b""))
-        if self._uptime_s - anchor.uptime_s > _OLDEST_ANCHOR_S:
-            return None
-        if kind == messages.Request.KIND and order.mac == mac and self._repeats < _MOST_REPEATS:
-            self._repeats += 1  # The last request, sent again, only has its response repeated.
-        elif anchor.number <= number:
-            return None
-        elif kind == messages.Request.KIND:
-            self._repeats = 0
-        self._obeyed[kind] = anchor.number, order.mac
         try:
-            return messages.parse(kind, order.message[1:])
+            message = messages.parse(kind, order.message[1:])
         except ProtocolError:
             return None
+        number, mac, repeats = self._obeyed.get(kind, (0, b"", 0))
+        if isinstance(message, messages.HistoryRequest):
+            # A node whose answer was lost has no newer anchor, so the host numbers its tries.
+            # What it says stays true, so the anchor may be as old as a slow radio's last status.
+            if (anchor.number, message.urgent) <= (number, repeats):
+                return None
+            repeats = message.urgent
+        elif self._uptime_s - anchor.uptime_s > _OLDEST_ANCHOR_S:
+            return None
+        elif anchor.number > number:
+            repeats = 0
+        elif kind == messages.Request.KIND and order.mac == mac and repeats < _MOST_REPEATS:
+            repeats += 1  # The last request, sent again, only has its response repeated.
+        else:
+            return None
+        self._obeyed[kind] = anchor.number, order.mac, repeats
+        return message
 
 
 def _is_event(kind: int) -> bool:

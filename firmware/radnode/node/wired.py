@@ -5,7 +5,7 @@ from radnode.node.outbox import Outbox
 from radnode.node.sensor import Sensor
 from radnode.settings import Settings
 from radnode.ticks import since
-from radproto import messages
+from radproto import const, messages
 from radproto.fields import ProtocolError
 from radproto.packet import EVERY_NODE, TICK_US, Packet
 
@@ -13,12 +13,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from radnode.interfaces import Capture, Clock, Link
 
-_HOST_AWAY_US = 10_000_000
-_HISTORY_S = 2
-_HISTORY_BYTES = 40  # Packing more at once would keep the pulses waiting.
-_CLIMB_US = 50_000  # The shortest time between two tellings of a second that is not over.
-_BATCH_BYTES = 230
-_BATCH_PAGES = 7  # Of the ring. At a tube's background they pack into one message.
+_HOST_AWAY_US = const(10_000_000)
+_HISTORY_S = const(2)
+_HISTORY_BYTES = const(40)  # Packing more at once would keep the pulses waiting.
+_CLIMB_US = const(50_000)  # The shortest time between two tellings of a second that is not over.
+_BATCH_BYTES = const(230)
+_BATCH_PAGES = const(7)  # Of the ring. At a tube's background they pack into one message.
 
 
 class Node(Sensor):
@@ -146,13 +146,11 @@ class Node(Sensor):
             if not sender.waiting_s():
                 self._told_page = history.ring.page
             self._history_at = now
-        elif sender.owes_repair():
+        elif sender.owed_s():
             message = sender.repair(room)
         else:
             return False
-        body = message.pack()
-        self.drain()
-        self._send(message.KIND, body, self._clock())
+        self._send(message.KIND, message.pack(), self._clock())
         return True
 
     def _send(self, kind: int, body: bytes, tick: int) -> None:

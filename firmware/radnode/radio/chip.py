@@ -5,6 +5,7 @@ It always receives continuously, so one that is found idle has lost its power an
 """
 
 from radnode.radio.drivers import start_sx126x, start_sx127x
+from radproto import const
 from radproto.radio import MOST_BYTES, Reception
 from radproto.timer import Timer, between, longer_pause
 
@@ -15,12 +16,17 @@ if TYPE_CHECKING:
     from radnode.interfaces import Clock
     from radnode.settings.radio import RadioSettings
 
-_LATE_US = 100_000  # A send that is this late to finish has hung.
-_CHECK_EVERY_US = 1_000_000
+_LATE_US = const(100_000)  # A send that is this late to finish has hung.
+_CHECK_EVERY_US = const(1_000_000)
 # Some faults look like silence. After this many checks with nothing heard, it is started afresh.
-_QUIET_CHECKS = 300
+_QUIET_CHECKS = const(300)
 
-_DOWN, _STARTING, _LISTENING, _LOADED, _SENDING, _CLOSED = range(6)
+_DOWN = const(0)
+_STARTING = const(1)
+_LISTENING = const(2)
+_LOADED = const(3)
+_SENDING = const(4)
+_CLOSED = const(5)
 
 
 class ChipRadio:

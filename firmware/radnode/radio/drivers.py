@@ -3,6 +3,7 @@
 Each function resets a chip, and yields its driver after each call that blocks.
 """
 
+from radproto import const
 from radproto.radio import CODING_RATE, PREAMBLE
 
 TYPE_CHECKING = False
@@ -12,8 +13,8 @@ if TYPE_CHECKING:
 
     from radnode.settings.radio import RadioSettings
 
-_PRIVATE_SYNC_WORD = 0x12  # Not LoRaWAN's. The SX126x's driver widens it to 0x1424.
-_TCXO_START_US = 5000
+_PRIVATE_SYNC_WORD = const(0x12)  # Not LoRaWAN's. The SX126x's driver widens it to 0x1424.
+_TCXO_START_US = const(5000)
 
 
 def start_sx126x(

@@ -4,7 +4,7 @@ from radnode import VERSION_CODE
 from radnode.radio.slot_clock import SlotClock
 from radnode.stopwatch import Stopwatch
 from radnode.ticks import after, since
-from radproto import gateway, messages
+from radproto import const, gateway, messages
 from radproto.fields import ProtocolError
 from radproto.packet import EVERY_NODE, TICK_US, TIME_MASK, Packet
 from radproto.radio import REGIONS, Budget, Channel, Reception
@@ -13,11 +13,11 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from radnode.interfaces import Clock, Link, Radio
 
-_STATUS_MS = 10_000
-_RADIO_START_S = 3  # Until then, a radio that is not up is not yet down.
-_HOST_AWAY_MS = 3000
-_MOST_WAITING = 16
-_STALE_US = 5_000_000  # A node will have sent again what waited this long, either way.
+_STATUS_MS = const(10_000)
+_RADIO_START_S = const(3)  # Until then, a radio that is not up is not yet down.
+_HOST_AWAY_MS = const(3000)
+_MOST_WAITING = const(16)
+_STALE_US = const(5_000_000)  # A node will have sent again what waited this long, either way.
 _U32 = 0xFFFFFFFF
 
 

@@ -7,12 +7,13 @@ docs/internals/links.md gives the rules.
 from radnode.detect.window import Window
 from radnode.node.sensor import Sensor
 from radnode.node.session import Sent, Session
+from radnode.radio.history import NEVER_MS, RadioHistory, less
 from radnode.radio.outbox import RadioOutbox
 from radnode.radio.slot_clock import SlotClock
 from radnode.settings import Settings
 from radnode.settings.radio import check_status_fits
 from radnode.stopwatch import Stopwatch
-from radproto import datagram, messages
+from radproto import const, datagram, messages
 from radproto.radio import ACK_SLOTS, STATUS_BYTES, STATUS_SHARE, Budget
 
 TYPE_CHECKING = False
@@ -21,23 +22,29 @@ if TYPE_CHECKING:
 
     from radnode.interfaces import Capture, Clock, Radio
 
-_SPREAD_SLOTS = 10
-_RETRY_SLOTS = 24
-_LONGEST_RETRY_SLOTS = 1000
-_QUICK_TRIES = 8  # After this many tries of an exit, its wait doubles each time.
-_FIRST_PROGRESS_SLOTS = 250
-_BATCH_BYTES = 110  # Four exits. A longer packet is too likely to be hit.
+_SPREAD_SLOTS = const(10)
+_RETRY_SLOTS = const(24)
+_LONGEST_RETRY_SLOTS = const(1000)
+_QUICK_TRIES = const(8)  # After this many tries of an exit, its wait doubles each time.
+_FIRST_PROGRESS_SLOTS = const(250)
+_BATCH_BYTES = const(110)  # Four exits. A longer packet is too likely to be hit.
 
-_STATUS_PERMILLE = 1  # The share of the time that statuses take, unless `status_s` is set.
-_SHORTEST_USUAL_STATUS_MS = 60_000
-_FAULT_TRIES = 4
+_LEAST_HISTORY_BYTES = const(24)
+
+_STATUS_PERMILLE = const(1)  # The share of the time that statuses take, unless `status_s` is set.
+# With their history they may take this share. Beyond it, they come less often.
+_WITH_HISTORY_PER_100_000 = const(135)
+_SHORTEST_USUAL_STATUS_MS = const(60_000)
+_FAULT_TRIES = const(4)
 
 # How much of the hour's allowance, in percent, may be used up for each kind of packet to be sent.
 # The rest is kept for the kinds that matter more.
-_EXIT_SHARE, _ENTER_SHARE, _EXTRA_STATUS_SHARE, _REPEAT_SHARE = 100, 90, 70, 50
-_EXTRAS_OWN_SHARE = 20
-
-_NEVER_MS = 0x3FFFFFFF
+_EXIT_SHARE = const(100)
+_ENTER_SHARE = const(90)
+_EXTRA_STATUS_SHARE = const(70)
+_REPEAT_SHARE = const(50)
+_EXTRAS_OWN_SHARE = const(20)
+_HISTORY_SHARE = const(50)
 
 
 class RadioNode(Sensor):
@@ -67,11 +74,13 @@ class RadioNode(Sensor):
             settings.outbox, _FIRST_PROGRESS_SLOTS * self._slot_ms, self._status_ms
         )
         super().__init__(settings, clock, capture, self._events, window_type)
+        self.on_air = RadioHistory(self, Budget(lora.channel()), self._slot_ms, self._within)
+        self._packed: list[tuple[int, bytes]] = []  # History for the next packet that takes any.
         self._session = Session(settings.node, boot, secret)
         self._stopwatch = Stopwatch(clock())
         # Nodes that share a mains supply start together.
         self._status_in_ms = self._within(self._status_ms // 3)
-        self._events_in_ms = self._extra_status_in_ms = _NEVER_MS
+        self._events_in_ms = self._extra_status_in_ms = NEVER_MS
         self._rest_ms = 0  # What is left of the pause that follows a packet of events.
         self._unanswered = 0  # Packets of events since the last acknowledgement.
         self._status_wanted = self._has_told_status = False
@@ -89,9 +98,10 @@ class RadioNode(Sensor):
 
     def idle_ms(self) -> int:
         """For how long it has nothing to send, unless a pulse or a packet changes that."""
-        if self._response is not None:
+        if self._response is not None or self._packed:
             return 0
-        return min(self._events_in_ms, self._status_in_ms, self._extra_status_in_ms)
+        status_in_ms = min(self._status_in_ms, self._extra_status_in_ms)
+        return min(self._events_in_ms, status_in_ms, self.on_air.in_ms)
 
     def step(self) -> None:
         """Do what is due, without blocking. Allocates only for a message or an epoch's end."""
@@ -101,6 +111,12 @@ class RadioNode(Sensor):
         if reception is not None:
             self._hear(reception.data, now)
         self._plan()
+        # Packing takes longer than the notice that a slot gives, so it comes first.
+        if self._events_in_ms and not (self._packed or (self._status_in_ms and self.on_air.in_ms)):
+            room = self._most_bytes - STATUS_BYTES
+            if room < _LEAST_HISTORY_BYTES:  # It will follow the status.
+                room = self._most_bytes - datagram.OVERHEAD
+            self._packed = self.on_air.pack(room, not self._status_in_ms)
         if not self.idle_ms() and self.slot_clock.take_slot():
             self._send_next()
 
@@ -108,19 +124,23 @@ class RadioNode(Sensor):
         self.budget.pass_time(elapsed_ms)
         self._extras.pass_time(elapsed_ms)
         self._session.pass_time(elapsed_ms)
+        self.on_air.pass_time(elapsed_ms)
         self._events.pass_time(elapsed_ms)
-        self._rest_ms = _less(self._rest_ms, elapsed_ms)
-        self._events_in_ms = _less(self._events_in_ms, elapsed_ms)
-        self._status_in_ms = _less(self._status_in_ms, elapsed_ms)
-        self._extra_status_in_ms = _less(self._extra_status_in_ms, elapsed_ms)
+        self._rest_ms = less(self._rest_ms, elapsed_ms)
+        self._events_in_ms = less(self._events_in_ms, elapsed_ms)
+        self._status_in_ms = less(self._status_in_ms, elapsed_ms)
+        self._extra_status_in_ms = less(self._extra_status_in_ms, elapsed_ms)
 
     def _hear(self, data: bytes, now: int) -> None:
         had_challenge = self._session.has_challenge
         acknowledged, orders = self._session.open(data)
+        self.on_air.yield_to(datagram.count_acks(data))
         for sent in acknowledged:
             self._take_acknowledgement(sent)
         for message in orders:
-            if isinstance(message, messages.Request) and self.answer:
+            if isinstance(message, messages.HistoryRequest):
+                self.on_air.obey(message)
+            elif isinstance(message, messages.Request) and self.answer:
                 self._response = self.answer(message, now)
                 self._status_ms = self._status_interval_ms(self.settings)
                 self._status_in_ms = min(self._status_in_ms, self._status_ms)
@@ -137,7 +157,7 @@ class RadioNode(Sensor):
         for seq in sent.seqs:
             self._events.acknowledge(messages.Ack(seq=seq))
         if not len(self._events):
-            self._events_in_ms = _NEVER_MS
+            self._events_in_ms = NEVER_MS
         elif len(self._events) < waiting:  # The host is there, so a backlog need not wait.
             self._send_events_within(_RETRY_SLOTS)
 
@@ -149,7 +169,7 @@ class RadioNode(Sensor):
             self._resets = self.radio.resets
             self._untold_faults |= messages.RADIO_RESET
         is_wanted = self._status_wanted or self._owed_faults or self._has_new_fault()
-        if is_wanted and self._has_told_status and self._extra_status_in_ms == _NEVER_MS:
+        if is_wanted and self._has_told_status and self._extra_status_in_ms == NEVER_MS:
             self._extra_status_in_ms = self._status_ms // 16 + self._within(self._status_ms // 8)
 
     def _send_events_within(self, slots: int) -> None:
@@ -162,6 +182,8 @@ class RadioNode(Sensor):
             self._send_events()
         elif self._response is not None:
             self._send_response(self._response)
+        elif self._status_in_ms and self._extra_status_in_ms:
+            self._send_history()
         else:
             self._send_status()
 
@@ -196,13 +218,19 @@ class RadioNode(Sensor):
             self._send(contents)
         self._response = None
 
+    def _send_history(self) -> None:
+        contents, self._packed = self._packed, []
+        if contents and self._may_send(_size(contents), _HISTORY_SHARE):
+            self._send(contents)
+            self.on_air.budget.spend(self.radio.airtime_us(_size(contents)))
+
     def _send_status(self) -> None:
         is_regular = not self._status_in_ms
-        self._extra_status_in_ms = _NEVER_MS
+        self._extra_status_in_ms = NEVER_MS
         may_send = self._may_send(STATUS_BYTES, STATUS_SHARE) if is_regular else self._take_extra()
-        if is_regular or may_send:
-            self._status_in_ms = self._status_ms - self._within(self._status_ms // 4)
         if not may_send:
+            if is_regular:
+                self._plan_status(self._status_ms)
             return
         still_true = self._told_faults | self.standing_faults
         status = self._status()
@@ -214,9 +242,22 @@ class RadioNode(Sensor):
         if self._fault_tries >= _FAULT_TRIES:
             self._owed_faults = 0
         status.state |= messages.ON_RADIO
-        status.interval_s = -(-self._status_ms // 1000)
-        self._send([(status.KIND, status.pack())]).faults = status.faults
+        history, interval_ms = self._packed, self._status_ms
+        size = _size(history) - datagram.OVERHEAD + STATUS_BYTES
+        if is_regular and size <= self._most_bytes and self._may_send(size, _HISTORY_SHARE):
+            self._packed = []
+            if not self.settings.status_s:
+                paid_ms = self.radio.airtime_us(size) // _WITH_HISTORY_PER_100_000 * 100
+                interval_ms = max(min(paid_ms, self.on_air.full_in_ms), interval_ms)
+        else:
+            history = []
+        self._plan_status(interval_ms)
+        status.interval_s = -(-interval_ms // 1000)
+        self._send([(status.KIND, status.pack())] + history).faults = status.faults
         self._status_wanted, self._has_told_status = False, True
+
+    def _plan_status(self, interval_ms: int) -> None:
+        self._status_in_ms = interval_ms - self._within(interval_ms // 8)
 
     def _take_extra(self) -> bool:
         airtime_us = self.radio.airtime_us(STATUS_BYTES)
@@ -250,10 +291,6 @@ class RadioNode(Sensor):
 
 def usual_status_ms(airtime_us: "Callable[[int], int]") -> int:
     return max(airtime_us(STATUS_BYTES) // _STATUS_PERMILLE, _SHORTEST_USUAL_STATUS_MS)
-
-
-def _less(countdown_ms: int, elapsed_ms: int) -> int:
-    return countdown_ms if countdown_ms == _NEVER_MS else max(countdown_ms - elapsed_ms, 0)
 
 
 def _size(contents: "list[tuple[int, bytes]]") -> int:

@@ -1,11 +1,12 @@
 """An outbox for a link with little room: it sends events in batches, the most important first."""
 
 from radnode.node.outbox import Outbox
+from radproto import const
 from radproto.datagram import MESSAGE_OVERHEAD
 from radproto.messages import Enter, Event, Exit, Progress
 
 _RANKS = {Exit.KIND: 0, Enter.KIND: 1, Progress.KIND: 2}
-_TRIES_PER_ROUND = 4  # After so many an event gives way, so that a dead downlink hides none.
+_TRIES_PER_ROUND = const(4)  # After so many an event gives way, so that a dead downlink hides none.
 
 
 class RadioOutbox(Outbox):

@@ -1,6 +1,7 @@
 """Keeps a radio's packets to the slots that the host's end sets, as in slotted ALOHA."""
 
 from radnode.ticks import after, since
+from radproto import const
 from radproto.datagram import challenge_in
 from radproto.radio import Reception, Slots
 
@@ -8,7 +9,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from radnode.interfaces import Clock, Radio
 
-_WINDOW_US = 5000  # A loop that is slower than this waits for a later slot.
+_WINDOW_US = const(5000)  # A loop that is slower than this waits for a later slot.
 
 
 class SlotClock:

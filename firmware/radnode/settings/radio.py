@@ -1,6 +1,7 @@
 """The settings that exist only where there is a radio. docs/reference/radios.md describes each."""
 
 from radnode.settings.reader import Reader, SettingsError
+from radproto import const
 from radproto.radio import REGIONS, STATUS_BYTES, STATUS_SHARE, Budget, Channel
 
 RADIOS = ("none", "sx1262", "sx1261", "sx1276", "sx1277", "ebyte", "reyax")
@@ -9,7 +10,7 @@ SPI_PINS = ("sck_pin", "mosi_pin", "miso_pin", "cs_pin", "reset_pin", "irq_pin",
 
 # An sx1262 with none of its pins given is taken for Waveshare's Pico-LoRa-SX1262.
 _HAT_PINS = (10, 11, 12, 3, 15, 20, 2)
-_HAT_TCXO_MV = 1700
+_HAT_TCXO_MV = const(1700)
 # Asked for 20 dBm, the SX127x's driver overflows a field and gives far less.
 _POWERS_DBM = {"sx1261": (0, 15), "sx1276": (2, 17), "sx1277": (2, 17)}
 

@@ -29,7 +29,7 @@ steps = st.tuples(
 @given(st.lists(steps, max_size=50), st.integers(0, MASK), st.integers(12, 230))
 def test_any_pulses_gaps_and_spoiling_are_told_as_they_were(steps, first_tick, room):
     history, now, times = counting.History(first_tick), 0, []
-    sender, sent = HistorySender(history), []
+    sender, sent = HistorySender(history, lambda: None), []
     seconds = sum(length for _, length, _ in steps) // 1_000_000 + 1
     edges = 1_000_000 * np.arange(seconds + 1)
     live_us, spoiled, spoiled_to = np.zeros(seconds), np.zeros(seconds, bool), 0

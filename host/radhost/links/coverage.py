@@ -23,6 +23,8 @@ class Covered:
     whole_to: int | None = None  # Nothing before this second is owed. None until the node says.
     told_to: int = 0  # The node has been told that all before this is stored.
     requested_at: float = -math.inf
+    asked_at: float = -math.inf  # By radio, for its unsent history.
+    heard_at: float = -math.inf  # By radio.
     spans: list[tuple[int, int]] = field(default_factory=list[tuple[int, int]])  # After a gap.
 
     def add(self, message: messages.History) -> None:
@@ -44,15 +46,18 @@ class Covered:
     def untold_s(self) -> int:
         return (self.whole_to or 0) - self.told_to
 
-    def request(self, now: float, is_urgent: bool = False) -> messages.HistoryRequest:
+    def request(self, urgent: int = 0) -> messages.HistoryRequest:
         """Says what is stored, and asks for all from the first gap to the end of the last."""
-        self.requested_at = now
         if self.whole_to is None:
             first, seconds = messages.UNKNOWN_SECOND, messages.ALL_SECONDS
         else:
-            first = self.told_to = self.whole_to
-            seconds = min(self.spans[-1][0] - first, messages.ALL_SECONDS) if self.spans else 0
-        return messages.HistoryRequest(first=first, seconds=seconds, urgent=is_urgent)
+            first, seconds = self.whole_to, messages.ALL_SECONDS if urgent else 0
+            if self.spans:
+                seconds = min(self.spans[-1][0] - first, messages.ALL_SECONDS)
+        return messages.HistoryRequest(first=first, seconds=seconds, urgent=urgent)
+
+    def note_request(self, now: float) -> None:
+        self.requested_at, self.told_to = now, self.whole_to or 0
 
 
 class Coverage:

@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from radhost.links.history_requests import HistoryRequests
 from radproto import datagram
 from radproto.radio import ACK_SLOTS, Budget, Channel, Slots
 
@@ -22,6 +23,7 @@ _SLOWEST = 12  # With the allowance nearly spent, gathering takes this many time
 # is kept for beacons.
 _REPEAT_SHARE, _MINOR_SHARE, _MAJOR_SHARE = 30, 60, 90
 _REPEAT_SLOTS = 24
+_PAUSE_SLOTS = 4
 # Anyone can provoke a beacon, so beacons have a fifth of the duty cycle, after a first few.
 _BEACON_SHARE = 0.2
 _BEACON_BURST = 6
@@ -48,6 +50,7 @@ class Downlink:
         self.budget = Budget(channel)
         self.most_bytes = self.budget.most_bytes(most_bytes, airtime_us)
         self.slot_s = Slots(airtime_us).length_us / 1e6
+        self.history = HistoryRequests(self.slot_s)
         self._airtime_us = airtime_us
         self._challenge = challenge
         self._rng = rng
@@ -58,6 +61,7 @@ class Downlink:
         self._acks_at = math.inf
         self._beacon_at = now  # So that nodes can answer a challenge of this run at once.
         self._beacon_debt_until = now
+        self._pause_s = _PAUSE_SLOTS * self.slot_s
 
     def add_ack(
         self, who: tuple[int, int], order: bytes, seqs: frozenset[int], is_major: bool, now: float
@@ -89,8 +93,9 @@ class Downlink:
         self.budget.correct(used_ms)
 
     def due_at(self) -> float:
-        due_at = -math.inf if self._urgent else min(self._acks_at, self._beacon_at)
-        return max(due_at, self._free_at)
+        # Requests for history wait a moment too, for those to a node's neighbours to join them.
+        gathered_at = min(self._acks_at, self._beacon_at, self.history.due_at() + self._pause_s)
+        return max(-math.inf if self._urgent else gathered_at, self._free_at)
 
     def take(self, now: float) -> bytes | None:
         """A packet to send at once."""
@@ -111,7 +116,12 @@ class Downlink:
             if isinstance(first, int):
                 return datagram.call(challenge, first)
             return datagram.downlink(challenge, [first])
-        if orders := self._take_acks(now):
+        orders = self._take_acks(now) if now >= min(self._acks_at, self._beacon_at) else []
+        self.history.yield_to(len(orders), now)
+        if now >= self.history.due_at():
+            orders += self.history.take(now, sum(map(len, orders)), self._fits)
+            self._pause_s = self._rng.uniform(0.5, 1.5) * _PAUSE_SLOTS * self.slot_s
+        if orders:
             return datagram.downlink(challenge, orders)
         if now < self._beacon_at:
             return None
@@ -145,7 +155,10 @@ class Downlink:
         return [one.order for one in taken + repeats]
 
     def _has_room(self, acks: int, share: int) -> bool:
-        size = datagram.DOWNLINK_OVERHEAD + acks * datagram.ORDER_OVERHEAD
+        return self._fits(acks * datagram.ORDER_OVERHEAD, share)
+
+    def _fits(self, order_bytes: int, share: int) -> bool:
+        size = datagram.DOWNLINK_OVERHEAD + order_bytes
         return size <= self.most_bytes and self.budget.allows(self._airtime_us(size), share)
 
     def _gathering_s(self) -> float:

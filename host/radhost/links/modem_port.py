@@ -62,8 +62,10 @@ class ModemPort(Port):
         return bool(self._caught)
 
     def acknowledge(self, stored: Iterable[Received], now: float) -> None:
+        stored = list(stored)
         for ticket, frames in wanting_acks(stored):
             queue_ack(self._downlink, ticket, frames, now)
+        self._cover(stored, now)
 
     def ask_status(self, node: int, boot: int, now: float) -> None:
         self._downlink.add_call(node)

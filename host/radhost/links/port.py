@@ -94,7 +94,9 @@ class Port(ABC):
 
     def ask_history(self, node: int, now: float) -> None:
         """Asks a node on this port's radio for its unsent history. It may be called freely."""
-        return
+        covered = self._guard.coverage.nodes.get(node)
+        if covered and (downlink := self.downlink()):
+            downlink.history.ask(node, covered, now)
 
     def is_holding(self) -> bool:
         """Whether `feed` has something to give, even for no bytes."""
@@ -107,13 +109,28 @@ class Port(ABC):
     def records(self, now: float, utc_offset: float) -> list[Record]:
         return self.rejects.records(now, now + utc_offset)
 
-    def _cover(self, stored: Iterable[Received]) -> list[tuple[Received, Covered]]:
-        """Notes the history among these. Gives each node's last such frame, and its coverage."""
+    def _cover(self, stored: Iterable[Received], now: float) -> list[tuple[Received, Covered]]:
+        """Notes the history among these. Gives each wired node's last frame of it, to answer."""
         last: dict[int, tuple[Received, Covered]] = {}
+        unusual: set[int] = set()
+        on_air: dict[int, Covered] = {}
+        downlink = self.downlink()
         for one in stored:
+            is_on_air = one.ticket is not None and one.arrival.sent_at is not None
+            if downlink and one.ticket and is_on_air:
+                downlink.history.note_uplink(one.ticket)
             if one.decoded and isinstance(message := one.decoded.message, messages.History):
-                packet = one.decoded.packet
-                last[packet.node] = one, self._guard.coverage.add(packet, message)
+                node = one.decoded.packet.node
+                covered = self._guard.coverage.add(one.decoded.packet, message)
+                if not is_on_air:
+                    last[node] = one, covered
+                    continue
+                on_air[node] = covered
+                if message.form & messages.UNUSUAL:
+                    unusual.add(node)
+        if downlink:
+            for node, covered in on_air.items():
+                downlink.history.note_history(node, covered, node in unusual, now)
         return list(last.values())
 
     def _unpack(

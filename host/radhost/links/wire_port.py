@@ -76,11 +76,11 @@ class WirePort(Port):
                 self._answers.append(self._keyed(ticket, None, now))
             elif downlink := self.downlink():
                 queue_ack(downlink, ticket, frames, now)
-        for last, covered in self._cover(stored):
-            if last.ticket is None or last.arrival.sent_at is None:
-                is_owed = covered.has_gap() and now - covered.requested_at >= _REPAIR_S
-                if is_owed or covered.untold_s() >= _UNTOLD_S:
-                    self.send(last, covered.request(now), now)
+        for last, covered in self._cover(stored, now):
+            is_owed = covered.has_gap() and now - covered.requested_at >= _REPAIR_S
+            if is_owed or covered.untold_s() >= _UNTOLD_S:
+                self.send(last, covered.request(), now)
+                covered.note_request(now)
 
     def ask_status(self, node: int, boot: int, now: float) -> None:
         if downlink := self.downlink():

@@ -131,7 +131,20 @@ class NodeBoard(_Board):
         self._playback.now_us = self.uptime_us()
         self.node.step()
         idle_s = self.node.idle_ms() / 1000 or self.node.slot_clock.early_us() / 1e6
-        return min(idle_s, _PASS_STEP_S if self.node.detector.window.inside else self._quiet_s())
+        pass_s = _PASS_STEP_S if self.node.detector.window.inside else self._quiet_s()
+        return min(idle_s, pass_s, self._usual_s())
+
+    def _usual_s(self) -> float:
+        """The time to the end of the first second that could make its counts look unusual."""
+        cusum, history, now = self.node.on_air.cusum, self.node.history, self._air.now
+        if cusum.is_high:
+            return _LONGEST_STEP_S  # What it waits for, a timer or a packet, is a cause of its own.
+        to_go = cusum.pulses_to_go() - history.count
+        at = int(self._times.searchsorted(now, side="right")) + to_go - 1
+        if to_go > 0 and at >= len(self._times):
+            return _LONGEST_STEP_S
+        pulse_s = float(self._times[at]) - now if to_go > 0 else 0.0
+        return pulse_s + -(self._playback.now_us / 1e6 + pulse_s) % 1 + _LOOP_S
 
     def _quiet_s(self) -> float:
         """The time to the next pulse that could start a pass."""

@@ -98,8 +98,10 @@ def test_exits_go_before_enters_and_enters_before_a_status():
     antenna, known = rig.world.nodes[1].antenna, len(rig.recorded_up)
     antenna.busy_until = 300  # By then everything is due at once.
     rig.run(240)
-    order = [kind for burst in rig.recorded_up[known:] for kind in kinds(burst)]
     exit_, enter, status = messages.Exit.KIND, messages.Enter.KIND, messages.Status.KIND
+    packets = map(kinds, rig.recorded_up[known:])
+    # History that rides with a status is a part of it.
+    order = [kind for one in packets for kind in ([status] if one[0] == status else one)]
     assert [kind for kind in order if kind != status] == [exit_] * 6 + [enter] * 6
     assert order[0] == exit_
     assert status in order

@@ -106,7 +106,8 @@ def _compile(source: bytes, name: str, flags: list[str]) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         path, output = Path(folder, "module.py"), Path(folder, "module.mpy")
         path.write_bytes(source)
-        _mpy_cross(*flags, "-s", name, "-o", str(output), str(path))
+        # Line numbers would take 4 kB of heap, which a Pico W with a radio chip cannot spare.
+        _mpy_cross("-O3", *flags, "-s", name, "-o", str(output), str(path))
         return output.read_bytes()
 
 

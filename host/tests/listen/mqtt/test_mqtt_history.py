@@ -1,18 +1,16 @@
 """History through a real Mosquitto: batched, repaired, keyed, and beside the last release."""
 
-import io
 import json
 import os
 import signal
 import subprocess
 import sys
-import tarfile
 import time
 from contextlib import closing, contextmanager
-from pathlib import Path
 
 import pytest
 
+from hil_tests import last_release
 from host.tests.rigs.mqtt_rig import (
     FIXTURES,
     Listener,
@@ -21,7 +19,6 @@ from host.tests.rigs.mqtt_rig import (
     a_pass,
     packet,
     some_history,
-    tool,
     wait_until,
 )
 from host.tests.rigs.station_rig import EPOCH, Host
@@ -34,7 +31,6 @@ from radproto.messages import Enter
 
 keep, broker, gateway, centre = FIXTURES
 KEYS = Keyring(bytes(range(32)), {1: "keyed", 3: "revoked"})
-RELEASE_COMMIT = "0885a5e"
 
 
 def seconds_in(frames):
@@ -169,19 +165,11 @@ class Released(Output):
 
 
 @pytest.fixture(scope="module")
-def released(tmp_path_factory):
-    code, packages = tmp_path_factory.mktemp("release"), ("host", "protocol", "firmware")
-    command = [tool("git"), "archive", RELEASE_COMMIT, *packages]
-    archive = subprocess.run(
-        command, cwd=Path(__file__).parents[4], capture_output=True, check=False
-    )
-    if archive.returncode:
-        pytest.skip("this checkout lacks the last release's commit")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:
-        tar.extractall(code, filter="data")
-    env = os.environ | {"PYTHONPATH": os.pathsep.join(str(code / one) for one in packages)}
+def released():
+    folders = last_release.folders()
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(folders)}
     where = [sys.executable, "-c", "import radhost; print(radhost.__file__)"]
-    assert subprocess.check_output(where, env=env, text=True).startswith(str(code))
+    assert subprocess.check_output(where, env=env, text=True).startswith(tuple(folders))
 
     @contextmanager
     def listen(folder, *arguments):
