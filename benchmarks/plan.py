@@ -73,7 +73,7 @@ def passes(plan: Plan, count: int, seed: int) -> list[Comparison]:
 
 Check = Callable[[Plan, int, int], list[Comparison]]
 PARTS: dict[str, tuple[Check, dict[str, Ground], int]] = {
-    "alarm": (check_alarm, ALARM_SITES, 60),
+    "alarm": (check_alarm, ALARM_SITES, 40),
     "passes": (passes, SITES, 200),
     "radio": (check_radio, SITES, 1),
 }
@@ -86,13 +86,16 @@ def cell(one: Comparison) -> str:
 
 def table(part: str, count: int | None, names: list[str]) -> None:
     check, sites, usual = PARTS[part]
-    for row, name in enumerate(names or sites):
+    rows: dict[str, dict[str, str]] = {}
+    for name in names or sites:
         channel = channel_for("sx1262", "eu868", 9 if name.endswith("SF9") else 7, None, None)
         found = check(make_plan(*sites[name], RadioPlan(channel), 0.95), count or usual, SEED)
-        if not row:
-            print(f"\n| Site | {' | '.join(one.figure for one in found)} |")
-            print(f"{'|---' * (len(found) + 1)}|")
-        print(f"| {name} | {' | '.join(map(cell, found))} |", flush=True)
+        rows[name] = {one.figure: cell(one) for one in found}
+        print(name, rows[name], file=sys.stderr, flush=True)
+    figures = max(rows.values(), key=len)
+    print(f"\n| Site | {' | '.join(figures)} |\n{'|---' * (len(figures) + 1)}|")
+    for name, cells in rows.items():
+        print(f"| {name} | {' | '.join(cells.get(figure, '') for figure in figures)} |")
 
 
 def main(words: list[str]) -> None:

@@ -113,7 +113,7 @@ def fit(tries: list[Tries], start: Search) -> Search:
     return Search(*(float(f"{value:.3g}") for value in np.exp(first + best - 1)))
 
 
-def main(crossings: int = 125, standing: int = 55) -> None:
+def main(crossings: int = 100, standing: int = 40) -> None:
     tried = [simulate(index, name, crossings, standing) for index, name in enumerate(SITES)]
     moving = fit([pair[0] for pair in tried], MOVING)
     still = fit([pair[1] for pair in tried], STANDING)

@@ -1,8 +1,9 @@
 """Compares a plan's figures with the simulator's, each with its sampling error."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import bdtr, betaincinv, gammaincinv
@@ -61,13 +62,18 @@ def check_alarm(plan: Plan, count: int, seed: int) -> list[Comparison]:
     def standing(strengths: Floats) -> list[bool]:
         return simulation.standing(plan.area.scatter(count, rng), strengths)
 
-    tries = [
+    tries: list[tuple[str, Callable[[Floats], list[bool]], float | None, float]] = [
         ("alarm_chance", crossing, scenario.source.strength(scenario.tube), plan.alarm_chance),
         ("weakest_crossing", crossing, strength_of(weakest.crossing.overall(plan.goal)), plan.goal),
         ("weakest_crossing_50", crossing, strength_of(weakest.crossing.overall(0.5)), 0.5),
         ("weakest_standing", standing, strength_of(weakest.standing.overall(plan.goal)), plan.goal),
         ("weakest_standing_50", standing, strength_of(weakest.standing.overall(0.5)), 0.5),
     ]
+    way = partial(simulation.crossing, weakest.way.lines(count))
+    tries.append(("worst_way", way, strength_of(weakest.way.log_strength), plan.goal))
+    for hole in weakest.holes[:1]:
+        there = partial(simulation.standing, hole.lines(count).points)
+        tries.append(("worst_hole", there, strength_of(hole.log_strength), plan.goal))
     found = [
         Comparison(name, chance, *_share(send(np.full(count, strength))), count)
         for name, send, strength, chance in tries

@@ -68,10 +68,8 @@ def _draw_holes(figure: Figure, axes: Axes, plan: Plan) -> None:
     scale = LogNorm(least, most)
     outline = _draw_map(figure, axes, plan, amounts, _SHADES.reversed(), scale, _amounts(plan))
     axes.set_title(f"The weakest standing source that is found {100 * plan.goal:g}% of the time")
-    angle = math.radians(way.heading or 0)
-    line = Lines(np.array([[way.x, way.y]]), np.array([[math.sin(angle), math.cos(angle)]]))
     label = f"The worst way through: {_amount(plan, way.log_strength)}"
-    _draw_lines(axes, plan, outline, line, label, ALARM, 1.5)
+    _draw_lines(axes, plan, outline, way.lines(), label, ALARM, 1.5)
     for rank, hole in enumerate(weakest.holes):
         label = None if rank else "Holes"
         axes.plot(hole.x, hole.y, "X", color=ALARM, label=label, clip_on=False)

@@ -34,6 +34,8 @@ _FIGURES = {
     "weakest_crossing_50": "The same, at 50%",
     "weakest_standing": "Weakest standing found",
     "weakest_standing_50": "The same, at 50%",
+    "worst_way": "Found on the worst way",
+    "worst_hole": "Found in hole 1",
     "false_alarms": "False alarms a node-day",
     "chance_enters": "Chance enters a node-day",
     "pass_at_range_50": "Pass at the 50% range",

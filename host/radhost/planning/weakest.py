@@ -31,6 +31,12 @@ class Hole:
     distance: float  # From that node.
     heading: float | None = None  # For a way through, which is a line through x and y.
 
+    def lines(self, count: int = 1) -> Lines:
+        """So many copies of its line, or of its spot."""
+        angle = math.radians(self.heading or 0)
+        rows = np.tile([self.x, self.y, math.sin(angle), math.cos(angle)], (count, 1))
+        return Lines(rows[:, :2], rows[:, 2:])
+
 
 @dataclass(frozen=True)
 class Weakest:

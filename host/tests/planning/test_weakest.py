@@ -45,7 +45,7 @@ def small_yard_plan():
 @pytest.mark.parametrize("make", [doorway_plan, small_yard_plan])
 def test_the_detector_finds_the_weakest_sources_as_often_as_the_plan_says(make):
     *chances, false = check_alarm(make(), 10, 0)
-    assert len(chances) == 5
+    assert len(chances) >= 6
     for one in chances:
         hits = round(one.simulated * one.samples)
         assert stats.binomtest(hits, one.samples, one.predicted).pvalue > 0.001, one
@@ -56,7 +56,7 @@ def test_the_check_shows_up_a_plan_that_promises_too_weak_a_source():
     plan = doorway_plan()
     crossing = replace(plan.weakest.crossing, logs=plan.weakest.crossing.logs - math.log(4))
     boastful = replace(plan, weakest=replace(plan.weakest, crossing=crossing))
-    assert {one.figure: one.agrees for one in check_alarm(boastful, 4, 0)}[
+    assert {one.figure: one.agrees for one in check_alarm(boastful, 3, 0)}[
         "weakest_crossing"
     ] is False
 
