@@ -1,4 +1,4 @@
-"""`radhost demo` simulates a crossing, tracks it, and compares the track with the truth."""
+"""`radhost demo` simulates a weak source and a strong one, and sets each beside the truth."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -22,37 +22,64 @@ if TYPE_CHECKING:
 _TUBE = Tube("simulated", 100e-6, 500)
 
 
-@click.command(short_help="Track a simulated crossing, beside its truth.")
+@click.command(short_help="Find a weak source and track a strong one, simulated.")
+@click.option(
+    "--scene",
+    "shown",
+    type=click.Choice(["yard", "standard"]),
+    help="Only the weak source among Geiger tubes, or only the strong one.  [default: both]",
+)
 @options.seed("the nodes, the path and the pulses")
 @links.link
 @page.web
+@options.false_alarms
 @options.estimator
 @options.as_json
-def demo(seed: int, method: "Method | None", model: "Model", as_json: bool, **given: Any) -> None:
-    """Simulate a crossing, track it, and compare the track with the truth.
+def demo(
+    shown: str | None,
+    seed: int,
+    false_per_month: float,
+    method: "Method | None",
+    model: "Model",
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """Raise the alarm for a source that no node sees alone. Then track a strong one.
 
-    With --web, it then plays that crossing and two more on a page, in five minutes.
+    Both are simulated, and are set beside the truth. With --web, it then plays the strong
+    source's crossing and two more on a page, in five minutes.
 
     \b
     radhost demo
     radhost demo --web
-    radhost demo --link lora --loss 0.2
+    radhost demo --scene yard --link lora --loss 0.2
     """
+    from radhost.cli.demo_yard import demo_yard, show_yard
     from radhost.sim.links import replay_over
     from radhost.sim.scene import SceneOptions, make_scene
     from radhost.sim.virtual import NodeOptions
 
     link, address = links.take_link(given, seed), page.take_address(given)
+    if shown == "yard":
+        yard = demo_yard(seed)
+        with page.serving(address, "A simulated yard", yard.site, None) as server:
+            records = show_yard(yard, link, false_per_month, as_json)
+            if server is not None:
+                page.show_recording(server, records)
+        return
     scene = make_scene(SceneOptions(seed=seed))
     with page.serving(address, "A simulated site", scene.site, address and _TUBE) as server:
-        result, summary = replay_over(link, scene.trains, NodeOptions(), scene.site)
+        if shown is None:
+            show_yard(demo_yard(seed), link, false_per_month, as_json)
+        heard = scene.trains, NodeOptions(), scene.site, false_per_month
+        result, summary = replay_over(link, *heard)
         if not as_json:
             click.echo(scene.summary())
             wired = f"Running the node firmware, the nodes send {result.wire_bytes:,} bytes:"
             click.echo(f"{summary or wired}\n")
         _print(scene, result, as_json, method, model)
         if server is not None:
-            _play(scene, server, method, model)
+            _play(scene, server, false_per_month, method, model)
 
 
 def _print(
@@ -73,7 +100,7 @@ def _print(
     printer = Printer(as_json, scene.site)
     printer.emit_all(event_records(result.enters if as_json else [], result.passes))
     printer.emit_all([watch_record(watch) for watch in result.watches])
-    recording = Recording(scene.site, result.passes, result.watches)
+    recording = Recording(scene.site, result.passes, result.watches, findings=result.findings)
     for track in printer.emit_fit(recording, method, model).tracks:
         if as_json:
             truth, errors = scene.truth(), asdict(score(track, scene.path))
@@ -82,11 +109,17 @@ def _print(
             _compare(track, scene.path, scene.options)
 
 
-def _play(scene: "Scene", server: "PageServer", method: "Method | None", model: "Model") -> None:
+def _play(
+    scene: "Scene",
+    server: "PageServer",
+    false_per_month: float,
+    method: "Method | None",
+    model: "Model",
+) -> None:
     from radhost.sim.live_site import LiveSite, crossings
 
     with stop_condition() as should_stop:
-        site = LiveSite(crossings(scene), method, model)
+        site = LiveSite(crossings(scene), method, model, false_per_month)
         server.clock = lambda: site.now
         note(f"\nThree sources now cross it live, on wires. Open {server.url} (Ctrl-C stops).")
         site.run(*server.follow(lambda _record: None, should_stop))

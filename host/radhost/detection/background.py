@@ -18,7 +18,8 @@ from radhost.model.arrays import Floats
 
 Mask = NDArray[np.bool_]
 
-_MEMORY_S = 6 * 3600
+_MEMORY_S = 3 * 3600  # Short enough to follow a daily swing, of temperature or of radon.
+_DRIFT = 0.02  # However many counts there are, a rate is known no better than this.
 _EXPOSURE_SPREAD = 0.8  # Before the first shower.
 _SHOWER_SPREAD = 0.15  # By which one shower's exposures differ from the last's.
 _LEAST_RAIN = 0.1  # A smaller rise is learned as background, or the two would drift together.
@@ -86,6 +87,7 @@ class Backgrounds:
         wet = dry * rises[:, None]
         expected = self.rate + wet * self.exposure
         variance = self.rate * self.doubt + self.exposure_doubt * wet**2
+        variance += (_DRIFT * expected) ** 2
         # The error matters as far as the counts of the time in question could show it.
         shown = variance * (_BLIND_S + 4 * unlearned_s)
         return expected + np.sqrt(variance * shown / (shown + expected + 1e-12)) + 2 * self.doubt

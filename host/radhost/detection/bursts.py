@@ -1,4 +1,4 @@
-"""The quick tests: a sudden high count at one node, and enters that come together.
+"""The quick tests: a sudden high count at a node or a few, and enters that come together.
 
 A window of length w on a rate r reaches n counts about r · P(N = n - 1) times a second, where N is
 Poisson with mean r w. That is the chance of an enter, of a pass's count and of a few seconds of
@@ -10,7 +10,8 @@ makes one every few seconds. This is all that there is of a node that sends no h
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,8 +19,10 @@ from radhost.detection.sighting import Sighting
 from radhost.model.arrays import Floats
 from radhost.model.passes import Pass
 
-_WINDOWS_S = (1, 2, 4)
-_LOOKS = len(_WINDOWS_S) + 3  # Those windows, and a pass's enter, progress and exit.
+_WINDOWS_S = (1, 2, 4, 8)
+_GROUPS = (1, 3, 5)  # A node alone, and with its nearest neighbours.
+LOOK_BACK_S = _WINDOWS_S[-1] - 1
+_LOOKS = len(_WINDOWS_S) * len(_GROUPS) + 3  # Also a pass's enter, progress and exit.
 _DRIFT = 1.07  # As in the scan, a rate may be off by this much.
 _ENTER_GAP_S = 5.0
 _ENTERS_KEPT = 64
@@ -47,9 +50,10 @@ class Quiet:
 
 
 class Bursts:
-    def __init__(self, false_s: float) -> None:
+    def __init__(self, false_s: float, neighbours: Callable[[int], list[int]]) -> None:
         """Half of the false alarms go to single bursts, and half to enters together."""
         self._least_nats = math.log(2 * false_s)
+        self._neighbours = neighbours
         self._odds, self._odds_at = 0.0, -math.inf
         self._enters = deque[tuple[float, int]](maxlen=_ENTERS_KEPT)
         self._chance_enters = deque[float]()
@@ -57,19 +61,32 @@ class Bursts:
     def in_history(
         self, first: int, counts: Floats, live: Floats, rates: Floats, clumping: Floats
     ) -> list[Sighting]:
-        """Each array has a row for each node, and the first three a column for each second."""
+        """Each array has a row for each node, and the first three a column for each second.
+
+        The first `LOOK_BACK_S` seconds have been looked at before. They only begin windows.
+        """
         # No burst has fewer than this in its busiest second, so most need no closer look.
         fewest = _DRIFT * rates + np.sqrt(rates * self._least_nats / 2) + 2
+        is_high = ((counts >= fewest) & (rates > 0))[:, LOOK_BACK_S:]
         found: list[Sighting] = []
-        for row, at in np.argwhere((counts >= fewest) & (rates > 0)).tolist():
-            quiet = Quiet(float(rates[row, at]), float(clumping[row]))
-            spans = [slice(max(at + 1 - length, 0), at + 1) for length in _WINDOWS_S]
-            nats, start = max(
-                (quiet.chance_nats(counts[row, s].sum(), max(live[row, s].sum(), 1)), s.start)
-                for s in spans
+        for row, at in np.argwhere(is_high).tolist():
+            rows, end = [row, *self._neighbours(row)], at + LOOK_BACK_S + 1
+            window = slice(end - 1, end - 2 - LOOK_BACK_S if at else None, -1)
+            weights = (rates[rows, window] > 0) / clumping[rows, None]
+            # A second that is not over is taken as whole, or its first pulses would seem a burst.
+            due = _DRIFT * rates[rows, window] * np.ceil(live[rows, window]) * weights
+            n, m = (one.cumsum(0).cumsum(1) for one in (counts[rows, window] * weights, due))
+            nats, size, length = max(
+                (chance_nats(n.item(size - 1, s - 1), s, m.item(size - 1, s - 1) / s), size, s)
+                for size in _GROUPS
+                for s in _WINDOWS_S
+                if size <= len(rows)
             )
-            if sighting := self._alone(row, first + start, first + at + 1, nats, len(counts), None):
-                found.append(sighting)
+            start, t = first + end - length, first + end
+            if sighting := self._alone(row, start, t, nats, len(counts), None):
+                excess = np.diff(n[:size, length - 1] - m[:size, length - 1], prepend=0).tolist()
+                scores = {r: e for r, e in zip(rows, excess, strict=False) if e > max(excess) / 4}
+                found.append(replace(sighting, scores=scores))
         return found
 
     def in_pass(

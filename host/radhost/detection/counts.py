@@ -37,7 +37,9 @@ class CountTable:
         counts, live = history.counts[kept - first :], history.live[kept - first :]
         for told, ring in _pieces(kept, end):
             # A second that was told unfinished must not replace its whole self, if it comes later.
-            is_news = live[told].astype(np.float32) > self._live[row, ring]
+            # But a node takes a second back, as no data, when it finds that it was faulty then.
+            new, old = live[told].astype(np.float32), self._live[row, ring]
+            is_news = (new > old) | ((new == 0) & (old > 0))
             if is_news.any():
                 changed = min(changed, kept + told.start + int(is_news.argmax()))
                 np.copyto(self._counts[row, ring], counts[told], "unsafe", is_news)

@@ -27,7 +27,7 @@ from radhost.model.site import Site
 _BURST_SHARE = 0.2
 # The recursion's bound counts the odds as reaching the threshold exactly, and every source that is
 # looked for as one that can be found. Neither is so. docs/internals/incidents.md has the rates.
-_BOUND_SLACK = 2.0
+_BOUND_SLACK = 3.0
 _SHORT_PASS_S = 20.0
 _SUSPECT_NATS = -5.0  # The odds are this near to the threshold a few times a day by chance.
 
@@ -40,12 +40,13 @@ class Detector:
         self._table = CountTable()
         self._table.grow(len(self.layout.nodes))
         self._false_s = MONTH_S / false_per_month
-        self._bursts = Bursts(self._false_s / _BURST_SHARE)
+        self._bursts = Bursts(self._false_s / _BURST_SHARE, self.layout.neighbours)
         scan_false_s = self._false_s / (1 - _BURST_SHARE) / _BOUND_SLACK
         self.test = Sequential(self.layout, self._table, self._bursts, scan_false_s)
         self.weather = self.test.weather
         self.timeline = Timeline(self.test)
         self.log = IncidentLog(self.layout, self._table, last_id)
+        self.has_news = False  # New history sets it, and whoever has had that tested clears it.
         self._writer = NoticeWriter(self.layout)
         self._rules: dict[int, NodeRules] = {}
         self._status_rates = StatusRates()
@@ -77,6 +78,7 @@ class Detector:
         """Returns whether any of it was new."""
         changed_from = self._table.put(self._row(history.node), history)
         self.timeline.note_change(changed_from)
+        self.has_news |= changed_from < math.inf
         return changed_from < math.inf
 
     def take_status(self, node: int, t: float, rules: NodeRules, rate: float | None) -> None:

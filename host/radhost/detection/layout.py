@@ -22,7 +22,8 @@ class Layout:
         self.site = site
         self.nodes = [] if site is None else list(site.nodes)
         self.rows = {node: row for row, node in enumerate(self.nodes)}
-        self.grid = site and Grid.around(np.array(list(site.positions.values())))
+        self._places = np.array([] if site is None else list(site.positions.values()))
+        self.grid = site and Grid.around(self._places)
         self.step_s = _STEP_WITH_NO_GRID_S
         if self.grid is not None:
             crossing_s = round(self.grid.width / WALKING_SPEED)
@@ -39,14 +40,12 @@ class Layout:
         self.limits = np.pad(self.limits, more, constant_values=np.inf)
 
     def neighbours(self, row: int) -> list[int]:
-        """With no grid the nodes are few, or have no places, so any of them may be near."""
-        if self.grid is None:
-            return list(range(len(self.nodes))) if len(self.nodes) <= _NEIGHBOURS + 1 else []
-        cells = np.flatnonzero(self.grid.nodes[:, 0] == row)
-        if not len(cells):
+        """The nearest first. A node that the site file does not list has none."""
+        if row >= len(self._places):
             return []
-        at_node = cells[self.grid.shapes[cells, 0].argmax()]
-        return self.grid.nodes[at_node, 1 : _NEIGHBOURS + 1].tolist()
+        distances = np.hypot(*(self._places - self._places[row]).T)
+        distances[row] = -1
+        return np.argsort(distances, kind="stable")[1 : _NEIGHBOURS + 1].tolist()
 
     def _expected(self, node: int) -> tuple[float, float]:
         """Its background, or 0 if that is unknown, and the most that any background could be."""

@@ -45,8 +45,11 @@ def to_json(state: State, layout: Layout) -> str:
     return json.dumps(saved, separators=(",", ":"))
 
 
-def from_json(text: str, t: int, layout: Layout, weather: Weather) -> State:
-    """The state, as of time `t`. Adds its nodes to the layout. Raises ValueError."""
+def from_json(text: str, t: int, layout: Layout, weather: Weather) -> tuple[State, set[int]]:
+    """The state as of time `t`, and the nodes that have moved. Raises ValueError.
+
+    It adds the saved nodes to the layout.
+    """
     try:
         saved = json.loads(text)
         if saved["version"] <= _VERSION:
@@ -56,7 +59,9 @@ def from_json(text: str, t: int, layout: Layout, weather: Weather) -> State:
     raise ValueError("needs a newer radhost")
 
 
-def _state(saved: dict[str, Any], t: int, layout: Layout, weather: Weather) -> State:
+def _state(
+    saved: dict[str, Any], t: int, layout: Layout, weather: Weather
+) -> tuple[State, set[int]]:
     nodes = [int(node) for node in saved["nodes"]]
     layout.add(nodes)
     pairs = zip(nodes, saved["listed"], strict=True)
@@ -75,7 +80,7 @@ def _state(saved: dict[str, Any], t: int, layout: Layout, weather: Weather) -> S
         for start, seen, before, gone in saved["standing"]
     ]
     rain, pattern_in = saved["rain"], saved["pattern_in"]
-    return State(
+    state = State(
         t,
         t - int(saved["age"]),
         known,
@@ -86,6 +91,7 @@ def _state(saved: dict[str, Any], t: int, layout: Layout, weather: Weather) -> S
         newcomers=t - int(saved["newcomers"]),
         pattern_due=math.inf if pattern_in is None else t + pattern_in,
     )
+    return state, set(nodes) - {nodes[at] for at in kept}
 
 
 def _checked(values: list[float], length: int) -> Floats:

@@ -25,7 +25,7 @@ from radhost.model.records import Finding
 Singles = NDArray[np.float32]
 
 # The share of new sources that is given to each kind.
-_SHARES: dict[Finding, float] = {"moving": 0.45, "standing": 0.35, "node": 0.15, "site": 0.05}
+_SHARES: dict[Finding, float] = {"moving": 0.55, "standing": 0.3, "node": 0.1, "site": 0.05}
 # The strengths tried for a source that stays put, as evidence in nats a second. The weakest takes
 # most of an hour to find, and the strongest a second or two.
 _STANDING_NATS = (0.005, 0.02, 0.1, 0.6)
@@ -34,6 +34,7 @@ _ALONE_NATS = (0.008, 0.04, 0.2, 1.0, 6.0)
 # counts there are, no smaller rise is looked for. Half of it is what can pass unremarked.
 _LEAST_RISE, _LEAST_SITE_RISE = 0.15, 0.3
 _MOVING_STRENGTHS = (1.0, 3.0)  # As multiples of one that takes several nodes to find.
+_STRENGTH_SHARES = (0.8, 0.2)  # The stronger has evidence to spare.
 
 # In cells a step. A step is about the time that it takes to walk across a cell.
 _MOVES = [(i, j) for i in range(-2, 3) for j in range(-2, 3) if abs(i * j) < 4]
@@ -170,8 +171,7 @@ class _Motion:
         entering = (behind < 0) * usual[:, None]
         births = _FROM_OUTSIDE * entering / entering.sum()
         births += (1 - _FROM_OUTSIDE) * usual[:, None] / cells
-        strengths = len(_MOVING_STRENGTHS)
-        self.births = np.repeat(share * births / strengths, strengths, axis=1).astype(np.float32)
+        self.births = np.kron(share * births, _STRENGTH_SHARES).astype(np.float32)
 
     def run(self, odds: Singles, ratios: Singles) -> tuple[Singles, Floats]:
         turned = np.zeros((self._sources.size + 1, len(_MOVING_STRENGTHS)), np.float32)

@@ -12,7 +12,7 @@ import numpy as np
 
 from radhost.detection import pattern, spikes, upkeep
 from radhost.detection.background import Backgrounds, Mask
-from radhost.detection.bursts import Bursts
+from radhost.detection.bursts import LOOK_BACK_S, Bursts
 from radhost.detection.counts import CountTable
 from radhost.detection.layout import Layout
 from radhost.detection.notices import Notice
@@ -44,7 +44,9 @@ class _Steps:
     stretch: Stretch
     state: State  # With the weather and the tubes' health brought up to date.
     scanned: Scanned | None
-    by_second: tuple[Floats, Floats]  # Counts and live time, with a row for each node.
+    by_second: tuple[
+        Floats, Floats
+    ]  # Counts and live time, by node, from a look back before the first step.
     rates: Floats  # Those that each step was tested against.
 
 
@@ -120,9 +122,12 @@ class Sequential:
     def _take(self, state: State, seconds: int) -> _Steps:
         dry = state.dry()
         by_second, spike_nats = self._read(state, seconds)
-        starts = np.arange(0, seconds, self.step_s)
-        counts, live = (np.add.reduceat(one, starts, axis=1).T for one in by_second)
-        known = replace(state.known.with_pairs(*by_second), spike_nats=spike_nats)
+        starts, fresh = (
+            np.arange(0, seconds, self.step_s),
+            [one[:, LOOK_BACK_S:] for one in by_second],
+        )
+        counts, live = (np.add.reduceat(one, starts, axis=1).T for one in fresh)
+        known = replace(state.known.with_pairs(*fresh), spike_nats=spike_nats)
         wet, live_s = dry * known.exposure, live.sum(axis=0)
         # Rain fades, so only a fall below the dry rate and half the rain's share is the tube's.
         known = known.with_lows(
@@ -147,9 +152,11 @@ class Sequential:
         """Counts and live time by the second, less the spikes, and the evidence for those."""
         known, margin = state.known, spikes.MARGIN_S
         counts, live = self.table.read(
-            state.t - margin, state.t + seconds + margin, slice(len(known.rate))
+            state.t - LOOK_BACK_S - margin, state.t + seconds + margin, slice(len(known.rate))
         )
-        nats, is_spike = spikes.judge(counts, live, known.rate * (1 + state.rise), known.spike_nats)
+        nats, is_spike = spikes.judge(
+            counts, live, known.rate * (1 + state.rise), known.spike_nats, LOOK_BACK_S
+        )
         counts, live = counts[:, margin:-margin], live[:, margin:-margin]
         if is_spike is not None:
             counts[is_spike] = live[is_spike] = 0
@@ -211,9 +218,9 @@ class Sequential:
 
     def _look_for_bursts(self, taken: _Steps) -> None:
         counts, live = taken.by_second
-        rates = np.repeat(taken.rates.T, self.step_s, axis=1)[:, : counts.shape[1]]
-        clumping = taken.state.known.clumping()
-        self.notices += self.bursts.in_history(taken.stretch.start, counts, live, rates, clumping)
+        steps = np.arange(-LOOK_BACK_S, counts.shape[1] - LOOK_BACK_S).clip(0) // self.step_s
+        first, clumping = taken.stretch.start - LOOK_BACK_S, taken.state.known.clumping()
+        self.notices += self.bursts.in_history(first, counts, live, taken.rates[steps].T, clumping)
 
     def _renew(self, old: State, state: State, taken: _Steps, scanned: Scanned) -> State:
         end = float(state.t)

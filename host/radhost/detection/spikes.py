@@ -17,10 +17,13 @@ _WINGS = 0.15  # The least that those hold of a passing source, as a share of th
 _FADES_S = 7 * 86400.0
 
 
-def judge(counts: Floats, live: Floats, rates: Floats, nats: Floats) -> tuple[Floats, Mask | None]:
+def judge(
+    counts: Floats, live: Floats, rates: Floats, nats: Floats, judged: int
+) -> tuple[Floats, Mask | None]:
     """Each node's evidence that it has spikes, and the seconds to leave out, if there are any.
 
     `counts` and `live` have a row for each node, and `MARGIN_S` more columns at either end.
+    The first `judged` seconds have given their evidence before.
     """
     inner = counts[:, MARGIN_S:-MARGIN_S]
     is_high = inner > np.where(rates > 0, rates + 4 * np.sqrt(rates) + 5, np.inf)[:, None]
@@ -37,6 +40,6 @@ def judge(counts: Floats, live: Floats, rates: Floats, nats: Floats) -> tuple[Fl
             quiet = rates[row] * seconds + 1e-9
             passing = _WINGS * (peak - rates[row]) * seconds / (2 * MARGIN_S)
             gain = passing - wings * np.log1p(passing / quiet)
-            nats[row] = np.clip(nats[row] + gain, 0, 3 * PRONE_NATS)
+            nats[row] = np.clip(nats[row] + gain * (at >= judged), 0, 3 * PRONE_NATS)
             is_spike[row, at] = is_prone[row] and wings < quiet + 2 * np.sqrt(quiet) + peak / 4
     return nats, is_spike

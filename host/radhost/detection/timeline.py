@@ -14,7 +14,8 @@ from radhost.detection.state import State
 REACH_S = KEPT_S - 900  # History that is later than this is stored, but not tested.
 _CHECKPOINT_S = 150
 _FULL_S = 900  # An older checkpoint drops its odds, which are most of its size.
-_ROUTINE_S = 30.0  # The least time between runs for history that looks ordinary.
+_ROUTINE_S = 45.0  # The least time between runs for history that looks ordinary.
+_ALARMED_S = 20.0  # And while an alarm stands, when more history can only add to it.
 _PAUSE_PER_NODE_STEP_S = 5e-5  # About ten times what one costs, so a backlog leaves time to listen.
 
 
@@ -38,9 +39,9 @@ class Timeline:
     def advance(self, until: float, is_urgent: bool) -> None:
         if self.state is None and self._changed_from == math.inf:
             return
-        may_rerun = until >= (
-            self._rested_at if is_urgent else max(self._rested_at, self._reran_at + _ROUTINE_S)
-        )
+        is_alarmed = self.state is not None and self.state.episode is not None
+        pause_s = _ALARMED_S if is_alarmed else 0.0 if is_urgent else _ROUTINE_S
+        may_rerun = until >= max(self._rested_at, self._reran_at + pause_s)
         if self.state is None or (self.is_behind and may_rerun):
             self.state = self._before(max(self._changed_from, until - REACH_S))
             work = (until - self.state.t) / self._test.step_s * len(self._test.layout.nodes)
@@ -64,7 +65,7 @@ class Timeline:
 
     def catch_up(self, now: float) -> None:
         """Tests all that has come, however much work that is."""
-        self._rested_at = -math.inf
+        self._reran_at = self._rested_at = -math.inf
         self.advance(now, is_urgent=True)
         self.look_ahead(now)
 

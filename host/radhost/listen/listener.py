@@ -117,7 +117,7 @@ class _Loop:
                 self._follow_keys(now)
                 self._emit_all(other_faults())
             else:
-                self._emit_all(self._station.tracks(now, self._clock.utc_offset()))
+                self._emit_all(self._station.poll(now, self._clock.utc_offset()))
         self._take_input(wait_s=0)
         self._emit_all(self._station.finish(self._clock.monotonic(), self._clock.utc_offset()))
         if self._relay is not None:

@@ -137,6 +137,10 @@ class Station:
             self._fits.ask(now)
         return out + self.tracks(now, utc_offset)
 
+    def poll(self, now: float, utc_offset: float) -> list[Record]:
+        """The alarms and tracks that are ready. Call it between reviews, as often as is cheap."""
+        return self._watch(now, utc_offset, is_review=False) + self.tracks(now, utc_offset)
+
     def tracks(self, now: float, utc_offset: float) -> list[Record]:
         """The tracks that the fitter has ready, without waiting for it."""
         return self._noted([] if self._fits is None else self._fits.collect(now, utc_offset))

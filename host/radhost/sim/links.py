@@ -24,7 +24,7 @@ def replay_over(
     """Returns the replay and, for a radio, a few lines on how it fared."""
     if link is None:
         result = replay(trains, options, site)
-        heard = result.histories, result.passes, result.watches
+        heard = result.histories(), result.passes, result.watches
         result.findings = find_alarms(*heard, site, false_per_month)
         return result, None
     from radhost.sim.radio_replay import replay_by_radio

@@ -35,12 +35,19 @@ def crossings(first: Scene) -> list[Scene]:
 
 
 class LiveSite:
-    def __init__(self, scenes: Sequence[Scene], method: Method | None, model: Model) -> None:
+    def __init__(
+        self,
+        scenes: Sequence[Scene],
+        method: Method | None,
+        model: Model,
+        false_per_month: float = 1.0,
+    ) -> None:
         """The scenes share a site, and follow each other."""
         self.duration = sum(scene.duration for scene in scenes)
         self.now = time.time()
         self._scenes = scenes
         self._fit = method, model
+        self._false_per_month = false_per_month
 
     def run(self, emit: Callable[[Record], None], should_stop: Callable[[], bool]) -> None:
         site, epoch = self._scenes[0].site, time.time() - _HEAD_START_S
@@ -50,7 +57,8 @@ class LiveSite:
                 closing(Store(path, writable=True)) as store,
                 closing(Worker(path, site, *self._fit)) as fitter,
             ):
-                station = Station(store, site, epoch, random.Random(0), fitter, false_per_month=1)
+                parts = store, site, epoch, random.Random(0), fitter
+                station = Station(*parts, false_per_month=self._false_per_month)
                 world = SerialWorld(station, epoch, 0, _WIRE_DELAY_S)
                 self._boot(world)
                 world.run_until(_HEAD_START_S)
@@ -62,7 +70,7 @@ class LiveSite:
                     world.run_until(min(world.now + _STEP_S, self.duration))
                     self.now = epoch + world.now
                     records, world.records = world.records, []
-                    for record in records + station.tracks(self.now, 0):
+                    for record in records + station.poll(self.now, 0):
                         emit(record)
                 for record in station.finish(self.now, 0):
                     emit(record)

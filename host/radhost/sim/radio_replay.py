@@ -4,6 +4,7 @@ A site is running before a source comes, and after it has gone. So each log is l
 ends with even ticks at its background rate, too few to start a pass.
 """
 
+import math
 import random
 from collections.abc import Callable, Mapping
 from contextlib import closing
@@ -138,9 +139,14 @@ def _without_padding(
     alive: Mapping[int, PulseTrain | None], shift: float, history: History
 ) -> list[History]:
     """The ticks that lengthen a log are no background to learn, and no evidence."""
-    parts = history_while_counting(
-        [replace(history, start=history.start + shift)], alive[history.node]
+    train, start = alive[history.node], history.start + shift
+    if train is None or start >= train.end or history.end + shift <= train.start:
+        return []
+    first, end = max(math.floor(train.start - start), 0), math.ceil(train.end - start)
+    within = History(
+        history.node, start + first, history.counts[first:end], history.live[first:end]
     )
+    parts = history_while_counting([within], train)
     return [replace(one, start=one.start - shift) for one in parts]
 
 

@@ -1,5 +1,6 @@
 """Pulse trains through real nodes and the listener's own logic, with perfect clocks and links."""
 
+import heapq
 import math
 import random
 from collections import defaultdict
@@ -7,11 +8,14 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import starmap
+from operator import attrgetter
 
 from radhost import progress
 from radhost.clock.boots import TICK_S
 from radhost.events.interpreter import HistoryEvent, NodeEvent, StatusEvent
 from radhost.events.live_time import LiveTime, joined
+from radhost.events.meaning import to_history
 from radhost.links.port import Chunk, Received
 from radhost.links.wire_port import WirePort
 from radhost.listen.station import Station
@@ -24,12 +28,15 @@ from radhost.sim.counting import alive_trains, history_while_counting, while_cou
 from radhost.sim.scheduler import Scheduler
 from radhost.sim.virtual import NodeOptions, VirtualNode
 from radhost.store.database import Store
+from radproto import messages
 from radproto.packet import TICK_US
 
 _PORT = "replay"
 _STATUS_S = 300  # Nobody is watching, so statuses come as seldom as the node allows.
 _STATUSES_AT_ONCE = 48  # They need no answer, and the station is much faster on a batch.
 _BAR_STEPS = 1000  # For each node.
+
+_Packed = tuple[float, messages.History]  # With when its first second began.
 
 
 @dataclass
@@ -39,8 +46,8 @@ class Replayed:
     watches: list[Watch] = field(default_factory=list[Watch])
     learned_thresholds: set[int] = field(default_factory=set[int])
     wire_bytes: int = 0
-    # Node by node, each in order and with no second twice. Between two there is no data.
-    histories: list[History] = field(default_factory=list[History])
+    # In order of their start, with no second twice. Between a node's two there is no data.
+    histories: Callable[[], Iterator[History]] = lambda: iter(())
     # The final alarms, and what else the site's detector found. `replay_over` adds them.
     findings: list[FindingRecord] = field(default_factory=list[FindingRecord])
 
@@ -72,8 +79,17 @@ def replay(trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | 
     result.passes.sort(key=lambda one: place[one.node])
     for node, virtual in nodes.items():
         result.watches += while_counting(host.watches(node, virtual), alive[node])
-        result.histories += history_while_counting(host.histories.pop(node, []), alive[node])
+    packed = [(node, host.histories[node], alive[node]) for node in nodes]
+    result.histories = lambda: heapq.merge(*starmap(_unpacked, packed), key=attrgetter("start"))
     return result
+
+
+def _unpacked(node: int, packed: list[_Packed], alive: PulseTrain | None) -> Iterator[History]:
+    """Packed, a second takes a bit or two, and so a long log's history needs next to no memory."""
+    for start, message in packed:
+        history = to_history(node, message, start)
+        if history.live.any():
+            yield from history_while_counting([history], alive)
 
 
 class _InstantPort(WirePort):
@@ -92,7 +108,7 @@ class _Host:
     def __init__(self, store: Store, start: float) -> None:
         self.scheduler = Scheduler(start)
         self.result = Replayed()
-        self.histories = defaultdict[int, list[History]](list)
+        self.histories = defaultdict[int, list[_Packed]](list)
         self._boot_times: dict[int, float] = {}
         self._live_time = defaultdict[int, LiveTime](LiveTime)
         rng = random.Random(0)
@@ -154,10 +170,8 @@ class _Host:
             report = event.to_report(event.frame.arrival.arrived)
             self._live_time[event.node].report(report.without_doubts())
         elif isinstance(event, HistoryEvent):
-            boot_time = self._boot_times[event.node]
-            history = event.to_history(lambda ticks: boot_time + round(ticks * TICK_S))
-            if history.live.any():
-                self.histories[event.node].append(history)
+            start = self._boot_times[event.node] + round(event.first * TICK_S)
+            self.histories[event.node].append((start, event.message))
 
 
 def _chunk(virtual: VirtualNode, sent: bytes) -> Chunk:

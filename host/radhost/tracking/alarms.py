@@ -58,10 +58,12 @@ class SiteAlarms:
         if feed.is_urgent:
             self._hurry_until = now + _HURRY_S
         is_quick = now < self._hurry_until and now >= self._looked_at + _QUICK_LOOK_S
+        is_quick &= self._detector.has_news
         if is_review or is_quick:
             self._detector.timeline.advance(t - _WIRE_LATE_S, now < self._hurry_until)
-            self._detector.timeline.look_ahead(t)
-            self._looked_at = now
+            if self._detector.has_news and not self._detector.timeline.is_behind:
+                self._detector.timeline.look_ahead(t)
+            self._looked_at, self._detector.has_news = now, self._detector.timeline.is_behind
         elif not feed.is_urgent:
             return []
         feed.is_urgent = False
@@ -134,7 +136,9 @@ class SiteAlarms:
             findings.keep_learned(since, None)
         else:
             try:
-                self._kept = saved.from_json(text, int(since), detector.layout, detector.weather)
+                parts = detector.layout, detector.weather
+                self._kept, moved = saved.from_json(text, int(since), *parts)
+                self.feed.placed_at = dict.fromkeys(moved, t)
             except ValueError as error:
                 detail = f"what the database has of them {error}, so they are learned again"
                 self._faults.append(fault_record(None, t - self._shift, "backgrounds", detail))

@@ -17,6 +17,8 @@ from radhost.model.history import History
 from radproto.messages import NOISE, SATURATED
 
 _AHEAD_S = 5.0  # History that ends later than this after it came has a wrong time.
+# Electrical noise makes an enter before the node can tell it from a source, which takes this long.
+_NOISE_SHOWS_S = 0.25
 _RADIO_STATUSES = 2  # History rides with each status, and again with the next.
 
 # It gives the parts of a history that may be used.
@@ -27,6 +29,7 @@ class DetectorFeed:
     def __init__(self, detector: Detector, shift: Callable[[int], float]) -> None:
         """`shift` gives what to add to a run's times, to put them on the detector's clock."""
         self.trim: Trim = lambda history: (history,)
+        self.placed_at: dict[int, float] = {}  # What a node counted before then was elsewhere.
         self.late_s = 0.0  # How long the history of a node on a radio may take to come.
         self.is_urgent = False  # Something has come that should not wait for the next look.
         self.unusual: set[int] = set()  # The nodes that have sent early. The caller empties it.
@@ -35,7 +38,8 @@ class DetectorFeed:
         self._run = 0
         self._waiting = Waiting[NodeEvent]()
         self._reports: dict[int, StatusReport] = {}
-        self._noisy: set[int] = set()
+        self._held: dict[int, tuple[float, list[NodeEvent]]] = {}  # By node, with until when.
+        self._noisy: set[int] = set()  # By their last statuses.
 
     def take(self, event: NodeEvent) -> None:
         if event.frame.run != self._run:
@@ -47,24 +51,41 @@ class DetectorFeed:
             self._waiting.note_reply(event.clock)
 
     def release(self, until: float, now: float | None) -> None:
-        """Hands over the events whose clocks can be trusted by `until`, on their run's clock."""
+        """Hands over the events that need not wait beyond `until`, on their run's clock."""
         for event in self._waiting.take(until):
-            shift = self._shift(event.frame.run)
+            arrival = event.frame.arrival
+            if isinstance(event, PassEvent) and event.stage == "enter" and arrival.sent_at is None:
+                self._held.setdefault(event.node, (arrival.arrived + _NOISE_SHOWS_S, []))
+            if event.node in self._held and not isinstance(event, StatusEvent):
+                self._held[event.node][1].append(event)
+            else:
+                self._hand_over(event, now)
+        for node in [node for node, (due, _) in self._held.items() if due <= until]:
+            for event in self._held.pop(node)[1]:
+                self._hand_over(event, now)
 
-            def to_time(ticks: int, event: NodeEvent = event, shift: float = shift) -> float:
-                return event.clock.roughly(ticks, STATUS_FIT_S).time + shift
+    def _hand_over(self, event: NodeEvent, now: float | None) -> None:
+        shift = self._shift(event.frame.run)
+        came = event.frame.arrival.arrived + shift
 
-            came = event.frame.arrival.arrived + shift
-            if isinstance(event, HistoryEvent):
-                self._take_history(event.to_history(to_time), event.is_unusual, came)
-            elif isinstance(event, StatusEvent):
-                self._take_status(event, min(to_time(event.sent), came), now or came)
-            elif isinstance(event, PassEvent):
-                self._take_pass(event, to_time, now or came)
+        def to_time(ticks: int) -> float:
+            return event.clock.roughly(ticks, STATUS_FIT_S).time + shift
+
+        if isinstance(event, HistoryEvent):
+            self._take_history(event.to_history(to_time), event.is_unusual, came)
+        elif isinstance(event, StatusEvent):
+            self._take_status(event, min(to_time(event.sent), came), now or came)
+        elif isinstance(event, PassEvent):
+            self._take_pass(event, to_time, now or came)
 
     def _take_history(self, history: History, is_unusual: bool, came: float) -> None:
-        if not len(history.counts) or history.end > came + _AHEAD_S:
+        is_stale = history.start < self.placed_at.get(history.node, -math.inf)
+        if not len(history.counts) or is_stale or history.end > came + _AHEAD_S:
             return
+        if history.node in self._noisy:  # It has yet to judge a second that is not over.
+            history = replace(
+                history, counts=history.counts * (history.live == 1), live=history.live // 1
+            )
         news = [self._detector.take_history(part) for part in self.trim(history)]
         if is_unusual and any(news):
             self.unusual.add(history.node)
@@ -75,7 +96,11 @@ class DetectorFeed:
         report = self._reports[node] = event.to_report(t)
         if report.is_on_radio:
             self.late_s = max(self.late_s, _RADIO_STATUSES * report.interval)
-        (self._noisy.add if faults & NOISE else self._noisy.discard)(node)
+        if faults & NOISE:
+            self._noisy.add(node)
+            self._held.pop(node, None)
+        else:
+            self._noisy.discard(node)
         if report.is_testing or faults & NOISE:
             return
         rules = NodeRules(report.threshold, report.window or 1.0, report.background)
@@ -94,5 +119,4 @@ class DetectorFeed:
         if event.stage == "enter":
             self._detector.take_enter(event.node, one.enter, one.threshold, now)
         else:
-            # Saturation only hides pulses, so with no noise a suspect pass counted no fewer.
-            self._detector.take_pass(replace(one, miscounted=False) if report else one, now)
+            self._detector.take_pass(one, now)

@@ -130,7 +130,7 @@ def test_a_replay_gives_every_pulse_of_a_log_on_its_own_time_base(rate, seconds)
     times_us = oracle.poisson(2, (seconds, rate)) + 400_000
     train = PulseTrain(1_700_000_000 + times_us / 1e6)
     options = NodeOptions(threshold=10, window_s=0.01, hold_s=0)
-    counts, live = joined(replay({5: train}, options, None).histories, 1_700_000_000, seconds + 1)
+    counts, live = joined(replay({5: train}, options, None).histories(), 1_700_000_000, seconds + 1)
     assert counts.tolist() == by_second(times_us, seconds + 1).tolist()
     covered = np.diff(np.arange(seconds + 2).clip(times_us[0] / 1e6, times_us[-1] / 1e6))
     assert live == pytest.approx(covered, abs=1 / 255)
@@ -140,7 +140,7 @@ def test_a_replay_gives_the_live_share_of_a_log_that_is_all_gaps():
     starts = np.append(1.3 * np.arange(3000), 200_000)
     spans = np.column_stack([starts, starts + 1])
     train = PulseTrain(np.sort(np.concatenate([starts + 0.25, starts + 0.55])), spans)
-    histories = replay({1: train}, NodeOptions(threshold=10), None).histories
+    histories = list(replay({1: train}, NodeOptions(threshold=10), None).histories())
     counts, live = joined(histories, 0, 200_001)
     assert counts.tolist() == np.bincount(train.times.astype(int)).tolist()
     assert np.abs(live - np.diff(train.live_time(np.arange(200_002.0)))).max() <= 1 / 255
@@ -149,7 +149,7 @@ def test_a_replay_gives_the_live_share_of_a_log_that_is_all_gaps():
 def test_a_replay_gives_no_data_while_a_tube_was_dead():
     alive = oracle.poisson(3, (2000, 1)) / 1e6
     train = PulseTrain(np.concatenate([alive, alive + 2600]))
-    counts, live = joined(replay({1: train}, NodeOptions(), None).histories, 0, 4600)
+    counts, live = joined(replay({1: train}, NodeOptions(), None).histories(), 0, 4600)
     assert counts.sum() == len(train.times)
     assert live.sum() == pytest.approx(2 * (alive[-1] - alive[0]), abs=0.02)
     assert not live[2000:2600].any()

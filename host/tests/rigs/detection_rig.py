@@ -43,6 +43,11 @@ class Counts:
         rows = zip(self.site.nodes, counts, self.live, strict=True)
         return [History(node, 0.0, row, live) for node, row, live in rows]
 
+    def pulses(self):
+        """Each node's pulse times."""
+        times = {h.node: np.repeat(self.times - 0.5, h.counts) for h in self.histories()}
+        return {node: np.sort(t + self.rng.random(len(t))) for node, t in times.items()}
+
     def findings(self, false_per_month=1.0):
         return find_alarms(self.histories(), site=self.site, false_per_month=false_per_month)
 

@@ -26,9 +26,10 @@ def from_node(message, node=1, boot=1, sent=50_000):
 
 
 class Host:
-    def __init__(self, path, site=None, wrap=lambda fitter: fitter):
+    def __init__(self, path, site=None, wrap=lambda fitter: fitter, false_per_month=None):
         """`wrap` stands between the station and its fitter."""
         self.path, self.site, self._wrap = path, site, wrap
+        self.false_per_month = false_per_month
         self.store = self._open_store()
         self.world = SerialWorld(self._station(EPOCH), EPOCH, 1, 0.016)
 
@@ -40,7 +41,8 @@ class Host:
     def _station(self, now):
         self.replace_fitter()
         fitter = self.site and self._wrap(inline(lambda ask: self.tracking.answer(ask)))
-        return Station(self.store, self.site, now, random.Random(1), fitter)
+        parts = self.store, self.site, now, random.Random(1), fitter
+        return Station(*parts, false_per_month=self.false_per_month)
 
     def replace_fitter(self):
         self.tracking = self.site and Tracking(self.store, self.site, Estimator(self.site.nodes))
@@ -84,7 +86,7 @@ class Host:
 
     def last_words(self):
         """The last record of each track that was not withdrawn."""
-        last = {r["id"]: r for r in self.world.records if r.get("id")}
+        last = {r["id"]: r for r in self.world.records if r["type"] in ("track", "no_track")}
         return [record for record in last.values() if record["type"] == "track"]
 
     def stored_tracks(self):
