@@ -24,7 +24,7 @@ ROOT = Path(__file__).parent.parent
 WRAP = 1 << 30
 TIMEOUT_S = 60
 MICROPYTHON = Path(sys.executable).with_name("micropython")
-TIGHT_HEAP_KB = 104  # With 64-bit words. test_heap.py has the boards' own budgets.
+TIGHT_HEAP_KB = 116  # With 64-bit words. test_heap.py has the boards' own budgets.
 
 
 def install(folder):

@@ -277,7 +277,10 @@ def test_a_backlog_an_hour_old_gives_the_passes_and_tracks_of_the_gateway(
 
     for fused, own in zip(passes(fusing), passes(host), strict=True):
         assert fused == pytest.approx(own, abs=0.005)
-    last = {record["id"]: record for record in fusing.output() if record.get("id")}
+    [alarm] = [record for record in fusing.of("alarm") if record["final"]]
+    assert set(wanted[0]["nodes"]) <= set(alarm["nodes"])
+    fits = [record for record in fusing.output() if record["type"] in ("track", "no_track")]
+    last = {record["id"]: record for record in fits if record.get("id")}
     tracks = [record for record in last.values() if record["type"] == "track"]
     assert len(wanted) == 1
     for fused, own in zip(sorted(tracks, key=lambda r: r["start"]), wanted, strict=True):
