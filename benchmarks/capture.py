@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil_tests.pico import Pico
+from radhost.clock.boots import TICK_S
 from radhost.device.flashing import bundle
 from radhost.links.history_code import unpack
 from radhost.links.probes import Prober
@@ -23,7 +24,6 @@ from radproto.messages import CAPTURES, Exit, History, Probe, Status
 RATES = [rate * 1000 for rate in (1, 10, 20, 100, 300, 400, 500, 600, 700)]
 FASTEST = {"interrupt": 100_000, "pio": 1_000_000}
 TRAIN_S = 0.5
-STEADY_RATE, STEADY_S = 500_000, 2.2
 PULSE_S = 0.1e-6
 PROBE_S = 0.025  # The listener's shortest interval.
 SETTINGS = {"node": 1, "threshold": 10, "window_ms": 100, "hold_ms": 10}
@@ -73,6 +73,7 @@ class Bench:
         self._deframer = Deframer()
         self._prober = Prober(115200, random.Random(1))
         self._heard: list[Decoded] = []
+        self._in_passes = 0
         settings = json.dumps(SETTINGS | {"capture": capture}).encode()
         pico.copy({"settings.json": settings, "boot.py": BOOT.encode()})
         pico.reset()
@@ -83,6 +84,8 @@ class Bench:
 
     def loss(self, rate: int, collects: bool, stalls: bool) -> str:
         pico, reported = self._pico, self._status().lost_pulses
+        # A second ends in mid-train, so that its history is packed and sent under load.
+        self._listen(-(self._heard[-1].packet.sent * TICK_S + TRAIN_S / 2) % 1)
         first, start_s = len(self._heard), pico.now_s
         times_s = start_s + _poisson(rate, TRAIN_S)
         pico.pulse(INPUT_PIN, times_s.tolist(), PULSE_S)
@@ -97,22 +100,22 @@ class Bench:
         self._listen(QUIET_S)
         reported = self._status().lost_pulses - reported
         exits = [one.message for one in self._heard[first:] if isinstance(one.message, Exit)]
-        missing = len(times_s) - sum({one.seq: one.counts for one in exits}.values())
+        counted = sum({one.seq: one.counts for one in exits}.values())
+        self._in_passes += counted
+        missing = len(times_s) - counted
         if missing == reported:
             return f"{missing / len(times_s):.1%}" if missing else "0"
         return f"{missing / len(times_s):.1%} ({(missing - reported) / len(times_s):.1%} unseen)"
 
-    def steady(self, rate: int) -> str:
-        """A train so long that seconds of history end, and are packed and sent, while it lasts."""
-        pico, first = self._pico, len(self._heard)
-        times_s = pico.now_s + _poisson(rate, STEADY_S)
-        pico.pulse(INPUT_PIN, times_s.tolist(), PULSE_S)
-        self._listen(STEADY_S + 2 + QUIET_S)  # History waits for up to two seconds.
+    def history(self) -> str:
+        """What its history holds of all the trains so far."""
+        self._listen(2)  # The last seconds may not have been sent.
         counts: dict[int, int] = {}
-        for one in self._heard[first:]:
+        for one in self._heard:
             if isinstance(one.message, History):
-                counts.update(enumerate(unpack(one.message)[0].tolist(), one.message.first))
-        return f"{sum(counts.values()):,} of {len(times_s):,} pulses are in the history"
+                for at, count in enumerate(unpack(one.message)[0]):
+                    counts[one.message.first + at] = int(count)
+        return f"{sum(counts.values()):,} in the history, of {self._in_passes:,} in passes"
 
     def heap(self) -> list[int]:
         """Bytes used and free as the node began. This stops it."""
@@ -174,9 +177,8 @@ def main() -> None:
         rates = [rate for rate in list(map(int, sys.argv[2:])) or RATES if rate <= fastest]
         bench = Bench(pico, capture)
         cases = (False, False), (True, False), (True, True)
-        if STEADY_RATE in rates:  # First, while no earlier train's history is still to come.
-            notes.append(f"At {STEADY_RATE:,} a second, {bench.steady(STEADY_RATE)}.")
         losses = {rate: [bench.loss(rate, *case) for case in cases] for rate in rates}
+        notes.append(f"{capture}: {bench.history()}.")
         used, free = bench.heap()
         notes.append(f"{capture}: {used:,} bytes of heap in use, and {free:,} free.")
         for rate, row in losses.items():

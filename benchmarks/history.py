@@ -18,6 +18,7 @@ from radhost.events.interpreter import HistoryEvent, Interpreter
 from radhost.links.keys import Keyring
 from radhost.listen.station import Station
 from radhost.model.pulses import PulseTrain
+from radhost.model.site import Node, Site
 from radhost.sim.air import Air, Impairments
 from radhost.sim.crystal import Crystal
 from radhost.sim.radio_link import RadioLink
@@ -34,7 +35,8 @@ EPOCH = 1.8e9
 RATES = [0.1, 0.3, 0.5, 1, 4, 30, 1000, 500_000]
 BLOCK_S = 260  # What a status carries at SF7.
 TUNE_S = 30
-SITES = [(25, 0.3), (25, 0.5), (25, 1.0), (25, 4.0), (60, 0.3)]  # Nodes, and their background.
+BACKGROUNDS = [0.3, 0.5, 1.0, 4.0]
+SITE = Site({n + 1: Node(50.0 * (n % 6), 50.0 * (n // 6)) for n in range(24)})
 SETTLE_S, QUIET_S = 600, 3600
 
 
@@ -117,18 +119,22 @@ def _today() -> Any:
     def world(station: Station, epoch: float, impairments: Impairments, seed: int) -> RadioWorld:
         return RadioWorld(station, epoch, Air(impairments, seed), seed)
 
-    classes = Impairments, Keyring, PulseTrain, RadioLink, Settings, Station, Store
-    return SimpleNamespace(RadioWorld=world, **{one.__name__: one for one in classes})
+    def station(store: Store, _: None, now: float, rng: random.Random, keys: Keyring) -> Station:
+        """With its detector, which asks the neighbours of a node that looks unusual."""
+        return Station(store, SITE, now, rng, keys=keys, false_per_month=1.0)
+
+    classes = {one.__name__: one for one in (Impairments, Keyring, PulseTrain, RadioLink, Settings)}
+    return SimpleNamespace(RadioWorld=world, Station=station, **classes)
 
 
-def quiet_site(code: Any, store: Store, nodes: int, rate: float, seed: int = 1) -> Counter[str]:
+def quiet_site(code: Any, store: Store, rate: float, seed: int = 1) -> Counter[str]:
     """The seconds for which the nodes and the gateway send, in an hour after they have settled."""
-    keys = code.Keyring(bytes(32), dict.fromkeys(range(1, nodes + 1), "keyed"))
+    keys = code.Keyring(bytes(32), dict.fromkeys(SITE.nodes, "keyed"))
     station = code.Station(store, None, EPOCH, random.Random(seed), keys=keys)
     world, link = code.RadioWorld(station, EPOCH, code.Impairments(0.2), seed), code.RadioLink()
     link.install(world)
     rng = np.random.default_rng(seed)
-    for node in range(1, nodes + 1):
+    for node in SITE.nodes:
         settings = code.Settings({"node": node, "background_cps": rate} | link.settings())
         train = code.PulseTrain(_poisson(rng, rate, SETTLE_S + QUIET_S))
         world.boot(settings, 1, train, keys.node_secret(node))
@@ -146,19 +152,19 @@ def quiet_site(code: Any, store: Store, nodes: int, rate: float, seed: int = 1) 
 
 def air() -> None:
     print(
-        "| Nodes | Background | Without history | With it | Ratio | Of that, the gateway "
-        "| A second's age: median; 95th percentile | Missing |\n" + "|---" * 8 + "|"
+        "| Background | Without history | With it | Ratio | Of that, the gateway "
+        "| A second's age: median; 95th percentile | Missing |\n" + "|---" * 7 + "|"
     )
     old = last_release.classes()
-    for nodes, rate in SITES:
+    for rate in BACKGROUNDS:
         with closing(old.Store(None, writable=True)) as store:
-            before = quiet_site(old, store, nodes, rate).total()
+            before = quiet_site(old, store, rate).total()
         with closing(Store(None, writable=True)) as store:
-            used = quiet_site(_today(), store, nodes, rate)
+            used = quiet_site(_today(), store, rate)
             ages = _ages_s(store, SETTLE_S, QUIET_S - SETTLE_S)
         median, late = np.quantile(ages, [0.5, 0.95], method="nearest")
         print(
-            f"| {nodes} | {rate} | {before:.0f} s | {used.total():.0f} s "
+            f"| {rate} | {before:.0f} s | {used.total():.0f} s "
             f"| {used.total() / before:.2f} | {used['gateway']:.1f} s "
             f"| {median:.0f} s; {late:.0f} s | {np.isinf(ages).mean():.1%} |",
             flush=True,

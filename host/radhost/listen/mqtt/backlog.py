@@ -31,7 +31,8 @@ class Backlog:
         self._after = self._read_to = after
         self._interpreter, self._reporter = Interpreter(), Reporter(store)
         self._history = Waiting[HistoryEvent]()
-        self._run, self._arrived = 0, -math.inf  # Those of the last frame read.
+        self._run = 0  # That of the last frame read.
+        self._arrived: float = -math.inf  # The same.
         # By frame id. A frame has None until its node's clock is trusted.
         self._pending = OrderedDict[int, Unpublished | None]()
         if 0 < after < store.last_frame():
