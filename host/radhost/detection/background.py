@@ -31,6 +31,7 @@ _LEAST_LOW_S = 600.0
 _DEAD_COUNTS = 14.0
 
 _RINGING_SIGMA = 3.5
+_FEWEST_PAIRS = 120  # Among fewer, one source on its way in would pass for ringing.
 _RINGING_PAIRS = 4 * 3600  # The memory of the estimate, in pairs of seconds.
 
 
@@ -79,6 +80,7 @@ class Backgrounds:
         """
         excess = self.pair_squares / np.maximum(self.pair_sums, 1) - 1
         is_clear = excess > _RINGING_SIGMA * np.sqrt(3 / np.maximum(self.pairs, 1))
+        is_clear &= self.pairs >= _FEWEST_PAIRS
         # Clumps of unequal size have a longer tail than their variance says, hence the half more.
         return np.where(is_clear, 1 + 1.5 * excess, 1)
 

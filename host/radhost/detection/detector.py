@@ -26,8 +26,8 @@ from radhost.model.site import Site
 
 _BURST_SHARE = 0.2
 # The recursion's bound counts the odds as reaching the threshold exactly, and every source that is
-# looked for as one that can be found. Neither is so. docs/internals/incidents.md has the rates.
-_BOUND_SLACK = 3.0
+# looked for as one that can be found. Neither is so. docs/internals/incidents.md says more.
+_BOUND_SLACK = 5.0
 _SHORT_PASS_S = 20.0
 _SUSPECT_NATS = -5.0  # The odds are this near to the threshold a few times a day by chance.
 

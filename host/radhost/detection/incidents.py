@@ -11,14 +11,14 @@ import numpy as np
 
 from radhost.detection.counts import CountTable
 from radhost.detection.layout import Layout
-from radhost.detection.sighting import HOLD_S, MONTH_S, Place, Sighting
+from radhost.detection.sighting import HOLD_S, MONTH_S, Place, Sighting, excess_nats
 from radhost.model.arrays import Floats
 from radhost.model.records import AlarmRecord, Finding, seconds
 from radhost.model.track_records import on_site
 
 _KEPT_S = 2 * 3600.0  # An ended incident is remembered for longer than any history is late.
 _UPDATE_S, _SETTLED_UPDATE_S = 3.0, 60.0
-_PEAK_COUNTS = 30  # A rate from fewer is mostly chance.
+_PEAK_NATS = 2.5
 _PEAK_WINDOWS_S = (1, 2, 4, 8, 16, 32, 64, 128, 256)
 _PEAK_NODES = 3
 
@@ -187,12 +187,14 @@ class IncidentLog:
 
 
 def _highest_rate(counts: Floats, live: Floats) -> float:
-    """Over the shortest window that holds enough counts to be a measurement."""
+    """The highest of many short windows is partly chance, so it must clearly beat a longer one."""
     counted, lived = np.append(0, counts.cumsum()), np.append(0, live.cumsum())
-    for window in _PEAK_WINDOWS_S:
-        length = min(window, len(counts))
+    highest = 0.0
+    for length in sorted({min(window, len(counts)) for window in _PEAK_WINDOWS_S}, reverse=True):
         n, live_s = counted[length:] - counted[:-length], lived[length:] - lived[:-length]
         best = int(n.argmax())
-        if n[best] >= _PEAK_COUNTS or length == len(counts) or window == _PEAK_WINDOWS_S[-1]:
-            return float(n[best] / live_s[best]) if live_s[best] else 0.0
-    return 0.0
+        seconds = max(float(live_s[best]), 1.0)
+        nats = excess_nats(n[best : best + 1], np.array([highest * seconds]))[0]
+        if not highest or nats > _PEAK_NATS + math.log(len(n) / length + 1):
+            highest = float(n[best]) / seconds
+    return highest

@@ -26,7 +26,7 @@ _MODEL_ERROR = 0.15
 _FEWEST_NODES, _MOST_NODES = 4, 24
 _WORTH_A_LOOK = 1.5  # Times the median node's rate.
 # Where the site file gives a background, or a tube, so many times that is a source by itself.
-TIMES_LISTED, TIMES_USUAL = 5.0, 10.0
+TIMES_LISTED, TIMES_USUAL = 4.0, 10.0
 
 
 @dataclass(frozen=True)

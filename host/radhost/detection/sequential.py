@@ -2,7 +2,7 @@
 
 Each step is judged by what was learned before it, which is what keeps the false alarm rate. While
 all is quiet, many steps are taken at once, for speed. A stretch in which the odds reach the
-threshold is thrown away and taken again step by step.
+threshold is thrown away and taken again, up to the step that reached it.
 """
 
 import math
@@ -23,12 +23,14 @@ from radhost.detection.state import Episode, State, Stretch
 from radhost.detection.weather import Weather
 from radhost.model.arrays import Floats
 
-_MOST_STEPS = 32
+_MOST_STEPS, _LULL_STEPS = 32, 6
 _RECENT_S = 3600
 _HEADROOM_NATS = 4.0  # The odds may pass the threshold by this much, as a reserve against lulls.
 _LINGER_NATS = 5.0  # A source may still be there while the odds are this near to the threshold.
 _SAME_SOURCE_NATS = 6.0
 _ALONE_S = 60.0
+_FEW_NODES = 4
+_YOUNG_S = 120.0
 _RESCALE_RATIO = 1.5  # The strengths that are tried follow the background when it moves this far.
 _PATTERN_UNTIL_S = 3600.0
 _PATTERN_NATS = 6.0
@@ -76,20 +78,25 @@ class Sequential:
 
     def run(self, state: State, until: float) -> State:
         """Takes every step that ends by then."""
-        single_until = state.t
+        found_at = -math.inf  # Where a longer stretch first reached the threshold.
         while (steps := int(until - state.t) // self.step_s) > 0:
             state = self._scaled(state)
-            # What is young is learned from often, since it is used before it is corrected.
-            steps = min(steps, _MOST_STEPS, max((state.t - state.born) // (4 * self.step_s), 1))
-            if state.episode or state.t < single_until:
-                steps = 1
+            steps = min(steps, self._stride(state))
+            if state.t <= found_at:
+                steps = min(steps, max(int(found_at - state.t) // self.step_s, 1))
             taken = self._take(state, steps * self.step_s)
-            is_found = taken.scanned is not None and self._is_found(state, taken.scanned)
-            if is_found and steps > 1:
-                single_until = state.t + steps * self.step_s
+            first = None if taken.scanned is None else self._first_found(state, taken.scanned)
+            if first is not None and steps > 1:
+                found_at = state.t + first * self.step_s
             else:
-                state = self._keep(state, taken, is_found)
+                state = self._keep(state, taken, first is not None)
         return state
+
+    def _stride(self, state: State) -> int:
+        """How many steps to take at once. What is learned from them is used only afterwards."""
+        if state.episode is not None:
+            return 1 if state.t - state.renewed <= _ALONE_S else _LULL_STEPS
+        return min(max((state.t - state.born) // (4 * self.step_s), 1), _MOST_STEPS)
 
     def peek(self, state: State, until: float) -> None:
         """Looks at the step that is still under way, which must not hold up a strong source."""
@@ -144,7 +151,7 @@ class Sequential:
         if state.scan and state.odds:
             scanned = state.scan.run(state.odds, seen, expected)
         moving = np.zeros(len(counts)) if scanned is None else scanned.moving
-        stretch = Stretch(state.t, seen, expected, live, moving, state.known)
+        stretch = Stretch(state.t, seen, expected, live, moving, state.known, state.belief)
         after = replace(state, t=state.t + seconds, known=known, belief=belief, rise=rises[-1])
         return _Steps(counts, live, rises, stretch, after, scanned, by_second, rates)
 
@@ -165,21 +172,27 @@ class Sequential:
     def _rain_gauges(self, state: State, known: Backgrounds) -> Mask:
         """Which nodes to read the weather from. A source that has been found must not sway it."""
         is_fit, episode = (known.rate > 0) & ~known.is_low, state.episode
+        if not is_fit.any():  # Then it is likelier that the rain was overrated.
+            is_fit = (known.rate > 0) & ~known.is_dead
         for one in state.standing:
             if (is_fit & ~one.rows).any():
                 is_fit &= ~one.rows
         if episode is None or not is_fit.any():
             return is_fit
-        if is_fit.sum() < 4 or episode.found_by == "site":
+        if is_fit.sum() < _FEW_NODES or episode.found_by == "site":
             return is_fit & (state.t - state.renewed > _ALONE_S)
         return is_fit & (episode.excess <= np.median(episode.excess[is_fit]))
 
     def _is_found(self, state: State, scanned: Scanned) -> bool:
-        """In an episode, only odds higher than any before are fresh evidence."""
+        return self._first_found(state, scanned) is not None
+
+    def _first_found(self, state: State, scanned: Scanned) -> int | None:
+        """The first step with fresh evidence. In an episode, that is odds higher than before."""
         least = self._threshold
         if state.episode is not None:
             least *= math.exp(min(state.episode.highest_nats, _HEADROOM_NATS))
-        return not (scanned.totals < least).all()
+        is_below = scanned.totals < least
+        return None if is_below.all() else int(is_below.argmin())
 
     def _keep(self, old: State, taken: _Steps, is_found: bool) -> State:
         state, scanned = taken.state, taken.scanned
@@ -191,8 +204,9 @@ class Sequential:
             state = self._renew(old, state, taken, scanned)
         live = taken.live
         if (episode := state.episode) is not None:
-            seen, expected = taken.stretch.counts[-1], taken.stretch.expected[-1]
-            excess = 0.9 * episode.excess + (seen - expected) / np.sqrt(expected + 1)
+            seen, expected = taken.stretch.counts, taken.stretch.expected
+            excess = 0.9 ** len(seen) * episode.excess
+            excess += ((seen - expected) / np.sqrt(expected + 1)).sum(axis=0)
             state = self._wind_down(replace(state, episode=replace(episode, excess=excess)))
             live = live * (state.known.rate == 0)
         state = upkeep.watch_standing(
@@ -220,7 +234,10 @@ class Sequential:
         counts, live = taken.by_second
         steps = np.arange(-LOOK_BACK_S, counts.shape[1] - LOOK_BACK_S).clip(0) // self.step_s
         first, clumping = taken.stretch.start - LOOK_BACK_S, taken.state.known.clumping()
-        self.notices += self.bursts.in_history(first, counts, live, taken.rates[steps].T, clumping)
+        # A first estimate may have been made with a source on its way.
+        is_young = (taken.state.known.doubt > 1 / _YOUNG_S) & (not taken.state.standing)
+        rates = np.minimum(taken.rates, np.where(is_young, self.layout.limits, np.inf))
+        self.notices += self.bursts.in_history(first, counts, live, rates[steps].T, clumping)
 
     def _renew(self, old: State, state: State, taken: _Steps, scanned: Scanned) -> State:
         end = float(state.t)
@@ -237,6 +254,8 @@ class Sequential:
             )
             if episode is None:
                 state = replace(state, known=state.known.back_to(then.known))
+                if len(state.known.rate) < _FEW_NODES:  # A source sways their total as rain does.
+                    state = replace(state, belief=then.belief)
             episode = Episode(
                 sighting.start, state.t, sighting.found_by, 0.0, 0.0, 0 * state.known.rate
             )

@@ -20,7 +20,8 @@ class Stretch:
     expected: Floats
     live: Floats
     moving: Floats  # The odds of a moving source after each.
-    known: Backgrounds  # What was known before them.
+    known: Backgrounds  # What was known before them,
+    belief: Floats  # and believed of the weather.
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,9 @@ _LEVELS = 1.03 ** np.arange(42) - 1  # The rise over dry weather, up to 236%.
 # In shares of the dry background a minute: steady, fading, and three speeds of rising.
 _TRENDS = np.array([0.0, -0.012, 0.01, 0.045, 0.14])
 _STEADY, _FADING, _RISING = 0, 1, slice(2, None)
-# The mean time before each change of trend. Showers come far more often here than anywhere real.
-_SHOWER_S, _RISE_S, _WET_S = 8 * 3600, 1800, 3600
+# The mean time before each change of trend. Each trend of rising counts, so that is a shower
+# every 16 hours. Any oftener, and a walker would be taken in part for the start of one.
+_SHOWER_S, _RISE_S, _WET_S = 48 * 3600, 1800, 3600
 _MISTAKEN_S = 24 * 3600  # A sudden return to dry undoes a rise that was a source's after all.
 _MOST_COUNTS = 10_000  # In a step. More would call for finer levels.
 _MOST_NATS = 30.0

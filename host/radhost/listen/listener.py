@@ -117,6 +117,7 @@ class _Loop:
                 self._follow_keys(now)
                 self._emit_all(other_faults())
             else:
+                now = self._clock.monotonic()
                 self._emit_all(self._station.poll(now, self._clock.utc_offset()))
         self._take_input(wait_s=0)
         self._emit_all(self._station.finish(self._clock.monotonic(), self._clock.utc_offset()))

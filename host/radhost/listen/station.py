@@ -102,7 +102,6 @@ class Station:
         records = self._report(events, now)
         for port, frames in by_port.items():
             self.ports[port].acknowledge(frames, now)
-        records += self._watch(now, utc_offset, is_review=False)
         for event in filter(self._owes_status, events):
             self.ports[event.frame.arrival.port].ask_status(event.node, event.boot, now)
         return {port: data for port in by_port if (data := self.ports[port].answers())}, records
@@ -116,10 +115,9 @@ class Station:
         due = [port for port in self.ports.values() if now >= port.due_at()]
         return {port.name: data for port in due if (data := port.output(now))}
 
-    def take(self, batch: Batch, now: float, utc_offset: float = 0.0) -> list[Record]:
+    def take(self, batch: Batch, now: float) -> list[Record]:
         """Packets that another listener has checked and timed. They are on disk on return."""
-        records = self._report(self._store_and_interpret(batch, now), now)
-        return records + self._watch(now, utc_offset, is_review=False)
+        return self._report(self._store_and_interpret(batch, now), now)
 
     def review(self, now: float, utc_offset: float) -> list[Record]:
         """What the passing of time brings: silent nodes, alarms and tracks. Call once a second."""
@@ -138,7 +136,7 @@ class Station:
         return out + self.tracks(now, utc_offset)
 
     def poll(self, now: float, utc_offset: float) -> list[Record]:
-        """The alarms and tracks that are ready. Call it between reviews, as often as is cheap."""
+        """The alarms and tracks that are ready. Call it after input, once that is answered."""
         return self._watch(now, utc_offset, is_review=False) + self.tracks(now, utc_offset)
 
     def tracks(self, now: float, utc_offset: float) -> list[Record]:

@@ -46,7 +46,7 @@ class World(ABC):
         if self.station is not None and data:
             chunk = Chunk(port, self.epoch + self.now, data)
             answers, records = self.station.receive([chunk], self.utc_offset)
-            self._note(records)
+            self._note(records + self.station.poll(chunk.arrived, self.utc_offset))
             self.write(answers)
 
     def write(self, output: dict[str, bytes]) -> None:

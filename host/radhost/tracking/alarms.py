@@ -53,17 +53,18 @@ class SiteAlarms:
 
     def records(self, now: float, utc_offset: float, is_review: bool) -> list[FindingRecord]:
         """What there is to tell. Call it when events have come, and with each review."""
-        feed, t = self.feed, now + self._shift
+        feed, detector, t = self.feed, self._detector, now + self._shift
         feed.release(now, t)
         if feed.is_urgent:
             self._hurry_until = now + _HURRY_S
-        is_quick = now < self._hurry_until and now >= self._looked_at + _QUICK_LOOK_S
-        is_quick &= self._detector.has_news
-        if is_review or is_quick:
-            self._detector.timeline.advance(t - _WIRE_LATE_S, now < self._hurry_until)
-            if self._detector.has_news and not self._detector.timeline.is_behind:
-                self._detector.timeline.look_ahead(t)
-            self._looked_at, self._detector.has_news = now, self._detector.timeline.is_behind
+        is_hurried, timeline = now < self._hurry_until, detector.timeline
+        if is_review or (
+            is_hurried and detector.has_news and now >= self._looked_at + _QUICK_LOOK_S
+        ):
+            timeline.advance(t - _WIRE_LATE_S, is_hurried)
+            if detector.has_news and (is_hurried or not timeline.is_behind):
+                timeline.look_ahead(t)
+            self._looked_at, detector.has_news = now, timeline.is_behind
         elif not feed.is_urgent:
             return []
         feed.is_urgent = False

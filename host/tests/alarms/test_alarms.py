@@ -217,6 +217,20 @@ def test_an_incident_runs_the_command_once_unless_an_earlier_run_raised_it(capsy
     assert (shown, capsys.readouterr().err) == (records, "")
 
 
+@pytest.mark.parametrize(("command", "still_owed"), [("cat > got", []), ("cat > got; false", [2])])
+def test_an_alarm_that_a_stop_kept_from_the_command_is_owed_until_it_succeeds(command, still_owed):
+    with closing(Store(Path("site.db"), writable=True)) as store:
+        store.findings.save([incident(1), incident(2)], is_owed=True)
+        store.findings.mark_delivered(1)
+        store.findings.save([incident(1, final=True)], is_owed=True)
+    given = {"on_alarm": command, "alarm_on": {"alarm"}, "alarm_timeout": None}
+    alarms = Alarms(given, None, is_live=True)
+    with alarms.ahead_of(lambda _record: None, OwedAlarms(Path("site.db"))) as emit:
+        emit(incident(2, end=130))
+    assert [*map(json.loads, lines("got"))] == [incident(2, late=True)]
+    assert [one["id"] for one in OwedAlarms(Path("site.db")).owed] == still_owed
+
+
 def test_incidents_neither_wait_for_hanging_enters_nor_are_dropped_for_them(monkeypatch):
     monkeypatch.setattr(runner, "MOST_WAITING", 5)
     hang = 'cat >> $RADHOST_ALARM; until [ "$RADHOST_ALARM" = alarm -o -e go ]; do sleep 0.05; done'
