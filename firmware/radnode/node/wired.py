@@ -150,7 +150,9 @@ class Node(Sensor):
             message = sender.repair(room)
         else:
             return False
-        self._send(message.KIND, message.pack(), self._clock())
+        body = message.pack()
+        self.drain()  # As for a status.
+        self._send(message.KIND, body, self._clock())
         return True
 
     def _send(self, kind: int, body: bytes, tick: int) -> None:
