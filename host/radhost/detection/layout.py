@@ -6,13 +6,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from radhost.detection.grid import WALKING_SPEED, Grid
-from radhost.detection.pattern import TIMES_LISTED, TIMES_USUAL
 from radhost.model.arrays import Floats
 from radhost.model.site import Site
 
 _SHORTEST_STEP_S, _LONGEST_STEP_S = 4, 10
 _STEP_WITH_NO_GRID_S = 6
 _NEIGHBOURS = 4
+# Where the site file gives a background, or a tube, so many times that is a source by itself.
+_TIMES_LISTED, _TIMES_USUAL = 4.0, 10.0
 
 
 class Layout:
@@ -52,9 +53,9 @@ class Layout:
         assert self.site is not None
         tube = self.site.tubes.get(node)
         if listed := self.site.nodes[node].background:
-            return listed, TIMES_LISTED * listed
+            return listed, _TIMES_LISTED * listed
         if tube is not None and tube.background_cps:
-            return tube.background_cps, TIMES_USUAL * tube.background_cps
+            return tube.background_cps, _TIMES_USUAL * tube.background_cps
         return 0.0, np.inf
 
     def _scales(self) -> Floats:

@@ -6,12 +6,17 @@ ratios of the inverse square law. The test is the Bayes factor between the two, 
 the level, the scatter, and the source's place, width and strength.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from radhost.detection.grid import Grid, falloff
-from radhost.detection.sighting import Place, place_among
+from radhost.detection.layout import Layout
+from radhost.detection.notices import Notice
+from radhost.detection.sighting import MONTH_S, Place, Sighting, place_among
+from radhost.detection.standing import LEAST_RISE, Standing
+from radhost.detection.state import State
 from radhost.model.arrays import Floats
 
 _SCATTERS = np.array([0.06, 0.12, 0.24, 0.45])  # Of the log of the background.
@@ -25,8 +30,8 @@ _WIDTHS = np.array([1.0, 2.5, 6.0])  # In cells. A source may be high up, spread
 _MODEL_ERROR = 0.15
 _FEWEST_NODES, _MOST_NODES = 4, 24
 _WORTH_A_LOOK = 1.5  # Times the median node's rate.
-# Where the site file gives a background, or a tube, so many times that is a source by itself.
-TIMES_LISTED, TIMES_USUAL = 4.0, 10.0
+_UNTIL_S = 3600.0
+_LEAST_NATS = 6.0  # At one false alarm a month. A site has only one pattern to be wrong about.
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,36 @@ class Pattern:
     place: Place | None
 
 
-def above_limits(rates: Floats, seconds: Floats, usual: Floats, limits: Floats) -> Pattern | None:
+def look(state: State, layout: Layout, false_s: float, notices: list[Notice]) -> State:
+    """Tests the rates so far, and sets when to do so again."""
+    since, age_s = state.newcomers, state.t - state.newcomers
+    due = state.t + age_s / 2 if age_s < _UNTIL_S else math.inf
+    state = replace(state, pattern_due=due)
+    known = state.known
+    if any(one.start != since for one in state.standing):
+        return state  # A source that was seen to come explains the pattern.
+    seconds = 1 / np.maximum(known.doubt * known.clumping(), 1e-9)
+    found = None
+    if layout.grid is not None:
+        found = _across_nodes(known.rate, seconds, layout.scales, layout.grid)
+    least = _LEAST_NATS + math.log(false_s / MONTH_S)
+    if found is None or found.nats < least:
+        found = _above_limits(known.rate, seconds, layout.usual, layout.limits)
+    if found is None:
+        return state
+    is_raised = found.shares > LEAST_RISE
+    scores = {
+        row: float(found.shares[row] * known.rate[row])
+        for row in np.flatnonzero(is_raised).tolist()
+    }
+    nats = found.nats - least + math.log(false_s)
+    sighting = Sighting(since, state.t, "pattern", nats, scores, found.place)
+    notices.append(replace(sighting, is_settled=bool(state.standing)))
+    before = known.rate * (1 - found.shares) * is_raised
+    return replace(state, standing=(Standing(since, state.t, before),))
+
+
+def _above_limits(rates: Floats, seconds: Floats, usual: Floats, limits: Floats) -> Pattern | None:
     """Nodes that count more than any background could give. The limits may be infinite."""
     is_over = rates - 5 * np.sqrt(rates / seconds) > limits
     if not is_over.any():
@@ -47,7 +81,7 @@ def above_limits(rates: Floats, seconds: Floats, usual: Floats, limits: Floats) 
     return Pattern(nats, 1 - np.divide(usual, rates, where=is_over, out=np.ones_like(rates)), None)
 
 
-def across_nodes(rates: Floats, seconds: Floats, scales: Floats, grid: Grid) -> Pattern | None:
+def _across_nodes(rates: Floats, seconds: Floats, scales: Floats, grid: Grid) -> Pattern | None:
     """The likeliest source. `scales` makes unlike nodes comparable, and a rate of 0 is unknown."""
     known = np.flatnonzero((rates > 0) & (scales > 0))
     if len(known) < _FEWEST_NODES:

@@ -171,7 +171,8 @@ class _Motion:
         entering = (behind < 0) * usual[:, None]
         births = _FROM_OUTSIDE * entering / entering.sum()
         births += (1 - _FROM_OUTSIDE) * usual[:, None] / cells
-        self.births = np.kron(share * births, _STRENGTH_SHARES).astype(np.float32)
+        by_strength = share * births[:, :, None] * np.array(_STRENGTH_SHARES)
+        self.births: Singles = np.array(by_strength, np.float32).reshape(len(moves), -1)
 
     def run(self, odds: Singles, ratios: Singles) -> tuple[Singles, Floats]:
         turned = np.zeros((self._sources.size + 1, len(_MOVING_STRENGTHS)), np.float32)

@@ -10,30 +10,23 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from radhost.detection import pattern, spikes, upkeep
+from radhost.detection import episodes, pattern, spikes, upkeep
 from radhost.detection.background import Backgrounds, Mask
 from radhost.detection.bursts import LOOK_BACK_S, Bursts
 from radhost.detection.counts import CountTable
 from radhost.detection.layout import Layout
 from radhost.detection.notices import Notice
 from radhost.detection.scan import Scan, Scanned
-from radhost.detection.sighting import HOLD_S, LINGER_S, MONTH_S, Sighting, describe
-from radhost.detection.standing import LEAST_RISE, SETTLES_AFTER_S, Standing
-from radhost.detection.state import Episode, State, Stretch
+from radhost.detection.sighting import HOLD_S, Sighting
+from radhost.detection.state import State, Stretch
 from radhost.detection.weather import Weather
 from radhost.model.arrays import Floats
 
 _MOST_STEPS, _LULL_STEPS = 32, 6
 _RECENT_S = 3600
-_HEADROOM_NATS = 4.0  # The odds may pass the threshold by this much, as a reserve against lulls.
-_LINGER_NATS = 5.0  # A source may still be there while the odds are this near to the threshold.
-_SAME_SOURCE_NATS = 6.0
 _ALONE_S = 60.0
-_FEW_NODES = 4
 _YOUNG_S = 120.0
 _RESCALE_RATIO = 1.5  # The strengths that are tried follow the background when it moves this far.
-_PATTERN_UNTIL_S = 3600.0
-_PATTERN_NATS = 6.0
 
 
 @dataclass(frozen=True)
@@ -179,7 +172,7 @@ class Sequential:
                 is_fit &= ~one.rows
         if episode is None or not is_fit.any():
             return is_fit
-        if is_fit.sum() < _FEW_NODES or episode.found_by == "site":
+        if is_fit.sum() < episodes.FEW_NODES or episode.found_by == "site":
             return is_fit & (state.t - state.renewed > _ALONE_S)
         return is_fit & (episode.excess <= np.median(episode.excess[is_fit]))
 
@@ -190,7 +183,7 @@ class Sequential:
         """The first step with fresh evidence. In an episode, that is odds higher than before."""
         least = self._threshold
         if state.episode is not None:
-            least *= math.exp(min(state.episode.highest_nats, _HEADROOM_NATS))
+            least *= math.exp(min(state.episode.highest_nats, episodes.HEADROOM_NATS))
         is_below = scanned.totals < least
         return None if is_below.all() else int(is_below.argmin())
 
@@ -204,10 +197,7 @@ class Sequential:
             state = self._renew(old, state, taken, scanned)
         live = taken.live
         if (episode := state.episode) is not None:
-            seen, expected = taken.stretch.counts, taken.stretch.expected
-            excess = 0.9 ** len(seen) * episode.excess
-            excess += ((seen - expected) / np.sqrt(expected + 1)).sum(axis=0)
-            state = self._wind_down(replace(state, episode=replace(episode, excess=excess)))
+            state = episodes.followed(state, episode, taken.stretch, self.suspicion(state))
             live = live * (state.known.rate == 0)
         state = upkeep.watch_standing(
             state, taken.counts, taken.live, taken.rises, self.step_s, self.notices
@@ -228,11 +218,13 @@ class Sequential:
         if np.count_nonzero(state.known.rate) > np.count_nonzero(old.known.rate):
             is_late = old.t - state.newcomers > HOLD_S
             state = replace(state, newcomers=old.t if is_late else state.newcomers, pattern_due=0)
-        return self._look_for_pattern(state) if state.t >= state.pattern_due else state
+        if state.t >= state.pattern_due:
+            state = pattern.look(state, self.layout, self.false_s, self.notices)
+        return state
 
     def _look_for_bursts(self, taken: _Steps) -> None:
         counts, live = taken.by_second
-        steps = np.arange(-LOOK_BACK_S, counts.shape[1] - LOOK_BACK_S).clip(0) // self.step_s
+        steps = np.maximum(np.arange(len(counts.T)) - LOOK_BACK_S, 0) // self.step_s
         first, clumping = taken.stretch.start - LOOK_BACK_S, taken.state.known.clumping()
         # A first estimate may have been made with a source on its way.
         is_young = (taken.state.known.doubt > 1 / _YOUNG_S) & (not taken.state.standing)
@@ -244,28 +236,7 @@ class Sequential:
         if old.episode is None:
             end = self._first_enough(old)
         sighting = self._sight(old, taken, scanned, end)
-        episode = old.episode
-        if episode is None or sighting.start > episode.start:
-            # What was learned since the source came is unlearned.
-            then = next(
-                one
-                for one in state.recent[::-1]
-                if one.start <= sighting.start or one is state.recent[0]
-            )
-            if episode is None:
-                state = replace(state, known=state.known.back_to(then.known))
-                if len(state.known.rate) < _FEW_NODES:  # A source sways their total as rain does.
-                    state = replace(state, belief=then.belief)
-            episode = Episode(
-                sighting.start, state.t, sighting.found_by, 0.0, 0.0, 0 * state.known.rate
-            )
-        nats = math.log(float(scanned.totals[-1]) / self._threshold)
-        shed = max(nats - _HEADROOM_NATS, 0.0)
-        episode = replace(
-            episode, highest_nats=nats, shed_nats=episode.shed_nats + shed + scanned.overflow
-        )
-        odds = scanned.odds.scaled(math.exp(-shed))
-        return replace(state, episode=episode, renewed=state.t, odds=odds)
+        return episodes.renewed(old, state, sighting, scanned, self._threshold)
 
     def _first_enough(self, state: State) -> float:
         """The end of the first second of the next step by which there was enough."""
@@ -276,74 +247,6 @@ class Sequential:
         return state.t + self.step_s
 
     def _sight(self, state: State, taken: _Steps, scanned: Scanned, end: float) -> Sighting:
-        assert state.scan is not None
-        episode, stretches = state.episode, [*state.recent, taken.stretch]
-        counts = np.vstack([one.counts for one in stretches])
-        expected = np.vstack([one.expected for one in stretches])
-        times = state.t + self.step_s * np.arange(1 - len(counts), 1)
-        fresh = int((times >= state.renewed).sum())
-        if episode is not None and state.t - state.renewed <= HOLD_S:
-            start = episode.start
-        else:
-            nats = state.scan.evidence(scanned.odds, counts[-fresh:], expected[-fresh:])
-            moving = np.concatenate([one.moving for one in stretches])[-fresh:]
-            found_by = state.scan.finding(scanned.odds)
-            steps = _steps_since_it_came(nats, moving * (found_by == "moving"), self._threshold)
-            start = float(times[-steps])
-            since = np.cumsum(nats[::-1])
-            if state.t - state.renewed <= LINGER_S and since[-1] >= since.max() - _SAME_SOURCE_NATS:
-                start = episode.start if episode else min(start, state.renewed)
-        within = max(int((times + self.step_s > start).sum()), 1)
-        scores, place = describe(counts[-within:], expected[-within:], fresh, self.layout.grid)
-        nats = math.log(float(scanned.totals[-1]) * self.step_s) + scanned.overflow
-        nats += episode.shed_nats if episode and start == episode.start else 0.0
-        sighting = Sighting(
-            min(start, end), end, state.scan.finding(scanned.odds), nats, scores, place
-        )
+        sighting = episodes.sight(state, taken.stretch, scanned, end, self.layout, self._threshold)
         self.notices.append(sighting)
         return sighting
-
-    def _wind_down(self, state: State) -> State:
-        """Ends an episode whose source has gone, or has come to stay."""
-        assert state.episode is not None
-        lull_s = state.t - state.renewed
-        is_doubtful = lull_s > HOLD_S and self.suspicion(state) < -_LINGER_NATS
-        if not is_doubtful and lull_s <= LINGER_S:
-            if state.t - state.episode.found_at < SETTLES_AFTER_S or lull_s > HOLD_S:
-                return state
-            state = upkeep.settle(state, state.episode.start)
-        return replace(state, episode=None, odds=None)
-
-    def _look_for_pattern(self, state: State) -> State:
-        since, age_s = state.newcomers, state.t - state.newcomers
-        due = state.t + age_s / 2 if age_s < _PATTERN_UNTIL_S else math.inf
-        state = replace(state, pattern_due=due)
-        layout, known = self.layout, state.known
-        if any(one.start != since for one in state.standing):
-            return state  # A source that was seen to come explains the pattern.
-        seconds = 1 / np.maximum(known.doubt * known.clumping(), 1e-9)
-        found = None
-        if layout.grid is not None:
-            found = pattern.across_nodes(known.rate, seconds, layout.scales, layout.grid)
-        least = _PATTERN_NATS + math.log(self.false_s / MONTH_S)
-        if found is None or found.nats < least:
-            found = pattern.above_limits(known.rate, seconds, layout.usual, layout.limits)
-        if found is None:
-            return state
-        is_raised = found.shares > LEAST_RISE
-        scores = {
-            row: float(found.shares[row] * known.rate[row])
-            for row in np.flatnonzero(is_raised).tolist()
-        }
-        nats = found.nats - least + math.log(self.false_s)
-        sighting = Sighting(since, state.t, "pattern", nats, scores, found.place)
-        self.notices.append(replace(sighting, is_settled=bool(state.standing)))
-        before = known.rate * (1 - found.shares) * is_raised
-        return replace(state, standing=(Standing(since, state.t, before),))
-
-
-def _steps_since_it_came(nats: Floats, moving: Floats, threshold: float) -> int:
-    """Where it is now, the evidence began at the low point of its sum. It may have come sooner."""
-    steps = int(np.cumsum(nats[::-1]).argmax()) + 1
-    is_quiet = np.append(moving[::-1] < threshold ** (1 / 4), True)
-    return max(steps, min(int(is_quiet.argmax()) + 1, len(nats)))
