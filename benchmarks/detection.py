@@ -38,7 +38,7 @@ from radhost.sim.virtual import NodeOptions
 from radhost.sim.yard import Yard, YardOptions, make_yard
 
 SEEDS = range(1000, 1010)  # Each is another site, with other walks.
-ACTIVITIES = 0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 2.8, 4, 8, 16
+ACTIVITIES = 0.25, 0.5, 0.7, 1, 1.4, 2, 4, 8, 16
 DAY_S = 86400
 WALKERS = YardOptions(passages=20)
 STANDING = YardOptions("standing", 0.5 * GBQ, passages=10)
@@ -55,10 +55,10 @@ def alarms_in(records: list[FindingRecord]) -> list[AlarmRecord]:
 
 
 def strength(plot: str) -> None:
-    shares = defaultdict[str, list[float]](list)
+    shares, seeds = defaultdict[str, list[float]](list), SEEDS[:5]
     for activity in ACTIVITIES:
         found, by_rule = Counter[str](), Counter[tuple[int, int]]()
-        for seed in SEEDS:
+        for seed in seeds:
             yard = make_yard(replace(WALKERS, activity=activity * GBQ, seed=seed))
             alone, together = by_enters(yard)
             by_rule.update(together)
@@ -67,7 +67,7 @@ def strength(plot: str) -> None:
             found["Enters alone"] += alone
         found["K of N nodes"] = max(by_rule.values())  # The best rule, chosen with hindsight.
         for name, count in found.items():
-            shares[name].append(count / len(SEEDS) / WALKERS.passages)
+            shares[name].append(count / len(seeds) / WALKERS.passages)
     print(f"| GBq | {' | '.join(map(str, ACTIVITIES))} |\n|---|{'---|' * len(ACTIVITIES)}")
     figure = Figure(figsize=(7, 3.8), layout="constrained")
     axes = figure.add_subplot(xscale="log", ylim=(-2, 102), ylabel="Walkers found, %")
@@ -87,8 +87,7 @@ def passages() -> None:
         "Walker, 1 GBq": replace(WALKERS, activity=1 * GBQ),
         "Walker, 2 GBq": WALKERS,
         "Standing, 0.5 GBq": STANDING,
-        "Truck that halts, 2 GBq": replace(WALKERS, route="truck"),
-        "Truck that halts, 8 GBq": replace(WALKERS, route="truck", activity=8 * GBQ),
+        "Truck that halts, 4 GBq": YardOptions("truck", 4 * GBQ, passages=10),
     }
     print("| Source | Weather | Found | Worst site | Median delay | Split | Joined | False |")
     print("|---|---|---|---|---|---|---|---|")

@@ -1,5 +1,6 @@
 """`radhost listen` and `radhost emulate` as processes, on pseudo-terminals and loopback."""
 
+import json
 import os
 import queue
 import re
@@ -48,7 +49,8 @@ def test_emulate_to_listen_to_track_agrees_with_replay(tmp_path):
     replayed = run(tmp_path, "replay", *nodes)
     with Radhost(tmp_path, "emulate", *nodes, "--port", "tty") as emulator:
         offset = emulator.wait_for("emulate")["utc_offset"]
-        with Radhost(tmp_path, "listen", "tty", "--site", "nodes.csv") as listener:
+        told = "--alarm-on", "alarm", "--on-alarm", "cat >> told"
+        with Radhost(tmp_path, "listen", "tty", "--site", "nodes.csv", *told) as listener:
             assert emulator.finish()[1].endswith("0 events went unacknowledged.\n")
             assert listener.stop()[0] == 0
     stored = run(tmp_path, "track", "radhost.db", "--site", "nodes.csv")
@@ -66,6 +68,13 @@ def test_emulate_to_listen_to_track_agrees_with_replay(tmp_path):
     assert listener.of("track", final=False)
     assert listener.of("track")[-1:] == stored.of("track")
     assert not (tmp_path / "tty").is_symlink()
+
+    [wanted], [alarm] = replayed.of("alarm"), listener.of("alarm", final=True)
+    assert alarm["raised"] - offset == pytest.approx(wanted["raised"], abs=3)
+    assert stored.of("alarm") == [alarm]
+    assert json.loads((tmp_path / "told").read_text()) == listener.of("alarm")[0]
+    with closing(Store(tmp_path / "radhost.db", writable=False)) as store:
+        assert store.findings.owed() == []
 
 
 def fitting_process(listener, other_than=None):

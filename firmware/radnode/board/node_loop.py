@@ -8,6 +8,7 @@ import micropython
 
 from radnode.board import hardware, resets, storage
 from radnode.board.captures import make_capture
+from radnode.board.collector import Collector
 from radnode.detect.monitor import Monitor
 from radnode.settings import Settings, SettingsError
 from radproto import const, messages, requests
@@ -56,6 +57,7 @@ class NodeLoop:
     def run(self, reset: str) -> None:
         """Returns when new settings need a restart."""
         node, led, watchdog = self.node, self._led, None
+        collector = Collector(node) if messages.CAPTURES[node.capture.KIND] == "pio" else None
         try:
             node.reset = messages.RESETS.index(reset)
             micropython.kbd_intr(-1 if self.is_on_console else 3)
@@ -64,6 +66,8 @@ class NodeLoop:
             watchdog = resets.start_watchdog(node.settings.watchdog)
             while True:
                 node.step()
+                if collector:
+                    collector.step()
                 now, control = hardware.ticks(), self._control
                 if watchdog:
                     watchdog.feed()

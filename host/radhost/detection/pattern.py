@@ -28,7 +28,7 @@ _STRENGTHS = np.geomspace(0.6, 1.5, 5)  # As multiples of that which fits the hi
 _STRENGTH_PRIOR = 0.05  # That of each of those, among all the strengths that a source may have.
 _WIDTHS = np.array([1.0, 2.5, 6.0])  # In cells. A source may be high up, spread out, or two.
 _MODEL_ERROR = 0.15
-_FEWEST_NODES, _MOST_NODES = 4, 24
+_FEWEST_NODES, _MOST_NODES, _MOST_CELLS = 4, 24, 16
 _WORTH_A_LOOK = 1.5  # Times the median node's rate.
 _UNTIL_S = 3600.0
 _LEAST_NATS = 6.0  # At one false alarm a month. A site has only one pattern to be wrong about.
@@ -103,6 +103,11 @@ def _across_nodes(rates: Floats, seconds: Floats, scales: Floats, grid: Grid) ->
     distances = np.linalg.norm(grid.places[cells, None] - places[near], axis=2)
     shapes = falloff(distances[:, None], grid.width * _WIDTHS[:, None])
     shapes /= shapes[..., near == top]
+    # Most cells fit so badly that they add nothing, and the listener must not wait for them.
+    centred = shapes - shapes.mean(axis=2, keepdims=True)
+    fits = (centred @ ratios[near] / (np.linalg.norm(centred, axis=2) + 1e-12)).max(axis=1)
+    best = np.argsort(-fits)[:_MOST_CELLS]
+    cells, shapes = cells[best], shapes[best]
     excess = np.maximum((ratios[top] - levels) * _STRENGTHS, (_LEAST_RATIO - 1) * levels)
     sources = excess[:, None, None, :, None] * shapes[:, :, None]
     means = levels[..., None, None, None] + sources

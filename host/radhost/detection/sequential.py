@@ -217,8 +217,10 @@ class Sequential:
             state = upkeep.follow_rain(state, self.weather, self.notices)
         if np.count_nonzero(state.known.rate) > np.count_nonzero(old.known.rate):
             is_late = old.t - state.newcomers > HOLD_S
-            state = replace(state, newcomers=old.t if is_late else state.newcomers, pattern_due=0)
-        if state.t >= state.pattern_due:
+            since = old.t if is_late else state.newcomers
+            due = min(state.pattern_due, old.t + (old.t - since) / 4)
+            state = replace(state, newcomers=since, pattern_due=due)
+        if state.t >= state.pattern_due and state.episode is None:
             state = pattern.look(state, self.layout, self.false_s, self.notices)
         return state
 

@@ -142,7 +142,7 @@ node = together(
         "--false-per-day",
         type=POSITIVE,
         default=1.0,
-        help="Each node's false-alarm budget, where the threshold is learned.",
+        help="The chance enters a day that a node's learned threshold may allow.",
     ),
 )
 
