@@ -60,6 +60,7 @@ def test_a_new_node_on_the_old_hosts_wire(old, is_keyed):
     keys = old.Keyring(bytes(32), {1: "keyed"}) if is_keyed else None
     with closing(old.Store(None, writable=True)) as store:
         station = old.Station(store, None, EPOCH, random.Random(1), keys=keys)
+        station.poll = lambda _now, _utc_offset: []  # Today's world asks for alarms this way.
         world, secret = SerialWorld(station, EPOCH, 1, 0.002), keys and keys.node_secret(1)
         world.boot(Settings({"node": 1, **VALUES}), 1, Crystal(), PULSES.tolist(), secret)
         world.run_until(600)

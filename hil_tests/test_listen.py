@@ -146,11 +146,13 @@ def test_with_no_other_argument_it_prints_readable_lines(tmp_path):
             os.write(
                 device, b"rst:0x1 boot\r\n" + b"".join(map(from_node, (status, Enter(), exit_)))
             )
-            lines = [process.stdout.readline() for _ in range(3)]
+            lines = [process.stdout.readline() for _ in range(4)]
         finally:
             process.send_signal(signal.SIGINT)
-        assert process.stdout.read() == "Stopped. The frames are in radhost.db.\n"
-    assert process.returncode == 0
+        last_word, stopped = process.stdout.read().splitlines()
+    assert (process.returncode, stopped) == (0, "Stopped. The frames are in radhost.db.")
+    assert re.search(r"alarm +#1: a sudden high count, near node 1; up to 96 counts/s", lines[3])
+    assert re.search(r"alarm +#1: seen for 7 s, and not known to be over", last_word)
     assert re.search(r"status +node 1 +1.5/s, background 1.02/s, threshold 9, .*0\.1\.0", lines[0])
     assert re.match(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3} +enter +node 1", lines[1])
     assert re.search(r"pass +node 1 +6\.7\d s, 412 counts, peak 96", lines[2])
@@ -183,7 +185,7 @@ def test_killed_right_after_an_ack_it_has_lost_nothing_and_doubles_nothing(tmp_p
                 wait_for_bytes(device, downlink(1, 1, Ack(seq=100 * seq)))
                 listener.stop(signal.SIGKILL)
     with Radhost(tmp_path, "track", "radhost.db", "--site", "site.csv") as track:
-        assert track.finish() == (0, "5 passes, 0 tracks.\n")
+        assert track.finish() == (0, "0 alarms, 5 passes, 0 tracks.\n")
 
 
 def test_a_url_and_a_duration(tmp_path):

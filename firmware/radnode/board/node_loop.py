@@ -8,7 +8,6 @@ import micropython
 
 from radnode.board import hardware, resets, storage
 from radnode.board.captures import make_capture
-from radnode.board.collector import Collector
 from radnode.detect.monitor import Monitor
 from radnode.settings import Settings, SettingsError
 from radproto import const, messages, requests
@@ -44,6 +43,12 @@ class NodeLoop:
             raise SettingsError("this board has too little memory for that outbox and threshold")
         finally:
             gc.threshold(-1)
+        self._collector = None
+        # A radio makes few messages, and leaves little heap for more code.
+        if messages.CAPTURES[capture.KIND] == "pio" and not settings.lora():
+            from radnode.board.collector import Collector
+
+            self._collector = Collector(node)
         node.monitor = Monitor(capture, node.detector, hardware.ticks())
         node.answer = self._answer
         node.standing_faults = messages.OLD_SETTINGS if is_fallback else 0
@@ -56,8 +61,7 @@ class NodeLoop:
 
     def run(self, reset: str) -> None:
         """Returns when new settings need a restart."""
-        node, led, watchdog = self.node, self._led, None
-        collector = Collector(node) if messages.CAPTURES[node.capture.KIND] == "pio" else None
+        node, led, collector, watchdog = self.node, self._led, self._collector, None
         try:
             node.reset = messages.RESETS.index(reset)
             micropython.kbd_intr(-1 if self.is_on_console else 3)

@@ -27,7 +27,7 @@ from radhost.model.site import Site
 _BURST_SHARE = 0.2
 # The recursion's bound counts the odds as reaching the threshold exactly, and every source that is
 # looked for as one that can be found. Neither is so. docs/internals/incidents.md says more.
-_BOUND_SLACK = 5.0
+_BOUND_SLACK, _SLACK_WITH_NO_GRID = 5.0, 3.0
 _SHORT_PASS_S = 20.0
 _SUSPECT_NATS = -5.0  # The odds are this near to the threshold a few times a day by chance.
 
@@ -41,7 +41,8 @@ class Detector:
         self._table.grow(len(self.layout.nodes))
         self._false_s = MONTH_S / false_per_month
         self._bursts = Bursts(self._false_s / _BURST_SHARE, self.layout.neighbours)
-        scan_false_s = self._false_s / (1 - _BURST_SHARE) / _BOUND_SLACK
+        slack = _BOUND_SLACK if self.layout.grid else _SLACK_WITH_NO_GRID
+        scan_false_s = self._false_s / (1 - _BURST_SHARE) / slack
         self.test = Sequential(self.layout, self._table, self._bursts, scan_false_s)
         self.weather = self.test.weather
         self.timeline = Timeline(self.test)
@@ -57,18 +58,14 @@ class Detector:
         state: State | None,
         alarms: Iterable[tuple[AlarmRecord, bool]],
         notices: Iterable[WeatherRecord | FaultRecord],
-        shift: float,
     ) -> None:
-        """Carries on from an earlier run. Each alarm comes with whether its incident is open.
-
-        `shift` is added to the records' times.
-        """
+        """Carries on from an earlier run. Each alarm comes with whether its incident is open."""
         self.add_nodes([])
         self.timeline = Timeline(self.test, state)
         settled = [] if state is None else [one.start for one in state.standing]
         for record, is_open in alarms:
-            self.log.take_up(record, is_open, settled, shift)
-        self._writer.take_up(notices, shift)
+            self.log.take_up(record, is_open, settled)
+        self._writer.take_up(notices)
 
     def add_nodes(self, nodes: Iterable[int]) -> None:
         self.layout.add(nodes)

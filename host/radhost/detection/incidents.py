@@ -75,11 +75,9 @@ class IncidentLog:
             self._note_nodes(incident, sighting, is_latest)
         self.changed.add(incident.id)
 
-    def take_up(
-        self, record: AlarmRecord, is_open: bool, settled: list[float], shift: float
-    ) -> None:
+    def take_up(self, record: AlarmRecord, is_open: bool, settled: list[float]) -> None:
         """An incident of an earlier run. `settled` has the start of each standing source."""
-        raised, start, end = (record[name] + shift for name in ("raised", "start", "end"))
+        raised, start, end = record["raised"], record["start"], record["end"]
         nats = record["evidence"] * math.log(10) + math.log(MONTH_S)
         one = Incident(record["id"], raised, start, end, end, record["found_by"], nats)
         # The record keeps only their order. Any fresh evidence outweighs these.
@@ -148,7 +146,7 @@ class IncidentLog:
         return record
 
     def _find(self, sighting: Sighting) -> Incident | None:
-        if not sighting.scores:
+        if sighting.is_settled or not sighting.scores:
             return next((one for one in self.incidents[::-1] if one.holds(sighting.start)), None)
         for one in reversed(self.incidents):
             # Once an alarm is final, a source that is seen later must raise another.

@@ -65,4 +65,5 @@ class Layout:
         kinds = [tube.name if (tube := self.site.tubes.get(n)) else "" for n in self.nodes]
         commonest = Counter(kinds).most_common(1)[0][0]
         sensitivities = np.array([node.sensitivity for node in self.site.nodes.values()])
-        return sensitivities * (np.array(kinds) == commonest)
+        is_unlisted = np.array([not node.background for node in self.site.nodes.values()])
+        return sensitivities * (np.array(kinds) == commonest) * is_unlisted

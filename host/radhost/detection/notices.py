@@ -50,12 +50,12 @@ class NoticeWriter:
         self._rain = RainNotice(-math.inf, -math.inf, False, 0.0)
         self._told_at: dict[tuple[str, int | None], float] = {}  # By fault and node.
 
-    def take_up(self, told: Iterable[WeatherRecord | FaultRecord], shift: float) -> None:
-        """What an earlier run has told. `shift` is added to its times."""
+    def take_up(self, told: Iterable[WeatherRecord | FaultRecord]) -> None:
+        """What an earlier run has told."""
         for one in told:
-            t = one["t"] + shift
+            t = one["t"]
             if one["type"] == "weather":
-                self._rain = RainNotice(t, one["start"] + shift, one["rain"], one["rise"])
+                self._rain = RainNotice(t, one["start"], one["rain"], one["rise"])
             else:
                 self._told_at[one["fault"], one["node"]] = t
 

@@ -92,6 +92,8 @@ def _across_nodes(rates: Floats, seconds: Floats, scales: Floats, grid: Grid) ->
     lowest = ratios * np.exp(-2 * np.sqrt(noise))
     top = int(lowest.argmax())
     cells = np.flatnonzero((grid.nodes[:, :3] == known[top]).any(axis=1))
+    from_top = np.hypot(*(grid.places[cells] - grid.positions[known[top]]).T)
+    cells = cells[from_top <= 2 * grid.spacing]
     if lowest[top] < _WORTH_A_LOOK or not len(cells):
         return None
     places = grid.positions[known]

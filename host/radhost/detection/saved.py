@@ -1,7 +1,7 @@
 """What the detector has learned, as JSON, so that a restart need not learn it again.
 
 Nodes are named by their ids, and times by how long before the state's own they were. A node that
-the site file now puts elsewhere, or gives another tube, is learned afresh.
+the site file now puts elsewhere, or gives another tube or background, is learned afresh.
 """
 
 import json
@@ -108,7 +108,7 @@ def _listing(layout: Layout, node: int) -> dict[str, Any] | None:
     place, tube = (site.nodes[node].x, site.nodes[node].y), site.tubes.get(node)
     # A site in degrees gets a new origin whenever a node is added.
     where = {"degrees": site.projection.to_degrees(*place)} if site.projection else {"xy": place}
-    return {**where, "tube": tube and tube.name}
+    return {**where, "tube": tube and tube.name, "background": site.nodes[node].background}
 
 
 def _is_same(layout: Layout, node: int, old: dict[str, Any] | None) -> bool:
@@ -120,4 +120,9 @@ def _is_same(layout: Layout, node: int, old: dict[str, Any] | None) -> bool:
     if site.projection is not None and "degrees" in old:
         place = site.projection.to_metres(*old["degrees"])
     has_moved = place and math.dist(place, (site.nodes[node].x, site.nodes[node].y)) > _MOVED_M
-    return not has_moved and not (old["tube"] and new["tube"] and old["tube"] != new["tube"])
+    is_corrected = new["background"] not in (None, old.get("background"))
+    return (
+        not has_moved
+        and not is_corrected
+        and not (old["tube"] and new["tube"] and old["tube"] != new["tube"])
+    )

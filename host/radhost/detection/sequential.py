@@ -144,7 +144,9 @@ class Sequential:
         if state.scan and state.odds:
             scanned = state.scan.run(state.odds, seen, expected)
         moving = np.zeros(len(counts)) if scanned is None else scanned.moving
-        stretch = Stretch(state.t, seen, expected, live, moving, state.known, state.belief)
+        stretch = Stretch(
+            state.t, seen, expected, live, moving, state.known, state.belief, state.rise
+        )
         after = replace(state, t=state.t + seconds, known=known, belief=belief, rise=rises[-1])
         return _Steps(counts, live, rises, stretch, after, scanned, by_second, rates)
 
@@ -198,7 +200,7 @@ class Sequential:
         live = taken.live
         if (episode := state.episode) is not None:
             state = episodes.followed(state, episode, taken.stretch, self.suspicion(state))
-            live = live * (state.known.rate == 0)
+            live = live * 0
         state = upkeep.watch_standing(
             state, taken.counts, taken.live, taken.rises, self.step_s, self.notices
         )

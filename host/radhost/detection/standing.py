@@ -17,6 +17,7 @@ FOLLOWED_AFTER_S = 12 * 3600.0
 LEAST_RISE = 0.08  # A smaller one cannot be told from the drift of a background.
 _MOST_MOVED_RATIO = 4.0  # Granite against timber, or a cellar against a roof.
 _GONE_NATS = 14.0
+_UNHEARD_S = 3600.0
 _SILENT_COUNTS = 5.0
 
 
@@ -26,6 +27,7 @@ class Standing:
     seen: float  # The last time at which it was more likely there than not.
     before: Floats  # The rate of each node that it raises, and 0 for the rest.
     gone_nats: float = 0.0  # A CUSUM test of the rates before against those with it.
+    unheard_s: float = 0.0  # For how long only other nodes have been counting.
 
     @property
     def rows(self) -> Mask:
@@ -42,15 +44,19 @@ class Standing:
         source = np.minimum((known.rate - self.before)[rows] * live[:, rows], 0.999999 * with_it)
         steps = (counts[:, rows] * np.log1p(-source / with_it) + source) / known.clumping()[rows]
         gone, seen = self.gone_nats, self.seen
-        for nats, end, live_s in np.column_stack([steps.sum(1), ends, live.sum(1)]).tolist():
+        for nats, end, live_s in np.column_stack(
+            [steps.sum(1), ends, live[:, rows].sum(1)]
+        ).tolist():
             if gone < _GONE_NATS:
                 gone = max(gone + nats, 0.0)
                 seen = end if live_s and not gone else seen
-        return replace(self, seen=seen, gone_nats=gone)
+        unheard_s = 0.0 if live[:, rows].any() else self.unheard_s + float(live.sum(axis=0).max())
+        return replace(self, seen=seen, gone_nats=gone, unheard_s=unheard_s)
 
     def has_gone(self, known: Backgrounds) -> bool:
-        """It has left, or decayed."""
-        return self.gone_nats >= _GONE_NATS or not self._raised(known).any()
+        """It has left or decayed, or its nodes can no longer say. If they return, it is news."""
+        is_unheard = self.unheard_s > _UNHEARD_S
+        return self.gone_nats >= _GONE_NATS or is_unheard or not self._raised(known).any()
 
     def moved_row(self, known: Backgrounds) -> int | None:
         """The one node that it is confined to, once that has lasted."""

@@ -22,6 +22,7 @@ class Stretch:
     moving: Floats  # The odds of a moving source after each.
     known: Backgrounds  # What was known before them,
     belief: Floats  # and believed of the weather.
+    rise: float
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,7 @@ class Timeline:
         may_rerun = until >= max(self._rested_at, self._reran_at + pause_s)
         if self.state is None or (self.is_behind and may_rerun):
             self.state = self._before(max(self._changed_from, until - REACH_S))
+            self._changed_from = math.inf  # Even if that was before the earliest state.
             work = (until - self.state.t) / self._test.step_s * len(self._test.layout.nodes)
             self._reran_at, self._rested_at = until, until + work * _PAUSE_PER_NODE_STEP_S
         if not self.is_behind:

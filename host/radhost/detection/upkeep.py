@@ -16,6 +16,7 @@ _SETTLED_OVER_S = 1800.0
 _SETTLED_SIGMA = 2.5
 _BEFORE_WORTH_S = 900.0  # A background that is gone back to may have drifted meanwhile.
 _ENOUGH_COUNTS, _SURE_COUNTS = 30, 400
+_SMALL_SITE = 8  # Nodes.
 _RAIN, _DRY = 0.15, 0.05  # The rises at which rain begins and ends.
 _RAIN_AFTER_S = 300.0
 
@@ -27,6 +28,12 @@ def settle(state: State, start: float) -> State:
     counts = sum(one.counts.sum(axis=0) for one in stretches) + 0 * known.rate
     expected = sum(one.expected.sum(axis=0) for one in stretches) + 0 * known.rate
     seconds = sum(one.live.sum(axis=0) for one in stretches) + 0 * known.rate
+    if np.count_nonzero(known.rate) <= _SMALL_SITE:
+        # No node is far enough from it to read the weather from, so the rise since is the source's.
+        then = min(state.recent, key=lambda one: abs(one.start - start))
+        state = replace(state, belief=then.belief, rise=then.rise)
+        rates = known.highest(state.dry(), np.array([then.rise]), 0.0)[0]
+        expected = np.minimum(expected, rates * seconds / known.clumping())
     excess = (counts - expected) * known.clumping() / np.maximum(seconds, 1)
     is_raised = counts - expected > _SETTLED_SIGMA * np.sqrt(expected)
     is_raised &= (excess > LEAST_RISE * known.rate) & (known.rate > 0)
@@ -94,13 +101,19 @@ def follow_rain(state: State, weather: Weather, notices: list[Notice]) -> State:
         is_new = rise > _RAIN and state.episode is None
         return replace(state, rain=Rain(state.t, rise)) if is_new else state
     rain = replace(rain, highest=max(rain.highest, rise))
-    if rise > _DRY and state.t - rain.start > FOLLOWED_AFTER_S + _SETTLED_OVER_S:
+    if (
+        rise > _DRY
+        and not state.standing
+        and state.t - rain.start > FOLLOWED_AFTER_S + _SETTLED_OVER_S
+    ):
         state, rise = _follow_site(state, weather, notices), 0.0
     if rise < _DRY or (state.episode is not None and not rain.is_told):
         if rain.is_told:
             notices.append(RainNotice(state.t, rain.start, False, rain.highest))
         return replace(state, rain=None)
-    if not rain.is_told and rise > _RAIN and state.t - rain.start >= _RAIN_AFTER_S:
+    # A standing source raises even the furthest nodes a little.
+    least = 2 * _RAIN if state.standing else _RAIN
+    if not rain.is_told and rise > least and state.t - rain.start >= _RAIN_AFTER_S:
         rain = replace(rain, is_told=True)
         notices.append(RainNotice(state.t, rain.start, True, rain.highest))
     return replace(state, rain=rain)

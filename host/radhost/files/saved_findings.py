@@ -70,6 +70,8 @@ def _alarm(record: Unchecked) -> AlarmRecord:
     }
     if alarm["end"] < alarm["start"]:
         raise ValueError("the alarm's end is before its start")
+    if record.get("cut") is True:
+        alarm["cut"] = True
     if record.get("lat") is not None:
         lat, lon = number(record, "lat"), number(record, "lon")
         if abs(lat) > 90 or abs(lon) > 180:

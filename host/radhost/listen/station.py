@@ -137,7 +137,8 @@ class Station:
 
     def poll(self, now: float, utc_offset: float) -> list[Record]:
         """The alarms and tracks that are ready. Call it after input, once that is answered."""
-        return self._watch(now, utc_offset, is_review=False) + self.tracks(now, utc_offset)
+        events = self._reporter.records(now)  # So that an alarm does not come before its enter.
+        return events + self._watch(now, utc_offset, is_review=False) + self.tracks(now, utc_offset)
 
     def tracks(self, now: float, utc_offset: float) -> list[Record]:
         """The tracks that the fitter has ready, without waiting for it."""

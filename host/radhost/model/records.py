@@ -8,7 +8,7 @@ command's code.
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Literal, NotRequired, TypedDict, cast
+from typing import Literal, NotRequired, TypedDict, TypeVar, cast
 
 from radhost.model.motion import Shape
 from radhost.model.passes import Pass, Watch
@@ -237,6 +237,7 @@ class AlarmRecord(TypedDict):
     radius: float | None  # How far from there it may be.
     lat: NotRequired[float]
     lon: NotRequired[float]
+    cut: NotRequired[bool]  # The listener stopped before the incident was known to be over.
     late: NotRequired[bool]  # An earlier run raised it, and stopped before its command had run.
 
 
@@ -258,6 +259,7 @@ FindingRecord = SiteRecord | FaultRecord  # What the site's detector gives.
 Record = (
     EventRecord | WatchRecord | StatusRecord | FaultRecord | PassageRecord | LinkRecord | SiteRecord
 )
+_Finding = TypeVar("_Finding", bound=FindingRecord)
 
 
 def seconds(t: float) -> float:
@@ -322,11 +324,11 @@ def time_of(record: Record) -> float:
     return record["t"] if "t" in record else record["end"]
 
 
-def moved_finding(record: FindingRecord, shift: float) -> FindingRecord:
+def moved_finding(record: _Finding, shift: float) -> _Finding:
     """The same, with `shift` added to every time."""
     times = {name: record.get(name) for name in ("t", "raised", "start", "end")}
     moved = {name: seconds(t + shift) for name, t in times.items() if t is not None}
-    return cast(FindingRecord, {**record, **moved})
+    return cast(_Finding, {**record, **moved})
 
 
 def pass_from_record(record: PassRecord) -> Pass:

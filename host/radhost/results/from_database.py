@@ -34,7 +34,8 @@ def read_database(
         index = FrameIndex(store)
         inside = index.during(period)
         notes: list[str] = []
-        were_raised = store.findings.learned() is not None
+        learned = store.findings.learned()
+        were_raised = learned is not None and (not inside or inside[-1] > learned.first_frame)
         if site is not None:
             were_raised &= site_to_json(site) in store.sites().values()
         else:
@@ -86,7 +87,7 @@ def _read(
     recording = Recording(
         site, passes, observations.watches, utc_offset, period, log.records(), span
     )
-    found = raised_alarms(store, site) if again is None else again.finish(utc_offset)
+    found = raised_alarms(store, site) if again is None else again.finish()
     recording.keep_findings(found)
     if with_health:
         recording.notes += listener.notes(period) + (_absences(recording) if span else [])

@@ -27,7 +27,9 @@ def read_file(
     passes, watches = read_recording(path, take)
     recording = Recording(site, passes, watches, period=period, health=log.records())
     found = [on_site(r, site) if r["type"] == "alarm" else r for r in listed.records()]
-    if passes and (false_per_month is not None or not found):
+    if found and false_per_month is not None:
+        recording.notes.append("This file holds no counts to test again, so its own alarms stand.")
+    if passes and not found:
         from radhost.detection.offline import find_alarms  # Slow to import.
 
         found = find_alarms((), passes, watches, site, false_per_month or 1.0)

@@ -1,7 +1,8 @@
 """A database's alarms: those that its listener raised, or those that its frames give now."""
 
 import math
-from collections.abc import Callable
+from bisect import bisect_right
+from operator import itemgetter
 
 from radhost.detection.detector import Detector
 from radhost.events.interpreter import NodeEvent
@@ -13,12 +14,12 @@ from radhost.store.runs import Runs
 from radhost.tracking.feed import DetectorFeed
 
 _LOOK_S = 60.0
+_STEP_S = 0.01  # The wall clock is followed when it has moved by this much.
 
 
 def raised_alarms(store: Store, site: Site | None) -> list[FindingRecord]:
     """An incident that is still going on is given as it stands, and not as final."""
-    alarms = [on_site(record, site) for record, _ in store.findings.latest_alarms()]
-    return [*alarms, *store.findings.latest_notices()]
+    return [on_site(r, site) if r["type"] == "alarm" else r for r in store.findings.everything()]
 
 
 class AlarmsAgain:
@@ -27,30 +28,38 @@ class AlarmsAgain:
     def __init__(self, store: Store, site: Site | None, false_per_month: float) -> None:
         self._runs = Runs(store)
         self._detector = Detector(site, false_per_month)
-        self._feed = DetectorFeed(self._detector, self._runs.shift)
+        self._feed = DetectorFeed(self._detector, lambda run: self._shifts[run])
         self._found: list[FindingRecord] = []
         self._t = self._looked_at = self._run_began = -math.inf
-        self._run = 0
+        self._run, self._shifts, self._lead = 0, dict[int, float](), 0.0
+        self._to_utc: list[tuple[float, float]] = []  # From each time on, what gives UTC.
 
     def take(self, event: NodeEvent) -> None:
-        came = event.frame.arrival.arrived
-        t = came + self._runs.shift(event.frame.run)
-        if event.frame.run != self._run:
-            self._run, self._run_began = event.frame.run, t
+        run, came = event.frame.run, event.frame.arrival.arrived
+        if run != self._run:
+            # The detector's clock must not go back, even if the computer's did.
+            self._lead = max(self._lead, self._t - came - self._runs.shift(run))
+            self._shifts[run] = self._runs.shift(run) + self._lead
+            self._run, self._run_began = run, came + self._shifts[run]
+        t = came + self._shifts[run]
         if self._t >= self._looked_at + _LOOK_S or t >= self._t + _LOOK_S:
             self._look()
         self._feed.take(event)
         self._feed.release(came, None)
-        self._t = max(t, self._t)
+        self._t, to_utc = max(t, self._t), event.frame.arrival.utc_offset - self._shifts[run]
+        if not self._to_utc or abs(to_utc - self._to_utc[-1][1]) > _STEP_S:
+            self._to_utc.append((self._t, to_utc))
 
-    def finish(self, utc_offset: Callable[[float], float]) -> list[FindingRecord]:
+    def finish(self) -> list[FindingRecord]:
         detector = self._detector
         self._feed.release(math.inf, None)
         detector.timeline.catch_up(self._t)
         self._found += detector.digest(None)
         detector.log.close(math.inf, [])
         self._found += detector.log.take_changes(None)
-        return [moved_finding(one, utc_offset(time_of(one))) for one in self._found]
+        steps = (bisect_right(self._to_utc, time_of(one), key=itemgetter(0)) for one in self._found)
+        shifts = (self._to_utc[max(step - 1, 0)][1] for step in steps)
+        return list(map(moved_finding, self._found, shifts))
 
     def _look(self) -> None:
         detector, self._looked_at = self._detector, self._t

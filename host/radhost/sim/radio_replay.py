@@ -96,14 +96,14 @@ def replay_by_radio(
             raise UserError(str(error)) from None
         _run(world, last - zero + options.window_s + options.hold_s + 1, end)
         list(station.finish(_EPOCH + world.now, 0.0))
-        found = [
-            *(one for one, _ in store.findings.latest_alarms()),
-            *store.findings.latest_notices(),
-        ]
+        found = store.findings.everything()
         observations = Observations.whole(store)
         stored = sum(frame.is_new_event for frame in store.frames())
 
     result = Replayed(wire_bytes=world.air.bytes_sent)
+    for one in found:
+        if one["type"] == "alarm":
+            one.pop("cut", None)  # As by wire, the end of a log is not told from that of a source.
     result.findings = sorted((moved_finding(one, shift) for one in found), key=time_of)
     for one in observations.passes():
         mean = one.mean and one.mean + shift

@@ -4,11 +4,28 @@ import json
 import sqlite3
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import astuple, dataclass
 from typing import Any
 
-from radhost.model.records import AlarmRecord, FaultRecord, FindingRecord, WeatherRecord, time_of
+from radhost.model.records import AlarmRecord, FaultRecord, FindingRecord, WeatherRecord
 
 _VERSION = 1  # Of the JSON in `alarms` and `notices`.
+
+
+@dataclass(frozen=True)
+class StoredAlarm:
+    record: AlarmRecord
+    is_open: bool  # Its incident may still go on.
+    shift: float  # What to add to its times, to put them on the detector's clock.
+
+
+@dataclass(frozen=True)
+class Learned:
+    t: float  # On the detector's clock.
+    frame: int  # Those after it have not been learned from.
+    first_frame: int  # Those up to this one were stored by a listener with no detector.
+    lead: float  # By how much the detector's clock is ahead of the time line of all runs.
+    state: str | None
 
 
 class Findings:
@@ -21,22 +38,23 @@ class Findings:
         self._transaction = transaction
         self._rows = rows
 
-    def save(self, records: Sequence[FindingRecord], is_owed: bool, is_cut: bool = False) -> None:
-        """`is_owed` applies to new alarms. `is_cut` says that only a stop has made them final."""
+    def save(self, records: Sequence[FindingRecord], is_owed: bool, shift: float = 0.0) -> None:
+        """`is_owed` applies to new alarms. `shift` is as in a `StoredAlarm`."""
         if not records:
             return
         with self._transaction() as db:
             for one in records:
                 text = json.dumps(one, separators=(",", ":"))
                 if one["type"] == "alarm":
+                    is_open = one.get("cut", False) or not one["final"]
                     db.execute(
-                        "INSERT INTO alarms VALUES (?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET"
-                        " (version, record, is_open) = (excluded.version, excluded.record,"
-                        " excluded.is_open)",
-                        (one["id"], _VERSION, text, is_cut or not one["final"], is_owed),
+                        "INSERT INTO alarms VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE"
+                        " SET (version, record, shift, is_open) = (excluded.version,"
+                        " excluded.record, excluded.shift, excluded.is_open)",
+                        (one["id"], _VERSION, text, shift, is_open, is_owed),
                     )
                 else:
-                    row = time_of(one), _VERSION, text
+                    row = _VERSION, text, shift
                     db.execute("INSERT INTO notices VALUES (NULL, ?, ?, ?)", row)
 
     def end_incidents(self, ids: Sequence[int]) -> None:
@@ -56,25 +74,30 @@ class Findings:
     def last_alarm_id(self) -> int:
         return next(iter(self._rows("alarms", "max(id)", "")), (0,))[0] or 0
 
-    def latest_alarms(self, most: int = -1) -> list[tuple[AlarmRecord, bool]]:
-        """In order of id, each with whether its incident may still go on."""
-        rows = self._rows("alarms", "record, is_open", _latest(most))
-        return [(json.loads(record), bool(is_open)) for record, is_open in reversed(rows)]
-
-    def latest_notices(self, most: int = -1) -> list[WeatherRecord | FaultRecord]:
-        """The records of rain, and of backgrounds that changed."""
+    def latest_alarms(self, most: int = -1) -> list[StoredAlarm]:
+        """In order of id."""
+        rows = reversed(self._rows("alarms", "record, is_open, shift", _latest(most)))
         return [
-            json.loads(one) for (one,) in reversed(self._rows("notices", "record", _latest(most)))
+            StoredAlarm(json.loads(text), bool(is_open), shift) for text, is_open, shift in rows
         ]
 
-    def keep_learned(self, t: float, state: str | None) -> None:
-        """`t` is on the time line of all runs. The frames after it have not been learned from."""
-        with self._transaction() as db:
-            db.execute("INSERT OR REPLACE INTO learned VALUES (1, ?, ?)", (t, state))
+    def latest_notices(self, most: int = -1) -> list[tuple[WeatherRecord | FaultRecord, float]]:
+        """The records of rain and of the detector's faults, each with its shift."""
+        rows = reversed(self._rows("notices", "record, shift", _latest(most)))
+        return [(json.loads(text), shift) for text, shift in rows]
 
-    def learned(self) -> tuple[float, str | None] | None:
+    def everything(self) -> list[FindingRecord]:
+        alarms = [one.record for one in self.latest_alarms()]
+        return [*alarms, *(record for record, _ in self.latest_notices())]
+
+    def keep_learned(self, learned: Learned) -> None:
+        with self._transaction() as db:
+            db.execute("INSERT OR REPLACE INTO learned VALUES (1, ?, ?, ?, ?, ?)", astuple(learned))
+
+    def learned(self) -> Learned | None:
         """None if no listener has ever run the detector on this database."""
-        return next(iter(self._rows("learned", "t, state", "")), None)
+        rows = self._rows("learned", "t, frame, first_frame, lead, state", "")
+        return Learned(*rows[0]) if rows else None
 
 
 def _latest(most: int) -> str:

@@ -57,10 +57,11 @@ _ADDED_TABLES = (
     "sites (run INTEGER PRIMARY KEY REFERENCES runs, site TEXT NOT NULL)",
     "heartbeats (run INTEGER PRIMARY KEY REFERENCES runs, at REAL, utc_offset REAL)",
     "alarms (id INTEGER PRIMARY KEY, version INTEGER NOT NULL, record TEXT NOT NULL,"
-    " is_open INTEGER NOT NULL, is_owed INTEGER NOT NULL)",
-    "notices (id INTEGER PRIMARY KEY, t REAL NOT NULL, version INTEGER NOT NULL,"
-    " record TEXT NOT NULL)",
-    "learned (id INTEGER PRIMARY KEY, t REAL NOT NULL, state TEXT)",
+    " shift REAL NOT NULL, is_open INTEGER NOT NULL, is_owed INTEGER NOT NULL)",
+    "notices (id INTEGER PRIMARY KEY, version INTEGER NOT NULL, record TEXT NOT NULL,"
+    " shift REAL NOT NULL)",
+    "learned (id INTEGER PRIMARY KEY, t REAL NOT NULL, frame INTEGER NOT NULL,"
+    " first_frame INTEGER NOT NULL, lead REAL NOT NULL, state TEXT)",
 )
 _CANNOT_WRITE = ("SQLITE_CANTOPEN", "SQLITE_READONLY")
 

@@ -1,28 +1,19 @@
 """The listener's alarms: it runs the site's detector on the clock, and keeps what that finds.
 
-An alarm is on disk before anyone is told of it. What the detector has learned is kept every few
-minutes, and a new run tests the stored frames again from there. So a restart loses no evidence,
-and a source that is still there keeps its incident.
+An alarm is on disk before anyone is told of it. `memory` carries the detector over a restart.
 """
 
-import logging
 import math
 from collections import OrderedDict
 from collections.abc import Iterable
 
-from radhost.detection import saved
 from radhost.detection.detector import Detector
-from radhost.detection.state import State
-from radhost.detection.timeline import REACH_S
-from radhost.events.interpreter import Interpreter
-from radhost.model.records import AlarmRecord, FindingRecord, Record, fault_record
+from radhost.model.records import AlarmRecord, FindingRecord, Record, fault_record, moved_finding
 from radhost.model.site import Site
 from radhost.model.track_records import with_tracks
 from radhost.store.database import Store
-from radhost.store.runs import Runs
 from radhost.tracking.feed import DetectorFeed
-
-log = logging.getLogger(__name__)
+from radhost.tracking.memory import Memory
 
 _WIRE_LATE_S = 3.5  # By then a wired node's history has come, so a step need be taken only once.
 _QUICK_LOOK_S = 0.1  # The least time between two looks, however much comes.
@@ -32,24 +23,23 @@ _RECENT = 200  # So many alarms and notices are read back, and so many tracks ar
 
 
 class SiteAlarms:
-    """`now` is on the run's monotonic clock. The detector's is the time line of all runs."""
+    """`now` is on the run's monotonic clock. The detector has a clock of its own."""
 
     def __init__(
         self, store: Store, site: Site | None, false_per_month: float, run: int, now: float
     ) -> None:
         self.are_owed = False  # Whether someone must be told of a new alarm, and then say so.
         self._store = store
-        self._runs = runs = Runs(store)
-        self._shift = runs.shift(run)
+        self._memory = Memory(store, run, now)
+        self._shift = self._memory.shift(run)
         self._detector = Detector(site, false_per_month, store.findings.last_alarm_id())
-        self.feed = DetectorFeed(self._detector, runs.shift)
+        self.feed = DetectorFeed(self._detector, self._memory.shift)
         self._started = now
         self._looked_at = self._hurry_until = -math.inf
-        self._kept: State | None = None
         self._told: dict[int, AlarmRecord] = {}  # The last record of each recent incident.
         self._tracks = OrderedDict[int, tuple[float, float]]()
         self._faults: list[FindingRecord] = []
-        self._take_up(now + self._shift)
+        self._take_up(now)
 
     def records(self, now: float, utc_offset: float, is_review: bool) -> list[FindingRecord]:
         """What there is to tell. Call it when events have come, and with each review."""
@@ -61,7 +51,7 @@ class SiteAlarms:
         if is_review or (
             is_hurried and detector.has_news and now >= self._looked_at + _QUICK_LOOK_S
         ):
-            timeline.advance(t - _WIRE_LATE_S, is_hurried)
+            timeline.advance(t - _WIRE_LATE_S, is_hurried or now < self._started + _CATCH_UP_S)
             if detector.has_news and (is_hurried or not timeline.is_behind):
                 timeline.look_ahead(t)
             self._looked_at, detector.has_news = now, timeline.is_behind
@@ -70,8 +60,9 @@ class SiteAlarms:
         feed.is_urgent = False
         found = self._detector.digest(t, utc_offset - self._shift)
         if is_review and self._has_caught_up(now):
-            self._detector.close_incidents(t - _WIRE_LATE_S - feed.late_s)
-            self._keep_learned(t)
+            complete_until = t - _WIRE_LATE_S - feed.late_s
+            detector.close_incidents(complete_until)
+            self._memory.keep(detector, t, complete_until)
         return self._tell(found, t, utc_offset)
 
     def wanted(self, is_review: bool) -> set[int]:
@@ -96,13 +87,12 @@ class SiteAlarms:
         self.feed.release(math.inf, t)
         detector.timeline.catch_up(t)
         records = self._tell(detector.digest(t, utc_offset - self._shift), None, utc_offset)
-        cut: list[AlarmRecord] = [
-            {**r, "final": True} for r in self._told.values() if not r["final"]
-        ]
-        cut = [with_tracks(record, self._tracks) for record in cut]
-        self._store.findings.save(cut, self.are_owed, is_cut=True)
-        if self._has_caught_up(now) or self._kept is None:
-            self._keep_learned(t)
+        going_on = [one for one in detector.log.incidents if not self._told[one.id]["final"]]
+        last = (detector.log.record(one, utc_offset - self._shift) for one in going_on)
+        cut = [with_tracks({**one, "final": True, "cut": True}, self._tracks) for one in last]
+        self._store.findings.save(cut, self.are_owed, self._shift - utc_offset)
+        if self._has_caught_up(now) or not self._memory.has_state:
+            self._memory.keep(detector, t, t - _WIRE_LATE_S - self.feed.late_s)
         return [one for one in records if one.get("final", True)] + cut
 
     def _has_caught_up(self, now: float) -> bool:
@@ -116,52 +106,32 @@ class SiteAlarms:
         alarms = [with_tracks(record, self._tracks) for record in changes]
         repeats = [one for one in alarms if _is_repeat(one, self._told.get(one["id"]))]
         alarms = [one for one in alarms if one not in repeats]
-        self._store.findings.save([*alarms, *notices], self.are_owed)
+        self._store.findings.save([*alarms, *notices], self.are_owed, self._shift - utc_offset)
         self._store.findings.end_incidents([one["id"] for one in repeats if one["final"]])
         self._told |= {one["id"]: one for one in alarms}
         self._told = {one.id: self._told[one.id] for one in incidents.incidents}
         faults, self._faults = self._faults, []
         return [*alarms, *notices, *faults]
 
-    def _keep_learned(self, t: float) -> None:
-        state = self._detector.timeline.settled(t - _WIRE_LATE_S - self.feed.late_s)
-        if state is not None and (self._kept is None or state.t != self._kept.t):
-            self._store.findings.keep_learned(state.t, saved.to_json(state, self._detector.layout))
-            self._kept = state
-
-    def _take_up(self, t: float) -> None:
-        detector, findings = self._detector, self._store.findings
-        since, text = findings.learned() or (t, None)
-        since, behind_s = min(since, t), max(since - t, 0.0)  # A wall clock may have been set back.
-        if text is None:
-            findings.keep_learned(since, None)
-        else:
-            try:
-                parts = detector.layout, detector.weather
-                self._kept, moved = saved.from_json(text, int(since), *parts)
-                self.feed.placed_at = dict.fromkeys(moved, t)
-            except ValueError as error:
-                detail = f"what the database has of them {error}, so they are learned again"
-                self._faults.append(fault_record(None, t - self._shift, "backgrounds", detail))
+    def _take_up(self, now: float) -> None:
+        findings, t, state = self._store.findings, now + self._shift, None
+        try:
+            state, moved = self._memory.state(self._detector)
+            self.feed.placed_at = dict.fromkeys(moved, t)
+        except ValueError as error:
+            detail = f"what the database has of them {error}, so they are learned again"
+            self._faults.append(fault_record(None, now, "backgrounds", detail))
         alarms = findings.latest_alarms(_RECENT)
-        detector.take_up(
-            self._kept, alarms, findings.latest_notices(_RECENT), self._shift - behind_s
+        self._detector.take_up(
+            state,
+            [(moved_finding(one.record, one.shift), one.is_open) for one in alarms],
+            [moved_finding(one, shift) for one, shift in findings.latest_notices(_RECENT)],
         )
-        self._told = {record["id"]: record for record, _ in alarms}
-        for track in self._store.final_tracks(_RECENT):
-            self.note_tracks([track])
-        if not behind_s:
-            self._read_again(max(since, t - REACH_S), t)
-
-    def _read_again(self, since: float, t: float) -> None:
-        interpreter, runs = Interpreter(), self._runs
-        for frame in self._store.frames(runs.last_frame_before(since)):
-            came = frame.arrival.arrived
-            if came + runs.shift(frame.run) <= t and (event := interpreter.read(frame)):
-                self.feed.take(event)
-                self.feed.release(came, t)
-        self.feed.release(math.inf, t)
-        log.info("the detector carries on from %.0f s ago", t - since)
+        self._told = {
+            one.record["id"]: moved_finding(one.record, one.shift - self._shift) for one in alarms
+        }
+        self.note_tracks(self._store.final_tracks(_RECENT))
+        self._memory.read_again(self.feed, t)
 
 
 def _is_repeat(new: AlarmRecord, old: AlarmRecord | None) -> bool:

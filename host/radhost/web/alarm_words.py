@@ -39,9 +39,10 @@ def alarm_words(alarm: AlarmRecord, site: Site | None) -> AlarmWords:
 
 def alarm_line(alarm: AlarmRecord, site: Site | None) -> str:
     line = "{what}, {where}; {strength}; {chance}".format_map(alarm_words(alarm, site))
-    return (
-        f"over after {lasting(alarm['end'] - alarm['start'])}: {line}" if alarm["final"] else line
-    )
+    lasted = lasting(alarm["end"] - alarm["start"])
+    if alarm.get("cut"):
+        return f"seen for {lasted}, and not known to be over when the listener stopped: {line}"
+    return f"over after {lasted}: {line}" if alarm["final"] else line
 
 
 def weather_line(weather: WeatherRecord) -> str:

@@ -34,8 +34,8 @@ def earlier_alarms(database: Path, site: Site | None) -> list[PageRecord]:
     with closing(Store(database, writable=False)) as store:
         alarms = store.findings.latest_alarms(LIVE_LIMITS["alarm"])
         notices = store.findings.latest_notices(LIVE_LIMITS["weather"])
-    records: list[PageRecord] = [one for one in notices if one["type"] == "weather"]
-    for alarm, _ in alarms:
+    records: list[PageRecord] = [one for one, _ in notices if one["type"] == "weather"]
+    for alarm in (one.record for one in alarms):
         records.append({"type": "earlier_alarm", "alarm": {**on_site(alarm, site), "final": True}})
     return records
 

@@ -31,6 +31,7 @@ def test_a_replay_raises_one_alarm_that_the_command_the_report_and_the_export_ge
     assert "1 alarm" in Path("report.html").read_text(encoding="utf-8")
     [row] = csv.DictReader(radhost(f"export {source} --table alarms").splitlines())
     assert (float(row["raised_s"]), row["found_by"]) == (alarm["raised"], alarm["found_by"])
+    assert alarms_in(radhost(f"track {source} --json --false-alarms-per-month 2")) == [alarm]
     assert radhost(f"track {source} --json --until 800") == []
 
 

@@ -6,7 +6,15 @@ from statistics import median
 import numpy as np
 import pytest
 
-from host.tests.rigs.detection_rig import HOUR, Counts, alarms_in, doorway, of_type, yard_site
+from host.tests.rigs.detection_rig import (
+    HOUR,
+    SQUARE,
+    Counts,
+    alarms_in,
+    doorway,
+    of_type,
+    yard_site,
+)
 from radhost.detection.offline import find_alarms
 from radhost.model.history import History
 from radhost.model.passes import Pass, Watch
@@ -109,6 +117,37 @@ def test_a_source_from_the_first_second_is_found_by_its_pattern_and_seen_to_leav
     assert span(alarm) == pytest.approx((0, 1800), abs=60)
 
 
+def test_a_source_from_the_first_second_does_not_take_over_a_later_ones_incident():
+    counts = Counts(SITE, HOUR).add_source(4, 0, HOUR, beside(7))
+    brief, standing = counts.add_source(4, 1500, 1560, beside(12, -12)).findings()
+    assert (*span(brief), *span(standing)) == pytest.approx((1500, 1560, 0, HOUR), abs=30)
+
+
+def test_an_incident_ends_when_its_nodes_go_unheard():
+    counts = Counts(doorway(2), 4 * HOUR)
+    counts.rates[0, 1800:] = 3
+    counts.live[0, 2 * HOUR :] = 0
+    [alarm] = counts.findings()
+    assert alarm["end"] == pytest.approx(2 * HOUR, abs=60)
+
+
+def test_a_source_that_stands_on_a_small_site_is_not_taken_for_rain():
+    [alarm] = Counts(SQUARE, 4 * HOUR).add_source(1, HOUR, 4 * HOUR, (6, 7)).findings()
+    assert span(alarm) == pytest.approx((HOUR, 4 * HOUR), abs=120)
+
+
+def test_a_node_that_is_first_heard_during_an_incident_does_not_learn_its_source():
+    counts = Counts(SQUARE, 2 * HOUR).add_source(3, HOUR, HOUR + 600, (3, 4))
+    counts.live[0, : HOUR + 100] = 0
+    [alarm] = counts.findings()
+    assert span(alarm) == pytest.approx((HOUR, HOUR + 600), abs=60)
+
+
+def test_one_node_far_from_the_rest_harms_nothing():
+    site = Site({**yard_site(6).nodes, 7: Node(150_000, 0)})
+    assert Counts(site, 600, [4, 1, 1, 1, 1, 1, 1]).findings() == []
+
+
 def test_nodes_that_join_later_beside_a_source_show_its_pattern():
     counts = Counts(SITE, 3 * HOUR).add_source(6, 0, 3 * HOUR, beside(12, -18))
     counts.live[[node.x > 0 for node in SITE.nodes.values()], : 2 * HOUR] = 0
@@ -118,7 +157,9 @@ def test_nodes_that_join_later_beside_a_source_show_its_pattern():
 
 def test_a_lone_node_far_above_its_listed_background_is_a_source_from_the_start():
     site = Site({1: Node(0, 0, background=0.3)})
-    assert [one["found_by"] for one in Counts(site, 300, 5).findings()] == ["pattern"]
+    assert [span(one) for one in Counts(site, 300, 5).findings()] == [
+        pytest.approx((0, 300), abs=10)
+    ]
     assert Counts(site, 300, 0.9).findings() == []
 
 

@@ -8,6 +8,7 @@ from radhost.model.site import Node, Site
 from radhost.sim.yard import YardOptions, make_yard
 
 HOUR = 3600
+SQUARE = Site({1: Node(0, 0), 2: Node(20, 0), 3: Node(0, 20), 4: Node(20, 20)})
 
 
 def yard_site(nodes=24, seed=0):

@@ -56,9 +56,9 @@ def test_records_of_a_later_version_are_passed_over_and_their_ids_not_used_again
         store.findings.save([incident(1, final=True), rain(5)], is_owed=False)
         with closing(sqlite3.connect(tmp_path / "a.db")) as db, db:
             assert db.execute("SELECT id, version, is_open FROM alarms").fetchall() == [(1, 1, 0)]
-            db.execute("INSERT INTO alarms VALUES (2, 2, 'something else', 1, 1)")
-        assert store.findings.latest_alarms() == [(incident(1, final=True), False)]
-        assert (store.findings.latest_notices(), store.findings.owed()) == ([rain(5)], [])
+            db.execute("INSERT INTO alarms VALUES (2, 2, 'something else', 0, 1, 1)")
+        assert store.findings.everything() == [incident(1, final=True), rain(5)]
+        assert store.findings.owed() == []
         assert store.findings.last_alarm_id() == 2
 
 

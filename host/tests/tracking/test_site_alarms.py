@@ -7,14 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from host.tests.rigs.detection_rig import Counts, doorway
+from host.tests.rigs.detection_rig import SQUARE, Counts, doorway
 from host.tests.rigs.station_rig import EPOCH, SCENE, Host
-from radhost.model.site import Node, Site
+from radhost.model.site import Node
 from radhost.results.recorded import read_results
 from radhost.web.sources import earlier_alarms
 from radnode.detect.monitor import Monitor
 
-SQUARE = Site({1: Node(0, 0), 2: Node(20, 0), 3: Node(0, 20), 4: Node(20, 20)})
 NO_ENTERS = {"threshold": 50, "hold_ms": 3000}
 
 
@@ -48,7 +47,7 @@ def test_a_source_below_every_threshold_is_one_alarm_that_grows_and_ends(listen)
     host.world.run_until(230)
     first = host.of("alarm")[0]
     assert (first["id"], first["final"], first["nodes"][0]) == (1, False, 1)
-    assert host.store.findings.latest_alarms()[0][0] == host.of("alarm")[-1]
+    assert host.store.findings.latest_alarms()[0].record == host.of("alarm")[-1]
 
     host.world.run_until(700)
     [final] = host.of("alarm", final=True)
@@ -81,15 +80,16 @@ def test_a_source_that_outlasts_a_restart_keeps_its_incident(listen, is_orderly)
     host.world.run_until(400)
     if is_orderly:
         host.stop()
-        assert host.of("alarm")[-1]["final"]
+        assert host.of("alarm", final=True, cut=True) == host.of("alarm")[-1:]
     raised, host.world.station = host.of("alarm")[0]["raised"], None
     host.world.run_until(430)
     host.restart()
-    host.world.run_until(900)
+    host.world.run_until(1000)
     assert {(one["id"], one["raised"]) for one in host.of("alarm")} == {(1, raised)}
-    [(last, is_open)] = host.store.findings.latest_alarms()
-    assert (last["final"], is_open) == (True, False)
-    assert times(last)[::2] == pytest.approx([300, 500], abs=12)
+    [last] = host.store.findings.latest_alarms()
+    assert (last.record["final"], "cut" in last.record, last.is_open) == (True, False, False)
+    assert host.store.findings.learned().t > EPOCH + 600
+    assert times(last.record)[::2] == pytest.approx([300, 500], abs=12)
 
 
 def test_an_incident_that_was_over_at_the_stop_is_not_told_again_and_ids_go_on(listen):
@@ -101,7 +101,7 @@ def test_an_incident_that_was_over_at_the_stop_is_not_told_again_and_ids_go_on(l
     host.restart()
     host.world.run_until(740)
     assert {one["id"] for one in host.of("alarm")} == {2}
-    assert [is_open for _, is_open in host.store.findings.latest_alarms()] == [False, True]
+    assert [one.is_open for one in host.store.findings.latest_alarms()] == [False, True]
 
 
 def test_a_source_that_came_and_went_with_no_listener_is_found_by_the_next(listen):
@@ -114,6 +114,35 @@ def test_a_source_that_came_and_went_with_no_listener_is_found_by_the_next(liste
     [alarm] = host.of("alarm", final=True)
     assert times(alarm)[::2] == pytest.approx([400, 460], abs=12)
     assert 800 < times(alarm)[1] < 840
+
+
+@pytest.mark.parametrize("step", [3600, -3600])
+def test_a_step_of_the_wall_clock_before_a_restart_repeats_no_alarm(listen, step):
+    counts = Counts(doorway(1), 800, 1.0)
+    counts.rates[:, 200:230] = 20
+    host = listen(counts.site, counts.pulses())
+    host.world.run_until(280)
+    host.world.utc_offset = step
+    host.world.run_until(300)
+    host.stop()
+    host.restart()
+    host.world.run_until(600)
+    assert [one.is_open for one in host.store.findings.latest_alarms()] == [False]
+
+
+def test_old_incidents_hide_no_new_one_after_the_clock_was_set_back(listen):
+    counts = Counts(doorway(1), 900, 1.0)
+    counts.rates[:, 200:230] = counts.rates[:, 800:830] = 20
+    host = listen(counts.site, counts.pulses())
+    for stop_at, set_back_s in (600, 600), (700, 0):
+        host.world.run_until(stop_at)
+        host.stop()
+        host.world.epoch -= set_back_s
+        host.restart()
+    host.world.run_until(850)
+    assert host.of("alarm", id=2)[0]["raised"] - host.world.epoch == pytest.approx(802, abs=3)
+    again = read_results(host.path, None, false_per_month=1).of("alarm")
+    assert [one["start"] - EPOCH for one in again] == pytest.approx([200, 200], abs=10)
 
 
 def restarted_beside_a_source(listen, change=lambda host: None):
@@ -140,9 +169,10 @@ def test_backgrounds_outlast_a_wall_clock_that_is_set_back(listen):
     assert restarted_beside_a_source(listen, set_back).of("alarm")
 
 
-def test_a_node_that_the_site_file_has_moved_is_learned_afresh(listen):
+@pytest.mark.parametrize("node", [Node(40, 0), Node(1.5, 0, background=3)])
+def test_a_node_that_the_site_file_has_moved_or_corrected_is_learned_afresh(listen, node):
     def move(host):
-        host.site = replace(host.site, nodes={1: Node(40, 0)})
+        host.site = replace(host.site, nodes={1: node})
 
     assert not restarted_beside_a_source(listen, move).of("alarm")
 
