@@ -8,11 +8,9 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from statistics import median
 
 from hil_tests import last_release
 
-RUNS = 3
 SITES = (24, 6), (24, 24), (24, 72), (100, 2), (300, 2), (1000, 2)  # Nodes, and hours.
 
 
@@ -38,10 +36,8 @@ def row(nodes: int, hours: int) -> str:
             "--site",
             str(Path(folder, "nodes.csv")),
         )
-        runs = [
-            (*cost(*command), *cost(*command, folders=last_release.folders())) for _ in range(RUNS)
-        ]
-    cpu_s, memory, old_cpu_s, old_memory = map(median, zip(*runs, strict=True))
+        cpu_s, memory = cost(*command)
+        old_cpu_s, old_memory = cost(*command, folders=last_release.folders())
     each_ms = 1000 * cpu_s / nodes / hours
     more = memory - old_memory
     return f"| {nodes:,} | {hours} | {each_ms:.1f} ms | {cpu_s / old_cpu_s:.1f} | {more:.0f} MB |"

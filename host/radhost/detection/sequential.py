@@ -200,7 +200,7 @@ class Sequential:
         live = taken.live
         if (episode := state.episode) is not None:
             state = episodes.followed(state, episode, taken.stretch, self.suspicion(state))
-            live = live * 0
+            live = live * self._may_learn(state)
         state = upkeep.watch_standing(
             state, taken.counts, taken.live, taken.rises, self.step_s, self.notices
         )
@@ -225,6 +225,13 @@ class Sequential:
         if state.t >= state.pattern_due and state.episode is None:
             state = pattern.look(state, self.layout, self.false_s, self.notices)
         return state
+
+    def _may_learn(self, state: State) -> Mask:
+        """In a lull, those away from an episode's source do, or their errors would prolong it."""
+        may, near = np.zeros(len(state.known.rate), np.bool_), self.suspects(state)
+        if near and state.t - state.renewed > _ALONE_S:
+            may[:], may[near] = True, False
+        return may
 
     def _look_for_bursts(self, taken: _Steps) -> None:
         counts, live = taken.by_second

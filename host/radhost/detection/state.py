@@ -27,7 +27,7 @@ class Stretch:
 
 @dataclass(frozen=True)
 class Episode:
-    """A time in which the test keeps finding a source. Nothing is learned during one."""
+    """A time in which the test keeps finding a source. Little is learned during one."""
 
     start: float
     found_at: float
