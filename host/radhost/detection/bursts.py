@@ -26,6 +26,7 @@ _LOOKS = len(_WINDOWS_S) * len(_GROUPS) + 3  # Also a pass's enter, progress and
 _DRIFT = 1.07  # As in the scan, a rate may be off by this much.
 _ENTER_GAP_S = 5.0
 _ENTERS_KEPT = 64
+_RARE_NATS = 16.0  # Chance brings a node such a pass a few times a year.
 _MEMORY_S = 1200.0  # Of the rate of chance enters.
 _SOURCE_S = 120.0  # Later enters may be the present source's, so they say nothing of that rate.
 
@@ -57,6 +58,7 @@ class Bursts:
         self._odds, self._odds_at = 0.0, -math.inf
         self._enters = deque[tuple[float, int]](maxlen=_ENTERS_KEPT)
         self._chance_enters = deque[float]()
+        self._rare_pass = 0.0, -1, -math.inf  # The last one's nats, row and exit.
 
     def in_history(
         self, first: int, counts: Floats, live: Floats, rates: Floats, clumping: Floats
@@ -97,6 +99,13 @@ class Bursts:
         nats = quiet.chance_nats(least if one.counts is None else one.counts, seconds)
         nats = max(nats, quiet.chance_nats(one.peak or 0, window_s))
         peak = max((one.peak or 0) / window_s, (one.counts or 0) / seconds)
+        # Two rare passes at once are far rarer than either.
+        other_nats, other_row, other_exit = self._rare_pass
+        is_together = other_row != row and abs(one.exit - other_exit) < one.duration + _ENTER_GAP_S
+        if nats > _RARE_NATS:
+            self._rare_pass = nats, row, one.exit
+            if is_together:
+                nats += max(other_nats - math.log(2 * nodes * (one.duration + _ENTER_GAP_S)), 0)
         return self._alone(row, one.enter, one.exit, nats, nodes, peak)
 
     def in_enter(

@@ -69,6 +69,10 @@ class Listener:
         self.records += self.station.review(now, utc_offset) if self.station else []
         return []
 
+    def poll(self, now, utc_offset):
+        self.records += self.station.poll(now, utc_offset) if self.station else []
+        return []
+
     def receive(self, chunks, utc_offset):
         [chunk] = chunks
         if not self.is_plugged():

@@ -112,9 +112,9 @@ def test_a_report_is_one_file_that_needs_no_network_and_no_script(tmp_path, scen
     expect(page.locator("#notes")).to_contain_text(MARKUP)
     plain = visit(url, java_script_enabled=False)
     assert plain.locator("noscript h1").text_content() == plain.title() == MARKUP
-    assert (
-        f"{track['speed']:.2f} m/s, heading" in plain.locator("noscript table").first.text_content()
-    )
+    alarms, tracks = plain.locator("noscript table").all_text_contents()[:2]
+    assert "a moving source" in alarms
+    assert f"{track['speed']:.2f} m/s, heading" in tracks
     assert page.locator("img").count() == plain.locator("img").count() == 0
 
 
