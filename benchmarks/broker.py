@@ -108,7 +108,7 @@ def results(database: Path) -> tuple[list[Pass], list[Track]]:
     with closing(Store(database, writable=False)) as store:
         history = Observations.whole(store)
     passes = history.passes()
-    passages = Estimator(SCENE.site.nodes).passages(passes, history.watches)
+    passages = Estimator(SCENE.site).passages(passes, history.watches)
     return passes, [one for one in passages if isinstance(one, Track)]
 
 

@@ -83,7 +83,7 @@ class _Radio:
 class Month:
     def __init__(self, store: Store, pace: Pace, estimator: Estimator) -> None:
         self.records = Counter[str]()  # By type, or by fault.
-        self.tracking = Tracking(store, SCENE.site, estimator)
+        self.tracking = Tracking(store, estimator)
         self._rng = random.Random(1)
         fitter = inline(lambda ask: self.tracking.answer(ask))
         self.station = Station(store, SCENE.site, _EPOCH, self._rng, fitter, _KEYS)
@@ -205,7 +205,7 @@ def main() -> None:
     began = time.process_time()
     print("| Day | Listener | Fitting process |\n|---|---|---|")
     with closing(Store(None, writable=True)) as store:
-        month = Month(store, Pace(step_s=20, awake_s=DAY_S), Estimator(SCENE.site.nodes))
+        month = Month(store, Pace(step_s=20, awake_s=DAY_S), Estimator(SCENE.site))
         for day, (listener, fitter) in enumerate(month.days(), 1):
             if day == 1 or day % 5 == 0:
                 print(f"| {day} | {listener / 1e3:.1f} kB | {fitter / 1e3:.1f} kB |", flush=True)

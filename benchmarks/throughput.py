@@ -167,7 +167,7 @@ def tracked(load: Load, folder: Path) -> list[str]:
         closing(sqlite3.connect(path)) as bare,
     ):
         run, seen, untimed = writer.begin_run(EPOCH), 0, 0
-        tracking = Tracking(reader, site, Estimator(site.nodes))
+        tracking = Tracking(reader, Estimator(site))
         for second in range(load.seconds):
             if second == SETTLED_S:
                 answering, baseline, untimed = Meter(), Meter(), seen
@@ -199,7 +199,7 @@ def held(load: Load, folder: Path) -> list[str]:
     with closing(Store(folder / "frames.db", writable=True)) as store:
         tracemalloc.start()
         station, site = new_station(store, load), load.site()
-        tracking = Tracking(store, site, Estimator(site.nodes))
+        tracking = Tracking(store, Estimator(site))
         wiring, step_s = Wiring(Crowd(load), station), 20
         for second in range(0, load.seconds, step_s):
             station.receive([one for i in range(step_s) for one in wiring.chunks(second + i)], 0.0)

@@ -52,7 +52,7 @@ def run_trial(scene: Scene, link: RadioLink) -> RadioTrial:
 def track_error(scene: Scene, replayed: Replayed) -> float:
     """The RMS position error of the track with the most nodes. Infinite if there is none."""
     assert scene.path is not None
-    found = Estimator(scene.site.nodes).passages(replayed.passes, replayed.watches)
+    found = Estimator(scene.site).passages(replayed.passes, replayed.watches)
     tracks = [one for one in found if isinstance(one, Track)]
     best = max(tracks, key=lambda track: len(track.nodes), default=None)
     return math.inf if best is None else score(best, scene.path).position

@@ -12,7 +12,7 @@ from radhost.model.tubes import Tube
 
 if TYPE_CHECKING:
     from radhost.model.motion import Path
-    from radhost.model.tracks import Method, Model, Track
+    from radhost.model.tracks import FitOptions, Track
     from radhost.sim.replay import Replayed
     from radhost.sim.scene import Scene, SceneOptions
     from radhost.web.server import PageServer
@@ -39,8 +39,7 @@ def demo(
     shown: str | None,
     seed: int,
     false_per_month: float,
-    method: "Method | None",
-    model: "Model",
+    fitting: "FitOptions",
     as_json: bool,
     **given: Any,
 ) -> None:
@@ -77,31 +76,28 @@ def demo(
             click.echo(scene.summary())
             wired = f"Running the node firmware, the nodes send {result.wire_bytes:,} bytes:"
             click.echo(f"{summary or wired}\n")
-        _print(scene, result, as_json, method, model)
+        _print(scene, result, as_json, fitting)
         if server is not None:
-            _play(scene, server, false_per_month, method, model)
+            _play(scene, server, false_per_month, fitting)
 
 
 def _print(
     scene: "Scene",
     result: "Replayed",
     as_json: bool,
-    method: "Method | None",
-    model: "Model",
+    fitting: "FitOptions",
 ) -> None:
     from dataclasses import asdict
 
     from radhost.cli.output import Printer
     from radhost.model.records import event_records, watch_record
-    from radhost.results.recording import Recording
     from radhost.sim.score import TruthRecord, score
 
     assert scene.path is not None
     printer = Printer(as_json, scene.site)
     printer.emit_all(event_records(result.enters if as_json else [], result.passes))
     printer.emit_all([watch_record(watch) for watch in result.watches])
-    recording = Recording(scene.site, result.passes, result.watches, findings=result.findings)
-    for track in printer.emit_fit(recording, method, model).tracks:
+    for track in printer.emit_fit(result.recording(scene.site), fitting).tracks:
         if as_json:
             truth, errors = scene.truth(), asdict(score(track, scene.path))
             print_json(TruthRecord(type="truth", **truth, errors=errors))
@@ -113,13 +109,12 @@ def _play(
     scene: "Scene",
     server: "PageServer",
     false_per_month: float,
-    method: "Method | None",
-    model: "Model",
+    fitting: "FitOptions",
 ) -> None:
     from radhost.sim.live_site import LiveSite, crossings
 
     with stop_condition() as should_stop:
-        site = LiveSite(crossings(scene), method, model, false_per_month)
+        site = LiveSite(crossings(scene), fitting, false_per_month)
         server.clock = lambda: site.now
         note(f"\nThree sources now cross it live, on wires. Open {server.url} (Ctrl-C stops).")
         site.run(*server.follow(lambda _record: None, should_stop))

@@ -11,7 +11,7 @@ from radhost.cli.terminal import note
 
 if TYPE_CHECKING:
     from radhost.model.site import Site
-    from radhost.model.tracks import Method, Model
+    from radhost.model.tracks import FitOptions
 
 # The keys of results.tables.TABLES, which is too slow to import for --help.
 _TABLES = "tracks", "points", "passes", "health", "alarms", "faults"
@@ -52,8 +52,7 @@ def export(
     since: float | None,
     until: float | None,
     false_per_month: float | None,
-    method: "Method | None",
-    model: "Model",
+    fitting: "FitOptions",
 ) -> None:
     """Write results as CSV for a spreadsheet, or as GeoJSON for a map.
 
@@ -76,7 +75,7 @@ def export(
     recording = read_source(source, site, period, false_per_month)
     fitted = [*unlisted(recording), *recording.findings]
     if "alarms" in files or any(map(needs_fit, files)):  # An alarm lists its tracks.
-        fitted = fit(recording, method, model).records
+        fitted = fit(recording, fitting).records
     results = results_of(recording, fitted)
     for what, file in files.items():
         note(write(what, results, file))

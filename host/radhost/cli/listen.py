@@ -15,7 +15,7 @@ from radhost.cli.terminal import note
 
 if TYPE_CHECKING:
     from radhost.model.site import Site
-    from radhost.model.tracks import Method, Model
+    from radhost.model.tracks import FitOptions
     from radhost.model.tubes import Tube
 
 
@@ -45,8 +45,7 @@ def listen(
     tube: "Tube | None",
     keys_path: Path,
     false_per_month: float,
-    method: "Method | None",
-    model: "Model",
+    fitting: "FitOptions",
     as_json: bool,
     **given: Any,
 ) -> None:
@@ -85,6 +84,6 @@ def listen(
         if server is not None:
             server.situation.take_all([*earlier_tracks(db, site), *earlier_alarms(db, site)])
             emit, should_stop = server.follow(emit, should_stop)
-        how = method, model, emit, should_stop, keys_path, broker, alarms.faults
+        how = fitting, emit, should_stop, keys_path, broker, alarms.faults
         listener.listen(ports, line, db, site, *how, false_per_month, alarms.tells_of_incidents)
     note(f"Stopped. The frames are in {db}.")

@@ -9,7 +9,7 @@ from radhost.cli.terminal import note, to_json
 from radhost.cli.wording import describe
 from radhost.model.records import AlarmRecord, GatewayRecord, Record, StatusRecord, time_of
 from radhost.model.site import Site
-from radhost.model.tracks import Method, Model
+from radhost.model.tracks import FitOptions
 from radhost.results.fitting import FittedPassages, fit
 from radhost.results.period import as_utc
 from radhost.results.recording import Recording
@@ -53,14 +53,18 @@ class Printer:
             if text := "\n".join(filter(None, lines)):
                 click.echo(text)
 
-    def emit_fit(self, recording: Recording, method: Method | None, model: Model) -> FittedPassages:
+    def emit_fit(self, recording: Recording, options: FitOptions) -> FittedPassages:
         """Fits the recording, and prints its alarms, its passages and a count."""
         passes = recording.passes_in_period()
         for text in recording.notes:
             note(text)
-        if method == "counts" and passes and all(one.counts is None for one in passes):
+        if options.method == "history" and recording.counts is None:
+            note("This recording has no history, so only its passes are used.")
+        if options.sources and (recording.counts is None or not options.uses_history):
+            note("--sources applies to history, so it has no effect here.")
+        if options.method == "counts" and passes and all(one.counts is None for one in passes):
             note("These passes have no counts, so only their times are used.")
-        found = fit(recording, method, model)
+        found = fit(recording, options)
         self.emit_all(found.records)
         alarms = sum(one["type"] == "alarm" for one in found.records)
         counts = f"{plural(alarms, 'alarm', 'alarms')}, {plural(len(passes), 'pass', 'passes')}"

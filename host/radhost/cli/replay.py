@@ -13,7 +13,7 @@ from radhost.cli.terminal import note
 
 if TYPE_CHECKING:
     from radhost.model.site import Site
-    from radhost.model.tracks import Method, Model
+    from radhost.model.tracks import FitOptions
     from radhost.model.tubes import Tube
     from radhost.web.situation import PageRecord
 
@@ -49,8 +49,7 @@ def replay(site: "Site | None", tube: "Tube | None", **given: Any) -> None:
 def _replay(
     site: "Site | None",
     false_per_month: float,
-    method: "Method | None",
-    model: "Model",
+    fitting: "FitOptions",
     as_json: bool,
     **given: Any,
 ) -> "list[PageRecord]":
@@ -60,7 +59,6 @@ def _replay(
     from radhost.model.records import event_records, watch_record
     from radhost.model.site_doubts import doubts_of_backgrounds
     from radhost.results.recorded import gathered
-    from radhost.results.recording import Recording
     from radhost.sim.links import replay_over
     from radhost.sim.virtual import NodeOptions
     from radhost.web.sources import mean_rates
@@ -81,8 +79,7 @@ def _replay(
         note(f"Threshold learned from the background: {span}. Give --threshold to fix it.")
     for doubt in doubts_of_backgrounds(site, watches) if site else []:
         note(f"Warning: {doubt}")
-    recording = Recording(site, result.passes, result.watches, findings=result.findings)
-    shown += printer.emit_fit(recording, method, model).records
+    shown += printer.emit_fit(result.recording(site), fitting).records
     if plot:
         plot.draw(gathered(site, shown))
     alarms.raise_all(shown, printer.emit)

@@ -13,7 +13,7 @@ from radhost.errors import UserError
 
 if TYPE_CHECKING:
     from radhost.model.site import Site
-    from radhost.model.tracks import Method, Model
+    from radhost.model.tracks import FitOptions
     from radhost.model.tubes import Tube
 
 _NOT_HTML = ".pdf", ".png", ".svg", ".csv", ".json", ".geojson", ".docx", ".xlsx"
@@ -45,8 +45,7 @@ def report(
     until: float | None,
     tube: "Tube | None",
     false_per_month: float | None,
-    method: "Method | None",
-    model: "Model",
+    fitting: "FitOptions",
     as_json: bool,
 ) -> None:
     """Save the map, the tracks, the passes and the nodes' health as one HTML file.
@@ -67,7 +66,7 @@ def report(
     file = OutputFile(output, [source, options.site_path()])
     if as_json and file.is_stdout:
         raise click.UsageError("with --json, standard output is for records; give -o a file")
-    results = read_results(source, site, method, model, since, until, false_per_month)
+    results = read_results(source, site, fitting, since, until, false_per_month)
     file.write(report_html(results, title or source.name, tube).encode(errors="replace"))
     for text in results.notes:
         note(text)

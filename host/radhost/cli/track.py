@@ -11,7 +11,7 @@ from radhost.cli.options.values import PATH
 
 if TYPE_CHECKING:
     from radhost.model.site import Site
-    from radhost.model.tracks import Method, Model
+    from radhost.model.tracks import FitOptions
 
 
 @click.command()
@@ -29,8 +29,7 @@ def track(
     until: float | None,
     plot: Path | None,
     false_per_month: float | None,
-    method: "Method | None",
-    model: "Model",
+    fitting: "FitOptions",
     as_json: bool,
 ) -> None:
     """Estimate tracks again from recorded passes.
@@ -49,6 +48,6 @@ def track(
     picture = plot and PlotFile(plot, [source])
     period = Period.of(since, until)
     recording = read_source(source, site, period, false_per_month, only_for_tracks=True)
-    found = Printer(as_json, recording.site).emit_fit(recording, method, model)
+    found = Printer(as_json, recording.site).emit_fit(recording, fitting)
     if picture:
         picture.draw(results_of(recording, found.records))

@@ -9,7 +9,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from radhost.detection.bursts import Bursts, Quiet
-from radhost.detection.counts import CountTable
 from radhost.detection.incidents import IncidentLog
 from radhost.detection.layout import Layout
 from radhost.detection.notices import NoticeWriter
@@ -19,6 +18,7 @@ from radhost.detection.sighting import HOLD_S, MONTH_S, Sighting
 from radhost.detection.spikes import PRONE_NATS
 from radhost.detection.state import State
 from radhost.detection.timeline import Timeline
+from radhost.model.count_table import CountTable
 from radhost.model.history import History
 from radhost.model.passes import Pass
 from radhost.model.records import AlarmRecord, FaultRecord, FindingRecord, WeatherRecord

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from radhost.detection.counts import CountTable
 from radhost.detection.layout import Layout
 from radhost.detection.sighting import HOLD_S, MONTH_S, Place, Sighting, excess_nats
 from radhost.model.arrays import Floats
+from radhost.model.count_table import CountTable
 from radhost.model.records import AlarmRecord, Finding, seconds
 from radhost.model.track_records import on_site
 

@@ -13,7 +13,6 @@ import numpy as np
 from radhost.detection import episodes, pattern, spikes, upkeep
 from radhost.detection.background import Backgrounds, Mask
 from radhost.detection.bursts import LOOK_BACK_S, Bursts
-from radhost.detection.counts import CountTable
 from radhost.detection.layout import Layout
 from radhost.detection.notices import Notice
 from radhost.detection.scan import Scan, Scanned
@@ -21,6 +20,7 @@ from radhost.detection.sighting import HOLD_S, Sighting
 from radhost.detection.state import State, Stretch
 from radhost.detection.weather import Weather
 from radhost.model.arrays import Floats
+from radhost.model.count_table import CountTable
 
 _MOST_STEPS, _LULL_STEPS = 32, 6
 _RECENT_S = 3600

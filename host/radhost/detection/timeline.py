@@ -7,9 +7,9 @@ Waiting for them would hold up every alarm. So the test runs on what is there, a
 import math
 from dataclasses import replace
 
-from radhost.detection.counts import KEPT_S
 from radhost.detection.sequential import Sequential
 from radhost.detection.state import State
+from radhost.model.count_table import KEPT_S
 
 REACH_S = KEPT_S - 900  # History that is later than this is stored, but not tested.
 _CHECKPOINT_S = 150

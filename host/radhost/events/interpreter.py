@@ -29,7 +29,8 @@ from radproto.packet import TICK_US, TIME_MASK
 log = logging.getLogger(__name__)
 
 WARM_UP_S = 900.0  # A reader that begins this long before a frame times it as if it had read all.
-
+AHEAD_S = 5.0  # What ends later than this after it came has a wrong time.
+STATUS_FIT_S = 150.0  # Statuses and history are timed by a fit this old, since fits are slow.
 Stage = Literal["enter", "progress", "exit"]
 
 _STAGES: dict[int, Stage] = {
@@ -48,6 +49,12 @@ class NodeEvent:
     boot: int
     clock: BootClock
     sent: int  # In ticks since the boot. Unlike times on the wire, an event's do not wrap.
+
+    def utc_by_arrival(self, ticks: int) -> float:
+        """A rough time that needs no clock fit, since it takes the frame's delay to be zero."""
+        arrival = self.frame.arrival
+        sent_at = (arrival.sent_at or arrival.arrived) + arrival.utc_offset
+        return sent_at + (ticks - self.sent) * TICK_S
 
 
 @dataclass(slots=True)
@@ -79,12 +86,6 @@ class PassEvent(NodeEvent):
         enter = to_time(self.enter)
         return Pass(self.node, enter, enter, threshold=threshold)
 
-    def utc_by_arrival(self, ticks: int) -> float:
-        """A rough time that needs no clock fit, since it takes the frame's delay to be zero."""
-        arrival = self.frame.arrival
-        sent_at = (arrival.sent_at or arrival.arrived) + arrival.utc_offset
-        return sent_at + (ticks - self.sent) * TICK_S
-
 
 @dataclass(slots=True)
 class HistoryEvent(NodeEvent):
@@ -94,9 +95,12 @@ class HistoryEvent(NodeEvent):
     first: int  # The ticks at which its first second began.
     message: messages.History
 
-    def to_history(self, to_time: Callable[[int], float]) -> History:
-        """`to_time` maps ticks. Counts that cannot be read give no seconds."""
-        return to_history(self.node, self.message, to_time(self.first))
+    def timed(self, shift: float) -> History | None:
+        """With `shift` added to its times. None if it cannot be read, or ends after it came."""
+        start = self.clock.roughly(self.first, STATUS_FIT_S).time
+        history = to_history(self.node, self.message, start + shift)
+        is_ahead = start + len(history.counts) > self.frame.arrival.arrived + AHEAD_S
+        return None if is_ahead or not len(history.counts) else history
 
 
 class Interpreter:

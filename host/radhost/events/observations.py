@@ -26,8 +26,10 @@ class Observations:
         self._run = 0
 
     @classmethod
-    def whole(cls, store: Store) -> "Observations":
-        observations = cls(store)
+    def whole(
+        cls, store: Store, on_event: Callable[[NodeEvent], None] | None = None
+    ) -> "Observations":
+        observations = cls(store, on_event)
         for frame in store.frames():
             observations.take(frame)
         return observations

@@ -10,14 +10,13 @@ from typing import TypeGuard
 from radhost.clock.boots import TICK_S
 from radhost.clock.waiting import Waiting
 from radhost.events.health import NodeHealth, Roster
-from radhost.events.interpreter import NodeEvent, PassEvent, StatusEvent
+from radhost.events.interpreter import STATUS_FIT_S, NodeEvent, PassEvent, StatusEvent
 from radhost.model import records
 from radhost.model.packets import Arrival
 from radhost.model.records import EventRecord, FaultRecord, LinkFields, Record, StatusRecord
 from radhost.store.database import Store
 
 USUAL_SLOT_S = 0.1
-STATUS_FIT_S = 150.0  # A status is timed by a clock fit of up to this age, since fits are slow.
 
 News = StatusEvent | PassEvent
 # An event, its own record, and the faults that it brought to light.

@@ -156,6 +156,32 @@ class LiveTracker:
         """No watch that ends before this is needed for the passes held."""
         return min((group.first for group in self._grouped()), default=math.inf)
 
+    def new_id(self) -> int:
+        self._last_id += 1
+        return self._last_id
+
+    def passes(self, first: float, last: float) -> list[Pass]:
+        return [p for p in _keys_by_value(self._held) if p.enter < last and p.exit > first]
+
+    def tracks_of(self, passes: Collection[Pass]) -> list[int]:
+        return sorted(
+            {one.track for one in self._held.values() if one.value in passes} - {NO_TRACK}
+        )
+
+    def give_up(self, track: int) -> None:
+        """Another tracker reports under this id from now on."""
+        self._unfinished.discard(track)
+        self._shown.pop(track, None)
+        for one in self._held.values():
+            if one.track == track:
+                one.track = NO_TRACK
+
+    def reopen(self, first: float, last: float) -> None:
+        """`find` may now give something else for the passes of this time."""
+        for group in self._grouped():
+            if group.first < last and group.last > first:
+                group.watches = None
+
     def _unsettled(self) -> list[_HeldGroup]:
         changed_from = self._watches.take_changes()
         for group in self._grouped():
@@ -195,7 +221,7 @@ class LiveTracker:
             held = {key: group.held[key] for one in passage.passes for key in keys[one]}
             if isinstance(passage, Track):
                 free = {one.track for one in held.values()} - {NO_TRACK, *placed.values()}
-                track = min(free) if free else self._new_id()
+                track = min(free) if free else self.new_id()
                 placed |= dict.fromkeys(held, track)
                 self._show(track, passage, list(held), is_final(held), update)
             elif final and any(one.settled != one.value for one in held.values()):
@@ -214,10 +240,6 @@ class LiveTracker:
                 one.settled, update.settled[key] = one.value, one.track
         if final:
             group.watches = watches
-
-    def _new_id(self) -> int:
-        self._last_id += 1
-        return self._last_id
 
     def _show(self, track: int, found: Track, keys: list[int], final: bool, update: Update) -> None:
         if self._shown.get(track) == found and not (final and track in self._unfinished):

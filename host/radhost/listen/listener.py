@@ -17,7 +17,7 @@ from radhost.listen.mqtt.relay import Relay
 from radhost.listen.station import Station
 from radhost.model.records import Record, fault_record, port_record
 from radhost.model.site import Site
-from radhost.model.tracks import Method, Model
+from radhost.model.tracks import FitOptions
 from radhost.store.database import Store
 from radhost.tracking.worker import Worker
 
@@ -35,8 +35,7 @@ def listen(
     options: PortOptions,
     database: Path,
     site: Site | None,
-    method: Method | None,
-    model: Model,
+    fitting: FitOptions,
     emit: Callable[[Record], None],
     should_stop: Callable[[], bool],
     keys_path: Path,
@@ -66,7 +65,7 @@ def listen(
             for name in dict.fromkeys(names)
         }
         store = stack.enter_context(closing(Store(database, writable=True)))
-        fitter = site and stack.enter_context(closing(Worker(database, site, method, model)))
+        fitter = site and stack.enter_context(closing(Worker(database, site, fitting)))
         relay = None
         if sources or publish:
             relay = Relay(sources, publish, database, store, clock, lambda: key_file.keys, wake)

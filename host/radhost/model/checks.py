@@ -12,8 +12,9 @@ _LARGEST = 1e15  # Squares and sums of anything less are far from overflow.
 
 
 def check_choices(method: Method | None, model: Model) -> None:
-    if method is not None and method not in get_args(Method):
-        raise ValueError(f"method must be one of {', '.join(get_args(Method))}, not {method!r}")
+    methods = [one for one in get_args(Method) if one != "history"]  # Passes have no history.
+    if method is not None and method not in methods:
+        raise ValueError(f"method must be one of {', '.join(methods)}, not {method!r}")
     if model not in get_args(Model):
         raise ValueError(f"model must be one of {', '.join(get_args(Model))}, not {model!r}")
 

@@ -1,5 +1,6 @@
 """A node's history: its counts by the second, which show what stays below its threshold."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,3 +21,8 @@ class History:
     @property
     def end(self) -> float:
         return self.start + len(self.counts)
+
+    def during(self, first: float, end: float) -> "History":
+        """The seconds that begin in this time."""
+        low, high = (max(math.ceil(t - self.start), 0) for t in (first, end))
+        return History(self.node, self.start + low, self.counts[low:high], self.live[low:high])

@@ -12,6 +12,7 @@ from radhost.model.arrays import Floats
 Shape = Literal["parked", "linear", "parabolic"]
 
 _SPEED_SAMPLES = 64
+_HALT_SHARE = 0.1  # A line this much slower than the fastest is a halt.
 
 
 def bearing(east: float, north: float) -> float:
@@ -73,6 +74,33 @@ class Path:
             return None
         first, last = self.at([self.start, self.end])
         return bearing(*(last - first))
+
+    @property
+    def halts(self) -> list[Piece]:
+        """Each time that the source stood still, as a parked piece."""
+        halts: list[Piece] = []
+        for piece in self._still:
+            start = halts.pop().start if halts and halts[-1].end == piece.start else piece.start
+            x, y = self.at((start + piece.end) / 2)[0].tolist()
+            halts.append(Piece("parked", start, piece.end, x, y))
+        return halts
+
+    @property
+    def moving_speed(self) -> float:
+        """As `speed`, but without the halts."""
+        still = self._still
+        moving = tuple(piece for piece in self.pieces if piece not in still)
+        return Path(moving).speed if moving else 0.0
+
+    @property
+    def _still(self) -> list[Piece]:
+        """A fit to passes gives a halt as a line with almost no speed."""
+        slow = _HALT_SHARE * max(math.hypot(piece.vx, piece.vy) for piece in self.pieces)
+        return [
+            piece
+            for piece in self.pieces
+            if piece.model != "parabolic" and math.hypot(piece.vx, piece.vy) <= slow
+        ]
 
     def at(self, times: ArrayLike) -> Floats:
         """Positions: a row of x, y for each time."""

@@ -174,13 +174,21 @@ class PieceRecord(TypedDict):
     heading: float | None
 
 
-class PathPoint(TypedDict):
-    t: float
+class Place(TypedDict):
     x: float
     y: float
-    cov: list[float] | None
     lat: NotRequired[float]
     lon: NotRequired[float]
+
+
+class PathPoint(Place):
+    t: float
+    cov: list[float] | None
+
+
+class HaltRecord(Place):
+    start: float
+    end: float
 
 
 class TrackRecord(TypedDict):
@@ -192,13 +200,23 @@ class TrackRecord(TypedDict):
     nodes: list[int]
     method: Method
     speed: float
+    speed_error: float | None
+    speed_now: float
+    moving_speed: float
     heading: float | None
+    heading_error: float | None
     range: float
     strength: float | None
     strength_error: float | None
+    activity: float | None
+    activity_error: float | None
+    isotope: str | None
     attenuation: float | None
     ambiguous: str | None
+    unsure: str | None
+    region: list[Place] | None
     pieces: list[PieceRecord]
+    halts: list[HaltRecord]
     path: list[PathPoint]
     mirror: list[PathPoint] | None
 

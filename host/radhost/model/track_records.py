@@ -1,20 +1,27 @@
 """Makes the record of a track, with its path as points that need no model to be read."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
+from typing import cast
 
 from radhost.model.arrays import Floats
+from radhost.model.isotopes import USUAL_ISOTOPE, Isotope
 from radhost.model.motion import Path, Piece
 from radhost.model.records import (
     AlarmRecord,
+    HaltRecord,
     NoTrackRecord,
     PathPoint,
     PieceRecord,
+    Place,
     TrackRecord,
     seconds,
 )
+from radhost.model.regions import outline
 from radhost.model.site import Site
-from radhost.model.tracks import NoTrack, Track, path_times
+from radhost.model.tracks import Extent, NoTrack, Track, path_times
 
+_TUBE_ERROR = 0.2  # Of a tube's factor, and of its response to an isotope.
 _SIDE_IS_OPEN = "the nodes are nearly collinear, so the side on which the source passed is open"
 
 
@@ -24,6 +31,7 @@ def passage_record(
     site: Site,
     final: bool = True,
     shift: float = 0.0,
+    isotope: Isotope = USUAL_ISOTOPE,
 ) -> TrackRecord | NoTrackRecord:
     """`shift` is added to every time."""
     start, end = seconds(passage.start + shift), seconds(passage.end + shift)
@@ -36,6 +44,9 @@ def passage_record(
             "nodes": passage.nodes,
             "reason": passage.reason,
         }
+    path, error, tube = passage.path, passage.strength_error, site.standard_tube
+    per_bq = tube and isotope.strength(1.0, tube)
+    activity = passage.strength / per_bq if passage.strength and per_bq else None
     return {
         "type": "track",
         "id": track_id,
@@ -44,23 +55,45 @@ def passage_record(
         "end": end,
         "nodes": passage.nodes,
         "method": passage.method,
-        "speed": round(passage.path.speed, 5),
-        "heading": _degrees(passage.path.heading),
+        "speed": round(path.speed, 5),
+        "speed_error": _significant(passage.speed_error, 2),
+        "speed_now": round(math.hypot(*path.velocity(path.end)[0]), 5),
+        "moving_speed": round(path.moving_speed, 5),
+        "heading": _degrees(path.heading),
+        "heading_error": _significant(passage.heading_error, 2),
         "range": round(passage.detection_range, 3),
         "strength": _significant(passage.strength),
-        "strength_error": _significant(passage.strength_error, 2),
+        "strength_error": _significant(error, 2),
+        "activity": _significant(activity, 3),
+        "activity_error": activity and _significant(math.hypot(error or 0, _TUBE_ERROR), 2),
+        "isotope": isotope.name if activity else None,
         "attenuation": _significant(passage.attenuation, 3),
         "ambiguous": None if passage.mirror is None else _SIDE_IS_OPEN,
-        "pieces": [_piece(piece, shift) for piece in passage.path.pieces],
-        "path": _points(passage.path, passage.covariances, site, shift),
+        "unsure": passage.unsure,
+        "region": _region(passage, site),
+        "pieces": [_piece(piece, shift) for piece in path.pieces],
+        "halts": [_halt(piece, site, shift) for piece in path.halts],
+        "path": _points(path, passage.covariances, site, shift),
         "mirror": passage.mirror and _points(passage.mirror, None, site, shift),
     }
+
+
+def completed(stored: TrackRecord) -> TrackRecord:
+    """With the fields that a track lacks if an earlier release stored it."""
+    unknown = "speed_error heading_error activity activity_error isotope unsure region"
+    speeds = {"speed_now": stored["pieces"][-1]["speed"], "moving_speed": stored["speed"]}
+    return cast(TrackRecord, dict.fromkeys(unknown.split()) | speeds | {"halts": []} | stored)
 
 
 def with_tracks(alarm: AlarmRecord, spans: Mapping[int, tuple[float, float]]) -> AlarmRecord:
     """Lists the tracks that overlap its incident. `spans` has each one's start and end, by id."""
     start, end = alarm["start"], alarm["end"]
     return {**alarm, "tracks": sorted(n for n, s in spans.items() if s[0] <= end and s[1] >= start)}
+
+
+def extent_of(alarm: AlarmRecord, from_utc: Callable[[float], float]) -> Extent:
+    start = from_utc(alarm["start"])
+    return Extent(start, start + alarm["end"] - alarm["start"], tuple(alarm["nodes"]))
 
 
 def on_site(alarm: AlarmRecord, site: Site | None) -> AlarmRecord:
@@ -90,18 +123,34 @@ def _piece(piece: Piece, shift: float) -> PieceRecord:
     )
 
 
+def _halt(piece: Piece, site: Site, shift: float) -> HaltRecord:
+    start, end = seconds(piece.start + shift), seconds(piece.end + shift)
+    return {"start": start, "end": end, **place_record(piece.x, piece.y, site)}
+
+
+def _region(track: Track, site: Site) -> list[Place] | None:
+    if track.unsure is None or track.covariances is None:
+        return None
+    corners = outline(track.path.at(track.times), track.covariances)
+    return [place_record(x, y, site) for x, y in corners.tolist()]
+
+
 def _points(path: Path, covariances: Floats | None, site: Site, shift: float) -> list[PathPoint]:
     times = path_times(path)
     points: list[PathPoint] = [
-        {"t": seconds(t + shift), "x": round(x, 4), "y": round(y, 4), "cov": None}
+        {"t": seconds(t + shift), **place_record(x, y, site), "cov": None}
         for t, (x, y) in zip(times.tolist(), path.at(times).tolist(), strict=True)
     ]
     if covariances is not None:
         for point, ((xx, xy), (_, yy)) in zip(points, covariances.tolist(), strict=True):
             # Enough digits that a long thin ellipse stays an ellipse.
             point["cov"] = [float(f"{term:.9g}") for term in (xx, xy, yy)]
-    if site.projection is not None:
-        for point in points:
-            lat, lon = site.projection.to_degrees(point["x"], point["y"])
-            point["lat"], point["lon"] = round(lat, 8), round(lon, 8)
     return points
+
+
+def place_record(x: float, y: float, site: Site) -> Place:
+    place: Place = {"x": round(x, 4), "y": round(y, 4)}
+    if site.projection is not None:
+        lat, lon = site.projection.to_degrees(place["x"], place["y"])
+        place["lat"], place["lon"] = round(lat, 8), round(lon, 8)
+    return place

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from radhost.model import records
 from radhost.model.records import FaultRecord, FindingRecord, PassageRecord
+from radhost.model.site import Site
 from radhost.model.track_records import passage_record, with_tracks
-from radhost.model.tracks import Method, Model, Track
+from radhost.model.tracks import FitOptions, NoTrack, Track
 from radhost.results.period import ALWAYS
 from radhost.results.recording import Recording
 
@@ -25,31 +26,38 @@ def unlisted(recording: Recording) -> list[FaultRecord]:
     return [records.unlisted_record(node, t + recording.utc_offset(t)) for node, t in firsts]
 
 
-def fit(recording: Recording, method: Method | None, model: Model) -> FittedPassages:
-    passages, tracks = _passages(recording, method, model)
+def fit(recording: Recording, options: FitOptions) -> FittedPassages:
+    passages, tracks = _records(recording, options)
     spans = {one["id"] or 0: (one["start"], one["end"]) for one in passages if "path" in one}
     findings = [with_tracks(r, spans) if r["type"] == "alarm" else r for r in recording.findings]
     return FittedPassages([*unlisted(recording), *findings, *passages], tracks)
 
 
-def _passages(
-    recording: Recording, method: Method | None, model: Model
-) -> tuple[list[PassageRecord], list[Track]]:
+def _records(recording: Recording, options: FitOptions) -> tuple[list[PassageRecord], list[Track]]:
     site, found, tracks = recording.site, list[PassageRecord](), list[Track]()
     if site is None:
         return found, tracks
-    # This is imported late, because scipy would double the time that `listen` takes to start.
-    from radhost.tracking.estimator import Estimator
-
-    passes = recording.passes
-    # Without live time, only the whole recording tells how often a node fires by chance.
-    if recording.period != ALWAYS and recording.watches:
-        passes = [one for group in recording.groups() for one in group.passes]
-    for passage in Estimator(site.nodes, method, model).passages(passes, recording.watches):
+    for passage in _passages(recording, site, options):
         if recording.is_in_period(passage.start, passage.end):
             number, shift = None, recording.utc_offset(passage.end)
             if isinstance(passage, Track):
                 tracks.append(passage)
                 number = len(tracks)
-            found.append(passage_record(passage, number, site, shift=shift))
+            found.append(passage_record(passage, number, site, True, shift, options.isotope))
     return found, tracks
+
+
+def _passages(recording: Recording, site: Site, options: FitOptions) -> list[Track | NoTrack]:
+    # This is imported late, because scipy would double the time that `listen` takes to start.
+    from radhost.tracking.estimator import Estimator, heard_in
+
+    estimator, passes = Estimator(site, options), recording.passes
+    # Without live time, only the whole recording tells how often a node fires by chance.
+    if recording.period != ALWAYS and recording.watches:
+        passes = [one for group in recording.groups() for one in group.passes]
+    if recording.counts is None or not options.uses_history:
+        return estimator.passages(passes, recording.watches)
+    heard = heard_in(recording.counts, recording.passes, recording.watches)
+    found, claimed = estimator.from_history(*recording.incidents(), heard)
+    found += estimator.passages(set(passes) - claimed, recording.watches)
+    return sorted(found, key=lambda one: one.start)

@@ -35,13 +35,15 @@ class FrameIndex:
         return _covering(found)
 
     def needed_for(self, period: Period, listed: Container[int]) -> range:
-        """Its frames, and those of each passage that reaches into it, however late they came."""
+        """Its frames, and those of each passage and incident that reaches into it."""
         if period == ALWAYS:
             return _covering(self._runs)
-        arrivals = self._outline()
+        arrivals, findings = self._outline(), self._store.findings
         groups = group_by_time(one for one in arrivals if one.node in listed)
         groups += [[one] for one in arrivals if one.node not in listed]
         times = [period.since, period.until]
+        alarms = [(one.record["start"], one.record["end"]) for one in findings.latest_alarms()]
+        times += [t for span in alarms if period.overlaps(*span) for t in span]
         for group in groups:
             passage = Passage(tuple(group))
             if period.overlaps(passage.start - _ROUGH_S, passage.end + _ROUGH_S):

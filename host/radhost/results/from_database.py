@@ -8,12 +8,14 @@ from radhost import progress
 from radhost.errors import UserError
 from radhost.events.interpreter import NodeEvent
 from radhost.events.observations import Observations
+from radhost.model.count_table import counts_from
 from radhost.model.site import Site
 from radhost.results.frame_index import FrameIndex
 from radhost.results.listener_runs import ListenerRuns
 from radhost.results.period import Period
 from radhost.results.recording import HealthLog, Recording
 from radhost.results.stored_alarms import AlarmsAgain, raised_alarms
+from radhost.results.stored_counts import StoredCounts
 from radhost.results.stored_health import StoredHealth
 from radhost.store.database import Store
 from radhost.store.site_json import site_from_json, site_to_json
@@ -45,7 +47,7 @@ def read_database(
         frames = index.needed_for(period, site.nodes if site else ())
         if false_per_month is None and not were_raised:
             false_per_month = 1.0
-        recording = _read(store, frames, site, period, false_per_month, not only_for_tracks)
+        recording = _read(path, store, frames, site, period, false_per_month, not only_for_tracks)
         recording.notes += notes
         return recording
 
@@ -56,6 +58,7 @@ def site_in_database(path: Path, period: Period) -> Site | None:
 
 
 def _read(
+    path: Path,
     store: Store,
     frames: range,
     site: Site | None,
@@ -68,12 +71,14 @@ def _read(
     again = None if false_per_month is None else AlarmsAgain(store, site, false_per_month)
 
     def take(event: NodeEvent) -> None:
+        counts.take(event)
         if with_health:
             health.take(event)
         if again is not None:
             again.take(event)
 
     observations = Observations(store, take)
+    counts = StoredCounts(path, observations.runs.shift)
     with progress.bar("Reading the database", len(frames)) as advance:
         for at in range(0, len(frames), _BLOCK_FRAMES):
             block = frames[at : at + _BLOCK_FRAMES]
@@ -87,6 +92,9 @@ def _read(
     recording = Recording(
         site, passes, observations.watches, utc_offset, period, log.records(), span
     )
+    if counts:
+        recording.counts = counts_from(counts.histories)
+        recording.from_utc = observations.runs.from_utc
     found = raised_alarms(store, site) if again is None else again.finish()
     recording.keep_findings(found)
     if with_health:

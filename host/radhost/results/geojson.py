@@ -7,13 +7,14 @@ from typing import Literal, TypedDict
 import numpy as np
 
 from radhost.model.records import PathPoint, TrackRecord
+from radhost.model.regions import CONFIDENCE
 from radhost.model.site import Projection
 from radhost.results.antimeridian import Position, cut_line, cut_ring
 from radhost.results.nodes import node_summaries
 from radhost.results.recorded import Results
 from radhost.results.spreadsheet import Row
 from radhost.results.tables import times, track_summary
-from radhost.results.uncertainty import CONFIDENCE, ellipse, spaced
+from radhost.results.uncertainty import ellipse, spaced
 
 _ELLIPSES_PER_TRACK = 21
 _WIDEST_M = 1e6  # A wider region is left out, since the site's flat projection fails there.

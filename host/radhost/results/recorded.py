@@ -21,7 +21,7 @@ from radhost.model.records import (
     time_of,
 )
 from radhost.model.site import Site
-from radhost.model.tracks import Method, Model
+from radhost.model.tracks import USUAL_FIT, FitOptions
 from radhost.results.fitting import fit
 from radhost.results.from_database import read_database, site_in_database
 from radhost.results.from_file import read_file
@@ -63,15 +63,14 @@ class Results:
 def read_results(
     source: Path,
     site: Site | None,
-    method: Method | None = None,
-    model: Model = "auto",
+    options: FitOptions = USUAL_FIT,
     since: float | None = None,
     until: float | None = None,
     false_per_month: float | None = None,
 ) -> Results:
     """A pass, a track or an incident that reaches into the period is given whole."""
     recording = read_source(source, site, Period.of(since, until), false_per_month)
-    return results_of(recording, fit(recording, method, model).records)
+    return results_of(recording, fit(recording, options).records)
 
 
 def site_of(source: Path, period: Period) -> Site | None:

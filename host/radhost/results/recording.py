@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 from radhost.events.live_time import USUAL_INTERVAL_S, missed_statuses
 from radhost.events.live_time_log import LiveTimeLog
 from radhost.fusion.grouping import group_by_time
+from radhost.model.count_table import ReadCounts
 from radhost.model.passes import Pass, Watch
 from radhost.model.records import (
+    AlarmRecord,
     FaultRecord,
     FindingRecord,
     Record,
@@ -17,7 +19,8 @@ from radhost.model.records import (
     time_of,
 )
 from radhost.model.site import Site
-from radhost.model.tracks import Passage
+from radhost.model.track_records import extent_of
+from radhost.model.tracks import Extent, Passage
 from radhost.results.period import ALWAYS, Period
 
 HealthRecord = StatusRecord | FaultRecord
@@ -70,6 +73,9 @@ class Recording:
     notes: list[str] = field(default_factory=list[str])
     # The period's alarms and rain, and the backgrounds that changed. Their times are final.
     findings: list[FindingRecord] = field(default_factory=list[FindingRecord])
+    counts: ReadCounts | None = None  # The nodes' history, if there is any.
+    other_alarms: list[AlarmRecord] = field(default_factory=list[AlarmRecord])  # Outside it.
+    from_utc: Callable[[float], float] = lambda t: t  # It takes a record's time back.
 
     def is_in_period(self, start: float, end: float) -> bool:
         shift = self.utc_offset(end)
@@ -77,8 +83,19 @@ class Recording:
 
     def keep_findings(self, found: Iterable[FindingRecord]) -> None:
         """Keeps those that reach into the period."""
-        kept = [r for r in found if self.period.overlaps(r.get("start", time_of(r)), time_of(r))]
-        self.findings = sorted(kept, key=time_of)
+        for one in sorted(found, key=time_of):
+            if self.period.overlaps(one.get("start", time_of(one)), time_of(one)):
+                self.findings.append(one)
+            elif one["type"] == "alarm":
+                self.other_alarms.append(one)
+
+    def incidents(self) -> tuple[list[Extent], list[Extent]]:
+        """Those of the period, and the others, on the passes' time line."""
+        own = [one for one in self.findings if one["type"] == "alarm"]
+        inside, outside = (
+            [extent_of(one, self.from_utc) for one in some] for some in (own, self.other_alarms)
+        )
+        return inside, outside
 
     def passes_in_period(self) -> list[Pass]:
         return [one for one in self.passes if self.is_in_period(one.enter, one.exit)]

@@ -9,9 +9,8 @@ import numpy as np
 
 from radhost.model.arrays import Floats
 from radhost.model.records import PathPoint
+from radhost.model.regions import SIGMAS
 
-CONFIDENCE = 0.95
-_SIGMAS = math.sqrt(-2 * math.log(1 - CONFIDENCE))
 _TURN = np.linspace(0, 2 * np.pi, 48, endpoint=False)
 
 Item = TypeVar("Item")
@@ -24,7 +23,7 @@ def ellipse(point: PathPoint) -> Floats:
     variances, axes = np.linalg.eigh([[xx, xy], [xy, yy]])
     if np.linalg.det(axes) < 0:
         axes[:, 0] *= -1
-    radii = _SIGMAS * np.sqrt(variances.clip(min=0))
+    radii = SIGMAS * np.sqrt(variances.clip(min=0))
     circle = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
     return (circle * radii) @ axes.T + (point["x"], point["y"])
 

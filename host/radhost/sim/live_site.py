@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 from radhost.listen.station import Station
 from radhost.model.records import Record
-from radhost.model.tracks import Method, Model
+from radhost.model.tracks import FitOptions
 from radhost.sim.crystal import Crystal
 from radhost.sim.scene import Scene, make_scene
 from radhost.sim.serial_world import SerialWorld
@@ -38,15 +38,14 @@ class LiveSite:
     def __init__(
         self,
         scenes: Sequence[Scene],
-        method: Method | None,
-        model: Model,
+        fitting: FitOptions,
         false_per_month: float = 1.0,
     ) -> None:
         """The scenes share a site, and follow each other."""
         self.duration = sum(scene.duration for scene in scenes)
         self.now = time.time()
         self._scenes = scenes
-        self._fit = method, model
+        self._fitting = fitting
         self._false_per_month = false_per_month
 
     def run(self, emit: Callable[[Record], None], should_stop: Callable[[], bool]) -> None:
@@ -55,7 +54,7 @@ class LiveSite:
             path = Path(folder) / "demo.db"
             with (
                 closing(Store(path, writable=True)) as store,
-                closing(Worker(path, site, *self._fit)) as fitter,
+                closing(Worker(path, site, self._fitting)) as fitter,
             ):
                 parts = store, site, epoch, random.Random(0), fitter
                 station = Station(*parts, false_per_month=self._false_per_month)

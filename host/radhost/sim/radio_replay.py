@@ -10,11 +10,13 @@ from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import attrgetter
 
 import numpy as np
 
 from radhost import progress
 from radhost.errors import UserError
+from radhost.events.interpreter import HistoryEvent, NodeEvent
 from radhost.events.observations import Observations
 from radhost.links.keys import Keyring
 from radhost.listen.station import Station
@@ -80,6 +82,12 @@ def replay_by_radio(
 
     rng, shift = random.Random(link.seed), zero - _EPOCH
     keys = Keyring(rng.randbytes(32), dict.fromkeys(trains, "keyed"))
+    histories: list[History] = []
+
+    def keep_history(event: NodeEvent) -> None:
+        if isinstance(event, HistoryEvent) and (history := event.timed(shift)):
+            histories.extend(_without_padding(alive, 0.0, history))
+
     with closing(Store(None, writable=True)) as store:
         station = Station(store, site, _EPOCH, rng, keys=keys, false_per_month=false_per_month)
         assert station.alarms is not None
@@ -97,10 +105,14 @@ def replay_by_radio(
         _run(world, last - zero + options.window_s + options.hold_s + 1, end)
         list(station.finish(_EPOCH + world.now, 0.0))
         found = store.findings.everything()
-        observations = Observations.whole(store)
+        observations = Observations.whole(store, keep_history)
         stored = sum(frame.is_new_event for frame in store.frames())
 
     result = Replayed(wire_bytes=world.air.bytes_sent)
+    histories.sort(key=attrgetter("start"))
+    result.histories = lambda first=-math.inf, last=math.inf: (
+        one for one in histories if one.end > first and one.start < last
+    )
     for one in found:
         if one["type"] == "alarm":
             one.pop("cut", None)  # As by wire, the end of a log is not told from that of a source.

@@ -3,13 +3,14 @@
 import heapq
 import math
 import random
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import starmap
-from operator import attrgetter
+from itertools import islice
+from operator import attrgetter, itemgetter
 
 from radhost import progress
 from radhost.clock.boots import TICK_S
@@ -19,11 +20,13 @@ from radhost.events.meaning import to_history
 from radhost.links.port import Chunk, Received
 from radhost.links.wire_port import WirePort
 from radhost.listen.station import Station
+from radhost.model.count_table import counts_from
 from radhost.model.history import History
 from radhost.model.passes import Pass, Watch
 from radhost.model.pulses import PulseTrain
 from radhost.model.records import FindingRecord, Record, pass_from_record
 from radhost.model.site import Site
+from radhost.results.recording import Recording
 from radhost.sim.counting import alive_trains, history_while_counting, while_counting
 from radhost.sim.scheduler import Scheduler
 from radhost.sim.virtual import NodeOptions, VirtualNode
@@ -46,10 +49,14 @@ class Replayed:
     watches: list[Watch] = field(default_factory=list[Watch])
     learned_thresholds: set[int] = field(default_factory=set[int])
     wire_bytes: int = 0
-    # In order of their start, with no second twice. Between a node's two there is no data.
-    histories: Callable[[], Iterator[History]] = lambda: iter(())
+    # It gives those between two times, or all, in order of their start. A gap is no data.
+    histories: Callable[..., Iterator[History]] = lambda *_: iter(())
     # The final alarms, and what else the site's detector found. `replay_over` adds them.
     findings: list[FindingRecord] = field(default_factory=list[FindingRecord])
+
+    def recording(self, site: Site | None) -> Recording:
+        counts = counts_from(self.histories)
+        return Recording(site, self.passes, self.watches, findings=self.findings, counts=counts)
 
 
 def replay(trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | None) -> Replayed:
@@ -79,14 +86,21 @@ def replay(trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | 
     result.passes.sort(key=lambda one: place[one.node])
     for node, virtual in nodes.items():
         result.watches += while_counting(host.watches(node, virtual), alive[node])
-    packed = [(node, host.histories[node], alive[node]) for node in nodes]
-    result.histories = lambda: heapq.merge(*starmap(_unpacked, packed), key=attrgetter("start"))
+
+    def histories(first: float = -math.inf, last: float = math.inf) -> Iterator[History]:
+        each = (_unpacked(n, host.histories[n], alive[n], first, last) for n in nodes)
+        return heapq.merge(*each, key=attrgetter("start"))
+
+    result.histories = histories
     return result
 
 
-def _unpacked(node: int, packed: list[_Packed], alive: PulseTrain | None) -> Iterator[History]:
+def _unpacked(
+    node: int, packed: list[_Packed], alive: PulseTrain | None, first: float, last: float
+) -> Iterator[History]:
     """Packed, a second takes a bit or two, and so a long log's history needs next to no memory."""
-    for start, message in packed:
+    low, high = (bisect_left(packed, t, key=itemgetter(0)) for t in (first, last))
+    for start, message in islice(packed, max(low - 1, 0), high):
         history = to_history(node, message, start)
         if history.live.any():
             yield from history_while_counting([history], alive)

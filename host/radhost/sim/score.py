@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from radhost.model.arrays import Floats
 from radhost.model.motion import Path
@@ -16,6 +17,7 @@ from radhost.sim.yard import Passage
 
 _ELLIPSE_95 = -2 * math.log(0.05)
 _SAMPLES = 101
+_RIGHT_SHARE = 0.7
 _GRACE_S = 120.0  # An alarm may be raised this long after its source has gone.
 
 
@@ -48,6 +50,48 @@ class Detections:
     @property
     def split(self) -> int:
         return sum(len(alarms) > 1 for alarms in self.alarms)
+
+
+@dataclass(frozen=True)
+class Tracked:
+    """How one passage through a yard was tracked. The errors are of its way among the nodes."""
+
+    tracks: int  # Beyond one for each other source that was there at the same time.
+    track: Track | None = None  # The nearest.
+    share: float = 0.0  # Of the way among the nodes, that this covers.
+    position: float = math.inf
+    coverage: float | None = None
+
+    @property
+    def is_right(self) -> bool:
+        return self.tracks == 1 and self.share >= _RIGHT_SHARE
+
+
+def score_tracks(tracks: Sequence[Track], passages: Sequence[Passage]) -> list[Tracked]:
+    scores: list[Tracked] = []
+    for passage in passages:
+        truth, (first, last) = passage.path, passage.among
+        own = [one for one in tracks if one.start < truth.end and one.end > truth.start]
+        others = sum(one.path.start == truth.start for one in passages) - 1
+        best = Tracked(len(own) - others)
+        for track in own:
+            inside = (track.times >= first) & (track.times <= last)
+            times = np.linspace(max(track.start, first), min(track.end, last), _SAMPLES)
+            error = _rms(track.path.at(times) - truth.at(times))
+            if times[0] < times[-1] and error < best.position:
+                share = _share_of_way(truth, passage.among, (track.start, track.end))
+                coverage = _coverage(track, truth, inside if inside.any() else ~inside)
+                best = Tracked(best.tracks, track, share, error, coverage)
+        scores.append(best)
+    return scores
+
+
+def _share_of_way(truth: Path, among: tuple[float, float], span: tuple[float, float]) -> float:
+    """By distance or by time, whichever is less."""
+    times = np.linspace(*among, 10 * _SAMPLES)
+    is_covered = (times >= span[0]) & (times <= span[1])
+    speeds = np.hypot(*truth.velocity(times).T) + 1e-9
+    return min(float(is_covered.mean()), float(np.average(is_covered, weights=speeds)))
 
 
 def score_alarms(records: Iterable[Record], passages: Sequence[Passage]) -> Detections:
@@ -87,17 +131,17 @@ def score(track: Track, truth: Path) -> Errors:
         if track.path.heading is not None:
             heading = abs((track.path.heading - truth.heading + 180) % 360 - 180)
             speed = abs(track.path.speed / truth.speed - 1)
-    return Errors(_rms(misses), _rms(across), heading, speed, _coverage(track, truth))
+    return Errors(_rms(misses), _rms(across), heading, speed, _coverage(track, truth, slice(None)))
 
 
 def _rms(misses: Floats) -> float:
     return float(np.linalg.norm(misses)) / math.sqrt(len(misses))
 
 
-def _coverage(track: Track, truth: Path) -> float | None:
+def _coverage(track: Track, truth: Path, points: NDArray[np.bool_] | slice) -> float | None:
     if track.covariances is None:
         return None
     misses = track.path.at(track.times) - truth.at(track.times)
     scaled = np.linalg.solve(track.covariances, misses[..., None])[..., 0]
     squares: Floats = np.einsum("ti,ti->t", misses, scaled)
-    return float(np.mean(squares <= _ELLIPSE_95))
+    return float(np.mean(squares[points] <= _ELLIPSE_95))

@@ -6,7 +6,7 @@ import sqlite3
 from bisect import bisect_left
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import astuple, dataclass, field, fields
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,8 @@ from typing import Any
 from radhost.errors import UserError
 from radhost.model.packets import Arrival, Decoded
 from radhost.model.records import PassageRecord, TrackRecord
+from radhost.model.track_records import completed
+from radhost.model.tracks import VisitMark
 from radhost.store.findings import Findings
 from radhost.store.schema import connect, prepare
 from radproto.messages import Event
@@ -38,6 +40,8 @@ class Marks:
 
     unfinished: Mapping[int, list[int]]  # Each track's passes; none once it is final or withdrawn.
     settled: Mapping[int, int]  # Each pass's final track, or 0.
+    # The tracks from history that have changed. None for one that is withdrawn.
+    visits: Mapping[int, VisitMark | None] = field(default_factory=dict[int, VisitMark | None])
 
 
 def is_database(path: Path) -> bool:
@@ -123,10 +127,16 @@ class Store:
         tracks = [(n, json.dumps(ids) if ids else None) for n, ids in marks.unfinished.items()]
         events = [(track, frame) for frame, track in marks.settled.items()]
         last_words = {one["id"]: one for one in records if one["id"] and one.get("final", True)}
+        tracks += [(number, None) for number in marks.visits]  # So that no id is given twice.
         if tracks or events or last_words:
             with self._transaction():
                 self._db.executemany("INSERT OR REPLACE INTO tracks VALUES (?, ?)", tracks)
                 self._db.executemany("UPDATE events SET track = ? WHERE frame = ?", events)
+                for number, mark in marks.visits.items():
+                    self._db.execute("DELETE FROM visits WHERE track = ?", (number,))
+                    if mark is not None:
+                        row = number, *astuple(mark)
+                        self._db.execute("INSERT INTO visits VALUES (?, ?, ?, ?, ?)", row)
                 for number, record in last_words.items():
                     self._db.execute("DELETE FROM final_tracks WHERE id = ?", (number,))
                     if record["type"] == "track":
@@ -137,7 +147,13 @@ class Store:
         """The records of the latest tracks that the listener has settled, in order of id."""
         latest = f"WHERE version = {_RECORD_VERSION} ORDER BY id DESC LIMIT {max(most, 0):d}"
         rows = self._added_rows("final_tracks", "record", latest)
-        return [json.loads(record) for (record,) in reversed(rows)]
+        return [completed(json.loads(record)) for (record,) in reversed(rows)]
+
+    def visits(self, first_alarm: int) -> dict[int, VisitMark]:
+        """Those of the tracks from history, by id, from this alarm on."""
+        columns = "track, alarm, start, due, is_final"
+        rows = self._added_rows("visits", columns, f"WHERE alarm >= {first_alarm:d}")
+        return {track: VisitMark(*rest, bool(is_final)) for track, *rest, is_final in rows}
 
     def last_track_id(self) -> int:
         queries = "SELECT max(track) FROM events", "SELECT max(id) FROM tracks"

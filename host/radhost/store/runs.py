@@ -46,6 +46,11 @@ class Runs:
         """What to add to a time to get what the wall clock showed then."""
         return self._steps[self._step_at(t)][1]
 
+    def from_utc(self, utc: float) -> float:
+        """The latest time at which the wall clock showed this."""
+        times = (utc - offset for since, offset in reversed(self._steps) if utc - offset >= since)
+        return next(times, utc - self._steps[0][1] if self._steps else utc)
+
     def forget(self, before: float) -> None:
         del self._steps[: self._step_at(before)]
 

@@ -54,6 +54,8 @@ _TO_VERSION_2 = (
 _ADDED_TABLES = (
     "tracks (id INTEGER PRIMARY KEY, unfinished TEXT)",
     "final_tracks (id INTEGER PRIMARY KEY, version INTEGER NOT NULL, record TEXT NOT NULL)",
+    "visits (track INTEGER PRIMARY KEY, alarm INTEGER NOT NULL, start REAL NOT NULL,"
+    " due REAL NOT NULL, is_final INTEGER NOT NULL)",
     "sites (run INTEGER PRIMARY KEY REFERENCES runs, site TEXT NOT NULL)",
     "heartbeats (run INTEGER PRIMARY KEY REFERENCES runs, at REAL, utc_offset REAL)",
     "alarms (id INTEGER PRIMARY KEY, version INTEGER NOT NULL, record TEXT NOT NULL,"

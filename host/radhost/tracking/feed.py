@@ -10,13 +10,19 @@ from dataclasses import replace
 from radhost.clock.waiting import Waiting
 from radhost.detection.detector import Detector
 from radhost.detection.pass_only import NodeRules
-from radhost.events.interpreter import HistoryEvent, NodeEvent, PassEvent, StatusEvent
+from radhost.events.interpreter import (
+    AHEAD_S,
+    STATUS_FIT_S,
+    HistoryEvent,
+    NodeEvent,
+    PassEvent,
+    StatusEvent,
+)
 from radhost.events.live_time import StatusReport
-from radhost.events.reporter import STATUS_FIT_S, is_news
+from radhost.events.reporter import is_news
 from radhost.model.history import History
 from radproto.messages import NOISE, SATURATED
 
-_AHEAD_S = 5.0  # History that ends later than this after it came has a wrong time.
 # Electrical noise makes an enter before the node can tell it from a source, which takes this long.
 _NOISE_SHOWS_S = 0.25
 _RADIO_STATUSES = 2  # History rides with each status, and again with the next.
@@ -72,15 +78,15 @@ class DetectorFeed:
             return event.clock.roughly(ticks, STATUS_FIT_S).time + shift
 
         if isinstance(event, HistoryEvent):
-            self._take_history(event.to_history(to_time), event.is_unusual, came)
+            if (history := event.timed(shift)) is not None:
+                self._take_history(history, event.is_unusual)
         elif isinstance(event, StatusEvent):
             self._take_status(event, min(to_time(event.sent), came), now or came)
         elif isinstance(event, PassEvent):
             self._take_pass(event, to_time, now or came)
 
-    def _take_history(self, history: History, is_unusual: bool, came: float) -> None:
-        is_stale = history.start < self.placed_at.get(history.node, -math.inf)
-        if not len(history.counts) or is_stale or history.end > came + _AHEAD_S:
+    def _take_history(self, history: History, is_unusual: bool) -> None:
+        if history.start < self.placed_at.get(history.node, -math.inf):
             return
         if history.node in self._noisy:  # It has yet to judge a second that is not over.
             history = replace(
@@ -112,7 +118,7 @@ class DetectorFeed:
     def _take_pass(self, event: PassEvent, to_time: Callable[[int], float], now: float) -> None:
         report = self._reports.get(event.node)
         one = event.to_pass(to_time, report and report.threshold)
-        if event.node in self._noisy or one.exit > now + _AHEAD_S:
+        if event.node in self._noisy or one.exit > now + AHEAD_S:
             return
         self.is_urgent = True
         self.unusual.add(event.node)

@@ -3,6 +3,7 @@
 import logging
 import os
 import pickle
+import queue
 import subprocess
 import sys
 import threading
@@ -11,18 +12,21 @@ from contextlib import suppress
 from pathlib import Path
 
 from radhost.model.site import Site
-from radhost.model.tracks import Method, Model
+from radhost.model.tracks import FitOptions
 from radhost.tracking.fitter import FitRequest, FitResult, FitterLost
 
 log = logging.getLogger(__name__)
+
+SILENCE_S = 20.0
 
 
 class Worker:
     """A thread does all the waiting, even for the process to start."""
 
-    def __init__(self, database: Path, site: Site, method: Method | None, model: Model) -> None:
-        self._job = database.absolute(), site, method, model, log.getEffectiveLevel()
+    def __init__(self, database: Path, site: Site, options: FitOptions) -> None:
+        self._job = database.absolute(), site, options, log.getEffectiveLevel()
         self._thread = ThreadPoolExecutor(1, "fitter")
+        self._guard = ThreadPoolExecutor(1, "fitter's guard")
         self._process: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
         self._is_closed = False
@@ -36,6 +40,7 @@ class Worker:
             if self._process is not None:
                 self._process.kill()  # It writes nothing, so there is nothing to finish.
         self._thread.shutdown()
+        self._guard.shutdown()
         self._end()
 
     def _exchange(self, request: FitRequest) -> FitResult:
@@ -46,12 +51,9 @@ class Worker:
                 data = b"" if self._process else pickle.dumps(self._job)
                 process = self._process = self._process or _start()
             assert process.stdin
-            assert process.stdout
             process.stdin.write(data + pickle.dumps(request))
             process.stdin.flush()
-            answer: FitResult | str | logging.LogRecord
-            while isinstance(answer := pickle.load(process.stdout), logging.LogRecord):
-                logging.getLogger(answer.name).handle(answer)
+            answer = self._answer(process)
         except (OSError, EOFError, pickle.UnpicklingError) as error:
             code = self._end()
             cause = f"could not start ({error})" if code is None else f"ended with status {code}"
@@ -61,6 +63,25 @@ class Worker:
             raise FitterLost(f"the fitting process failed ({answer})")
         return answer
 
+    def _answer(self, process: "subprocess.Popen[bytes]") -> FitResult | str:
+        """Until that, it sends its log, and None every second to show that it is not stuck."""
+        assert process.stdout
+        heard = queue.SimpleQueue[bool]()  # Whether more is to come.
+        guard = self._guard.submit(_kill_if_silent, process, heard)
+        try:
+            while not isinstance(item := pickle.load(process.stdout), FitResult | str):
+                heard.put(True)
+                if isinstance(item, logging.LogRecord):
+                    logging.getLogger(item.name).handle(item)
+            return item
+        finally:
+            heard.put(False)
+            if guard.result():
+                self._end()
+                raise FitterLost(
+                    f"the fitting process was stuck for {SILENCE_S:g} s, and was ended"
+                )
+
     def _end(self) -> int | None:
         with self._lock:
             process, self._process = self._process, None
@@ -69,6 +90,16 @@ class Worker:
         with suppress(OSError), process:
             process.kill()
         return process.wait()
+
+
+def _kill_if_silent(process: "subprocess.Popen[bytes]", heard: "queue.SimpleQueue[bool]") -> bool:
+    try:
+        while heard.get(timeout=SILENCE_S):
+            pass
+    except queue.Empty:
+        process.kill()
+        return True
+    return False
 
 
 def _start() -> "subprocess.Popen[bytes]":

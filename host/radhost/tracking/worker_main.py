@@ -10,6 +10,7 @@ import threading
 from typing import IO, Any
 
 from radhost.tracking.blas import use_one_thread
+from radhost.tracking.watchdog import LONGEST_FIT_S, Watchdog
 
 
 class _Answers(logging.Handler):
@@ -20,7 +21,7 @@ class _Answers(logging.Handler):
         self._pipe = pipe
 
     def send(self, item: object) -> None:
-        self._pipe.write(pickle.dumps(item))
+        self._pipe.write(pickle.dumps(item))  # One call, so two threads' items do not mix.
         self._pipe.flush()
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -30,10 +31,10 @@ class _Answers(logging.Handler):
 
 def main() -> None:
     # Ctrl-C reaches the whole process group, and the listener still wants its last fit.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     use_one_thread()
     answers, sys.stdout = _Answers(sys.stdout.buffer), sys.stderr
+    watchdog = Watchdog(lambda: answers.send(None), LONGEST_FIT_S)
 
     from radhost.store.database import Store
     from radhost.tracking.estimator import Estimator
@@ -43,15 +44,19 @@ def main() -> None:
     threading.Thread(target=_read, args=(inbox,), daemon=True).start()
     try:
         try:
-            database, site, method, model, log_level = inbox.get()
+            database, site, options, log_level = inbox.get()
             # Only the fits are logged, since the listener has already logged each frame.
             fusion_log = logging.getLogger("radhost.fusion")
             fusion_log.setLevel(log_level)
             fusion_log.addHandler(answers)
             store = Store(database, writable=False)
-            tracking = Tracking(store, site, Estimator(site.nodes, method, model))
+            tracking = Tracking(store, Estimator(site, options), watchdog.fit)
             while True:
-                answers.send(tracking.answer(inbox.get()))
+                request = inbox.get()
+                watchdog.is_awaited = True
+                result = tracking.answer(request)
+                watchdog.is_awaited = False
+                answers.send(result)
         except Exception as error:
             answers.send(f"{type(error).__name__}: {error}")
     finally:

@@ -18,6 +18,7 @@ from host.tests.rigs.page_rig import Served
 from host.tests.rigs.station_rig import SCENE, Host
 from radhost import cli
 from radhost.cli import main, spool, verbose
+from radhost.model.tracks import FitOptions
 from radhost.tracking.fitter import FitRequest
 from radhost.tracking.worker import Worker
 
@@ -115,7 +116,7 @@ def test_it_says_what_the_page_was_asked_and_whom_it_refused(run):
 
 def test_it_reaches_the_fitting_process(run, tmp_path):
     def example():
-        with closing(Worker(host.path, SCENE.site, None, "linear")) as worker:
+        with closing(Worker(host.path, SCENE.site, FitOptions(model="linear"))) as worker:
             request = FitRequest(max(host.store.run_frames()), 130, seen=0, is_last=True)
             assert [one["type"] for one in worker(request).result().records].count("track") == 1
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from host.tests.rigs.detection_rig import Counts, yard_site
-from radhost.detection.counts import KEPT_S, CountTable
 from radhost.detection.detector import Detector
 from radhost.detection.offline import find_alarms
+from radhost.model.count_table import KEPT_S, CountTable
 from radhost.model.history import History
 
 SITE = yard_site(6)

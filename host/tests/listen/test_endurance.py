@@ -12,7 +12,7 @@ from radhost.tracking.estimator import Estimator
 @pytest.mark.long
 def test_thirty_days_leave_the_memory_flat():
     with closing(Store(None, writable=True)) as store:
-        month = Month(store, Pace(step_s=120, awake_s=2400), Estimator(SCENE.site.nodes))
+        month = Month(store, Pace(step_s=120, awake_s=2400), Estimator(SCENE.site))
         days = list(month.days())
     seen = month.records
     assert (seen["pass"], seen["reboot"]) == (3 * DAYS, 3 * (DAYS // 2 - 1))

@@ -92,7 +92,7 @@ def test_the_listener_is_linear_in_nodes(link):
 
 def tracking_cost(store, load):
     site, total, records = load.site(), 0, []
-    tracking = Tracking(store, site, Estimator(site.nodes))
+    tracking = Tracking(store, Estimator(site))
 
     def answer(now):
         nonlocal total

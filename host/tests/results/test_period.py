@@ -11,7 +11,7 @@ from radhost.events.observations import Observations
 from radhost.fusion.tracks import Finder
 from radhost.model.passes import Pass
 from radhost.model.site import Site
-from radhost.model.tracks import NoTrack
+from radhost.model.tracks import FitOptions, NoTrack
 from radhost.results.period import parse_instant
 from radhost.results.recorded import read_results
 from radproto.messages import Enter, Exit, Status
@@ -57,7 +57,7 @@ def results(database, monkeypatch):
         return [NoTrack(passes, repr(([(one.node, one.cut) for one in passes], spans)))]
 
     monkeypatch.setattr(Finder, "passages", find)
-    return lambda *period: read_results(database, SCENE.site, None, "auto", *period)
+    return lambda *period: read_results(database, SCENE.site, FitOptions(), *period)
 
 
 def nearly(record):
@@ -109,7 +109,7 @@ def test_a_period_has_the_site_of_its_time_even_after_the_clock_was_set_back(tmp
         host.receive(from_node(Status()), HOUR)
 
     def read(*period):
-        found = read_results(host.path, None, None, "auto", *period)
+        found = read_results(host.path, None, FitOptions(), *period)
         return found.site, len(found.of("status")), sum("moved" in one for one in found.notes)
 
     assert read(EPOCH + 8 * HOUR) == (SCENE.site, 1, 0)

@@ -5,6 +5,7 @@ import random
 from radhost.events.observations import Observations
 from radhost.links.port import Chunk
 from radhost.listen.station import Station
+from radhost.model.tracks import FitOptions
 from radhost.results.fitting import fit
 from radhost.results.recording import Recording
 from radhost.sim.scene import SceneOptions, make_scene
@@ -45,7 +46,7 @@ class Host:
         return Station(*parts, false_per_month=self.false_per_month)
 
     def replace_fitter(self):
-        self.tracking = self.site and Tracking(self.store, self.site, Estimator(self.site.nodes))
+        self.tracking = self.site and Tracking(self.store, Estimator(self.site))
 
     def close(self):
         self.store.close()
@@ -93,5 +94,5 @@ class Host:
         """What `radhost track` prints."""
         stored = Observations.whole(self.store)
         recording = Recording(self.site, stored.passes(), stored.watches, stored.runs.utc_offset)
-        records = fit(recording, None, "auto").records
+        records = fit(recording, FitOptions()).records
         return [record for record in records if record["type"] == "track"]

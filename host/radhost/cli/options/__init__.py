@@ -4,22 +4,33 @@ Each module beside this one has a group of options, and a `take_` function that 
 from a command's keyword arguments and returns what they describe.
 """
 
-from functools import partial
+from functools import partial, wraps
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
 
-from radhost.cli.options.values import PATH, POSITIVE, Decorator, Milliseconds, Number, together
+from radhost.cli.options.values import (
+    PATH,
+    POSITIVE,
+    Command,
+    Decorator,
+    Milliseconds,
+    Number,
+    together,
+)
 from radhost.cli.terminal import note
 from radhost.errors import UserError
 from radproto.messages import MAX_THRESHOLD
 
 if TYPE_CHECKING:
+    from radhost.model.isotopes import Isotope
     from radhost.model.site import Site
+    from radhost.model.tracks import Method, Model
 
 _SITE_PATH = "radhost.site_path"
+_MOST_SOURCES = 6
 
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON record a line.")
@@ -86,12 +97,12 @@ false_alarms_again = _false_alarms(
     "  [default: keep those that were raised, or else 1]"
 )
 
-estimator = together(
+_FITTING = together(
     click.option(
         "--method",
-        type=click.Choice(["counts", "times", "paper"]),
-        help="Fit the passes' counts and times, their times alone, or as the paper does."
-        "  [default: the best that the data allows]",
+        type=click.Choice(["history", "counts", "times", "paper"]),
+        help="Fit every count of every node; or the passes' counts and times, their times alone,"
+        " or as the paper does.  [default: the best that the data allows]",
     ),
     click.option(
         "--model",
@@ -99,7 +110,36 @@ estimator = together(
         default="auto",
         help="The shape of the path.",
     ),
+    click.option(
+        "--sources",
+        type=click.IntRange(1, _MOST_SOURCES),
+        help="How many sources there are at once, if you know.",
+    ),
+    click.option("--isotope", default="Cs-137", help="The source's isotope, for its activity."),
 )
+
+
+def estimator(command: Command) -> Command:
+    """The command is given these options as one, `fitting`."""
+
+    @wraps(command)
+    def with_fitting(
+        method: "Method | None", model: "Model", sources: int | None, isotope: str, **given: Any
+    ) -> None:
+        from radhost.model.tracks import FitOptions
+
+        command(fitting=FitOptions(method, model, sources, read_isotope(isotope)), **given)
+
+    return _FITTING(with_fitting)
+
+
+def read_isotope(name: str) -> "Isotope":
+    from radhost.model.isotopes import find_isotope
+
+    try:
+        return find_isotope(name)
+    except UserError as error:
+        raise UserError(f"--isotope {error}") from None
 
 
 def _instant(_context: click.Context, _option: click.Parameter, text: str | None) -> float | None:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from radhost.cli.options import is_typed
+from radhost.cli.options import is_typed, read_isotope
 from radhost.cli.options.values import Given, Number, together
 from radhost.errors import UserError
 from radhost.model.tubes import TUBES, find_tube
@@ -66,15 +66,11 @@ yard = together(
 
 def take_yard(given: Given) -> "YardOptions":
     """Also reads the options that both scenes have, such as the speed."""
-    from radhost.model.isotopes import find_isotope
     from radhost.planning.sources import parse_activity
     from radhost.sim.yard import YardOptions
 
     _refuse_clashes(given)
-    try:
-        isotope = find_isotope(given["isotope"])
-    except UserError as error:
-        raise UserError(f"--isotope {error}") from None
+    isotope = read_isotope(given["isotope"])
     tube = None if given["tube"] is None else find_tube(given["tube"])
     if tube and tube.name not in _RATED_TUBES:
         raise UserError(f"--tube {given['tube']!r} is not one of {', '.join(_RATED_TUBES)}")

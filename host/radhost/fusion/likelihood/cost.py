@@ -35,9 +35,12 @@ from radhost.model.arrays import Floats
 OUTLIER_COST = 7.0  # K, above.
 
 
-def robust_loss(costs: Floats) -> Floats:
-    beyond = np.log(np.maximum(costs / OUTLIER_COST, 1))
-    return np.minimum(costs, OUTLIER_COST) + OUTLIER_COST * beyond
+def robust_loss(costs: Floats, knee: float = OUTLIER_COST) -> Floats:
+    return np.minimum(costs, knee) + knee * np.log(np.maximum(costs / knee, 1))
+
+
+def robust_slope(costs: Floats, knee: float = OUTLIER_COST) -> Floats:
+    return knee / np.maximum(costs, knee)
 
 
 def sums_by(groups: Indices, values: Floats, count: int) -> Floats:
@@ -73,7 +76,7 @@ class PassCost:
         self.total = float(robust_loss(self.by_observation).sum())
 
         # Each row's first and second derivative by what it predicts: ∫λ dt, μ or m.
-        weights *= (OUTLIER_COST / np.maximum(self.by_observation, OUTLIER_COST))[owners]
+        weights *= robust_slope(self.by_observation)[owners]
         slopes = slope * z_slope, 1 - counts / expected, precision * lag
         curvatures = curvature * z_slope**2, np.maximum(counts, expected) / expected**2, precision
         self._slopes = weights * np.concatenate(slopes)

@@ -96,11 +96,7 @@ class Prior:
 
         survey = min(_TYPICAL_SURVEY_M / units.range_m, 0.12)
         self.typical_spread = NodeSpread(_TYPICAL_SENSITIVITY_SIGMA, survey)
-        bumps = _bump(SENSITIVITY_GRID, _TYPICAL_SENSITIVITY_SIGMA), _bump(POSITION_GRID, survey)
-        chances = _TYPICAL_SHARE * np.outer(*bumps)
-        chances[0, 0] += _AS_LISTED_SHARE
-        # The cost of each spread: a row for each sensitivity, and a column for each position.
-        self.grid_costs: Floats = -np.log(chances + (1 - chances.sum()) / chances.size)
+        self.grid_costs = spread_costs(SENSITIVITY_GRID, POSITION_GRID, survey)
 
     def node_precisions(self, spread: NodeSpread) -> Floats:
         """A row for each of a node's parameters, and a column for each node."""
@@ -116,6 +112,14 @@ class Prior:
         rows = {LOG_BACKGROUND: self._background_precisions, X: position, Y: position}
         rows[LOG_SENSITIVITY] = SENSITIVITY_GRID[:, None, None] ** -2
         return [rows[i] for i in range(NODE_PARAMETERS)]
+
+
+def spread_costs(sensitivities: Floats, positions: Floats, survey: float) -> Floats:
+    """The cost of each spread: a row for each sensitivity, and a column for each position."""
+    bumps = _bump(sensitivities, _TYPICAL_SENSITIVITY_SIGMA), _bump(positions, survey)
+    chances = _TYPICAL_SHARE * np.outer(*bumps)
+    chances[0, 0] += _AS_LISTED_SHARE
+    return -np.log(chances + (1 - chances.sum()) / chances.size)
 
 
 def _path_sigmas(family: Family, samples: Samples) -> Floats:

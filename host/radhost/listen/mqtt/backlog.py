@@ -8,8 +8,8 @@ from collections import OrderedDict
 from typing import NamedTuple
 
 from radhost.clock.waiting import FIRST_REPLY_S, Waiting
-from radhost.events.interpreter import WARM_UP_S, HistoryEvent, Interpreter, NodeEvent
-from radhost.events.reporter import STATUS_FIT_S, Reporter, is_news
+from radhost.events.interpreter import STATUS_FIT_S, WARM_UP_S, HistoryEvent, Interpreter, NodeEvent
+from radhost.events.reporter import Reporter, is_news
 from radhost.model.records import EventRecord, StatusRecord, seconds
 from radhost.store.database import Store, StoredFrame
 from radhost.store.runs import Runs

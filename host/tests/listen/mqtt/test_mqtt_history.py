@@ -39,7 +39,7 @@ def seconds_in(frames):
     for event in map(Interpreter().read, frames):
         if isinstance(event, HistoryEvent):
             found.append((event, event.frame.arrival.utc_offset))
-    pieces = [(e.to_history(lambda t, e=e: e.clock.to_host(t).time), utc) for e, utc in found]
+    pieces = [(e.timed(0), utc) for e, utc in found]
     return [one.start + utc for one, utc in pieces], [one.counts.tolist() for one, _ in pieces]
 
 

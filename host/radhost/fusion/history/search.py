@@ -1,0 +1,292 @@
+"""Searches the forms that the sources' paths may take, and how many sources there are.
+
+Every hypothesis that is fitted joins a pool, in which they compete by their odds. The best is the
+track, and the rest say how unsure it is.
+"""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from radhost.fusion.history import moves
+from radhost.fusion.history.bins import make_bins
+from radhost.fusion.history.guesses import Guesses, find_guesses, simplified
+from radhost.fusion.history.moves import Seen
+from radhost.fusion.history.rates import LOG_HEIGHT, Hypothesis, Source
+from radhost.fusion.history.roughness import likeliest_roughness, usual_roughness
+from radhost.fusion.history.solver import Fit, Problem, Roughness
+from radhost.fusion.history.window import Window
+from radhost.fusion.likelihood.cost import robust_loss, sums_by
+from radhost.fusion.likelihood.parameters import LOG_SENSITIVITY, POSITION
+from radhost.model.arrays import Floats
+from radhost.model.tracks import Model
+
+log = logging.getLogger(__name__)
+
+MOST_SOURCES = 6
+_LEGS = 2, 3, 5, 7, 10, 14, 20, 28, 40
+_FIRST_LAW = 0.25  # So loose that no one close node can hold a first guess in the wrong place.
+_RIVAL_NATS = 12.0  # A hypothesis that is this far behind is dropped.
+_CARRIED = 5  # So many are fitted again when the problem changes.
+_TRIED = 3  # Of the changes of form in one round, so many are fitted in full.
+_MOST_ROUNDS = 12
+_ANOTHER_NATS = 12.0  # One more source must make the whole so much likelier.
+_HINT_NATS = 4.0  # With less evidence than this on the coarse grid, none is looked for.
+_FORMS = {"parked": (True,), "linear": (False,), "parabolic": "parabola"}
+
+
+class Search:
+    """`pool` has the hypotheses with the likeliest number of sources, the best first."""
+
+    def __init__(self, window: Window, model: Model, is_quick: bool = False) -> None:
+        """A quick search does for a track that is not final."""
+        self.window, self._model, self._is_quick = window, model, is_quick
+        self._rng = np.random.default_rng(0)
+        self.pool: list[Fit] = []
+        self._simplest: Hypothesis | None = None  # The best single source on a line.
+
+    @property
+    def best(self) -> Fit:
+        return self.pool[0]
+
+    def run(self, sources: int | None) -> None:
+        self.pool = self._with_one_more(Hypothesis.no_source(self.window), None)
+        while len(self.best.guess.sources) < (sources or MOST_SOURCES):
+            if not self._add_source(is_known=sources is not None):
+                break
+        self._improve()
+        for _ in range(1 if self._is_quick else 2):
+            old, new = self.best.problem.roughness, likeliest_roughness(self.best)
+            ratios = new.gain / old.gain, new.place / old.place, new.law / old.law
+            if np.abs(np.log(ratios)).max() < 0.5:
+                break
+            self._carry_to(self._problem([self.best.guess], new))
+            if Seen.of(self.window, self.best.guess)[0].nats.sum() > 500 and not self._is_quick:
+                self._improve()
+        if sources is None:
+            self._drop_needless_sources()
+        for fit in self.pool:
+            forms = [one.route.form for one in fit.guess.sources]
+            log.debug("%s: odds %.1f, %s", forms, fit.odds_against, fit.problem.roughness)
+
+    def _with_one_more(self, base: Hypothesis, guesses: Guesses | None) -> list[Fit]:
+        """The best fits of that hypothesis with one more source."""
+        window, index = self.window, len(base.sources)
+        guesses = guesses or find_guesses(window, base, self._rng)
+        starts = [base.with_source(index, one) for one in guesses.simple]
+        ways = [base.with_source(index, simplified(window, one, 8)) for one in guesses.traces[:2]]
+        problem = self._problem([*starts[:2], *ways], self._first_roughness(), coarseness=1.7)
+
+        def fitted(source: Source) -> Fit:
+            fit = Fit(problem, base.with_source(index, source))
+            return self._retimed(fit.descend(0.2, 10), index, 0.2)
+
+        found = [fitted(one) for one in guesses.simple]
+        if not index:
+            self._simplest = _as_listed(_ranked(found)[0].guess)
+        for trace in guesses.traces[:: 4 if not self._is_quick else 8]:
+            worse = 0
+            for legs in _LEGS:
+                found.append(fitted(simplified(window, trace, legs)))
+                is_best = found[-1].odds_against <= min(fit.odds_against for fit in found)
+                if (worse := 0 if is_best else worse + 1) == 3:
+                    break
+        if self._model != "auto":
+            found = [fitted(one) for fit in _ranked(found)[:3] for one in self._forced(fit, index)]
+        found = _ranked(found, 3 * _RIVAL_NATS)[: 2 if self._is_quick else _CARRIED]
+        problem = self._problem([fit.guess for fit in found[:3]], usual_roughness(window))
+        return _ranked(fit.on(problem).descend() for fit in found)
+
+    def _forced(self, fit: Fit, index: int) -> list[Source]:
+        """The source in the form that the user asked for."""
+        seen = Seen.of(self.window, fit.guess)[index]
+        if seen.source.route.form == _FORMS[self._model]:
+            return [seen.source]
+        if self._model == "parked":
+            return [moves.as_parked(seen)]
+        return [moves.as_line(seen) if self._model == "linear" else moves.as_parabola(seen)]
+
+    def _add_source(self, is_known: bool) -> bool:
+        """One source may have been bent to stand in for two, so simpler forms of it are tried."""
+        best = self.best
+        base = _as_listed(best.guess)
+        guesses = find_guesses(self.window, base, self._rng, -np.inf if is_known else _HINT_NATS)
+        is_bent = any(len(one.route.times) > 3 for one in base.sources)
+        if not is_known and guesses.evidence < _ANOTHER_NATS and not is_bent:
+            return False
+        found: list[Fit] = []
+        if guesses.simple and (is_known or guesses.evidence > _HINT_NATS):
+            found += self._with_one_more(base, guesses)
+        last = len(base.sources) - 1
+        if is_bent and not last and self._simplest is not None:
+            simple = find_guesses(self.window, self._simplest, self._rng, _HINT_NATS)
+            found += self._with_one_more(self._simplest, simple) if simple.simple else []
+        if is_known or guesses.evidence > _ANOTHER_NATS:
+            rough = replace(best.problem, roughness=self._first_roughness())
+            for pair in moves.halved(Seen.of(self.window, base)[last]):
+                found.append(Fit(rough, base.with_source(last, *pair)).descend(0.2, 15))
+        if not found:
+            return False
+        found = _ranked((fit.on(best.problem).descend(0.2, 6) for fit in found), 3 * _RIVAL_NATS)
+        problem = self._problem([best.guess, found[0].guess], best.problem.roughness)
+        fewer, self.pool = self.pool, _ranked(fit.on(problem).descend() for fit in found[:3])
+        if is_known or self.best.odds_against < best.on(problem).descend().odds_against:
+            self._find_again()
+        if is_known or self._is_needed(best):
+            return True
+        self.pool = fewer
+        return False
+
+    def _find_again(self) -> None:
+        """Each source is looked for afresh, now that the others are better known."""
+        for _ in range(0 if self._is_quick else len(self.best.guess.sources)):
+            found = self._with_one_more(_as_listed(self.best.guess).with_source(0), None)
+            problem = self._problem([self.best.guess, found[0].guess], self.best.problem.roughness)
+            turned = self.best.guess.with_source(0)
+            turned = turned.with_source(len(turned.sources), self.best.guess.sources[0])
+            self.pool = _ranked(
+                Fit(problem, g).descend() for g in (turned, *(f.guess for f in found))
+            )
+
+    def _is_needed(self, fewer: Fit) -> bool:
+        best = self.best
+        gain = fewer.on(best.problem).descend().odds_against - best.odds_against
+        return gain > _ANOTHER_NATS and all(
+            second_support(best, index) > _ANOTHER_NATS / 2
+            for index in range(len(best.guess.sources))
+        )
+
+    def _drop_needless_sources(self) -> None:
+        """Better routes, or a rougher site, may have left a source with nothing to explain."""
+        while (count := len(self.best.guess.sources)) > 1:
+            fewer = _ranked(self.best.without(index).descend() for index in range(count))[0]
+            if self._is_needed(fewer):
+                return
+            self.pool = [fewer]
+            self._improve()
+
+    def _improve(self) -> None:
+        """Changes the best hypothesis's form for as long as that helps."""
+        flipped_at = np.inf
+        for _ in range(2 if self._is_quick else _MOST_ROUNDS):
+            best = self.best
+            all_seen = Seen.of(self.window, best.guess)
+            found: list[Fit] = []
+            for index, seen in enumerate(all_seen if self._model == "auto" else ()):
+                changed = [best.guess.with_source(index, one) for one in moves.reshaped(seen)]
+                trials = sorted((Fit(best.problem, one) for one in changed), key=_promise)
+                hopeful = [t for t in trials if _promise(t) < best.odds_against + _RIVAL_NATS / 2]
+                found += [one.descend() for one in hopeful[:_TRIED]]
+            found += [self._retimed(best, index) for index in range(len(all_seen))]
+            self.pool = _ranked([*self.pool, *found])
+            if self.best.odds_against < best.odds_against - 0.5:
+                continue
+            if best.odds_against > flipped_at - 0.5:
+                return
+            flipped_at = best.odds_against
+            self.pool = _ranked([*self.pool, *self._other_sides(best, all_seen)])
+            if self.best.odds_against > best.odds_against - 0.5:
+                return
+
+    def _other_sides(self, best: Fit, all_seen: list[Seen]) -> list[Fit]:
+        base, starts = _as_listed(best.guess), list[Hypothesis]()
+        for index, seen in enumerate(all_seen):
+            others = [*moves.mirrored(seen), *(() if self._is_quick else moves.flipped(seen))]
+            starts += [base.with_source(index, one) for one in others]
+        for i, j in combinations(range(len(all_seen)), 2) if self._model == "auto" else ():
+            one, other = moves.crossed(all_seen[i], all_seen[j])
+            starts.append(base.with_source(i, one).with_source(j, other))
+        rough = replace(best.problem, roughness=self._first_roughness())
+        bar = Fit(rough, base).descend(0.2, 4).total + 3 * _RIVAL_NATS if starts else 0
+        near = (Fit(rough, one).descend(0.2, 8) for one in starts)
+        return [fit.on(best.problem).descend() for fit in near if fit.total < bar]
+
+    def _retimed(self, fit: Fit, index: int, tolerance: float = 0.03) -> Fit:
+        if (source := moves.retimed(fit, index)) is None:
+            return fit
+        return _ranked(
+            [fit, Fit(fit.problem, fit.guess.with_source(index, source)).descend(tolerance)]
+        )[0]
+
+    def _carry_to(self, problem: Problem) -> None:
+        self.pool = _ranked(fit.on(problem).descend() for fit in self.pool[: 2 * _CARRIED])
+
+    def _first_roughness(self) -> Roughness:
+        """The nodes are held, or a path would push one along in front of it."""
+        return Roughness(0.1, 0.005 * self.window.spacing, _FIRST_LAW)
+
+    def _problem(
+        self, guesses: Iterable[Hypothesis], roughness: Roughness, coarseness: float = 1.0
+    ) -> Problem:
+        """With bins that are fine enough for any of these."""
+        paces = np.zeros(self.window.counts.shape)
+        during = paces[:, self.window.during]
+        for guess in guesses:
+            for source in guess.sources:
+                np.maximum(during, _paces(self.window, guess, source), out=during)
+        return Problem(self.window, make_bins(self.window, paces / coarseness), roughness)
+
+
+def second_support(fit: Fit, index: int) -> float:
+    """The log likelihood that a source adds, leaving out the node that speaks most for it."""
+    gains = np.sort(support_by_node(fit, index))
+    return float(gains[:-1].sum())
+
+
+def support_by_node(fit: Fit, index: int) -> Floats:
+    rows, weights = fit.problem.bins.rows, fit.problem.weights
+    gains = robust_loss(weights * fit.without(index).deviances) - robust_loss(
+        weights * fit.deviances
+    )
+    return sums_by(rows, gains, fit.problem.bins.nodes)
+
+
+def _paces(window: Window, guess: Hypothesis, source: Source) -> Floats:
+    """The share of its distance from each node that a source moves in each step, or soon will."""
+    edges = window.edges[window.during.start :]
+    places = source.route.at(edges)
+    travel = np.hypot(*np.diff(places))
+    for t in source.on, source.off:
+        if 0 < t < window.duration:
+            travel[min(edges.searchsorted(t), len(travel) - 1)] = 0.1 * window.spacing
+    travel = maximum_filter1d(travel, 1 + len(travel) // 15)
+    x, y = (places[:, 1:] + places[:, :-1])[:, None] / 2 - window.places.T[..., None]
+    least = np.hypot(np.exp(guess.common[LOG_HEIGHT]), 0.05 * window.spacing)
+    return travel / np.maximum(np.hypot(x, y) - travel / 2, least)
+
+
+def _as_listed(guess: Hypothesis) -> Hypothesis:
+    """With every node put back, since they were moved to suit this very hypothesis."""
+    per_node = guess.per_node.copy()
+    per_node[:, POSITION] = per_node[:, LOG_SENSITIVITY] = 0
+    return replace(guess, per_node=per_node)
+
+
+def _promise(fit: Fit) -> float:
+    """The odds against it that a descent should leave."""
+    return fit.odds_against - fit.expected_gain
+
+
+def _ranked(fits: Iterable[Fit], within: float = _RIVAL_NATS) -> list[Fit]:
+    """The likeliest first, and each minimum once."""
+    kept: list[Fit] = []
+    for fit in sorted(fits, key=lambda fit: fit.odds_against):
+        if kept and not fit.odds_against < kept[0].odds_against + within:
+            break
+        if not any(_is_same(fit, other) for other in kept):
+            kept.append(fit)
+    return kept
+
+
+def _is_same(one: Fit, other: Fit) -> bool:
+    window = one.problem.window
+    times = np.linspace(0, window.duration, 9)[2:-2]
+    return abs(one.total - other.total) < 1 and all(
+        a.route.form == b.route.form
+        and np.abs(a.route.at(times) - b.route.at(times)).max() < 0.1 * window.spacing
+        for a, b in zip(one.guess.sources, other.guess.sources, strict=True)
+    )
