@@ -51,9 +51,6 @@ def tracks_of(pool: Sequence[Fit]) -> list[Track]:
     """One for each source, without its passes. Raises Undetermined."""
     best = pool[0]
     indices = range(len(best.guess.sources))
-    nothing = Fit(best.problem, replace(best.guess, sources=())).descend()
-    if not best.odds_against < nothing.odds_against:
-        raise Undetermined("the counts are too faint to say where the source went")
     if max(second_support(best, index) for index in indices) < _LEAST_SUPPORT:
         raise Undetermined("only one node saw the source, which does not say where it went")
     all_seen = Seen.of(best.problem.window, best.guess)

@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from radhost.fusion.algebra import Indices, Mask
 from radhost.fusion.history.rates import LOG_ATTENUATION, Hypothesis, rate_tables
 from radhost.fusion.history.window import Window
+from radhost.fusion.likelihood.parameters import LOG_SENSITIVITY
 from radhost.model.arrays import Floats
 
 Singles = NDArray[np.float32]
@@ -40,6 +41,7 @@ class Excess:
     window: Window
     attenuation: float
     backgrounds: Floats
+    gains: Floats
     counts: Floats  # For each node and step of the visit.
     live: Floats
 
@@ -54,7 +56,8 @@ class Excess:
         weights = 2 * steady / (2 * steady + sources + 4 * (_ROUGHNESS * sources) ** 2 / steady)
         counts = weights * (counts - (expected - steady) * live)
         attenuation = math.exp(guess.common[LOG_ATTENUATION])
-        return cls(window, attenuation, steady[:, 0], counts, weights * live)
+        gains = window.gains * np.exp(guess.per_node[:, LOG_SENSITIVITY])
+        return cls(window, attenuation, steady[:, 0], gains, counts, weights * live)
 
     def strengths(self) -> Floats:
         """Those that would give the clearest rise from beside its node, up to far from it."""
@@ -69,7 +72,7 @@ class Excess:
             if nats[row, at] > best:
                 best, rate = (
                     nats[row, at],
-                    (n - due)[row, at] / seconds[row, at] / window.gains[row],
+                    (n - due)[row, at] / seconds[row, at] / self.gains[row],
                 )
         distances = window.spacing * np.geomspace(0.08, 2.0, 9)
         return rate * distances**2 * np.exp(np.minimum(self.attenuation * distances, 5))
@@ -165,7 +168,7 @@ class Grid:
         lower = np.minimum(at.astype(np.intp), _DISTANCES - 2)
         backgrounds = excess.backgrounds[:, None]
         falloff = np.exp(-excess.attenuation * table) / table**2
-        arriving = self.strengths[:, None, None] * window.gains[:, None] * falloff
+        arriving = self.strengths[:, None, None] * excess.gains[:, None] * falloff
         added = arriving / (1 + window.dead_times[:, None] * arriving)
         errors = np.hypot(_ROUGHNESS, 0.7 * self.width / table) * added
         precisions = 1 / (backgrounds + added + errors**2 * step_s)

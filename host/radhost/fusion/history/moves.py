@@ -14,6 +14,7 @@ from radhost.model.arrays import Floats
 
 _JOINS_TRIED = 8  # And one more for each leg.
 _CLOSE_NODES, _CLOSE = 3, 0.5  # A path is tried on the other side of so many, so near in spacings.
+_HALVING_ANGLES, _CROSSING_SLOPES = 4, (0.15, 0.4)
 _THIN = 0.25  # Nodes stand in a row if they spread less than this across it.
 _EDGE_NATS, _MOST_EDGE_NATS, _EDGE_SHARE = 0.7, 20.0, 0.002
 
@@ -183,12 +184,19 @@ def retimed(fit: Fit, index: int) -> Source | None:
 
 
 def halved(seen: Seen) -> Iterator[tuple[Source, Source]]:
-    """Two sources abreast, which may pass for one between them."""
+    """Two sources that may pass for one between them: side by side, or on ways that cross."""
     route, places = seen.source.route, seen.source.route.at(seen.times)
-    for angle in np.arange(3) * np.pi / 3:
-        shift = 0.5 * seen.window.spacing * np.array([[np.cos(angle)], [np.sin(angle)]])
+    aside = 0.5 * seen.window.spacing
+    turn = np.arange(_HALVING_ANGLES) * np.pi / _HALVING_ANGLES
+    shifts = list(aside * np.array([np.cos(turn), np.sin(turn)]).T[..., None])
+    if route.form == (True,):
+        shifts += [2 * shift for shift in shifts]
+    else:
+        x, y = places - np.average(places, axis=1, weights=seen.weights)[:, None]
+        shifts = [*shifts[::2], *(slope * np.array([-y, x]) for slope in _CROSSING_SLOPES)]
+    strength = seen.source.log_strength - np.log(2)
+    for shift in shifts:
         one, other = (seen.like(route, places + side * shift) for side in (1, -1))
-        strength = seen.source.log_strength - np.log(2)
         yield replace(one, log_strength=strength), replace(other, log_strength=strength)
 
 

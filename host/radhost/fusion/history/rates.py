@@ -61,7 +61,8 @@ class Hypothesis:
         height = min(_HEIGHT_M, _HEIGHT_SPACINGS * window.spacing)
         common[[LOG_ATTENUATION, LOG_HEIGHT]] = np.log([window.attenuation, height])
         per_node = np.zeros((len(window.numbers), NODE_PARAMETERS))
-        per_node[:, LOG_BACKGROUND] = np.log(window.backgrounds / window.usual_backgrounds)
+        shares = window.backgrounds / window.usual_backgrounds / window.weakness
+        per_node[:, [LOG_BACKGROUND, LOG_SENSITIVITY]] = np.log([shares, window.weakness]).T
         return cls((), common, per_node)
 
     @cached_property
@@ -98,7 +99,9 @@ class Rates:
         self._attenuation, self._height, slowness = np.exp(guess.common[:WEATHER]).tolist()
         self._knots = np.linspace(window.edges[0], window.edges[-1], len(guess.common) - WEATHER)
         per_node = guess.per_node
-        usual = window.usual_backgrounds * np.exp(per_node[:, LOG_BACKGROUND])
+        self._is_tied = window.is_tied[rows]
+        logs = per_node[:, LOG_BACKGROUND] + window.is_tied * per_node[:, LOG_SENSITIVITY]
+        usual = window.usual_backgrounds * np.exp(logs)
         weather = np.interp(times, self._knots, np.exp(guess.common[WEATHER:]))
         self._dry = usual[rows]
         self.background: Floats = self._dry * weather
@@ -128,6 +131,7 @@ class Rates:
         whole = np.zeros((NODE_PARAMETERS + guess.size, len(awake)))
         own, shared = whole[:NODE_PARAMETERS], whole[NODE_PARAMETERS:]
         own[LOG_BACKGROUND] = awake * self.background
+        own[LOG_SENSITIVITY] = own[LOG_BACKGROUND] * self._is_tied
         shared[LOG_DEAD_TIME] = -self._dead_times * self.counted**2
         apart = np.abs(self._times - self._knots[:, None]) / (self._knots[1] - self._knots[0])
         shared[WEATHER : len(guess.common)] = np.maximum(1 - apart, 0) * (awake * self._dry)

@@ -25,7 +25,8 @@ _SPEED, _SPEED_SIGMA, _SPEED_CHANGE_SIGMA = 2.0, 1.5, 0.25
 _TURN_SIGMA, _DURATION_SIGMA = 1.3, 2.0
 _ANY_HEADING_SIGMA = math.sqrt(2 * math.pi)  # Its peak is as high as the uniform density.
 _BEND_SIGMA = 2.0  # Over its whole time, a parabola's velocity changes by this times its speed.
-_JOIN_NATS = 2.0  # The log odds against each join, and against a bend.
+_JOIN_NATS = 2.0  # The log odds against a first join, and against a bend.
+_LATER_JOIN_NATS = -0.7  # A source that has turned once will more likely than not turn again.
 _TINY = 1e-12
 
 
@@ -117,7 +118,11 @@ class Polyline:
             motion.jacobian[: count - 1] -= _chained(by_time[moving])
             values.append(motion.values)
             rows.append(motion.jacobian)
-        return Scores(np.concatenate(values), np.vstack(rows), _JOIN_NATS * (len(spans) - 1))
+        return Scores(
+            np.concatenate(values),
+            np.vstack(rows),
+            _JOIN_NATS * (len(spans) > 1) + _LATER_JOIN_NATS * max(len(spans) - 2, 0),
+        )
 
     def path(self, origin: float) -> Path:
         starts = (self.times + origin).tolist()

@@ -6,7 +6,7 @@ track, and the rest say how unsure it is.
 
 import logging
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import astuple, replace
 from itertools import combinations
 
 import numpy as np
@@ -21,7 +21,6 @@ from radhost.fusion.history.roughness import likeliest_roughness, usual_roughnes
 from radhost.fusion.history.solver import Fit, Problem, Roughness
 from radhost.fusion.history.window import Window
 from radhost.fusion.likelihood.cost import robust_loss, sums_by
-from radhost.fusion.likelihood.parameters import LOG_SENSITIVITY, POSITION
 from radhost.model.arrays import Floats
 from radhost.model.tracks import Model
 
@@ -36,6 +35,7 @@ _TRIED = 3  # Of the changes of form in one round, so many are fitted in full.
 _MOST_ROUNDS = 12
 _ANOTHER_NATS = 12.0  # One more source must make the whole so much likelier.
 _HINT_NATS = 4.0  # With less evidence than this on the coarse grid, none is looked for.
+_HALVED_NATS = 200.0  # A fainter source could not be told from two.
 _FORMS = {"parked": (True,), "linear": (False,), "parabolic": "parabola"}
 
 
@@ -60,9 +60,8 @@ class Search:
                 break
         self._improve()
         for _ in range(1 if self._is_quick else 2):
-            old, new = self.best.problem.roughness, likeliest_roughness(self.best)
-            ratios = new.gain / old.gain, new.place / old.place, new.law / old.law
-            if np.abs(np.log(ratios)).max() < 0.5:
+            old, new = self.best.problem.roughness, likeliest_roughness(self.pool[:_TRIED])
+            if np.abs(np.log(astuple(new)) - np.log(astuple(old))).max() < 0.5:
                 break
             self._carry_to(self._problem([self.best.guess], new))
             if Seen.of(self.window, self.best.guess)[0].nats.sum() > 500 and not self._is_quick:
@@ -72,6 +71,11 @@ class Search:
         for fit in self.pool:
             forms = [one.route.form for one in fit.guess.sources]
             log.debug("%s: odds %.1f, %s", forms, fit.odds_against, fit.problem.roughness)
+
+    def start_at(self, guess: Hypothesis) -> None:
+        """In place of a search, for a hypothesis that is known to be nearly right."""
+        self.pool = [Fit(self._problem([guess], usual_roughness(self.window)), guess).descend()]
+        self._carry_to(self._problem([self.best.guess], likeliest_roughness(self.pool)))
 
     def _with_one_more(self, base: Hypothesis, guesses: Guesses | None) -> list[Fit]:
         """The best fits of that hypothesis with one more source."""
@@ -87,7 +91,7 @@ class Search:
 
         found = [fitted(one) for one in guesses.simple]
         if not index:
-            self._simplest = _as_listed(_ranked(found)[0].guess)
+            self._simplest = self._as_listed(_ranked(found)[0].guess)
         for trace in guesses.traces[:: 4 if not self._is_quick else 8]:
             worse = 0
             for legs in _LEGS:
@@ -113,27 +117,22 @@ class Search:
     def _add_source(self, is_known: bool) -> bool:
         """One source may have been bent to stand in for two, so simpler forms of it are tried."""
         best = self.best
-        base = _as_listed(best.guess)
+        base = self._as_listed(best.guess)
         guesses = find_guesses(self.window, base, self._rng, -np.inf if is_known else _HINT_NATS)
-        is_bent = any(len(one.route.times) > 3 for one in base.sources)
-        if not is_known and guesses.evidence < _ANOTHER_NATS and not is_bent:
-            return False
         found: list[Fit] = []
-        if guesses.simple and (is_known or guesses.evidence > _HINT_NATS):
+        if guesses.simple and (is_known or guesses.evidence > _ANOTHER_NATS):
             found += self._with_one_more(base, guesses)
         last = len(base.sources) - 1
-        if is_bent and not last and self._simplest is not None:
+        is_bent = not last and len(base.sources[0].route.times) > 3
+        if is_bent and self._simplest is not None:
             simple = find_guesses(self.window, self._simplest, self._rng, _HINT_NATS)
             found += self._with_one_more(self._simplest, simple) if simple.simple else []
-        if is_known or guesses.evidence > _ANOTHER_NATS:
-            rough = replace(best.problem, roughness=self._first_roughness())
-            for pair in moves.halved(Seen.of(self.window, base)[last]):
-                found.append(Fit(rough, base.with_source(last, *pair)).descend(0.2, 15))
+        found += self._halves(base, is_known)
         if not found:
             return False
         found = _ranked((fit.on(best.problem).descend(0.2, 6) for fit in found), 3 * _RIVAL_NATS)
         problem = self._problem([best.guess, found[0].guess], best.problem.roughness)
-        fewer, self.pool = self.pool, _ranked(fit.on(problem).descend() for fit in found[:3])
+        fewer, self.pool = self.pool, _ranked(fit.on(problem).descend() for fit in found[:_CARRIED])
         if is_known or self.best.odds_against < best.on(problem).descend().odds_against:
             self._find_again()
         if is_known or self._is_needed(best):
@@ -141,15 +140,28 @@ class Search:
         self.pool = fewer
         return False
 
+    def _halves(self, base: Hypothesis, is_known: bool) -> list[Fit]:
+        """Its last source as two. Unless two are known of, they must look better at once."""
+        last, rough = (
+            len(base.sources) - 1,
+            replace(self.best.problem, roughness=self._first_roughness()),
+        )
+        seen = Seen.of(self.window, base)[last]
+        if not is_known and (self._is_quick or seen.nats.sum() < _HALVED_NATS):
+            return []
+        bar = np.inf if is_known else Fit(rough, base).descend(0.2, 4).total - _HINT_NATS
+        starts = (Fit(rough, base.with_source(last, *pair)) for pair in moves.halved(seen))
+        return [fit for fit in (one.descend(0.2, 15) for one in starts) if fit.total < bar]
+
     def _find_again(self) -> None:
         """Each source is looked for afresh, now that the others are better known."""
         for _ in range(0 if self._is_quick else len(self.best.guess.sources)):
-            found = self._with_one_more(_as_listed(self.best.guess).with_source(0), None)
+            found = self._with_one_more(self._as_listed(self.best.guess).with_source(0), None)
             problem = self._problem([self.best.guess, found[0].guess], self.best.problem.roughness)
-            turned = self.best.guess.with_source(0)
-            turned = turned.with_source(len(turned.sources), self.best.guess.sources[0])
+            guesses = [fit.guess for fit in self.pool[:_TRIED]]
+            turned = [replace(one, sources=one.sources[1:] + one.sources[:1]) for one in guesses]
             self.pool = _ranked(
-                Fit(problem, g).descend() for g in (turned, *(f.guess for f in found))
+                Fit(problem, g).descend() for g in (*turned, *(f.guess for f in found))
             )
 
     def _is_needed(self, fewer: Fit) -> bool:
@@ -193,7 +205,7 @@ class Search:
                 return
 
     def _other_sides(self, best: Fit, all_seen: list[Seen]) -> list[Fit]:
-        base, starts = _as_listed(best.guess), list[Hypothesis]()
+        base, starts = self._as_listed(best.guess), list[Hypothesis]()
         for index, seen in enumerate(all_seen):
             others = [*moves.mirrored(seen), *(() if self._is_quick else moves.flipped(seen))]
             starts += [base.with_source(index, one) for one in others]
@@ -215,9 +227,14 @@ class Search:
     def _carry_to(self, problem: Problem) -> None:
         self.pool = _ranked(fit.on(problem).descend() for fit in self.pool[: 2 * _CARRIED])
 
+    def _as_listed(self, guess: Hypothesis) -> Hypothesis:
+        """With every node put back, since they were moved to suit this very hypothesis."""
+        return replace(guess, per_node=Hypothesis.no_source(self.window).per_node)
+
     def _first_roughness(self) -> Roughness:
         """The nodes are held, or a path would push one along in front of it."""
-        return Roughness(0.1, 0.005 * self.window.spacing, _FIRST_LAW)
+        held = 0.005 * self.window.spacing
+        return replace(usual_roughness(self.window), gain=0.1, place=held, law=_FIRST_LAW)
 
     def _problem(
         self, guesses: Iterable[Hypothesis], roughness: Roughness, coarseness: float = 1.0
@@ -257,13 +274,6 @@ def _paces(window: Window, guess: Hypothesis, source: Source) -> Floats:
     x, y = (places[:, 1:] + places[:, :-1])[:, None] / 2 - window.places.T[..., None]
     least = np.hypot(np.exp(guess.common[LOG_HEIGHT]), 0.05 * window.spacing)
     return travel / np.maximum(np.hypot(x, y) - travel / 2, least)
-
-
-def _as_listed(guess: Hypothesis) -> Hypothesis:
-    """With every node put back, since they were moved to suit this very hypothesis."""
-    per_node = guess.per_node.copy()
-    per_node[:, POSITION] = per_node[:, LOG_SENSITIVITY] = 0
-    return replace(guess, per_node=per_node)
 
 
 def _promise(fit: Fit) -> float:

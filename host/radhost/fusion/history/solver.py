@@ -23,7 +23,7 @@ from radhost.fusion.history.bins import Bins
 from radhost.fusion.history.rates import WEATHER, Hypothesis, Rates, Source
 from radhost.fusion.history.routes import Scores
 from radhost.fusion.history.window import Window
-from radhost.fusion.likelihood.cost import robust_loss, robust_slope
+from radhost.fusion.likelihood.cost import robust_loss, robust_slope, sums_by
 from radhost.fusion.likelihood.parameters import (
     LOG_BACKGROUND,
     LOG_SENSITIVITY,
@@ -34,13 +34,15 @@ from radhost.fusion.likelihood.quadratic import Elimination, Quadratic, gauss_ne
 from radhost.model.arrays import Floats
 
 PRIOR_KNEE = 2.5  # A prior's cost grows only logarithmically beyond this.
-_BACKGROUND_SIGMA, _LEVEL_SIGMA, _LISTED_LEVEL_SIGMA = 0.25, 0.7, 0.2
+_WEAK_KNEE = 1.2  # Far more nodes are weak than are too keen.
+_LEVEL_SIGMA, _LISTED_LEVEL_SIGMA = 0.7, 0.2
 _WEATHER_SIGMA = 0.12  # From one knot to the next.
 _ATTENUATION_SIGMA, _HEIGHT_SIGMA = 0.4, 0.8
 _DEAD_TIME_SIGMA, _KNOWN_DEAD_TIME_SIGMA = 1.5, 0.3
 _STRENGTH_SIGMA = 3.0  # About the strength that doubles a node's rate from one spacing away.
 _RESOLUTION_S = 10.0  # The time at which a source appears or vanishes is known about so well.
 _SUDDEN_NATS = 3.0  # It is rarer still for a source that is moving then.
+_UNSEEN_NATS, _CLEAR_NATS = 10.0, 20.0  # The second is of the nodes other than the clearest.
 _LARGEST_LOG_STEP = 1.0
 
 
@@ -48,7 +50,8 @@ _LARGEST_LOG_STEP = 1.0
 class Roughness:
     """How far the real site is from its file and from the law, as standard deviations."""
 
-    gain: float  # Of its log.
+    background: float  # Of its log, as is the next.
+    gain: float
     place: float  # In metres.
     law: float  # ε, above.
 
@@ -72,8 +75,8 @@ class Problem:
     @cached_property
     def node_precisions(self) -> Floats:
         sigmas = np.empty((NODE_PARAMETERS, 1))
-        sigmas[LOG_BACKGROUND], sigmas[LOG_SENSITIVITY] = _BACKGROUND_SIGMA, self.roughness.gain
-        sigmas[POSITION] = self.roughness.place
+        sigmas[LOG_BACKGROUND] = self.roughness.background
+        sigmas[LOG_SENSITIVITY], sigmas[POSITION] = self.roughness.gain, self.roughness.place
         return sigmas**-2
 
     @cached_property
@@ -132,7 +135,9 @@ class Fit:
         self._node_costs: Floats = problem.node_precisions * guess.per_node.T**2 / 2
         self.data_cost = float(robust_loss(problem.weights * self.deviances).sum())
         self._shared_cost = float(robust_loss(self._scores.values**2 / 2, PRIOR_KNEE).sum())
-        nodes_cost = float(robust_loss(self._node_costs, PRIOR_KNEE).sum())
+        self._knees = np.full(self._node_costs.shape, PRIOR_KNEE)
+        self._knees[LOG_SENSITIVITY, guess.per_node[:, LOG_SENSITIVITY] < 0] = _WEAK_KNEE
+        nodes_cost = float(robust_loss(self._node_costs, self._knees).sum())
         self.total = self.data_cost + self._shared_cost + nodes_cost
 
     def descend(self, tolerance: float = 0.03, most_steps: int = 25) -> "Fit":
@@ -163,7 +168,7 @@ class Fit:
     @cached_property
     def node_precisions(self) -> Floats:
         """A node that is far from its prior is held to it loosely."""
-        return self.problem.node_precisions * robust_slope(self._node_costs, PRIOR_KNEE)
+        return self.problem.node_precisions * robust_slope(self._node_costs, self._knees)
 
     @cached_property
     def prior(self) -> tuple[Floats, Floats]:
@@ -192,7 +197,16 @@ class Fit:
         prior = np.linalg.slogdet(self._scores.jacobian)[1]
         shared = -np.linalg.slogdet(self.covariance)[1] / 2 - prior
         odds = self.total + max(shared, 0) + float(self._nodes.occam_cost()) + self._scores.nats
+        odds += self._unseen_nats()
         return odds if math.isfinite(odds) else math.inf
+
+    def _unseen_nats(self) -> float:
+        """One more source costs next to nothing if it is too faint to see, so that is charged."""
+        bins, nats = self.problem.bins, 0.0
+        for rates in self.rates.by_source if len(self.rates.by_source) > 1 else ():
+            by_node = sums_by(bins.rows, (bins.sums @ rates) ** 2 / self.means / 2, bins.nodes)
+            nats += _UNSEEN_NATS * max(1 - (by_node.sum() - by_node.max()) / _CLEAR_NATS, 0)
+        return nats
 
     def on(self, problem: Problem) -> "Fit":
         return Fit(problem, self.guess)

@@ -23,6 +23,7 @@ _LEAST_LEAD_S, _RECENT_S = 100.0, 240.0
 _DEAD_COUNTS = 15  # A tube that misses so many in a row is dead for that time.
 _UNKNOWN_DEAD_TIME_S = 30e-6
 _LEAST_RATE = 1e-3
+_WEAK_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -79,11 +80,14 @@ class Window:
         return counts, live
 
     @cached_property
+    def has_lead(self) -> Mask:
+        return self.live[:, : self.during.start].sum(axis=1) >= _LEAST_LEAD_S
+
+    @cached_property
     def backgrounds(self) -> Floats:
         """A first estimate of each node's rate with no source."""
-        lead = slice(self.during.start)
+        lead, has_lead = slice(self.during.start), self.has_lead
         counts, live = self.counts[:, lead].sum(axis=1), self.live[:, lead].sum(axis=1)
-        has_lead = live >= _LEAST_LEAD_S
         rates = np.where(self.listed > 0, self.listed, self._lowest_rates())
         if has_lead.any():
             level = np.median(((counts + 0.5) / (live + 1e-9) / self.kinds)[has_lead]) * self.kinds
@@ -101,14 +105,26 @@ class Window:
         level = np.median(self.backgrounds / self.kinds)
         return np.where(self.listed > 0, self.listed, level * self.kinds)
 
+    @cached_property
+    def weakness(self) -> Floats:
+        """A node that counts far less background than its peers will count less of a source too."""
+        shares = self.backgrounds / self.usual_backgrounds
+        return np.where((shares < _WEAK_SHARE) & (self.listed == 0), shares, 1.0)
+
+    @cached_property
+    def is_tied(self) -> Mask:
+        """Whose sensitivity scales its background too, for want of a better guide to either."""
+        return (self.weakness < 1) | (~self.has_lead & (self.listed == 0))
+
     def _lowest_rates(self) -> Floats:
         """With no lead: a node's quieter times, unless its peers show that it has had none."""
         starts: Indices = np.unique(np.arange(6) * self.counts.shape[1] // 6)
         counts, live = (np.add.reduceat(one, starts, axis=1) for one in (self.counts, self.live))
         own = ((counts + np.sqrt(counts) + 1) / (live + 1e-9)).min(axis=1) / self.kinds
         is_heard = live.sum(axis=1) > 0
-        peers = np.quantile(own[is_heard], 0.3) if is_heard.any() else 1.0
-        return np.minimum(own, 1.2 * peers) * self.kinds
+        heard = own[is_heard] if is_heard.any() else np.ones(1)
+        peers = np.quantile(heard[heard > _WEAK_SHARE * np.quantile(heard, 0.3)], 0.2)
+        return np.minimum(own, peers) * self.kinds
 
 
 def make_window(

@@ -35,11 +35,11 @@ from radhost.model.arrays import Floats
 OUTLIER_COST = 7.0  # K, above.
 
 
-def robust_loss(costs: Floats, knee: float = OUTLIER_COST) -> Floats:
+def robust_loss(costs: Floats, knee: Floats | float = OUTLIER_COST) -> Floats:
     return np.minimum(costs, knee) + knee * np.log(np.maximum(costs / knee, 1))
 
 
-def robust_slope(costs: Floats, knee: float = OUTLIER_COST) -> Floats:
+def robust_slope(costs: Floats, knee: Floats | float = OUTLIER_COST) -> Floats:
     return knee / np.maximum(costs, knee)
 
 
