@@ -6,7 +6,7 @@ from radhost.model.records import (
     GatewayRecord,
     NoTrackRecord,
     PassRecord,
-    PathPoint,
+    Place,
     ProgressRecord,
     Record,
     RejectsRecord,
@@ -17,6 +17,7 @@ from radhost.model.records import (
 from radhost.model.site import Site
 from radhost.results.uncertainty import rms_error
 from radhost.web.alarm_words import alarm_line, node_name, weather_line
+from radhost.web.track_words import activity_words, halt_words, motion_words
 from radhost.words import plural, printable
 
 _REJECTS = {
@@ -88,8 +89,13 @@ def headline(record: Record, site: Site | None) -> str:
 
 def _track_headline(track: TrackRecord, site: Site | None) -> str:
     what = "a parked source"
-    if track["heading"] is not None:
-        what = f"a source at {track['speed']:.1f} m/s, heading {track['heading']:.0f} degrees"
+    if track["unsure"]:
+        what = "a source whose path is unsure"
+    elif track["heading"] is not None and not track["speed_now"]:
+        what = "a source that has halted"
+    elif track["heading"] is not None:
+        speed = track["moving_speed"]
+        what = f"a source at {speed:.1f} m/s, heading {track['heading']:.0f} degrees"
     text = f"Track {track['id']}{' is final' * track['final']}: {what}"
     if site is None:
         return text
@@ -165,29 +171,49 @@ def _rejects(record: RejectsRecord) -> str:
 
 
 def _track(record: TrackRecord) -> str:
-    points, pieces = record["path"], record["pieces"]
-    duration = f"{record['end'] - record['start']:.1f} s"
-    if record["heading"] is None:
+    points, duration = record["path"], f"{record['end'] - record['start']:.1f} s"
+    if record["region"]:
+        parts = [f"somewhere {_bounds(record['region'])} for {duration}"]
+    elif record["heading"] is None:
         parts = [f"parked at {_place(points[0])} for {duration}"]
     else:
-        parts = [
-            f"{record['speed']:.2f} m/s, heading {record['heading']:.1f}°",
-            f"{_place(points[0])} to {_place(points[-1])} in {duration}",
-        ]
-    if len(pieces) > 1:
-        parts.append(f"{len(pieces)} {pieces[0]['model']} pieces")
-    elif pieces[0]["model"] == "parabolic":
-        parts.append("accelerating")
-    if (error := rms_error(points)) is not None:
+        way = f"{_place(points[0])} to {_place(points[-1])} in {duration}"
+        parts = [motion_words(record), way, *_shape(record)]
+    if (error := rms_error(points)) is not None and not record["region"]:
         parts.append(f"±{error:.1f} m")
-    if record["strength"] is not None:
+    if activity := activity_words(record):
+        parts.append(activity)
+    elif record["strength"] is not None:
         parts.append(f"strength {record['strength']:.2g}/s at 1 m")
     parts.append(f"{len(record['nodes'])} nodes")
     title = f"#{record['id']}{'' if record['final'] else ' so far'}"
-    return f"{title}: {', '.join(parts)}" + (f"; {why}" if (why := record["ambiguous"]) else "")
+    doubts = filter(None, (record["unsure"], record["ambiguous"]))
+    return "; ".join([f"{title}: {', '.join(parts)}", *doubts])
 
 
-def _place(point: PathPoint) -> str:
+def _shape(record: TrackRecord) -> list[str]:
+    pieces, halts = record["pieces"], halt_words(record)
+    moving = [one for one in pieces if one["model"] != "parked"]
+    parts = [f"{len(moving)} {moving[0]['model']} pieces"] if len(moving) > 1 else []
+    if len(pieces) == 1 and pieces[0]["model"] == "parabolic":
+        parts.append("accelerating")
+    if halts is not None:
+        longest = max(record["halts"], key=lambda one: one["end"] - one["start"])
+        parts.append(f"{halts}{', the longest' * (len(record['halts']) > 1)} at {_place(longest)}")
+    return parts
+
+
+def _bounds(region: list[Place]) -> str:
+    axes = ("lat", "lon") if "lat" in region[0] else ("x", "y")
+    digits = 5 if "lat" in region[0] else 0
+    spans = [sorted(one.get(axis, 0.0) for one in region) for axis in axes]
+    return "within " + " and ".join(
+        f"{axis} {span[0]:.{digits}f} to {span[-1]:.{digits}f}"
+        for axis, span in zip(axes, spans, strict=True)
+    )
+
+
+def _place(point: Place) -> str:
     if "lat" in point and "lon" in point:
         return f"({point['lat']:.6f}, {point['lon']:.6f})"
     return f"({point['x']:.1f}, {point['y']:.1f})"

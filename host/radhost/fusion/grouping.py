@@ -14,6 +14,7 @@ _FAINT_REACH_S = 20.0  # A faint source holds a node for far less than it takes 
 # Groups on different nodes are joined across so many durations: the first if either has too few
 # nodes for a track.
 _SPARSE_DURATIONS, _HOLE_DURATIONS = 200, 20
+_LONGEST_UNSEEN_S = 300.0  # What comes later than this is taken for another source.
 
 
 def reach(one: Pass) -> tuple[float, float]:
@@ -72,4 +73,5 @@ def _carries_on(before: list[Pass], after: list[Pass]) -> bool:
     earlier, later = ({one.node for one in passes} for passes in (before, after))
     gap = min(one.enter for one in after) - max(one.exit for one in before)
     durations = _SPARSE_DURATIONS if min(len(earlier), len(later)) < MIN_NODES else _HOLE_DURATIONS
-    return earlier.isdisjoint(later) and gap <= durations * max(p.duration for p in before + after)
+    longest_s = min(durations * max(p.duration for p in before + after), _LONGEST_UNSEEN_S)
+    return earlier.isdisjoint(later) and gap <= longest_s

@@ -124,7 +124,7 @@ class _GroupFitter:
     def _likeliest(self, passes: Sequence[Pass], blips: Sequence[Pass]) -> Track:
         # Most groups are a chance pass or two, and are not worth describing the sensors for.
         if (count := node_count(passes)) < MIN_NODES:
-            raise Undetermined(f"a track needs passes from {MIN_NODES} nodes, and has {count}")
+            raise Undetermined(_too_few(count, node_count([*passes, *blips])))
         use_counts = self.finder.method != "times"
         return likelihood.estimate(
             passes, blips, self.passes, self._sensors, self.finder.model, use_counts
@@ -135,3 +135,10 @@ class _GroupFitter:
         first, last = span(self.passes)
         during = [watch for watch in self.watches if watch.end > first and watch.start < last]
         return sensors.describe(self.finder.nodes, self.passes, during, self.backgrounds)
+
+
+def _too_few(solid: int, seen: int) -> str:
+    if solid == seen:
+        return f"a track needs passes from {MIN_NODES} nodes, and has {solid}"
+    stayed = f"only {solid} stayed above" if solid else "none stayed above"
+    return f"{stayed} the threshold for more than a moment, and a track needs {MIN_NODES} that do"

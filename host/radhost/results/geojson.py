@@ -6,6 +6,7 @@ from typing import Literal, TypedDict
 
 import numpy as np
 
+from radhost.model.arrays import Floats
 from radhost.model.records import PathPoint, TrackRecord
 from radhost.model.regions import CONFIDENCE
 from radhost.model.site import Projection
@@ -46,9 +47,14 @@ def to_geojson(results: Results, projection: Projection) -> bytes:
 def _track(track: TrackRecord, projection: Projection) -> Iterator[Feature]:
     is_parked, summary = track["heading"] is None, track_summary(track)
     for point in spaced(track["path"], 1 if is_parked else _ELLIPSES_PER_TRACK):
-        if point["cov"] is not None and (shape := _region(point, projection)):
+        if point["cov"] is not None and (shape := _polygon(ellipse(point), projection)):
             about = {"track": track["id"], "confidence": CONFIDENCE, **times(point, "t")}
             yield _feature("uncertainty", shape, about)
+    corners = np.array([(one["x"], one["y"]) for one in track["region"] or ()])
+    if len(corners) and (shape := _polygon(corners, projection)):
+        yield _feature("region", shape, {"track": track["id"], "note": track["unsure"]})
+    for halt in [] if is_parked else track["halts"]:
+        yield _feature("halt", _point(halt), {"track": track["id"], **times(halt, "start", "end")})
     if images := track["mirror"]:
         about = {"track": track["id"], "note": track["ambiguous"]}
         yield _feature("mirror", _point(images[0]) if is_parked else _line(images), about)
@@ -69,8 +75,7 @@ def _line(points: Sequence[PathPoint]) -> Geometry:
     return _single_or_multi("LineString", [_rounded(part) for part in parts])
 
 
-def _region(point: PathPoint, projection: Projection) -> Geometry | None:
-    corners = ellipse(point)
+def _polygon(corners: Floats, projection: Projection) -> Geometry | None:
     if np.ptp(corners, axis=0).max() > _WIDEST_M:
         return None
     degrees = (projection.to_degrees(x, y) for x, y in corners.tolist())

@@ -11,6 +11,7 @@ from radhost.results.spreadsheet import Row
 from radhost.results.uncertainty import rms_error
 
 _PLACE = "x", "y", "lat", "lon"
+_AS_RECORDED = "moving_speed speed_error heading_error activity activity_error isotope unsure"
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,9 @@ def track_summary(track: TrackRecord) -> Row:
     }
     for name in ("speed", "heading", "range", "strength", "strength_error", "method", "nodes"):
         summary[name] = track[name]
+    summary |= {name: track.get(name) for name in _AS_RECORDED.split()}
+    summary["halts"] = len(track["halts"])
+    summary["halted_s"] = seconds(sum(one["end"] - one["start"] for one in track["halts"]))
     for end, point in (("start", path[0]), ("end", path[-1])):
         summary |= {f"{end}_{axis}": point.get(axis) for axis in _PLACE}
     return summary
@@ -73,7 +77,7 @@ TABLES = {
     "tracks": Table(
         "track start_utc end_utc start_s end_s duration_s model pieces speed heading error_m"
         " side_open start_x start_y end_x end_y start_lat start_lon end_lat end_lon range"
-        " strength strength_error method nodes",
+        f" strength strength_error method nodes {_AS_RECORDED} halts halted_s",
         lambda results: map(track_summary, results.of("track")),
         ("track", "tracks"),
         needs_fit=True,

@@ -57,6 +57,7 @@ class PassItem(TypedDict):
 
 class TrackItem(TrackRecord):
     dose: Dose | None  # At 1 m from the source.
+    activity_text: str | None
 
 
 class AlarmItem(AlarmRecord):

@@ -12,6 +12,7 @@ from radhost.web.alarm_words import alarm_words, weather_line
 from radhost.web.messages import SavedState
 from radhost.web.page import Page
 from radhost.web.situation import SAVED_LIMITS, Situation
+from radhost.web.track_words import activity_words, halt_words, motion_words
 from radhost.words import plural
 
 
@@ -60,11 +61,9 @@ def _weather_row(weather: WeatherRecord) -> Sequence[str]:
 
 
 def _track_row(track: TrackRecord) -> Sequence[str]:
-    motion = "parked"
-    if track["heading"] is not None:
-        motion = f"{track['speed']:.2f} m/s, heading {track['heading']:.1f}°"
+    told = track["unsure"] or motion_words(track), halt_words(track), activity_words(track)
     times = in_words(track["start"]), in_words(track["end"])
-    return f"{track['id']}", *times, f"{len(track['nodes'])}", motion
+    return f"{track['id']}", *times, f"{len(track['nodes'])}", "; ".join(filter(None, told))
 
 
 def _table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -11,6 +11,7 @@ from functools import partial
 from itertools import count
 from typing import Literal, TypedDict
 
+from radhost.model.isotopes import GBQ, ISOTOPES, activity_text
 from radhost.model.records import (
     AlarmRecord,
     LinkRecord,
@@ -132,8 +133,11 @@ class Situation:
         # A strength is already corrected for dead time, so it only needs scaling.
         factor, strength = self._standard and self._standard.cpm_per_usvh, track["strength"]
         dose = Dose(usvh=strength * 60 / factor) if factor and strength else None
+        if track["activity"] and (isotope := ISOTOPES.get(track["isotope"] or "")):
+            dose = Dose(usvh=track["activity"] / GBQ * isotope.usvh_per_gbq)
         path, mirror = _thinned(track["path"]), track["mirror"] and _thinned(track["mirror"])
-        return {**track, "path": path, "mirror": mirror, "dose": dose}
+        label = activity_text(track["activity"], 2) if track["activity"] else None
+        return {**track, "path": path, "mirror": mirror, "dose": dose, "activity_text": label}
 
     def _layout(self) -> list[SiteNode]:
         nodes = {} if self._site is None else self._site.nodes

@@ -21,7 +21,8 @@ def earlier_tracks(database: Path, site: Site | None) -> list[TrackRecord]:
         tracks = store.final_tracks(LIVE_LIMITS["track"])
     tracks = [one for one in tracks if ("lat" in one["path"][0]) == (site.projection is not None)]
     if site.projection is not None:  # Its origin moves with every node that is added.
-        for point in (p for one in tracks for p in one["path"] + (one["mirror"] or [])):
+        lists = ((t["path"], t["mirror"], t["halts"], t["region"]) for t in tracks)
+        for point in (point for own in lists for points in own for point in points or ()):
             if "lat" in point and "lon" in point:
                 point["x"], point["y"] = site.projection.to_metres(point["lat"], point["lon"])
     return tracks

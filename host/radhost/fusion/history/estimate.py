@@ -20,7 +20,8 @@ from radhost.model.tracks import MIN_NODES, Extent, Track, Undetermined, path_ti
 _LEAST_SUPPORT = 3.0  # In nats, from the nodes other than the clearest.
 _WITNESS_NATS = 2.0  # A node that should have given this much evidence saw the source.
 _MIRROR_NATS = math.log(1000)
-_TEMPERATURE = 1.5  # Laplace's odds are rough, and the pool lacks some rivals.
+_TEMPERATURE = 1.25  # Laplace's odds are rough, and the pool lacks some rivals.
+_IGNORED_CHANCE = 0.03
 _STRENGTH_BIAS = 0.03
 _DRAWS, _DRAW_TIMES = 200, 33
 _OPEN_SPACINGS, _OPEN_DEGREES, _OPEN_CHANCE = 0.35, 30.0, 0.2
@@ -99,9 +100,12 @@ def _accounts(fits: Sequence[Fit], seen: Seen) -> list[_Account]:
     times = np.linspace(*seen.span, _DRAW_TIMES)
     odds = np.array([fit.odds_against for fit in fits]) / _TEMPERATURE
     chances = np.exp(odds.min() - odds)
+    # A 95% ellipse need not hold the least likely rivals, and one of them could swell it.
+    order = np.argsort(chances)
+    chances[order[chances[order].cumsum() < _IGNORED_CHANCE * chances.sum()]] = 0
     accounts: list[_Account] = []
     for fit, chance in zip(fits, (chances / chances.sum()).tolist(), strict=True):
-        if chance > 1e-3:
+        if chance:
             apart = [_distance(one, seen.source, times) for one in fit.guess.sources]
             index = int(np.argmin(apart))
             own = fit.guess.slices[index]
@@ -134,8 +138,13 @@ def _motion_errors(
     speeds = np.hypot(ways[:, 0], ways[:, 1]).sum(axis=1) / (times[-1] - times[0])
     headings = np.degrees(np.arctan2(*ways.sum(axis=2).T))
     turns = (headings[1:] - headings[0] + 180) % 360 - 180
-    heading_error = None if path.heading is None else math.sqrt(np.mean(turns**2))
-    return math.sqrt(np.mean((speeds[1:] - speeds[0]) ** 2)), heading_error
+    heading_error = None if path.heading is None else _sigma(turns)
+    return _sigma(speeds[1:] - speeds[0]), heading_error
+
+
+def _sigma(errors: Floats) -> float:
+    """Such that 1.65 of it holds nine in ten. A few wild draws would rule a mean square."""
+    return float(np.quantile(np.abs(errors), 0.9)) / 1.645
 
 
 def _witnesses(seen: Seen) -> tuple[int, ...]:
@@ -154,7 +163,7 @@ def _range(window: Window, strength: float, attenuation: float) -> float:
 
 def _doubt(track: Track, accounts: Sequence[_Account], seen: Seen) -> str | None:
     assert track.covariances is not None
-    times, spacing = np.array(seen.span), seen.window.spacing
+    times, spacing = np.linspace(*seen.span, _DRAW_TIMES), seen.window.spacing
     error = math.sqrt(np.trace(track.covariances, axis1=1, axis2=2).mean())
     if track.mirror is not None:  # That doubt is told by itself.
         error = math.sqrt(np.trace(accounts[0].covariances(times), axis1=1, axis2=2).mean())
@@ -162,8 +171,7 @@ def _doubt(track: Track, accounts: Sequence[_Account], seen: Seen) -> str | None
     otherwise = sum(
         one.chance
         for one in accounts
-        if (np.ptp(one.source.route.at(np.linspace(*times)), axis=1).max() < 0.1 * spacing)
-        != is_parked
+        if (np.ptp(one.source.route.at(times), axis=1).max() < 0.1 * spacing) != is_parked
     )
     if error > _OPEN_SPACINGS * spacing:
         return "the counts leave its path open"

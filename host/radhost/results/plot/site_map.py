@@ -10,13 +10,13 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.patches import Circle, Patch, PathPatch
+from matplotlib.patches import Circle, Patch, PathPatch, Polygon
 from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 from scipy.spatial import ConvexHull
 
 from radhost.model.arrays import Floats
-from radhost.model.records import AlarmRecord, PathPoint, TrackRecord
+from radhost.model.records import AlarmRecord, PathPoint, Place, TrackRecord
 from radhost.model.site import Site
 from radhost.results.plot.style import ALARM, GREY, INK, PALE, node_label, track_colour
 from radhost.results.recorded import Results
@@ -138,16 +138,21 @@ def _track(axes: Axes, track: TrackRecord, is_crowded: bool) -> Artist:
     places, error = _places(points), rms_error(points)
     if error is not None and not is_crowded:
         axes.add_artist(PathPatch(_band(points), color=colour, alpha=_BAND_ALPHA, linewidth=0))
-    motion = "parked" if is_parked else f"{track['speed']:.3g} m/s, {track['heading']:.0f}°"
+    motion = "parked" if is_parked else f"{track['moving_speed']:.3g} m/s, {track['heading']:.0f}°"
     doubt = "" if error is None else f", ±{float(f'{error:.2g}'):g} m"
     look: dict[str, Any] = {"color": colour, "zorder": 3, "linewidth": 1 if is_crowded else 2}
+    if region := track["region"]:
+        axes.add_artist(Polygon(_places(region), color=colour, fill=False, linestyle=":"))
+        motion, look["alpha"] = "path unsure", 0.35
     if is_parked:
         look |= {"marker": "*", "markersize": 11, "linestyle": ""}
     [line] = axes.plot(*places.T, label=f"#{track['id']}: {motion}{doubt}", **look)
     if track["mirror"]:
         [image] = axes.plot(*_places(track["mirror"]).T, **look)
         image.set(linestyle="" if is_parked else "--", linewidth=1.2, fillstyle="none")
-    if not is_parked:
+    if track["halts"] and not is_parked:
+        axes.plot(*_places(track["halts"]).T, "s", color=colour, mfc="white", zorder=4)
+    if not is_parked and not region:
         head: dict[str, Any] = {"arrowstyle": "-|>", "shrinkA": 0, "shrinkB": 0, "linewidth": 0.5}
         head |= {"color": colour, "mutation_scale": 10 if is_crowded else 20}
         axes.annotate("", places[-1], places[-2], arrowprops=head, zorder=3, in_layout=False)
@@ -180,5 +185,5 @@ def _name_axes(axes: Axes, site: Site) -> None:
         )
 
 
-def _places(points: Sequence[PathPoint]) -> Floats:
+def _places(points: Sequence[Place]) -> Floats:
     return np.array([(point["x"], point["y"]) for point in points])

@@ -120,8 +120,8 @@ export class Banner {
     const { model } = this;
     if (model.isRecording || !model.isFresh(alarm)) return "";
     const track = model.tracks.find((one) => !one.final && model.owns(alarm, one));
-    const motion = track && motionAt(track, track.end);
-    return motion && `At ${round(motion.speed)} m/s, heading ${bearing(motion.heading)}.`;
+    const motion = track && !track.unsure && motionAt(track, track.end);
+    return motion ? `At ${round(motion.speed)} m/s, heading ${bearing(motion.heading)}.` : "";
   }
 
   #more(others) {

@@ -214,7 +214,16 @@ export class SiteMap {
     if (track.mirror)
       this.#line(surface, track.mirror, { stroke: colour, width: 2, alpha: 0.6, dash: [7, 5] });
     this.#line(surface, track.path, { stroke: colour, width: 1.5, alpha: 0.35 });
+    if (track.region) {
+      const outline = { stroke: colour, width: 2, dash: [3, 3] };
+      return this.#line(surface, [...track.region, track.region[0]], outline);
+    }
     this.#line(surface, travelled, { stroke: colour, width: 2.5 });
+    for (const halt of track.heading === null ? [] : track.halts) {
+      const [x, y] = this.viewport.toScreen(halt);
+      const square = () => pen.rect(x - 4, y - 4, 8, 8);
+      paint(pen, { fill: colours.panel, stroke: colour, width: 2 }, square);
+    }
     if (t < track.start && this.view.cursor !== null) return;
 
     const [x, y] = this.viewport.toScreen(here);

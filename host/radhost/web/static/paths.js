@@ -32,9 +32,11 @@ export function ellipse([xx, xy, yy]) {
   };
 }
 
-/** The speed and heading at a time, from the points on either side. Null for a parked source. */
+/** The speed and heading at a time, from the points on either side. Null while it stands still. */
 export function motionAt(track, t) {
-  if (track.heading === null) return null;
+  const now = Math.min(Math.max(t, track.start), track.end);
+  const isHalted = track.halts.some((halt) => halt.start <= now && now <= halt.end);
+  if (track.heading === null || isHalted) return null;
   const next = track.path.findIndex((point) => point.t >= t);
   const at = next < 0 ? track.path.length - 1 : Math.max(next, 1);
   const [a, b] = track.path.slice(at - 1, at + 1);

@@ -2,7 +2,7 @@
 
 import { Pager, find, make, setChildren, setText } from "dom";
 import { ellipse, motionAt, pointAt } from "paths";
-import { ago, bearing, capital, dose, duration, metres, place, round, time } from "words";
+import { ago, bearing, capital, dose, duration, metres, place, plural, round, time } from "words";
 
 export class Tracks {
   constructor(model, view, onChange) {
@@ -15,12 +15,13 @@ export class Tracks {
     setText(find("#track h2"), track ? `Track ${track.id}${this.#age(track)}` : "No track");
     const why = view.alarm
       ? `None to show for alarm ${view.alarm.id}. A weak source can raise an alarm and give no track.`
-      : "A track needs a source to pass three nodes.";
+      : "A track needs a source to be seen by several nodes.";
     setText(find("#track .empty"), track ? "" : why);
-    setText(
-      find("#track .caution"),
-      track?.ambiguous ? `${capital(track.ambiguous)}. The dashed line fits too.` : "",
-    );
+    const cautions = [
+      track?.unsure && `${capital(track.unsure)}. It was somewhere in the outlined region.`,
+      track?.ambiguous && `${capital(track.ambiguous)}. The dashed line fits too.`,
+    ];
+    setText(find("#track .caution"), cautions.filter(Boolean).join(" "));
     const create = () => make("div", make("dt"), make("dd"));
     setChildren(
       find("#track dl"),
@@ -44,11 +45,7 @@ export class Tracks {
       this.pager.cut(model.tracks),
       create,
       ({ firstChild: button }, track) => {
-        const motion =
-          track.heading === null
-            ? "parked"
-            : `${round(track.speed)} m/s, ${bearing(track.heading)}`;
-        [`${track.id}`, time(track.start, model.now), motion].forEach((text, at) =>
+        [`${track.id}`, time(track.start, model.now), summary(track)].forEach((text, at) =>
           setText(button.children[at], text),
         );
         button.ariaPressed = track === chosen;
@@ -58,17 +55,29 @@ export class Tracks {
   }
 }
 
+function summary(track) {
+  if (track.unsure) return "path unsure";
+  if (track.heading === null) return "parked";
+  const halts = track.halts.length ? `, ${plural(track.halts.length, "halt")}` : "";
+  return `${round(track.moving_speed)} m/s, ${bearing(track.heading)}${halts}`;
+}
+
 function figures(track, t, today) {
   const point = pointAt(track.path, t);
   const motion = motionAt(track, t);
+  const still = track.heading === null ? "Parked" : "Halted";
+  const halted = track.halts.reduce((sum, halt) => sum + halt.end - halt.start, 0);
+  const error = `±${Math.round(100 * track.activity_error)}%`;
   return [
-    ["Speed", motion ? `${round(motion.speed)} m/s` : "Parked"],
-    ["Heading", motion ? bearing(motion.heading) : "–"],
+    ["Speed", track.unsure ? "Unsure" : motion ? `${round(motion.speed)} m/s` : still],
+    ["Heading", motion && !track.unsure ? bearing(motion.heading) : "–"],
     ["Within (95%)", point.cov ? metres(ellipse(point.cov).major) : "–"],
     [`Position at ${time(point.t, today)}`, place(point)],
     ["Nodes", `${track.nodes.length}`],
     ["Seen for", duration(track.end - track.start)],
     ["Range", metres(track.range)],
     ["At 1 m", dose(track.dose) || (track.strength ? `${round(track.strength, 2)}/s` : "–")],
-  ];
+    track.activity && [`Apparent activity, as ${track.isotope}`, `${track.activity_text} ${error}`],
+    halted && track.heading !== null && ["Halted for", duration(halted)],
+  ].filter(Boolean);
 }
