@@ -12,14 +12,15 @@ from multiprocessing import get_context
 import numpy as np
 
 from benchmarks import every_pulse
-from radhost.api import Method, Track, find_tracks
-from radhost.sim.replay import replay
+from radhost.model.tracks import USUAL_FIT, FitOptions, Method
+from radhost.results.fitting import fit
+from radhost.sim.links import replay_over
 from radhost.sim.scene import Scene, SceneOptions, make_scene
 from radhost.sim.score import score
 from radhost.sim.virtual import NodeOptions
 
 FIRST_SEED = 5000
-METHODS: tuple[Method, ...] = "paper", "times", "counts"
+METHODS: tuple[Method, ...] = "paper", "times", "counts", "history"
 SCENES = {
     "Line": SceneOptions(),
     "Rough line": SceneOptions(rough=True),
@@ -48,16 +49,16 @@ class Outcome:
 def trial(options: SceneOptions, is_compared: bool) -> dict[str, Outcome]:
     scene = make_scene(options)
     assert scene.path is not None
-    heard = replay(scene.trains, NodeOptions(), scene.site)
+    heard = replay_over(None, scene.trains, NodeOptions(), scene.site)[0].recording(scene.site)
     first, last = in_range(scene)
     outcomes: dict[str, Outcome] = {}
-    for method in METHODS if is_compared else METHODS[-1:]:
-        found = find_tracks(heard.passes, scene.site.nodes, watches=heard.watches, method=method)
-        tracks = [one for one in found if isinstance(one, Track)]
+    for method in METHODS if is_compared else METHODS[-2:]:
+        tracks = fit(heard, FitOptions(method)).tracks
         outcomes[method] = Outcome(0)
         if tracks:
             track = max(tracks, key=lambda one: len(one.nodes))
-            errors = score(track, scene.path)
+            # History sees further than the passes do, so all are judged within the passage.
+            errors = score(track, scene.path, (first, last))
             span = (min(track.end, last) - max(track.start, first)) / (last - first)
             outcomes[method] = Outcome(len(tracks), errors.position, errors.coverage, span)
     if is_compared:
@@ -93,9 +94,8 @@ def soundness(outcomes: list[Outcome]) -> str:
 
 def false_tracks() -> int:
     scene = make_scene(SceneOptions(source=False, duration=6 * 3600, seed=FIRST_SEED))
-    heard = replay(scene.trains, NodeOptions(7), scene.site)
-    found = find_tracks(heard.passes, scene.site.nodes, watches=heard.watches)
-    return sum(isinstance(one, Track) for one in found)
+    heard = replay_over(None, scene.trains, NodeOptions(7), scene.site)[0]
+    return len(fit(heard.recording(scene.site), USUAL_FIT).tracks)
 
 
 def main(passages: int = 100) -> None:
@@ -108,13 +108,13 @@ def main(passages: int = 100) -> None:
             results[name] = {column: [one[column] for one in trials] for column in trials[0]}
 
     print(f"RMS position error in metres over {passages} passages: median / 90th percentile\n")
-    print("| Scene | paper | times | counts | Every pulse |\n|---|---|---|---|---|")
+    print("| Scene | paper | times | counts | history | Every pulse |\n|---|---|---|---|---|---|")
     for name in SCENES:
         print(f"| {name} | {' | '.join(map(errors, results[name].values()))} |")
     print("\n| Scene | Method | Error | One track | Spans 80% | In the 95% ellipse | Worst |")
     print("|---|---|---|---|---|---|---|")
     for name, columns in results.items():
-        for method in ("counts", "times"):
+        for method in ("history", "counts", "times"):
             if outcomes := columns.get(method):
                 shown = "" if name in SCENES else errors(outcomes)
                 print(f"| {name} | {method} | {shown} | {soundness(outcomes)} |")

@@ -11,25 +11,27 @@ from statistics import linear_regression
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from radhost.api import Track, find_tracks
 from radhost.files.logs import LogOptions, read_logs
 from radhost.files.site import read_site
 from radhost.model.arrays import Floats
 from radhost.model.motion import Line
-from radhost.sim.replay import replay
+from radhost.model.tracks import FitOptions, Track
+from radhost.results.fitting import fit
+from radhost.sim.links import replay_over
 from radhost.sim.score import score
 from radhost.sim.virtual import NodeOptions
 
 SEEDS = range(10)
 STRAIGHT_RUNS = "b14", "c11"
+PASS_THRESHOLD = 14  # A learned one gives too few passes for a track.
+TWO_PARKED = np.array([(0, 0), (1.41, 1.41)])
 
 
-def tracks_of(folder: Path, threshold: int, seed: int) -> list[Track]:
+def tracks_of(folder: Path, options: FitOptions, seed: int) -> list[Track]:
     site = read_site(folder / "nodes.csv")
     trains = read_logs([str(folder / "counts.csv")], LogOptions(seed=seed))
-    heard = replay(trains, NodeOptions(threshold), site)
-    found = find_tracks(heard.passes, site.nodes, watches=heard.watches)
-    return [one for one in found if isinstance(one, Track)]
+    nodes = NodeOptions(None if options.uses_history else PASS_THRESHOLD)
+    return fit(replay_over(None, trains, nodes, site)[0].recording(site), options).tracks
 
 
 def off_line(tracks: list[Track], truth: Floats) -> str:
@@ -53,26 +55,33 @@ def off_route(tracks: list[Track], truth: Floats) -> str:
     return f"{np.median([np.sqrt(one.min(axis=1).mean()) for one in squares]):.2f} m | |"
 
 
-def report(folder: Path, threshold: int) -> None:
-    found = [tracks_of(folder, threshold, seed) for seed in SEEDS]
+def report(folder: Path, options: FitOptions) -> None:
+    found = [tracks_of(folder, options, seed) for seed in SEEDS]
     counts = " / ".join(str(sum(min(len(some), 2) == n for some in found)) for n in range(3))
     tracks = [max(some, key=lambda track: len(track.nodes)) for some in found if some]
-    forms = Counter(f"{len(t.path.pieces)} {t.path.pieces[0].model}" for t in tracks)
+    forms = Counter("+".join(piece.model for piece in t.path.pieces) for t in tracks)
     form = ", ".join(f"{name} in {count}" for name, count in forms.most_common())
     figures = "| |"
     if tracks and (folder / "truth.csv").exists():
         truth = np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1, ndmin=2)
         figures = (off_line if folder.name.startswith(STRAIGHT_RUNS) else off_route)(tracks, truth)
-    print(f"| {folder.name} | {threshold} | {counts} | {form} | {figures} |")
+    if options.sources == len(TWO_PARKED):
+        places = [np.array([t.path.at(t.start)[0] for t in some]) for some in found if some]
+        worst = [np.hypot(*(one[:, None] - TWO_PARKED).T).min(axis=1).max() for one in places]
+        figures = f"{np.median(worst):.2f} m | |"
+    how = options.method or ("--sources 2" if options.sources else "history")
+    print(f"| {folder.name} | {how} | {counts} | {form} | {figures} |")
 
 
 def main(field: str) -> None:
-    print("| Run | Threshold | No track / one / more | Pieces | Cross-track | Heading | Speed |")
+    print("| Run | Fit | No track / one / more | Pieces | Cross-track | Heading | Speed |")
     print("|---|---|---|---|---|---|---|")
     for counts in sorted(Path(field).glob("*/counts.csv")):
-        name = counts.parent.name
-        for threshold in {"back": (12,), "c11-": (12, 14, 16)}.get(name[:4], (14,)):
-            report(counts.parent, threshold)
+        report(counts.parent, FitOptions())
+        if counts.parent.name.startswith("two-parked"):
+            report(counts.parent, FitOptions(sources=2))
+        elif counts.parent.name.startswith(STRAIGHT_RUNS):
+            report(counts.parent, FitOptions("counts"))
 
 
 if __name__ == "__main__":

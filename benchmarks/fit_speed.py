@@ -1,4 +1,4 @@
-"""How long the default method takes over a passage, in CPU time, and how that grows with nodes.
+"""How long a fit to passes takes over a passage, in CPU time, and how that grows with nodes.
 
 OPENBLAS_NUM_THREADS=1 python -m benchmarks.fit_speed
 """

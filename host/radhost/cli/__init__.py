@@ -11,6 +11,7 @@ import click
 
 from radhost import progress
 from radhost.cli import verbose
+from radhost.cli.calibrate import calibrate
 from radhost.cli.config import config
 from radhost.cli.demo import demo
 from radhost.cli.emulate import emulate
@@ -47,6 +48,7 @@ _INTERRUPTED = 130
         replay,
         emulate,
         track,
+        calibrate,
         report,
         export,
         simulate,

@@ -4,7 +4,9 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
+from radhost.model.isotopes import Isotope
 from radhost.model.tubes import Tube
 
 Positions = Mapping[int, tuple[float, float]]
@@ -49,7 +51,16 @@ class Site:
     def positions(self) -> Positions:
         return {number: (node.x, node.y) for number, node in self.nodes.items()}
 
-    @property
+    def gain(self, number: int, isotope: Isotope) -> float:
+        """That node's rate from this isotope, as a multiple of a standard node's."""
+        listed, tube, standard = (
+            self.nodes[number].sensitivity,
+            self.tubes.get(number),
+            self.standard_tube,
+        )
+        return (tube and standard and isotope.gain(listed, tube, standard)) or listed
+
+    @cached_property
     def standard_tube(self) -> Tube | None:
         """The commonest among the nodes with a sensitivity nearest to 1, if those name theirs."""
         distances = {n: abs(math.log(node.sensitivity)) for n, node in self.nodes.items()}

@@ -56,18 +56,18 @@ def passage_record(
         "nodes": passage.nodes,
         "method": passage.method,
         "speed": round(path.speed, 5),
-        "speed_error": _significant(passage.speed_error, 2),
+        "speed_error": significant(passage.speed_error, 2),
         "speed_now": round(math.hypot(*path.velocity(path.end)[0]), 5),
         "moving_speed": round(path.moving_speed, 5),
         "heading": _degrees(path.heading),
-        "heading_error": _significant(passage.heading_error, 2),
+        "heading_error": significant(passage.heading_error, 2),
         "range": round(passage.detection_range, 3),
-        "strength": _significant(passage.strength),
-        "strength_error": _significant(error, 2),
-        "activity": _significant(activity, 3),
-        "activity_error": activity and _significant(math.hypot(error or 0, _TUBE_ERROR), 2),
+        "strength": significant(passage.strength),
+        "strength_error": significant(error, 2),
+        "activity": significant(activity, 3),
+        "activity_error": activity and significant(math.hypot(error or 0, _TUBE_ERROR), 2),
         "isotope": isotope.name if activity else None,
-        "attenuation": _significant(passage.attenuation, 3),
+        "attenuation": significant(passage.attenuation, 3),
         "ambiguous": None if passage.mirror is None else _SIDE_IS_OPEN,
         "unsure": passage.unsure,
         "region": _region(passage, site),
@@ -108,7 +108,7 @@ def _degrees(heading: float | None) -> float | None:
     return None if heading is None else round(heading, 4) % 360
 
 
-def _significant(value: float | None, digits: int = 6) -> float | None:
+def significant(value: float | None, digits: int = 6) -> float | None:
     return None if value is None else float(f"{value:.{digits}g}")
 
 

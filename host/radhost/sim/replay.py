@@ -26,6 +26,7 @@ from radhost.model.passes import Pass, Watch
 from radhost.model.pulses import PulseTrain
 from radhost.model.records import FindingRecord, Record, pass_from_record
 from radhost.model.site import Site
+from radhost.results.period import ALWAYS, Period
 from radhost.results.recording import Recording
 from radhost.sim.counting import alive_trains, history_while_counting, while_counting
 from radhost.sim.scheduler import Scheduler
@@ -54,9 +55,11 @@ class Replayed:
     # The final alarms, and what else the site's detector found. `replay_over` adds them.
     findings: list[FindingRecord] = field(default_factory=list[FindingRecord])
 
-    def recording(self, site: Site | None) -> Recording:
+    def recording(self, site: Site | None, period: Period = ALWAYS) -> Recording:
         counts = counts_from(self.histories)
-        return Recording(site, self.passes, self.watches, findings=self.findings, counts=counts)
+        recording = Recording(site, self.passes, self.watches, period=period, counts=counts)
+        recording.keep_findings(self.findings)
+        return recording
 
 
 def replay(trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | None) -> Replayed:

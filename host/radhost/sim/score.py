@@ -118,9 +118,10 @@ def score_alarms(records: Iterable[Record], passages: Sequence[Passage]) -> Dete
     return Detections(alarms, delays, false, joined)
 
 
-def score(track: Track, truth: Path) -> Errors:
-    truth = truth.during(track.start, track.end)
-    times = np.linspace(track.start, track.end, _SAMPLES)
+def score(track: Track, truth: Path, span: tuple[float, float] | None = None) -> Errors:
+    """Over the whole track, or over the part of it that is within `span`."""
+    start, end = np.clip(span or (track.start, track.end), track.start, track.end).tolist()
+    truth, times = truth.during(track.start, track.end), np.linspace(start, end, _SAMPLES)
     misses = track.path.at(times) - truth.at(times)
     across, heading, speed = misses, None, None
     if truth.heading is not None:

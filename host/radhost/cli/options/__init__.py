@@ -97,6 +97,7 @@ false_alarms_again = _false_alarms(
     "  [default: keep those that were raised, or else 1]"
 )
 
+isotope = click.option("--isotope", default="Cs-137", help="The source's isotope, as in Tc-99m.")
 _FITTING = together(
     click.option(
         "--method",
@@ -115,7 +116,7 @@ _FITTING = together(
         type=click.IntRange(1, _MOST_SOURCES),
         help="How many sources there are at once, if you know.",
     ),
-    click.option("--isotope", default="Cs-137", help="The source's isotope, for its activity."),
+    isotope,
 )
 
 

@@ -75,6 +75,15 @@ class Hypothesis:
     def size(self) -> int:
         return len(self.common) + sum(one.size for one in self.sources)
 
+    @property
+    def traits(self) -> Floats:
+        """What stays the same when its first source is carried about again."""
+        return np.append(self.common[[LOG_ATTENUATION, LOG_HEIGHT]], self.sources[0].log_strength)
+
+    @property
+    def trait_indices(self) -> list[int]:
+        return [LOG_ATTENUATION, LOG_HEIGHT, len(self.common)]
+
     def moved(self, step: Floats, per_node: Floats) -> Self:
         sources = (one.moved(step[own]) for one, own in zip(self.sources, self.slices, strict=True))
         return type(self)(tuple(sources), self.common + step[: len(self.common)], per_node)

@@ -53,6 +53,7 @@ class Search:
     def best(self) -> Fit:
         return self.pool[0]
 
+    @np.errstate(all="ignore")  # A wild first guess may overflow. It then loses to the others.
     def run(self, sources: int | None) -> None:
         self.pool = self._with_one_more(Hypothesis.no_source(self.window), None)
         while len(self.best.guess.sources) < (sources or MOST_SOURCES):

@@ -40,6 +40,7 @@ _WEATHER_SIGMA = 0.12  # From one knot to the next.
 _ATTENUATION_SIGMA, _HEIGHT_SIGMA = 0.4, 0.8
 _DEAD_TIME_SIGMA, _KNOWN_DEAD_TIME_SIGMA = 1.5, 0.3
 _STRENGTH_SIGMA = 3.0  # About the strength that doubles a node's rate from one spacing away.
+TRAIT_SIGMAS = np.array([0.02, 0.1, 0.02])  # From one walk of a known source to the next.
 _RESOLUTION_S = 10.0  # The time at which a source appears or vanishes is known about so well.
 _SUDDEN_NATS = 3.0  # It is rarer still for a source that is moving then.
 _UNSEEN_NATS, _CLEAR_NATS = 10.0, 20.0  # The second is of the nodes other than the clearest.
@@ -61,6 +62,7 @@ class Problem:
     window: Window
     bins: Bins
     roughness: Roughness
+    known: Floats | None = None  # For a source that has been seen before, its `Hypothesis.traits`.
 
     @cached_property
     def weights(self) -> Floats:
@@ -114,6 +116,10 @@ class Problem:
             values[own], jacobian[own, own] = route.values, route.jacobian
             on, off = self.sudden_nats(source)
             nats += route.nats + on * (source.on > 0) + off * (source.off < self.window.duration)
+        if self.known is not None:
+            traits = guess.trait_indices
+            values[traits] = (guess.traits - self.known) / TRAIT_SIGMAS
+            jacobian[traits, traits] = 1 / TRAIT_SIGMAS
         return Scores(values, jacobian, nats)
 
     def sudden_nats(self, source: Source) -> tuple[float, float]:
@@ -176,6 +182,12 @@ class Fit:
         scores = self._scores
         weighted = scores.jacobian.T * robust_slope(scores.values**2 / 2, PRIOR_KNEE)
         return weighted @ scores.jacobian, weighted @ scores.values
+
+    @property
+    def trait_precisions(self) -> Floats:
+        """How firmly it is held to those of a known source. Another source is held loosely."""
+        scores = self._scores.values[self.guess.trait_indices]
+        return robust_slope(scores**2 / 2, PRIOR_KNEE) / TRAIT_SIGMAS**2
 
     @cached_property
     def covariance(self) -> Floats:

@@ -19,10 +19,8 @@ def fit_visit(visit: Visit, options: FitOptions, is_quick: bool = False) -> list
     """A quick fit does for a track that is not final."""
     try:
         search = Search(visit.window, options.model, is_quick)
-        # A wild first guess may overflow. It then loses to the others.
-        with np.errstate(all="ignore"):
-            search.run(options.sources)
-            tracks = tracks_of(search.pool)
+        search.run(options.sources)
+        tracks = tracks_of(search.pool)
     except Undetermined as error:
         return no_track(visit, str(error))
     except (np.linalg.LinAlgError, OverflowError) as error:

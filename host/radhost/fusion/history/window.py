@@ -180,11 +180,7 @@ def make_window(
     ceilings = np.minimum.reduceat(ceilings, cuts, axis=1)
 
     nodes, tubes = [site.nodes[n] for n in numbers], [site.tubes.get(n) for n in numbers]
-    standard = site.standard_tube
-    gains = [
-        (tube and standard and isotope.gain(node.sensitivity, tube, standard)) or node.sensitivity
-        for node, tube in zip(nodes, tubes, strict=True)
-    ]
+    gains = [site.gain(number, isotope) for number in numbers]
     usual = [tube and tube.background_cps for tube in tubes]
     return Window(
         origin,
