@@ -29,7 +29,7 @@ from radhost.listen.station import Station
 from radhost.model.packets import Arrival
 from radhost.model.passes import Pass
 from radhost.model.records import Record
-from radhost.model.tracks import Track
+from radhost.model.tracks import USUAL_FIT, Track
 from radhost.sim.crystal import Crystal
 from radhost.sim.scene import SceneOptions, make_scene
 from radhost.sim.serial_world import SerialWorld
@@ -89,7 +89,7 @@ def fuse(database: Path, url: str, count: int) -> None:
             done.set()
 
     keys = database.with_name("no-keys")
-    listener.listen([url], PortOptions(), database, None, None, "auto", emit, done.is_set, keys)
+    listener.listen([url], PortOptions(), database, None, USUAL_FIT, emit, done.is_set, keys)
 
 
 def as_if_live(backlog: Path, live: Path) -> None:

@@ -26,7 +26,7 @@ def rms(values: Floats) -> float:
 
 def trial(seed: int, gain_sigma: float, place_sigma: float) -> list[float]:
     """Two nodes are swapped, and another counts 30% of what it should."""
-    one, other, weak = (np.random.default_rng(seed).choice(24, 3, replace=False) + 1).tolist()
+    one, other, weak = map(int, np.random.default_rng(seed).choice(24, 3, replace=False) + 1)
     options = YardOptions(activity=30 * GBQ, passages=12, seed=seed)
     rough = rough_yard(options, gain_sigma, place_sigma, (one, other), {weak: 0.3})
     recording, start = recording_of(rough.yard, rough.listed), time.process_time()

@@ -35,7 +35,7 @@ SCENES = {
     "Truck, 8 GBq": YardOptions("truck", 8 * GBQ, passages=10),
     "Two walkers, 8 GBq": YardOptions(activity=8 * GBQ, passages=10, at_once=2),
 }
-NOISES = {"walker": 1e-3, "truck": 0.5}  # Of the filter's acceleration: the best of those tried.
+NOISES = {"walker": 0.01, "truck": 0.5}  # Of the filter's acceleration: the best of a few tried.
 
 
 def accuracy(sites: int = 5) -> None:

@@ -43,17 +43,19 @@ def run(folder, *arguments):
         return command
 
 
-def test_emulate_to_listen_to_track_agrees_with_replay(tmp_path):
+@pytest.mark.parametrize("method", ["history", "counts"])
+def test_emulate_to_listen_to_track_agrees_with_replay(tmp_path, method):
     run(tmp_path, "simulate", ".", "--nodes", 12, "--size", 400, "--speed", 90, "--duration", 10)
     nodes = "pulses.csv", "--site", "nodes.csv", "--hold", 1
-    replayed = run(tmp_path, "replay", *nodes)
+    fitting = "--site", "nodes.csv", "--method", method
+    replayed = run(tmp_path, "replay", *nodes, *fitting)
     with Radhost(tmp_path, "emulate", *nodes, "--port", "tty") as emulator:
         offset = emulator.wait_for("emulate")["utc_offset"]
         told = "--alarm-on", "alarm", "--on-alarm", "cat >> told"
-        with Radhost(tmp_path, "listen", "tty", "--site", "nodes.csv", *told) as listener:
+        with Radhost(tmp_path, "listen", "tty", *fitting, *told) as listener:
             assert emulator.finish()[1].endswith("0 events went unacknowledged.\n")
             assert listener.stop()[0] == 0
-    stored = run(tmp_path, "track", "radhost.db", "--site", "nodes.csv")
+    stored = run(tmp_path, "track", "radhost.db", *fitting)
 
     def passes(command, shift):
         return sorted((p["node"], p["enter"] - shift, p["counts"]) for p in command.of("pass"))
@@ -62,11 +64,17 @@ def test_emulate_to_listen_to_track_agrees_with_replay(tmp_path):
         assert live == pytest.approx(wanted, abs=0.002)
     [wanted] = replayed.of("track")
     for [track] in (listener.of("track", final=True), stored.of("track")):
-        assert track["nodes"] == wanted["nodes"]
-        assert track["heading"] == pytest.approx(wanted["heading"], abs=0.1)
-        assert track["start"] - offset == pytest.approx(wanted["start"], abs=0.002)
+        assert (track["id"], track["method"]) == (1, method)
+        if method == "counts":
+            assert track["nodes"] == wanted["nodes"]
+            assert track["heading"] == pytest.approx(wanted["heading"], abs=0.1)
+            assert track["start"] - offset == pytest.approx(wanted["start"], abs=0.002)
+            assert listener.of("track")[-1:] == stored.of("track")
+        else:  # Live nodes cut their seconds at other instants than a replay's do.
+            error = 3 * wanted["heading_error"]
+            assert track["heading"] == pytest.approx(wanted["heading"], abs=error)
+            assert track["speed"] == pytest.approx(wanted["speed"], abs=3 * wanted["speed_error"])
     assert listener.of("track", final=False)
-    assert listener.of("track")[-1:] == stored.of("track")
     assert not (tmp_path / "tty").is_symlink()
 
     [wanted], [alarm] = replayed.of("alarm"), listener.of("alarm", final=True)

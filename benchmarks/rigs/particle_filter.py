@@ -45,7 +45,7 @@ def follow(
 ) -> tuple[Floats, Floats]:
     """Times and places. `truth` is the strength, the background and the top speed."""
     (strength, background, speed), rng = truth, np.random.default_rng(0)
-    np.random.seed(0)  # noqa: NPY002  Stone Soup draws from numpy's own generator.
+    np.random.seed(0)  # Stone Soup draws from numpy's own generator.
     moves = [_soup("models.transition.linear.ConstantVelocity")(noise)] * 2
     moves.append(_soup("models.transition.linear.RandomWalk")(1e-4))
     motion = _soup("models.transition.linear.CombinedLinearGaussianTransitionModel")(moves)

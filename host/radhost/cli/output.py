@@ -56,22 +56,25 @@ class Printer:
     def emit_fit(self, recording: Recording, options: FitOptions) -> FittedPassages:
         """Fits the recording, and prints its alarms, its passages and a count."""
         passes = recording.passes_in_period()
+        found = fit(recording, options)
         for text in recording.notes:
             note(text)
-        if options.method == "history" and recording.counts is None:
+        has_history = recording.counts is not None or bool(recording.saved_tracks)
+        if options.method == "history" and not has_history:
             note("This recording has no history, so only its passes are used.")
-        if options.sources and (recording.counts is None or not options.uses_history):
+        if options.sources and not (has_history and options.uses_history):
             note("--sources applies to history, so it has no effect here.")
         if options.method == "counts" and passes and all(one.counts is None for one in passes):
             note("These passes have no counts, so only their times are used.")
-        found = fit(recording, options)
         self.emit_all(found.records)
-        alarms = sum(one["type"] == "alarm" for one in found.records)
+        alarms, tracks = (
+            sum(r["type"] == kind for r in found.records) for kind in ("alarm", "track")
+        )
         counts = f"{plural(alarms, 'alarm', 'alarms')}, {plural(len(passes), 'pass', 'passes')}"
         if recording.site is None:
             note(f"{counts}. Give --site for tracks.")
         else:
-            note(f"{counts}, {plural(len(found.tracks), 'track', 'tracks')}.")
+            note(f"{counts}, {plural(tracks, 'track', 'tracks')}.")
         return found
 
     def _line(self, record: Record) -> str | None:

@@ -1,6 +1,7 @@
 """Grouping by time: which passes are close enough to be looked at together."""
 
 from collections.abc import Callable, Collection, Iterable
+from statistics import median_low
 
 from radhost.fusion.pass_sets import node_count
 from radhost.model.passes import Pass, Watch
@@ -14,7 +15,8 @@ _FAINT_REACH_S = 20.0  # A faint source holds a node for far less than it takes 
 # Groups on different nodes are joined across so many durations: the first if either has too few
 # nodes for a track.
 _SPARSE_DURATIONS, _HOLE_DURATIONS = 200, 20
-_LONGEST_UNSEEN_S = 300.0  # What comes later than this is taken for another source.
+# What comes after longer than both of these is another source, since crossings follow each other.
+_LONGEST_UNSEEN_S, _LONGEST_UNSEEN_DURATIONS = 300.0, 10
 
 
 def reach(one: Pass) -> tuple[float, float]:
@@ -73,5 +75,10 @@ def _carries_on(before: list[Pass], after: list[Pass]) -> bool:
     earlier, later = ({one.node for one in passes} for passes in (before, after))
     gap = min(one.enter for one in after) - max(one.exit for one in before)
     durations = _SPARSE_DURATIONS if min(len(earlier), len(later)) < MIN_NODES else _HOLE_DURATIONS
-    longest_s = min(durations * max(p.duration for p in before + after), _LONGEST_UNSEEN_S)
+    lengths = [one.duration for one in before + after if one.duration] or [0.0]
+    longest_s = durations * max(lengths)
+    # Passes with no counts may be worked out from geometry, for a source of any slowness.
+    if any(one.counts is not None for one in after):
+        unseen_s = max(_LONGEST_UNSEEN_S, _LONGEST_UNSEEN_DURATIONS * median_low(lengths))
+        longest_s = min(longest_s, unseen_s)
     return earlier.isdisjoint(later) and gap <= longest_s

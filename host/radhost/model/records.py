@@ -199,6 +199,7 @@ class TrackRecord(TypedDict):
     end: float
     nodes: list[int]
     method: Method
+    basis: str | None
     speed: float
     speed_error: float | None
     speed_now: float

@@ -1,11 +1,11 @@
 """Makes the record of a track, with its path as points that need no model to be read."""
 
 import math
+import zlib
 from collections.abc import Callable, Mapping
 from typing import cast
 
 from radhost.model.arrays import Floats
-from radhost.model.isotopes import USUAL_ISOTOPE, Isotope
 from radhost.model.motion import Path, Piece
 from radhost.model.records import (
     AlarmRecord,
@@ -19,7 +19,7 @@ from radhost.model.records import (
 )
 from radhost.model.regions import outline
 from radhost.model.site import Site
-from radhost.model.tracks import Extent, NoTrack, Track, path_times
+from radhost.model.tracks import USUAL_FIT, Extent, FitOptions, NoTrack, Track, path_times
 
 _TUBE_ERROR = 0.2  # Of a tube's factor, and of its response to an isotope.
 _SIDE_IS_OPEN = "the nodes are nearly collinear, so the side on which the source passed is open"
@@ -31,7 +31,7 @@ def passage_record(
     site: Site,
     final: bool = True,
     shift: float = 0.0,
-    isotope: Isotope = USUAL_ISOTOPE,
+    options: FitOptions = USUAL_FIT,
 ) -> TrackRecord | NoTrackRecord:
     """`shift` is added to every time."""
     start, end = seconds(passage.start + shift), seconds(passage.end + shift)
@@ -45,7 +45,7 @@ def passage_record(
             "reason": passage.reason,
         }
     path, error, tube = passage.path, passage.strength_error, site.standard_tube
-    per_bq = tube and isotope.strength(1.0, tube)
+    per_bq = tube and options.isotope.strength(1.0, tube)
     activity = passage.strength / per_bq if passage.strength and per_bq else None
     return {
         "type": "track",
@@ -55,6 +55,7 @@ def passage_record(
         "end": end,
         "nodes": passage.nodes,
         "method": passage.method,
+        "basis": basis_of(site, options) if passage.method == "history" else None,
         "speed": round(path.speed, 5),
         "speed_error": significant(passage.speed_error, 2),
         "speed_now": round(math.hypot(*path.velocity(path.end)[0]), 5),
@@ -66,7 +67,7 @@ def passage_record(
         "strength_error": significant(error, 2),
         "activity": significant(activity, 3),
         "activity_error": activity and significant(math.hypot(error or 0, _TUBE_ERROR), 2),
-        "isotope": isotope.name if activity else None,
+        "isotope": options.isotope.name if activity else None,
         "attenuation": significant(passage.attenuation, 3),
         "ambiguous": None if passage.mirror is None else _SIDE_IS_OPEN,
         "unsure": passage.unsure,
@@ -78,9 +79,16 @@ def passage_record(
     }
 
 
+def basis_of(site: Site, options: FitOptions) -> str:
+    """A checksum of all that a fit to history rests on, apart from the counts."""
+    nodes = [(n, one.x, one.y, site.gain(n, options.isotope)) for n, one in site.nodes.items()]
+    told = [[f"{value:.7g}" for value in node] for node in sorted(nodes)], options.model
+    return f"{zlib.crc32(repr((told, options.sources, options.isotope.name)).encode()):08x}"
+
+
 def completed(stored: TrackRecord) -> TrackRecord:
     """With the fields that a track lacks if an earlier release stored it."""
-    unknown = "speed_error heading_error activity activity_error isotope unsure region"
+    unknown = "basis speed_error heading_error activity activity_error isotope unsure region"
     speeds = {"speed_now": stored["pieces"][-1]["speed"], "moving_speed": stored["speed"]}
     return cast(TrackRecord, dict.fromkeys(unknown.split()) | speeds | {"halts": []} | stored)
 

@@ -78,7 +78,7 @@ class Simulation:
             passes += heard.passes
             watches += heard.watches
             felt += sum(self._is_near(one, line, places[i], self._felt[i]) for one in heard.passes)
-        found = Estimator(self._site.nodes).passages(passes, watches)
+        found = Estimator(self._site).passages(passes, watches)
         tracks = [one for one in found if isinstance(one, Track)]
         best = max(tracks, key=lambda track: len(track.nodes), default=None)
         return Crossed(felt, best and score(best, line.during(0, duration)).position)

@@ -1,20 +1,26 @@
 """Fits the tracks of a recording, for every command that works after the event."""
 
 from dataclasses import dataclass
+from operator import itemgetter
 
 from radhost.model import records
-from radhost.model.records import FaultRecord, FindingRecord, PassageRecord
+from radhost.model.records import FaultRecord, FindingRecord, PassageRecord, TrackRecord
 from radhost.model.site import Site
-from radhost.model.track_records import passage_record, with_tracks
+from radhost.model.track_records import basis_of, passage_record, with_tracks
 from radhost.model.tracks import FitOptions, NoTrack, Track
 from radhost.results.period import ALWAYS
 from radhost.results.recording import Recording
+
+_OTHER_BASIS = (
+    "This file's tracks were fitted to history with another site or other options."
+    " It holds no history, so only its passes are fitted again."
+)
 
 
 @dataclass(frozen=True)
 class FittedPassages:
     records: list[FindingRecord | PassageRecord]  # The unlisted nodes, the findings, the passages.
-    tracks: list[Track]
+    tracks: list[Track]  # Those that were fitted, and not read from a file.
 
 
 def unlisted(recording: Recording) -> list[FaultRecord]:
@@ -34,20 +40,41 @@ def fit(recording: Recording, options: FitOptions) -> FittedPassages:
 
 
 def _records(recording: Recording, options: FitOptions) -> tuple[list[PassageRecord], list[Track]]:
-    site, found, tracks = recording.site, list[PassageRecord](), list[Track]()
+    site = recording.site
     if site is None:
-        return found, tracks
-    for passage in _passages(recording, site, options):
-        if recording.is_in_period(passage.start, passage.end):
-            number, shift = None, recording.utc_offset(passage.end)
-            if isinstance(passage, Track):
-                tracks.append(passage)
-                number = len(tracks)
-            found.append(passage_record(passage, number, site, True, shift, options.isotope))
-    return found, tracks
+        return [], []
+    saved = _still_good(recording, site, options)
+    passages = [
+        one
+        for one in _passages(recording, site, options, saved)
+        if recording.is_in_period(one.start, one.end)
+    ]
+    found = [
+        passage_record(one, None, site, True, recording.utc_offset(one.end), options)
+        for one in passages
+    ]
+    if saved:
+        found += [one for one in saved if recording.period.overlaps(one["start"], one["end"])]
+        found.sort(key=itemgetter("start"))
+    for number, track in enumerate((one for one in found if one["type"] == "track"), 1):
+        track["id"] = number
+    return found, [one for one in passages if isinstance(one, Track)]
 
 
-def _passages(recording: Recording, site: Site, options: FitOptions) -> list[Track | NoTrack]:
+def _still_good(recording: Recording, site: Site, options: FitOptions) -> list[TrackRecord]:
+    """A file has no history, so its tracks from history stand if a fit would give them again."""
+    if not recording.saved_tracks or not options.uses_history:
+        return []
+    basis = basis_of(site, options)
+    good = [one.copy() for one in recording.saved_tracks if one["basis"] == basis]
+    if len(good) < len(recording.saved_tracks) and _OTHER_BASIS not in recording.notes:
+        recording.notes.append(_OTHER_BASIS)
+    return good
+
+
+def _passages(
+    recording: Recording, site: Site, options: FitOptions, saved: list[TrackRecord]
+) -> list[Track | NoTrack]:
     # This is imported late, because scipy would double the time that `listen` takes to start.
     from radhost.tracking.estimator import Estimator, heard_in
 
@@ -55,6 +82,8 @@ def _passages(recording: Recording, site: Site, options: FitOptions) -> list[Tra
     # Without live time, only the whole recording tells how often a node fires by chance.
     if recording.period != ALWAYS and recording.watches:
         passes = [one for group in recording.groups() for one in group.passes]
+    for track in saved:
+        passes = [one for one in passes if one.exit < track["start"] or one.enter > track["end"]]
     if recording.counts is None or not options.uses_history:
         return estimator.passages(passes, recording.watches)
     heard = heard_in(recording.counts, recording.passes, recording.watches)

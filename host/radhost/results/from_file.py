@@ -7,6 +7,7 @@ from typing import cast, get_type_hints
 from radhost.files.passes import read_recording
 from radhost.files.saved_findings import SavedFindings
 from radhost.files.saved_output import MOST_COUNTS, Unchecked
+from radhost.files.saved_tracks import SavedTracks
 from radhost.model.records import StatusRecord, fault_record
 from radhost.model.site import Site
 from radhost.model.track_records import on_site
@@ -18,14 +19,16 @@ def read_file(
     path: Path, site: Site | None, period: Period, false_per_month: float | None
 ) -> Recording:
     """A file has no history. Its alarms are those that it lists, or else those of its passes."""
-    log, listed = HealthLog(period), SavedFindings()
+    log, listed, saved = HealthLog(period), SavedFindings(), SavedTracks()
 
     def take(record: Unchecked) -> None:
         log.take(_health(record))
         listed.take(record)
+        saved.take(record)
 
     passes, watches = read_recording(path, take)
     recording = Recording(site, passes, watches, period=period, health=log.records())
+    recording.saved_tracks = saved.tracks
     found = [on_site(r, site) if r["type"] == "alarm" else r for r in listed.records()]
     if found and false_per_month is not None:
         recording.notes.append("This file holds no counts to test again, so its own alarms stand.")

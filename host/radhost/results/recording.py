@@ -15,6 +15,7 @@ from radhost.model.records import (
     FindingRecord,
     Record,
     StatusRecord,
+    TrackRecord,
     fault_record,
     time_of,
 )
@@ -74,6 +75,7 @@ class Recording:
     # The period's alarms and rain, and the backgrounds that changed. Their times are final.
     findings: list[FindingRecord] = field(default_factory=list[FindingRecord])
     counts: ReadCounts | None = None  # The nodes' history, if there is any.
+    saved_tracks: list[TrackRecord] = field(default_factory=list[TrackRecord])  # From history.
     other_alarms: list[AlarmRecord] = field(default_factory=list[AlarmRecord])  # Outside it.
     from_utc: Callable[[float], float] = lambda t: t  # It takes a record's time back.
 

@@ -6,7 +6,7 @@ ends with even ticks at its background rate, too few to start a pass.
 
 import math
 import random
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -109,10 +109,7 @@ def replay_by_radio(
         stored = sum(frame.is_new_event for frame in store.frames())
 
     result = Replayed(wire_bytes=world.air.bytes_sent)
-    histories.sort(key=attrgetter("start"))
-    result.histories = lambda first=-math.inf, last=math.inf: (
-        one for one in histories if one.end > first and one.start < last
-    )
+    result.histories = partial(_between, sorted(histories, key=attrgetter("start")))
     for one in found:
         if one["type"] == "alarm":
             one.pop("cut", None)  # As by wire, the end of a log is not told from that of a source.
@@ -145,6 +142,12 @@ def replay_by_radio(
         max(antenna.busiest_hour_s for antenna in world.antennas) / 3600,
         max(antenna.longest_s for antenna in nodes + world.antennas),
     )
+
+
+def _between(
+    histories: list[History], first: float = -math.inf, last: float = math.inf
+) -> Iterator[History]:
+    return (one for one in histories if one.end > first and one.start < last)
 
 
 def _without_padding(

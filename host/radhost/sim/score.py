@@ -120,7 +120,7 @@ def score_alarms(records: Iterable[Record], passages: Sequence[Passage]) -> Dete
 
 def score(track: Track, truth: Path, span: tuple[float, float] | None = None) -> Errors:
     """Over the whole track, or over the part of it that is within `span`."""
-    start, end = np.clip(span or (track.start, track.end), track.start, track.end).tolist()
+    start, end = (min(max(t, track.start), track.end) for t in span or (track.start, track.end))
     truth, times = truth.during(track.start, track.end), np.linspace(start, end, _SAMPLES)
     misses = track.path.at(times) - truth.at(times)
     across, heading, speed = misses, None, None

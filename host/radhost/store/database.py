@@ -14,7 +14,6 @@ from typing import Any
 from radhost.errors import UserError
 from radhost.model.packets import Arrival, Decoded
 from radhost.model.records import PassageRecord, TrackRecord
-from radhost.model.track_records import completed
 from radhost.model.tracks import VisitMark
 from radhost.store.findings import Findings
 from radhost.store.schema import connect, prepare
@@ -147,13 +146,15 @@ class Store:
         """The records of the latest tracks that the listener has settled, in order of id."""
         latest = f"WHERE version = {_RECORD_VERSION} ORDER BY id DESC LIMIT {max(most, 0):d}"
         rows = self._added_rows("final_tracks", "record", latest)
-        return [completed(json.loads(record)) for (record,) in reversed(rows)]
+        return [json.loads(record) for (record,) in reversed(rows)]
 
     def visits(self, first_alarm: int) -> dict[int, VisitMark]:
         """Those of the tracks from history, by id, from this alarm on."""
         columns = "track, alarm, start, due, is_final"
         rows = self._added_rows("visits", columns, f"WHERE alarm >= {first_alarm:d}")
-        return {track: VisitMark(*rest, bool(is_final)) for track, *rest, is_final in rows}
+        return {
+            n: VisitMark(alarm, start, due, bool(final)) for n, alarm, start, due, final in rows
+        }
 
     def last_track_id(self) -> int:
         queries = "SELECT max(track) FROM events", "SELECT max(id) FROM tracks"

@@ -62,9 +62,9 @@ class Tracking:
         reports += self._history.update(now, history_timeout_s, request.is_last)
         update = tracker.finish(now) if request.is_last else tracker.update(now, timeout_s)
         entries, utc_offset = self._observations.log.entries, self._observations.runs.utc_offset
-        isotope = self._estimator.options.isotope
+        options = self._estimator.options
         records = [
-            passage_record(passage, track, self._site, final, utc_offset(passage.end), isotope)
+            passage_record(passage, track, self._site, final, utc_offset(passage.end), options)
             for track, final, passage in reports + update.passages
         ]
         marks = Marks(

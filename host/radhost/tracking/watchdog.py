@@ -23,7 +23,7 @@ class Watchdog:
         self.is_awaited = True  # The listener is reading, so there is someone to send a pulse to.
         self._pulse, self._longest_s = pulse, longest_s
         self._deadline = math.inf
-        signal.signal(signal.SIGTERM, lambda *_: self._stop_if_overdue())
+        signal.signal(signal.SIGTERM, self._stop_if_overdue)
         threading.Thread(target=self._watch, daemon=True).start()
 
     @contextmanager
@@ -34,7 +34,7 @@ class Watchdog:
         finally:
             self._deadline = math.inf
 
-    def _stop_if_overdue(self) -> None:
+    def _stop_if_overdue(self, *_: object) -> None:
         if time.monotonic() > self._deadline:
             self._deadline = math.inf
             raise Overdue(f"it was stopped after {self._longest_s:g} s")

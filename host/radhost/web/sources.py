@@ -7,7 +7,7 @@ from pathlib import Path
 from radhost.model.pulses import PulseTrain
 from radhost.model.records import TrackRecord
 from radhost.model.site import Site
-from radhost.model.track_records import on_site
+from radhost.model.track_records import completed, on_site
 from radhost.store.database import Store, is_database
 from radhost.web.node_view import MeanRate
 from radhost.web.situation import LIVE_LIMITS, PageRecord
@@ -18,7 +18,7 @@ def earlier_tracks(database: Path, site: Site | None) -> list[TrackRecord]:
     if site is None or not is_database(database):
         return []
     with closing(Store(database, writable=False)) as store:
-        tracks = store.final_tracks(LIVE_LIMITS["track"])
+        tracks = [completed(one) for one in store.final_tracks(LIVE_LIMITS["track"])]
     tracks = [one for one in tracks if ("lat" in one["path"][0]) == (site.projection is not None)]
     if site.projection is not None:  # Its origin moves with every node that is added.
         lists = ((t["path"], t["mirror"], t["halts"], t["region"]) for t in tracks)

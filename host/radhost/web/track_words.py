@@ -9,12 +9,11 @@ def motion_words(track: TrackRecord) -> str:
     """Its speed is that while it moved, since a halt is told by itself."""
     if track["heading"] is None:
         return "parked"
-    speed, heading = f"{track['moving_speed']:.2f}", f"{track['heading']:.1f}°"
-    if track["speed_error"] is not None and track["heading_error"] is not None:
-        error = track["speed_error"] * track["moving_speed"] / max(track["speed"], 1e-9)
-        speed += f" ±{max(error, 0.01):.2f}"
-        heading += f" ±{max(track['heading_error'], 0.1):.1f}°"
-    return f"{speed} m/s, heading {heading}"
+    words = f"{track['moving_speed']:.2f} m/s, heading {track['heading']:.1f}°"
+    if track["speed_error"] is None or track["heading_error"] is None:
+        return words
+    error = track["speed_error"] * track["moving_speed"] / max(track["speed"], 1e-9)
+    return f"{words} (±{max(error, 0.01):.2f} m/s, ±{max(track['heading_error'], 0.1):.1f}°)"
 
 
 def halt_words(track: TrackRecord) -> str | None:

@@ -30,7 +30,12 @@ def test_the_demo_prints_the_estimate_beside_the_truth(radhost):
 
 @pytest.mark.parametrize(
     ("flag", "method", "metres"),
-    [("", "counts", 10), ("--method times", "times", 50), ("--method paper", "paper", 170)],
+    [
+        ("", "history", 10),
+        ("--method counts", "counts", 10),
+        ("--method times", "times", 50),
+        ("--method paper", "paper", 170),
+    ],
 )
 def test_simulate_replay_and_track_agree_with_each_other_and_the_truth(
     radhost, tmp_path, flag, method, metres

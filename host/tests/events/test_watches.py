@@ -158,7 +158,7 @@ def test_saved_replay_output_gives_the_same_track_and_needs_its_watches(radhost,
         [track] = [r for r in map(json.loads, output.splitlines()) if r["type"] == "track"]
         return np.array([(point["x"], point["y"]) for point in track["path"]])
 
-    output = radhost("replay pulses.csv --site nodes.csv --json")
+    output = radhost("replay pulses.csv --site nodes.csv --method counts --json")
     (tmp_path / "out").write_text(output)
     (tmp_path / "bare").write_text(output.replace('"watch"', '"other"'))
     again, bare = (path(radhost(f"track {f} --site nodes.csv --json")) for f in ("out", "bare"))

@@ -25,8 +25,8 @@ PASSES = [
     (1, 6 * HOUR, 5 * HOUR, 1),  # A parked source,
     (2, 6 * HOUR + 5, 10, 1),  # and one that it set off on its way in.
     (1, 16 * HOUR, 10, 6 * HOUR),  # It waited out an outage.
-    (1, 26 * HOUR, 60, 1),  # A slow source, among nodes that are far apart.
-    (2, 28 * HOUR, 10, 1),
+    (1, 26 * HOUR, 900, 1),  # A slow source, among nodes that are far apart.
+    (2, 28 * HOUR, 900, 1),
 ]
 
 

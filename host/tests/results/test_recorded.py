@@ -16,6 +16,7 @@ from radhost.errors import UserError
 from radhost.files.site import read_site
 from radhost.model.records import time_of
 from radhost.model.site import Node, Site
+from radhost.model.tracks import FitOptions
 from radhost.model.tubes import Tube
 from radhost.results.nodes import node_summaries
 from radhost.results.recorded import NO_SITE, read_results
@@ -43,7 +44,8 @@ def crossed(tmp_path_factory):
 
 
 def test_a_database_in_use_gives_what_was_printed_with_no_site_given(crossed):
-    results = read_results(crossed.path, None)
+    # This listener has no detector, so it has fitted the passes.
+    results = read_results(crossed.path, None, FitOptions("counts"))
     assert results.site == SCENE.site
     assert results.of("track") == crossed.last_words() == crossed.store.final_tracks(5) != []
     assert [(one["node"], one["counts"]) for one in results.of("pass")] == [

@@ -21,6 +21,7 @@ from radhost.listen import listener
 from radhost.listen.mqtt.address import parse_address
 from radhost.listen.mqtt.relay import Relay
 from radhost.model.packets import Arrival
+from radhost.model.tracks import USUAL_FIT
 from radhost.store.database import Store
 from radproto import history
 from radproto.messages import Exit, History
@@ -152,7 +153,7 @@ class Listener(Output):
     def __init__(self, database, *ports, site=None, publish=None, keys_path=None):
         self._records, self._errors, self._stop = [], [], threading.Event()
         self.database, keys_path = database, keys_path or database.with_name("no-keys")
-        first = ports, PortOptions(), database, site, None, "auto"
+        first = ports, PortOptions(), database, site, USUAL_FIT
         rest = (
             self._records.append,
             self._stop.is_set,

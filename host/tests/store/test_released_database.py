@@ -9,7 +9,12 @@ import numpy as np
 import pytest
 
 from radhost.events.observations import Observations
+from radhost.model.records import TrackRecord
+from radhost.results.period import ALWAYS
+from radhost.results.recorded import site_of
 from radhost.store.database import Store
+from radhost.web.situation import LIVE_LIMITS, Situation
+from radhost.web.sources import earlier_tracks
 
 
 @pytest.fixture
@@ -24,7 +29,7 @@ def released(tmp_path):
 def test_its_frames_and_its_site_give_the_same_track(released, radhost):
     path, then, _ = released
     [now] = [one for one in radhost("track --json", path) if one["type"] == "track"]
-    assert list(now) == list(then)
+    assert [field for field in now if field in then] == list(then)
     assert (now["nodes"], now["start"], now["end"]) == (then["nodes"], then["start"], then["end"])
     places = [[(point["x"], point["y"]) for point in track["path"]] for track in (now, then)]
     assert np.abs(np.subtract(*places)).max() < 0.01
@@ -36,3 +41,13 @@ def test_a_listener_carries_on_in_it(released):
         assert store.begin_run(2e9) == 2
         assert store.final_tracks(10) == [then]
         assert sum(not one.cut for one in Observations.whole(store).passes()) == exits > 0
+
+
+def test_a_page_shows_its_track(released):
+    path, then, _ = released
+    site = site_of(path, ALWAYS)
+    situation = Situation("", site, None, LIVE_LIMITS)
+    situation.take_all(earlier_tracks(path, site))
+    [(_, _, item)] = situation.update()["changes"]
+    assert (item["path"], item["halts"], item["unsure"]) == (then["path"], [], None)
+    assert item.keys() >= TrackRecord.__required_keys__

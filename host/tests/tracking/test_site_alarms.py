@@ -57,7 +57,7 @@ def test_a_source_below_every_threshold_is_one_alarm_that_grows_and_ends(listen)
     assert not host.of("enter")
 
     # The database gives what was raised. Looked for again, it is the same incident.
-    assert read_results(host.path, None).of("alarm") == [final]
+    assert read_results(host.path, None).of("alarm") == [final | {"tracks": [1]}]
     [again] = read_results(host.path, None, false_per_month=1).of("alarm")
     assert times(again) == pytest.approx(times(final), abs=4)
     assert read_results(host.path, None, since=EPOCH + 400).of("alarm") == []
@@ -210,4 +210,6 @@ def test_an_alarm_lists_its_track(tmp_path):
         host.stop()
         [alarm], [track] = host.of("alarm", final=True), host.last_words()
         assert alarm["tracks"] == [track["id"]]
-        assert set(alarm["nodes"]) >= set(track["nodes"])
+        assert (
+            set(alarm["nodes"]) >= {one["node"] for one in host.of("pass")} <= set(track["nodes"])
+        )

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from radhost.fusion.calibration.walks import Walk
 from radhost.fusion.history.rates import LOG_ATTENUATION, LOG_HEIGHT, Hypothesis
@@ -110,9 +109,10 @@ def _reduced(fit: Fit, traits: Floats) -> Floats:
     borders, end = borders.reshape(count, -1), count + len(prior)
     system = np.zeros((end + len(traits), end + len(traits) + 1))
     shared = quadratic.shared + np.column_stack([prior, prior_gradient])
-    system[:end, [*range(end), -1]] = np.block(
-        [[block_diag(*blocks), borders], [borders[:, :-1].T, shared]]
-    )
+    for at, block in zip(range(0, count, NODE_PARAMETERS), blocks, strict=True):
+        system[at : at + NODE_PARAMETERS, at : at + NODE_PARAMETERS] = block
+    system[:end, [*range(count, end), -1]] = np.vstack([borders, shared])
+    system[count:end, :count] = borders[:, :-1].T
     backgrounds, held = np.arange(LOG_BACKGROUND, count, NODE_PARAMETERS), fit.node_precisions
     system[backgrounds, backgrounds] += held[LOG_BACKGROUND]
     system[backgrounds, -1] += held[LOG_BACKGROUND] * fit.guess.per_node[:, LOG_BACKGROUND]

@@ -89,7 +89,7 @@ def _backgrounds(walks: Sequence[Walk], nodes: int) -> tuple[Floats, Mask, Mask]
     for walk in walks:
         if walk.fit is not None:
             bins, rows = walk.fit.problem.bins, walk.rows
-            weights = bins.weights * walk.listed.live.any(axis=1)[bins.sample_rows]
+            weights = bins.weights * (walk.listed.live.sum(axis=1) > 0)[bins.sample_rows]
             counts += sums_by(rows[bins.sample_rows], weights * walk.fit.rates.background, nodes)
             live += sums_by(rows[bins.sample_rows], weights, nodes)
             heard += sums_by(rows[bins.rows], bins.counts, nodes)

@@ -104,9 +104,10 @@ def _with_passes(bins: Bins, passes: list[tuple[int, Pass]]) -> Bins:
     is_late = np.arange(len(enters))[:, None] % 2 == 1
     late, mean = (np.arange(_PASS_SAMPLES) + 0.5) / _PASS_SAMPLES, (means - enters) / durations
     widths = np.repeat(durations / _PASS_SAMPLES, _PASS_SAMPLES, axis=1)
+    shares: Floats = is_late * mean + ~is_late * (1 - mean)
     return Bins(
         np.append(bins.rows, np.repeat([row for row, _ in passes], 2)),
-        np.append(bins.counts, counts * np.where(is_late, mean, 1 - mean).clip(0, 1)),
+        np.append(bins.counts, counts * shares.clip(0, 1)),
         np.append(bins.is_ceiling, np.zeros(len(enters), np.bool_)),
         np.append(bins.of, np.repeat(len(bins.rows) + np.arange(len(enters)), _PASS_SAMPLES)),
         np.append(bins.times, enters + late * durations),

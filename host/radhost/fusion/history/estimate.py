@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import lambertw
 
-from radhost.fusion.history import moves
+from radhost.fusion.history import moves, parked
 from radhost.fusion.history.moves import Seen
 from radhost.fusion.history.rates import LOG_ATTENUATION, Source
 from radhost.fusion.history.search import second_support
@@ -22,6 +22,7 @@ _WITNESS_NATS = 2.0  # A node that should have given this much evidence saw the 
 _MIRROR_NATS = math.log(1000)
 _TEMPERATURE = 1.25  # Laplace's odds are rough, and the pool lacks some rivals.
 _IGNORED_CHANCE = 0.03
+_FAINT = 0.05  # In spacings. A parked source with more error than this is far from normal.
 _STRENGTH_BIAS = 0.03
 _DRAWS, _DRAW_TIMES = 200, 33
 _OPEN_SPACINGS, _OPEN_DEGREES, _OPEN_CHANCE = 0.35, 30.0, 0.2
@@ -66,14 +67,17 @@ def _track(pool: Sequence[Fit], index: int, seen: Seen) -> Track:
     accounts = _accounts([*pool, *filter(None, [image])], seen)
 
     times = path_times(path) - window.origin
-    covariances = np.zeros((len(times), 2, 2))
-    for one in accounts:
-        apart = (one.source.route.at(times) - source.route.at(times)).T
-        covariances += one.chance * (one.covariances(times) + apart[:, :, None] * apart[:, None])
+    covariances = _covariances(accounts, source, times)
     strength_variance = sum(
         one.chance * (one.covariance[0, 0] + (one.source.log_strength - source.log_strength) ** 2)
         for one in accounts
     )
+    if source.route.form == (True,) and np.trace(covariances[0]) > (_FAINT * window.spacing) ** 2:
+        wide, strength_variance = parked.spread(best, index, seen)
+        covariances = (
+            _covariances([a for a in accounts if a.source.route.form != (True,)], source, times)
+            + wide
+        )
     speed_error, heading_error = _motion_errors(accounts, seen, path)
     strength = math.exp(source.log_strength)
     attenuation = math.exp(best.guess.common[LOG_ATTENUATION])
@@ -113,6 +117,15 @@ def _accounts(fits: Sequence[Fit], seen: Seen) -> list[_Account]:
     return accounts
 
 
+def _covariances(accounts: Sequence[_Account], source: Source, times: Floats) -> Floats:
+    """What these add to the mean square of the offset from that source."""
+    covariances = np.zeros((len(times), 2, 2))
+    for one in accounts:
+        apart = (one.source.route.at(times) - source.route.at(times)).T
+        covariances += one.chance * (one.covariances(times) + apart[:, :, None] * apart[:, None])
+    return covariances
+
+
 def _distance(one: Source, other: Source, times: Floats) -> float:
     return math.sqrt(((one.route.at(times) - other.route.at(times)) ** 2).sum(axis=0).mean())
 
@@ -150,7 +163,8 @@ def _sigma(errors: Floats) -> float:
 def _witnesses(seen: Seen) -> tuple[int, ...]:
     nats = seen.nats.sum(axis=1)
     count = max(np.count_nonzero(nats > _WITNESS_NATS), min(MIN_NODES, np.count_nonzero(nats)))
-    return tuple(sorted(seen.window.numbers[row] for row in np.argsort(-nats)[:count]))
+    rows: list[int] = np.argsort(-nats)[:count].tolist()
+    return tuple(sorted(seen.window.numbers[row] for row in rows))
 
 
 def _range(window: Window, strength: float, attenuation: float) -> float:

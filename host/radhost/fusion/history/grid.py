@@ -63,7 +63,7 @@ class Excess:
         """Those that would give the clearest rise from beside its node, up to far from it."""
         window, best, rate = self.window, 0.0, float(self.backgrounds.mean())
         counts, live = (np.pad(one, ((0, 0), (1, 0))).cumsum(1) for one in (self.counts, self.live))
-        for length in 2 ** np.arange(self.counts.shape[1].bit_length()):
+        for length in (1 << power for power in range(len(self.counts.T).bit_length())):
             n, seconds = (one[:, length:] - one[:, :-length] for one in (counts, live))
             due = self.backgrounds[:, None] * seconds + 1e-9
             n = np.maximum(n, due)
@@ -104,7 +104,7 @@ class Grid:
         centres = self._low + (np.indices(self._shape).reshape(2, -1).T + 0.5) * self.width
         self.places: Floats = (centres @ self._axes + self._centre).T
 
-        cuts = np.arange(0, excess.counts.shape[1], math.ceil(excess.counts.shape[1] / steps))
+        cuts = np.arange(0, len(excess.counts.T), math.ceil(len(excess.counts.T) / steps))
         self.edges: Floats = np.append(window.edges[window.during][cuts], window.edges[-1])
         self.times: Floats = (self.edges[1:] + self.edges[:-1]) / 2
         data = np.vstack([np.add.reduceat(t, cuts, axis=1) for t in (excess.counts, excess.live)])
@@ -163,7 +163,7 @@ class Grid:
         """What a count and a live second of each node add to a cell, and the cell's information."""
         window, step_s = excess.window, float(self.edges[1] - self.edges[0])
         slants = np.hypot(distances, 0.4 * self.width)
-        table = np.geomspace(4 * slants.max(), 0.4 * self.width, _DISTANCES)
+        table = np.geomspace(4 * float(slants.max()), 0.4 * self.width, _DISTANCES)
         at = np.log(slants / table[0]) / math.log(table[1] / table[0])
         lower = np.minimum(at.astype(np.intp), _DISTANCES - 2)
         backgrounds = excess.backgrounds[:, None]
@@ -180,9 +180,9 @@ class Grid:
 
         def by_cell(values: Floats) -> Singles:
             flat = values.astype(np.float32).reshape(len(values), -1)
-            index, share = lower + _DISTANCES * np.arange(len(lower))[:, None], at - lower
+            index: Indices = lower + _DISTANCES * np.arange(len(lower))[:, None]
             near, far = flat.take(index + 1, axis=1), flat.take(index, axis=1)
-            return far + (near - far) * share.astype(np.float32)
+            return far + (near - far) * (at - lower).astype(np.float32)
 
         by_count, by_second = integral(precisions), -integral(precisions * (backgrounds + added))
         information = by_cell(added**2 * precisions / (table**2 + window.spacing**2 / 4))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from radhost.fusion.algebra import Indices
 from radhost.fusion.history.grid import Excess, Grid, Trace
 from radhost.fusion.history.rates import Hypothesis, Source
 from radhost.fusion.history.routes import Polyline
@@ -56,7 +57,8 @@ def simplified(window: Window, trace: Trace, legs: int) -> Source:
     for _ in range(min(legs - 1, int(inner.sum()) // 3)):
         # Each leg's chord is held at its ends, since a least-squares line hides where the bend is.
         knots = np.union1d(times[[0, -1]], route.times[1:-1])
-        chords = [np.interp(times, knots, np.interp(knots, times, axis)) for axis in places]
+        corners = places[:, times.searchsorted(knots).clip(max=len(times) - 1)]
+        chords = Polyline(knots, corners.T, (False,) * (len(knots) - 1)).at(times)
         worst = int((((places - chords) ** 2).sum(axis=0) * np.sqrt(weights) * inner).argmax())
         inner[max(worst - 1, 0) : worst + 2] = False
         vertices = np.union1d(route.times, times[worst]).clip(*ends)
@@ -110,7 +112,7 @@ def _lines(
 
     ways = at(grid.times)
     cells, is_on = grid.cells_at(ways)
-    flat = cells + grid.nats.shape[2] * np.arange(len(grid.times))
+    flat: Indices = cells + grid.nats.shape[2] * np.arange(len(grid.times))
     nats = (grid.nats.reshape(len(grid.nats), -1).take(flat, axis=1) * is_on).sum(axis=2)
     scores, strengths = nats.max(axis=0), nats.argmax(axis=0)
     times, lines = np.array([0, window.duration]), list[Source]()

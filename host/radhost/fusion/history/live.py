@@ -6,8 +6,8 @@ that their passes gave first.
 """
 
 import math
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -30,12 +30,19 @@ _NEWS_SIGMAS, _NEWS_S = 0.5, 10.0  # A final track is told again if it changes b
 class _Shown:
     mark: VisitMark
     numbers: Collection[int] | None = None  # These two are not known after a restart.
-    track: Track | None = None
+    said: Sequence[Track] = ()  # The last report is one of these.
 
     def overlaps(self, visit: Visit) -> bool:
         start, due = max(self.mark.start, visit.start), min(self.mark.due, visit.due)
         is_near = self.numbers is None or not set(self.numbers).isdisjoint(visit.numbers)
         return is_near and 2 * (due - start) > min(self.mark.due - self.mark.start, visit.length)
+
+    def recalled(self, tracks: list[Track]) -> "_Shown":
+        """After a restart, the same history gives again the tracks that were final."""
+        return replace(self, said=tracks) if self.mark.is_final and not self.said else self
+
+    def apart(self, track: Track) -> float:
+        return min((_apart(one, track) for one in self.said), default=math.inf)
 
     def holds(self, one: Pass) -> bool:
         is_in_time = one.exit > self.mark.start and (
@@ -144,6 +151,8 @@ class HistoryTracker:
             )
             own = {n: earlier.pop(n) for n, one in list(earlier.items()) if one.overlaps(visit)}
             if not isinstance(fitted, NoTrack):
+                if mark.is_final and not (first < visit.due and end > visit.start):
+                    own = {n: one.recalled(fitted) for n, one in own.items()}
                 reports += self._show(fitted, visit, mark, own)
             elif mark.is_final:  # A quick fit may fail, and the next succeed again.
                 reports += [self._withdraw(track, fitted.reason) for track in own]
@@ -162,13 +171,13 @@ class HistoryTracker:
     ) -> list[Report]:
         reports: list[Report] = []
         for track in tracks:
-            number = min(own, key=lambda n: _apart(own[n].track, track), default=None)
+            number = min(own, key=lambda n: own[n].apart(track), default=None)
             old = None if number is None else own.pop(number)
             number = number or self._take_over(track, visit)
-            if old and old.mark.is_final and not _is_news(old.track, track):
+            if old and old.mark.is_final and not all(_is_news(one, track) for one in old.said):
                 continue
-            if old is None or (old.track, old.mark) != (track, mark):
-                self._shown[number] = _Shown(mark, visit.numbers, track)
+            if old is None or (old.said, old.mark) != ([track], mark):
+                self._shown[number] = _Shown(mark, visit.numbers, [track])
                 self.marks[number] = mark
                 reports.append((number, mark.is_final, track))
         return reports + [self._withdraw(n, f"later counts do not bear out track {n}") for n in own]
@@ -185,24 +194,20 @@ class HistoryTracker:
         shown, self.marks[number] = self._shown.pop(number), None
         start, due = shown.mark.start, shown.mark.due
         self._pass_tracker.reopen(start, due)
-        extent = self._incidents[shown.mark.alarm].extent
-        if shown.track is not None and shown.track.extent is not None:
-            extent = shown.track.extent
+        extent = next((one.extent for one in shown.said), self._incidents[shown.mark.alarm].extent)
         return number, True, NoTrack((), reason, extent=extent)
 
     def _shown_for(self, alarm: int) -> dict[int, _Shown]:
         return {track: one for track, one in self._shown.items() if one.mark.alarm == alarm}
 
 
-def _apart(old: Track | None, new: Track) -> float:
-    if old is None:
-        return math.inf
+def _apart(old: Track, new: Track) -> float:
     times = np.linspace(old.start, old.end)
     return math.sqrt(((old.path.at(times) - new.path.at(times)) ** 2).sum(axis=1).mean())
 
 
-def _is_news(old: Track | None, new: Track) -> bool:
-    if old is None or new.covariances is None or old.unsure != new.unsure:
+def _is_news(old: Track, new: Track) -> bool:
+    if new.covariances is None or old.unsure != new.unsure:
         return True
     error = math.sqrt(np.trace(new.covariances, axis1=1, axis2=2).mean())
     is_longer = math.dist((old.start, old.end), (new.start, new.end)) > _NEWS_S

@@ -28,7 +28,7 @@ def strong_spans(window: Window) -> list[tuple[float, float]]:
         return _rise_nats(counts[:, first:end].sum(axis=1), due[:, first:end].sum(axis=1))
 
     def is_clear(first: int, end: int) -> bool:
-        return np.count_nonzero(nats(first, end) > _CLEAR_NATS) >= _CLEAR_NODES
+        return int((nats(first, end) > _CLEAR_NATS).sum()) >= _CLEAR_NODES
 
     spans: list[list[int]] = []
     for run in np.split(stirred, 1 + np.flatnonzero(np.diff(stirred) * window.step > _LULL_S)):
@@ -42,7 +42,7 @@ def strong_spans(window: Window) -> list[tuple[float, float]]:
                 spans[-1][1] = end
                 continue
         spans.append([first, end])
-    return [(edges[first], edges[end]) for first, end in spans if is_clear(first, end)]
+    return [(float(edges[first]), float(edges[end])) for first, end in spans if is_clear(first, end)]
 
 
 def _rise_nats(counts: Floats, due: Floats) -> Floats:

@@ -45,10 +45,11 @@ class Seen:
     def span(self) -> tuple[float, float]:
         """The time outside which the nodes should have seen next to nothing of it."""
         sums = np.append(0, self.nats.sum(axis=0).cumsum())
-        edge = min(np.clip(_EDGE_SHARE * sums[-1], _EDGE_NATS, _MOST_EDGE_NATS), sums[-1] / 8)
+        total = float(sums[-1])
+        edge = min(max(_EDGE_SHARE * total, _EDGE_NATS), _MOST_EDGE_NATS, total / 8)
         edges = self.window.edges[self.window.during.start :]
         first = edges[max(sums.searchsorted(edge, side="right") - 1, 0)]
-        last = edges[min(sums.searchsorted(sums[-1] - edge), len(edges) - 1)]
+        last = edges[min(sums.searchsorted(total - edge), len(edges) - 1)]
         start, end = max(float(first), self.source.on), min(float(last), self.source.off)
         return (start, end) if start < end else (0.0, self.window.duration)
 
@@ -81,7 +82,7 @@ def reshaped(seen: Seen) -> Iterator[Source]:
             yield seen.like(Polyline(times, route.at(times).T, (False, False)))
         return
     times, places, halts = route.times, route.places, route.halts
-    if len(halts) <= 3 and not any(halts):
+    if not any(halts):
         yield as_parabola(seen)
     yield from _with_a_join(seen, route)
     for i in range(1, len(halts)):
@@ -115,7 +116,8 @@ def _with_a_join(seen: Seen, route: Polyline) -> Iterator[Source]:
     marks = np.union1d(route.times.clip(*seen.span), seen.span)
     travelled = np.append(0, np.hypot(*np.diff(route.at(marks))).cumsum())
     count = _JOINS_TRIED + len(route.halts)
-    for t in np.interp((np.arange(count) + 0.5) / count * travelled[-1], travelled, marks):
+    distances: Floats = (np.arange(count) + 0.5) / count * float(travelled[-1])
+    for t in map(float, np.interp(distances, travelled, marks)):
         leg = int(route.times[1:-1].searchsorted(t))
         room = min(t - route.times[leg], route.times[leg + 1] - t)
         if not route.halts[leg] and room > seen.window.step / 2:

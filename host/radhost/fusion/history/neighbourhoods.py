@@ -28,7 +28,7 @@ class Neighbourhoods:
         ranks = list(range(1, min(_NEIGHBOURS, len(self._rows)) + 1))
         near = np.asarray(self._tree.query(self._places[rows], ranks)[1])
         links = np.ones(near.size), (np.repeat(near[:, 0], len(ranks)), near.ravel())
-        labels = connected_components(coo_array(links, shape=(len(self._rows),) * 2))[1]
+        labels = connected_components(coo_array(links, shape=(len(self._rows), len(self._rows))))[1]
         return [self._numbers[labels == label].tolist() for label in np.unique(labels[near[:, 0]])]
 
     def spacing(self, numbers: Sequence[int]) -> float:

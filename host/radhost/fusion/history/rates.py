@@ -106,7 +106,9 @@ class Rates:
     ) -> None:
         self._guess, self._times = guess, times
         self._attenuation, self._height, slowness = np.exp(guess.common[:WEATHER]).tolist()
-        self._knots = np.linspace(window.edges[0], window.edges[-1], len(guess.common) - WEATHER)
+        self._knots = np.linspace(
+            float(window.edges[0]), float(window.edges[-1]), len(guess.common) - WEATHER
+        )
         per_node = guess.per_node
         self._is_tied = window.is_tied[rows]
         logs = per_node[:, LOG_BACKGROUND] + window.is_tied * per_node[:, LOG_SENSITIVITY]

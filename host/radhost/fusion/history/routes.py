@@ -3,7 +3,7 @@
 A prior is given as standard scores z, one for each parameter, which cost z² / 2. They are of the
 things that are natural to a mover, so no site needs its own:
 
-    the middle of the path      within the site's extent
+    the middle of the path      about as far from the nodes' centre as they are
     the first speed             2 m/s, within a factor of 4.5
     each later speed            the one before, within 25%, though it may jump
     each turn                   75°
@@ -27,6 +27,7 @@ _ANY_HEADING_SIGMA = math.sqrt(2 * math.pi)  # Its peak is as high as the unifor
 _BEND_SIGMA = 2.0  # Over its whole time, a parabola's velocity changes by this times its speed.
 _JOIN_NATS = 2.0  # The log odds against a first join, and against a bend.
 _LATER_JOIN_NATS = -0.7  # A source that has turned once will more likely than not turn again.
+_HALT_NATS = 2.5  # Most joins are turns.
 _TINY = 1e-12
 
 
@@ -84,7 +85,7 @@ class Polyline:
 
     def at(self, times: Floats) -> Floats:
         """The rows x and y."""
-        return np.array([np.interp(times, self.times, axis) for axis in self.places.T])
+        return np.array([np.interp(times, self.times, self.places[:, axis]) for axis in (0, 1)])
 
     def pull(self, times: Floats, slopes: Floats) -> Floats:
         """The derivatives of something whose slopes by x and y at these times are given."""
@@ -99,7 +100,7 @@ class Polyline:
         design = self._weights(times)[1] @ np.eye(len(self.stops))[_stop_of(self.halts)]
         return replace(self, stops=self.stops + _shifts(design, places - self.at(times), weights))
 
-    def scores(self, centre: Floats, extent: float) -> Scores:
+    def scores(self, centre: Floats, reach: float) -> Scores:
         count, spans = len(self.stops), np.diff(self.times)
         # The derivatives of each leg's log duration, and of each moving one's x and y lengths.
         by_time = np.zeros((len(spans), self.size))
@@ -107,8 +108,8 @@ class Polyline:
         lengths = np.diff(np.eye(count), axis=0)
         by_x, by_y, by_mean = np.zeros((3, max(count - 1, 2), self.size))
         by_x[: count - 1, :count] = by_y[: count - 1, count : 2 * count] = lengths
-        by_mean[0, :count] = by_mean[1, count : 2 * count] = 1 / count / extent
-        values = [(self.stops.mean(axis=0) - centre) / extent, np.diff(np.log(spans))]
+        by_mean[0, :count] = by_mean[1, count : 2 * count] = 1 / count / reach
+        values = [(self.stops.mean(axis=0) - centre) / reach, np.diff(np.log(spans))]
         values[1] /= _DURATION_SIGMA
         rows = [by_mean[:2], np.diff(by_time, axis=0) / _DURATION_SIGMA]
         if count > 1:
@@ -118,11 +119,8 @@ class Polyline:
             motion.jacobian[: count - 1] -= _chained(by_time[moving])
             values.append(motion.values)
             rows.append(motion.jacobian)
-        return Scores(
-            np.concatenate(values),
-            np.vstack(rows),
-            _JOIN_NATS * (len(spans) > 1) + _LATER_JOIN_NATS * max(len(spans) - 2, 0),
-        )
+        nats = _JOIN_NATS + _LATER_JOIN_NATS * (len(spans) - 2) + _HALT_NATS * sum(self.halts)
+        return Scores(np.concatenate(values), np.vstack(rows), nats * (len(spans) > 1))
 
     def path(self, origin: float) -> Path:
         starts = (self.times + origin).tolist()
@@ -166,13 +164,13 @@ class Parabola:
         shifts = _shifts(self._powers(times), places - self.at(times), weights)
         return replace(self, stops=self.stops + shifts)
 
-    def scores(self, centre: Floats, extent: float) -> Scores:
+    def scores(self, centre: Floats, reach: float) -> Scores:
         (middle, way, bend), by = self.stops, np.eye(6)
         motion = _motion(way[None], by[[1]], by[[4]], np.diff(self.times) / 2)
         scale = _BEND_SIGMA * (math.hypot(*way) + _TINY) / 4
         by_way = (way[0] * by[1] + way[1] * by[4]) / (way @ way + _TINY)
-        values = np.concatenate([(middle - centre) / extent, bend / scale, motion.values])
-        rows = by[[0, 3]] / extent, (by[[2, 5]] - np.outer(bend, by_way)) / scale, motion.jacobian
+        values = np.concatenate([(middle - centre) / reach, bend / scale, motion.values])
+        rows = by[[0, 3]] / reach, (by[[2, 5]] - np.outer(bend, by_way)) / scale, motion.jacobian
         return Scores(values, np.vstack(rows), _JOIN_NATS)
 
     def path(self, origin: float) -> Path:

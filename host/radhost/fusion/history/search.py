@@ -100,7 +100,11 @@ class Search:
                 is_best = found[-1].odds_against <= min(fit.odds_against for fit in found)
                 if (worse := 0 if is_best else worse + 1) == 3:
                     break
-        if self._model != "auto":
+        if self._model == "auto":
+            seen = Seen.of(window, _ranked(found)[0].guess)[index]
+            if len(seen.source.route.times) > 2:  # Many legs can come close to one bend.
+                found.append(fitted(moves.as_parabola(seen)))
+        else:
             found = [fitted(one) for fit in _ranked(found)[:3] for one in self._forced(fit, index)]
         found = _ranked(found, 3 * _RIVAL_NATS)[: 2 if self._is_quick else _CARRIED]
         problem = self._problem([fit.guess for fit in found[:3]], usual_roughness(window))

@@ -39,7 +39,7 @@ _LEVEL_SIGMA, _LISTED_LEVEL_SIGMA = 0.7, 0.2
 _WEATHER_SIGMA = 0.12  # From one knot to the next.
 _ATTENUATION_SIGMA, _HEIGHT_SIGMA = 0.4, 0.8
 _DEAD_TIME_SIGMA, _KNOWN_DEAD_TIME_SIGMA = 1.5, 0.3
-_STRENGTH_SIGMA = 3.0  # About the strength that doubles a node's rate from one spacing away.
+STRENGTH_SIGMA = 3.0  # About the strength that doubles a node's rate from one spacing away.
 TRAIT_SIGMAS = np.array([0.02, 0.1, 0.02])  # From one walk of a known source to the next.
 _RESOLUTION_S = 10.0  # The time at which a source appears or vanishes is known about so well.
 _SUDDEN_NATS = 3.0  # It is rarer still for a source that is moving then.
@@ -94,7 +94,7 @@ class Problem:
         return means, changes / sigmas[:, None]
 
     @cached_property
-    def _usual_source(self) -> tuple[Floats, float]:
+    def usual_source(self) -> tuple[Floats, float]:
         """The site's centre, and the middle of the prior for a log strength."""
         window = self.window
         rate = float(np.median(window.backgrounds / window.gains))
@@ -102,17 +102,17 @@ class Problem:
 
     def scores(self, guess: Hypothesis) -> Scores:
         """The prior of the shared parameters."""
-        (means, scaling), (centre, strength) = self._common_prior, self._usual_source
+        (means, scaling), (centre, strength) = self._common_prior, self.usual_source
         values, jacobian, nats = np.empty(guess.size), np.zeros((guess.size,) * 2), 0.0
         common = slice(len(means))
         values[common], jacobian[common, common] = scaling @ (guess.common - means), scaling
         for source, at in zip(guess.sources, guess.slices, strict=True):
             route, own = (
-                source.route.scores(centre, self.window.extent),
+                source.route.scores(centre, self.window.reach),
                 slice(at.start + 1, at.stop),
             )
-            values[at.start] = (source.log_strength - strength) / _STRENGTH_SIGMA
-            jacobian[at.start, at.start] = 1 / _STRENGTH_SIGMA
+            values[at.start] = (source.log_strength - strength) / STRENGTH_SIGMA
+            jacobian[at.start, at.start] = 1 / STRENGTH_SIGMA
             values[own], jacobian[own, own] = route.values, route.jacobian
             on, off = self.sudden_nats(source)
             nats += route.nats + on * (source.on > 0) + off * (source.off < self.window.duration)
@@ -234,7 +234,8 @@ class Fit:
         gradient, guess = self._nodes.gradient + self.prior[1], self.guess
         if damping:
             hessian = self._nodes.hessian + self.prior[0]
-            step = -np.linalg.solve(hessian + np.diag(damping * hessian.diagonal()), gradient)
+            damped: Floats = hessian + np.diag(damping * hessian.diagonal())
+            step = -np.linalg.solve(damped, gradient).astype(np.float64)
         else:
             step = -self.covariance @ gradient
         node_step = (self._nodes.back_substitute(step) - guess.per_node) / (1 + damping)

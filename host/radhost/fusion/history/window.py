@@ -70,6 +70,11 @@ class Window:
         return max(float(np.hypot(*np.ptp(self.places, axis=0))), 0.1)
 
     @cached_property
+    def reach(self) -> float:
+        """How far from the nodes' centre a source that they see is likely to be."""
+        return max(self.extent / 2, 2 * self.spacing)
+
+    @cached_property
     def rough(self) -> tuple[Floats, Floats]:
         """Counts and live time, in which each pass with no history is spread over its time."""
         counts, live = self.counts.copy(), self.live.copy()

@@ -17,10 +17,11 @@ from scipy.spatial import ConvexHull
 
 from radhost.model.arrays import Floats
 from radhost.model.records import AlarmRecord, PathPoint, Place, TrackRecord
+from radhost.model.regions import CONFIDENCE
 from radhost.model.site import Site
 from radhost.results.plot.style import ALARM, GREY, INK, PALE, node_label, track_colour
 from radhost.results.recorded import Results
-from radhost.results.uncertainty import CONFIDENCE, ellipse, rms_error, spaced
+from radhost.results.uncertainty import ellipse, rms_error, spaced
 
 _MOST_LABELS = 80
 _MOST_LISTED = 6  # The legend names only the latest tracks.
