@@ -47,12 +47,15 @@ def accuracy(sites: int = 5) -> None:
     cases.append(("Walker, 4 GBq, rough", replace(SCENES["Walker, 4 GBq"], weather=True), 0.2, 1.5))
     for name, options, *roughness in cases:
         by_site, halts, shares = list[list[Tracked]](), list[bool](), list[float]()
+        ratios: list[float] = []
         for seed in range(FIRST_SEED, FIRST_SEED + sites):
             rough = rough_yard(replace(options, seed=seed), roughness[0], roughness[1])
             result = run(rough.yard, site=rough.listed)
             by_site.append(score_tracks(result.tracks, rough.yard.passages))
             halts += map(has_its_halt, by_site[-1], rough.yard.passages)
             shares += result.cpu_shares
+            pairs = zip(by_site[-1], rough.yard.passages, strict=True)
+            ratios += [one.position / sigma(one.track, true) for one, true in pairs if one.track]
         scores = [one for some in by_site for one in some]
         right = [sum(one.is_right for one in some) for some in by_site]
         found = [(one, one.track) for one in scores if one.track is not None]
@@ -62,7 +65,7 @@ def accuracy(sites: int = 5) -> None:
             f"{sum(right)} of {len(scores)} | {min(right)} of {len(by_site[0])}",
             f"{median(one.position for one in scores):.1f} m | {activity:.0%}",
             f"{fmean(one.coverage or 0 for one, _ in found):.0%}",
-            f"{median(one.position / sigma(track) for one, track in found):.2f}",
+            f"{median(ratios):.2f}",
             f"1/{1 / median(shares):.0f}, 1/{1 / max(shares):.0f}",
         )
         print(f"| {name} | {' | '.join(figures)} |", flush=True)
@@ -70,9 +73,12 @@ def accuracy(sites: int = 5) -> None:
             print(f"Halts to 6 m and a quarter of their length: {sum(halts)} of {len(halts)}")
 
 
-def sigma(track: Track) -> float:
+def sigma(track: Track, passage: Passage) -> float:
+    """The RMS error that it expects, among the nodes."""
     assert track.covariances is not None
-    return math.sqrt(np.median(np.trace(track.covariances, axis1=1, axis2=2)))
+    is_among = (track.times >= passage.among[0]) & (track.times <= passage.among[1])
+    variances = np.trace(track.covariances, axis1=1, axis2=2)
+    return math.sqrt(variances[is_among].mean() if is_among.any() else variances.mean())
 
 
 def has_its_halt(score: Tracked, passage: Passage) -> bool:

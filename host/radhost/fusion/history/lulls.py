@@ -42,7 +42,9 @@ def strong_spans(window: Window) -> list[tuple[float, float]]:
                 spans[-1][1] = end
                 continue
         spans.append([first, end])
-    return [(float(edges[first]), float(edges[end])) for first, end in spans if is_clear(first, end)]
+    return [
+        (float(edges[first]), float(edges[end])) for first, end in spans if is_clear(first, end)
+    ]
 
 
 def _rise_nats(counts: Floats, due: Floats) -> Floats:

@@ -4,7 +4,6 @@ A surveyed site then gets sharp tracks, and a rough one honest errors. Each valu
 weighed by its marginal likelihood, with the cost taken as quadratic about the fit.
 """
 
-import math
 from collections.abc import Sequence
 from operator import itemgetter
 
@@ -54,8 +53,8 @@ def _own_roughness(fit: Fit) -> tuple[float, Roughness]:
     chances = np.exp(costs.min() - costs)
     saving = _marginal_costs(fit, list(fit.node_precisions)) - costs.min() + np.log(chances.sum())
     chances /= chances.sum()
-    gain = math.exp(chances.sum(axis=1) @ np.log(_GAINS))
-    place = math.exp(chances.sum(axis=0) @ np.log(places))
+    gain = float(chances.sum(axis=1) @ _GAINS)
+    place = float(chances.sum(axis=0) @ places)
     precisions = list(fit.node_precisions)
     spreads = np.array(_BACKGROUNDS)[:, None]
     precisions[LOG_BACKGROUND] = np.where(

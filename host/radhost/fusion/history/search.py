@@ -128,7 +128,8 @@ class Search:
         if guesses.simple and (is_known or guesses.evidence > _ANOTHER_NATS):
             found += self._with_one_more(base, guesses)
         last = len(base.sources) - 1
-        is_bent = not last and len(base.sources[0].route.times) > 3
+        form = base.sources[0].route.form
+        is_bent = not last and isinstance(form, tuple) and len(form) > 2 and not any(form)
         if is_bent and self._simplest is not None:
             simple = find_guesses(self.window, self._simplest, self._rng, _HINT_NATS)
             found += self._with_one_more(self._simplest, simple) if simple.simple else []
@@ -139,7 +140,7 @@ class Search:
         problem = self._problem([best.guess, found[0].guess], best.problem.roughness)
         fewer, self.pool = self.pool, _ranked(fit.on(problem).descend() for fit in found[:_CARRIED])
         if is_known or self.best.odds_against < best.on(problem).descend().odds_against:
-            self._find_again()
+            self._find_again(is_known)
         if is_known or self._is_needed(best):
             return True
         self.pool = fewer
@@ -158,9 +159,15 @@ class Search:
         starts = (Fit(rough, base.with_source(last, *pair)) for pair in moves.halved(seen))
         return [fit for fit in (one.descend(0.2, 15) for one in starts) if fit.total < bar]
 
-    def _find_again(self) -> None:
-        """Each source is looked for afresh, now that the others are better known."""
-        for _ in range(0 if self._is_quick else len(self.best.guess.sources)):
+    def _find_again(self, is_known: bool) -> None:
+        """Each source is looked for afresh, now that the others are better known.
+
+        Lines that were found unprompted need no second look.
+        """
+        sources = self.best.guess.sources
+        if self._is_quick or (not is_known and all(one.route.form == (False,) for one in sources)):
+            return
+        for _ in sources:
             found = self._with_one_more(self._as_listed(self.best.guess).with_source(0), None)
             problem = self._problem([self.best.guess, found[0].guess], self.best.problem.roughness)
             guesses = [fit.guess for fit in self.pool[:_TRIED]]
