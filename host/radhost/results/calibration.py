@@ -8,7 +8,7 @@ import numpy as np
 from radhost import progress
 from radhost.fusion.calibration.survey import ROUNDS, survey
 from radhost.fusion.calibration.verdicts import NodeCheck, Verdict, corrected, judge
-from radhost.fusion.calibration.walks import walks_of
+from radhost.fusion.calibration.walks import walk_of
 from radhost.fusion.history.visits import Visits
 from radhost.model.isotopes import Isotope
 from radhost.model.records import Place
@@ -48,10 +48,10 @@ def calibrate(recording: Recording, site: Site, isotope: Isotope) -> Calibration
     if recording.counts is None:
         raise Undetermined("it holds no history, which is the nodes' counts by the second")
     heard = heard_in(recording.counts, recording.passes, recording.watches)
-    (incidents, others), visits = recording.incidents(), Visits(site, isotope, is_one_place=True)
+    (incidents, others), visits = recording.incidents(), Visits(site, isotope, sources=1)
     rows = {number: row for row, number in enumerate(site.nodes)}
     found = (v for one in incidents for v in visits.of(one, [*incidents, *others], heard))
-    walks = [walk for visit in found for walk in walks_of(visit, rows)]
+    walks = [walk_of(visit, rows) for visit in found]
     if not walks:
         raise Undetermined("no source went among the site's nodes")
     with progress.bar("Calibrating", ROUNDS * len(walks)) as advance:

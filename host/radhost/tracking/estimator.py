@@ -57,7 +57,7 @@ class Estimator:
 
     @cached_property
     def visits(self) -> Visits:
-        return Visits(self.site, self.options.isotope, self.options.sources is not None)
+        return Visits(self.site, self.options.isotope, self.options.sources)
 
     @cached_property
     def _finder(self) -> Finder:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -40,15 +41,17 @@ def forms(track):
 @pytest.mark.long
 @pytest.mark.parametrize(("gbq", "roughness", "metres"), [(2, 0, 8), (4, 1, 4)])
 def test_weak_walkers_get_right_tracks_in_ellipses_that_are_not_padded(gbq, roughness, metres):
-    options = YardOptions(activity=gbq * GBQ, passages=10, lead=1200, every=900, seed=11)
-    rough = rough_yard(options, 0.2 * roughness, 1.5 * roughness)
-    scores = score_tracks(run(rough.yard, site=rough.listed).tracks, rough.yard.passages)
+    scores = []
+    for seed in range(11, 21):  # A site's errors are the same for all its walks, so each has one.
+        options = YardOptions(activity=gbq * GBQ, lead=1200, duration=1900, seed=seed)
+        rough = rough_yard(options, 0.2 * roughness, 1.5 * roughness)
+        scores += score_tracks(run(rough.yard, site=rough.listed).tracks, rough.yard.passages)
     right = [one for one in scores if one.is_right]
     assert len(right) >= 9
     assert np.median([one.position for one in scores]) < metres
     assert np.mean([one.coverage for one in right]) >= 0.85
     sigmas = [np.sqrt(np.median(np.trace(one.track.covariances.T))) for one in right]
-    assert np.median([one.position for one in right] / np.array(sigmas)) > 0.5
+    assert np.sqrt(np.mean(([one.position for one in right] / np.array(sigmas)) ** 2)) > 0.5
     assert np.median([one.track.strength for one in right]) == pytest.approx(161 * gbq, rel=0.25)
 
 
@@ -139,7 +142,7 @@ def test_sources_far_apart_on_a_large_site_are_each_fitted_with_the_nodes_near_i
     counts = walk(4, site, (-400, -200)).add_source(4, START, START + 170, (400, 200))
     recording = recording_of(counts.histories(), site)
     [incident], _ = recording.incidents()
-    visits = Visits(site, USUAL_ISOTOPE, False).of(incident, [], heard_in(recording.counts, [], []))
+    visits = Visits(site, USUAL_ISOTOPE, None).of(incident, [], heard_in(recording.counts, [], []))
     assert [len(one.numbers) < 80 for one in visits] == [True, True]
     points = sorted((one["path"][0] for one in tracks_in(recording)), key=lambda one: one["x"])
     for point, place in zip(points, [(-400, -200), (400, 200)], strict=True):
@@ -161,6 +164,28 @@ def test_a_walker_past_a_source_that_has_long_stood_there_is_a_track_of_its_own(
     tracks = tracks_of(counts.add_source(8, 5000, 5170, ACROSS))
     assert [one["heading"] is None for one in tracks] == [True, False]
     assert error(tracks[1], ACROSS, 5000) < 5
+
+
+@pytest.mark.long
+def test_a_long_wander_is_tracked_in_parts():
+    stops = np.random.default_rng(5).uniform(0, [120, 80], (20, 2))
+    times = np.append(0, np.hypot(*np.diff(stops, axis=0).T).cumsum() / 1.3)
+    place = way(*np.column_stack([times, stops]))
+    tracks = tracks_of(walk(10, GRID, place, int(times[-1])))
+    assert len(tracks) > 1
+    assert all(-1 <= b["start"] - a["end"] < 15 for a, b in pairwise(tracks))
+    assert max(error(one, place, START) for one in tracks) < 6
+
+
+def test_of_a_source_that_stands_for_days_the_last_day_is_fitted():
+    [track] = tracks_of(walk(3, place=(55, 25), seconds=30 * 3600))
+    assert (track["path"][0]["x"], track["path"][0]["y"]) == pytest.approx((55, 25), abs=3)
+    assert track["end"] - track["start"] == pytest.approx(86400, rel=0.01)
+
+
+def test_a_source_that_is_told_of_and_not_seen_gets_no_track():
+    [track] = tracks_of(walk(), sources=2)
+    assert error(track, ACROSS, START) < 4
 
 
 def test_where_the_counts_leave_the_place_open_a_region_holds_it():
@@ -244,7 +269,7 @@ def test_one_node_alone_gives_a_reason_and_a_doorway_nothing():
 
 def test_an_incident_outside_the_data_has_no_visit():
     heard = heard_in(recording_of(walk().histories(), GRID).counts, [], [])
-    assert Visits(GRID, USUAL_ISOTOPE, False).of(Extent(9000, 9100, (1, 2, 99)), [], heard) == []
+    assert Visits(GRID, USUAL_ISOTOPE, None).of(Extent(9000, 9100, (1, 2, 99)), [], heard) == []
 
 
 @pytest.mark.long

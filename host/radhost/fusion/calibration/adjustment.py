@@ -79,6 +79,13 @@ class Information:
         relative = gains.diagonal() - 2 * gains @ weights + weights @ gains @ weights
         return np.sqrt(relative.clip(min=0)), np.sqrt(variances[:, POSITION].sum(axis=1))
 
+    def open_places(self, spacing: float) -> Floats:
+        """The RMS error that the walks leave in each node's place, if all the others are known."""
+        hessian = self.hessian + np.diag(self._precisions(SURVEY_SIGMA * spacing))
+        own = np.arange(self.corrections.size).reshape(self.corrections.shape)
+        covariances = np.linalg.inv(hessian[own[:, :, None], own[:, None]])
+        return np.sqrt(np.trace(covariances[:, POSITION, POSITION], axis1=1, axis2=2))
+
     def survey_error(self, spacing: float, survey: float) -> float:
         """A better value for `survey`, from how far the nodes have moved, and may yet."""
         moves = np.hypot(*self.corrections[:, POSITION].T) / _RAYLEIGH_MEDIAN

@@ -79,7 +79,7 @@ def survey(walks: Sequence[Walk], listed: Floats, advance: Callable[[int], objec
         is_near,
         is_heard,
         error,
-        information.errors(SURVEY_SIGMA * spacing)[1],
+        information.open_places(spacing),
     )
 
 

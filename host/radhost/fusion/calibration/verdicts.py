@@ -17,7 +17,7 @@ _WEAK_SHARE = 0.45  # Of what its listing implies. A keen node is as far the oth
 _SURE_SIGMAS = 4.0
 # A node is misplaced beyond so many of the site's typical errors, within these bounds in spacings.
 _TYPICAL_ERRORS, _MISPLACED = 6.0, (0.15, 0.4)
-_OPEN_GAIN, _OPEN_PLACE = 0.15, 0.09  # With more error than this, a node needs more walking.
+_OPEN_GAIN, _OPEN_PLACE = 0.2, 0.08  # With more error than this, a node needs more walking.
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,7 @@
 """One walk of the source, fitted with the nodes where they are so far believed to be."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -15,7 +13,6 @@ from radhost.fusion.history.window import Window
 from radhost.fusion.likelihood.parameters import LOG_SENSITIVITY, POSITION
 from radhost.model.arrays import Floats
 
-_PART_S_PER_M, _PART_S = 12.0, (60.0, 600.0)  # For each metre between nodes, and the bounds.
 _LEAST_SUPPORT = 50.0  # In nats. A fainter source says too little of any node.
 _HELD = 1e-6
 
@@ -56,11 +53,7 @@ class Walk:
         return replace(window, places=window.places + own[:, POSITION], gains=gains)
 
 
-def walks_of(visit: Visit, rows: Mapping[int, int]) -> Iterator[Walk]:
-    """A long wander is cut into parts, so that each has few turns."""
-    whole, own = visit.window, np.array([rows[number] for number in visit.numbers])
-    count = math.ceil(visit.length / np.clip(_PART_S_PER_M * whole.spacing, *_PART_S))
-    for start, end in pairwise(np.linspace(visit.start, visit.end, count + 1).round().tolist()):
-        part = visit.part(start, end).without([(visit.start, start)])
-        # With its background given, a node's sensitivity is judged by the source alone.
-        yield Walk(replace(part.window, listed=whole.backgrounds), own)
+def walk_of(visit: Visit, rows: Mapping[int, int]) -> Walk:
+    # With its background given, a node's sensitivity is judged by the source alone.
+    window = replace(visit.window, listed=visit.window.backgrounds)
+    return Walk(window, np.array([rows[number] for number in visit.numbers]))

@@ -52,8 +52,11 @@ class _Account:
 def tracks_of(pool: Sequence[Fit]) -> list[Track]:
     """One for each source, without its passes. Raises Undetermined."""
     best = pool[0]
-    indices = range(len(best.guess.sources))
-    if max(second_support(best, index) for index in indices) < _LEAST_SUPPORT:
+    count = len(best.guess.sources)
+    # A source that the user spoke of, but that the counts do not show, gets no track.
+    least = _LEAST_SUPPORT * min(count, 3)
+    indices = [index for index in range(count) if second_support(best, index) >= least]
+    if not indices:
         raise Undetermined("only one node saw the source, which does not say where it went")
     all_seen = Seen.of(best.problem.window, best.guess)
     return sorted((_track(pool, i, all_seen[i]) for i in indices), key=lambda one: one.start)

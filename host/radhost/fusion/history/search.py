@@ -18,7 +18,7 @@ from radhost.fusion.history.guesses import Guesses, find_guesses, simplified
 from radhost.fusion.history.moves import Seen
 from radhost.fusion.history.rates import LOG_HEIGHT, Hypothesis, Source
 from radhost.fusion.history.roughness import likeliest_roughness, usual_roughness
-from radhost.fusion.history.solver import Fit, Problem, Roughness
+from radhost.fusion.history.solver import Effort, Fit, Problem, Roughness
 from radhost.fusion.history.window import Window
 from radhost.fusion.likelihood.cost import robust_loss, sums_by
 from radhost.model.arrays import Floats
@@ -36,6 +36,7 @@ _MOST_ROUNDS = 12
 _ANOTHER_NATS = 12.0  # One more source must make the whole so much likelier.
 _HINT_NATS = 4.0  # With less evidence than this on the coarse grid, none is looked for.
 _HALVED_NATS = 200.0  # A fainter source could not be told from two.
+_MOST_EFFORT, _QUICK_EFFORT = 6e8, 1e8  # A truck takes about a tenth of the first.
 _FORMS = {"parked": (True,), "linear": (False,), "parabolic": "parabola"}
 
 
@@ -45,6 +46,7 @@ class Search:
     def __init__(self, window: Window, model: Model, is_quick: bool = False) -> None:
         """A quick search does for a track that is not final."""
         self.window, self._model, self._is_quick = window, model, is_quick
+        self._effort = Effort()
         self._rng = np.random.default_rng(0)
         self.pool: list[Fit] = []
         self._simplest: Hypothesis | None = None  # The best single source on a line.
@@ -53,11 +55,17 @@ class Search:
     def best(self) -> Fit:
         return self.pool[0]
 
+    def _has_spent(self, share: float) -> bool:
+        """A tangle of sources must not hold up all else, so each stage has its share of a limit."""
+        return self._effort.spent > share * (_QUICK_EFFORT if self._is_quick else _MOST_EFFORT)
+
     @np.errstate(all="ignore")  # A wild first guess may overflow. It then loses to the others.
     def run(self, sources: int | None) -> None:
         self.pool = self._with_one_more(Hypothesis.no_source(self.window), None)
         while len(self.best.guess.sources) < (sources or MOST_SOURCES):
-            if not self._add_source(is_known=sources is not None):
+            if (sources is None and self._has_spent(0.6)) or not self._add_source(
+                is_known=sources is not None
+            ):
                 break
         self._improve()
         for _ in range(1 if self._is_quick else 2):
@@ -94,6 +102,8 @@ class Search:
         if not index:
             self._simplest = self._as_listed(_ranked(found)[0].guess)
         for trace in guesses.traces[:: 4 if not self._is_quick else 8]:
+            if len(found) > len(guesses.simple) and self._has_spent(0.3):
+                break
             worse = 0
             for legs in _LEGS:
                 found.append(fitted(simplified(window, trace, legs)))
@@ -165,7 +175,8 @@ class Search:
         Lines that were found unprompted need no second look.
         """
         sources = self.best.guess.sources
-        if self._is_quick or (not is_known and all(one.route.form == (False,) for one in sources)):
+        are_plain = not is_known and all(one.route.form == (False,) for one in sources)
+        if self._is_quick or are_plain or self._has_spent(0.6):
             return
         for _ in sources:
             found = self._with_one_more(self._as_listed(self.best.guess).with_source(0), None)
@@ -197,6 +208,8 @@ class Search:
         """Changes the best hypothesis's form for as long as that helps."""
         flipped_at = np.inf
         for _ in range(2 if self._is_quick else _MOST_ROUNDS):
+            if self._has_spent(1):
+                return
             best = self.best
             all_seen = Seen.of(self.window, best.guess)
             found: list[Fit] = []
@@ -257,7 +270,9 @@ class Search:
         for guess in guesses:
             for source in guess.sources:
                 np.maximum(during, _paces(self.window, guess, source), out=during)
-        return Problem(self.window, make_bins(self.window, paces / coarseness), roughness)
+        return Problem(
+            self.window, make_bins(self.window, paces / coarseness), roughness, effort=self._effort
+        )
 
 
 def second_support(fit: Fit, index: int) -> float:

@@ -13,7 +13,7 @@ P the prior's, Laplace's approximation gives the log odds against the hypothesis
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -57,12 +57,20 @@ class Roughness:
     law: float  # ε, above.
 
 
+@dataclass
+class Effort:
+    """The work done so far, in entries of Jacobians. Unlike time, it is the same on any machine."""
+
+    spent: int = 0
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     window: Window
     bins: Bins
     roughness: Roughness
     known: Floats | None = None  # For a source that has been seen before, its `Hypothesis.traits`.
+    effort: Effort = field(default_factory=Effort)
 
     @cached_property
     def weights(self) -> Floats:
@@ -166,6 +174,7 @@ class Fit:
         weights = weights * robust_slope(weights * self.deviances)
         weights = weights * (~bins.is_ceiling | (self.means > bins.counts))
         jacobian: Floats = bins.sums @ self.rates.jacobian()
+        self.problem.effort.spent += len(bins.times) * (NODE_PARAMETERS + self.guess.size)
         # Far below the count, the observed curvature keeps a step from overshooting.
         curvatures = np.maximum(1, bins.counts / (self.means + 3 * np.sqrt(self.means) + 3))
         slopes = weights * (1 - bins.counts / self.means)

@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 
 def fit_visit(visit: Visit, options: FitOptions, is_quick: bool = False) -> list[Track] | NoTrack:
     """A quick fit does for a track that is not final."""
+    if not np.ptp(visit.window.places, axis=0).any():
+        return no_track(visit, "the nodes all stand in one place")
     try:
         search = Search(visit.window, options.model, is_quick)
         search.run(options.sources)

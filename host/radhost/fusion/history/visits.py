@@ -1,18 +1,18 @@
 """Cuts an incident into visits, each of which is fitted by itself.
 
 Sources that are far apart on a large site are separate visits. So are strong sources that come one
-after another, with a clear lull between.
+after another, with a clear lull between. A long wander is cut too, as each turn adds unknowns.
 """
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from radhost.fusion.history.lulls import strong_spans
+from radhost.fusion.history.cuts import strong_spans, wander_cuts
 from radhost.fusion.history.neighbourhoods import Neighbourhoods
 from radhost.fusion.history.window import Window, make_window
 from radhost.model.count_table import ReadCounts, Seconds
@@ -27,6 +27,7 @@ LONGEST_S = 86400  # Of a longer incident, this much at the end is fitted.
 _LEAST_MARGIN_S, _MARGIN_S_PER_M = 20.0, 3.0  # For each metre between nodes.
 _STRONG_MARGIN_S, _STRONG_MARGIN_SHARE = 7.0, 0.2
 _GONE_S = 5.0
+_MOST_RETURNS, _LEAST_PART_S = 16, 10.0
 _MOST_STEPS = 4000
 
 Span = tuple[float, float]
@@ -84,10 +85,17 @@ class Visit:
         seconds = self.seconds.columns(first - self.first, end - self.first)
         return replace(self, first=first, seconds=seconds, start=start, end=end, due=due)
 
+    def after_lead_of(self, other: "Visit") -> "Visit":
+        """With the other's lead, as if that had come just before."""
+        lead = other.seconds.columns(0, other.start - other.first)
+        own = self.seconds.columns(self.start - self.first, self.end - self.first)
+        joined = Seconds(*map(np.hstack, zip(astuple(lead), astuple(own), strict=True)))
+        return replace(self, first=self.start - (other.start - other.first), seconds=joined)
+
     def without(self, spans: Iterable[Span]) -> "Visit":
         """With no data in these times, which belong to other sources."""
         live, passes, watches = self.seconds.live.copy(), self.passes, self.watches
-        for start, end in spans:
+        for start, end in (span for span in spans if span[0] < span[1]):
             low, high = (max(math.ceil(t) - self.first, 0) for t in (start, end))
             live[:, low:high] = 0
             passes = [one for one in passes if not (one.enter < end and one.exit > start)]
@@ -105,19 +113,21 @@ class Visit:
 
 
 class Visits:
-    def __init__(self, site: Site, isotope: Isotope, is_one_place: bool) -> None:
-        """With `is_one_place`, sources that are far apart are still fitted together."""
-        self._site, self._isotope, self._is_one_place = site, isotope, is_one_place
+    def __init__(self, site: Site, isotope: Isotope, sources: int | None) -> None:
+        """Sources whose number is known are fitted together, however far apart they are."""
+        self._site, self._isotope, self._sources = site, isotope, sources
         self._neighbourhoods = Neighbourhoods(site.nodes)
 
     def of(self, incident: Extent, others: Sequence[Extent], heard: Heard) -> list[Visit]:
         """There are none where fewer than half the nodes that saw it have history."""
         groups = self._neighbourhoods.around(incident.nodes)
-        if self._is_one_place:
+        if self._sources is not None:
             groups = [[number for group in groups for number in group]]
         others = [one for one in others if one is not incident]
         wholes = [self._whole(g, incident, others, heard) for g in groups if len(g) >= MIN_NODES]
-        return [visit for whole in wholes if whole for visit in _between_lulls(whole)]
+        visits = [visit for whole in wholes if whole for visit in _between_lulls(whole)]
+        most_returns = _MOST_RETURNS * (self._sources or 1)
+        return [part for visit in visits for part in _in_parts(visit, most_returns)]
 
     def _whole(
         self, numbers: list[int], incident: Extent, others: Sequence[Extent], heard: Heard
@@ -158,6 +168,7 @@ class Visits:
             for one in others
             if one.start < incident.end and one.end + margin > first
         ]
+        masks.append((incident.start - margin, start))  # The lead of a very long one is no lead.
         return Visit(*parts, start, end, due, passes, watches).without(masks)
 
 
@@ -174,5 +185,20 @@ def _between_lulls(whole: Visit) -> list[Visit]:
     for (start, end), (earliest, latest), left in zip(spans, pairwise(cuts), has_left, strict=True):
         margin = _STRONG_MARGIN_S + _STRONG_MARGIN_SHARE * (end - start)
         visit = whole.part(max(start - margin, earliest), min(end + margin, latest))
-        visits.append(replace(visit.without((v.start, v.end) for v in visits), has_left=left))
+        visits.append(replace(visit.after_lead_of(whole) if visits else visit, has_left=left))
     return visits
+
+
+def _in_parts(visit: Visit, most_returns: int) -> list[Visit]:
+    marks = [visit.start]
+    for cut in wander_cuts(visit.in_steps(1), most_returns):
+        if marks[-1] + _LEAST_PART_S < visit.start + cut < visit.end - _LEAST_PART_S:
+            marks.append(visit.start + round(cut))
+    if len(marks) == 1:
+        return [visit]
+    parts = [visit.part(*span) for span in pairwise([*marks, visit.due])]
+    # The parts before each are no lead for it, so all have that of the first.
+    return [
+        replace(part, has_left=visit.has_left or part is not parts[-1]).after_lead_of(visit)
+        for part in parts
+    ]

@@ -1,4 +1,4 @@
-"""Finds the lulls between strong sources that come one after another in one incident."""
+"""Finds where to cut a long incident: in the lulls between strong sources, and within a wander."""
 
 import math
 
@@ -12,6 +12,8 @@ from radhost.model.arrays import Floats
 _LULL_S, _SMOOTHING_S = 15.0, 8.0
 _STIR_NATS, _QUIET_NATS, _CLEAR_NATS = 8.0, 4.0, 100.0
 _CLEAR_NODES = 3
+_LEAST_WANDER_S = 100.0
+_PEAK_SIGMAS, _PEAK_SHARE = 1.5, 0.25  # By both of these, a peak stands out from what is about it.
 
 
 def strong_spans(window: Window) -> list[tuple[float, float]]:
@@ -45,6 +47,34 @@ def strong_spans(window: Window) -> list[tuple[float, float]]:
     return [
         (float(edges[first]), float(edges[end])) for first, end in spans if is_clear(first, end)
     ]
+
+
+def wander_cuts(window: Window, most_returns: int) -> list[float]:
+    """Times between which sources come back to nodes so often at most, and so turn few times."""
+    if window.duration < _LEAST_WANDER_S:
+        return []
+    from scipy.signal import find_peaks  # Slow to import.
+
+    # Chance makes higher peaks and deeper troughs in a longer time.
+    sigmas = 2 * math.sqrt(2 * math.log(window.duration / _SMOOTHING_S)) + _PEAK_SIGMAS
+    counts, live = (one[:, window.during] for one in window.rough)
+    width = math.ceil(_SMOOTHING_S / window.step)
+    # A gap is filled with background. The square root of a count has a σ of a half.
+    counts = counts + (window.step - live) * window.backgrounds[:, None]
+    roots = np.sqrt(np.maximum(width * uniform_filter1d(counts, width), 0) + 3 / 8)
+    peaks: list[tuple[int, int]] = []
+    for row, values in enumerate(roots):
+        steps, found = find_peaks(values, prominence=sigmas / 2)
+        is_clear = found["prominences"] > _PEAK_SHARE * values[steps]
+        peaks += [(int(step), row) for step in steps[is_clear]]
+    cuts, seen, returns = list[float](), set[int](), 0
+    for step, row in sorted(peaks):
+        returns += row in seen
+        if returns > most_returns:
+            cuts.append(float(window.edges[window.during.start + step]))
+            seen, returns = set[int](), 0
+        seen.add(row)
+    return cuts
 
 
 def _rise_nats(counts: Floats, due: Floats) -> Floats:
