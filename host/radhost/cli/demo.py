@@ -43,7 +43,7 @@ def demo(
     as_json: bool,
     **given: Any,
 ) -> None:
-    """Raise the alarm for a source that no node sees alone. Then track a strong one.
+    """Find and track a source that no node sees alone. Then track a strong one.
 
     Both are simulated, and are set beside the truth. With --web, it then plays the strong
     source's crossing and two more on a page, in five minutes.
@@ -62,14 +62,15 @@ def demo(
     if shown == "yard":
         yard = demo_yard(seed)
         with page.serving(address, "A simulated yard", yard.site, None) as server:
-            records = show_yard(yard, link, false_per_month, as_json)
+            records = show_yard(yard, link, false_per_month, fitting, as_json)
             if server is not None:
                 page.show_recording(server, records)
         return
     scene = make_scene(SceneOptions(seed=seed))
     with page.serving(address, "A simulated site", scene.site, address and _TUBE) as server:
         if shown is None:
-            show_yard(demo_yard(seed), link, false_per_month, as_json)
+            # A program that reads the demo expects one track, which is the strong source's.
+            show_yard(demo_yard(seed), link, false_per_month, None if as_json else fitting, as_json)
         heard = scene.trains, NodeOptions(), scene.site, false_per_month
         result, summary = replay_over(link, *heard)
         if not as_json:

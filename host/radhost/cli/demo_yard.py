@@ -9,8 +9,10 @@ from radhost.cli.output import Printer
 from radhost.cli.terminal import print_json
 from radhost.model.isotopes import GBQ
 from radhost.model.records import Record, event_records, watch_record
+from radhost.model.tracks import USUAL_FIT, FitOptions
+from radhost.results.fitting import fit
 from radhost.sim.links import replay_over
-from radhost.sim.score import score_alarms
+from radhost.sim.score import score_alarms, score_tracks
 from radhost.sim.virtual import NodeOptions
 from radhost.sim.yard import Yard, YardOptions, make_yard
 from radhost.words import plural
@@ -34,15 +36,21 @@ def demo_yard(seed: int) -> Yard:
 
 
 def show_yard(
-    yard: Yard, link: "RadioLink | None", false_per_month: float, as_json: bool
+    yard: Yard,
+    link: "RadioLink | None",
+    false_per_month: float,
+    fitting: FitOptions | None,
+    as_json: bool,
 ) -> list[Record]:
-    """Prints what the site makes of it. Returns the records, for a page."""
+    """Prints what the site makes of it, with a track if there is `fitting`. Returns the records."""
     # The thresholds are those at which enters alone would be wrong as seldom as the alarm is.
     options = NodeOptions(false_per_day=false_per_month / _DAYS_IN_MONTH / len(yard.site.nodes))
     result, _ = replay_over(link, yard.trains(), options, yard.site, false_per_month)
     events = event_records(result.enters, result.passes)
+    fitted = fit(result.recording(fitting and yard.site), fitting or USUAL_FIT)
+    found = [one for one in fitted.records if one["type"] != "no_track"]
     if as_json:
-        for record in result.findings:
+        for record in found:
             print_json({**record, "scene": "yard"})
     else:
         [walk], threshold = yard.passages, max(one.threshold for one in result.watches)
@@ -53,11 +61,13 @@ def show_yard(
             f"It comes among them at {walk.among[0]:.0f} s."
             f" A node's own threshold is {threshold} pulses in a second.\n"
         )
-        Printer(False, yard.site).emit_all(result.findings)
+        Printer(False, yard.site).emit_all(found)
         reached = plural(len({one.node for one in result.passes}), "node", "nodes")
-        found = "missed it" if delay is None else f"raised the alarm after {max(delay, 0):.0f} s"
+        outcome = "missed it" if delay is None else f"raised the alarm after {max(delay, 0):.0f} s"
         click.echo(
             f"\n{reached if result.passes else 'No node'} reached that threshold."
-            f" The site's counts together {found}.\n"
+            f" The site's counts together {outcome}."
         )
-    return [*events, *map(watch_record, result.watches), *result.findings]
+        [score] = score_tracks(fitted.tracks, yard.passages)
+        click.echo(f"Its track is off by {score.position:.1f} m RMS.\n" if score.track else "")
+    return [*events, *map(watch_record, result.watches), *found]

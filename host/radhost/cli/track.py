@@ -1,4 +1,4 @@
-"""`radhost track` estimates tracks again from recorded passes."""
+"""`radhost track` estimates tracks again from what was recorded."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -32,10 +32,10 @@ def track(
     fitting: "FitOptions",
     as_json: bool,
 ) -> None:
-    """Estimate tracks again from recorded passes.
+    """Estimate tracks again from what was recorded.
 
-    They may be in a listener's database, in a CSV of node,enter_s,exit_s, or in the
-    output of --json.
+    That may be a listener's database, a CSV of node,enter_s,exit_s, or the output of --json.
+    Only a database holds the nodes' history.
 
     \b
     radhost track radhost.db --since 24h

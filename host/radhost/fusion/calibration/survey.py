@@ -89,9 +89,11 @@ def _backgrounds(walks: Sequence[Walk], nodes: int) -> tuple[Floats, Mask, Mask]
     for walk in walks:
         if walk.fit is not None:
             bins, rows = walk.fit.problem.bins, walk.rows
-            weights = bins.weights * (walk.listed.live.sum(axis=1) > 0)[bins.sample_rows]
-            counts += sums_by(rows[bins.sample_rows], weights * walk.fit.rates.background, nodes)
-            live += sums_by(rows[bins.sample_rows], weights, nodes)
+            # Each bin's share of background, which is also how much it has to say of that.
+            shares: Floats = bins.sums @ walk.fit.rates.background / walk.fit.means
+            weights = shares**2 * (walk.listed.live.sum(axis=1) > 0)[bins.rows] * ~bins.is_ceiling
+            counts += sums_by(rows[bins.rows], weights * shares * bins.counts, nodes)
+            live += sums_by(rows[bins.rows], weights * bins.live, nodes)
             heard += sums_by(rows[bins.rows], bins.counts, nodes)
             is_near[rows] = True
     return np.divide(counts, live, out=np.full(nodes, np.nan), where=live > 0), is_near, heard > 0

@@ -129,7 +129,10 @@ class HistoryTracker:
         (first, end), is_over = held.changed, not held.is_open or awaited_from == math.inf
         fits = {key: one for key, one in held.fits.items() if key[2] <= first or key[1] >= end}
         held.fits, held.changed = {}, (math.inf, -math.inf)
-        held.looked_at, held.looks_at = now, math.inf if visits or is_over else now + _LEAST_REST_S
+        held.looked_at, held.looks_at = (
+            now,
+            math.inf if visits or is_over else now + _rest_s(now - held.extent.start),
+        )
         reports, earlier = list[Report](), self._shown_for(number)
         for visit in visits:
             key = visit.numbers[0], visit.start, visit.end
@@ -143,8 +146,7 @@ class HistoryTracker:
                 fitted = held.fits[key] = next(same, None) or self._fit(visit, False)
             else:
                 fitted = self._fit(visit, True)
-                rest = np.clip(_REST_PER_AGE * visit.length, _LEAST_REST_S, _MOST_REST_S)
-                soon = min(now + float(rest), max(visit.due, now) + _LEAST_REST_S)
+                soon = min(now + _rest_s(visit.length), max(visit.due, now) + _LEAST_REST_S)
                 held.looks_at = min(held.looks_at, soon)
             mark = VisitMark(
                 number, visit.start, visit.due, is_whole and (is_over or visit.has_left)
@@ -199,6 +201,10 @@ class HistoryTracker:
 
     def _shown_for(self, alarm: int) -> dict[int, _Shown]:
         return {track: one for track, one in self._shown.items() if one.mark.alarm == alarm}
+
+
+def _rest_s(age_s: float) -> float:
+    return min(max(_REST_PER_AGE * age_s, _LEAST_REST_S), _MOST_REST_S)
 
 
 def _apart(old: Track, new: Track) -> float:
