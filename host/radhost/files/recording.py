@@ -15,6 +15,8 @@ from radhost.model.pulses import Counts, PulseTrain, slices
 
 _TOUCHING_S = 1e-6
 
+_FINE_S = 1.5  # A count log with shorter intervals is as good as history by the second.
+
 
 @dataclass(frozen=True)
 class Part:
@@ -119,4 +121,5 @@ def _spread(data: Counts, rng: np.random.Generator) -> PulseTrain:
     times.sort()
     lasts = np.fromiter(_where_apart(data, overlapping=False), np.intp)
     live = np.column_stack([data.starts[np.append(0, lasts + 1)], data.ends[np.append(lasts, -1)]])
-    return PulseTrain(times, live)
+    is_coarse = data.duration > _FINE_S * len(data.counts)
+    return PulseTrain(times, live, data.starts if is_coarse else None)

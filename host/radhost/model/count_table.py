@@ -1,7 +1,7 @@
 """The site's recent counts by the second, on one clock. History may come late, or twice."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,9 +21,14 @@ class Seconds:
     counts: Floats
     live: Floats
     offsets: Floats  # How long after the column's whole second the node's own began.
+    joins: Floats  # 1 where a count log gave it in one interval with the second before, else 0.
+
+    @property
+    def tables(self) -> tuple[Floats, Floats, Floats, Floats]:
+        return self.counts, self.live, self.offsets, self.joins
 
     def columns(self, first: int, end: int) -> "Seconds":
-        return Seconds(*(one[:, first:end] for one in (self.counts, self.live, self.offsets)))
+        return Seconds(*(one[:, first:end] for one in self.tables))
 
 
 # It gives these nodes' counts, from one second up to another.
@@ -74,7 +79,8 @@ class CountTable:
 
     def seconds(self, rows: Sequence[int], first: int, end: int) -> Seconds:
         each = [self._columns(first, end, slice(3), slice(row, row + 1)) for row in rows]
-        return Seconds(*np.concatenate(each, axis=1))
+        counts, live, offsets = np.concatenate(each, axis=1)
+        return Seconds(counts, live, offsets, np.zeros(live.shape))
 
     def _columns(self, first: int, end: int, layers: slice, rows: slice) -> Floats:
         held, kept = self._ring[layers, rows], max(first, self.end - self._kept_s)
@@ -98,8 +104,13 @@ class CountTable:
         return runs[: (length > 0) + (length > head)]
 
 
-def counts_from(histories: ReadHistories) -> ReadCounts:
-    """For a recording, of which only the part that is asked for is held."""
+def counts_from(
+    histories: ReadHistories, intervals: Mapping[int, Floats] | None = None
+) -> ReadCounts:
+    """For a recording, of which only the part that is asked for is held.
+
+    `intervals` has the starts of a coarse count log's, by node.
+    """
 
     def read(nodes: Sequence[int], first: int, end: int) -> Seconds:
         table, rows = CountTable(end - first + 2), {node: row for row, node in enumerate(nodes)}
@@ -107,6 +118,11 @@ def counts_from(histories: ReadHistories) -> ReadCounts:
         for one in histories(first - 1, end + 1):
             if one.node in rows and len((part := one.during(first - 1, end)).counts):
                 table.put(rows[one.node], part)
-        return table.seconds(range(len(nodes)), first, end)
+        seconds = table.seconds(range(len(nodes)), first, end)
+        for node, starts in (intervals or {}).items():
+            if node in rows:
+                within = starts.searchsorted(np.arange(first - 1, end) + 0.5)
+                seconds.joins[rows[node]] = np.diff(within) == 0
+        return seconds
 
     return read

@@ -22,6 +22,8 @@ class PulseTrain:
     times: Floats  # Sorted, in seconds.
     # Each row is the start and end of a time with data. None means that the data has no gaps.
     live: Floats | None = None
+    # Where a count log's intervals are longer than history's seconds, the start of each.
+    intervals: Floats | None = None
 
     @property
     def start(self) -> float:

@@ -1,6 +1,7 @@
 """A replay over the link that the user chose."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from radhost.detection.offline import find_alarms
@@ -22,8 +23,9 @@ def replay_over(
     false_per_month: float = 1.0,
 ) -> tuple[Replayed, str | None]:
     """Returns the replay and, for a radio, a few lines on how it fared."""
+    intervals = {node: one.intervals for node, one in trains.items() if one.intervals is not None}
     if link is None:
-        result = replay(trains, options, site)
+        result = replace(replay(trains, options, site), intervals=intervals)
         heard = result.histories(), result.passes, result.watches
         result.findings = find_alarms(*heard, site, false_per_month)
         return result, None
@@ -49,4 +51,4 @@ def replay_over(
         )
     if radio.undelivered:
         lines.append(f"{plural(radio.undelivered, 'event', 'events')} never arrived.")
-    return radio.replayed, "\n".join(lines)
+    return replace(radio.replayed, intervals=intervals), "\n".join(lines)

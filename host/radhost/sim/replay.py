@@ -20,6 +20,7 @@ from radhost.events.meaning import to_history
 from radhost.links.port import Chunk, Received
 from radhost.links.wire_port import WirePort
 from radhost.listen.station import Station
+from radhost.model.arrays import Floats
 from radhost.model.count_table import counts_from
 from radhost.model.history import History
 from radhost.model.passes import Pass, Watch
@@ -52,11 +53,12 @@ class Replayed:
     wire_bytes: int = 0
     # It gives those between two times, or all, in order of their start. A gap is no data.
     histories: Callable[..., Iterator[History]] = lambda *_: iter(())
+    intervals: dict[int, Floats] = field(default_factory=dict[int, Floats])  # As the trains have.
     # The final alarms, and what else the site's detector found. `replay_over` adds them.
     findings: list[FindingRecord] = field(default_factory=list[FindingRecord])
 
     def recording(self, site: Site | None, period: Period = ALWAYS) -> Recording:
-        counts = counts_from(self.histories)
+        counts = counts_from(self.histories, self.intervals)
         recording = Recording(site, self.passes, self.watches, period=period, counts=counts)
         recording.keep_findings(self.findings)
         return recording

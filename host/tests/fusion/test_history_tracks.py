@@ -17,6 +17,7 @@ from radhost.model.isotopes import GBQ, ISOTOPES, USUAL_ISOTOPE
 from radhost.model.site import Node, Site
 from radhost.model.tracks import USUAL_FIT, Extent, FitOptions
 from radhost.model.tubes import TUBES
+from radhost.results.calibration import site_csv
 from radhost.results.fitting import fit
 from radhost.sim.links import replay_over
 from radhost.sim.replay import replay
@@ -202,6 +203,21 @@ def test_a_row_of_nodes_leaves_the_side_open():
     assert track["ambiguous"]
     sides = sorted(np.mean([point["y"] for point in track[name]]) for name in ("path", "mirror"))
     assert sides == pytest.approx([-9, 9], abs=2)
+
+
+def test_a_log_by_the_minute_gets_no_halts_from_its_steps(radhost, save):
+    minutes = [one.counts[:1260].reshape(-1, 60).sum(axis=1) for one in walk(16).histories()]
+    rows = [
+        f"{node},{60 * at},{60 * at + 60},{count}"
+        for node, counts in zip(GRID.nodes, minutes, strict=True)
+        for at, count in enumerate(counts)
+    ]
+    save("\n".join(["node,start_s,end_s,counts", *rows]), "counts.csv")
+    save(site_csv(GRID), "nodes.csv")
+    records = radhost("replay counts.csv --site nodes.csv --json")
+    [track] = [one for one in records if one["type"] == "track"]
+    assert forms(track) == ["linear"]
+    assert error(track, ACROSS, START) < 6
 
 
 def test_faulty_stretches_cost_only_themselves():

@@ -69,7 +69,8 @@ def make_bins(window: Window, paces: Floats) -> Bins:
     progress = np.maximum(paces / stride, idle)
 
     rows, steps = np.nonzero(live)
-    labels = np.floor(np.minimum(progress, 1).cumsum(axis=1) - 1e-6)[rows, steps]
+    labels = np.floor(np.minimum(progress, 1).cumsum(axis=1) - 1e-6)
+    labels = np.maximum.accumulate(np.where(window.is_joined, -1, labels), axis=1)[rows, steps]
     keys = np.array([rows, labels, is_ceiling[rows, steps], window.middles[steps] < 0])
     starts = np.flatnonzero(np.diff(keys, prepend=-1).any(axis=0))
     live, times = live[rows, steps], window.times[rows, steps]
@@ -77,7 +78,8 @@ def make_bins(window: Window, paces: Floats) -> Bins:
     middles = np.add.reduceat(live * times, starts) / weights
     widths = np.maximum.reduceat(times, starts) - times[starts] + window.step
 
-    parts = np.ceil(progress[rows, steps][starts]).clip(1, _MOST_SAMPLES).astype(np.intp)
+    strides = np.add.reduceat((progress * window.is_joined)[rows, steps], starts)
+    parts = np.ceil(strides + progress[rows, steps][starts]).clip(1, _MOST_SAMPLES).astype(np.intp)
     of = np.repeat(np.arange(len(starts)), parts)
     shares = (np.arange(len(of)) - (parts.cumsum() - parts)[of] + 0.5) / parts[of] - 0.5
     bins = Bins(

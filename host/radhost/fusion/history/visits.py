@@ -6,7 +6,7 @@ after another, with a clear lull between. A long wander is cut too, as each turn
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -89,7 +89,7 @@ class Visit:
         """With the other's lead, as if that had come just before."""
         lead = other.seconds.columns(0, other.start - other.first)
         own = self.seconds.columns(self.start - self.first, self.end - self.first)
-        joined = Seconds(*map(np.hstack, zip(astuple(lead), astuple(own), strict=True)))
+        joined = Seconds(*map(np.hstack, zip(lead.tables, own.tables, strict=True)))
         return replace(self, first=self.start - (other.start - other.first), seconds=joined)
 
     def without(self, spans: Iterable[Span]) -> "Visit":

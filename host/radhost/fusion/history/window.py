@@ -44,6 +44,7 @@ class Window:
     times: Floats  # The middle of a node's own step.
     counts: Floats
     live: Floats  # In seconds.
+    is_joined: Mask  # Its counts are known only together with those of the step before.
     ceilings: Floats  # With no history and no pass, the rate was below this. 0 where not known.
     threshold_rate: float  # A typical node's, or 0 if none is known.
     passes: list[tuple[int, Pass]]  # Those for which there is no history, each with its row.
@@ -202,6 +203,7 @@ def make_window(
         times,
         counts,
         summed,
+        seconds.joins[:, cuts] > 0,
         ceilings,
         median(thresholds or [0]),
         alone,
