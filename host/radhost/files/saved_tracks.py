@@ -51,9 +51,12 @@ def _checked(value: object, declared: Any, name: str) -> object:
         }
     if declared is str and isinstance(value, str):
         return value.encode(errors="replace").decode()  # JSON can hold half a surrogate pair.
-    is_number = declared in (int, float) and type(value) in (int, declared)
-    if is_number and abs(cast(float, value)) <= MOST_COUNTS:
-        return value
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    if is_number and abs(number := cast(float, value)) <= MOST_COUNTS:
+        if declared is float:
+            return number
+        if declared is int and number % 1 == 0:
+            return int(number)
     if (origin is Literal and value in arguments) or (declared is bool and type(value) is bool):
         return value
     raise ValueError(f"{name} cannot be {json.dumps(value)[:40]}")

@@ -75,10 +75,11 @@ class Findings:
         return next(iter(self._rows("alarms", "max(id)", "")), (0,))[0] or 0
 
     def latest_alarms(self, most: int = -1) -> list[StoredAlarm]:
-        """In order of id."""
-        rows = reversed(self._rows("alarms", "record, is_open, shift", _latest(most)))
+        """In order of id. Those that are still open are among them, however old."""
+        first = f"WHERE version = {_VERSION} ORDER BY is_open DESC, id DESC LIMIT {most:d}"
+        rows = sorted(self._rows("alarms", "id, record, is_open, shift", first))
         return [
-            StoredAlarm(json.loads(text), bool(is_open), shift) for text, is_open, shift in rows
+            StoredAlarm(json.loads(text), bool(is_open), shift) for _, text, is_open, shift in rows
         ]
 
     def latest_notices(self, most: int = -1) -> list[tuple[WeatherRecord | FaultRecord, float]]:

@@ -171,7 +171,8 @@ class Tracking:
             self._observations.log.forget(self._tracker.forget(now - MEMORY_S - WARM_UP_S))
             needed = min(self._tracker.earliest(), now - MEMORY_S) - WARM_UP_S
             self._observations.watches.forget(max(needed, now - _LATEST_S))
-            self._observations.runs.forget(needed)
+            self._observations.runs.forget(min(needed, now - self._counts.kept_s))
+            self._history.forget(now - self._counts.kept_s)
 
     def _find(self, passes: list[Pass], watches: list[Watch]) -> list[Track | NoTrack]:
         passes = [one for one in passes if not self._history.holds(one)]

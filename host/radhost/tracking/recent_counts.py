@@ -3,16 +3,17 @@
 from collections.abc import Iterable, Sequence
 
 from radhost.fusion.history.visits import LEAD_S, LONGEST_S
-from radhost.model.count_table import KEPT_S, CountTable, Seconds
+from radhost.model.count_table import CountTable, Seconds
 from radhost.model.history import History
 
 _MOST_NODE_SECONDS = 6_000_000  # 72 MB.
+_LEAST_S = 1500  # A lead and a crossing.
 
 
 class RecentCounts:
     def __init__(self, nodes: Iterable[int]) -> None:
         self._rows = {number: row for row, number in enumerate(nodes)}
-        self.kept_s = min(max(_MOST_NODE_SECONDS // len(self._rows), KEPT_S), LONGEST_S + LEAD_S)
+        self.kept_s = min(max(_MOST_NODE_SECONDS // len(self._rows), _LEAST_S), LONGEST_S + LEAD_S)
         self._table = CountTable(self.kept_s)
 
     def put(self, history: History) -> float | None:

@@ -70,6 +70,13 @@ def test_a_restart_keeps_the_id_and_repeats_no_final_track(host, how):
     assert (len(host.of("track")), host.of("no_track")) == (told, [])
 
 
+def test_a_stop_before_the_incident_is_over_makes_its_track_final(host):
+    host.world.run_until(420)
+    assert not host.of("track", final=True)
+    host.stop()
+    assert [one["id"] for one in host.of("track", final=True)] == [1]
+
+
 def test_an_unfinished_track_is_closed_after_a_long_absence(host):
     host.world.run_until(START + 40)
     host.restart(at=3 * 86400)

@@ -86,17 +86,24 @@ class HistoryTracker:
         for track in marks:
             self._pass_tracker.give_up(track)
 
+    def forget(self, before: float) -> None:
+        """The history of that time is no longer held, so a late part of it starts no fit."""
+        self._known_from = max(self._known_from, before)
+
     def holds(self, one: Pass) -> bool:
         """Whether a track from history accounts for this pass."""
         return any(shown.holds(one) for shown in self._shown.values())
 
     def follow(self, alarms: Mapping[int, tuple[Extent, bool]]) -> None:
         """The recent incidents by their alarms' ids, each with whether it may still go on."""
+        owed = {one.mark.alarm for one in self._shown.values() if not one.mark.is_final}
+        # One that was open for long may be too old to be listed once it is over.
+        over = {n: (held.extent, False) for n, held in self._incidents.items() if n in owed}
+        alarms = {**over, **alarms}
         for number, (extent, is_open) in alarms.items():
             held = self._incidents.get(number)
             if held is None:
-                is_owed = not all(one.mark.is_final for one in self._shown_for(number).values())
-                is_done = extent.end + 3 * MARGIN_S < self._reported_until and not is_owed
+                is_done = extent.end + 3 * MARGIN_S < self._reported_until and number not in owed
                 held = _Incident(extent, is_open, math.inf if is_done else -math.inf)
             elif (held.extent, held.is_open) != (extent, is_open) and held.looks_at == math.inf:
                 held.looks_at = held.looked_at + _LEAST_REST_S
@@ -119,7 +126,7 @@ class HistoryTracker:
         return [
             report
             for number, held in self._incidents.items()
-            if now >= held.looks_at or (is_last and held.looks_at < math.inf)
+            if now >= held.looks_at or (is_last and (held.is_open or held.looks_at < math.inf))
             for report in self._look(number, held, now, math.inf if is_last else now - timeout_s)
         ]
 
