@@ -80,7 +80,7 @@ class CountTable:
     def seconds(self, rows: Sequence[int], first: int, end: int) -> Seconds:
         each = [self._columns(first, end, slice(3), slice(row, row + 1)) for row in rows]
         counts, live, offsets = np.concatenate(each, axis=1)
-        return Seconds(counts, live, offsets, np.zeros(live.shape))
+        return Seconds(counts, live, offsets, np.zeros((len(rows), end - first)))
 
     def _columns(self, first: int, end: int, layers: slice, rows: slice) -> Floats:
         held, kept = self._ring[layers, rows], max(first, self.end - self._kept_s)

@@ -28,6 +28,7 @@ class CalibrationRecord(Place):
     sensitivity: float | None
     sensitivity_error: float | None
     background: float | None
+    background_error: float | None
     moved: float
     place_error: float | None
     swapped_with: int | None
@@ -50,8 +51,11 @@ def calibrate(recording: Recording, site: Site, isotope: Isotope) -> Calibration
     heard = heard_in(recording.counts, recording.passes, recording.watches)
     (incidents, others), visits = recording.incidents(), Visits(site, isotope, sources=1)
     rows = {number: row for row, number in enumerate(site.nodes)}
-    found = (v for one in incidents for v in visits.of(one, [*incidents, *others], heard))
-    walks = [walk_of(visit, rows) for visit in found]
+    walks = [
+        walk_of(visit, rows, is_first=not index)
+        for incident in incidents
+        for index, visit in enumerate(visits.of(incident, [*incidents, *others], heard))
+    ]
     if not walks:
         raise Undetermined("no source went among the site's nodes")
     with progress.bar("Calibrating", ROUNDS * len(walks)) as advance:
@@ -90,6 +94,7 @@ def _record(check: NodeCheck, site: Site) -> CalibrationRecord:
         "sensitivity": significant(check.sensitivity, 3),
         "sensitivity_error": significant(check.sensitivity_error, 2),
         "background": significant(check.background, 3),
+        "background_error": significant(check.background_error, 2),
         **place_record(round(check.x, 3), round(check.y, 3), site),
         "moved": round(check.moved, 2),
         "place_error": significant(check.place_error, 2),

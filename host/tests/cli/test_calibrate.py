@@ -77,7 +77,8 @@ def test_a_log_gives_verdicts_advice_and_a_site_file_that_is_right(radhost, caps
     for one in records[:8]:
         miss = math.dist(found.positions[one["node"]], SMALL.positions[one["node"]])
         assert miss < 3 * one["place_error"] < 6
-    assert found.nodes[1].background == pytest.approx(0.09, abs=0.04)
+    assert records[0]["background"] == pytest.approx(0.09, abs=0.04)
+    assert [found.nodes[n].background for n in (1, 2)] == [None, pytest.approx(0.3, rel=0.25)]
     assert (found.nodes[2].name, found.tubes[2]) == ("'=gate, 2", TUBES["sbm-20"])
 
     assert main(["calibrate", "walks.csv", "--site", "nodes.csv"]) == 0

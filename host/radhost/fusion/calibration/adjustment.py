@@ -12,7 +12,7 @@ import numpy as np
 
 from radhost.fusion.calibration.walks import Walk
 from radhost.fusion.history.rates import LOG_ATTENUATION, LOG_HEIGHT, Hypothesis
-from radhost.fusion.history.solver import PRIOR_KNEE, Fit
+from radhost.fusion.history.solver import PRIOR_KNEE, WEAK_KNEE, Fit
 from radhost.fusion.likelihood.cost import robust_slope
 from radhost.fusion.likelihood.parameters import (
     LOG_BACKGROUND,
@@ -22,11 +22,23 @@ from radhost.fusion.likelihood.parameters import (
 )
 from radhost.model.arrays import Floats
 
-GAIN_SIGMA, SURVEY_SIGMA = 0.35, 0.1  # Before any walk. The second is in spacings.
+_GAIN_SIGMA, _PLACE_SIGMA = 0.35, 0.1  # Before any walk. The second is in spacings.
+_LEAST_GAIN_SIGMA, _LEAST_PLACE_SIGMA = 0.05, 0.005
 _TRAIT_SIGMAS = np.array([0.4, 0.8, 3.0])
-_LEAST_SURVEY_SIGMA = 0.005
 _LARGEST_STEP = 0.5  # In the log of a gain, or in spacings.
-_RAYLEIGH_MEDIAN = 1.177
+_NORMAL_MEDIAN, _RAYLEIGH_MEDIAN = 0.6745, 1.177
+
+
+@dataclass(frozen=True)
+class Spread:
+    """How far off the site file typically is: in a node's log gain, and in each of its x and y."""
+
+    gain: float
+    place: float
+
+    @classmethod
+    def usual(cls, spacing: float) -> "Spread":
+        return cls(_GAIN_SIGMA, _PLACE_SIGMA * spacing)
 
 
 @dataclass(frozen=True)
@@ -54,9 +66,9 @@ class Information:
         usual = Hypothesis.no_source(walks[0].listed).common[[LOG_ATTENUATION, LOG_HEIGHT]]
         return cls(corrections, traits, np.append(usual, traits[-1]), hessian, gradient)
 
-    def step(self, spacing: float, survey: float) -> tuple[Floats, Floats]:
-        """Better corrections and traits, if the listed places are off by about `survey` metres."""
-        precisions = self._precisions(survey)
+    def step(self, spacing: float, spread: Spread) -> tuple[Floats, Floats]:
+        """Better corrections and traits."""
+        precisions = self._precisions(spread)
         offsets = np.append(self.corrections, self.traits - self.usual_traits)
         step = -np.linalg.solve(
             self.hessian + np.diag(precisions), self.gradient + precisions * offsets
@@ -69,9 +81,9 @@ class Information:
         share = min(1, _LARGEST_STEP / (np.abs(sizes).max() + 1e-12))
         return self.corrections + share * nodes, self.traits + share * traits
 
-    def errors(self, survey: float) -> tuple[Floats, Floats]:
+    def errors(self, spread: Spread) -> tuple[Floats, Floats]:
         """Each node's: of its log gain against the others', and the RMS of its place."""
-        covariance = np.linalg.inv(self.hessian + np.diag(self._precisions(survey)))
+        covariance = np.linalg.inv(self.hessian + np.diag(self._precisions(spread)))
         covariance = covariance[: self.corrections.size, : self.corrections.size]
         variances = covariance.diagonal().reshape(self.corrections.shape)
         gains = covariance[LOG_SENSITIVITY::NODE_PARAMETERS, LOG_SENSITIVITY::NODE_PARAMETERS]
@@ -81,30 +93,38 @@ class Information:
 
     def open_places(self, spacing: float) -> Floats:
         """The RMS error that the walks leave in each node's place, if all the others are known."""
-        hessian = self.hessian + np.diag(self._precisions(SURVEY_SIGMA * spacing))
+        hessian = self.hessian + np.diag(self._precisions(Spread.usual(spacing)))
         own = np.arange(self.corrections.size).reshape(self.corrections.shape)
         covariances = np.linalg.inv(hessian[own[:, :, None], own[:, None]])
         return np.sqrt(np.trace(covariances[:, POSITION, POSITION], axis1=1, axis2=2))
 
-    def survey_error(self, spacing: float, survey: float) -> float:
-        """A better value for `survey`, from how far the nodes have moved, and may yet."""
+    def likelier(self, spacing: float, spread: Spread) -> Spread:
+        """From how far the nodes have changed, and may yet. Medians leave out the faulty ones."""
+        gain_errors, place_errors = self.errors(spread)
+        gains = self.corrections[:, LOG_SENSITIVITY]
+        gain = np.median(np.hypot((gains - np.median(gains)) / _NORMAL_MEDIAN, gain_errors))
         moves = np.hypot(*self.corrections[:, POSITION].T) / _RAYLEIGH_MEDIAN
-        squares = moves**2 + self.errors(survey)[1] ** 2 / 2
-        return max(float(np.sqrt(np.median(squares))), _LEAST_SURVEY_SIGMA * spacing)
+        place = np.median(np.hypot(moves, place_errors / 2**0.5))
+        return Spread(
+            max(float(gain), _LEAST_GAIN_SIGMA), max(float(place), _LEAST_PLACE_SIGMA * spacing)
+        )
 
-    def _precisions(self, survey: float) -> Floats:
+    def _precisions(self, spread: Spread) -> Floats:
         """A node that is far from its listing is held to it loosely."""
         moves, gains = (
             np.hypot(*self.corrections[:, POSITION].T),
             self.corrections[:, LOG_SENSITIVITY],
         )
-        precisions = np.ones(self.corrections.shape)
-        precisions[:, POSITION] = _robust_precision(moves, survey, 2 * PRIOR_KNEE)[:, None]
-        precisions[:, LOG_SENSITIVITY] = _robust_precision(gains, GAIN_SIGMA, PRIOR_KNEE)
+        precisions, knees = (
+            np.ones(self.corrections.shape),
+            np.where(gains < 0, WEAK_KNEE, PRIOR_KNEE),
+        )
+        precisions[:, POSITION] = _robust_precision(moves, spread.place, 2 * PRIOR_KNEE)[:, None]
+        precisions[:, LOG_SENSITIVITY] = _robust_precision(gains, spread.gain, knees)
         return np.append(precisions, _TRAIT_SIGMAS**-2)
 
 
-def _robust_precision(values: Floats, sigma: float, knee: float) -> Floats:
+def _robust_precision(values: Floats, sigma: float, knee: Floats | float) -> Floats:
     return robust_slope((values / sigma) ** 2 / 2, knee) / sigma**2
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from radhost.fusion.algebra import Mask
-from radhost.fusion.calibration.adjustment import SURVEY_SIGMA, Information
+from radhost.fusion.calibration.adjustment import Information, Spread
 from radhost.fusion.calibration.strays import find_strays
 from radhost.fusion.calibration.walks import Walk
 from radhost.fusion.history.neighbourhoods import spacing_of
@@ -33,6 +33,7 @@ class Survey:
     gains: Floats  # As a multiple of the one that the site file implies.
     gain_errors: Floats
     backgrounds: Floats  # NaN where a node has no history.
+    background_errors: Floats  # As shares.
     is_near: Mask  # It took part in some walk's fit.
     is_heard: Mask  # And had data for it.
     survey_error: float  # How far off a typical listed place is, in each direction.
@@ -43,7 +44,7 @@ class Survey:
 def survey(walks: Sequence[Walk], listed: Floats, advance: Callable[[int], object]) -> Survey:
     """`listed` has the nodes' places. `advance` is told of each search. Raises Undetermined."""
     spacing = max(spacing_of(listed), 1e-3)
-    corrections, error = np.zeros((len(listed), NODE_PARAMETERS)), SURVEY_SIGMA * spacing
+    corrections, spread = np.zeros((len(listed), NODE_PARAMETERS)), Spread.usual(spacing)
     walks, information = list(walks), None
     for turn in range(1, ROUNDS + 1):
         for index, walk in enumerate(walks):
@@ -62,12 +63,14 @@ def survey(walks: Sequence[Walk], listed: Floats, advance: Callable[[int], objec
         for law in _LAWS[2 * (information is not None and not strays) :]:
             walks = [walk.held(corrections, traits, law) for walk in walks]
             information = Information.of(walks, corrections, traits)
-            corrections, traits = information.step(spacing, error)
+            corrections, traits = information.step(spacing, spread)
             if turn == ROUNDS:
-                error = information.survey_error(spacing, error)
+                spread = information.likelier(spacing, spread)
     assert information is not None
-    gain_errors, place_errors = information.errors(error)
-    backgrounds, is_near, is_heard = _backgrounds(walks, len(listed))
+    # A good site file makes a place surer, but must not make a node seem checked.
+    gain_errors = information.errors(Spread.usual(spacing))[0]
+    place_errors = information.errors(spread)[1]
+    counts, live, is_near, is_heard = _backgrounds(walks, len(listed))
     return Survey(
         sum(walk.fit is not None for walk in walks),
         spacing,
@@ -75,15 +78,17 @@ def survey(walks: Sequence[Walk], listed: Floats, advance: Callable[[int], objec
         place_errors,
         np.exp(corrections[:, LOG_SENSITIVITY]),
         gain_errors,
-        backgrounds,
+        np.divide(counts, live, out=np.full(len(live), np.nan), where=live > 0),
+        (counts + 1) ** -0.5,
         is_near,
         is_heard,
-        error,
+        spread.place,
         information.open_places(spacing),
     )
 
 
-def _backgrounds(walks: Sequence[Walk], nodes: int) -> tuple[Floats, Mask, Mask]:
+def _backgrounds(walks: Sequence[Walk], nodes: int) -> tuple[Floats, Floats, Mask, Mask]:
+    """Each node's counts of background and their live time; is it near a walk, and heard."""
     counts, live, heard = np.zeros((3, nodes))
     is_near = np.zeros(nodes, np.bool_)
     for walk in walks:
@@ -92,8 +97,10 @@ def _backgrounds(walks: Sequence[Walk], nodes: int) -> tuple[Floats, Mask, Mask]
             # Each bin's share of background, which is also how much it has to say of that.
             shares: Floats = bins.sums @ walk.fit.rates.background / walk.fit.means
             weights = shares**2 * (walk.listed.live.sum(axis=1) > 0)[bins.rows] * ~bins.is_ceiling
+            if not walk.has_own_lead:
+                weights *= bins.sums @ bins.times > 0
             counts += sums_by(rows[bins.rows], weights * shares * bins.counts, nodes)
             live += sums_by(rows[bins.rows], weights * bins.live, nodes)
             heard += sums_by(rows[bins.rows], bins.counts, nodes)
             is_near[rows] = True
-    return np.divide(counts, live, out=np.full(nodes, np.nan), where=live > 0), is_near, heard > 0
+    return counts, live, is_near, heard > 0

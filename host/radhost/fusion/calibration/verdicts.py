@@ -15,6 +15,7 @@ Verdict = Literal["ok", "misplaced", "weak", "keen", "dead", "unchecked"]
 
 _WEAK_SHARE = 0.45  # Of what its listing implies. A keen node is as far the other way.
 _SURE_SIGMAS = 4.0
+_SURE_BACKGROUND = 0.1  # One that is known less well is better learned than listed.
 # A node is misplaced beyond so many of the site's typical errors, within these bounds in spacings.
 _TYPICAL_ERRORS, _MISPLACED = 6.0, (0.15, 0.4)
 _OPEN_GAIN, _OPEN_PLACE = 0.2, 0.08  # With more error than this, a node needs more walking.
@@ -31,6 +32,7 @@ class NodeCheck:
     sensitivity: float | None  # As a multiple of the median node's.
     sensitivity_error: float | None
     background: float | None
+    background_error: float | None
     swapped_with: int | None  # It stands where that node is listed, which stands elsewhere.
 
 
@@ -75,6 +77,7 @@ def judge(site: Site, survey: Survey, isotope: Isotope) -> list[NodeCheck]:
             sensitivity=known(sensitivities, row),
             sensitivity_error=known(survey.gain_errors, row),
             background=known(survey.backgrounds, row),
+            background_error=known(survey.background_errors, row),
             swapped_with=partner(row),
         )
         for row, number in enumerate(numbers)
@@ -90,7 +93,8 @@ def corrected(site: Site, checks: list[NodeCheck], isotope: Isotope) -> Site:
     for one in checks:
         gain = one.sensitivity or site.gain(one.node, isotope) / site.gain(middle, isotope)
         sensitivity = gain * responses.get(middle, 1) / responses.get(one.node, 1)
-        background = one.background or nodes[one.node].background
+        is_sure = one.background and (one.background_error or 1) <= _SURE_BACKGROUND
+        background = one.background if is_sure else nodes[one.node].background
         changes = {"sensitivity": sensitivity, "background": background}
         nodes[one.node] = replace(nodes[one.node], x=one.x, y=one.y, **changes)
     return replace(site, nodes=nodes)

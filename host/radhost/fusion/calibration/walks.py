@@ -23,6 +23,7 @@ class Walk:
 
     listed: Window  # With the nodes as the site file has them.
     rows: Indices  # Each of its nodes' among the site's.
+    has_own_lead: bool  # The later walks of an incident share the first one's.
     fit: Fit | None = None  # None if no source was clear.
     law: float = 0.0  # How far off the law itself is, as the search found.
 
@@ -53,7 +54,7 @@ class Walk:
         return replace(window, places=window.places + own[:, POSITION], gains=gains)
 
 
-def walk_of(visit: Visit, rows: Mapping[int, int]) -> Walk:
+def walk_of(visit: Visit, rows: Mapping[int, int], is_first: bool) -> Walk:
     # With its background given, a node's sensitivity is judged by the source alone.
     window = replace(visit.window, listed=visit.window.backgrounds)
-    return Walk(window, np.array([rows[number] for number in visit.numbers]))
+    return Walk(window, np.array([rows[number] for number in visit.numbers]), is_first)

@@ -34,7 +34,7 @@ from radhost.fusion.likelihood.quadratic import Elimination, Quadratic, gauss_ne
 from radhost.model.arrays import Floats
 
 PRIOR_KNEE = 2.5  # A prior's cost grows only logarithmically beyond this.
-_WEAK_KNEE = 1.2  # Far more nodes are weak than are too keen.
+WEAK_KNEE = 1.2  # Far more nodes are weak than are too keen.
 _LEVEL_SIGMA, _LISTED_LEVEL_SIGMA = 0.7, 0.2
 _WEATHER_SIGMA = 0.12  # From one knot to the next.
 _ATTENUATION_SIGMA, _HEIGHT_SIGMA = 0.4, 0.8
@@ -150,7 +150,7 @@ class Fit:
         self.data_cost = float(robust_loss(problem.weights * self.deviances).sum())
         self._shared_cost = float(robust_loss(self._scores.values**2 / 2, PRIOR_KNEE).sum())
         self._knees = np.full(self._node_costs.shape, PRIOR_KNEE)
-        self._knees[LOG_SENSITIVITY, guess.per_node[:, LOG_SENSITIVITY] < 0] = _WEAK_KNEE
+        self._knees[LOG_SENSITIVITY, guess.per_node[:, LOG_SENSITIVITY] < 0] = WEAK_KNEE
         nodes_cost = float(robust_loss(self._node_costs, self._knees).sum())
         self.total = self.data_cost + self._shared_cost + nodes_cost
 
