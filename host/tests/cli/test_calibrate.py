@@ -86,7 +86,7 @@ def test_a_log_gives_verdicts_advice_and_a_site_file_that_is_right(radhost, caps
     assert table.splitlines()[9].split()[:2] == ["9", "dead"]
     for said in (
         "Nodes 4 and 5 are swapped.",
-        "Node 3 stands 13",
+        f"Node 3 stands {records[2]['moved']:.3g} m",
         "Node 9 gave no",
         "Node 1 counted",
     ):
