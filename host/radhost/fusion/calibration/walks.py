@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from radhost.fusion.algebra import Indices
-from radhost.fusion.history.search import Search, second_support
+from radhost.fusion.history.ranking import second_support
+from radhost.fusion.history.search import Search
 from radhost.fusion.history.solver import Fit, Problem
 from radhost.fusion.history.visits import Visit
 from radhost.fusion.history.window import Window

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.sparse import csc_array, csr_array
 
 from radhost.fusion.algebra import Indices, Mask
+from radhost.fusion.history.rates import LOG_HEIGHT, Hypothesis, Source
 from radhost.fusion.history.window import Window
 from radhost.fusion.likelihood.quadratic import node_sparsity
 from radhost.model.arrays import Floats
@@ -54,6 +56,20 @@ class Bins:
     @cached_property
     def sparsity(self) -> csc_array:
         return node_sparsity(self.rows, self.nodes)
+
+
+def paces_of(window: Window, guess: Hypothesis, source: Source) -> Floats:
+    """The share of its distance from each node that a source moves in each step, or soon will."""
+    edges = window.edges[window.during.start :]
+    places = source.route.at(edges)
+    travel = np.hypot(*np.diff(places))
+    for t in source.on, source.off:
+        if 0 < t < window.duration:
+            travel[min(edges.searchsorted(t), len(travel) - 1)] = 0.1 * window.spacing
+    travel = maximum_filter1d(travel, 1 + len(travel) // 15)
+    x, y = (places[:, 1:] + places[:, :-1])[:, None] / 2 - window.places.T[..., None]
+    least = np.hypot(np.exp(guess.common[LOG_HEIGHT]), 0.05 * window.spacing)
+    return travel / np.maximum(np.hypot(x, y) - travel / 2, least)
 
 
 def make_bins(window: Window, paces: Floats) -> Bins:

@@ -9,8 +9,8 @@ from scipy.special import lambertw
 
 from radhost.fusion.history import moves, parked
 from radhost.fusion.history.moves import Seen
+from radhost.fusion.history.ranking import second_support
 from radhost.fusion.history.rates import LOG_ATTENUATION, Source
-from radhost.fusion.history.search import second_support
 from radhost.fusion.history.solver import Fit
 from radhost.fusion.history.window import Window
 from radhost.model.arrays import Floats

@@ -18,6 +18,7 @@ from radhost.model.tracks import Extent, NoTrack, Track, VisitMark
 
 Fitted = list[Track] | NoTrack
 Report = tuple[int, bool, Track | NoTrack]  # Id, is it final, passage.
+_Key = tuple[int, int, int]  # A visit's first node, its start and its end.
 
 _LEAST_REST_S, _MOST_REST_S = 2.0, 120.0
 _REST_PER_AGE = 1 / 30  # A long visit costs more to fit, so it is fitted less often.
@@ -58,8 +59,7 @@ class _Incident:
     looks_at: float  # Infinity while there is nothing new to see.
     looked_at: float = -math.inf
     changed: tuple[float, float] = math.inf, -math.inf  # The history since that look.
-    # The full fits, by their visit's first node, start and end.
-    fits: dict[tuple[int, int, int], Fitted] = field(default_factory=lambda: {})
+    fits: dict[_Key, Fitted] = field(default_factory=dict[_Key, Fitted])  # The full ones.
     has_reason: bool = False  # It has been said why it has no track.
 
 
@@ -134,36 +134,27 @@ class HistoryTracker:
         extents = [one.extent for one in self._incidents.values()]
         visits = self._visits.of(held.extent, extents, self._heard)
         (first, end), is_over = held.changed, not held.is_open or awaited_from == math.inf
-        fits = {key: one for key, one in held.fits.items() if key[2] <= first or key[1] >= end}
-        held.fits, held.changed = {}, (math.inf, -math.inf)
-        held.looked_at, held.looks_at = (
-            now,
-            math.inf if visits or is_over else now + _rest_s(now - held.extent.start),
-        )
+        unchanged = {key: one for key, one in held.fits.items() if key[2] <= first or key[1] >= end}
+        held.fits, held.changed, held.looked_at = {}, (math.inf, -math.inf), now
+        held.looks_at = math.inf if visits or is_over else now + _rest_s(now - held.extent.start)
         reports, earlier = list[Report](), self._shown_for(number)
         for visit in visits:
-            key = visit.numbers[0], visit.start, visit.end
             is_whole = visit.is_complete or visit.due < awaited_from
             if is_whole:
-                same = (
-                    fits[k]
-                    for k in fits
-                    if math.dist(k[1:], key[1:]) < _SAME_VISIT_S and k[0] == key[0]
-                )
-                fitted = held.fits[key] = next(same, None) or self._fit(visit, False)
+                key = visit.numbers[0], visit.start, visit.end
+                fitted = held.fits[key] = _like(key, unchanged) or self._fit(visit, False)
             else:
                 fitted = self._fit(visit, True)
                 soon = min(now + _rest_s(visit.length), max(visit.due, now) + _LEAST_REST_S)
                 held.looks_at = min(held.looks_at, soon)
-            mark = VisitMark(
-                number, visit.start, visit.due, is_whole and (is_over or visit.has_left)
-            )
+            is_final = is_whole and (is_over or visit.has_left)
             own = {n: earlier.pop(n) for n, one in list(earlier.items()) if one.overlaps(visit)}
             if not isinstance(fitted, NoTrack):
-                if mark.is_final and not (first < visit.due and end > visit.start):
+                if is_final and not (first < visit.due and end > visit.start):
                     own = {n: one.recalled(fitted) for n, one in own.items()}
+                mark = VisitMark(number, visit.start, visit.due, is_final)
                 reports += self._show(fitted, visit, mark, own)
-            elif mark.is_final:  # A quick fit may fail, and the next succeed again.
+            elif is_final:  # A quick fit may fail, and the next succeed again.
                 reports += [self._withdraw(track, fitted.reason) for track in own]
                 if not (own or fitted.passes or held.has_reason):
                     reports.append((NO_TRACK, True, fitted))
@@ -172,7 +163,7 @@ class HistoryTracker:
         for track, one in earlier.items():
             # A final track whose history is no longer held stands as it was.
             if one.mark.due > reach or (is_over and not one.mark.is_final):
-                reports.append(self._withdraw(track, f"later counts do not bear out track {track}"))
+                reports.append(self._withdraw(track))
         return reports
 
     def _show(
@@ -189,7 +180,7 @@ class HistoryTracker:
                 self._shown[number] = _Shown(mark, visit.numbers, [track])
                 self.marks[number] = mark
                 reports.append((number, mark.is_final, track))
-        return reports + [self._withdraw(n, f"later counts do not bear out track {n}") for n in own]
+        return reports + [self._withdraw(number) for number in own]
 
     def _take_over(self, track: Track, visit: Visit) -> int:
         """The id of the track that its passes have given, or a new one."""
@@ -199,15 +190,21 @@ class HistoryTracker:
         self._pass_tracker.reopen(visit.start, visit.due)
         return number
 
-    def _withdraw(self, number: int, reason: str) -> Report:
+    def _withdraw(self, number: int, reason: str | None = None) -> Report:
         shown, self.marks[number] = self._shown.pop(number), None
         start, due = shown.mark.start, shown.mark.due
         self._pass_tracker.reopen(start, due)
         extent = next((one.extent for one in shown.said), self._incidents[shown.mark.alarm].extent)
+        reason = reason or f"later counts do not bear out track {number}"
         return number, True, NoTrack((), reason, extent=extent)
 
     def _shown_for(self, alarm: int) -> dict[int, _Shown]:
         return {track: one for track, one in self._shown.items() if one.mark.alarm == alarm}
+
+
+def _like(key: _Key, fits: Mapping[_Key, Fitted]) -> Fitted | None:
+    alike = (k for k in fits if k[0] == key[0] and math.dist(k[1:], key[1:]) < _SAME_VISIT_S)
+    return next((fits[k] for k in alike), None)
 
 
 def _rest_s(age_s: float) -> float:

@@ -10,18 +10,16 @@ from dataclasses import astuple, replace
 from itertools import combinations
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from radhost.fusion.history import moves
-from radhost.fusion.history.bins import make_bins
+from radhost.fusion.history.bins import make_bins, paces_of
 from radhost.fusion.history.guesses import Guesses, find_guesses, simplified
 from radhost.fusion.history.moves import Seen
-from radhost.fusion.history.rates import LOG_HEIGHT, Hypothesis, Source
+from radhost.fusion.history.ranking import RIVAL_NATS, promise, ranked, second_support
+from radhost.fusion.history.rates import Hypothesis, Source
 from radhost.fusion.history.roughness import likeliest_roughness, usual_roughness
 from radhost.fusion.history.solver import Effort, Fit, Problem, Roughness
 from radhost.fusion.history.window import Window
-from radhost.fusion.likelihood.cost import robust_loss, sums_by
-from radhost.model.arrays import Floats
 from radhost.model.tracks import Model
 
 log = logging.getLogger(__name__)
@@ -29,12 +27,12 @@ log = logging.getLogger(__name__)
 MOST_SOURCES = 6
 _LEGS = 2, 3, 5, 7, 10, 14, 20, 28, 40
 _FIRST_LAW = 0.25  # So loose that no one close node can hold a first guess in the wrong place.
-_RIVAL_NATS = 12.0  # A hypothesis that is this far behind is dropped.
 _CARRIED = 5  # So many are fitted again when the problem changes.
 _TRIED = 3  # Of the changes of form in one round, so many are fitted in full.
 _MOST_ROUNDS = 12
 _ANOTHER_NATS = 12.0  # One more source must make the whole so much likelier.
 _HINT_NATS = 4.0  # With less evidence than this on the coarse grid, none is looked for.
+_SHARP_NATS = 500.0  # With more evidence than this, the roughness can decide the form.
 _HALVED_NATS = 200.0  # A fainter source could not be told from two.
 _MOST_EFFORT, _QUICK_EFFORT = 6e8, 1e8  # A truck takes about a tenth of the first.
 _FORMS = {"parked": (True,), "linear": (False,), "parabolic": "parabola"}
@@ -62,10 +60,9 @@ class Search:
     @np.errstate(all="ignore")  # A wild first guess may overflow. It then loses to the others.
     def run(self, sources: int | None) -> None:
         self.pool = self._with_one_more(Hypothesis.no_source(self.window), None)
+        is_known = sources is not None
         while len(self.best.guess.sources) < (sources or MOST_SOURCES):
-            if (sources is None and self._has_spent(0.6)) or not self._add_source(
-                is_known=sources is not None
-            ):
+            if (self._has_spent(0.6) and not is_known) or not self._add_source(is_known):
                 break
         self._improve()
         for _ in range(1 if self._is_quick else 2):
@@ -73,9 +70,10 @@ class Search:
             if np.abs(np.log(astuple(new)) - np.log(astuple(old))).max() < 0.5:
                 break
             self._carry_to(self._problem([self.best.guess], new))
-            if Seen.of(self.window, self.best.guess)[0].nats.sum() > 500 and not self._is_quick:
+            is_sharp = Seen.of(self.window, self.best.guess)[0].nats.sum() > _SHARP_NATS
+            if is_sharp and not self._is_quick:
                 self._improve()
-        if sources is None:
+        if not is_known:
             self._drop_needless_sources()
         for fit in self.pool:
             forms = [one.route.form for one in fit.guess.sources]
@@ -100,7 +98,7 @@ class Search:
 
         found = [fitted(one) for one in guesses.simple]
         if not index:
-            self._simplest = self._as_listed(_ranked(found)[0].guess)
+            self._simplest = self._as_listed(ranked(found)[0].guess)
         for trace in guesses.traces[:: 4 if not self._is_quick else 8]:
             if len(found) > len(guesses.simple) and self._has_spent(0.3):
                 break
@@ -111,14 +109,14 @@ class Search:
                 if (worse := 0 if is_best else worse + 1) == 3:
                     break
         if self._model == "auto":
-            seen = Seen.of(window, _ranked(found)[0].guess)[index]
+            seen = Seen.of(window, ranked(found)[0].guess)[index]
             if len(seen.source.route.times) > 2:  # Many legs can come close to one bend.
                 found.append(fitted(moves.as_parabola(seen)))
         else:
-            found = [fitted(one) for fit in _ranked(found)[:3] for one in self._forced(fit, index)]
-        found = _ranked(found, 3 * _RIVAL_NATS)[: 2 if self._is_quick else _CARRIED]
+            found = [fitted(one) for fit in ranked(found)[:3] for one in self._forced(fit, index)]
+        found = ranked(found, 3 * RIVAL_NATS)[: 2 if self._is_quick else _CARRIED]
         problem = self._problem([fit.guess for fit in found[:3]], usual_roughness(window))
-        return _ranked(fit.on(problem).descend() for fit in found)
+        return ranked(fit.on(problem).descend() for fit in found)
 
     def _forced(self, fit: Fit, index: int) -> list[Source]:
         """The source in the form that the user asked for."""
@@ -146,9 +144,9 @@ class Search:
         found += self._halves(base, is_known)
         if not found:
             return False
-        found = _ranked((fit.on(best.problem).descend(0.2, 6) for fit in found), 3 * _RIVAL_NATS)
+        found = ranked((fit.on(best.problem).descend(0.2, 6) for fit in found), 3 * RIVAL_NATS)
         problem = self._problem([best.guess, found[0].guess], best.problem.roughness)
-        fewer, self.pool = self.pool, _ranked(fit.on(problem).descend() for fit in found[:_CARRIED])
+        fewer, self.pool = self.pool, ranked(fit.on(problem).descend() for fit in found[:_CARRIED])
         if is_known or self.best.odds_against < best.on(problem).descend().odds_against:
             self._find_again(is_known)
         if is_known or self._is_needed(best):
@@ -158,10 +156,7 @@ class Search:
 
     def _halves(self, base: Hypothesis, is_known: bool) -> list[Fit]:
         """Its last source as two. Unless two are known of, they must look better at once."""
-        last, rough = (
-            len(base.sources) - 1,
-            replace(self.best.problem, roughness=self._first_roughness()),
-        )
+        last, rough = len(base.sources) - 1, self._rough(self.best.problem)
         seen = Seen.of(self.window, base)[last]
         if not is_known and (self._is_quick or seen.nats.sum() < _HALVED_NATS):
             return []
@@ -183,9 +178,8 @@ class Search:
             problem = self._problem([self.best.guess, found[0].guess], self.best.problem.roughness)
             guesses = [fit.guess for fit in self.pool[:_TRIED]]
             turned = [replace(one, sources=one.sources[1:] + one.sources[:1]) for one in guesses]
-            self.pool = _ranked(
-                Fit(problem, g).descend() for g in (*turned, *(f.guess for f in found))
-            )
+            starts = [*turned, *(fit.guess for fit in found)]
+            self.pool = ranked(Fit(problem, one).descend() for one in starts)
 
     def _is_needed(self, fewer: Fit) -> bool:
         best = self.best
@@ -198,7 +192,7 @@ class Search:
     def _drop_needless_sources(self) -> None:
         """Better routes, or a rougher site, may have left a source with nothing to explain."""
         while (count := len(self.best.guess.sources)) > 1:
-            fewer = _ranked(self.best.without(index).descend() for index in range(count))[0]
+            fewer = ranked(self.best.without(index).descend() for index in range(count))[0]
             if self._is_needed(fewer):
                 return
             self.pool = [fewer]
@@ -215,17 +209,17 @@ class Search:
             found: list[Fit] = []
             for index, seen in enumerate(all_seen if self._model == "auto" else ()):
                 changed = [best.guess.with_source(index, one) for one in moves.reshaped(seen)]
-                trials = sorted((Fit(best.problem, one) for one in changed), key=_promise)
-                hopeful = [t for t in trials if _promise(t) < best.odds_against + _RIVAL_NATS / 2]
+                trials = sorted((Fit(best.problem, one) for one in changed), key=promise)
+                hopeful = [t for t in trials if promise(t) < best.odds_against + RIVAL_NATS / 2]
                 found += [one.descend() for one in hopeful[:_TRIED]]
             found += [self._retimed(best, index) for index in range(len(all_seen))]
-            self.pool = _ranked([*self.pool, *found])
+            self.pool = ranked([*self.pool, *found])
             if self.best.odds_against < best.odds_against - 0.5:
                 continue
             if best.odds_against > flipped_at - 0.5:
                 return
             flipped_at = best.odds_against
-            self.pool = _ranked([*self.pool, *self._other_sides(best, all_seen)])
+            self.pool = ranked([*self.pool, *self._other_sides(best, all_seen)])
             if self.best.odds_against > best.odds_against - 0.5:
                 return
 
@@ -237,24 +231,26 @@ class Search:
         for i, j in combinations(range(len(all_seen)), 2) if self._model == "auto" else ():
             one, other = moves.crossed(all_seen[i], all_seen[j])
             starts.append(base.with_source(i, one).with_source(j, other))
-        rough = replace(best.problem, roughness=self._first_roughness())
-        bar = Fit(rough, base).descend(0.2, 4).total + 3 * _RIVAL_NATS if starts else 0
+        rough = self._rough(best.problem)
+        bar = Fit(rough, base).descend(0.2, 4).total + 3 * RIVAL_NATS if starts else 0
         near = (Fit(rough, one).descend(0.2, 8) for one in starts)
         return [fit.on(best.problem).descend() for fit in near if fit.total < bar]
 
     def _retimed(self, fit: Fit, index: int, tolerance: float = 0.03) -> Fit:
         if (source := moves.retimed(fit, index)) is None:
             return fit
-        return _ranked(
-            [fit, Fit(fit.problem, fit.guess.with_source(index, source)).descend(tolerance)]
-        )[0]
+        other = Fit(fit.problem, fit.guess.with_source(index, source))
+        return ranked([fit, other.descend(tolerance)])[0]
 
     def _carry_to(self, problem: Problem) -> None:
-        self.pool = _ranked(fit.on(problem).descend() for fit in self.pool[: 2 * _CARRIED])
+        self.pool = ranked(fit.on(problem).descend() for fit in self.pool[: 2 * _CARRIED])
 
     def _as_listed(self, guess: Hypothesis) -> Hypothesis:
         """With every node put back, since they were moved to suit this very hypothesis."""
         return replace(guess, per_node=Hypothesis.no_source(self.window).per_node)
+
+    def _rough(self, problem: Problem) -> Problem:
+        return replace(problem, roughness=self._first_roughness())
 
     def _first_roughness(self) -> Roughness:
         """The nodes are held, or a path would push one along in front of it."""
@@ -269,61 +265,6 @@ class Search:
         during = paces[:, self.window.during]
         for guess in guesses:
             for source in guess.sources:
-                np.maximum(during, _paces(self.window, guess, source), out=during)
-        return Problem(
-            self.window, make_bins(self.window, paces / coarseness), roughness, effort=self._effort
-        )
-
-
-def second_support(fit: Fit, index: int) -> float:
-    """The log likelihood that a source adds, leaving out the node that speaks most for it."""
-    gains = np.sort(support_by_node(fit, index))
-    return float(gains[:-1].sum())
-
-
-def support_by_node(fit: Fit, index: int) -> Floats:
-    rows, weights = fit.problem.bins.rows, fit.problem.weights
-    gains = robust_loss(weights * fit.without(index).deviances) - robust_loss(
-        weights * fit.deviances
-    )
-    return sums_by(rows, gains, fit.problem.bins.nodes)
-
-
-def _paces(window: Window, guess: Hypothesis, source: Source) -> Floats:
-    """The share of its distance from each node that a source moves in each step, or soon will."""
-    edges = window.edges[window.during.start :]
-    places = source.route.at(edges)
-    travel = np.hypot(*np.diff(places))
-    for t in source.on, source.off:
-        if 0 < t < window.duration:
-            travel[min(edges.searchsorted(t), len(travel) - 1)] = 0.1 * window.spacing
-    travel = maximum_filter1d(travel, 1 + len(travel) // 15)
-    x, y = (places[:, 1:] + places[:, :-1])[:, None] / 2 - window.places.T[..., None]
-    least = np.hypot(np.exp(guess.common[LOG_HEIGHT]), 0.05 * window.spacing)
-    return travel / np.maximum(np.hypot(x, y) - travel / 2, least)
-
-
-def _promise(fit: Fit) -> float:
-    """The odds against it that a descent should leave."""
-    return fit.odds_against - fit.expected_gain
-
-
-def _ranked(fits: Iterable[Fit], within: float = _RIVAL_NATS) -> list[Fit]:
-    """The likeliest first, and each minimum once."""
-    kept: list[Fit] = []
-    for fit in sorted(fits, key=lambda fit: fit.odds_against):
-        if kept and not fit.odds_against < kept[0].odds_against + within:
-            break
-        if not any(_is_same(fit, other) for other in kept):
-            kept.append(fit)
-    return kept
-
-
-def _is_same(one: Fit, other: Fit) -> bool:
-    window = one.problem.window
-    times = np.linspace(0, window.duration, 9)[2:-2]
-    return abs(one.total - other.total) < 1 and all(
-        a.route.form == b.route.form
-        and np.abs(a.route.at(times) - b.route.at(times)).max() < 0.1 * window.spacing
-        for a, b in zip(one.guess.sources, other.guess.sources, strict=True)
-    )
+                np.maximum(during, paces_of(self.window, guess, source), out=during)
+        bins = make_bins(self.window, paces / coarseness)
+        return Problem(self.window, bins, roughness, effort=self._effort)

@@ -212,7 +212,7 @@ def make_window(
 
 def _dead_stretches(seconds: Seconds) -> Mask:
     """Where a tube counted nothing for far longer than chance allows. That is no data."""
-    counts, live = seconds.counts, seconds.live
+    counts, live = seconds.counts * (seconds.live > 0), seconds.live
     # The share of seconds with a pulse gives a rate that no source or spark can raise by much.
     seen = (live > 0).sum(axis=1)
     rates = -np.log(1 - (counts > 0).sum(axis=1) / (seen + 1))
