@@ -20,7 +20,6 @@ import numpy as np
 
 from radhost.clock.host import HostClock
 from radhost.events.observations import Observations
-from radhost.links.serial_port import PortOptions
 from radhost.links.wire import uplink
 from radhost.listen import listener
 from radhost.listen.mqtt.address import parse_address
@@ -29,7 +28,7 @@ from radhost.listen.station import Station
 from radhost.model.packets import Arrival
 from radhost.model.passes import Pass
 from radhost.model.records import Record
-from radhost.model.tracks import USUAL_FIT, Track
+from radhost.model.tracks import Track
 from radhost.sim.crystal import Crystal
 from radhost.sim.scene import SceneOptions, make_scene
 from radhost.sim.serial_world import SerialWorld
@@ -59,7 +58,7 @@ def mosquitto(folder: Path) -> Generator[str]:
 def publishing(database: Path, url: str) -> Generator[None]:
     with closing(Store(database, writable=True)) as store:
         address, clock = parse_address(url), HostClock()
-        with closing(Relay([], address, database, store, clock, lambda: None, lambda: None)):
+        with closing(Relay([], address, store, clock, lambda: None, lambda: None)):
             yield
 
 
@@ -89,7 +88,7 @@ def fuse(database: Path, url: str, count: int) -> None:
             done.set()
 
     keys = database.with_name("no-keys")
-    listener.listen([url], PortOptions(), database, None, USUAL_FIT, emit, done.is_set, keys)
+    listener.listen(listener.Job([url], database, keys), emit, done.is_set)
 
 
 def as_if_live(backlog: Path, live: Path) -> None:

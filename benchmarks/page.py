@@ -57,7 +57,7 @@ def _measure(browser: Browser, nodes: int) -> str:
     cost = (taken - started) / (time.process_time() - taken)
 
     with closing(PageServer(WebAddress(port=0), situation)) as server:
-        server.mode, server.stalled_s = "live", lambda: 0.0
+        server.desk.turned_at, server.stalled_s = 0.0, lambda: 0.0
         page = browser.new_page(viewport={"width": 390, "height": 844}, device_scale_factor=2)
         started = time.monotonic()
         page.goto(server.url)
@@ -68,7 +68,9 @@ def _measure(browser: Browser, nodes: int) -> str:
             time.sleep(random.random())
             started = time.monotonic()
             situation.take(enter_record(node, time.time()))
-            page.wait_for_function(f"() => /^{node} node/.test(state.children[1].textContent)")
+            page.wait_for_function(
+                f"() => /{node} nodes? above/.test(state.children[1].textContent)"
+            )
             delays.append(time.monotonic() - started)
         redraws: list[float] = []
         session = page.context.new_cdp_session(page)

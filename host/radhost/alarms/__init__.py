@@ -1,4 +1,8 @@
-"""Runs the command of --on-alarm.
+"""Gets each alarm to those who must have it. docs/internals/delivery.md gives the design.
 
-`trigger` says which records are alarms, `runner` queues them, and `process` runs one command.
+    records -> grading -> ledger -> lane -> courier        (`alerts` joins them)
+
+`rules` give an incident its level, and the `ledger` turns records into debts, which are stored.
+Each recipient has a `lane`, which says what goes next, and a courier that takes it there: a
+`command`, a `message` or a `broker`. Only the couriers do I/O.
 """

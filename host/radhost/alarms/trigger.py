@@ -1,12 +1,13 @@
-"""Decides which records are alarms."""
+"""Decides which passes, tracks and faults run the command. The `ledger` decides for incidents."""
 
 from collections import defaultdict, deque
 from collections.abc import Collection
 from dataclasses import dataclass
 
 from radhost.model.records import SAME_ENTER_S, EventRecord, Record
+from radhost.store.database import Store
 
-FAILED, DROPPED = "alarm_failed", "alarm_dropped"  # The faults of the command itself.
+FAILED, DROPPED = "alarm_failed", "alarm_dropped"  # The faults of delivery itself.
 _PASSES_KEPT = 64  # For each node.
 _TRACKS_KEPT = 1000
 
@@ -14,33 +15,41 @@ _TRACKS_KEPT = 1000
 @dataclass(slots=True)
 class _KnownPass:
     enter: float
-    told_by: set[str]  # The types of the records that have come for it.
+    told_by: dict[str, object]  # The types of its records so far, each with its boot and number.
 
 
 class Trigger:
-    """Remembers recent passes, tracks and incidents, so that each raises each kind only once."""
+    """Remembers recent passes and tracks, so that each raises each kind only once."""
 
-    def __init__(self, kinds: Collection[str], already_raised: Collection[int] = ()) -> None:
-        """`already_raised` has the ids of incidents that an earlier run told of."""
-        self._incidents = set(already_raised)  # A few a day, so none need be forgotten.
+    def __init__(self, kinds: Collection[str]) -> None:
         self._kinds = kinds
         self._passes = defaultdict[int, deque[_KnownPass]](lambda: deque(maxlen=_PASSES_KEPT))
         self._tracks: deque[int | None] = deque(maxlen=_TRACKS_KEPT)
+        self._store: Store | None = None
+        self._last_frame = self._last_track = 0
+
+    def take_up(self, store: Store) -> None:
+        """The passes and tracks that it holds were raised by earlier runs."""
+        self._store = store
+        self._last_frame, self._last_track = store.last_frame(), store.last_track_id()
+        self._tracks.clear()
 
     def kind_of(self, record: Record) -> str | None:
         """The first chosen kind of alarm that it is, if any. Give it every record, in order."""
+        if not self._kinds:
+            return None
         return next((kind for kind in self._all_kinds(record) if kind in self._kinds), None)
 
     def _all_kinds(self, record: Record) -> list[str]:
         match record["type"]:
             case "enter" | "progress" | "pass":
-                return ["enter"] * self._is_new_pass(record) + ["pass"] * (record["type"] == "pass")
-            case "alarm":
-                is_new = record["id"] not in self._incidents
-                self._incidents.add(record["id"])
-                return ["alarm"] * is_new
+                if self._is_repeat(record):
+                    return []
+                is_new = self._is_new_pass(record) and not self._began_earlier(record)
+                return ["enter"] * is_new + ["pass"] * (record["type"] == "pass")
             case "track":
-                if is_new := record["id"] not in self._tracks:
+                is_old = 0 < (record["id"] or 0) <= self._last_track
+                if is_new := not is_old and record["id"] not in self._tracks:
                     self._tracks.append(record["id"])
                 return ["track"] * is_new + ["final"] * record["final"]
             case "no_track":
@@ -54,14 +63,24 @@ class Trigger:
             case _:
                 return []
 
+    def _is_repeat(self, record: EventRecord) -> bool:
+        """An event that was never stored is sent again, and is new to the next database."""
+        name, known = _name(record), self._passes[record["node"]]
+        near = (one for one in known if abs(one.enter - _enter(record)) <= SAME_ENTER_S)
+        return name is not None and any(one.told_by.get(record["type"]) == name for one in near)
+
+    def _began_earlier(self, record: EventRecord) -> bool:
+        if self._store is None or not self._last_frame or (name := _name(record)) is None:
+            return False
+        return self._store.follows_an_event(record["node"], *name, self._last_frame)
+
     def _is_new_pass(self, record: EventRecord) -> bool:
         """Whether this is the first record of its pass.
 
         An enter may be lost, or come after its exit. A pass has only one of each, so a second
         belongs to another pass, however close their times are.
         """
-        kind, known = record["type"], self._passes[record["node"]]
-        enter = record["t"] if record["type"] == "enter" else record["enter"]
+        kind, known, enter = record["type"], self._passes[record["node"]], _enter(record)
         same = [
             one
             for one in known
@@ -69,7 +88,15 @@ class Trigger:
             and (kind == "progress" or kind not in one.told_by)
         ]
         if same:
-            min(same, key=lambda one: abs(one.enter - enter)).told_by.add(kind)
+            min(same, key=lambda one: abs(one.enter - enter)).told_by[kind] = _name(record)
         else:
-            known.append(_KnownPass(enter, {kind}))
+            known.append(_KnownPass(enter, {kind: _name(record)}))
         return not same
+
+
+def _enter(record: EventRecord) -> float:
+    return record["t"] if record["type"] == "enter" else record["enter"]
+
+
+def _name(record: EventRecord) -> tuple[int, int] | None:
+    return (record["boot"], record["seq"]) if "boot" in record and "seq" in record else None

@@ -11,6 +11,7 @@ import click
 
 from radhost import progress
 from radhost.cli import verbose
+from radhost.cli.backup import backup
 from radhost.cli.calibrate import calibrate
 from radhost.cli.config import config
 from radhost.cli.demo import demo
@@ -20,12 +21,14 @@ from radhost.cli.flash import flash
 from radhost.cli.inspect import inspect
 from radhost.cli.keys import keys
 from radhost.cli.listen import listen
+from radhost.cli.notify import notify
 from radhost.cli.plan import plan
 from radhost.cli.ports import ports
 from radhost.cli.replay import replay
 from radhost.cli.report import report
 from radhost.cli.selftest import selftest
 from radhost.cli.simulate import simulate
+from radhost.cli.spool import exit_if_stuck
 from radhost.cli.study import study
 from radhost.cli.terminal import note
 from radhost.cli.track import track
@@ -51,6 +54,8 @@ _INTERRUPTED = 130
         calibrate,
         report,
         export,
+        backup,
+        notify,
         simulate,
         study,
         flash,
@@ -74,6 +79,12 @@ for _command in (radhost, *radhost.commands.values()):
 
 
 def main(arguments: list[str] | None = None) -> int:
+    status = _run(arguments)
+    exit_if_stuck(status)
+    return status
+
+
+def _run(arguments: list[str] | None) -> int:
     use_one_thread()
     # A node's name that the terminal cannot show must not stop the listener.
     if reconfigure := getattr(sys.stdout, "reconfigure", None):

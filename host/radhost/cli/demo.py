@@ -62,9 +62,9 @@ def demo(
     if shown == "yard":
         yard = demo_yard(seed)
         with page.serving(address, "A simulated yard", yard.site, None) as server:
-            records = show_yard(yard, link, false_per_month, fitting, as_json)
+            results = show_yard(yard, link, false_per_month, fitting, as_json)
             if server is not None:
-                page.show_recording(server, records)
+                page.show_recording(server, results)
         return
     scene = make_scene(SceneOptions(seed=seed))
     with page.serving(address, "A simulated site", scene.site, address and _TUBE) as server:
@@ -113,12 +113,13 @@ def _play(
     fitting: "FitOptions",
 ) -> None:
     from radhost.sim.live_site import LiveSite, crossings
+    from radhost.web.follower import Follower
 
     with stop_condition() as should_stop:
         site = LiveSite(crossings(scene), fitting, false_per_month)
         server.clock = lambda: site.now
         note(f"\nThree sources now cross it live, on wires. Open {server.url} (Ctrl-C stops).")
-        site.run(*server.follow(lambda _record: None, should_stop))
+        site.run([Follower(server.situation), server.desk], should_stop)
 
 
 def _compare(track: "Track", truth: "Path", scene: "SceneOptions") -> None:

@@ -8,10 +8,11 @@ import click
 from radhost.cli.output import Printer
 from radhost.cli.terminal import print_json
 from radhost.model.isotopes import GBQ
-from radhost.model.records import Record, event_records, watch_record
 from radhost.model.tracks import USUAL_FIT, FitOptions
 from radhost.results.fitting import fit
+from radhost.results.recorded import Results
 from radhost.sim.links import replay_over
+from radhost.sim.replay_results import replay_results
 from radhost.sim.score import score_alarms, score_tracks
 from radhost.sim.virtual import NodeOptions
 from radhost.sim.yard import Yard, YardOptions, make_yard
@@ -41,12 +42,11 @@ def show_yard(
     false_per_month: float,
     fitting: FitOptions | None,
     as_json: bool,
-) -> list[Record]:
-    """Prints what the site makes of it, with a track if there is `fitting`. Returns the records."""
+) -> Results:
+    """Prints what the site makes of it, with a track if there is `fitting`."""
     # The thresholds are those at which enters alone would be wrong as seldom as the alarm is.
     options = NodeOptions(false_per_day=false_per_month / _DAYS_IN_MONTH / len(yard.site.nodes))
     result, _ = replay_over(link, yard.trains(), options, yard.site, false_per_month)
-    events = event_records(result.enters, result.passes)
     fitted = fit(result.recording(fitting and yard.site), fitting or USUAL_FIT)
     found = [one for one in fitted.records if one["type"] != "no_track"]
     if as_json:
@@ -70,4 +70,4 @@ def show_yard(
         )
         [score] = score_tracks(fitted.tracks, yard.passages)
         click.echo(f"Its track is off by {score.position:.1f} m RMS.\n" if score.track else "")
-    return [*events, *map(watch_record, result.watches), *found]
+    return replay_results(result, yard.site, found)

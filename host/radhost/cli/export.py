@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from radhost.cli import options
-from radhost.cli.options.values import PATH
+from radhost.cli.options.values import PATH, Duration
 from radhost.cli.terminal import note
 
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from radhost.model.tracks import FitOptions
 
 # The keys of results.tables.TABLES, which is too slow to import for --help.
-_TABLES = "tracks", "points", "passes", "health", "alarms", "faults"
+_TABLES = "tracks", "points", "passes", "health", "alarms", "faults", "outages", "rates"
 
 
 @click.command(short_help="Write alarms, tracks and health as CSV or GeoJSON.")
@@ -39,6 +39,11 @@ _TABLES = "tracks", "points", "passes", "health", "alarms", "faults"
     help="Which table a CSV holds.  "
     "[default: the one that FILE is named for, else tracks; with no site, passes]",
 )
+@click.option(
+    "--every",
+    type=Duration(least_s=1),
+    help="The step of the rates, such as 10s or 1d.  [default: 1min, or 1h for over a week]",
+)
 @options.site("where the nodes stand, unless the database remembers")
 @options.period
 @options.false_alarms_again
@@ -48,6 +53,7 @@ def export(
     output: str,
     form: str | None,
     table: str | None,
+    every: float | None,
     site: "Site | None",
     since: float | None,
     until: float | None,
@@ -72,7 +78,7 @@ def export(
     period = Period.of(since, until)
     site_in_use = site or site_of(source, period)
     files = choose_files(output, form, table, site_in_use, source, options.site_path())
-    recording = read_source(source, site, period, false_per_month)
+    recording = read_source(source, site, period, false_per_month, step_s=every)
     fitted = [*unlisted(recording), *recording.findings]
     if "alarms" in files or any(map(needs_fit, files)):  # An alarm lists its tracks.
         fitted = fit(recording, fitting).records
@@ -82,4 +88,6 @@ def export(
     for text in results.notes:
         note(text)
     if not (is_folder(output) or Path(output).suffix or form or table):
-        note(f"--table gives {', '.join(_TABLES[:-1])} or {_TABLES[-1]}, and -o FOLDER/ all six.")
+        note(
+            f"--table gives {', '.join(_TABLES[:-1])} or {_TABLES[-1]}, and -o FOLDER/ all of them."
+        )

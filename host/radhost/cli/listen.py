@@ -1,5 +1,7 @@
 """`radhost listen` runs the listener, and joins it to the terminal, the page and alarms."""
 
+import os
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -7,32 +9,51 @@ import click
 
 from radhost.cli import options, verbose
 from radhost.cli.options import links, page
-from radhost.cli.options.alarm import Alarms, alarm_options
-from radhost.cli.options.values import PATH, POSITIVE
-from radhost.cli.spool import spooled
-from radhost.cli.stopping import stop_condition
+from radhost.cli.options.alarm import alarm_options, take_alerts
+from radhost.cli.options.values import PATH, POSITIVE, Duration, Given
+from radhost.cli.spool import Spool
+from radhost.cli.stopping import Stop, stop_condition
 from radhost.cli.terminal import note
 
 if TYPE_CHECKING:
+    from radhost.listen.audience import Audience
+    from radhost.listen.listener import Job
     from radhost.model.site import Site
     from radhost.model.tracks import FitOptions
     from radhost.model.tubes import Tube
+    from radhost.web.server import PageServer
+
+_HEARTBEAT_VARIABLE = "RADHOST_HEARTBEAT"
 
 
 @click.command()
 @click.argument("ports", nargs=-1, required=True, metavar="PORT...")
 @options.site("needed for tracks")
-@click.option("--db", type=PATH, default="radhost.db", help="Where every frame is stored.")
+@click.option("--db", type=PATH, default="radhost.db", help="Where all that is heard is stored.")
+@click.option(
+    "--keep",
+    type=Duration(least_s=86400),
+    help="Delete what is older, such as 90d, apart from incidents.  [default: keep all]",
+)
 @click.option("--duration", type=POSITIVE, help="Stop after this many seconds.")
 @click.option(
     "--publish", metavar="URL", help="Send the records to this mqtt:// or mqtts:// broker."
 )
 @page.web
 @page.tube
+@page.picture
 @links.line
 @links.modem
 @options.keys_path
 @alarm_options
+@click.option(
+    "--heartbeat",
+    metavar="URL",
+    help="Fetch this every minute while the site is watched, for a dead man's switch.",
+)
+@click.option(
+    "--heartbeat-every", type=Duration(least_s=1), default="60s", help="How often to fetch it."
+)
 @options.false_alarms
 @options.estimator
 @options.as_json
@@ -40,6 +61,7 @@ def listen(
     ports: tuple[str, ...],
     site: "Site | None",
     db: Path,
+    keep: float | None,
     duration: float | None,
     publish: str | None,
     tube: "Tube | None",
@@ -54,7 +76,7 @@ def listen(
     A PORT is a device or a pyserial URL, with nodes, a gateway or a modem on it. It may
     also be a broker's URL, to fuse what other listeners publish there. Ctrl-C stops.
 
-    A broker's password may be given in RADHOST_MQTT_PASSWORD.
+    Secrets are safer in RADHOST_MQTT_PASSWORD, RADHOST_NOTIFY and RADHOST_HEARTBEAT.
 
     \b
     radhost listen /dev/ttyUSB0
@@ -63,27 +85,54 @@ def listen(
     radhost listen /dev/ttyUSB0 --modem reyax --region eu868
     radhost listen /dev/ttyACM0 --publish mqtts://north@broker.local
     radhost listen /dev/ttyACM0 --alarm-on alarm --on-alarm 'aplay siren.wav'
+    radhost listen /dev/ttyACM0 --site nodes.csv --web --notify ntfys://ntfy.sh/TOPIC
     radhost listen mqtts://centre@broker.local --site nodes.csv
     """
-    from radhost.alarms.owed import OwedAlarms
+    from radhost.listen.listener import Job
+    from radhost.listen.mqtt.address import parse_address
+
+    broker, line = None if publish is None else parse_address(publish), links.take_line(given)
+    job = Job(ports, db, keys_path, line, site, fitting, broker, false_per_month, keep)
+    address, title = page.take_address(given), given.pop("title") or db.name
+    picture, watchdogs = page.take_picture(given, site), _take_watchdogs(given)
+    alerts = take_alerts(given, site, title, True, bool(address), bool(broker), bool(duration))
+    with (
+        stop_condition(duration) as stop,
+        closing(Spool(note, True, stop.is_signalled)) as notes,
+        verbose.never_waiting(stop.is_signalled),
+        page.serving(address, title, site, tube, picture) as server,
+        closing(alerts),
+    ):
+        _run(job, [alerts, *_onlookers(job, title, server), *watchdogs], as_json, stop)
+        notes.put(f"Stopped. The frames are in {db}.")
+
+
+def _take_watchdogs(given: Given) -> "list[Audience]":
+    from radhost.alarms.heartbeat import Heartbeat, SystemdWatchdog
+
+    url = given.pop("heartbeat") or os.environ.get(_HEARTBEAT_VARIABLE)
+    return [SystemdWatchdog(), *([Heartbeat(url, given.pop("heartbeat_every"))] if url else [])]
+
+
+def _onlookers(job: "Job", title: str, server: "PageServer | None") -> "list[Audience]":
+    """The page and Home Assistant show one situation."""
+    is_discovered = job.publish is not None and job.publish.discovery
+    if server is None and not is_discovered:
+        return []
+    from radhost.web.follower import Follower
+    from radhost.web.home_assistant import HomeAssistant
+
+    situation = server.situation if server else page.situation(title, job.site, None)
+    desk = [server.desk] if server else []
+    return [Follower(situation), *desk, *[HomeAssistant(situation)] * bool(is_discovered)]
+
+
+def _run(job: "Job", audiences: "list[Audience]", as_json: bool, stop: Stop) -> None:
+    from radhost.cli.live_output import LiveOutput
     from radhost.cli.output import Printer
     from radhost.listen import listener
-    from radhost.listen.mqtt.address import parse_address
-    from radhost.web.sources import earlier_alarms, earlier_tracks
 
-    broker = None if publish is None else parse_address(publish)
-    line = links.take_line(given)
-    alarms = Alarms(given, site, is_live=True)
-    with (
-        verbose.never_waiting(),
-        page.serving(page.take_address(given), db.name, site, tube) as server,
-        spooled(Printer(as_json, site).emit) as show,
-        stop_condition(duration) as should_stop,
-        alarms.ahead_of(show, OwedAlarms(db)) as emit,
-    ):
-        if server is not None:
-            server.situation.take_all([*earlier_tracks(db, site), *earlier_alarms(db, site)])
-            emit, should_stop = server.follow(emit, should_stop)
-        how = fitting, emit, should_stop, keys_path, broker, alarms.faults
-        listener.listen(ports, line, db, site, *how, false_per_month, alarms.tells_of_incidents)
-    note(f"Stopped. The frames are in {db}.")
+    carries_on = any(one.is_told for one in audiences)
+    output = LiveOutput(Printer(as_json, job.site).emit, carries_on, stop.is_signalled)
+    with closing(output.spool):
+        listener.listen(job, output.spool.put, stop, [*audiences, output])

@@ -1,19 +1,20 @@
 """Prints a site's records, as JSON lines or as lines for people."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import datetime
 
 import click
 
 from radhost.cli.terminal import note, to_json
-from radhost.cli.wording import describe
 from radhost.model.records import AlarmRecord, GatewayRecord, Record, StatusRecord, time_of
 from radhost.model.site import Site
 from radhost.model.tracks import FitOptions
-from radhost.results.fitting import FittedPassages, fit
+from radhost.results.fitting import Fitted, FittedPassages, fit
 from radhost.results.period import as_utc
 from radhost.results.recording import Recording
-from radhost.web.alarm_words import nearest_node
+from radhost.wording.alarms import nearest_node
+from radhost.wording.records import describe
 from radhost.words import plural, printable
 
 # People see a record that repeats only after so many seconds, or if one of these fields changes.
@@ -53,10 +54,16 @@ class Printer:
             if text := "\n".join(filter(None, lines)):
                 click.echo(text)
 
-    def emit_fit(self, recording: Recording, options: FitOptions) -> FittedPassages:
+    def emit_fit(
+        self,
+        recording: Recording,
+        options: FitOptions,
+        graded: Callable[[list[Fitted]], list[Fitted]] = list,
+    ) -> FittedPassages:
         """Fits the recording, and prints its alarms, its passages and a count."""
         passes = recording.passes_in_period()
         found = fit(recording, options)
+        found = replace(found, records=graded(found.records))
         for text in recording.notes:
             note(text)
         has_history = recording.counts is not None or bool(recording.saved_tracks)

@@ -7,11 +7,11 @@ control characters are escaped.
 import logging
 import sys
 from collections.abc import Callable, Generator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 
 import click
 
-from radhost.cli.spool import spooled
+from radhost.cli.spool import Spool
 
 log = logging.getLogger(__name__)
 _package_log = logging.getLogger("radhost")
@@ -85,7 +85,7 @@ def for_one_command() -> Generator[None]:
 
 
 @contextmanager
-def never_waiting() -> Generator[None]:
+def never_waiting(is_signalled: Callable[[], bool]) -> Generator[None]:
     """Within this block, a stalled standard error loses lines and holds up no thread.
 
     Elsewhere a line is written at once, so that it keeps its place among the command's output.
@@ -93,8 +93,14 @@ def never_waiting() -> Generator[None]:
     if _handler not in _package_log.handlers:
         yield
         return
-    lost = "Standard error was too slow, so {:,} lines of the log are lost.".format
-    with spooled(_write, in_place_of_lost=lost) as _handler.write:
+    with closing(Spool(_write, True, is_signalled)) as spool:
+
+        def put(line: str) -> None:
+            if lost := spool.take_lost():
+                spool.put(f"Standard error was too slow, so {lost:,} lines of the log are lost.")
+            spool.put(line)
+
+        _handler.write = put
         try:
             yield
         finally:

@@ -5,6 +5,7 @@ from collections import defaultdict
 
 from radhost.clock.fit import ClockFit, Mapped
 from radhost.clock.stamped import StampedFit
+from radhost.model.packets import Timing
 from radproto.messages import Message, Reply
 from radproto.packet import TICK_US, TIME_MASK, Packet
 
@@ -40,6 +41,21 @@ class BootClock:
         if isinstance(self.fit, StampedFit):
             return sent_at is not None and self.fit.has_jumped(ticks * TICK_S, sent_at)
         return self.fit.has_jumped(ticks * TICK_S, arrived, probed)
+
+
+class FoldedClock(BootClock):
+    """The clock of one folded frame: a straight line through the reading `origin`."""
+
+    def __init__(self, sent: int, origin: int, timing: Timing) -> None:
+        self.latest, self.first_heard, self.is_anchored = sent, timing.at, True
+        self._origin, self._timing = origin, timing
+
+    def to_host(self, ticks: int) -> Mapped:
+        timing = self._timing
+        return Mapped(timing.at + (ticks - self._origin) * TICK_S * (1 + timing.skew), timing.error)
+
+    def roughly(self, ticks: int, reach_s: float) -> Mapped:
+        return self.to_host(ticks)
 
 
 def unwrap(ticks: int, near: int) -> int:

@@ -1,10 +1,10 @@
 """What is known of each node's state, and the status and fault records that follow from it."""
 
 import math
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
 
-from radhost.events.interpreter import NodeEvent
+from radhost.events.interpreter import NodeEvent, StatusEvent
 from radhost.events.live_time import USUAL_INTERVAL_S, missed_statuses
 from radhost.events.meaning import per_second
 from radhost.links.wire import firmware_version
@@ -88,7 +88,7 @@ class NodeHealth:
         if now < self.silent_at:
             return None
         self.silent, self.is_inside, quiet_s = True, False, now - self.heard_at
-        return fault_record(self.node, utc, "silent", f"not heard for {quiet_s:.0f} s")
+        return _silence(self.node, utc, quiet_s, f"not heard for {quiet_s:.0f} s")
 
     def report(
         self,
@@ -164,6 +164,35 @@ class Roster:
         self._slot_s = slot_s
         self._current: dict[int, NodeHealth] = {}
         self._previous: dict[int, NodeHealth] = {}
+        self._awaited: dict[int, float | None] = {}  # Not yet heard, each with its timeout.
+        self._awaited_since = 0.0
+
+    def expect(self, last_statuses: Mapping[int, StatusRecord | None], now: float) -> None:
+        """These nodes are silent too, if they are never heard at all."""
+        self._awaited_since = now
+        self._awaited = {
+            node: last and missed_statuses(last["radio"]) * last["interval"]
+            for node, last in last_statuses.items()
+        }
+
+    def unheard(self, now: float, utc: float, slot_s: float | None) -> list[FaultRecord]:
+        """`slot_s` is that of the slowest radio on which a node may be, if there is one."""
+        interval_s = USUAL_INTERVAL_S if slot_s is None else _STATUS_SLOTS * slot_s
+        usual_s, waited_s = (
+            missed_statuses(slot_s is not None) * interval_s,
+            now - self._awaited_since,
+        )
+        late = [node for node, own_s in self._awaited.items() if waited_s >= (own_s or usual_s)]
+        for node in late:
+            del self._awaited[node]
+        detail = "not heard since the listener started"
+        return [_silence(node, utc, waited_s, detail) for node in late]
+
+    def excuse(self, now: float) -> None:
+        """The listener was not listening until now, which is no fault of the nodes."""
+        self._awaited_since = now
+        for node in self._current.values():
+            node.heard_at = max(node.heard_at, now)
 
     def heard(self, event: NodeEvent) -> tuple[NodeHealth, list[FaultRecord]]:
         """The health of the event's boot, and the fault, if any, that hearing from it shows."""
@@ -173,7 +202,7 @@ class Roster:
         sent_at = now if arrival.sent_at is None else arrival.sent_at
         current, previous = self._current.get(node), self._previous.get(node)
         if current is not None and current.boot == boot:
-            current.heard_at, current.silent = now, False
+            current.heard_at, current.silent = max(now + _lasts(event), current.heard_at), False
             return current, []
         if current is not None and previous is not None and previous.boot == boot:
             if current.has_twin or sent_at - current.first_sent < STRAGGLER_S:
@@ -182,7 +211,8 @@ class Roster:
             return previous, [fault_record(node, utc, "duplicate_id", "two nodes have this id")]
 
         stored = self._store.count_events(node, boot, before_frame=event.frame.id)
-        health = NodeHealth(node, boot, stored, now, now, sent_at)
+        health = NodeHealth(node, boot, stored, now, now + _lasts(event), sent_at)
+        self._awaited.pop(node, None)
         if arrival.sent_at is not None:
             health.expect_radio(self._slot_s(arrival.port))
         if current is not None and sent_at < current.first_sent:  # An earlier boot, heard late.
@@ -202,6 +232,14 @@ class Roster:
 
     def next_silence(self) -> float:
         return min((node.silent_at for node in self._current.values()), default=math.inf)
+
+
+def _lasts(event: NodeEvent) -> float:
+    return event.lasts if isinstance(event, StatusEvent) else 0.0
+
+
+def _silence(node: int, utc: float, quiet_s: float, detail: str) -> FaultRecord:
+    return {**fault_record(node, utc, "silent", detail), "since": seconds(utc - quiet_s)}
 
 
 def _known(names: tuple[str, ...], code: int | None) -> str | None:

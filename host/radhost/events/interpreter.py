@@ -10,11 +10,12 @@ improving. Each reader chooses when to turn them into seconds: `reporter` as soo
 """
 
 import logging
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from radhost.clock.boots import TICK_S, BootClock, Boots, unwrap
+from radhost.clock.boots import TICK_S, BootClock, Boots, FoldedClock, unwrap
 from radhost.events.live_time import StatusReport
 from radhost.events.meaning import to_history, to_pass, to_report
 from radhost.links import wire
@@ -31,6 +32,8 @@ log = logging.getLogger(__name__)
 WARM_UP_S = 900.0  # A reader that begins this long before a frame times it as if it had read all.
 AHEAD_S = 5.0  # What ends later than this after it came has a wrong time.
 STATUS_FIT_S = 150.0  # Statuses and history are timed by a fit this old, since fits are slow.
+FOLDED_LATE_S = 600.0  # Folded history stands at most this much later than it came.
+_MOST_DRIFT_S = 0.002  # Of a history's last second, from where whole seconds would put it.
 Stage = Literal["enter", "progress", "exit"]
 
 _STAGES: dict[int, Stage] = {
@@ -53,6 +56,8 @@ class NodeEvent:
     def utc_by_arrival(self, ticks: int) -> float:
         """A rough time that needs no clock fit, since it takes the frame's delay to be zero."""
         arrival = self.frame.arrival
+        if self.frame.timing is not None:
+            return self.clock.to_host(ticks).time + arrival.utc_offset
         sent_at = (arrival.sent_at or arrival.arrived) + arrival.utc_offset
         return sent_at + (ticks - self.sent) * TICK_S
 
@@ -61,8 +66,15 @@ class NodeEvent:
 class StatusEvent(NodeEvent):
     status: messages.Status
 
+    @property
+    def lasts(self) -> float:
+        """For how long it stands for later statuses, which were the same and are folded away."""
+        return 0.0 if self.frame.timing is None else self.frame.timing.lasts
+
     def to_report(self, t: float) -> StatusReport:
-        return to_report(self.node, self.boot, self.status, self.sent, t)
+        report = to_report(self.node, self.boot, self.status, self.sent, t)
+        report.lasts = self.lasts
+        return report
 
 
 @dataclass(slots=True)
@@ -95,12 +107,28 @@ class HistoryEvent(NodeEvent):
     first: int  # The ticks at which its first second began.
     message: messages.History
 
-    def timed(self, shift: float) -> History | None:
-        """With `shift` added to its times. None if it cannot be read, or ends after it came."""
+    def is_ahead(self) -> bool:
+        """Whether it seems to end after it came, which only a wrong clock can explain."""
+        end = self.clock.roughly(self.first, STATUS_FIT_S).time + self.message.seconds
+        return self.frame.timing is None and end > self.frame.arrival.arrived + AHEAD_S
+
+    def whole(self, shift: float) -> History | None:
+        """With `shift` added to its times. None if it cannot be read, or is ahead."""
         start = self.clock.roughly(self.first, STATUS_FIT_S).time
         history = to_history(self.node, self.message, start + shift)
-        is_ahead = start + len(history.counts) > self.frame.arrival.arrived + AHEAD_S
-        return None if is_ahead or not len(history.counts) else history
+        return None if self.is_ahead() or not len(history.counts) else history
+
+    def timed(self, shift: float) -> list[History]:
+        """The same in pieces, since a folded one is so long that its node's seconds drift."""
+        whole, skew = self.whole(shift), self.frame.timing and self.frame.timing.skew
+        if whole is None or not skew:
+            return [] if whole is None else [whole]
+        n = max(math.ceil(_MOST_DRIFT_S / abs(skew)), 10)
+        return [
+            History(self.node, whole.start + at * (1 + skew), counts, whole.live[at : at + n])
+            for at in range(0, len(whole.counts), n)
+            for counts in [whole.counts[at : at + n]]
+        ]
 
 
 class Interpreter:
@@ -129,9 +157,12 @@ class Interpreter:
             # Each run of the listener has its own monotonic clock, so the fits start again.
             self._run, self._boots = frame.run, Boots()
         arrival, packet, message = frame.arrival, decoded.packet, decoded.message
-        clock = self._boots.observe(
-            packet, message, arrival.arrived, arrival.probed, arrival.sent_at
-        )
+        if frame.timing is None:
+            clock = self._boots.observe(
+                packet, message, arrival.arrived, arrival.probed, arrival.sent_at
+            )
+        else:
+            clock = FoldedClock(packet.sent, _origin(message, packet.sent), frame.timing)
         if log.isEnabledFor(logging.DEBUG):
             what = f"{type(message).__name__} {vars(message)}" if message else f"kind {packet.kind}"
             log.debug("%s: node %d, boot %d: %s", arrival.port, packet.node, packet.boot, what)
@@ -139,10 +170,19 @@ class Interpreter:
         if isinstance(message, messages.Status):
             return StatusEvent(*common, message)
         if isinstance(message, messages.Event):
-            enter = unwrap(message.enter, clock.latest)
+            enter = _origin(message, clock.latest)
             summary = message if isinstance(message, messages.Summary) else None
             return PassEvent(*common, _STAGES[packet.kind], message.seq, enter, summary)
         if isinstance(message, messages.History):
-            first = unwrap(message.first * 1_000_000 // TICK_US, clock.latest)
+            first = _origin(message, clock.latest)
             return HistoryEvent(*common, bool(message.form & messages.UNUSUAL), first, message)
         return NodeEvent(*common)
+
+
+def _origin(message: messages.Message | None, sent: int) -> int:
+    """The ticks at which a message's pass or history began, or else at which it was sent."""
+    if isinstance(message, messages.Event):
+        return unwrap(message.enter, sent)
+    if isinstance(message, messages.History):
+        return unwrap(message.first * 1_000_000 // TICK_US, sent)
+    return sent

@@ -16,11 +16,11 @@ DEAD_COUNTS = 20.0  # A tube that gives none of this many expected pulses is dea
 MISSED_STATUSES = 3.5  # After this many intervals, a node is silent.
 MISSED_ON_RADIO = 10.5  # With three in ten lost, so long a run comes once in 170,000.
 USUAL_INTERVAL_S = 10
-_RATE_S = 10.0  # A status gives the rate over this long, which ended up to as long before.
+RATE_S = 10.0  # A status gives the rate over this long, which ended up to as long before.
 _SEQUENCE = 1 << 16
 _MOST_AWAITED = 256  # No outbox holds more, so the rest will never come.
 _TOUCHING_S = 0.1
-_SAME_BACKGROUND = 0.1  # As a share.
+SAME_BACKGROUND = 0.1  # As a share.
 
 
 def missed_statuses(is_on_radio: bool) -> float:
@@ -49,10 +49,11 @@ class StatusReport:
     miscounts: bool = False  # Because of noise or saturation.
     is_testing: bool = False
     is_on_radio: bool = False
+    lasts: float = 0.0  # It stands for the statuses of this long after it, which were the same.
 
     @property
     def timeout_s(self) -> float:
-        return missed_statuses(self.is_on_radio) * self.interval
+        return missed_statuses(self.is_on_radio) * self.interval + self.lasts
 
     @property
     def is_impaired(self) -> bool:
@@ -135,14 +136,14 @@ class LiveTime:
         """A dead tube shows only after a while, so the live time since it fell silent is undone."""
         if new.rate == 0:
             self._empty_since = min(self._empty_since, new.t)
-            self._missed_counts += (new.background or 0) * min(max(new.t - old.t, 0), _RATE_S)
+            self._missed_counts += (new.background or 0) * min(max(new.t - old.t, 0), RATE_S)
         elif new.rate is not None:
             self._empty_since, self._missed_counts = math.inf, 0.0
         is_empty = self._missed_counts >= DEAD_COUNTS or (new.rate == 0 and not new.background)
-        is_blind = new.had_gap and new.rate is None and new.uptime >= _RATE_S
+        is_blind = new.had_gap and new.rate is None and new.uptime >= RATE_S
         was_down, self._was_down = self._was_down, new.is_dead or is_empty or is_blind
         if self._was_down and not was_down:
-            self._retract(min(self._empty_since, new.t) - 2 * _RATE_S)
+            self._retract(min(self._empty_since, new.t) - 2 * RATE_S)
         return not (was_down or self._was_down or old.is_impaired or new.is_impaired)
 
     def _add(self, watch: Watch) -> None:
@@ -173,7 +174,7 @@ def _between(old: StatusReport, new: StatusReport) -> Watch | None:
         or not 0 < elapsed < old.timeout_s
         or not 0 <= new.issued - old.issued <= _MOST_AWAITED
         # The rate shows up a long gap only if statuses come about as often as it is measured.
-        or (new.had_gap and elapsed > _RATE_S + LONGEST_GAP_S)
+        or (new.had_gap and elapsed > RATE_S + LONGEST_GAP_S)
         or end <= old.t
     ):
         return None
@@ -219,4 +220,4 @@ def _carries_on(old: Watch, end: float, new: Watch) -> bool:
 def _is_alike(old: Watch, new: Watch) -> bool:
     if old.background is None or new.background is None:
         return old.background == new.background
-    return abs(new.background - old.background) <= _SAME_BACKGROUND * old.background
+    return abs(new.background - old.background) <= SAME_BACKGROUND * old.background

@@ -30,7 +30,7 @@ class LiveTimeLog:
     def report(self, report: StatusReport) -> None:
         self._nodes[report.node].report(report)
         if report.is_on_radio:
-            self.radio_timeout_s = max(self.radio_timeout_s, report.timeout_s)
+            self.radio_timeout_s = max(self.radio_timeout_s, report.timeout_s - report.lasts)
 
     def event(self, node: int, boot: int, seq: int) -> None:
         self._nodes[node].event(boot, seq)

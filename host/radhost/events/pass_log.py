@@ -15,7 +15,7 @@ from radhost.model.passes import Pass
 from radproto.messages import INSIDE
 
 # An event that waited out an outage is far from any bound on its clock, so it waits for more.
-_SHORTEST_WAIT_S, _LONGEST_WAIT_S, _WAIT_PER_AGE = 10.0, 150.0, 0.1
+SHORTEST_WAIT_S, LONGEST_WAIT_S, _WAIT_PER_AGE = 10.0, 150.0, 0.1
 _PROGRESS_S = 10.0  # A node reports an open pass this often, once it is this old.
 _USUAL_EXIT_LAG_S = 4.0  # A node learns of an exit a window and a hold time after it.
 
@@ -90,9 +90,7 @@ class PassLog:
         entry.note_faults(context.report)
         if event.stage == "exit":
             self._close(entry)
-        age_s = (event.sent - event.enter - max(_rank(event)[1], 0)) * TICK_S
-        wait_s = min(max(_WAIT_PER_AGE * age_s, _SHORTEST_WAIT_S), _LONGEST_WAIT_S)
-        heapq.heappush(self._to_fix, (context.t + wait_s, event.frame.id, entry))
+        heapq.heappush(self._to_fix, (context.t + wait_for_clock_s(event), event.frame.id, entry))
         self.changed.add(entry.key)
         return entry.key
 
@@ -145,6 +143,12 @@ class PassLog:
         if entry.inside_at is not None:
             entry.inside_at, entry.inside_s = None, 0.0
             self.changed.add(entry.key)
+
+
+def wait_for_clock_s(event: PassEvent) -> float:
+    """How long after its arrival its times are fixed."""
+    age_s = (event.sent - event.enter - max(_rank(event)[1], 0)) * TICK_S
+    return min(max(_WAIT_PER_AGE * age_s, SHORTEST_WAIT_S), LONGEST_WAIT_S)
 
 
 def _rank(event: PassEvent) -> tuple[bool, int]:

@@ -40,15 +40,18 @@ class Reporter:
     ) -> None:
         """`listed` are the site's nodes. `slot_s` gives the length of a radio port's slots."""
         self.next_check = math.inf  # No node can fall silent before this.
-        self._roster = Roster(store, listed, slot_s)
+        self.roster = Roster(store, listed, slot_s)
+        self.unreported: set[int] = set()  # The frames of the new events that are waiting.
         self._waiting = Waiting[tuple[News, NodeHealth]]()
 
     def take(self, event: NodeEvent) -> list[FaultRecord]:
         """Returns the faults that need no clock, such as a reboot. The rest comes from `due`."""
-        health, faults = self._roster.heard(event)
+        health, faults = self.roster.heard(event)
         self.next_check = min(self.next_check, health.silent_at)
         if is_news(event):
             self._waiting.add(event.clock, (event, health))
+            if event.frame.is_new_event:
+                self.unreported.add(event.frame.id)
         elif event.frame.arrival.probed is not None:
             self._waiting.note_reply(event.clock)
         return faults
@@ -80,13 +83,14 @@ class Reporter:
         """A fault for each node that has fallen silent since the last call."""
         if now < self.next_check:
             return []
-        faults = self._roster.check(now, now + utc_offset)
-        self.next_check = self._roster.next_silence()
+        faults = self.roster.check(now, now + utc_offset)
+        self.next_check = self.roster.next_silence()
         return faults
 
     def _release(self, now: float) -> Iterator[tuple[News, NodeHealth]]:
         for event, health in self._waiting.take(now):
             if isinstance(event, PassEvent):
+                self.unreported.discard(event.frame.id)
                 health.note_event(event.enter, is_exit=event.stage == "exit")
             yield event, health
 

@@ -1,10 +1,11 @@
-"""Reads the alarms and the rain in saved `--json` output. Every field is checked."""
+"""Reads the alarms, their remarks and the rain in saved `--json` output. Every field is checked."""
 
 from typing import cast, get_args
 
+from radhost.files.declared import checked
 from radhost.files.saved_output import Unchecked, number, optional, whole
 from radhost.files.table import MAX_NODE
-from radhost.model.records import AlarmRecord, Finding, FindingRecord, WeatherRecord
+from radhost.model.records import AlarmRecord, Finding, FindingRecord, RemarkRecord, WeatherRecord
 
 
 class SavedFindings:
@@ -12,6 +13,7 @@ class SavedFindings:
         self._alarms: list[AlarmRecord] = []
         self._places: dict[int, int] = {}  # Of each id's latest incident, in that list.
         self._weather: list[WeatherRecord] = []
+        self._remarks: list[tuple[int, RemarkRecord]] = []  # Each with its alarm's place.
 
     def take(self, record: Unchecked) -> None:
         """Raises ValueError."""
@@ -21,6 +23,10 @@ class SavedFindings:
             self._weather.append(
                 WeatherRecord(type="weather", t=t, start=start, rain=rain, rise=rise)
             )
+        elif record.get("type") == "remark":
+            remark = cast(RemarkRecord, checked(record, RemarkRecord, "a remark"))
+            if remark["alarm"] in self._places:
+                self._remarks.append((self._places[remark["alarm"]], remark))
         elif record.get("type") == "alarm":
             alarm = _alarm(record)
             at = self._places.get(alarm["id"])
@@ -37,6 +43,10 @@ class SavedFindings:
         if len(self._places) < len(alarms):
             alarms = [cast(AlarmRecord, {**one, "id": n}) for n, one in enumerate(alarms, 1)]
         return [*alarms, *self._weather]
+
+    def remarks(self) -> list[RemarkRecord]:
+        is_renumbered = len(self._places) < len(self._alarms)
+        return [{**one, "alarm": at + 1} if is_renumbered else one for at, one in self._remarks]
 
 
 def _overlap(one: AlarmRecord, other: AlarmRecord) -> bool:
@@ -72,6 +82,10 @@ def _alarm(record: Unchecked) -> AlarmRecord:
         raise ValueError("the alarm's end is before its start")
     if record.get("cut") is True:
         alarm["cut"] = True
+    if "level" in record:
+        alarm["level"] = cast(str, checked(record["level"], str, "level"))
+        alarm["rank"] = whole(record, "rank")
+        alarm["zones"] = cast(list[str], checked(record.get("zones", []), list[str], "zones"))
     if record.get("lat") is not None:
         lat, lon = number(record, "lat"), number(record, "lon")
         if abs(lat) > 90 or abs(lon) > 180:

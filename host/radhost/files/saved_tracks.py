@@ -1,11 +1,9 @@
 """Reads the tracks from history in saved `--json` output, which lacks the counts to fit again."""
 
-import json
-from functools import cache
-from types import NoneType, UnionType
-from typing import Any, Literal, Union, cast, get_args, get_origin, get_type_hints
+from typing import cast
 
-from radhost.files.saved_output import MOST_COUNTS, Unchecked
+from radhost.files.declared import checked
+from radhost.files.saved_output import Unchecked
 from radhost.model.records import TrackRecord
 
 
@@ -16,7 +14,7 @@ class SavedTracks:
     def take(self, record: Unchecked) -> None:
         """Raises ValueError."""
         if record.get("type") == "track" and record.get("method") == "history":
-            track = cast(TrackRecord, _checked(record, TrackRecord, "a track"))
+            track = cast(TrackRecord, checked(record, TrackRecord, "a track"))
             _check_shape(track)
             self._forget(record)
             self.tracks.append(track)
@@ -32,37 +30,6 @@ class SavedTracks:
                 for one in self.tracks
                 if one["id"] != record.get("id") or one["end"] < start or one["start"] > end
             ]
-
-
-def _checked(value: object, declared: Any, name: str) -> object:
-    """The value, if it is of the declared type. Fields that are not declared are left out."""
-    origin, arguments = get_origin(declared), get_args(declared)
-    if origin in (Union, UnionType):
-        others = [one for one in arguments if one is not NoneType]
-        return None if value is None else _checked(value, others[0], name)
-    if origin is list and isinstance(value, list):
-        return [_checked(item, arguments[0], name) for item in cast(list[object], value)]
-    if hasattr(declared, "__optional_keys__") and isinstance(value, dict):
-        given = cast(Unchecked, value)
-        return {
-            field: _checked(given.get(field), kind, f"a track's {field}")
-            for field, kind in _fields(declared).items()
-            if field in given or field not in declared.__optional_keys__
-        }
-    if declared is str and isinstance(value, str):
-        return value.encode(errors="replace").decode()  # JSON can hold half a surrogate pair.
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    if is_number and abs(number := cast(float, value)) <= MOST_COUNTS:
-        if declared is float:
-            return number
-        if declared is int and number % 1 == 0:
-            return int(number)
-    if (origin is Literal and value in arguments) or (declared is bool and type(value) is bool):
-        return value
-    raise ValueError(f"{name} cannot be {json.dumps(value)[:40]}")
-
-
-_fields = cache(get_type_hints)
 
 
 def _check_shape(track: TrackRecord) -> None:

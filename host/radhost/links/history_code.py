@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from radhost.model.arrays import Floats
 from radproto import messages
 from radproto.fields import ProtocolError
-from radproto.history import RICE_LIMIT
+from radproto.history import RICE_LIMIT, pack
 
+MOST_DATA = 255  # The bytes that one message can carry.
 _WIDEST = 32  # The most bits in a number.
 
 
@@ -75,3 +76,16 @@ def unpack(message: messages.History) -> tuple[NDArray[np.int64], Floats]:
     if len(places) and places[-1] >= message.seconds:
         raise ProtocolError("a pulse lies beyond the end of its history")
     return np.bincount(places, minlength=message.seconds).astype(np.int64, copy=False), live
+
+
+def repack(first: int, counts: NDArray[np.int64], live: Floats) -> messages.History:
+    """The message that `unpack` would give these from. Its data may be over `MOST_DATA`."""
+    shares = np.rint(live * messages.WHOLLY_LIVE).astype(np.int64)
+    starts = np.flatnonzero(np.diff(shares, prepend=-1))
+    runs = np.column_stack([starts, np.diff(starts, append=len(shares)), shares[starts]])
+    partial, places = runs[runs[:, 2] < messages.WHOLLY_LIVE], np.flatnonzero(counts)
+    message = messages.History(first=first, seconds=len(counts))
+    numbers = places.tolist(), counts[places].tolist(), partial.ravel().tolist()
+    message.form, message.data = pack(len(counts), *numbers)
+    message.form |= messages.UNFINISHED * bool(len(live) and live[-1] < 1)
+    return message

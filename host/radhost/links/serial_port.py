@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 import serial
 
-from radhost.errors import UserError
 from radhost.links.modem_port import Modem
 from radhost.links.port import Chunk
 
@@ -46,7 +45,7 @@ class PortChange:
 
 
 class SerialPort:
-    """Opens at once, so that a wrong name is an error. From then on, loss means retrying."""
+    """It opens at once, so that a wrong name can be refused. It retries one that is not there."""
 
     def __init__(
         self,
@@ -61,10 +60,11 @@ class SerialPort:
         self._inbox = inbox
         self._outbox: queue.Queue[bytes] = queue.Queue(_WRITES_QUEUED)
         self._closing = threading.Event()
+        self.absence: str | None = None  # Why it could not be opened at first.
         try:
             self._serial = open_port(self._name, self._options)
         except PORT_ERRORS as error:
-            raise UserError(f"{name}: {advice(error)}") from error
+            self._serial, self.absence = serial.Serial(), advice(error)
         self._threads = [
             threading.Thread(target=loop, name=name, daemon=True)
             for loop in (self._read_loop, self._write_loop)
@@ -88,7 +88,11 @@ class SerialPort:
             self._serial.close()
 
     def _read_loop(self) -> None:
-        self._deliver(PortChange(self._name, True, "listening"))
+        if self.absence is None:
+            self._deliver(PortChange(self._name, True, "listening"))
+        else:
+            self._deliver(PortChange(self._name, False, f"{self.absence}; waiting for it"))
+            self._reconnect()
         while not self._closing.is_set():
             try:
                 data = self._read()

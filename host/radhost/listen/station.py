@@ -3,6 +3,8 @@
 A chunk of bytes goes through its port, which gives the packets that the key policy admits. They are
 stored, then interpreted, and only then acknowledged. `listener` runs a station on real ports, and
 the simulator runs the same one on simulated wires and air.
+
+Each step is one transaction: its frames, its findings, and the alarms that its audiences then owe.
 """
 
 import logging
@@ -10,11 +12,13 @@ import math
 import random
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from weakref import WeakSet
 
 from radhost.clock.boots import BootClock
 from radhost.clock.waiting import FIRST_REPLY_S
 from radhost.events.interpreter import Interpreter, NodeEvent, StatusEvent
+from radhost.events.outages import OutageLog
 from radhost.events.reporter import USUAL_SLOT_S, Reporter
 from radhost.links.guard import Guard
 from radhost.links.keys import Keyring
@@ -22,8 +26,10 @@ from radhost.links.modem_port import Modem, ModemPort
 from radhost.links.port import Chunk, Port, Received
 from radhost.links.rejects import Rejects
 from radhost.links.wire_port import WirePort
+from radhost.listen.audience import Audience
+from radhost.listen.continuity import Continuity
 from radhost.model.packets import Arrival, Decoded
-from radhost.model.records import Record
+from radhost.model.records import FaultRecord, Record, fault_record, outage_record
 from radhost.model.site import Site
 from radhost.store.database import Store
 from radhost.store.site_json import site_to_json
@@ -51,8 +57,13 @@ class Station:
         keys: Keyring | None = None,
         on_event: Callable[[NodeEvent], None] | None = None,
         false_per_month: float | None = None,
+        audiences: Sequence[Audience] = (),
+        utc_offset: float = 0.0,
     ) -> None:
         """With no `fitter` it makes no tracks, and with no `false_per_month` no alarms."""
+        self.audiences = audiences
+        self.acknowledges = True  # Not while memory stands in for the database.
+        self.has_remote_nodes = False  # Some may come by a broker, and so by radio.
         self.ports: dict[str, Port] = {}
         self.guard = Guard(keys, store.keyed_nodes())
         self._modems: dict[str, ModemPort] = {}
@@ -63,7 +74,14 @@ class Station:
         self._interpreter = Interpreter()
         self._reporter = Reporter(store, None if site is None else site.nodes, self._slot_s)
         self._introduced = WeakSet[BootClock]()  # Boots that sent, or were asked for, a status.
+        self._earlier = earlier = Continuity(store, site and site.nodes, now + utc_offset)
+        self._outages = outages = OutageLog(earlier.outages)
+        awaited = {n: last for n, last in earlier.expected.items() if not outages.is_silent(n)}
+        self._reporter.roster.expect(awaited, now)
+        self._held: set[int] = set()  # The events that the database knows to be unreported.
+        self._is_new = True
         run, self._stored_at = store.begin_run(now), now
+        store.logbook.begin(run)
         if site is not None:
             store.remember_site(site_to_json(site))
         self._fits = fitter and FitScheduler(fitter, store, run)
@@ -83,7 +101,7 @@ class Station:
         self.ports[port].rejects = self._rejects.setdefault(port, self.ports[port].rejects)
 
     def disconnect(self, port: str) -> None:
-        del self.ports[port]
+        self.ports.pop(port, None)
 
     def receive(
         self, chunks: Sequence[Chunk], utc_offset: float
@@ -98,10 +116,10 @@ class Station:
             for frame in self.ports[chunk.port].feed(chunk.data, chunk.arrived, utc_offset):
                 fed.append(frame)
                 batch.append((frame.arrival, frame.decoded))
-        events = self._store_and_interpret(batch, now)
-        records = self._report(events, now)
-        for port, frames in by_port.items():
-            self.ports[port].acknowledge(frames, now)
+        events, records = self._take(batch, now, utc_offset)
+        if self.acknowledges and self._store.writer.is_idle:
+            for port, frames in by_port.items():
+                self.ports[port].acknowledge(frames, now)
         for event in filter(self._owes_status, events):
             self.ports[event.frame.arrival.port].ask_status(event.node, event.boot, now)
         return {port: data for port in by_port if (data := self.ports[port].answers())}, records
@@ -115,21 +133,25 @@ class Station:
         due = [port for port in self.ports.values() if now >= port.due_at()]
         return {port.name: data for port in due if (data := port.output(now))}
 
-    def take(self, batch: Batch, now: float) -> list[Record]:
-        """Packets that another listener has checked and timed. They are on disk on return."""
-        return self._report(self._store_and_interpret(batch, now), now)
+    def take(self, batch: Batch, now: float, utc_offset: float) -> list[Record]:
+        """Packets that another listener has checked and timed."""
+        return self._take(batch, now, utc_offset)[1]
 
     def review(self, now: float, utc_offset: float) -> list[Record]:
         """What the passing of time brings: silent nodes, alarms and tracks. Call once a second."""
-        out = [*self._reporter.records(now), *self._reporter.silences(now, utc_offset)]
+        out = self._take_up(now, utc_offset)
         for port in self.ports.values():
             if port.is_holding():
                 out += self.receive([Chunk(port.name, now, b"")], utc_offset)[1]
-            out += port.records(now, utc_offset)
-        out += self._watch(now, utc_offset, is_review=True)
-        if now - self._stored_at >= _HEARTBEAT_S:
-            self._store.note_heartbeat(now, utc_offset)
-            self._stored_at = now
+        with self._store.writer.together():
+            news = [*self._reporter.records(now), *self._silences(now, utc_offset)]
+            for port in self.ports.values():
+                news += port.records(now, utc_offset)
+            news += self._watch(now, utc_offset, is_review=True)
+            if now - self._stored_at >= _HEARTBEAT_S:
+                self._store.note_heartbeat(now, utc_offset)
+                self._stored_at = now
+            out += self.note(news, now, utc_offset)
         out += self.tracks(now, utc_offset)
         if self._fits is not None:
             self._fits.ask(now)
@@ -137,23 +159,93 @@ class Station:
 
     def poll(self, now: float, utc_offset: float) -> list[Record]:
         """The alarms and tracks that are ready. Call it after input, once that is answered."""
-        events = self._reporter.records(now)  # So that an alarm does not come before its enter.
-        return events + self._watch(now, utc_offset, is_review=False) + self.tracks(now, utc_offset)
+        with self._store.writer.together():
+            events = self._reporter.records(now)  # So that an alarm does not precede its enter.
+            out = self.note(events + self._watch(now, utc_offset, False), now, utc_offset)
+        return out + self.tracks(now, utc_offset)
 
     def tracks(self, now: float, utc_offset: float) -> list[Record]:
         """The tracks that the fitter has ready, without waiting for it."""
-        return self._noted([] if self._fits is None else self._fits.collect(now, utc_offset))
+        if self._fits is None:
+            return []
+        return self._collect(partial(self._fits.collect, now, utc_offset), now, utc_offset)
 
-    def finish(self, now: float, utc_offset: float) -> Iterator[Record]:
-        """The records that are still owed when the listener stops. This waits for the fitter."""
-        yield from self._reporter.records(math.inf)
-        for rejects in self._rejects.values():
-            yield from rejects.records(now, now + utc_offset, is_last=True)
-        if self._fits is not None:
-            yield from self._watch(now, utc_offset, is_review=True)  # No alarm waits for a fit.
-            yield from self._noted(self._fits.finish(now, utc_offset))
+    def step(self, now: float, utc_offset: float) -> list[Record]:
+        """Lets the audiences act, on all that is now stored. Gives their news."""
+        heard = self._heard_on.items()
+        is_watched = any(not self._outages.is_down(node, port) for node, port in heard)
+        news = [r for one in self.audiences for r in one.step(now, utc_offset, is_watched)]
+        return self.note(news, now, utc_offset)
+
+    def note(
+        self, records: list[Record], now: float, utc_offset: float, is_late: bool = False
+    ) -> list[Record]:
+        """Every record passes here once. It gains its outages, and is kept and owed as need be."""
+        unreported = self._reporter.unreported
+        if not records and unreported == self._held:
+            return []
+        with self._store.writer.together():
+            self._store.debts.hold(unreported - self._held)
+            self._store.debts.release(self._held - unreported)
+            self._held = set(unreported)
+            records = [one for record in records for one in (record, *self._outages.take(record))]
+            for audience in self.audiences:
+                records = audience.take(records, now, utc_offset, is_late)
+            self._store.logbook.keep(records)
+        return records
+
+    def note_absence(self, since: float, now: float, utc_offset: float) -> list[Record]:
+        """The listener was held up, as by a suspended computer."""
+        self._reporter.roster.excuse(now)
+        start, utc = since + utc_offset, now + utc_offset
+        detail = "it was paused, or its computer slept or stalled"
+        fault = fault_record(None, utc, "paused", f"for {now - since:,.0f} s, {detail}")
+        return self.note([fault, outage_record("listener", start, utc, detail)], now, utc_offset)
+
+    def note_stop(self, now: float, utc_offset: float) -> list[Record]:
+        """The next run ends this outage."""
+        self._store.note_heartbeat(now, utc_offset)
+        outage = outage_record("listener", now + utc_offset, None, "it was stopped")
+        return self.note([outage], now, utc_offset)
+
+    def finish(
+        self, now: float, utc_offset: float, meanwhile: Callable[[], None] | None = None
+    ) -> Iterator[Record]:
+        """The records still owed at a stop. It waits for the fitter, calling `meanwhile`."""
+        yield from self._take_up(now, utc_offset)
+        with self._store.writer.together():
+            last = self._reporter.records(math.inf)
+            for rejects in self._rejects.values():
+                last += rejects.records(now, now + utc_offset, is_last=True)
+            if self._fits is not None:
+                last += self._watch(now, utc_offset, is_review=True)  # No alarm waits for a fit.
+            last = self.note(last, now, utc_offset)
+        yield from last
+        for answer in self._fits.finish(now, utc_offset) if self._fits else ():
+            while meanwhile and self._fits and self._fits.is_fitting:
+                meanwhile()
+            yield from self._collect(answer, now, utc_offset)
         if self.alarms is not None:
-            yield from self.alarms.finish(now, utc_offset)
+            with self._store.writer.together():
+                last = self.note([*self.alarms.finish(now, utc_offset)], now, utc_offset)
+            yield from last
+
+    def _take_up(self, now: float, utc_offset: float) -> list[Record]:
+        """What the last run left untold, once."""
+        if not self._is_new:
+            return []
+        self._is_new, (frames, events) = False, self._earlier.unreported()
+        with self._store.writer.together():
+            out = self.note([*self._earlier.absence], now, utc_offset)
+            out += self.note(events, now, utc_offset, is_late=True)
+            self._store.debts.release(frames)
+        return out
+
+    def _silences(self, now: float, utc_offset: float) -> list[FaultRecord]:
+        slots = [downlink.slot_s for one in self.ports.values() if (downlink := one.downlink())]
+        slot_s = max(slots + [USUAL_SLOT_S] * self.has_remote_nodes, default=None)
+        unheard = self._reporter.roster.unheard(now, now + utc_offset, slot_s)
+        return self._reporter.silences(now, utc_offset) + unheard
 
     def _watch(self, now: float, utc_offset: float, is_review: bool) -> list[Record]:
         """The detector's records. Nodes on a radio are asked for what it is waiting to know."""
@@ -165,20 +257,27 @@ class Station:
                 port.ask_history(node, now)
         return [*records]
 
-    def _noted(self, tracks: list[Record]) -> list[Record]:
-        if tracks and self.alarms is not None:
-            self.alarms.note_tracks(tracks)
-        return tracks
+    def _collect(
+        self, answer: Callable[[], list[Record]], now: float, utc_offset: float
+    ) -> list[Record]:
+        with self._store.writer.together():
+            if (tracks := answer()) and self.alarms is not None:
+                self.alarms.note_tracks(tracks)
+            return self.note(tracks, now, utc_offset)
 
-    def _store_and_interpret(self, batch: Batch, now: float) -> list[NodeEvent]:
+    def _take(
+        self, batch: Batch, now: float, utc_offset: float
+    ) -> tuple[list[NodeEvent], list[Record]]:
         if not batch:
-            return []
-        frames, self._stored_at = self._store.save(batch), now
-        return [
-            self._interpreter.interpret(frame, decoded)
-            for frame, (_, decoded) in zip(frames, batch, strict=True)
-            if decoded is not None
-        ]
+            return [], []
+        with self._store.writer.together():
+            frames, self._stored_at = self._store.save(batch), now
+            events = [
+                self._interpreter.interpret(frame, decoded)
+                for frame, (_, decoded) in zip(frames, batch, strict=True)
+                if decoded is not None
+            ]
+            return events, self.note(self._report(events, now), now, utc_offset)
 
     def _report(self, events: list[NodeEvent], now: float) -> list[Record]:
         records: list[Record] = []
@@ -189,8 +288,9 @@ class Station:
             if self._on_event is not None:
                 self._on_event(event)
             if self.alarms is not None:
-                self._heard_on[event.node] = arrival.port
                 self.alarms.feed.take(event)
+            self._heard_on[event.node] = arrival.port
+            records += self._outages.heard(event.node, arrival.arrived + arrival.utc_offset)
             records += self._reporter.take(event)
         return records + self._reporter.records(now) if events else []
 

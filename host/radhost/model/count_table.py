@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from radhost.model.arrays import Floats
-from radhost.model.history import History
+from radhost.model.history import History, is_news
 
 KEPT_S = 5400  # More than a node keeps.
 _MOST_OFFSET_S = 0.6  # Over a half, so that a clock near the middle does not flip back and forth.
@@ -61,14 +61,12 @@ class CountTable:
         kept, changed = max(first, self.end - self._kept_s), math.inf
         counts, live = history.counts[kept - first :], history.live[kept - first :]
         for told, ring in self._pieces(kept, end):
-            # A second that was told unfinished must not replace its whole self, if it comes later.
-            # But a node takes a second back, as no data, when it finds that it was faulty then.
             new, held = live[told].astype(np.float32), self._ring[:, row, ring]
-            is_news = (new > held[_LIVE]) | ((new == 0) & (held[_LIVE] > 0))
-            if is_news.any():
-                changed = min(changed, kept + told.start + int(is_news.argmax()))
-                np.copyto(held[_COUNTS], counts[told], "unsafe", is_news)
-                np.copyto(held[_LIVE], new, where=is_news)
+            news = is_news(new, held[_LIVE])
+            if news.any():
+                changed = min(changed, kept + told.start + int(news.argmax()))
+                np.copyto(held[_COUNTS], counts[told], "unsafe", news)
+                np.copyto(held[_LIVE], new, where=news)
                 held[_OFFSET] = self._offsets[row]
         return changed
 

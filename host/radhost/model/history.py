@@ -26,3 +26,12 @@ class History:
         """The seconds that begin in this time."""
         low, high = (max(math.ceil(t - self.start), 0) for t in (first, end))
         return History(self.node, self.start + low, self.counts[low:high], self.live[low:high])
+
+
+def is_news(told: NDArray[np.floating], held: NDArray[np.floating]) -> NDArray[np.bool_]:
+    """Which seconds replace those held, by the live shares of both.
+
+    One that was told unfinished must not replace its whole self, if it comes later. But a node
+    takes a second back, as no data, when it finds that it was faulty then.
+    """
+    return (told > held) | ((told == 0) & (held > 0))

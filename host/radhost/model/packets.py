@@ -21,6 +21,16 @@ class Arrival:
     keyed: bool | None = None  # True if it came under the node's own key.
 
 
+@dataclass(frozen=True, slots=True)
+class Timing:
+    """What a folded frame keeps of its node's clock, whose probes are no longer stored."""
+
+    at: float  # When the packet's pass or history began, or else when it was sent.
+    skew: float
+    error: float
+    lasts: float = 0.0  # A status stands for those that came in this long after it.
+
+
 @dataclass(slots=True)
 class Decoded:
     packet: Packet

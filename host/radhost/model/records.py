@@ -6,6 +6,7 @@ type checker knows its fields. A record that one command alone prints is declare
 command's code.
 """
 
+import json
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Literal, NotRequired, TypedDict, TypeVar, cast
@@ -15,6 +16,7 @@ from radhost.model.passes import Pass, Watch
 from radhost.model.tracks import Method
 
 SAME_ENTER_S = 0.5  # Each record of one pass is timed anew, so they differ a little.
+QUIET, USUAL = 0, 1  # An alarm's ranks. Those of the rules' louder levels follow, in order.
 
 
 class LinkFields(TypedDict):
@@ -75,6 +77,7 @@ class WatchRecord(TypedDict):
     background: float | None
     window: float
     hold: float
+    counts: NotRequired[int]  # The pulses in its log, in that time.
 
 
 class StatusRecord(LinkFields):
@@ -113,6 +116,19 @@ class FaultRecord(TypedDict):
     node: int | None
     t: float
     fault: str
+    detail: str
+    since: NotRequired[float]  # When it began, if that was before it could be told.
+
+
+class OutageRecord(TypedDict):
+    """A time for which part of the watch was down. It comes as it begins, and again at its end."""
+
+    type: Literal["outage"]
+    cause: str  # A node's fault, or "port", "listener", "database", "delivery" or "output".
+    node: int | None
+    port: str | None
+    start: float
+    end: float | None
     detail: str
 
 
@@ -257,7 +273,22 @@ class AlarmRecord(TypedDict):
     lat: NotRequired[float]
     lon: NotRequired[float]
     cut: NotRequired[bool]  # The listener stopped before the incident was known to be over.
-    late: NotRequired[bool]  # An earlier run raised it, and stopped before its command had run.
+    # Only with rules: its level's name and rank, and the zones that the source has been in.
+    level: NotRequired[str]
+    rank: NotRequired[int]
+    zones: NotRequired[list[str]]
+
+
+class RemarkRecord(TypedDict):
+    """What an operator said of an incident. It acknowledges the incident, up to that rank."""
+
+    type: Literal["remark"]
+    alarm: int
+    t: float
+    by: str
+    rank: int
+    label: str | None  # None leaves an earlier remark's as it is.
+    note: str | None
 
 
 class WeatherRecord(TypedDict):
@@ -275,15 +306,18 @@ PassageRecord = TrackRecord | NoTrackRecord
 LinkRecord = PortRecord | GatewayRecord | RejectsRecord
 SiteRecord = AlarmRecord | WeatherRecord
 FindingRecord = SiteRecord | FaultRecord  # What the site's detector gives.
-Record = (
-    EventRecord | WatchRecord | StatusRecord | FaultRecord | PassageRecord | LinkRecord | SiteRecord
-)
+NodeRecord = EventRecord | WatchRecord | StatusRecord | FaultRecord
+Record = NodeRecord | PassageRecord | LinkRecord | SiteRecord | OutageRecord | RemarkRecord
 _Finding = TypeVar("_Finding", bound=FindingRecord)
 
 
 def seconds(t: float) -> float:
     """A time as every record gives it: to the microsecond."""
     return round(t, 6)
+
+
+def compact_json(record: object) -> str:
+    return json.dumps(record, separators=(",", ":"), allow_nan=False)
 
 
 def enter_record(node: int, t: float) -> EnterRecord:
@@ -330,6 +364,20 @@ def unlisted_record(node: int, t: float) -> FaultRecord:
     return fault_record(node, t, "unlisted", "not in the site file, so in no track")
 
 
+def outage_record(
+    cause: str,
+    start: float,
+    end: float | None,
+    detail: str,
+    node: int | None = None,
+    port: str | None = None,
+) -> OutageRecord:
+    start, end = seconds(start), None if end is None else seconds(max(end, start))
+    return OutageRecord(
+        type="outage", cause=cause, node=node, port=port, start=start, end=end, detail=detail
+    )
+
+
 def port_record(port: str, t: float, connected: bool, detail: str) -> PortRecord:
     return {"type": "port", "port": port, "t": seconds(t), "connected": connected, "detail": detail}
 
@@ -340,6 +388,8 @@ def time_of(record: Record) -> float:
         return record["exit"]
     if record["type"] == "progress":
         return record["until"]
+    if record["type"] == "outage":
+        return record["start"] if record["end"] is None else record["end"]
     return record["t"] if "t" in record else record["end"]
 
 

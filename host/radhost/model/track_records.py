@@ -22,6 +22,7 @@ from radhost.model.site import Site
 from radhost.model.tracks import USUAL_FIT, Extent, FitOptions, NoTrack, Track, path_times
 
 _TUBE_ERROR = 0.2  # Of a tube's factor, and of its response to an isotope.
+_ROUNDING_M = 0.01  # Of a place that is given in degrees.
 _SIDE_IS_OPEN = "the nodes are nearly collinear, so the side on which the source passed is open"
 
 
@@ -110,6 +111,20 @@ def on_site(alarm: AlarmRecord, site: Site | None) -> AlarmRecord:
         return alarm
     x, y = site.projection.to_metres(alarm["lat"], alarm["lon"])
     return {**alarm, "x": round(x, 2), "y": round(y, 2)}
+
+
+def track_on_site(stored: TrackRecord, site: Site | None) -> TrackRecord | None:
+    """The same for a stored track. None if the site has changed between metres and degrees."""
+    track = completed(stored)
+    if site is None or ("lat" in track["path"][0]) != (site.projection is not None):
+        return None
+    lists = track["path"], track["mirror"], track["halts"], track["region"]
+    for point in (point for points in lists for point in points or ()):
+        if site.projection is not None and "lat" in point and "lon" in point:
+            x, y = site.projection.to_metres(point["lat"], point["lon"])
+            if math.dist((x, y), (point["x"], point["y"])) > _ROUNDING_M:
+                point["x"], point["y"] = round(x, 4), round(y, 4)
+    return track
 
 
 def _degrees(heading: float | None) -> float | None:

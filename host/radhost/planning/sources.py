@@ -1,21 +1,14 @@
 """Parses a source's strength as people state it: an activity, a dose rate or a count rate."""
 
-import re
 from dataclasses import dataclass
 
 from radhost.errors import UserError
 from radhost.model.isotopes import GBQ, USUAL_ISOTOPE, Isotope, find_isotope
+from radhost.model.quantities import GBQ_IN, quantity
 from radhost.model.tubes import Tube
 
-_GBQ = {
-    **{"Bq": 1e-9, "kBq": 1e-6, "MBq": 1e-3, "GBq": 1.0, "TBq": 1e3},
-    **{"uCi": 37e-6, "mCi": 37e-3, "Ci": 37.0, "kCi": 37e3},
-}
 _USVH = {"nSv/h": 1e-3, "uSv/h": 1.0, "mSv/h": 1e3, "Sv/h": 1e6, "mrem/h": 10.0, "rem/h": 1e4}
 _CPS = {"/s": 1.0, "cps": 1.0, "cpm": 1 / 60}
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_AMOUNT = re.compile(rf"(?:^|\s)({_NUMBER})\s*([A-Za-z/]+)(?=\s|$)")
-_WEAKEST, _STRONGEST = 1e-9, 1e12
 _EXAMPLES = "'2 GBq Cs-137', or at 1 m '180 uSv/h' or '5000 cps'"
 
 
@@ -48,7 +41,7 @@ class Source:
 
 
 def parse_source(text: str) -> Source:
-    amount, unit, name = _quantity("--source", text, [*_GBQ, *_USVH, *_CPS], _EXAMPLES)
+    amount, unit, name = quantity("--source", text, [*GBQ_IN, *_USVH, *_CPS], _EXAMPLES)
     try:
         isotope = find_isotope(name) if name else None
     except UserError as error:
@@ -62,36 +55,4 @@ def parse_source(text: str) -> Source:
         return Source(label, isotope, usvh=amount * _USVH[unit])
     if isotope is None:
         raise UserError(f"--source {text!r}: an activity needs its isotope, as in '2 GBq Cs-137'")
-    return Source(label, isotope, usvh=amount * _GBQ[unit] * isotope.usvh_per_gbq)
-
-
-def parse_activity(text: str) -> float:
-    """Returns Bq, which is also the unit of a bare number."""
-    given = f"{text}Bq" if re.fullmatch(_NUMBER, text) else text
-    amount, unit, rest = _quantity("--activity", given, [*_GBQ], "2GBq")
-    if rest:
-        raise UserError(f"--activity {text!r}: give only a number and a unit, and then --isotope")
-    return amount * _GBQ[unit] * GBQ
-
-
-def _quantity(flag: str, text: str, units: list[str], examples: str) -> tuple[float, str, str]:
-    """Returns the amount, its unit, and whatever else the text says."""
-    plain = text.replace("\N{MICRO SIGN}", "u").replace("\N{GREEK SMALL LETTER MU}", "u")
-    for match in _AMOUNT.finditer(plain):
-        # Any letter case will do, but for the one that tells milli from mega.
-        unit = next((unit for unit in units if _folded(unit) == _folded(match[2])), None)
-        if unit is not None:
-            break
-    else:
-        raise UserError(
-            f"{flag} {text!r}: give a number and a unit, as in {examples}. "
-            f"The units are {', '.join(units)}"
-        )
-    amount = float(match[1])
-    if not _WEAKEST <= amount <= _STRONGEST:
-        raise UserError(f"{flag} {text!r}: {match[1]} is not from {_WEAKEST:g} to {_STRONGEST:g}")
-    return amount, unit, (plain[: match.start()] + plain[match.end() :]).strip()
-
-
-def _folded(unit: str) -> str:
-    return unit[0] + unit[1:].casefold() if unit[0] in "mM" else unit.casefold()
+    return Source(label, isotope, usvh=amount * GBQ_IN[unit] * isotope.usvh_per_gbq)

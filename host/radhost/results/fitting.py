@@ -1,9 +1,12 @@
 """Fits the tracks of a recording, for every command that works after the event."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
+from itertools import accumulate
 from operator import itemgetter
 
 from radhost.model import records
+from radhost.model.passes import Pass
 from radhost.model.records import FaultRecord, FindingRecord, PassageRecord, TrackRecord
 from radhost.model.site import Site
 from radhost.model.track_records import basis_of, passage_record, with_tracks
@@ -16,10 +19,12 @@ _OTHER_BASIS = (
     " It holds no history, so only its passes are fitted again."
 )
 
+Fitted = FindingRecord | PassageRecord
+
 
 @dataclass(frozen=True)
 class FittedPassages:
-    records: list[FindingRecord | PassageRecord]  # The unlisted nodes, the findings, the passages.
+    records: list[Fitted]  # The unlisted nodes, the findings, the passages.
     tracks: list[Track]  # Those that were fitted, and not read from a file.
 
 
@@ -62,14 +67,27 @@ def _records(recording: Recording, options: FitOptions) -> tuple[list[PassageRec
 
 
 def _still_good(recording: Recording, site: Site, options: FitOptions) -> list[TrackRecord]:
-    """A file has no history, so its tracks from history stand if a fit would give them again."""
+    """Saved tracks from history stand, if a fit would give them again."""
     if not recording.saved_tracks or not options.uses_history:
         return []
     basis = basis_of(site, options)
     good = [one.copy() for one in recording.saved_tracks if one["basis"] == basis]
-    if len(good) < len(recording.saved_tracks) and _OTHER_BASIS not in recording.notes:
+    if len(good) == len(recording.saved_tracks):
+        return good
+    if recording.counts is not None:
+        recording.settled.clear()
+        return []
+    if _OTHER_BASIS not in recording.notes:
         recording.notes.append(_OTHER_BASIS)
     return good
+
+
+def _outside(passes: list[Pass], spans: list[tuple[float, float]]) -> list[Pass]:
+    """Those that touch none of these, each of which is a start and a length."""
+    spans = sorted(spans)
+    starts, ends = [start for start, _ in spans], [*accumulate(map(sum, spans), max)]
+    latest = (bisect_right(starts, one.exit) for one in passes)
+    return [one for one, n in zip(passes, latest, strict=True) if not n or ends[n - 1] < one.enter]
 
 
 def _passages(
@@ -82,8 +100,9 @@ def _passages(
     # Without live time, only the whole recording tells how often a node fires by chance.
     if recording.period != ALWAYS and recording.watches:
         passes = [one for group in recording.groups() for one in group.passes]
-    for track in saved:
-        passes = [one for one in passes if one.exit < track["start"] or one.enter > track["end"]]
+    passes = _outside(
+        passes, [(recording.from_utc(t["start"]), t["end"] - t["start"]) for t in saved]
+    )
     if recording.counts is None or not options.uses_history:
         return estimator.passages(passes, recording.watches)
     heard = heard_in(recording.counts, recording.passes, recording.watches)

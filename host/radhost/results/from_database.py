@@ -1,6 +1,7 @@
 """A period of a listener's database, read from no more frames than it needs."""
 
 from bisect import bisect_right
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -10,18 +11,20 @@ from radhost.events.interpreter import NodeEvent
 from radhost.events.observations import Observations
 from radhost.model.count_table import counts_from
 from radhost.model.site import Site
-from radhost.results.frame_index import FrameIndex
+from radhost.results.caveats import caveats_of
+from radhost.results.frame_index import needed_for
 from radhost.results.listener_runs import ListenerRuns
-from radhost.results.period import Period
-from radhost.results.recording import HealthLog, Recording
-from radhost.results.stored_alarms import AlarmsAgain, raised_alarms
+from radhost.results.period import Period, in_words
+from radhost.results.rates import Rates, step_for
+from radhost.results.recording import Recording
+from radhost.results.stored_alarms import AlarmsAgain, keep_stored_tracks, raised_alarms
 from radhost.results.stored_counts import StoredCounts
 from radhost.results.stored_health import StoredHealth
-from radhost.store.database import Store
+from radhost.store.database import Store, StoredFrame
+from radhost.store.runs import FrameTimes
 from radhost.store.site_json import site_from_json, site_to_json
-from radhost.words import listed, plural
 
-_BLOCK_FRAMES = 20_000  # While one is read, a running listener cannot empty its write-ahead log.
+_BLOCK_FRAMES = 20_000  # While one is read, a listener cannot empty its write-ahead log.
 
 
 def read_database(
@@ -30,11 +33,12 @@ def read_database(
     period: Period,
     false_per_month: float | None,
     only_for_tracks: bool,
+    step_s: float | None = None,
 ) -> Recording:
     """Its alarms are those that were raised, unless a rate of false ones or a new site is given."""
     with closing(Store(path, writable=False)) as store:
-        index = FrameIndex(store)
-        inside = index.during(period)
+        times = FrameTimes(store)
+        inside = times.during(period.since, period.until)
         notes: list[str] = []
         learned = store.findings.learned()
         were_raised = learned is not None and (not inside or inside[-1] > learned.first_frame)
@@ -44,75 +48,98 @@ def read_database(
             site, notes = _remembered_site(store, inside, path)
         if site is None and only_for_tracks:
             raise UserError(f"{path}: it remembers no site, so tracks need --site")
-        frames = index.needed_for(period, site.nodes if site else ())
+        frames = needed_for(store, times, period, site.nodes if site else ())
         if false_per_month is None and not were_raised:
             false_per_month = 1.0
-        recording = _read(path, store, frames, site, period, false_per_month, not only_for_tracks)
+        again = None if false_per_month is None else AlarmsAgain(store, site, false_per_month)
+        if only_for_tracks:
+            recording = _read(store, frames, site, period, again, [])
+        else:
+            recording = _read_whole(store, frames, site, period, again, step_s)
+        if (pruned_before := store.upkeep()[1]) is not None and period.since < pruned_before:
+            notes.append(f"Before {in_words(pruned_before)}, only incidents and outages are kept.")
         recording.notes += notes
         return recording
 
 
 def site_in_database(path: Path, period: Period) -> Site | None:
     with closing(Store(path, writable=False)) as store:
-        return _remembered_site(store, FrameIndex(store).during(period), path)[0]
+        frames = FrameTimes(store).during(period.since, period.until)
+        return _remembered_site(store, frames, path)[0]
 
 
-def _read(
-    path: Path,
+def _read_whole(
     store: Store,
     frames: range,
     site: Site | None,
     period: Period,
-    false_per_month: float | None,
-    with_health: bool,
+    again: AlarmsAgain | None,
+    step_s: float | None,
 ) -> Recording:
-    log, listener = HealthLog(period), ListenerRuns(store)
-    health = StoredHealth(store, listener.runs, site and site.nodes, log)
-    again = None if false_per_month is None else AlarmsAgain(store, site, false_per_month)
-
-    def take(event: NodeEvent) -> None:
-        counts.take(event)
-        if with_health:
-            health.take(event)
-        if again is not None:
-            again.take(event)
-
-    observations = Observations(store, take)
-    counts = StoredCounts(path, observations.runs.shift)
-    with progress.bar("Reading the database", len(frames)) as advance:
-        for at in range(0, len(frames), _BLOCK_FRAMES):
-            block = frames[at : at + _BLOCK_FRAMES]
-            for frame in store.frames(block[0] - 1, block[-1]):
-                observations.take(frame)
-            advance(len(block))
-    health.finish()
-    if span := listener.span(period):
-        log.find_lapsed(span[1])
-    passes, utc_offset = observations.passes(), observations.runs.utc_offset
-    recording = Recording(
-        site, passes, observations.watches, utc_offset, period, log.records(), span
-    )
-    if counts:
-        recording.counts = counts_from(counts.histories)
-        recording.from_utc = observations.runs.from_utc
-    found = raised_alarms(store, site) if again is None else again.finish()
-    recording.keep_findings(found)
-    if with_health:
-        recording.notes += listener.notes(period) + (_absences(recording) if span else [])
+    """With the nodes' health and rates, and what the listener and the operator made of it."""
+    listener = ListenerRuns(store)
+    span = listener.span(period)
+    health = StoredHealth(store, listener, site and site.nodes, period)
+    rates = Rates(period, step_s or step_for(span[1] - span[0] if span else 0))
+    recording = _read(store, frames, site, period, again, [health.take, rates.take])
+    recording.keep_outages(health.finish())
+    recording.health, recording.span, recording.rates = health.log.records(), span, rates
+    if again is None:
+        alarms = {one["id"] for one in recording.findings if one["type"] == "alarm"}
+        recording.remarks = [one for one in store.logbook.remarks() if one["alarm"] in alarms]
+        keep_stored_tracks(store, recording)
+    nothing = "The listener did not run in this time, so nothing was watched."
+    recording.notes += caveats_of(recording) if span else [nothing]
     return recording
 
 
-def _absences(recording: Recording) -> list[str]:
-    heard = {one["node"] for one in recording.health if one["type"] == "status"}
-    heard |= {one.node for one in recording.passes_in_period()}
-    faults = [one for one in recording.health if one["type"] == "fault"]
-    silent = {one["node"] for one in faults if one["fault"] == "silent" and one["node"]}
-    missing = set(recording.site.nodes if recording.site else ()) - heard - silent
-    return [
-        f"{plural(len(nodes), 'node', 'nodes')} {what} in this time: {listed(sorted(nodes))}."
-        for nodes, what in ((silent, "fell silent"), (missing, "went unheard"))
-        if nodes
-    ]
+def _read(
+    store: Store,
+    frames: range,
+    site: Site | None,
+    period: Period,
+    again: AlarmsAgain | None,
+    readers: list[Callable[[NodeEvent], None]],
+) -> Recording:
+    def take(event: NodeEvent) -> None:
+        for reader in readers:
+            reader(event)
+
+    assert store.path is not None
+    observations = Observations(store, take)
+    counts = StoredCounts(store.path, observations.runs.shift)
+    readers = [counts.take, *readers, *([again.take] if again else [])]
+    for frame in _frames(store, frames):
+        observations.take(frame)
+    passes, utc_offset = observations.passes(), observations.runs.utc_offset
+    recording = Recording(site, passes, observations.watches, utc_offset, period)
+    if counts:
+        recording.counts = counts_from(counts.histories)
+    recording.from_utc = observations.runs.from_utc
+    recording.keep_findings(raised_alarms(store, site) if again is None else again.finish())
+    return recording
+
+
+def _frames(store: Store, ids: range) -> Iterator[StoredFrame]:
+    """A listener may fold meanwhile, so all that is not yet folded is taken in one reading."""
+    after, last = ids.start - 1, ids.stop - 1
+    with progress.bar("Reading the database", len(ids)) as advance:
+        while after < last:
+            until = min(store.upkeep()[0], last)
+            if after < until:
+                block = list(store.frames(after, until, most=_BLOCK_FRAMES))
+                until = block[-1].id if len(block) == _BLOCK_FRAMES else until
+                yield from block
+                advance(until - after)
+                after = until
+                continue
+            for frame in store.frames(after, last):
+                yield frame
+                if frame.id >= after + _BLOCK_FRAMES:
+                    advance(frame.id - after)
+                    after = frame.id
+            advance(last - after)
+            return
 
 
 def _remembered_site(store: Store, frames: range, path: Path) -> tuple[Site | None, list[str]]:

@@ -3,10 +3,12 @@
 import time
 from dataclasses import dataclass
 
-from radhost.results.period import ALWAYS, Period, as_utc, in_words
+from radhost.model.records import OutageRecord, outage_record
+from radhost.results.downtime import uncovered
+from radhost.results.period import ALWAYS, Period, as_utc
 from radhost.store.database import Store
 
-_WORTH_SAYING_S = 60.0
+_SHORTEST_GAP_S = 15.0  # A listener that hears nothing shows only every 10 s that it runs.
 
 
 @dataclass(frozen=True)
@@ -29,24 +31,18 @@ class ListenerRuns:
         spans = self._spans(period)
         return (spans[0][0], max(end for _, end in spans)) if spans else None
 
-    def notes(self, period: Period) -> list[str]:
+    def gaps(self, period: Period) -> list[OutageRecord]:
+        """When it was off. If the period has no bounds, that is only between its runs."""
         span = self.span(period)
         if span is None:
-            return ["The listener did not run in this time, so nothing was watched."]
-        start = period.since if as_utc(period.since) else span[0]
-        end = span[1] if period == ALWAYS else min(period.until, time.time())
-        gaps: list[tuple[float, float]] = []
-        for first, last in [*self._spans(period), (end, end)]:
-            if first - start > _WORTH_SAYING_S:
-                gaps.append((start, first))
-            start = max(start, last)
-        if not gaps:
             return []
-        when = "from {} to {}".format(*map(in_words, max(gaps, key=lambda gap: gap[1] - gap[0])))
-        if len(gaps) > 1:
-            hours = sum(last - first for first, last in gaps) / 3600
-            when = f"{len(gaps)} times, for {hours:,.2f} h in all, and longest {when}"
-        return [f"The listener was off {when}."]
+        start = period.since if as_utc(period.since) else span[0]
+        end = span[1] if period == ALWAYS or not as_utc(span[1]) else min(period.until, time.time())
+        return [
+            outage_record("listener", first, last, "it was not running")
+            for first, last in uncovered(self._spans(period), (start, end))
+            if last - first > _SHORTEST_GAP_S
+        ]
 
     def _spans(self, period: Period) -> list[tuple[float, float]]:
         """In UTC as it stood at each one's end, since a clock is mostly stepped to be right."""

@@ -12,6 +12,7 @@ from radhost.errors import UserError
 _UNIX_TIMES = (1e9, 1e10)  # Outside these, a time is on some log's own base.
 _AGO = re.compile(r"(\d{1,9}(?:\.\d+)?) ?(s|min|h|d)")
 _DATE_OR_SECONDS = re.compile(r"20\d\d[01]\d[0-3]\d")
+_MONTH = re.compile(r"\d{4}-\d\d")
 _UNITS_S = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 
 
@@ -42,8 +43,8 @@ ALWAYS = Period()
 def parse_instant(text: str) -> float:
     """Reads a date, a number of seconds, or a time ago such as 12h. Raises ValueError."""
     text = text.strip()
-    if ago := _AGO.fullmatch(text):
-        return time.time() - float(ago[1]) * _UNITS_S[ago[2]]
+    if _AGO.fullmatch(text):
+        return time.time() - parse_duration(text)
     if _DATE_OR_SECONDS.fullmatch(text):
         raise ValueError(
             f"write {text[:4]}-{text[4:6]}-{text[6:]} for a date, or {text}.0 for seconds."
@@ -52,9 +53,16 @@ def parse_instant(text: str) -> float:
         if math.isfinite(seconds := float(text)):
             return seconds
     with suppress(ValueError, OverflowError):
-        moment = datetime.fromisoformat(text)
+        moment = datetime.fromisoformat(f"{text}-01" if _MONTH.fullmatch(text) else text)
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     raise ValueError(f"{text!r} is not a time like 2026-03-01T08:00, 1772352000, 90min or 12h.")
+
+
+def parse_duration(text: str) -> float:
+    """Reads a length of time such as 90s, 10min, 12h or 30d. Raises ValueError."""
+    if not (match := _AGO.fullmatch(text.strip())):
+        raise ValueError(f"{text!r} is not a length of time like 90s, 10min, 12h or 30d.")
+    return float(match[1]) * _UNITS_S[match[2]]
 
 
 def as_utc(t: float) -> datetime | None:

@@ -1,7 +1,7 @@
 """Gathers the results of a database, a passes file or saved --json output."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, overload
 
@@ -11,9 +11,11 @@ from radhost.model.records import (
     AlarmRecord,
     FaultRecord,
     FindingRecord,
+    OutageRecord,
     PassageRecord,
     PassRecord,
     Record,
+    RemarkRecord,
     StatusRecord,
     TrackRecord,
     WatchRecord,
@@ -22,16 +24,21 @@ from radhost.model.records import (
 )
 from radhost.model.site import Site
 from radhost.model.tracks import USUAL_FIT, FitOptions
+from radhost.results.caveats import caveats_of
 from radhost.results.fitting import fit
 from radhost.results.from_database import read_database, site_in_database
 from radhost.results.from_file import read_file
-from radhost.results.period import Period
+from radhost.results.period import ALWAYS, Period
+from radhost.results.rates import Rates
 from radhost.results.recording import HealthRecord, Recording
+from radhost.results.traces import Trace, trace_of
 from radhost.store.database import is_database
 
 NO_SITE = "Tracks need --site, to say where the nodes stand."
 
-ResultRecord = PassRecord | PassageRecord | HealthRecord | FindingRecord
+ResultRecord = (
+    PassRecord | PassageRecord | HealthRecord | FindingRecord | OutageRecord | RemarkRecord
+)
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,9 @@ class Results:
     span: tuple[float, float] | None  # The first and last time covered, if any is.
     notes: list[str]  # Sentences that a reader should see.
     watches: Sequence[WatchRecord] = ()  # They stand in for statuses, which a replay lacks.
+    rates: Rates = field(default_factory=Rates)
+    period: Period = ALWAYS
+    trace: Callable[[AlarmRecord], Trace] | None = None  # None if there is no history.
 
     @overload
     def of(self, kind: Literal["pass"]) -> list[PassRecord]: ...
@@ -56,8 +66,20 @@ class Results:
     def of(self, kind: Literal["alarm"]) -> list[AlarmRecord]: ...
     @overload
     def of(self, kind: Literal["weather"]) -> list[WeatherRecord]: ...
+    @overload
+    def of(self, kind: Literal["outage"]) -> list[OutageRecord]: ...
+    @overload
+    def of(self, kind: Literal["remark"]) -> list[RemarkRecord]: ...
     def of(self, kind: str) -> Sequence[ResultRecord]:
         return [record for record in self.records if record["type"] == kind]
+
+    def whole_span(self) -> tuple[float, float] | None:
+        """The span, with the times at either end of the period at which the listener was off."""
+        if self.span is None:
+            return None
+        gaps = (one for one in self.of("outage") if one["cause"] == "listener")
+        times = [*self.span, *(t for one in gaps for t in (one["start"], time_of(one)))]
+        return max(min(times), self.period.since), min(max(times), self.period.until)
 
 
 def read_results(
@@ -85,30 +107,42 @@ def read_source(
     period: Period,
     false_per_month: float | None = None,
     only_for_tracks: bool = False,
+    step_s: float | None = None,
 ) -> Recording:
     """With no `false_per_month`, the alarms are those that were raised, if the source has them.
 
     With `only_for_tracks`, a site is required and the nodes' health may be left out.
+    `step_s` is for the rates.
     """
     if is_database(source):
-        return read_database(source, site, period, false_per_month, only_for_tracks)
+        return read_database(source, site, period, false_per_month, only_for_tracks, step_s)
     if only_for_tracks and site is None and source.exists():
         raise UserError(f"{source}: tracks need --site, to say where the nodes stand")
-    return read_file(source, site, period, false_per_month)
+    recording = read_file(source, site, period, false_per_month, step_s)
+    recording.notes += [] if only_for_tracks else caveats_of(recording)
+    return recording
 
 
 def results_of(recording: Recording, fitted: Iterable[FindingRecord | PassageRecord]) -> Results:
     passes = recording.passes_in_period()
     found = [records.pass_record(one, recording.utc_offset(one.exit)) for one in passes]
     # The listener may already have said that a node is unlisted.
-    told = {one["node"] for one in recording.health if one.get("fault") == "unlisted"}
+    told = {one.get("node") for one in recording.health if one.get("fault") == "unlisted"}
     news = [one for one in fitted if one.get("fault") != "unlisted" or one.get("node") not in told]
-    everything = [*found, *news, *recording.health]
+    everything = [*found, *news, *recording.health, *recording.outages, *recording.remarks]
     results = gathered(recording.site, everything, recording.span or (), recording.notes)
+    period, span, counts = recording.period, results.span, recording.counts
+
+    def trace(alarm: AlarmRecord) -> Trace:
+        assert counts is not None
+        return trace_of(alarm, counts, recording.from_utc(alarm["start"]) - alarm["start"])
+
+    span = span and (max(span[0], period.since), min(span[1], period.until))
+    results = replace(results, span=span, rates=recording.rates, period=period)
+    results = replace(results, trace=counts and trace)
     if results.of("status") or not isinstance(recording.watches, list):
         return results
-    watches = [one for one in recording.watches if recording.is_in_period(one.start, one.end)]
-    return replace(results, watches=[records.watch_record(one) for one in watches])
+    return replace(results, watches=[*map(records.watch_record, recording.watches_in_period())])
 
 
 def gathered(
@@ -121,9 +155,12 @@ def gathered(
     times = list(covered)
     kept: list[ResultRecord] = []
     for one in found:
+        if one["type"] == "outage" or one["type"] == "remark":
+            kept.append(one)  # These may reach far beyond the time that was watched.
+            continue
         times += _start_of(one), time_of(one)
         match one["type"]:
-            case "pass" | "track" | "no_track" | "fault" | "status" | "alarm" | "weather":
+            case "pass" | "track" | "no_track" | "fault" | "port" | "status" | "alarm" | "weather":
                 kept.append(one)
             case _:
                 continue

@@ -13,7 +13,10 @@ from radhost.model.records import (
     AlarmRecord,
     FaultRecord,
     FindingRecord,
+    OutageRecord,
+    PortRecord,
     Record,
+    RemarkRecord,
     StatusRecord,
     TrackRecord,
     fault_record,
@@ -22,9 +25,11 @@ from radhost.model.records import (
 from radhost.model.site import Site
 from radhost.model.track_records import extent_of
 from radhost.model.tracks import Extent, Passage
+from radhost.results.downtime import span_of
 from radhost.results.period import ALWAYS, Period
+from radhost.results.rates import Rates
 
-HealthRecord = StatusRecord | FaultRecord
+HealthRecord = StatusRecord | FaultRecord | PortRecord
 
 
 class HealthLog:
@@ -32,26 +37,31 @@ class HealthLog:
 
     def __init__(self, period: Period) -> None:
         self._period = period
-        self._faults: list[FaultRecord] = []
-        self._statuses: dict[int, StatusRecord] = {}
+        self._entries: list[FaultRecord | PortRecord] = []
+        self._statuses: dict[int, tuple[StatusRecord, float]] = {}  # Each with when it lapses.
 
-    def take(self, records: Iterable[Record]) -> None:
+    def take(self, records: Iterable[Record], lasts: float = 0.0) -> None:
+        """A status stands for those of `lasts` after it."""
         for record in records:
             if record["type"] == "status":
-                if self._period.overlaps(record["t"], _lapses_at(record)):
-                    self._statuses[record["node"]] = record
-            elif record["type"] == "fault" and record["t"] in self._period:
-                self._faults.append(record)
+                if self._period.overlaps(record["t"], lapse := _lapses_at(record) + lasts):
+                    self._statuses[record["node"]] = record, lapse
+            elif (record["type"] == "fault" or record["type"] == "port") and record[
+                "t"
+            ] in self._period:
+                self._entries.append(record)
 
     def find_lapsed(self, end: float) -> None:
         """Adds the silences that went unreported, because a new listener never heard the node."""
-        silent_at = {one["node"]: one["t"] for one in self._faults if one["fault"] == "silent"}
-        for node, status in self._statuses.items():
-            if _lapses_at(status) < end and silent_at.get(node, -math.inf) < status["t"]:
-                self._faults.append(fault_record(node, end, "silent", "its statuses have stopped"))
+        silent_at = {
+            one.get("node"): one["t"] for one in self._entries if one.get("fault") == "silent"
+        }
+        for node, (status, lapse) in self._statuses.items():
+            if lapse < end and silent_at.get(node, -math.inf) < status["t"]:
+                self._entries.append(fault_record(node, end, "silent", "its statuses have stopped"))
 
     def records(self) -> list[HealthRecord]:
-        return [*self._statuses.values(), *self._faults]
+        return [*(status for status, _ in self._statuses.values()), *self._entries]
 
 
 def _lapses_at(status: StatusRecord) -> float:
@@ -78,6 +88,10 @@ class Recording:
     saved_tracks: list[TrackRecord] = field(default_factory=list[TrackRecord])  # From history.
     other_alarms: list[AlarmRecord] = field(default_factory=list[AlarmRecord])  # Outside it.
     from_utc: Callable[[float], float] = lambda t: t  # It takes a record's time back.
+    settled: set[int] = field(default_factory=set[int])  # Alarms whose tracks are all saved ones.
+    outages: list[OutageRecord] = field(default_factory=list[OutageRecord])
+    remarks: list[RemarkRecord] = field(default_factory=list[RemarkRecord])
+    rates: Rates = field(default_factory=Rates)
 
     def is_in_period(self, start: float, end: float) -> bool:
         shift = self.utc_offset(end)
@@ -91,13 +105,22 @@ class Recording:
             elif one["type"] == "alarm":
                 self.other_alarms.append(one)
 
+    def keep_outages(self, found: Iterable[OutageRecord]) -> None:
+        self.outages += [one for one in found if self.period.overlaps(*span_of(one))]
+
     def incidents(self) -> tuple[list[Extent], list[Extent]]:
-        """Those of the period, and the others, on the passes' time line."""
+        """Those that are to be fitted, and the others, on the passes' time line."""
         own = [one for one in self.findings if one["type"] == "alarm"]
+        others = self.other_alarms + [one for one in own if one["id"] in self.settled]
+        own = [one for one in own if one["id"] not in self.settled]
         inside, outside = (
-            [extent_of(one, self.from_utc) for one in some] for some in (own, self.other_alarms)
+            [extent_of(one, self.from_utc) for one in some] for some in (own, others)
         )
         return inside, outside
+
+    def watches_in_period(self) -> list[Watch]:
+        watches = self.watches if isinstance(self.watches, list) else self.watches.everything()
+        return [one for one in watches if self.is_in_period(one.start, one.end)]
 
     def passes_in_period(self) -> list[Pass]:
         return [one for one in self.passes if self.is_in_period(one.enter, one.exit)]

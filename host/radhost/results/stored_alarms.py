@@ -5,10 +5,11 @@ from bisect import bisect_right
 from operator import itemgetter
 
 from radhost.detection.detector import Detector
-from radhost.events.interpreter import NodeEvent
+from radhost.events.interpreter import FOLDED_LATE_S, NodeEvent
 from radhost.model.records import FindingRecord, moved_finding, time_of
 from radhost.model.site import Site
-from radhost.model.track_records import on_site
+from radhost.model.track_records import on_site, track_on_site
+from radhost.results.recording import Recording
 from radhost.store.database import Store
 from radhost.store.runs import Runs
 from radhost.tracking.feed import DetectorFeed
@@ -22,6 +23,21 @@ def raised_alarms(store: Store, site: Site | None) -> list[FindingRecord]:
     return [on_site(r, site) if r["type"] == "alarm" else r for r in store.findings.everything()]
 
 
+def keep_stored_tracks(store: Store, recording: Recording) -> None:
+    """An incident whose tracks from history are all final need not be fitted again."""
+    alarms = {one["id"]: one for one in recording.findings if one["type"] == "alarm"}
+    visits = store.visits(min(alarms, default=0))
+    visits = {n: one for n, one in visits.items() if one.alarm in alarms}
+    tracks = {one["id"]: one for one in store.final_tracks_among(visits)}
+    unsettled = {one.alarm for n, one in visits.items() if not one.is_final or n not in tracks}
+    unsettled |= {n for n, one in alarms.items() if not one["final"] or one.get("cut")}
+    for number, visit in visits.items():
+        track = number in tracks and track_on_site(tracks[number], recording.site)
+        if track and visit.alarm not in unsettled:
+            recording.settled.add(visit.alarm)
+            recording.saved_tracks.append(track)
+
+
 class AlarmsAgain:
     """It drives a detector as the listener did, but by the frames' times, and in longer strides."""
 
@@ -32,6 +48,7 @@ class AlarmsAgain:
         self._found: list[FindingRecord] = []
         self._t = self._looked_at = self._run_began = -math.inf
         self._run, self._shifts, self._lead = 0, dict[int, float](), 0.0
+        self._folded_s = 0.0  # How much later than it came the history may now stand.
         self._to_utc: list[tuple[float, float]] = []  # From each time on, what gives UTC.
 
     def take(self, event: NodeEvent) -> None:
@@ -44,6 +61,7 @@ class AlarmsAgain:
         t = came + self._shifts[run]
         if self._t >= self._looked_at + _LOOK_S or t >= self._t + _LOOK_S:
             self._look()
+        self._folded_s = max(self._folded_s, FOLDED_LATE_S * (event.frame.timing is not None))
         self._feed.take(event)
         self._feed.release(came, None)
         self._t, to_utc = max(t, self._t), event.frame.arrival.utc_offset - self._shifts[run]
@@ -63,8 +81,9 @@ class AlarmsAgain:
 
     def _look(self) -> None:
         detector, self._looked_at = self._detector, self._t
-        detector.timeline.advance(self._t - self._feed.late_s - _LOOK_S / 4, is_urgent=True)
+        late_s = self._feed.late_s + self._folded_s
+        detector.timeline.advance(self._t - late_s - _LOOK_S / 4, is_urgent=True)
         self._found += detector.digest(None)
-        if self._t > self._run_began + _LOOK_S + self._feed.late_s:  # What was missed has come.
-            detector.close_incidents(self._t - self._feed.late_s - _LOOK_S / 4)
+        if self._t > self._run_began + _LOOK_S + late_s:  # What was missed has come.
+            detector.close_incidents(self._t - late_s - _LOOK_S / 4)
         self._found += [one for one in detector.log.take_changes(None) if one["final"]]

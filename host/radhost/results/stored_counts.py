@@ -41,8 +41,8 @@ class StoredCounts:
         with closing(Store(self._path, writable=False)) as store:
             for frame in store.frames(min(ids) - 1, max(ids)):
                 event = interpreter.read(frame)
-                if isinstance(event, HistoryEvent) and (one := event.timed(self._shift(frame.run))):
-                    yield one
+                if isinstance(event, HistoryEvent):
+                    yield from event.timed(self._shift(frame.run))
 
 
 def _buckets(first: float, last: float) -> range:

@@ -1,9 +1,11 @@
 """The tables that `export` writes. docs/reference/results.md lists their columns."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
-from radhost.model.records import FaultRecord, PassRecord, TrackRecord, seconds
+from radhost.model.records import FaultRecord, OutageRecord, PassRecord, TrackRecord, seconds
+from radhost.model.remarks import verdicts
+from radhost.model.track_records import significant
 from radhost.results.nodes import node_summaries
 from radhost.results.period import iso_utc
 from radhost.results.recorded import Results
@@ -64,13 +66,47 @@ def _points(results: Results) -> Iterator[Row]:
 
 
 def _named(
-    results: Results, records: Iterable[PassRecord | FaultRecord], *time_names: str
+    results: Results, records: Iterable[PassRecord | FaultRecord | OutageRecord], *time_names: str
 ) -> Iterator[Row]:
     """Adds to each record its node's name, and the cells of its times."""
     nodes = {} if results.site is None else results.site.nodes
     for record in records:
         node = nodes.get(record["node"] or 0)
         yield {**record, **times(record, *time_names), "name": node and node.name}
+
+
+def _alarms(results: Results) -> Iterator[Row]:
+    said = verdicts(results.of("remark"))
+    for one in results.of("alarm"):
+        verdict = asdict(said[one["id"]])
+        moments = times({**one, **verdict}, "raised", "start", "end", "acknowledged")
+        yield {**verdict, **one, "alarm": one["id"], **moments}
+
+
+def _outages(results: Results) -> Iterator[Row]:
+    outages = sorted(results.of("outage"), key=lambda one: one["start"])
+    for one, row in zip(outages, _named(results, outages, "start", "end"), strict=True):
+        yield {
+            **row,
+            "duration_s": None if one["end"] is None else seconds(one["end"] - one["start"]),
+        }
+
+
+def _rates(results: Results) -> Iterator[Row]:
+    nodes, tubes = (results.site.nodes, results.site.tubes) if results.site else ({}, {})
+    for number in results.rates.nodes():
+        node, tube = nodes.get(number), tubes.get(number)
+        for start, end, counts, live_s in results.rates.of(number):
+            dose_rate = tube and tube.dose_rate(counts / live_s)
+            yield {
+                "node": number,
+                "name": node and node.name,
+                **times({"start": seconds(start), "end": seconds(end)}, "start", "end"),
+                "counts": round(counts),
+                "live_s": round(live_s, 2),
+                "rate": significant(counts / live_s, 4),
+                "usv_per_h": significant(dose_rate, 3),
+            }
 
 
 TABLES = {
@@ -99,22 +135,30 @@ TABLES = {
     "health": Table(
         "node name state last_heard_utc last_heard_s passes faults open_faults x y lat lon tube"
         " rate usv_per_h background threshold clock_error rssi snr keyed lost_pulses lost_events"
-        " uptime firmware",
+        " uptime firmware mean_rate mean_usv_per_h watched outages",
         lambda results: ({**one, **times(one, "last_heard")} for one in node_summaries(results)),
         ("node", "nodes"),
     ),
     "alarms": Table(
         "alarm raised_utc start_utc end_utc raised_s start_s end_s found_by evidence peak_node"
-        " peak_rate dose_rate x y lat lon radius nodes tracks",
-        lambda results: (
-            {**one, "alarm": one["id"], **times(one, "raised", "start", "end")}
-            for one in results.of("alarm")
-        ),
+        " peak_rate dose_rate x y lat lon radius nodes tracks level acknowledged_utc acknowledged_s"
+        " acknowledged_by label note",
+        _alarms,
         ("alarm", "alarms"),
     ),
     "faults": Table(
         "time_utc time_s node name fault detail",
         lambda results: _named(results, results.of("fault"), "t"),
         ("fault", "faults"),
+    ),
+    "outages": Table(
+        "start_utc end_utc start_s end_s duration_s cause node name port detail",
+        _outages,
+        ("outage", "outages"),
+    ),
+    "rates": Table(
+        "node name start_utc end_utc start_s end_s counts live_s rate usv_per_h",
+        _rates,
+        ("rate", "rates"),
     ),
 }

@@ -8,11 +8,15 @@ import time
 from collections.abc import Callable, Generator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NoReturn
 
 from radhost.errors import UserError
+from radhost.links.keys import Keyring
 from radhost.model.pulses import PulseTrain, span
 from radhost.model.site import Site
 from radhost.sim.virtual import NodeOptions, VirtualNode
+from radnode.node.control import Control
+from radnode.settings import Settings, SettingsError
 
 _STATUS_S = 10
 _STEP_S = 0.01
@@ -26,16 +30,16 @@ def emulate(
     link: Path,
     on_start: Callable[[float], None],
     should_stop: Callable[[], bool],
+    keys: Keyring | None = None,
 ) -> int:
     """Returns how many events were never acknowledged.
 
-    `on_start` is given what to add to a time in the log to get UTC.
+    `on_start` is given what to add to a time in the log to get UTC. The nodes that `keys` has as
+    keyed use their keys.
     """
     boot_time = span(trains.values())[0] // 1
     nodes = [
-        VirtualNode(
-            options.settings(node, train, site, _STATUS_S), random.getrandbits(16), train, boot_time
-        )
+        _answering(options.settings(node, train, site, _STATUS_S), train, boot_time, keys)
         for node, train in trains.items()
     ]
     end_us = max(virtual.end_us for virtual in nodes)
@@ -54,6 +58,35 @@ def emulate(
             if now_us > end_us + (0 if is_done else _LINGER_US):
                 break
     return sum(len(virtual.node.outbox) + virtual.node.outbox.dropped for virtual in nodes)
+
+
+class _NoBoard:
+    """Settings last until the emulator ends, and there is no hardware to restart or to test."""
+
+    def check(self, settings: Settings) -> None:
+        raise SettingsError("that needs a restart, which an emulated node cannot do")
+
+    def save_settings(self, settings: Settings) -> None:
+        pass
+
+    def keep_as_good(self, settings: Settings) -> None:
+        pass
+
+    def check_selftest(self, settings: Settings, output_pin: int) -> NoReturn:
+        raise SettingsError("an emulated node has no pins to test")
+
+    def open_selftest(self, settings: Settings, output_pin: int, length: int) -> NoReturn:
+        self.check_selftest(settings, output_pin)
+
+
+def _answering(
+    settings: Settings, train: PulseTrain, boot_time: float, keys: Keyring | None
+) -> VirtualNode:
+    is_keyed = keys is not None and keys.nodes.get(settings.node) == "keyed"
+    secret = keys.node_secret(settings.node) if keys and is_keyed else None
+    virtual = VirtualNode(settings, random.getrandbits(16), train, boot_time, secret)
+    virtual.node.answer = Control(virtual.node, _NoBoard()).answer
+    return virtual
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from radhost.detection.offline import find_alarms
 from radhost.model.pulses import PulseTrain
 from radhost.model.site import Site
-from radhost.sim.replay import Replayed, replay
+from radhost.sim.replay import Replayed, Tap, replay
 from radhost.sim.virtual import NodeOptions
 from radhost.words import plural
 
@@ -21,11 +21,12 @@ def replay_over(
     options: NodeOptions,
     site: Site | None,
     false_per_month: float = 1.0,
+    tap: Tap | None = None,
 ) -> tuple[Replayed, str | None]:
-    """Returns the replay and, for a radio, a few lines on how it fared."""
+    """Returns the replay and, for a radio, a few lines on how it fared. Only a wire is tapped."""
     intervals = {node: one.intervals for node, one in trains.items() if one.intervals is not None}
     if link is None:
-        result = replace(replay(trains, options, site), intervals=intervals)
+        result = replace(replay(trains, options, site, tap), intervals=intervals)
         heard = result.histories(), result.passes, result.watches
         result.findings = find_alarms(*heard, site, false_per_month)
         return result, None

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from radhost.listen.audience import Audience, Session
 from radhost.listen.station import Station
 from radhost.model.records import Record
 from radhost.model.tracks import FitOptions
@@ -48,7 +49,11 @@ class LiveSite:
         self._fitting = fitting
         self._false_per_month = false_per_month
 
-    def run(self, emit: Callable[[Record], None], should_stop: Callable[[], bool]) -> None:
+    def run(self, audiences: Sequence[Audience], should_stop: Callable[[], bool]) -> None:
+        def show(records: list[Record]) -> None:
+            for audience in audiences:
+                audience.show(records)
+
         site, epoch = self._scenes[0].site, time.time() - _HEAD_START_S
         with TemporaryDirectory(prefix="radhost-") as folder:
             path = Path(folder) / "demo.db"
@@ -57,7 +62,11 @@ class LiveSite:
                 closing(Worker(path, site, self._fitting)) as fitter,
             ):
                 parts = store, site, epoch, random.Random(0), fitter
-                station = Station(*parts, false_per_month=self._false_per_month)
+                for audience in audiences:
+                    audience.begin(Session(store, epoch, lambda: None))
+                station = Station(
+                    *parts, false_per_month=self._false_per_month, audiences=audiences
+                )
                 world = SerialWorld(station, epoch, 0, _WIRE_DELAY_S)
                 self._boot(world)
                 world.run_until(_HEAD_START_S)
@@ -69,10 +78,8 @@ class LiveSite:
                     world.run_until(min(world.now + _STEP_S, self.duration))
                     self.now = epoch + world.now
                     records, world.records = world.records, []
-                    for record in records + station.poll(self.now, 0):
-                        emit(record)
-                for record in station.finish(self.now, 0):
-                    emit(record)
+                    show(records + station.poll(self.now, 0) + station.step(self.now, 0))
+                show(list(station.finish(self.now, 0)))
 
     def _boot(self, world: SerialWorld) -> None:
         first, rng = self._scenes[0], random.Random(0)

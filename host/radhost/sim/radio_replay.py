@@ -85,7 +85,7 @@ def replay_by_radio(
     histories: list[History] = []
 
     def keep_history(event: NodeEvent) -> None:
-        if isinstance(event, HistoryEvent) and (history := event.timed(shift)):
+        if isinstance(event, HistoryEvent) and (history := event.whole(shift)):
             histories.extend(_without_padding(alive, 0.0, history))
 
     with closing(Store(None, writable=True)) as store:

@@ -23,6 +23,7 @@ from radhost.listen.station import Station
 from radhost.model.arrays import Floats
 from radhost.model.count_table import counts_from
 from radhost.model.history import History
+from radhost.model.packets import Arrival
 from radhost.model.passes import Pass, Watch
 from radhost.model.pulses import PulseTrain
 from radhost.model.records import FindingRecord, Record, pass_from_record
@@ -64,13 +65,26 @@ class Replayed:
         return recording
 
 
-def replay(trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | None) -> Replayed:
+@dataclass
+class Tap:
+    """Collects a replay's frames."""
+
+    boot: int  # The nodes are to have this one.
+    frames: list[Arrival] = field(default_factory=list[Arrival])
+
+
+def replay(
+    trains: Mapping[int, PulseTrain],
+    options: NodeOptions,
+    site: Site | None,
+    tap: Tap | None = None,
+) -> Replayed:
     """Times come out on the trains' own time base, rounded as their records are."""
     alive = alive_trains(trains, site)
     nodes = {
         node: VirtualNode(
             options.settings(node, alive[node] or train, site, _STATUS_S),
-            0,
+            tap.boot if tap else 0,
             train,
             train.start // 1,
         )
@@ -84,6 +98,8 @@ def replay(trains: Mapping[int, PulseTrain], options: NodeOptions, site: Site | 
         for virtual in nodes.values():
             host.schedule(host.run_node(virtual, advance))
         host.scheduler.run_until(math.inf)
+        if tap is not None:
+            tap.frames += (frame.arrival for frame in store.frames())
 
     result, place = host.result, {node: at for at, node in enumerate(nodes)}
     # Node by node, so that events at one instant are printed in the order of the logs.

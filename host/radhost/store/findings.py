@@ -1,13 +1,17 @@
 """The queries for what the site's detector has found and learned."""
 
 import json
-import sqlite3
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass
-from typing import Any
 
-from radhost.model.records import AlarmRecord, FaultRecord, FindingRecord, WeatherRecord
+from radhost.model.records import (
+    AlarmRecord,
+    FaultRecord,
+    FindingRecord,
+    WeatherRecord,
+    compact_json,
+)
+from radhost.store.writer import Writer
 
 _VERSION = 1  # Of the JSON in `alarms` and `notices`.
 
@@ -29,47 +33,34 @@ class Learned:
 
 
 class Findings:
-    def __init__(
-        self,
-        transaction: Callable[[], AbstractContextManager[sqlite3.Connection]],
-        rows: Callable[[str, str, str], list[Any]],
-    ) -> None:
-        """`rows` reads some columns of a table, which an old database may lack."""
-        self._transaction = transaction
-        self._rows = rows
+    def __init__(self, writer: Writer) -> None:
+        self._writer = writer
+        self._rows = writer.added_rows
 
-    def save(self, records: Sequence[FindingRecord], is_owed: bool, shift: float = 0.0) -> None:
-        """`is_owed` applies to new alarms. `shift` is as in a `StoredAlarm`."""
-        if not records:
-            return
-        with self._transaction() as db:
+    def save(self, records: Sequence[FindingRecord], shift: float = 0.0) -> None:
+        """`shift` is as in a `StoredAlarm`."""
+        with self._writer.together():
             for one in records:
-                text = json.dumps(one, separators=(",", ":"))
+                row = _VERSION, compact_json(one), shift
                 if one["type"] == "alarm":
-                    is_open = one.get("cut", False) or not one["final"]
-                    db.execute(
-                        "INSERT INTO alarms VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE"
-                        " SET (version, record, shift, is_open) = (excluded.version,"
-                        " excluded.record, excluded.shift, excluded.is_open)",
-                        (one["id"], _VERSION, text, shift, is_open, is_owed),
-                    )
+                    row = one["id"], *row, one.get("cut", False) or not one["final"]
+                    statement = "INSERT OR REPLACE INTO alarms VALUES (?, ?, ?, ?, ?)"
+                    self._writer.execute(statement, *row)
                 else:
-                    row = _VERSION, text, shift
-                    db.execute("INSERT INTO notices VALUES (NULL, ?, ?, ?)", row)
+                    self._writer.execute("INSERT INTO notices VALUES (NULL, ?, ?, ?)", *row)
+
+    def amend(self, alarm: AlarmRecord) -> None:
+        """Its level has changed, and its times have not."""
+        statement = "UPDATE alarms SET record = ? WHERE id = ?"
+        self._writer.execute(statement, compact_json(alarm), alarm["id"])
 
     def end_incidents(self, ids: Sequence[int]) -> None:
         """These were cut short by a stop, and have not gone on."""
-        if ids:
-            with self._transaction() as db:
-                db.executemany("UPDATE alarms SET is_open = 0 WHERE id = ?", zip(ids))
+        self._writer.execute_many("UPDATE alarms SET is_open = 0 WHERE id = ?", zip(ids))
 
-    def mark_delivered(self, alarm_id: int) -> None:
-        with self._transaction() as db:
-            db.execute("UPDATE alarms SET is_owed = 0 WHERE id = ?", (alarm_id,))
-
-    def owed(self) -> list[AlarmRecord]:
-        rows = self._rows("alarms", "record", f"WHERE is_owed AND version = {_VERSION} ORDER BY id")
-        return [json.loads(record) for (record,) in rows]
+    def alarm(self, alarm_id: int) -> AlarmRecord | None:
+        rows = self._rows("alarms", "record", f"WHERE version = {_VERSION} AND id = ?", alarm_id)
+        return json.loads(rows[0][0]) if rows else None
 
     def last_alarm_id(self) -> int:
         return next(iter(self._rows("alarms", "max(id)", "")), (0,))[0] or 0
@@ -92,8 +83,8 @@ class Findings:
         return [*alarms, *(record for record, _ in self.latest_notices())]
 
     def keep_learned(self, learned: Learned) -> None:
-        with self._transaction() as db:
-            db.execute("INSERT OR REPLACE INTO learned VALUES (1, ?, ?, ?, ?, ?)", astuple(learned))
+        statement = "INSERT OR REPLACE INTO learned VALUES (1, ?, ?, ?, ?, ?)"
+        self._writer.execute(statement, *astuple(learned), key="learned")
 
     def learned(self) -> Learned | None:
         """None if no listener has ever run the detector on this database."""

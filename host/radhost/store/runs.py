@@ -64,3 +64,29 @@ class Runs:
 
     def _step_at(self, t: float) -> int:
         return max(bisect_right(self._steps, t, key=lambda step: step[0]) - 1, 0)
+
+
+class FrameTimes:
+    """Finds frames by the wall clock. It knows only those that were stored when it was made."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.runs = list(store.run_frames().values())
+        self._spans = [(self.utc(ids[0]), self.utc(ids[-1])) for ids in self.runs]
+
+    def utc(self, frame_id: int) -> float:
+        _, arrived, utc_offset = self._store.stamp(frame_id)
+        return arrived + utc_offset
+
+    def each_during(self, since: float, until: float) -> list[range]:
+        """The ids in that time. Each run is searched, as the wall clock can be set back."""
+        found = (
+            ids[bisect_left(ids, since, key=self.utc) : bisect_right(ids, until, key=self.utc)]
+            for ids, span in zip(self.runs, self._spans, strict=True)
+            if min(span) <= until and max(span) >= since
+        )
+        return [ids for ids in found if ids]
+
+    def during(self, since: float, until: float) -> range:
+        found = self.each_during(since, until) or [range(1, 1)]
+        return range(min(one.start for one in found), max(one.stop for one in found))

@@ -9,10 +9,14 @@ from radhost.errors import UserError
 
 log = logging.getLogger(__name__)
 
-SCHEMA_VERSION = 2
+SCHEMA_VERSION = 3
+USUAL_WAIT_S = 5.0
 _APPLICATION_ID = 0x52414448  # "RADH"
 
+# Rows are short, so small pages waste less. The pages that folding frees go back to the disk.
 _SCHEMA = f"""
+PRAGMA page_size = 1024;
+PRAGMA auto_vacuum = INCREMENTAL;
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS runs (
     id INTEGER PRIMARY KEY,
@@ -41,17 +45,8 @@ PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = 1;
 COMMIT;
 """
-# A new database is made as version 1 and taken through this too, so there is one way to get here.
-_TO_VERSION_2 = (
-    "ALTER TABLE frames ADD COLUMN sent_at REAL",
-    "ALTER TABLE frames ADD COLUMN rssi INTEGER",
-    "ALTER TABLE frames ADD COLUMN snr REAL",
-    "ALTER TABLE frames ADD COLUMN keyed INTEGER",
-    "CREATE TABLE keyed_nodes (node INTEGER PRIMARY KEY)",
-    "PRAGMA user_version = 2",
-)
-# A release that does not know these tables can still read and write the rest, so the version stays.
-_ADDED_TABLES = (
+# The last release added some of these to a database of version 2.
+_TABLES_OF_VERSION_3 = (
     "tracks (id INTEGER PRIMARY KEY, unfinished TEXT)",
     "final_tracks (id INTEGER PRIMARY KEY, version INTEGER NOT NULL, record TEXT NOT NULL)",
     "visits (track INTEGER PRIMARY KEY, alarm INTEGER NOT NULL, start REAL NOT NULL,"
@@ -59,19 +54,48 @@ _ADDED_TABLES = (
     "sites (run INTEGER PRIMARY KEY REFERENCES runs, site TEXT NOT NULL)",
     "heartbeats (run INTEGER PRIMARY KEY REFERENCES runs, at REAL, utc_offset REAL)",
     "alarms (id INTEGER PRIMARY KEY, version INTEGER NOT NULL, record TEXT NOT NULL,"
-    " shift REAL NOT NULL, is_open INTEGER NOT NULL, is_owed INTEGER NOT NULL)",
+    " shift REAL NOT NULL, is_open INTEGER NOT NULL)",
     "notices (id INTEGER PRIMARY KEY, version INTEGER NOT NULL, record TEXT NOT NULL,"
     " shift REAL NOT NULL)",
     "learned (id INTEGER PRIMARY KEY, t REAL NOT NULL, frame INTEGER NOT NULL,"
     " first_frame INTEGER NOT NULL, lead REAL NOT NULL, state TEXT)",
+    "logged_runs (run INTEGER PRIMARY KEY REFERENCES runs)",
+    "logbook (id INTEGER PRIMARY KEY, t REAL NOT NULL, version INTEGER NOT NULL,"
+    " record TEXT NOT NULL)",
+    "outages (cause TEXT, node INTEGER, port TEXT, start REAL, end REAL, version INTEGER NOT NULL,"
+    " record TEXT NOT NULL, UNIQUE (cause, node, port, start))",
+    "remarks (id INTEGER PRIMARY KEY, alarm INTEGER NOT NULL, version INTEGER NOT NULL,"
+    " record TEXT NOT NULL)",
+    "debts (id INTEGER PRIMARY KEY, recipient TEXT NOT NULL, kind TEXT NOT NULL,"
+    " since REAL NOT NULL, version INTEGER NOT NULL, record TEXT NOT NULL, headline TEXT NOT NULL)",
+    "told (alarm INTEGER PRIMARY KEY, rank INTEGER, at REAL, is_escalated INTEGER NOT NULL,"
+    " is_over INTEGER NOT NULL)",
+    "nodes (node INTEGER PRIMARY KEY, version INTEGER NOT NULL, record TEXT NOT NULL)",
+    "held (frame INTEGER PRIMARY KEY)",
+    "upkeep (id INTEGER PRIMARY KEY, folded_to INTEGER NOT NULL, pruned_before REAL)",
 )
+# What takes each version to the next. A new database is made as version 1 and goes the same way.
+_MIGRATIONS = {
+    1: (
+        "ALTER TABLE frames ADD COLUMN sent_at REAL",
+        "ALTER TABLE frames ADD COLUMN rssi INTEGER",
+        "ALTER TABLE frames ADD COLUMN snr REAL",
+        "ALTER TABLE frames ADD COLUMN keyed INTEGER",
+        "CREATE TABLE keyed_nodes (node INTEGER PRIMARY KEY)",
+    ),
+    2: (
+        "ALTER TABLE frames ADD COLUMN timing BLOB",
+        *(f"CREATE TABLE IF NOT EXISTS {table}" for table in _TABLES_OF_VERSION_3),
+    ),
+}
 _CANNOT_WRITE = ("SQLITE_CANTOPEN", "SQLITE_READONLY")
 
 
-def connect(path: Path, writable: bool) -> sqlite3.Connection:
+def connect(path: Path, writable: bool, wait_s: float = USUAL_WAIT_S) -> sqlite3.Connection:
+    """`wait_s` is for another program's lock."""
     uri = path.absolute().as_uri()
     if writable:
-        return sqlite3.connect(f"{uri}?mode=rwc", uri=True)
+        return sqlite3.connect(f"{uri}?mode=rwc", wait_s, uri=True)
     # Even a reader opens for writing where it may, to tidy up the write-ahead log.
     db = sqlite3.connect(f"{uri}?mode=rw", uri=True)
     try:
@@ -81,11 +105,18 @@ def connect(path: Path, writable: bool) -> sqlite3.Connection:
         if not error.sqlite_errorname.startswith(_CANNOT_WRITE):
             raise
         # The folder is read-only, and has no index of the log, so no listener is at work in it.
-        if not Path(f"{path.resolve()}-wal").exists():
-            return sqlite3.connect(f"{uri}?immutable=1", uri=True)
-        unlocked = "win32-none" if os.name == "nt" else "unix-none"
-        db = sqlite3.connect(f"{uri}?mode=ro&vfs={unlocked}", uri=True)
-        db.execute("PRAGMA locking_mode = EXCLUSIVE")  # This keeps the index in memory.
+        return connect_unlocked(path)
+    return db
+
+
+def connect_unlocked(path: Path) -> sqlite3.Connection:
+    """For reading. It writes nothing and heeds no lock, so no writer of ours may have the file."""
+    uri = path.absolute().as_uri()
+    if not Path(f"{path.resolve()}-wal").exists():
+        return sqlite3.connect(f"{uri}?immutable=1", uri=True)
+    unlocked = "win32-none" if os.name == "nt" else "unix-none"
+    db = sqlite3.connect(f"{uri}?mode=ro&vfs={unlocked}", uri=True)
+    db.execute("PRAGMA locking_mode = EXCLUSIVE")  # This keeps the log's index in memory.
     return db
 
 
@@ -97,6 +128,7 @@ def prepare(db: sqlite3.Connection, path: Path | None, writable: bool) -> int:
 
     if writable and not value("SELECT count(*) FROM sqlite_master"):
         db.executescript(_SCHEMA)
+    value("SELECT count(*) FROM sqlite_master")  # So that damage is not taken for another's file.
     if value("PRAGMA application_id") != _APPLICATION_ID:
         raise UserError(f"{path}: this is not a radhost database; name another file")
     version = value("PRAGMA user_version")
@@ -110,10 +142,11 @@ def prepare(db: sqlite3.Connection, path: Path | None, writable: bool) -> int:
     # An acknowledgement promises that the frame survives a power cut.
     db.execute("PRAGMA synchronous = FULL")
     db.execute("PRAGMA fullfsync = ON")
-    for table in _ADDED_TABLES:
-        db.execute(f"CREATE TABLE IF NOT EXISTS {table}")
-    with db:
-        db.execute("BEGIN IMMEDIATE")
-        for statement in _TO_VERSION_2 if value("PRAGMA user_version") == 1 else ():
-            db.execute(statement)
+    if version < SCHEMA_VERSION:
+        with db:  # One transaction, so a kill leaves the old version whole.
+            db.execute("BEGIN IMMEDIATE")
+            for step in range(value("PRAGMA user_version"), SCHEMA_VERSION):
+                for statement in _MIGRATIONS[step]:
+                    db.execute(statement)
+            db.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")
     return SCHEMA_VERSION

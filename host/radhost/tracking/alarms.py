@@ -28,7 +28,6 @@ class SiteAlarms:
     def __init__(
         self, store: Store, site: Site | None, false_per_month: float, run: int, now: float
     ) -> None:
-        self.are_owed = False  # Whether someone must be told of a new alarm, and then say so.
         self._store = store
         self._memory = Memory(store, run, now)
         self._shift = self._memory.shift(run)
@@ -90,7 +89,7 @@ class SiteAlarms:
         going_on = [one for one in detector.log.incidents if not self._told[one.id]["final"]]
         last = (detector.log.record(one, utc_offset - self._shift) for one in going_on)
         cut = [with_tracks({**one, "final": True, "cut": True}, self._tracks) for one in last]
-        self._store.findings.save(cut, self.are_owed, self._shift - utc_offset)
+        self._store.findings.save(cut, self._shift - utc_offset)
         if self._has_caught_up(now) or not self._memory.has_state:
             self._memory.keep(detector, t, t - _WIRE_LATE_S - self.feed.late_s)
         return [one for one in records if one.get("final", True)] + cut
@@ -106,7 +105,7 @@ class SiteAlarms:
         alarms = [with_tracks(record, self._tracks) for record in changes]
         repeats = [one for one in alarms if _is_repeat(one, self._told.get(one["id"]))]
         alarms = [one for one in alarms if one not in repeats]
-        self._store.findings.save([*alarms, *notices], self.are_owed, self._shift - utc_offset)
+        self._store.findings.save([*alarms, *notices], self._shift - utc_offset)
         self._store.findings.end_incidents([one["id"] for one in repeats if one["final"]])
         self._told |= {one["id"]: one for one in alarms}
         self._told = {one.id: self._told[one.id] for one in incidents.incidents}
@@ -136,6 +135,8 @@ class SiteAlarms:
 
 def _is_repeat(new: AlarmRecord, old: AlarmRecord | None) -> bool:
     """An incident that a stop cut short needs no second final record, unless it has gone on."""
-    if old is None or not old["final"]:
-        return new == old
+    if old is None:
+        return False
+    if not old["final"]:
+        return new.items() <= old.items()  # The stored one may also have its level.
     return new["end"] <= old["end"] + _WIRE_LATE_S

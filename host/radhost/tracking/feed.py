@@ -78,7 +78,7 @@ class DetectorFeed:
             return event.clock.roughly(ticks, STATUS_FIT_S).time + shift
 
         if isinstance(event, HistoryEvent):
-            if (history := event.timed(shift)) is not None:
+            for history in event.timed(shift):
                 self._take_history(history, event.is_unusual)
         elif isinstance(event, StatusEvent):
             self._take_status(event, min(to_time(event.sent), came), now or came)

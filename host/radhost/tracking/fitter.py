@@ -5,15 +5,17 @@ A fitter is any function from a request to a future result: a `Worker` process o
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass
+from functools import partial
 
 from radhost.model.records import PassageRecord, Record, fault_record
 from radhost.store.database import Marks, Store
 
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 1.0, 60.0
 _LAST_TRIES = 2
+_SAME_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class FitScheduler:
         self._fitter = fitter
         self._store = store
         self._run = run
-        self._seen = store.last_frame()
+        self._seen, self._last_old_track = store.last_frame(), store.last_track_id()
         self._pending: Future[FitResult] | None = None
         self._retry_at, self._retry_s = -math.inf, _FIRST_RETRY_S
 
@@ -69,29 +71,43 @@ class FitScheduler:
     def collect(self, now: float, utc_offset: float) -> list[Record]:
         """The answer, if it is ready."""
         is_ready = self._pending is not None and self._pending.done()
-        return self._wait(now, utc_offset)[1] if is_ready else []
+        return self._wait(now, utc_offset) if is_ready else []
 
-    def finish(self, now: float, utc_offset: float) -> list[Record]:
-        _, out = self._wait(now, utc_offset)
+    @property
+    def is_fitting(self) -> bool:
+        return self._pending is not None and not self._pending.done()
+
+    def finish(self, now: float, utc_offset: float) -> Iterator[Callable[[], list[Record]]]:
+        """Asks for the last tracks. Each function that it gives waits for an answer."""
+        yield partial(self._wait, now, utc_offset)
         for _ in range(_LAST_TRIES):
             self.ask(now, is_last=True)
-            is_answered, records = self._wait(now, utc_offset)
-            out += records
-            if is_answered:
-                break
-        return out
+            yield partial(self._wait, now, utc_offset)
+            if self._retry_s == _FIRST_RETRY_S:
+                return
 
-    def _wait(self, now: float, utc_offset: float) -> tuple[bool, list[Record]]:
+    def _wait(self, now: float, utc_offset: float) -> list[Record]:
         pending, self._pending = self._pending, None
         if pending is None:
-            return False, []
+            return []
         try:
             answer = pending.result()
         except FitterLost as error:
             self._retry_at = now + self._retry_s
             self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
             detail = f"{error}; the frames are stored, and are fitted again"
-            return False, [fault_record(None, now + utc_offset, "fitter_lost", detail)]
-        self._store.mark(answer.marks, answer.records)
+            return [fault_record(None, now + utc_offset, "fitter_lost", detail)]
+        records = [one for one in answer.records if not self._was_told(one)]
+        self._store.mark(answer.marks, records)
         self._seen, self._retry_s = answer.seen, _FIRST_RETRY_S
-        return True, [*answer.records]
+        return [*records]
+
+    def _was_told(self, new: PassageRecord) -> bool:
+        """A new fitter fits the recent passes again, and mostly finds what was final already."""
+        if new["type"] != "track" or not new["id"] or new["id"] > self._last_old_track:
+            return False
+        return any(
+            (old["nodes"], old["method"]) == (new["nodes"], new["method"])
+            and max(abs(old["start"] - new["start"]), abs(old["end"] - new["end"])) < _SAME_S
+            for old in self._store.final_tracks_among([new["id"]])
+        )

@@ -134,9 +134,9 @@ class Tracking:
 
     def _take_event(self, event: NodeEvent) -> None:
         if isinstance(event, HistoryEvent) and self._estimator.options.uses_history:
-            history = event.timed(self._observations.runs.shift(event.frame.run))
-            if history and (first := self._counts.put(history)) is not None:
-                self._history.note_change(first, history.end)
+            for history in event.timed(self._observations.runs.shift(event.frame.run)):
+                if (first := self._counts.put(history)) is not None:
+                    self._history.note_change(first, history.end)
 
     def _read(self, now: float) -> float:
         """Takes the new frames. Returns the earliest exit that they told of."""

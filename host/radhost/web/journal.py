@@ -42,6 +42,12 @@ class Journal:
             del self._removals[oldest]
             self._horizon, _ = self._changes.pop(oldest)
 
+    def get(self, kind: str, key: Key) -> Item | None:
+        return self._changes.get((kind, key), (0, None))[1]
+
+    def items(self, kind: str) -> dict[Key, Item | None]:
+        return {key: self.get(kind, key) for key in self._keys[kind]}
+
     def reaches_back_to(self, revision: int) -> bool:
         return self._horizon <= revision <= self.revision
 

@@ -1,14 +1,22 @@
 """What the page is told: the JSON of `/state`, and of a saved report. static/model.js reads it.
 
-The page holds items of seven kinds, each under a key. An update lists the items that have changed.
+The page holds items of several kinds, each under a key. An update lists those that have changed.
 """
 
 from typing import Literal, NotRequired, TypedDict
 
-from radhost.model.records import AlarmRecord, TrackRecord, WeatherRecord
-from radhost.web.alarm_words import AlarmWords
+from radhost.model.records import (
+    AlarmRecord,
+    OutageRecord,
+    Place,
+    RemarkRecord,
+    TrackRecord,
+    WeatherRecord,
+)
+from radhost.results.traces import Trace
+from radhost.wording.alarms import AlarmWords
 
-VERSION = 2  # A page that is open reloads itself when this changes. static/feed.js has it too.
+VERSION = 3  # A page that is open reloads itself when this changes. static/feed.js has it too.
 
 Key = int | str
 Mode = Literal["starting", "live", "stopped", "recording"]
@@ -26,6 +34,8 @@ class Readings(TypedDict, total=False):
 
     rate: float | None
     rate_is_mean: bool
+    rate_is_background: bool
+    rate_at: float
     threshold: float | None
     clock_error: float | None
     rssi: float | None
@@ -62,7 +72,14 @@ class TrackItem(TrackRecord):
 
 class AlarmItem(AlarmRecord):
     words: AlarmWords
-    earlier: bool  # It is from the database, and this run of the listener has not told of it.
+    remarks: list[RemarkRecord]
+    label: str | None
+    note: str | None
+    is_waiting: bool  # Nobody has acknowledged it at its present rank.
+
+
+class OutageItem(OutageRecord):
+    words: str
 
 
 class NoteItem(TypedDict):
@@ -88,7 +105,17 @@ class LinkItem(TypedDict):
     refused: NotRequired[int]
 
 
-Item = NodeItem | PassItem | TrackItem | AlarmItem | WeatherRecord | NoteItem | LinkItem
+Item = (
+    NodeItem
+    | PassItem
+    | TrackItem
+    | AlarmItem
+    | WeatherRecord
+    | NoteItem
+    | LinkItem
+    | OutageItem
+    | Trace
+)
 Change = tuple[str, Key, Item | None]  # An item's kind, key and value, which is None if removed.
 
 
@@ -97,6 +124,11 @@ class SiteNode(TypedDict):
     x: float
     y: float
     name: str | None
+
+
+class Picture(TypedDict):
+    url: str
+    corners: list[Place]  # Its top left, its top right and its bottom left.
 
 
 class Update(TypedDict):
@@ -109,6 +141,8 @@ class Update(TypedDict):
     changes: list[Change]
     title: NotRequired[str]
     site: NotRequired[list[SiteNode]]
+    span: NotRequired[tuple[float, float] | None]  # A recording's.
+    remarks: NotRequired[list[str]]  # What its reader should be told.
 
 
 class Heartbeat(TypedDict):
@@ -120,5 +154,4 @@ class Heartbeat(TypedDict):
 
 
 class SavedState(Update, Heartbeat):
-    span: tuple[float, float] | None
-    remarks: list[str]
+    """What a report holds."""

@@ -1,23 +1,24 @@
 """Works out one node's state, readings and dose rate for the page."""
 
 import math
-from typing import Literal, TypedDict
+from collections import deque
 
-from radhost.model.records import EventRecord, FaultRecord, StatusRecord, WatchRecord, time_of
+from radhost.events.live_time import RATE_S
+from radhost.model.records import (
+    EventRecord,
+    FaultRecord,
+    OutageRecord,
+    StatusRecord,
+    WatchRecord,
+    time_of,
+)
 from radhost.model.tubes import Tube
 from radhost.web.messages import Dose, NodeItem, NodeState, Readings
 from radhost.web.node_passes import NodePasses
 
-_FROM_STATUS = "rate", "threshold", "clock_error", "rssi", "snr", "lost_pulses", "lost_events"
-
-
-class MeanRate(TypedDict):
-    """A node's rate over a whole log. It is never printed, and only the page takes it."""
-
-    type: Literal["mean_rate"]
-    node: int
-    end: float
-    rate: float | None
+_FROM_STATUS = "threshold", "clock_error", "rssi", "snr", "lost_pulses", "lost_events"
+_SMOOTHED = 12  # Statuses. In the ten seconds of one, a sound tube often gives no pulse at all.
+_STEP_SIGMAS = 4.0
 
 
 class NodeView:
@@ -31,11 +32,16 @@ class NodeView:
         self._heard = -math.inf
         self._background: float | None = None
         self._has_reported = self._is_silent = self._has_duplicate = False
+        self._is_down = False  # It is in an outage, which only that outage's end can undo.
+        self._rates = deque[float](maxlen=_SMOOTHED)
 
     def take(
-        self, record: StatusRecord | WatchRecord | MeanRate | EventRecord | FaultRecord
+        self, record: StatusRecord | WatchRecord | EventRecord | FaultRecord | OutageRecord
     ) -> None:
         match record["type"]:
+            case "outage":
+                if record["cause"] == "silent":
+                    self._is_down, self._is_silent = record["end"] is None, False
             case "fault":
                 self._take_fault(record["fault"])
             case "status":
@@ -43,13 +49,19 @@ class NodeView:
             case "watch":
                 self._take_report(record["end"], record)
                 self._readings["threshold"] = record["threshold"]
-                if "rate" not in self._readings:
-                    self._readings.update(rate=self._background, rate_is_mean=True)
-            case "mean_rate":
-                self._hear(record["end"])
-                self._readings.update(rate=record["rate"], rate_is_mean=True)
+                self._readings.update(rate=self._background, rate_is_background=True)
             case _:
                 self._take_event(record)
+
+    def take_mean(self, rate: float) -> None:
+        """Its rate over a whole recording."""
+        self._readings.update(rate=rate, rate_is_mean=True, rate_is_background=False)
+
+    def lose_touch(self) -> None:
+        """All that it has been given is from an earlier run of the listener."""
+        self._passes.lose_exit(-math.inf)
+        self._has_reported, self._faults = False, []
+        self._rates.clear()
 
     def item(self) -> NodeItem:
         faults = self._faults + ["duplicate_id"] * self._has_duplicate
@@ -78,10 +90,24 @@ class NodeView:
         self._take_report(status["t"], status)
         for name in _FROM_STATUS:
             self._readings[name] = status[name]
+        self._readings.update(rate=self._smoothed(status), rate_at=status["t"])
         self._faults = status["faults"] + ["self_test"] * status["testing"]
         # A node that starts beside a strong source saturates with no pass.
         is_inside = status["inside"] or "saturated" in self._faults
         self._passes.note_state(status["t"], is_inside, (status["hold"] or 0) + self._window_s)
+
+    def _smoothed(self, status: StatusRecord) -> float | None:
+        """The mean of its recent rates. A clear step shows at once."""
+        if (rate := status["rate"]) is None:
+            return None
+        if not self._rates and status["background"] is not None:
+            self._rates.extend([status["background"]] * (_SMOOTHED // 2))
+        usual = sum(self._rates) / max(len(self._rates), 1)
+        sigma = math.sqrt(usual * RATE_S + 1) / RATE_S
+        if abs(rate - usual) > _STEP_SIGMAS * sigma or "dead_tube" in status["faults"]:
+            self._rates.clear()
+        self._rates.append(rate)
+        return round(sum(self._rates) / len(self._rates), 4)
 
     def _take_event(self, event: EventRecord) -> None:
         self._hear(time_of(event))
@@ -100,10 +126,10 @@ class NodeView:
             self._passes.lose_exit(self._heard)
 
     def _state(self, faults: list[str]) -> NodeState:
+        if self._is_down or self._is_silent:
+            return "silent"
         if self._passes.is_inside:
             return "inside"
-        if self._is_silent:
-            return "silent"
         if faults:
             return "fault"
         if not self._has_reported:

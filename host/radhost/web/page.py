@@ -7,13 +7,14 @@ from html import escape
 from importlib.resources import files
 from string import Template
 
-from radhost.web.messages import SavedState
+from radhost.web.messages import Picture, SavedState
 
 _START = 'import "main";'
 
 
 class Page:
-    def __init__(self) -> None:
+    def __init__(self, picture: Picture | None = None) -> None:
+        self._picture = _inert(picture)
         static = {
             one.name: one.read_text("utf-8") for one in (files("radhost.web") / "static").iterdir()
         }
@@ -27,8 +28,10 @@ class Page:
         }
         self._imports = json.dumps({"imports": modules})
 
-    def html(self, title: str = "radhost", saved: SavedState | None = None, plain: str = "") -> str:
-        """With `saved`, it shows that and asks no server. `plain` shows where no script runs."""
+    def html(
+        self, title: str = "radhost", saved: SavedState | None = None, summary: str = ""
+    ) -> str:
+        """With `saved`, it shows that and asks no server. `summary` is HTML."""
         policy = (
             "default-src 'none'; img-src data:; base-uri 'none'; form-action 'none'",
             f"script-src data: {_digest(self._imports)} {_digest(_START)}",
@@ -36,16 +39,21 @@ class Page:
             "connect-src " + ("'self'" if saved is None else "'none'"),
             "require-trusted-types-for 'script'",  # So no name can ever be taken for markup.
         )
-        data = json.dumps(saved, allow_nan=False, separators=(",", ":"))
         return self._template.substitute(
             title=escape(title),
             policy="; ".join(policy),
             style=self._style,
             imports=self._imports,
             start=_START,
-            saved=data.replace("<", "\\u003c"),
-            plain=plain or "<p>This page needs JavaScript.</p>",
+            saved=_inert(saved),
+            picture=self._picture,
+            summary=summary or "<noscript><p>This page needs JavaScript.</p></noscript>",
         )
+
+
+def _inert(data: object) -> str:
+    """As JSON that cannot end the element that holds it."""
+    return json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
 
 
 def _data_url(script: str) -> str:

@@ -1,9 +1,10 @@
-"""Serves the page and its updates. Nothing that a browser sends can change anything."""
+"""Serves the page, its updates and the metrics, and takes the operator's remarks."""
 
 import errno
 import ipaddress
 import json
 import logging
+import re
 import socket
 import socketserver
 import sys
@@ -12,19 +13,18 @@ import time
 from collections.abc import Callable
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
-from typing import Any
-from urllib.parse import parse_qs, urlsplit
+from typing import Any, Literal
+from urllib.parse import parse_qs
 
 from radhost.errors import UserError
-from radhost.model.records import Record
+from radhost.web import metrics, operator
 from radhost.web.address import WebAddress
-from radhost.web.messages import Heartbeat, Mode
+from radhost.web.desk import Desk
+from radhost.web.messages import Heartbeat, Mode, Picture
 from radhost.web.page import Page
 from radhost.web.situation import Situation
 
 log = logging.getLogger(__name__)
-
-Emit = Callable[[Record], None]
 
 # A request is held until there is news (long polling), because a hidden tab's timers may run
 # only once a minute.
@@ -41,13 +41,19 @@ class PageServer(socketserver.ThreadingTCPServer):
     allow_reuse_address = sys.platform != "win32"  # There it would share a port that is in use.
     request_queue_size = _MOST_CONNECTIONS
 
-    def __init__(self, address: WebAddress, situation: Situation) -> None:
-        self.situation = situation
-        self.page = Page()
-        self.mode: Mode = "starting"
+    def __init__(
+        self,
+        address: WebAddress,
+        situation: Situation,
+        picture: Picture | None = None,
+        key: str | None = None,
+    ) -> None:
+        """With a `key`, whoever has that may write. Without, whoever is at this computer."""
+        self.situation, self.key = situation, key
+        self.page, self.desk = Page(picture), Desk()
+        self.ending: Literal["recording", "stopped"] | None = None
         self.clock: Callable[[], float] = time.time
         self.asked_at: float | None = None
-        self._heartbeat_at = time.monotonic()
         self._host = address.host
         self._connections = threading.BoundedSemaphore(_MOST_CONNECTIONS)
         try:
@@ -68,23 +74,16 @@ class PageServer(socketserver.ThreadingTCPServer):
         host = socket.gethostname() if self._bound.is_unspecified else self._host
         return f"http://{WebAddress(host, self.server_address[1])}/"
 
-    def follow(
-        self, emit: Emit, should_stop: Callable[[], bool]
-    ) -> tuple[Emit, Callable[[], bool]]:
-        """Wraps a listener's callbacks, so that the page gets its records and its heartbeat."""
-
-        def show_and_emit(record: Record) -> None:
-            self.situation.take(record)
-            emit(record)
-
-        def note_heartbeat_and_ask() -> bool:
-            self._heartbeat_at, self.mode = time.monotonic(), "live"
-            return should_stop()
-
-        return show_and_emit, note_heartbeat_and_ask
+    @property
+    def mode(self) -> Mode:
+        """A listener that fails to start stays "starting", so an open page keeps what it has."""
+        if self.desk.turned_at is None and self.ending != "recording":
+            return "starting"
+        return self.ending or "live"
 
     def stalled_s(self) -> float:
-        return time.monotonic() - self._heartbeat_at if self.mode == "live" else 0.0
+        turned_at = self.desk.turned_at
+        return 0.0 if turned_at is None or self.ending else time.monotonic() - turned_at
 
     def state(self, session: str, revision: int) -> bytes:
         # The mode is read first. A page stops asking at an ending, so that update must be complete.
@@ -94,16 +93,12 @@ class PageServer(socketserver.ThreadingTCPServer):
 
     def answers_to(self, host_header: str) -> bool:
         """Guards against DNS rebinding, by which a foreign page could read this one."""
-        try:
-            name = urlsplit(f"//{host_header}").hostname or "localhost"
-            is_own = name in ("localhost", self._host.lower())
-            return not self.is_private or is_own or ipaddress.ip_address(name).is_loopback
-        except ValueError:
-            return False
+        is_own = operator.host_name(host_header) == self._host.lower()
+        return not self.is_private or is_own or operator.names_loopback(host_header)
 
     def close(self) -> None:
         """Lingers if a page is open, so that it learns that this is an orderly end."""
-        self.mode = "recording" if self.mode == "recording" else "stopped"
+        self.ending = self.ending or "stopped"
         if self.asked_at is not None and time.monotonic() - self.asked_at < 2 * _LONGEST_HOLD_S:
             time.sleep(_LONGEST_HOLD_S + _SHORTEST_HOLD_S)
         self.shutdown()
@@ -141,17 +136,59 @@ class _Handler(BaseHTTPRequestHandler):
         server = self.server
         assert isinstance(server, PageServer)
         path, _, query = self.path.partition("?")
+        given = {key: last for key, (*_, last) in parse_qs(query).items()}
         if not server.answers_to(host := self.headers.get("Host", "")):
             log.info("%s asked for the page by the foreign name %r", self.address_string(), host)
             self.send_error(HTTPStatus.FORBIDDEN, explain=f"Use {server.url}")
         elif path == "/":
             self._send("text/html; charset=utf-8", server.page.html().encode())
         elif path == "/state":
-            self._send_state(server, {key: last for key, (*_, last) in parse_qs(query).items()})
+            self._send_state(server, given)
+        elif path == "/trace":
+            self._send_trace(server, given.get("alarm", ""))
+        elif path == "/metrics":
+            text = metrics.metrics_text(server.situation, server.stalled_s())
+            self._send(metrics.CONTENT_TYPE, text.encode(errors="replace"))
         else:
             self.send_error(HTTPStatus.NOT_FOUND)
 
     do_HEAD = do_GET
+
+    def do_POST(self) -> None:
+        assert isinstance(self.server, PageServer)
+        if self.path != "/remark":
+            return self.send_error(HTTPStatus.NOT_IMPLEMENTED)
+        status, text = self._take_remarks(self.server)
+        log.info("A remark from %s: %s", self.address_string(), text)
+        return self._send("text/plain; charset=utf-8", text.encode(), status)
+
+    def _take_remarks(self, server: PageServer) -> tuple[HTTPStatus, str]:
+        peer, length = self.client_address[0], self.headers.get("Content-Length", "")
+        if not re.fullmatch("[0-9]{1,9}", length) or int(length) > operator.LARGEST_REQUEST:
+            return HTTPStatus.BAD_REQUEST, "The request has no length, or is too long."
+        body = self.rfile.read(int(length))
+        if refusal := operator.refusal(self.headers, peer, server.key):
+            return HTTPStatus.UNAUTHORIZED if server.key else HTTPStatus.FORBIDDEN, refusal
+        if server.mode != "live":
+            return HTTPStatus.CONFLICT, "No listener is running."
+        try:
+            remarks = operator.remarks_in(body, server.situation, peer, server.clock())
+        except ValueError as error:
+            return HTTPStatus.BAD_REQUEST, str(error)
+        if server.desk.hand_in(remarks):
+            return HTTPStatus.OK, "Saved."
+        return HTTPStatus.SERVICE_UNAVAILABLE, "The listener is held up, and has not saved it yet."
+
+    def _send_trace(self, server: PageServer, number: str) -> None:
+        alarm = server.situation.alarm(int(number)) if re.fullmatch("[0-9]{1,9}", number) else None
+        if alarm is None:
+            return self.send_error(HTTPStatus.NOT_FOUND, explain="There is no such alarm")
+        try:
+            trace = server.desk.trace(alarm)
+        except UserError as error:
+            log.info("%s", error)
+            trace = None
+        return self._send("application/json", json.dumps(trace).encode())
 
     def log_message(self, format: str, *args: Any) -> None:
         log.debug("%s: %s", self.address_string(), format % args)
@@ -168,8 +205,8 @@ class _Handler(BaseHTTPRequestHandler):
             server.situation.wait_for_news(session, revision, _LONGEST_HOLD_S - _SHORTEST_HOLD_S)
         self._send("application/json", server.state(session, revision))
 
-    def _send(self, content_type: str, body: bytes) -> None:
-        self.send_response(HTTPStatus.OK)
+    def _send(self, content_type: str, body: bytes, status: HTTPStatus = HTTPStatus.OK) -> None:
+        self.send_response(status)
         self.send_header("Content-Type", content_type)
         self.send_header("Content-Length", str(len(body)))
         self.send_header("Cache-Control", "no-store")

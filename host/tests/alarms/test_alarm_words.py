@@ -7,7 +7,7 @@ import pytest
 from host.tests.rigs.alarm_rig import incident, rain
 from radhost.cli.output import Printer
 from radhost.model.site import Node, Site
-from radhost.web.alarm_words import alarm_line, how_rarely
+from radhost.wording.alarms import alarm_line, how_rarely
 
 SITE = Site({1: Node(0, 0, "Shed\x1b"), 2: Node(50, 0, "Gate")})
 

@@ -3,20 +3,18 @@
 import json
 import threading
 import time
-from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from host.tests.rigs.alarm_rig import incident
 from host.tests.rigs.results_rig import crossing, square_site
-from radhost.alarms import process, runner
-from radhost.alarms.owed import OwedAlarms
-from radhost.alarms.runner import Alarm, Runner
+from radhost.alarms import lane, process
+from radhost.alarms.command import Command
 from radhost.alarms.trigger import Trigger
 from radhost.cli import main
-from radhost.cli.options.alarm import Alarms
-from radhost.cli.wording import headline
+from radhost.cli.options.alarm import take_alerts
+from radhost.listen.audience import Session
 from radhost.model.passes import Pass
 from radhost.model.records import (
     enter_record,
@@ -27,6 +25,7 @@ from radhost.model.records import (
 )
 from radhost.model.site import Node, Site
 from radhost.store.database import Store
+from radhost.wording.records import headline
 
 TRACK = crossing(square_site())[-1]
 UNFINISHED = TRACK | {"final": False}
@@ -36,8 +35,8 @@ WITHDRAWN = {"type": "no_track", "id": 1, "reason": "too few"}
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(runner, "OVERLAP_S", 0.02)
-    monkeypatch.setattr(runner, "LAST_CALL_S", 0.3)
+    monkeypatch.setattr(lane, "OVERLAP_S", 0.02)
+    monkeypatch.setattr(lane, "LAST_CALL_S", 0.3)
     Path("log").write_text("0.5\n" * 20 + "30.5\n" * 20 + "60.5\n")
 
 
@@ -46,8 +45,41 @@ def event(kind, t, node=1):
     return enter_record(node, t) if kind == "enter" else make(Pass(node, t, t))
 
 
-def alarm(node, kind="enter"):
-    return Alarm(kind, enter_record(node, 0), "")
+class Listening:
+    """The alerts of a listener with --on-alarm, whose records are the test's."""
+
+    def __init__(self, command, kinds, site=None):
+        given = {"on_alarm": command, "alarm_on": set(kinds.split()), "alarm_timeout": 60}
+        self.alerts = take_alerts(given | {"rules": None, "notify": ()}, site, "Yard", True)
+        self.store, self.news = Store(Path("site.db"), writable=True), []
+        self._zero = time.monotonic() - 100
+        self.alerts.begin(Session(self.store, self.now(), lambda: None))
+
+    def now(self):
+        return time.monotonic() - self._zero
+
+    def say(self, *records):
+        self.alerts.take(list(records), self.now(), 0)
+
+    def until(self, condition):
+        def step():
+            self.news += self.alerts.step(self.now(), 0, True)
+            return condition()
+
+        wait_until(step)
+
+    def stop(self):
+        self.until(lambda: self.alerts.wind_up(self.now()))
+        self.until(lambda: True)
+        self.owed = self.store.debts.owed()
+        self.store.close()
+
+    def faults(self, name):
+        return [one["detail"] for one in self.news if one.get("fault") == name]
+
+
+def enter(node):
+    return enter_record(node, 100)
 
 
 def lines(name):
@@ -168,83 +200,76 @@ def test_a_long_record_arrives_whole_and_need_not_be_read():
 
 
 def test_a_storm_is_bounded_and_its_last_alarm_outlives_the_stop(monkeypatch):
-    monkeypatch.setattr(runner, "MOST_WAITING", 100)
-    threads = threading.active_count()
-    running = Runner("cat >> got; echo $$ >> pids; exec sleep 60", timeout_s=60)
-    for node in range(1, 1001):
-        running.put(alarm(node))
-    wait_until(lambda: len(lines("pids")) == runner.MOST_RUNNING)
-    [early] = running.faults(0)
-    running.timeout_s = 0.7  # So that the stop is brief.
-    running.close()
-    [failed, late] = running.faults(0)
-    dropped = sum(int(fault["detail"].split()[-2]) for fault in (early, late))
-    assert len(lines("got")) == 1000 - dropped == runner.MOST_RUNNING + 1
-    assert json.loads(lines("got")[-1])["node"] == 1000
-    assert failed["detail"].startswith("5 runs failed; last, the command took too long")
+    monkeypatch.setattr(lane, "MOST_WAITING", 100)
+    threads, most = threading.active_count(), Command.most_running
+    running = Listening("cat >> got; echo $$ >> pids; exec sleep 60", "enter")
+    running.say(*map(enter, range(1, 1001)))
+    running.until(lambda: len(lines("pids")) == most)
+    running.alerts.couriers[0].patience_s = 0.7  # So that the stop is brief.
+    running.stop()
+    assert running.faults("alarm_dropped") == ["the command was too slow for 900 alarms"]
+    assert "the command took too long" in running.faults("alarm_failed")[-1]
+    started = [json.loads(line)["node"] for line in lines("got")]
+    assert 1000 in started
+    assert set(started) | {one.record["node"] for one in running.owed} == set(range(901, 1001))
     assert not any(map(is_alive, lines("pids")))
     wait_until(lambda: threading.active_count() <= threads)
 
 
-def test_alarms_keep_their_order_and_a_source_goes_before_faults(monkeypatch):
-    monkeypatch.setattr(runner, "OVERLAP_S", 60)
-    running = Runner("cat >> got; until [ -e go ]; do sleep 0.01; done", timeout_s=60)
-    running.put(alarm(1, "fault"))
-    wait_until(lambda: lines("got"))
-    for node, kind in [(2, "fault"), (3, "enter"), (4, "track")]:
-        running.put(alarm(node, kind))
-    Path("go").touch()
-    wait_until(lambda: len(lines("got")) == 4)
-    running.close()
-    assert [json.loads(line)["node"] for line in lines("got")] == [1, 3, 4, 2]
-    assert running.faults(0) == []
+def test_alarms_keep_their_order_and_the_more_urgent_go_first(monkeypatch):
+    monkeypatch.setattr(lane, "OVERLAP_S", 60)
+    running = Listening("cat >> got", "alarm enter track fault")
+    faults = [fault_record(node, 100, "noise", "") for node in (1, 2)]
+    running.say(*faults, enter(3), enter(4), UNFINISHED, incident(1))
+    running.until(lambda: len(lines("got")) == 6)
+    running.stop()
+    got = [(one["type"], one.get("node")) for one in map(json.loads, lines("got"))]
+    assert got == [
+        *[("alarm", None), ("track", None)],
+        *[("enter", 3), ("enter", 4), ("fault", 1), ("fault", 2)],
+    ]
+    assert running.news == running.owed == []
 
 
-def test_an_incident_runs_the_command_once_unless_an_earlier_run_raised_it(capsys):
+def test_an_incident_runs_the_command_once_even_through_a_restart():
     command = 'cat >> got; echo "$RADHOST_ALARM: $RADHOST_HEADLINE" >> said'
-    given = {"on_alarm": command, "alarm_on": {"alarm"}, "alarm_timeout": None}
+    site = Site({1: Node(0, 0), 2: Node(50, 0, "Gate\x00")})
+    earlier = Listening("true", "alarm")
+    earlier.say(incident(1))
+    earlier.stop()
     records = [incident(1), event("enter", 99), incident(2), incident(2, end=130)]
     records += [incident(3, final=True), incident(2, final=True), incident(1, final=True)]
-    shown, site = [], Site({1: Node(0, 0), 2: Node(50, 0, "Gate\x00")})
-    with closing(Store(Path("site.db"), writable=True)) as store:
-        store.findings.save([incident(1)], is_owed=False)
-    earlier = OwedAlarms(Path("site.db"))
-    with Alarms(given, site, is_live=True).ahead_of(shown.append, earlier) as emit:
-        for record in records:
-            emit(record)
+    running = Listening(command, "alarm", site)
+    running.say(*records)
+    running.stop()
     assert sorted(map(json.loads, lines("got")), key=str) == [records[2], records[4]]
     assert min(lines("said")).startswith("alarm: Alarm 2: a moving source, near node 2 (Gate)")
-    assert (shown, capsys.readouterr().err) == (records, "")
 
 
 @pytest.mark.parametrize(("command", "still_owed"), [("cat > got", []), ("cat > got; false", [2])])
-def test_an_alarm_that_a_stop_kept_from_the_command_is_owed_until_it_succeeds(command, still_owed):
-    with closing(Store(Path("site.db"), writable=True)) as store:
-        store.findings.save([incident(1), incident(2)], is_owed=True)
-        store.findings.mark_delivered(1)
-        store.findings.save([incident(1, final=True)], is_owed=True)
-    given = {"on_alarm": command, "alarm_on": {"alarm"}, "alarm_timeout": None}
-    alarms = Alarms(given, None, is_live=True)
-    with alarms.ahead_of(lambda _record: None, OwedAlarms(Path("site.db"))) as emit:
-        emit(incident(2, end=130))
+def test_an_alarm_that_a_kill_kept_from_the_command_is_owed_until_it_succeeds(command, still_owed):
+    killed = Listening("true", "alarm")
+    killed.say(incident(2))
+    killed.store.close()
+    running = Listening(command, "alarm")
+    running.say(incident(2, end=130))
+    running.stop()
     assert [*map(json.loads, lines("got"))] == [incident(2, late=True)]
-    assert [one["id"] for one in OwedAlarms(Path("site.db")).owed] == still_owed
+    assert [one.record["id"] for one in running.owed] == still_owed
 
 
 def test_incidents_neither_wait_for_hanging_enters_nor_are_dropped_for_them(monkeypatch):
-    monkeypatch.setattr(runner, "MOST_WAITING", 5)
+    monkeypatch.setattr(lane, "MOST_WAITING", 5)
     hang = 'cat >> $RADHOST_ALARM; until [ "$RADHOST_ALARM" = alarm -o -e go ]; do sleep 0.05; done'
-    running = Runner(hang, timeout_s=60)
-    for node in range(1, 20):
-        running.put(alarm(node))
-    wait_until(lambda: len(lines("enter")) == runner.MOST_RUNNING)
+    running = Listening(hang, "alarm enter")
+    running.say(*map(enter, range(1, 20)))
+    running.until(lambda: len(lines("enter")) == Command.most_running)
     for number in range(1, 13):
-        running.put(Alarm("alarm", incident(number), ""))
-        running.put(alarm(number))
-    wait_until(lambda: len(lines("alarm")) == 12)
-    assert len(lines("enter")) == runner.MOST_RUNNING
+        running.say(incident(number), enter(100 + number))
+    running.until(lambda: len(lines("alarm")) == 12)
+    assert len(lines("enter")) == Command.most_running
     Path("go").touch()
-    running.close()
+    running.stop()
     assert sorted(json.loads(line)["id"] for line in lines("alarm")) == list(range(1, 13))
 
 

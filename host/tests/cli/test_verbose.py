@@ -136,14 +136,14 @@ def test_a_stalled_spool_may_drop_items_and_says_how_many(monkeypatch):
         may_write.wait()
         written.append(item)
 
-    with spool.spooled(write, in_place_of_lost=lambda count: -count) as put:
+    with closing(spool.Spool(write, True, lambda: False)) as lossy:
         for item in range(100):
-            put(item)
+            lossy.put(item)
+        assert lossy.take_lost() == 0  # There is no room to say so yet.
         may_write.set()
-    kept = [item for item in written if item >= 0]
-    assert kept == sorted(kept)
-    assert len(kept) - sum(item for item in written if item < 0) == 100
-    assert len(kept) <= 10
+    assert written == sorted(written)
+    assert len(written) + lossy.take_lost() == 100
+    assert len(written) <= 11
 
 
 def test_listen_carries_on_while_nobody_reads_its_log(tmp_path):

@@ -62,7 +62,7 @@ def test_each_second_is_stored_once_within_three_and_timed_by_the_clock_fit(wire
     wire.world.run_until(100)
     assert wire.assert_whole() == 0
     for event in wire.events()[2:]:
-        history = event.timed(0)
+        history = event.whole(0)
         assert history.start - EPOCH == pytest.approx(event.message.first, abs=0.01)
         assert event.frame.arrival.arrived - history.start < 3
         assert (history.node, event.is_unusual) == (1, False)

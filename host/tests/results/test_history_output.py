@@ -11,13 +11,13 @@ from playwright.sync_api import expect
 
 from host.tests.rigs.page_rig import NOW, SITE
 from radhost.cli import main
-from radhost.cli.wording import describe, headline
 from radhost.files.site import read_site
 from radhost.model import motion
 from radhost.model.motion import Piece
 from radhost.model.track_records import passage_record
 from radhost.model.tracks import Extent, Track
 from radhost.model.tubes import TUBES
+from radhost.wording.records import describe, headline
 
 TUBED = replace(SITE, tubes=dict.fromkeys(SITE.nodes, TUBES["sbm-20"]))
 OPEN = "the counts leave its path open"

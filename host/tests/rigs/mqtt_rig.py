@@ -14,14 +14,16 @@ import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
+from radhost.alarms.alerts import Alerts
+from radhost.alarms.broker import Broker
+from radhost.alarms.ledger import Recipients
+from radhost.alarms.rules import Rules
 from radhost.clock.host import HostClock
-from radhost.links.serial_port import PortOptions
 from radhost.links.wire import uplink
 from radhost.listen import listener
 from radhost.listen.mqtt.address import parse_address
 from radhost.listen.mqtt.relay import Relay
 from radhost.model.packets import Arrival
-from radhost.model.tracks import USUAL_FIT
 from radhost.store.database import Store
 from radproto import history
 from radproto.messages import Exit, History
@@ -127,7 +129,7 @@ class Gateway(Output):
         self._records, self._is_closed = [], False
         self.store = Store(database, writable=True)
         address, clock = parse_address(url), HostClock()
-        self.relay = Relay([], address, database, self.store, clock, lambda: keys, lambda: None)
+        self.relay = Relay([], address, self.store, clock, lambda: keys, lambda: None)
         self.store.begin_run(time.time())
 
     def close(self):
@@ -153,14 +155,11 @@ class Listener(Output):
     def __init__(self, database, *ports, site=None, publish=None, keys_path=None):
         self._records, self._errors, self._stop = [], [], threading.Event()
         self.database, keys_path = database, keys_path or database.with_name("no-keys")
-        first = ports, PortOptions(), database, site, USUAL_FIT
-        rest = (
-            self._records.append,
-            self._stop.is_set,
-            keys_path,
-            publish and parse_address(publish),
-        )
-        self._thread = threading.Thread(target=self._run, args=first + rest)
+        broker = publish and parse_address(publish)
+        job = listener.Job(ports, database, keys_path, site=site, publish=broker)
+        alerts = [Alerts([Broker()], Recipients(has_broker=True), Rules(), site)] * bool(publish)
+        arguments = job, self._records.append, self._stop.is_set, alerts
+        self._thread = threading.Thread(target=self._run, args=arguments)
         self._thread.start()
 
     def close(self):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from radhost.events.health import NodeHealth
+from radhost.listen.audience import Session
 from radhost.model import records
 from radhost.model.motion import Path, Piece
 from radhost.model.passes import Pass
@@ -14,7 +15,9 @@ from radhost.model.site import Node, Site
 from radhost.model.track_records import passage_record
 from radhost.model.tracks import Track
 from radhost.model.tubes import Tube
+from radhost.store.database import Store
 from radhost.web.address import WebAddress
+from radhost.web.follower import Follower
 from radhost.web.server import PageServer
 from radhost.web.situation import LIVE_LIMITS, Situation
 from radproto.messages import Status
@@ -75,15 +78,25 @@ def track(number, start, end, velocity=(10, 0), final=True, site=SITE, sigma=(2,
 class Served:
     """A listener whose records and clock are the test's."""
 
-    def __init__(self, site=SITE, port=0):
-        self.server = PageServer(WebAddress(port=port), Situation("Yard", site, TUBE, LIVE_LIMITS))
+    def __init__(self, site=SITE, port=0, store=None, **options):
+        situation = Situation("Yard", site, TUBE, LIVE_LIMITS)
+        self.server = PageServer(WebAddress(port=port), situation, **options)
         self.server.clock = lambda: NOW
-        self.url, self.port = self.server.url, self.server.server_address[1]
-        self.server.mode = "live"
         self.server.stalled_s = lambda: 0.0
+        self.url, self.port = self.server.url, self.server.server_address[1]
+        self.remarks, self._audiences = [], (Follower(situation), self.server.desk)
+        for audience in self._audiences:
+            audience.begin(Session(store or Store(None, writable=True), NOW, self._step))
+        self._step()
+
+    def _step(self):
+        remarks = self.server.desk.step(NOW, 0, True)
+        self.remarks += remarks
+        self.say(*remarks)
 
     def say(self, *said):
-        self.server.situation.take_all(said)
+        for audience in self._audiences:
+            audience.show(list(said))
 
     def close(self):
         """As a kill would: with no farewell."""

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from radhost.web.sources import earlier_tracks
 
 from radhost.events.observations import Observations
 from radhost.model.records import TrackRecord
@@ -14,7 +15,6 @@ from radhost.results.period import ALWAYS
 from radhost.results.recorded import site_of
 from radhost.store.database import Store
 from radhost.web.situation import LIVE_LIMITS, Situation
-from radhost.web.sources import earlier_tracks
 
 
 @pytest.fixture

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from radhost.web.sources import earlier_alarms
 
 from host.tests.rigs.detection_rig import SQUARE, Counts, doorway
 from host.tests.rigs.station_rig import EPOCH, SCENE, Host
 from radhost.model.site import Node
 from radhost.results.recorded import read_results
-from radhost.web.sources import earlier_alarms
 from radnode.detect.monitor import Monitor
 
 NO_ENTERS = {"threshold": 50, "hold_ms": 3000}

@@ -11,6 +11,7 @@ from host.tests.rigs.page_rig import MARKUP, SITE, status
 from radhost.cli import main
 from radhost.cli.options.page import take_address
 from radhost.web.address import WebAddress, parse_address
+from radhost.web.follower import Follower
 from radhost.web.server import PageServer
 from radhost.web.situation import LIVE_LIMITS, Situation
 
@@ -58,7 +59,7 @@ def test_a_busy_port_is_an_error_only_if_it_was_asked_for(served, capsys, tmp_pa
         assert ask(second.server_address[1], "/")[0] == 200
 
 
-def test_it_only_reads_and_has_only_two_paths(served):
+def test_it_serves_no_file_and_its_state_cannot_be_written(served):
     before = ask(served.port, "/state")
     for method in ("POST", "PUT", "DELETE", "PATCH"):
         assert ask(served.port, "/state", method)[0] == 501
@@ -99,14 +100,13 @@ def test_clients_that_say_nothing_or_nonsense_hold_up_no_other(served, capsys):
 
 
 def test_a_listeners_loop_feeds_it_and_shows_that_it_turns(monkeypatch):
-    clock, printed = [0.0], []
+    clock = [0.0]
     monkeypatch.setattr("radhost.web.server.time.monotonic", lambda: clock[0])
     with closing(PageServer(WebAddress(port=0), Situation("", SITE, None, LIVE_LIMITS))) as server:
-        emit, should_stop = server.follow(printed.append, lambda: True)
         assert json.loads(server.state("", 0))["mode"] == "starting"
-        emit(status(1))
-        assert should_stop()
+        Follower(server.situation).show([status(1)])
+        server.desk.step(0, 0, True)
         clock[0] += 7
         state = json.loads(server.state("", 0))
     assert (state["mode"], state["stalled"], len(state["changes"])) == ("live", 7, 1)
-    assert (printed, server.mode) == ([status(1)], "stopped")
+    assert server.mode == "stopped"

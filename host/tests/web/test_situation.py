@@ -9,12 +9,13 @@ from hypothesis import strategies as st
 
 from host.tests.rigs.page_rig import NOW, SITE, TUBE, enter, fault, passed, status, track
 from host.tests.rigs.station_rig import SCENE, Host
+from radhost.listen.audience import Session
 from radhost.model.site import Projection, Site
 from radhost.model.tubes import TUBES
 from radhost.store.database import Marks, Store
 from radhost.web import journal
+from radhost.web.follower import Follower
 from radhost.web.situation import LIVE_LIMITS, Situation
-from radhost.web.sources import earlier_tracks
 
 
 def shown(*records, site=SITE, limits=LIVE_LIMITS):
@@ -175,7 +176,13 @@ def test_an_earlier_runs_tracks_are_put_on_todays_map(tmp_path):
     today = Site(SITE.nodes, Projection(*then.projection.to_degrees(0, 500)))
     store = Store(tmp_path / "db", writable=True)
     store.mark(Marks({}, {}), [track(4, 0, 10, site=then)])
-    store.close()
-    [found] = earlier_tracks(tmp_path / "db", today)
+
+    def earlier_tracks(site):
+        situation = Situation("", site, None, LIVE_LIMITS)
+        Follower(situation).begin(Session(store, NOW, lambda: None))
+        return [value for kind, _, value in situation.update()["changes"] if kind == "track"]
+
+    [found] = earlier_tracks(today)
     assert (found["path"][0]["x"], found["path"][0]["y"]) == pytest.approx((-50, -500), abs=0.01)
-    assert earlier_tracks(tmp_path / "db", SITE) == earlier_tracks(tmp_path / "new", today) == []
+    assert earlier_tracks(SITE) == []
+    store.close()

@@ -1,24 +1,25 @@
-"""--on-alarm and its companions, and the joining of a command's records to the alarm runner."""
+"""--on-alarm, --notify, --rules and their companions."""
 
-import time
-from collections.abc import Callable, Generator, Iterable
-from contextlib import contextmanager
-from functools import partial
+import os
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from radhost.cli.options.values import TIMEOUT, Given, together
+from radhost.cli.options.values import PATH, TIMEOUT, Given, together
 from radhost.cli.terminal import note
 from radhost.errors import UserError
 
 if TYPE_CHECKING:
-    from radhost.alarms.owed import OwedAlarms
-    from radhost.model.records import FaultRecord, Record
+    from radhost.alarms.alerts import Alerts
+    from radhost.alarms.courier import Courier
+    from radhost.alarms.message import Message
+    from radhost.alarms.rules import Rules
     from radhost.model.site import Site
 
-_KINDS = "alarm", "enter", "pass", "track", "final", "fault"
+_KINDS = "alarm", "escalation", "enter", "pass", "track", "final", "fault"
 _USUAL_TIMEOUT_S = 10.0
+_NOTIFY_VARIABLE = "RADHOST_NOTIFY"
 
 
 def _kinds(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> set[str]:
@@ -28,7 +29,21 @@ def _kinds(_context: click.Context, _option: click.Parameter, given: tuple[str, 
     return kinds
 
 
+rules_option = click.option(
+    "--rules", type=PATH, metavar="FILE", help="Levels, zones, hours, a cool-down and escalation."
+)
+title_option = click.option(
+    "--title", help="The site's name, in messages and on the page.  [default: a file's name]"
+)
 alarm_options = together(
+    click.option(
+        "--notify",
+        metavar="URL",
+        multiple=True,
+        help="Send a message for each incident to this Apprise URL. It may be repeated.",
+    ),
+    rules_option,
+    title_option,
     click.option(
         "--on-alarm",
         metavar="COMMAND",
@@ -50,93 +65,78 @@ alarm_options = together(
 )
 
 
-class Alarms:
-    """Raises a command's alarms. Without --on-alarm, it only passes records on."""
+def take_rules(path: Path | None, site: "Site | None") -> "Rules":
+    from radhost.alarms.rules import Rules
+    from radhost.alarms.rules_file import read_rules
 
-    def __init__(self, given: Given, site: "Site | None", is_live: bool) -> None:
-        """Takes the options of `alarm_options`."""
-        command, kinds, timeout_s = map(given.pop, ("on_alarm", "alarm_on", "alarm_timeout"))
-        if command is None and (kinds or timeout_s):
-            raise UserError(f"--alarm-{'on' if kinds else 'timeout'} goes with --on-alarm")
-        if command is not None and not command.strip():
-            raise UserError("--on-alarm needs a command")
-        if site is None and kinds and kinds <= {"track", "final"}:
-            raise UserError("there would be no alarm, since tracks need --site")
-        if command is not None and not kinds:
-            note(
-                "--on-alarm will run for every enter. Enters also come by chance, and miss weak"
-                " sources: use --alarm-on alarm."
-            )
-        self._command: str | None = command
-        self._kinds: set[str] = kinds or {"enter"}
-        self._timeout_s: float = timeout_s or _USUAL_TIMEOUT_S
-        self._site, self._is_live = site, is_live
-        self._faults: Callable[[], list[FaultRecord]] = list
+    return Rules() if path is None else read_rules(path, site)
 
-    @property
-    def tells_of_incidents(self) -> bool:
-        return self._command is not None and "alarm" in self._kinds
 
-    def faults(self) -> "list[Record]":
-        """What has gone wrong with the command since the last call."""
-        return [*self._faults()]
+def usual_urls() -> list[str]:
+    """Other users of a computer can read a command line, but not the environment."""
+    return os.environ.get(_NOTIFY_VARIABLE, "").split()
 
-    def raise_all(self, records: "Iterable[Record]", emit: "Callable[[Record], None]") -> None:
-        """Raises the alarms of records already printed. Only the command's faults go to `emit`."""
-        with self._raising(emit) as offer:
-            for record in records:
-                offer(record)
 
-    @contextmanager
-    def ahead_of(
-        self, emit: "Callable[[Record], None]", earlier: "OwedAlarms | None" = None
-    ) -> "Generator[Callable[[Record], None]]":
-        """Gives an `emit` that first raises any alarm, so that held-up output cannot delay it.
+def messages(kind: str, urls: "list[str]", title: str, rules: "Rules") -> "list[Message]":
+    if not urls:
+        return []
+    from radhost.alarms.message import Message  # Slow to import.
 
-        Of the `earlier` incidents, the command is run for those that are still owed, and no others.
-        """
+    numbered = enumerate(dict.fromkeys(urls), 1)
+    return [Message(f"{kind} {n}", url, title, rules.timezone) for n, url in numbered]
 
-        def both(record: "Record") -> None:
-            offer(record)
-            emit(record)
 
-        with self._raising(emit, earlier) as offer:
-            yield both
+def take_alerts(
+    given: Given,
+    site: "Site | None",
+    title: str,
+    is_live: bool,
+    has_page: bool = False,
+    has_broker: bool = False,
+    is_stop_planned: bool = False,
+) -> "Alerts":
+    """Takes the options of `alarm_options`, apart from --title."""
+    from radhost.alarms.alerts import Alerts
+    from radhost.alarms.broker import Broker
+    from radhost.alarms.ledger import Recipients
 
-    @contextmanager
-    def _raising(
-        self, emit: "Callable[[Record], None]", earlier: "OwedAlarms | None" = None
-    ) -> "Generator[Callable[[Record], None]]":
-        """At the end it waits for the commands, and gives their last faults to `emit`."""
-        if self._command is None:
-            yield lambda _record: None
-            return
-        from radhost.alarms.process import missing_program
-        from radhost.alarms.runner import Alarm, Runner
-        from radhost.alarms.trigger import Trigger
-        from radhost.cli.wording import headline
-        from radhost.model.records import time_of
+    command, kinds = _take_command(given, site, is_live)
+    rules = take_rules(given.pop("rules"), site)
+    # A replay tells nobody unless it is asked to.
+    urls = list(given.pop("notify")) or (usual_urls() if is_live else [])
+    people = messages("notify", urls, title, rules)
+    superiors = messages("escalation", list(rules.escalate_to) * is_live, title, rules)
+    if is_live and rules.escalate_s is not None and not has_page:
+        raise UserError("escalation needs --web, since incidents are acknowledged on the page")
+    if "escalation" in kinds and rules.escalate_s is None:
+        raise UserError("--alarm-on escalation needs --rules that have an escalation")
+    couriers: list[Courier] = [*command, *people, *superiors, *[Broker()] * has_broker]
+    names = [one.name for one in people], [one.name for one in superiors]
+    recipients = Recipients(frozenset(kinds), *names, has_broker, is_stop_planned)
+    return Alerts(couriers, recipients, rules, site, is_live)
 
-        if program := missing_program(self._command):
-            note(f"Warning: there is no program {program}, so --on-alarm will fail.")
-        trigger, last_alarm_at = Trigger(self._kinds, earlier.delivered if earlier else ()), 0.0
-        runner = Runner(self._command, self._timeout_s, None if self._is_live else note)
 
-        def offer(record: "Record") -> None:
-            nonlocal last_alarm_at
-            if kind := trigger.kind_of(record):
-                done = None
-                if earlier is not None and record["type"] == "alarm":
-                    done = partial(earlier.mark_delivered, record["id"])
-                runner.put(Alarm(kind, record, headline(record, self._site), done))
-                last_alarm_at = time_of(record)
+def _take_command(
+    given: Given, site: "Site | None", is_live: bool
+) -> "tuple[list[Courier], set[str]]":
+    from radhost.alarms.command import Command
+    from radhost.alarms.process import missing_program
 
-        self._faults = lambda: runner.faults(time.time() if self._is_live else last_alarm_at)
-        try:
-            for record in earlier.owed if earlier else ():
-                offer({**record, "late": True})
-            yield offer
-        finally:
-            runner.close()
-        for fault in self.faults():
-            emit(fault)
+    command, kinds, timeout_s = map(given.pop, ("on_alarm", "alarm_on", "alarm_timeout"))
+    if command is None and (kinds or timeout_s):
+        raise UserError(f"--alarm-{'on' if kinds else 'timeout'} goes with --on-alarm")
+    if command is None:
+        return [], set()
+    if not command.strip():
+        raise UserError("--on-alarm needs a command")
+    if site is None and kinds and kinds <= {"track", "final"}:
+        raise UserError("there would be no alarm, since tracks need --site")
+    if not kinds:
+        note(
+            "--on-alarm will run for every enter. Enters also come by chance, and miss weak"
+            " sources: use --alarm-on alarm."
+        )
+    if program := missing_program(command):
+        note(f"Warning: there is no program {program}, so --on-alarm will fail.")
+    courier = Command(command, timeout_s or _USUAL_TIMEOUT_S, None if is_live else note)
+    return [courier], kinds or {"enter"}

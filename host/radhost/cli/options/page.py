@@ -1,13 +1,15 @@
 """--web and its companions, and the life of the page's server within a command."""
 
+import os
+import re
 import time
-from collections.abc import Generator, Iterable
+from collections.abc import Generator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
 import click
 
-from radhost.cli.options.values import Given, together
+from radhost.cli.options.values import PATH, Given, together
 from radhost.cli.stopping import stop_condition
 from radhost.cli.terminal import note
 from radhost.errors import UserError
@@ -16,8 +18,10 @@ from radhost.web.address import WebAddress, parse_address
 
 if TYPE_CHECKING:
     from radhost.model.site import Site
+    from radhost.results.recorded import Results
+    from radhost.web.messages import Picture
     from radhost.web.server import PageServer
-    from radhost.web.situation import PageRecord
+    from radhost.web.situation import Situation
 
 _IDLE_S = 0.1
 
@@ -48,6 +52,26 @@ tube = click.option(
     callback=_tube,
     help="For the page's dose rates, where the site file names no tube.",
 )
+picture = together(
+    click.option("--picture", type=PATH, help="A site plan or aerial picture, for under the map."),
+    click.option(
+        "--picture-at",
+        metavar="CORNERS",
+        help="Its lower left and upper right corner, as X,Y,X,Y or LAT,LON,LAT,LON."
+        "  [default: by its world file]",
+    ),
+)
+
+
+def take_picture(given: Given, site: "Site | None") -> "Picture | None":
+    path, corners = given.pop("picture"), given.pop("picture_at")
+    if path is None:
+        if corners is not None:
+            raise UserError("--picture-at goes with --picture")
+        return None
+    from radhost.web.picture import read_picture
+
+    return read_picture(path, site, corners)
 
 
 def take_address(given: Given) -> WebAddress | None:
@@ -56,29 +80,46 @@ def take_address(given: Given) -> WebAddress | None:
     return address or (WebAddress(may_move=True) if is_wanted else None)
 
 
-@contextmanager
-def serving(
-    address: WebAddress | None, title: str, site: "Site | None", tube: Tube | None
-) -> "Generator[PageServer | None]":
-    if address is None:
-        if tube is not None:
-            raise UserError("--tube goes with --web")
-        yield None
-        return
-    from radhost.web.server import PageServer
+def situation(title: str, site: "Site | None", tube: Tube | None) -> "Situation":
     from radhost.web.situation import LIVE_LIMITS, Situation
 
-    with closing(PageServer(address, Situation(title, site, tube, LIVE_LIMITS))) as server:
+    return Situation(title, site, tube, LIVE_LIMITS)
+
+
+@contextmanager
+def serving(
+    address: WebAddress | None,
+    title: str,
+    site: "Site | None",
+    tube: Tube | None,
+    picture: "Picture | None" = None,
+) -> "Generator[PageServer | None]":
+    if address is None:
+        if tube or picture:
+            raise UserError(f"--{'tube' if tube else 'picture'} goes with --web")
+        yield None
+        return
+    from radhost.web.operator import KEY_VARIABLE, SHORTEST_KEY
+    from radhost.web.server import PageServer
+
+    key = os.environ.get(KEY_VARIABLE) or None
+    if key and (len(key) < SHORTEST_KEY or not re.fullmatch("[!-~]+", key)):
+        raise UserError(
+            f"{KEY_VARIABLE} needs {SHORTEST_KEY} or more ASCII characters, and no space"
+        )
+    with closing(PageServer(address, situation(title, site, tube), picture, key)) as server:
         note(f"The page is at {server.url}")
         if not server.is_private:
             note("It has no login: anyone who can reach this machine can read it.")
+            if key is None:
+                note(f"To acknowledge alarms from another machine, set {KEY_VARIABLE}.")
         yield server
 
 
-def show_recording(server: "PageServer", records: "Iterable[PageRecord]") -> None:
-    """Serves these records as a finished recording, until Ctrl-C."""
-    server.situation.take_all(records)
-    server.mode = "recording"
+def show_recording(server: "PageServer", results: "Results") -> None:
+    """Serves these as a finished recording, until Ctrl-C."""
+    server.situation.take_results(results)
+    server.ending = "recording"
     with stop_condition() as should_stop:
         note(f"The result is on the page, {server.url} until Ctrl-C.")
         while not should_stop():

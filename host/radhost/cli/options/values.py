@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-Command = Callable[..., None]
+Command = Callable[..., int | None]
 Decorator = Callable[[Command], Command]
 Given = dict[str, Any]  # The values that click passes to a command, by name.
 
@@ -38,6 +38,28 @@ class Milliseconds(Number):
         seconds = super().convert(value, param, ctx)
         if round(seconds, 3) != seconds:
             self.fail(f"{value} is not a whole number of milliseconds.", param, ctx)
+        return seconds
+
+
+class Duration(click.ParamType[float]):
+    """A length of time with its unit, as seconds."""
+
+    name = "time"
+
+    def __init__(self, least_s: float) -> None:
+        self._least_s = least_s
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        from radhost.results.period import parse_duration
+
+        try:
+            seconds = parse_duration(value)
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+        if seconds < self._least_s:
+            self.fail(f"{value} is less than {self._least_s:,g} s.", param, ctx)
         return seconds
 
 

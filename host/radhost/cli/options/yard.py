@@ -66,7 +66,7 @@ yard = together(
 
 def take_yard(given: Given) -> "YardOptions":
     """Also reads the options that both scenes have, such as the speed."""
-    from radhost.planning.sources import parse_activity
+    from radhost.model.quantities import parse_activity
     from radhost.sim.yard import YardOptions
 
     _refuse_clashes(given)
@@ -77,7 +77,7 @@ def take_yard(given: Given) -> "YardOptions":
     names = "height", "at_once", "halt", "lead", "roofed", "speed", "background", "nodes", "seed"
     return YardOptions(
         route=given["path"] or "walker",
-        activity=parse_activity(given["activity"]),
+        activity=parse_activity("--activity", given["activity"]),
         isotope=isotope,
         passages=given["passages"] if given["source"] else 0,
         duration=given["duration"] or (None if given["source"] else _QUIET_S),

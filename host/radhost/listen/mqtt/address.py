@@ -16,9 +16,9 @@ from radhost.errors import UserError
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")  # A listener's name in the topics.
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
-_OPTIONS = ("name", "password_file", "ca", "cert", "key")
+_OPTIONS = ("name", "password_file", "ca", "cert", "key", "discovery")
 _FORM = "mqtt[s]://[USER[:PASSWORD]@]HOST[:PORT][/PREFIX][?OPTION=VALUE&...]"
-_DEFAULT_PREFIX = "radhost"
+_DEFAULT_PREFIX, _DISCOVERY = "radhost", "homeassistant"
 _LONGEST_TEXT = 16_000  # The characters in a user or a password. MQTT allows 65,535 bytes.
 _LONGEST_PREFIX = 200
 
@@ -33,6 +33,7 @@ class Address:
     user: str | None
     password: str | None = field(repr=False)
     tls: ssl.SSLContext | None = field(repr=False)
+    discovery: str | None = _DISCOVERY  # Home Assistant's topic prefix, unless it is turned off.
 
 
 def is_broker(port: str) -> bool:
@@ -76,7 +77,11 @@ def parse_address(url: str) -> Address:
     if scheme == "mqtt" and options.keys() & {"ca", "cert", "key"}:
         raise UserError(f"{label}: ca, cert and key are for TLS; begin with mqtts://")
     tls = _tls(label, options) if scheme == "mqtts" else None
-    return Address(label, host, port, prefix, options.get("name"), user, password, tls)
+    discovery = options.get("discovery", _DISCOVERY)
+    if not NAME.fullmatch(discovery):
+        raise UserError(f"{label}: discovery is off, or Home Assistant's prefix")
+    place = label, host, port, prefix, options.get("name")
+    return Address(*place, user, password, tls, None if discovery == "off" else discovery)
 
 
 def _malformed() -> UserError:

@@ -21,11 +21,13 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from radhost.listen.mqtt.address import Address
+from radhost.listen.mqtt.spool import SpoolError
 from radhost.model.records import Record, port_record
 
 log = logging.getLogger(__name__)
 
 POLL_S = 0.05
+SPOOL_RETRY_S = 1.0
 RECEIVE_MAXIMUM = 500  # The most messages that the broker may send ahead of our acknowledgements.
 
 _KEEPALIVE_S = 20
@@ -182,21 +184,35 @@ class BrokerClient(ABC):
             self._last_detail = detail
             self._post(port_record(self.address.label, time.time(), connected, detail))
 
+    def _recover(self) -> None:  # noqa: B027
+        """Called after the spool has failed, before it is tried again."""
+
     def _run(self) -> None:
+        has_failed = False
+        while not (has_failed and self._closing.wait(SPOOL_RETRY_S)):
+            try:
+                if has_failed:
+                    self._recover()
+                return self._stay_connected()
+            except SpoolError as error:
+                has_failed, self._last_detail = True, ""
+                self._post(error)
+            except Exception as error:
+                return self._post(error)
+        return None
+
+    def _stay_connected(self) -> None:
         retry_s = _FIRST_RETRY_S
-        try:
-            while not self._closing.is_set():
-                began = time.monotonic()
-                self._connect_once()
-                if time.monotonic() - began > _LONGEST_RETRY_S:
-                    retry_s = _FIRST_RETRY_S
-                retry_at, retry_s = time.monotonic() + retry_s, min(2 * retry_s, _LONGEST_RETRY_S)
-                self._housekeep()
-                while time.monotonic() < retry_at and not self._closing.wait(POLL_S):
-                    self._housekeep()
+        while not self._closing.is_set():
+            began = time.monotonic()
+            self._connect_once()
+            if time.monotonic() - began > _LONGEST_RETRY_S:
+                retry_s = _FIRST_RETRY_S
+            retry_at, retry_s = time.monotonic() + retry_s, min(2 * retry_s, _LONGEST_RETRY_S)
             self._housekeep()
-        except Exception as error:
-            self._post(error)
+            while time.monotonic() < retry_at and not self._closing.wait(POLL_S):
+                self._housekeep()
+        self._housekeep()
 
     def _connect_once(self) -> None:
         log.info("%s: connecting as client %s", self.address.label, self._client_id)

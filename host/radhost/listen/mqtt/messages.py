@@ -199,3 +199,9 @@ def _number(value: object, low: float, high: float) -> float:
     if (type(value) is int or type(value) is float) and low <= value <= high:
         return value
     raise BadPayload("malformed")
+
+
+def topic_of(record: Record) -> str:
+    """The part after PREFIX/NAME/."""
+    subject = record.get("id") or record.get("node")
+    return f"{record['type']}/{subject}" if subject else record["type"]

@@ -12,6 +12,7 @@ import re
 import socket
 import sqlite3
 from collections.abc import Iterable
+from concurrent.futures import Future
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
@@ -25,6 +26,7 @@ from radhost.listen.mqtt.messages import (
     Signer,
     StateMessage,
     encode,
+    topic_of,
 )
 from radhost.listen.mqtt.spool import Spool, new_id
 from radhost.model.packets import Arrival
@@ -38,17 +40,20 @@ class Outgoing(NamedTuple):
     topic: str  # The part after PREFIX/NAME/.
     payload: bytes
     id: int = 0  # Its row in the outbox. A `state` or an answer to an ask has none.
+    outcome: Future[str | None] | None = None  # For one that came by `express`.
 
 
 class BrokerOutbox:
-    def __init__(self, spool: Spool, database: Path, name: str | None, signer: Signer) -> None:
+    def __init__(
+        self, spool: Spool, database: Path | None, name: str | None, signer: Signer
+    ) -> None:
         """A new stream begins at the database's end, unless the spool has one for this database."""
         self._spool = spool
         self._database = database
         self._signer = signer
-        with closing(Store(database, writable=False)) as store, spool.transaction() as db:
+        with closing(Store(database, writable=not database)) as store, spool.transaction() as db:
             row = db.execute("SELECT stream, frame, arrived FROM cursor").fetchone()
-            if row is None or row[2] != _arrival_of(store, row[1]):
+            if row is None or not _is_same_database(store, *row[1:]):
                 row = new_id(), store.last_frame(), _arrival_of(store, store.last_frame())
                 log.info("%s: beginning stream %s after frame %d", spool.path, *row[:2])
                 db.execute("DELETE FROM cursor")
@@ -80,6 +85,19 @@ class BrokerOutbox:
             query = "UPDATE cursor SET frame = ?, arrived = ?"
             db.execute(query, (cursor, _arrival_of(store, cursor)))
 
+    def published_to(self) -> int:
+        """The last frame that has been numbered."""
+        return self._spool.execute("SELECT frame FROM cursor")[0][0]
+
+    def forget_numbers(self, last_frame: int) -> None:
+        """Those frames are about to be folded, and can then no longer be sent again."""
+        with self._spool.transaction() as db:
+            for table in self.streams.values():
+                # The last number stays, since the next follows from it.
+                old = f"frame <= ? AND n < (SELECT max(n) FROM {table})"
+                first_kept = f"SELECT n FROM {table} WHERE NOT ({old}) ORDER BY n LIMIT 1"
+                db.execute(f"DELETE FROM {table} WHERE n < ({first_kept})", (last_frame,))
+
     def batch_history(self) -> bool:
         """Makes messages of the history that is newly numbered. Gives False if there is none."""
         query = "SELECT batched, (SELECT coalesce(max(n), 0) FROM history_numbers) FROM history"
@@ -100,9 +118,8 @@ class BrokerOutbox:
             for record in records:
                 self._insert(db, record)
 
-    def waiting(self, after: int, most: int, only_alarms: bool = False) -> list[Outgoing]:
-        which = "id > ?" + " AND topic GLOB 'alarm/*'" * only_alarms
-        query = f"SELECT topic, payload, id FROM outbox WHERE {which} ORDER BY id LIMIT ?"
+    def waiting(self, after: int, most: int) -> list[Outgoing]:
+        query = "SELECT topic, payload, id FROM outbox WHERE id > ? ORDER BY id LIMIT ?"
         return [Outgoing(*row) for row in self._spool.execute(query, after, most)]
 
     def remove(self, ids: Iterable[int]) -> None:
@@ -144,11 +161,12 @@ class BrokerOutbox:
     def frames(self, stream: str, first: int, last: int) -> list[RelayedFrame]:
         """The frames with these numbers, made again from the database as they were first sent."""
         query = f"SELECT n, frame, sent FROM {self.streams[stream]} WHERE n BETWEEN ? AND ?"
-        with closing(Store(self._database, writable=False)) as store:
+        with closing(Store(self._database, writable=not self._database)) as store:
             return [
                 self._signed(stream, n, stored.arrival, sent)
                 for n, frame_id, sent in self._spool.execute(query, first, last)
                 for stored in store.frames(frame_id - 1, frame_id)
+                if stored.timing is None
             ]
 
     def _resume_history(self) -> None:
@@ -175,17 +193,17 @@ class BrokerOutbox:
     def _insert(
         self, db: sqlite3.Connection, record: Record, n: int | None = None, **added: RelayedFrame
     ) -> None:
-        kind, number = record["type"], record.get("id")
-        subject = number or record.get("node")
-        # Tracks and alarms are revised often. Of the drafts that wait, only the last is of use.
-        # Both count from 1, so an alarm's drafts are kept apart under its negated id.
-        key = -number if number and kind == "alarm" else number
-        if key:
-            db.execute("DELETE FROM outbox WHERE draft = ?", (key,))
-        topic = f"{kind}/{subject}" if subject else kind
+        # Tracks are revised often. Of the drafts that wait, only the last is of use.
+        if number := record.get("id"):
+            db.execute("DELETE FROM outbox WHERE draft = ?", (number,))
         payload = encode(record, **added, listener=self.name)
-        draft = key if record.get("final") is False else None
-        db.execute("INSERT INTO outbox VALUES (NULL, ?, ?, ?, ?)", (topic, payload, n, draft))
+        row = topic_of(record), payload, n, number if record.get("final") is False else None
+        db.execute("INSERT INTO outbox VALUES (NULL, ?, ?, ?, ?)", row)
+
+
+def _is_same_database(store: Store, frame_id: int, arrived: float | None) -> bool:
+    """If a run without --publish has folded that frame, what followed it cannot be sent."""
+    return frame_id >= store.upkeep()[0] and arrived == _arrival_of(store, frame_id)
 
 
 def _arrival_of(store: Store, frame_id: int) -> float | None:

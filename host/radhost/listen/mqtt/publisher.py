@@ -1,7 +1,8 @@
 """`listen --publish`: fills the outbox, and runs the sender that empties it.
 
 Events, statuses and history come from the database, tracks from the fitter, and the other records
-from the listener. Its thread never waits here, for the disk or for the broker.
+from the listener. Alarms and outages take the `express`. The listener's thread never waits
+here, for the disk or for the broker.
 """
 
 import math
@@ -15,11 +16,12 @@ from pathlib import Path
 
 from radhost.listen.mqtt.address import Address
 from radhost.listen.mqtt.backlog import Backlog, Unpublished
-from radhost.listen.mqtt.client import POLL_S, Post
+from radhost.listen.mqtt.client import POLL_S, SPOOL_RETRY_S, Post
+from radhost.listen.mqtt.express import Express
 from radhost.listen.mqtt.messages import MOST_PER_BATCH, Signer
 from radhost.listen.mqtt.outbox import BrokerOutbox
 from radhost.listen.mqtt.sender import Sender
-from radhost.listen.mqtt.spool import Spool
+from radhost.listen.mqtt.spool import Spool, SpoolError
 from radhost.model.records import Record
 from radhost.store.database import Store
 from radhost.tracking.fitter import FitRequest, FitResult, Fitter
@@ -28,7 +30,7 @@ BATCH_S = 1.0  # History is gathered for this long, so a site of any size sends 
 # A strong source's counts must raise the alarm at once, so for a while after an enter it is less.
 _HURRIED_BATCH_S, _HURRY_S = 0.1, 3.0
 
-_OFFERED_TYPES = ("alarm", "weather", "fault", "port", "rejects", "gateway")
+_OFFERED_TYPES = ("remark", "weather", "fault", "port", "rejects", "gateway")
 
 
 class Publisher:
@@ -36,7 +38,7 @@ class Publisher:
         self,
         address: Address,
         spool: Spool,
-        database: Path,
+        database: Path | None,
         clock: Callable[[], float],
         signer: Signer,
         post: Post,
@@ -44,16 +46,18 @@ class Publisher:
         """Make it before the listener stores a frame, since a new stream skips what is stored."""
         self.address = address
         self.outbox = BrokerOutbox(spool, database, address.name, signer)
+        self.express = Express(address, self.outbox.name)
         self._database = database
         self._clock = clock
         self._post = post
         self._offered: queue.SimpleQueue[Record] = queue.SimpleQueue()
+        self._records: list[Record] = []  # Those offered that have yet to be written.
         self._unwritten: list[Unpublished] = []  # History that is not yet worth a write to disk.
         self._batched_at = self._hurry_until = -math.inf
         self._tracks = ThreadPoolExecutor(1, "tracks")
         self._closing = threading.Event()
         self._writer = threading.Thread(target=self._write, name="outbox", daemon=True)
-        self._sender = Sender(address, self.outbox, post)
+        self._sender = Sender(address, self.outbox, self.express, post)
         self._writer.start()
         self._sender.start()
 
@@ -66,7 +70,11 @@ class Publisher:
 
         def keep(pending: Future[FitResult]) -> FitResult:
             result = pending.result()
-            self.outbox.add_records(result.records)
+            try:
+                self.outbox.add_records(result.records)
+            except SpoolError:  # The writer will try again, and tell of it.
+                for record in result.records:
+                    self._offered.put(record)
             return result
 
         def publishing(request: FitRequest) -> Future[FitResult]:
@@ -83,17 +91,24 @@ class Publisher:
 
     def _write(self) -> None:
         try:
-            with closing(Store(self._database, writable=False)) as store:
-                backlog = Backlog(store, self.outbox.resume_after)
-                while not self._closing.wait(0 if backlog.is_behind else POLL_S):
-                    self._copy(backlog, store, self._clock())
+            with closing(Store(self._database, writable=not self._database)) as store:
+                backlog, wait_s = Backlog(store, self.outbox.resume_after), 0.0
+                while not self._closing.wait(wait_s):
+                    try:
+                        self._copy(backlog, store, self._clock())
+                        wait_s = 0 if backlog.is_behind else POLL_S
+                    except SpoolError as error:
+                        self._post(error)
+                        wait_s = SPOOL_RETRY_S
                 self._copy(backlog, store, math.inf)
         except Exception as error:
             self._post(error)
 
     def _copy(self, backlog: Backlog, store: Store, now: float) -> None:
-        if records := [self._offered.get() for _ in range(self._offered.qsize())]:
-            self.outbox.add_records(records)
+        self._records += [self._offered.get() for _ in range(self._offered.qsize())]
+        if self._records:
+            self.outbox.add_records(self._records)
+            self._records = []
         frames, is_last = backlog.read(now), now == math.inf
         self._unwritten += frames
         is_batch_due = is_last or self._is_batch_due(frames)

@@ -1,20 +1,23 @@
 """Carries the outbox to the broker, and sends again the frames that a central listener asks for.
 
 A message leaves the outbox only when the broker has acknowledged it. One that is refused stays, and
-is retried when nothing newer is waiting, so that it holds nothing up. Alarms go ahead of all else.
+is retried when nothing newer is waiting, so that it holds nothing up. `express` goes ahead of it.
 """
 
 import logging
 import math
 import time
+from concurrent.futures import InvalidStateError
 from contextlib import suppress
 
 from radhost.listen.mqtt import messages
 from radhost.listen.mqtt.address import Address
 from radhost.listen.mqtt.client import POLL_S, BrokerClient, BrokerConnection, Disconnected, Post
+from radhost.listen.mqtt.express import Express
 from radhost.listen.mqtt.fault_counter import FaultCounter
 from radhost.listen.mqtt.messages import AskMessage, BadPayload, FramesMessage
 from radhost.listen.mqtt.outbox import BrokerOutbox, Outgoing
+from radhost.listen.mqtt.spool import SpoolError
 
 log = logging.getLogger(__name__)
 
@@ -30,10 +33,13 @@ _HEADER_SIZE = 16  # The most that a PUBLISH packet adds to its topic and payloa
 class Sender(BrokerClient):
     CLOSE_TIMEOUT_S = _FLUSH_S + 1
 
-    def __init__(self, address: Address, outbox: BrokerOutbox, post: Post) -> None:
+    def __init__(
+        self, address: Address, outbox: BrokerOutbox, express: Express, post: Post
+    ) -> None:
         super().__init__(address, f"radhost{outbox.stream}", post)
         self._outbox = outbox
-        self._root = f"{address.prefix}/{outbox.name}"
+        self._express = express
+        self._root = express.root
         self._refusals = FaultCounter(
             "unpublished",
             f"{address.label} refused messages under {self._root}/",
@@ -51,7 +57,7 @@ class Sender(BrokerClient):
         """Each connection goes through the outbox from its start."""
         self._in_flight: dict[int, Outgoing] = {}  # By packet id.
         self._sent_to = 0  # The last row that has been sent once.
-        self._alarms_sent_to = 0  # The same for alarms, which may be further on.
+        self._express.rewind()
         self._retried_to: int | None = None  # The same for a round of retries, while one runs.
         self._retry_at = math.inf
         self._stated: Outgoing | None = None
@@ -78,8 +84,11 @@ class Sender(BrokerClient):
     def _housekeep(self) -> None:
         self._remove_at = time.monotonic() + _REMOVE_S
         if self._acknowledged:
-            self._outbox.remove(self._acknowledged)
-            self._acknowledged.clear()
+            try:
+                self._outbox.remove(self._acknowledged)
+                self._acknowledged.clear()
+            except SpoolError as error:  # The connection is still good for alarms.
+                self._post(error)
         for record in self._refusals.records(time.monotonic(), time.time()):
             self._post(record)
 
@@ -95,6 +104,12 @@ class Sender(BrokerClient):
 
     def _step(self, connection: BrokerConnection) -> bool:
         """Send what the in-flight window has room for. Returns whether there was anything to do."""
+        while len(self._in_flight) < connection.most_in_flight and (
+            urgent := self._express.take_urgent()
+        ):
+            self._publish(connection, Outgoing(urgent.topic, urgent.payload, 0, urgent.outcome))
+        for topic, payload in self._express.take_retained().items():
+            connection.paho.publish(topic, payload, qos=0, retain=True)
         batch = self._next_batch(connection.most_in_flight - len(self._in_flight))
         for message in batch:
             if len(message.payload) >= self._fatal_size and self._retried_to is None:
@@ -112,7 +127,8 @@ class Sender(BrokerClient):
         """New messages if there are any, or else refused ones whose retry is due."""
         if room <= 0:
             return []
-        if batch := self._new_messages(room):
+        if batch := self._outbox.waiting(self._sent_to, room):
+            self._sent_to = batch[-1].id
             return batch
         if self._retried_to is None and time.monotonic() >= self._retry_at:
             log.info("%s: retrying the messages that it refused", self.address.label)
@@ -128,21 +144,11 @@ class Sender(BrokerClient):
             self._retry_s = FIRST_RETRY_S
         return batch
 
-    def _new_messages(self, room: int) -> list[Outgoing]:
-        if alarms := self._outbox.waiting(self._alarms_sent_to, room, only_alarms=True):
-            self._alarms_sent_to = alarms[-1].id
-            return alarms
-        while batch := self._outbox.waiting(self._sent_to, room):
-            self._sent_to = batch[-1].id
-            # An alarm here has gone ahead, or is so new that it will go at the next step.
-            if others := [one for one in batch if not one.topic.startswith("alarm/")]:
-                return others
-        return []
-
     def _publish(self, connection: BrokerConnection, message: Outgoing) -> None:
         topic, size = f"{self._root}/{message.topic}", len(message.payload)
         if size > self._largest_payload(connection, message.topic):
             self._note_refusal("Packet too large")  # To send it would end the connection.
+            _conclude(message, "was refused by the broker (Packet too large)")
         else:
             log.debug("%s: publishing %d bytes on %s", self.address.label, size, topic)
             sent = connection.paho.publish(topic, message.payload, 1, message.topic == "state")
@@ -154,9 +160,12 @@ class Sender(BrokerClient):
     def _take_pubacks(self, connection: BrokerConnection) -> None:
         for packet_id, code in connection.pubacks:
             message = self._in_flight.pop(packet_id, None)
+            if message is None:
+                continue
+            _conclude(message, f"was refused by the broker ({code})" if code.is_failure else None)
             if code.is_failure:
                 self._note_refusal(str(code))
-            elif message is not None and message.id:
+            elif message.id:
                 self._acknowledged.append(message.id)
                 if len(message.payload) >= self._fatal_size:
                     self._fatal_size = math.inf
@@ -204,3 +213,9 @@ class Sender(BrokerClient):
         log.info("%s: sending %d frames again, from %d", self._root, len(frames), ask["first"])
         if frames:
             self._publish(connection, Outgoing(topic, payload))
+
+
+def _conclude(message: Outgoing, problem: str | None) -> None:
+    if message.outcome is not None:
+        with suppress(InvalidStateError):  # It may have been given up meanwhile.
+            message.outcome.set_result(problem)

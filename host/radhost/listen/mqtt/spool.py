@@ -52,15 +52,19 @@ _ADDED = (
     "TABLE IF NOT EXISTS history_numbers"
     " (n INTEGER PRIMARY KEY, frame INTEGER NOT NULL, sent REAL NOT NULL)",
     "INDEX IF NOT EXISTS batches ON outbox (id) WHERE topic = 'history'",
-    "INDEX IF NOT EXISTS alarms ON outbox (id) WHERE topic GLOB 'alarm/*'",
 )
+
+
+class SpoolError(UserError):
+    """It may pass, as when a disk is full, so the threads that meet it try again."""
 
 
 class Spool:
     """Several threads may use it. Its random `id` names this listener to the broker."""
 
-    def __init__(self, database: Path) -> None:
-        self.path = database.with_name(f"{database.name}.mqtt")
+    def __init__(self, database: Path | None) -> None:
+        """With no database, it is held in memory."""
+        self.path = database.with_name(f"{database.name}.mqtt") if database else ":memory:"
         self._lock = threading.Lock()
         with self._explained():
             self._db = sqlite3.connect(self.path, timeout=LOCK_TIMEOUT_S, check_same_thread=False)
@@ -108,10 +112,10 @@ class Spool:
             yield
         except sqlite3.DatabaseError as error:
             advice = {
-                "SQLITE_FULL": "; free some space, and start again",
+                "SQLITE_FULL": "; free some space",
                 "SQLITE_BUSY": "; another listener has it, so give this one its own --db",
             }.get(getattr(error, "sqlite_errorname", ""), "")
-            raise UserError(f"{self.path}: {error}{advice}") from error
+            raise SpoolError(f"{self.path}: {error}{advice}") from error
 
 
 def new_id() -> str:

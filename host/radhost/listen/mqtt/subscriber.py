@@ -61,7 +61,7 @@ class Subscriber(BrokerClient):
         # Every broker must accept a client id of 23 letters and digits.
         client_id = f"rad{spool.id[:12]}{zlib.crc32(address.label.encode()):08x}"
         super().__init__(address, client_id, post)
-        self._buffer = ReorderBuffer(spool, address.label)
+        self._spool, self._buffer = spool, ReorderBuffer(spool, address.label)
         self._signer = signer
         self._deliver = post
         self._own_streams = own_streams
@@ -87,6 +87,10 @@ class Subscriber(BrokerClient):
                 connection.paho.publish(f"{prefix}/{listener}/ask", messages.encode(ask))
             connection.pubacks.clear()
             self._housekeep()
+
+    def _recover(self) -> None:
+        """It may have counted frames as held that never reached the disk."""
+        self._buffer = ReorderBuffer(self._spool, self.address.label)
 
     def _housekeep(self) -> None:
         now, utc, is_closing = time.monotonic(), time.time(), self._closing.is_set()

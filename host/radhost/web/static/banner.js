@@ -2,11 +2,10 @@
 // wherever the timeline's cursor is.
 
 import { find, setText } from "dom";
-import { Latch } from "latch";
-import { isOpen } from "model";
-import { motionAt } from "paths";
+import { isQuiet } from "model";
 import { Sound } from "sound";
-import { ago, bearing, capital, duration, isUnix, listed, plural, round, spaced, time, zone } from "words";
+import { tell, tellOfOthers } from "telling";
+import { isUnix, listed, localised, plural, round, sentences, spaced, time, zone } from "words";
 
 const TROUBLES = {
   unreachable: ["LISTENER LOST", "No alarm can reach this page. It keeps trying."],
@@ -14,11 +13,11 @@ const TROUBLES = {
   stopped: ["LISTENER STOPPED", "No alarm can reach this page until it is started again."],
 };
 const RECENT_S = 3600; // A fault of the listener stays in the banner for this long.
-// Of the log's lines that name no node, these are not faults of the listener.
-const NOT_FAULTS = ["port", "no_track", "frames_found", "background_changed"];
+// Of the log's lines that name no node, these are no faults, or are told by their outages.
+const NOT_FAULTS = ["port", "no_track", "frames_found", "background_changed", "database", "output", "heartbeat"];
 const OWN_FAULTS = {
-  alarm_failed: "The alarm command failed.",
-  alarm_dropped: "The alarm command was too slow.",
+  alarm_failed: "An alarm could not be delivered.",
+  alarm_dropped: "Alarms came too fast to be delivered.",
 };
 const UNWELL = {
   fault: "with a fault",
@@ -35,29 +34,25 @@ const ICONS = {
 };
 
 export class Banner {
-  #latch = new Latch();
   #sound = new Sound(find("#sound"));
   #icon = null;
 
-  constructor(model, view) {
-    Object.assign(this, { model, view });
-    find("#acknowledge").onclick = () => {
-      this.#latch.acknowledge();
-      this.draw();
-    };
+  constructor(model, view, desk) {
+    Object.assign(this, { model, view, desk });
+    find("#acknowledge").onclick = () => desk.send(model.waiting);
   }
 
   draw() {
     const { model } = this;
     const { trouble } = model;
-    if (!model.isRecording) this.#latch.take(model);
     const { level, headline, detail } = model.isRecording ? this.#recorded() : this.#live();
-    const isRinging = !model.isRecording && this.#latch.alarms.length > 0;
+    const isRinging = model.waiting.length > 0;
     show(find("#state"), headline, detail);
     find("#state").dataset.level = level;
     // With the listener lost, "No alarm" may no longer be true, but an alarm still matters.
     find("#state").hidden = trouble !== null && level !== "alarm" && level !== "past";
-    find("#acknowledge").hidden = !isRinging;
+    find("#acknowledge").hidden = !isRinging || !this.desk.isOpen;
+    find("#to-alarm").hidden = model.isRecording || !(isRinging || level === "alarm");
     find("#sound").hidden = model.isRecording;
     find("#lost").hidden = !trouble;
     if (trouble) {
@@ -75,16 +70,17 @@ export class Banner {
 
   #live() {
     const { model } = this;
-    const waiting = this.#latch.alarms;
+    const { waiting } = model;
     // One that is new to the operator goes before one that has stood for hours.
-    const open = model.alarmsAt(null).sort((a, b) => waiting.includes(b) - waiting.includes(a));
+    const open = model.alarmsAt(null).filter((alarm) => !isQuiet(alarm));
+    open.sort((a, b) => waiting.includes(b) - waiting.includes(a));
     const urgent = open.find((alarm) => model.isFresh(alarm) || waiting.includes(alarm));
     const first = urgent ?? waiting[0] ?? open[0];
     const quiet = this.#quiet();
     if (!first) return quiet;
     const others = [...new Set([...waiting, ...open])].filter((alarm) => alarm !== first);
-    const told = sentences(this.#tell(first), this.#more(others));
-    if (urgent) return { level: "alarm", headline: "ALARM", detail: told };
+    const told = sentences(tell(model, first), tellOfOthers(model, others));
+    if (urgent) return { level: "alarm", headline: "ALARM", detail: sentences(told, quiet.blind) };
     // An alarm may wait for hours to be acknowledged, and must not hide what has gone wrong since.
     if (quiet.level === "past")
       return { ...quiet, detail: `${quiet.detail} There was an alarm: ${told}` };
@@ -92,54 +88,11 @@ export class Banner {
     return { level: "past", headline: "There was an alarm", detail };
   }
 
-  /** Where, when and how strong, in the order in which a guard needs them. */
-  #tell(alarm) {
-    const { what, where, strength, chance } = alarm.words;
-    return sentences(
-      `${capital(what)}, ${where}.`,
-      this.#when(alarm),
-      this.#motion(alarm),
-      `${capital(strength)}; ${chance}.`,
-    );
-  }
-
-  #when(alarm) {
-    const { model } = this;
-    const [start, end] = [alarm.start, alarm.end].map((t) => time(t, model.now));
-    const age = model.now - alarm.end;
-    if (model.isRecording) return `From ${start} to ${end}.`;
-    if (model.trouble) return `Since ${start}, last seen at ${end}.`;
-    if (alarm.final) return `From ${start} to ${end}, ${ago(age)}.`;
-    if (!isOpen(alarm) || !model.alarms.includes(alarm))
-      return `Since ${start}. Its end was not seen: the source may still be there.`;
-    if (model.isFresh(alarm)) return `Since ${start}, last seen ${ago(age)}.`;
-    return `Since ${start}, but not seen for ${duration(age)}: it may have gone.`;
-  }
-
-  #motion(alarm) {
-    const { model } = this;
-    if (model.isRecording || !model.isFresh(alarm)) return "";
-    const track = model.tracks.find((one) => !one.final && model.owns(alarm, one));
-    const motion = track && !track.unsure && motionAt(track, track.end);
-    return motion ? `At ${round(motion.speed)} m/s, heading ${bearing(motion.heading)}.` : "";
-  }
-
-  #more(others) {
-    const isOver = (alarm) => !this.model.isRecording && !isOpen(alarm);
-    const [next, ...rest] = others.filter((alarm) => !isOver(alarm));
-    const over = others.filter(isOver).length;
-    return sentences(
-      next && `Also ${next.words.where}. ${this.#when(next)}`,
-      rest.length && `And ${rest.length} more.`,
-      over && `Not yet acknowledged: ${plural(over, "earlier alarm")}.`,
-    );
-  }
-
   #quiet() {
     const { model } = this;
     if (model.mode === "starting") return { level: "plain", headline: "Starting", detail: "" };
-    const { watching: below, inside, ...others } = model.countStates();
-    const watching = below + inside;
+    const { watching: below, inside, ...others } = model.byState(null);
+    const watching = below.length + inside.length;
     const saturated = model.nodeIds.filter((id) => model.health(id).faults.includes("saturated"));
     const down = [...model.items.link].filter(
       ([, link]) => !link.connected || link.radio?.up === false,
@@ -156,14 +109,18 @@ export class Banner {
         : []),
       ...[...new Set(ownFaults)].map((kind) => OWN_FAULTS[kind] ?? `In the log: ${spaced(kind)}.`),
       ...down.map(([port]) => `${port} is down.`),
-      ...Object.entries(others)
-        .filter(([, n]) => n)
-        .map(([state, n]) => `${plural(n, "node")} ${UNWELL[state]}.`),
+      ...model
+        .outagesDuring(Infinity, Infinity)
+        .filter(({ node, cause }) => !node && cause !== "port" && cause !== "listener")
+        .map(({ words }) => `${words}.`),
+      ...this.#unwell(others),
     ];
+    const expected = model.alarmsAt(null).find(isQuiet);
     const detail = sentences(
       `${round(watching, 5)} of ${plural(model.nodeIds.length, "node")} watching.`,
       ...problems,
-      inside && `${this.#above(null)} By itself, that may be chance.`,
+      expected && `As the rules allow: ${tell(model, expected)}`,
+      !expected && inside.length && `${this.#above(null)} By itself, that may be chance.`,
       this.#rain(model.now),
     );
     const isCutOff = down.length > 0 && down.length === model.items.link.size;
@@ -173,7 +130,15 @@ export class Banner {
         headline: "Not watching",
         detail: problems.join(" ") || "No node has been heard.",
       };
-    return { level: problems.length ? "weak" : "quiet", headline: "No alarm", detail };
+    const blind = sentences(...this.#unwell({ silent: others.silent }));
+    return { level: problems.length ? "weak" : "quiet", headline: "No alarm", detail, blind };
+  }
+
+  #unwell(byState) {
+    return Object.keys(UNWELL)
+      .filter((state) => byState[state]?.length)
+      .map((state) => [state, byState[state].sort((a, b) => a - b)])
+      .map(([state, ids]) => `${plural(ids.length, "node")} ${UNWELL[state]}: ${this.#names(ids)}.`);
   }
 
   #recorded() {
@@ -184,21 +149,21 @@ export class Banner {
       return {
         level: alarm ? "replayed" : "plain",
         headline: `${alarm ? "Alarm at" : "At"} ${time(view.time, model.now)}`,
-        detail: sentences(alarm && this.#tell(alarm), this.#more(others), above),
+        detail: sentences(alarm && tell(model, alarm), tellOfOthers(model, others), above),
       };
     }
     const total = (kind) => model.items[kind].size + (model.forgotten[kind] ?? 0);
     const counts = [plural(total("track"), "track"), plural(total("pass"), "pass", "passes")];
     if (total("alarm")) counts.unshift(plural(total("alarm"), "alarm"));
     const [first, last] = model.span;
-    const span = `, from ${time(first)} to ${time(last, first)}${isUnix(last) ? ` ${zone(last)}` : ""}`;
+    const span = `, from ${time(first)}${isUnix(first) && zone(first) !== zone(last) ? ` ${zone(first)}` : ""} to ${time(last, first)}${isUnix(last) ? ` ${zone(last)}` : ""}`;
     return {
       level: total("alarm") || model.remarks.length ? "past" : "plain",
       headline: counts.join(", "),
       detail: sentences(
         `A recording of ${plural(model.nodeIds.length, "node")}${last > first ? span : ""}.`,
         total("weather") && `${plural(total("weather"), "spell")} of rain.`,
-        ...model.remarks,
+        ...model.remarks.map(localised),
       ),
     };
   }
@@ -208,13 +173,17 @@ export class Banner {
     return rain && `Rain has raised the background since ${time(rain.start, t)}.`;
   }
 
+  /** The last to enter are named, since the source is nearest to those. */
   #above(t) {
-    const ids = [...this.model.inside(t)];
+    const { model } = this;
+    const at = t ?? model.now;
+    const entered = new Map(model.passesDuring(at, at).map(({ node, enter }) => [node, enter]));
+    const ids = [...model.inside(t)].sort((a, b) => entered.get(b) - entered.get(a) || a - b);
     return ids.length && `${plural(ids.length, "node")} above threshold: ${this.#names(ids)}.`;
   }
 
   #names(ids) {
-    return listed(ids.sort((a, b) => a - b).map((id) => this.model.label(id)));
+    return listed(ids.map((id) => this.model.label(id)));
   }
 
   #setIcon(colour) {
@@ -229,5 +198,3 @@ function show(banner, headline, detail) {
   setText(banner.querySelector("strong"), headline);
   setText(banner.querySelector("span"), detail);
 }
-
-const sentences = (...parts) => parts.filter(Boolean).join(" ");

@@ -3,7 +3,7 @@
 export const TURN = 2 * Math.PI;
 
 const COLOURS =
-  "panel line grid text dim alarm rain track inside fault silent unreported learning watching";
+  "panel line grid text dim alarm rain track used inside fault silent unreported learning watching";
 
 /** Clears a canvas, and gives a context in CSS pixels, its size and the style sheet's colours. */
 export function prepare(canvas) {

@@ -21,6 +21,8 @@ export function setChildren(parent, items, create, fill) {
 
 /** A long list of which only the start is in the document, with a button for more. */
 export class Pager {
+  static isPrinting = false; // Paper has no button to press.
+
   constructor(button, size, onChange) {
     Object.assign(this, { button, size, shown: size });
     button.onclick = () => {
@@ -30,6 +32,7 @@ export class Pager {
   }
 
   cut(items) {
+    if (Pager.isPrinting) return items;
     const left = items.length - this.shown;
     this.button.hidden = left <= 0;
     setText(this.button, `Show more (${left.toLocaleString("en")} not shown)`);

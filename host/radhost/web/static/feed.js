@@ -1,6 +1,6 @@
 // Keeps the model up to date by long polling, for as long as the page is open.
 
-const VERSION = 2; // It must match web/messages.py.
+const VERSION = 3; // It must match web/messages.py.
 const ANSWER_MS = 5000; // The server holds a request for a second at most.
 const BODY_MS = 60000;
 const RETRY_MS = 1000;

@@ -2,9 +2,7 @@
 
 import { Pager, find, make, setChildren, setText } from "dom";
 import { isOpen } from "model";
-import { capital, duration, listed, time } from "words";
-
-const MOST_NODES = 6;
+import { capital, duration, time } from "words";
 
 export class Incidents {
   constructor(model, view, onChange) {
@@ -15,22 +13,23 @@ export class Incidents {
     const { model, view } = this;
     const chosen = view.alarm;
     const create = () =>
-      make("li", make("button", make("b"), make("span"), make("span"), make("span")), make("p"));
-    setChildren(find("#incidents ol"), this.pager.cut(model.alarms), create, (item, alarm) => {
-      const [button, details] = item.children;
-      const { what, where, strength, chance } = alarm.words;
+      make("li", make("button", make("b"), make("span"), make("span"), make("span"), make("i")));
+    const alarms = this.pager.cut(model.alarms);
+    setChildren(find("#incidents ol"), alarms, create, ({ firstChild: button }, alarm) => {
       const lasted = isOpen(alarm) ? "open" : duration(alarm.end - alarm.start);
-      [`Alarm ${alarm.id}`, time(alarm.start, model.now), lasted, capital(where)].forEach(
+      const where = capital(alarm.words.where);
+      [`Alarm ${alarm.id}`, time(alarm.start, model.now), lasted, where, this.#said(alarm)].forEach(
         (text, at) => setText(button.children[at], `${text} `),
-      );
-      const nodes = listed(alarm.nodes, MOST_NODES);
-      setText(
-        details,
-        `${capital(what)}, ${strength}; ${chance}. Raised at ${time(alarm.raised, model.now)}.` +
-          ` Seen by ${alarm.nodes.length === 1 ? "node" : "nodes"} ${nodes}.`,
       );
       button.ariaPressed = alarm === chosen;
       button.onclick = () => view.pickAlarm(alarm);
     });
+  }
+
+  #said({ level, label, remarks, is_waiting: isWaiting }) {
+    const answer = isWaiting ? "not acknowledged" : remarks.length && `acknowledged by ${remarks[0].by}`;
+    return [level, label, (remarks.length || !this.model.isRecording) && answer]
+      .filter(Boolean)
+      .join(" · ");
   }
 }

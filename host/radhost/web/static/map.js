@@ -1,9 +1,13 @@
 // Draws the site from above, north up: nodes in their states, alarms' places, and tracks.
 
 import { TURN, drawNode, line, paint, polyline, prepare, roundStep, write } from "canvas";
-import { find, make, setChildren, setText } from "dom";
+import { isUnsure } from "course";
+import { find, setText } from "dom";
+import { drawLegend } from "legend";
 import { STATES } from "model";
+import { dated } from "nodes";
 import { ellipse, motionAt, pathUntil } from "paths";
+import { Underlay } from "underlay";
 import { Viewport } from "viewport";
 import { ago, dose, metres, plural, round, spaced, time } from "words";
 
@@ -13,18 +17,22 @@ const MARK_PX = 8; // The radius of the ring round a node that saw an incident.
 const MOST_LABELS = 150;
 const MOST_FAINT_TRACKS = 10;
 const JUST_NOW_S = 15; // An alarm's place that is older than this is labelled with its age.
+const TIP_MS = 5000; // A picked node's tip then goes, since a finger cannot move away from it.
+const EDGE_PX = 14;
 const WORST_LAST = Object.keys(STATES).reverse();
 
 export class SiteMap {
   #canvas = find("#map");
   #drawn = [];
   #hover = null;
+  #tipUntil = 0;
+  #health = new Map();
 
   constructor(model, view, onChange) {
-    Object.assign(this, { model, view });
+    Object.assign(this, { model, view, underlay: new Underlay(onChange) });
     this.viewport = new Viewport(this.#canvas, {
       onChange,
-      onTap: (at) => view.pickNode(this.#nodeNear(at)?.node ?? null),
+      onTap: (at) => this.pick(this.#nodeNear(at)?.node ?? null),
       onHover: (at) => {
         this.#hover = at;
         this.#showTip();
@@ -35,10 +43,17 @@ export class SiteMap {
     find("#map-fit").onclick = () => this.viewport.fit();
   }
 
+  pick(id) {
+    this.#tipUntil = performance.now() + TIP_MS;
+    setTimeout(() => this.#showTip(), TIP_MS + 50);
+    this.view.pickNode(id);
+  }
+
   draw() {
     const { model, view } = this;
     const surface = prepare(this.#canvas);
     const inside = model.inside(view.cursor);
+    this.#health = model.healthAt(view.cursor);
     find("#no-site").hidden = model.site.size > 0 || !model.session;
     find(".tools").hidden = !model.site.size;
     find("#looking-back").hidden = view.cursor === null || model.isRecording;
@@ -48,7 +63,7 @@ export class SiteMap {
       `Map of ${plural(model.site.size, "node")}, ${inside.size} above threshold`,
       ...alarms.map((alarm) => `${this.#titleOf(alarm)}: ${alarm.words.where}`),
     ].join(". ");
-    this.#drawLegend(inside, alarms);
+    this.#drawLegend(alarms);
     if (!model.site.size) return;
 
     const chosen = view.track;
@@ -57,24 +72,24 @@ export class SiteMap {
     this.viewport.frame(framed, surface.width, surface.height);
     const step = roundStep(GRID_PX / this.viewport.scale);
     this.#drawGrid(surface, step);
+    this.underlay.draw(surface, this.viewport);
     const others = model.tracks.filter((track) => track !== chosen && track.start <= view.time);
     const isCurrent = (track) => model.isCurrent(track, view.cursor);
     for (const track of others.filter((one) => !isCurrent(one)).slice(0, MOST_FAINT_TRACKS)) {
       this.#line(surface, track.path, { stroke: surface.colours.dim, width: 1.5, alpha: 0.35 });
     }
     for (const alarm of alarms) this.#drawAlarm(surface, alarm);
-    this.#drawNodes(surface, inside, new Set(alarms.flatMap((alarm) => alarm.nodes)));
+    const used = (chosen?.nodes ?? []).filter((id) => model.site.has(id));
+    for (const [x, y] of used.map((id) => this.viewport.toScreen(model.site.get(id)))) {
+      const box = () => surface.pen.rect(x - MARK_PX - 2, y - MARK_PX - 2, 2 * MARK_PX + 4, 2 * MARK_PX + 4);
+      paint(surface.pen, { stroke: surface.colours.used }, box);
+    }
+    this.#drawNodes(surface, new Set([...used, ...alarms.flatMap((alarm) => alarm.nodes)]));
     for (const track of others.filter(isCurrent)) this.#drawTrack(surface, track);
     if (chosen) this.#drawTrack(surface, chosen);
     for (const alarm of alarms) this.#labelAlarm(surface, alarm);
     this.#drawScale(surface, step);
     this.#showTip();
-  }
-
-  /** A node's state at the cursor's time, when the nodes in `inside` were above threshold. */
-  #stateOf(id, inside) {
-    const { state } = this.model.health(id);
-    return inside.has(id) ? "inside" : state === "inside" ? "watching" : state;
   }
 
   #line({ pen }, points, style) {
@@ -145,13 +160,13 @@ export class SiteMap {
     return `Alarm ${alarm.id}${age < JUST_NOW_S && !alarm.final ? "" : `, ${ago(age)}`}`;
   }
 
-  #drawNodes(surface, inside, marked) {
+  #drawNodes(surface, marked) {
     const { pen, width, height, colours } = surface;
     this.#drawn = [...this.model.site.values()]
       .map((node) => ({
         node: node.node,
         at: this.viewport.toScreen(node),
-        state: this.#stateOf(node.node, inside),
+        state: this.#health.get(node.node).state,
       }))
       .filter(({ at: [x, y] }) => x > -20 && y > -20 && x < width + 20 && y < height + 20)
       .sort((a, b) => WORST_LAST.indexOf(a.state) - WORST_LAST.indexOf(b.state));
@@ -173,7 +188,7 @@ export class SiteMap {
 
   /** Nodes in the worst states are labelled first. No label covers another, or a node. */
   #drawLabels({ pen, colours }, marked) {
-    const taken = this.#drawn.map(({ at: [x, y] }) => ({ left: x - 4, right: x + 4, y }));
+    const taken = this.#drawn.map(({ at: [x, y] }) => ({ left: x - 6, right: x + 6, y }));
     for (const {
       node,
       at: [x, y],
@@ -181,7 +196,7 @@ export class SiteMap {
     } of [...this.#drawn].reverse()) {
       const name = [...`${node} ${this.model.site.get(node).name ?? ""}`.trim()];
       const whole = name.length > 18 ? `${name.slice(0, 17).join("")}…` : name.join("");
-      const gap = state === "inside" ? 15 : marked.has(node) ? MARK_PX + 4 : 9;
+      const gap = state === "inside" ? 15 : marked.has(node) ? MARK_PX + 5 : 9;
       const choices = [whole, `${node}`].flatMap((text) => {
         const size = pen.measureText(text).width;
         return [x + gap, x - gap - size].map((left) => ({ text, left, right: left + size, y }));
@@ -189,10 +204,11 @@ export class SiteMap {
       const isFree = ({ left, right }) =>
         left > 0 &&
         right < this.viewport.width &&
-        !taken.some((box) => Math.abs(box.y - y) < 11 && box.left < right && left < box.right);
+        !taken.some((box) => Math.abs(box.y - y) < 12 && box.left < right + 2 && left < box.right + 2);
       const label = choices.find(isFree);
       if (!label) continue;
-      taken.push(label);
+      // Two numbers that are close together would read as one.
+      taken.push({ left: label.left - 5, right: label.right + 5, y });
       write(pen, label.text, label.left, y, state === "inside" ? colours.text : colours.dim);
     }
   }
@@ -224,7 +240,7 @@ export class SiteMap {
       const square = () => pen.rect(x - 4, y - 4, 8, 8);
       paint(pen, { fill: colours.panel, stroke: colour, width: 2 }, square);
     }
-    if (t < track.start && this.view.cursor !== null) return;
+    if (isUnsure(track) || (t < track.start && this.view.cursor !== null)) return;
 
     const [x, y] = this.viewport.toScreen(here);
     const isCurrent = this.model.isCurrent(track, this.view.cursor);
@@ -237,7 +253,9 @@ export class SiteMap {
     // A hollow arrow shows which way a source left, and not where it is.
     const [fill, stroke] = isCurrent ? [colour, colours.panel] : [colours.panel, colour];
     paint(pen, { fill, stroke, width: 1.5 }, () => {
-      pen.translate(x, y);
+      // A source that is off the map keeps its arrow, at the edge.
+      const within = (at, size) => Math.min(Math.max(at, EDGE_PX), size - EDGE_PX);
+      pen.translate(within(x, surface.width), within(y, surface.height));
       pen.rotate(((motion?.heading ?? 0) * TURN) / 360);
       polyline(
         pen,
@@ -259,40 +277,17 @@ export class SiteMap {
     });
   }
 
-  #drawLegend(inside, alarms) {
+  #drawLegend(alarms) {
     const counts = new Map(WORST_LAST.map((state) => [state, 0]));
-    for (const id of this.model.nodeIds) {
-      const state = this.#stateOf(id, inside);
-      counts.set(state, counts.get(state) + 1);
-    }
+    for (const { state } of this.#health.values()) counts.set(state, counts.get(state) + 1);
     const entries = [...counts]
       .filter(([, n]) => n)
       .map(([state, n]) => [state, `${STATES[state]} ${round(n, 5)}`]);
     if (alarms.length && this.model.site.size)
       entries.push(["place", "Alarm's rough place"], ["mark", "Node that saw it"]);
     if (this.view.track)
-      entries.push(["track", "Track, with 95% ellipses"], ["range", "Detection range"]);
-    setChildren(
-      find("#legend"),
-      entries,
-      () => make("li", make("canvas"), make("span")),
-      (item, [kind, text]) => {
-        setText(item.lastChild, text);
-        const surface = prepare(item.firstChild);
-        const { pen, colours } = surface;
-        if (kind === "track")
-          line(pen, { stroke: colours.track, width: 2.5 }, [1, 9], [17, 9]);
-        else if (kind === "range")
-          paint(pen, { stroke: colours.track, dash: [2, 3] }, () => pen.arc(9, 9, 7, 0, TURN));
-        else if (kind === "place") {
-          paint(pen, { fill: colours.alarm, alpha: 0.14 }, () => pen.arc(9, 9, 8, 0, TURN));
-          paint(pen, { stroke: colours.alarm, width: 2 }, () => pen.arc(9, 9, 8, 0, TURN));
-        } else if (kind === "mark") {
-          paint(pen, { stroke: colours.alarm, width: 1.5 }, () => pen.arc(9, 9, 7, 0, TURN));
-          drawNode(surface, "watching", 9, 9, 3.5);
-        } else drawNode(surface, kind, 9, 9, kind === "inside" ? 2 : 4);
-      },
-    );
+      entries.push(["track", "Track, with 95% ellipses"], ["used", "Node in the track"], ["range", "Detection range"]);
+    drawLegend(entries);
   }
 
   #nodeNear([x, y]) {
@@ -306,15 +301,15 @@ export class SiteMap {
     const tip = find("#tip");
     const found =
       (this.#hover && this.#nodeNear(this.#hover)) ??
-      this.#drawn.find(({ node }) => node === this.view.node);
+      this.#drawn.find(({ node }) => node === this.view.node && performance.now() < this.#tipUntil);
     tip.hidden = !found;
     if (!found) return;
-    const health = this.model.health(found.node);
+    const health = this.#health.get(found.node);
     const rate = health.rate == null ? "" : `${round(health.rate)}/s ${dose(health.dose)}`;
     const lines = [
       `Node ${this.model.label(found.node)}`,
       STATES[found.state],
-      rate,
+      dated(rate.trim(), health, this.model),
       ...health.faults.map(spaced),
     ];
     setText(tip, lines.filter(Boolean).join("\n"));

@@ -2,7 +2,9 @@
 
 const STALLED_S = 5;
 const FRESH_S = 180; // A weak source renews its alarm only every minute or two.
-const KINDS = ["node", "pass", "track", "alarm", "weather", "note", "link"];
+const KINDS = ["node", "pass", "track", "alarm", "weather", "note", "link", "outage", "trace"];
+const BLINDING = ["dead_tube", "noise"];
+const EDGE_SHARE = 0.1; // Of the site's size. A source this far outside its nodes has left it.
 
 /** The labels of a node's states, the worst first. */
 export const STATES = {
@@ -14,7 +16,8 @@ export const STATES = {
   watching: "Watching",
 };
 
-export const isOpen = (alarm) => !alarm.final && !alarm.earlier;
+export const isOpen = (alarm) => !alarm.final;
+export const isQuiet = (alarm) => alarm.rank === 0;
 
 export class Model {
   session = "";
@@ -30,13 +33,23 @@ export class Model {
   #now = 0;
   #heardAt = 0;
   #stalled = 0;
+  #given = null;
   #span = null;
+  #bounds = null;
+  #outagesOf = new Map(); // By node. Those of the listener are under null.
   #claimed = new Set(); // The ids of the tracks that some alarm lists.
 
   apply(update) {
+    // A listener that is starting knows nothing yet, and may fail.
+    if (update.mode === "starting" && this.mode !== "starting") {
+      this.isReachable = false;
+      return;
+    }
     if (update.site) {
       this.title = update.title;
-      this.remarks = update.remarks ?? [];
+      this.remarks = update.remarks;
+      this.#given = update.span;
+      this.#bounds = null;
       this.site = new Map(update.site.map((node) => [node.node, node]));
       for (const kind of KINDS) this.items[kind].clear();
     }
@@ -51,7 +64,13 @@ export class Model {
     this.#now = update.now;
     this.#stalled = update.stalled;
     this.#heardAt = performance.now();
-    this.#span = update.span ?? null;
+    this.#span = this.#given;
+    const outages = [...this.items.outage.values()];
+    this.#outagesOf = new Map();
+    for (const outage of outages.filter(({ node, cause }) => node || cause === "listener")) {
+      if (!this.#outagesOf.has(outage.node)) this.#outagesOf.set(outage.node, []);
+      this.#outagesOf.get(outage.node).push(outage);
+    }
   }
 
   get isRecording() {
@@ -100,6 +119,11 @@ export class Model {
     return this.alarms.filter(t === null ? isOpen : ({ start, end }) => start <= t && t <= end);
   }
 
+  /** Those that nobody has acknowledged, the latest first. */
+  get waiting() {
+    return this.isRecording ? [] : this.alarms.filter((alarm) => alarm.is_waiting);
+  }
+
   isFresh(alarm) {
     return isOpen(alarm) && this.now - alarm.end < FRESH_S;
   }
@@ -117,6 +141,39 @@ export class Model {
     return !track.final && (!open.length || open.some((alarm) => this.owns(alarm, track)));
   }
 
+  /** A second source that comes soon after the first may be part of the same incident. */
+  isOvertaken(track) {
+    if (!track.final || !this.alarmsAt(null).length) return false;
+    return this.passesDuring(track.end, Infinity).some((pass) => pass.enter > track.end);
+  }
+
+  /** The outages that overlap this time. One that goes on has no end. */
+  outagesDuring(first, last, among = this.items.outage.values()) {
+    return [...among].filter(({ start, end }) => start <= last && (end === null || end > first));
+  }
+
+  /** The node's outage at time `t`, if it has one. With no node, the listener's. */
+  outageOf(id, t) {
+    return this.outagesDuring(t, t, this.#outagesOf.get(id) ?? [])[0];
+  }
+
+  /** Whether a place is among the site's nodes, or close by them. */
+  surrounds(point) {
+    this.#bounds ??= ["x", "y"].map((axis) => {
+      const all = [...this.site.values()].map((node) => node[axis]).sort((a, b) => a - b);
+      return { axis, low: all[0], high: all.at(-1) };
+    });
+    const edge = EDGE_SHARE * Math.max(...this.#bounds.map(({ low, high }) => high - low));
+    return this.#bounds.every(
+      ({ axis, low, high }) => low - edge <= point[axis] && point[axis] <= high + edge,
+    );
+  }
+
+  nearestNode({ x, y }) {
+    const distance = (node) => Math.hypot(node.x - x, node.y - y);
+    return [...this.site.values()].reduce((a, b) => (distance(b) < distance(a) ? b : a)).node;
+  }
+
   /** The spells of rain that overlap this time. One that goes on has no end. */
   rainDuring(first, last) {
     return [...this.items.weather.values()]
@@ -130,6 +187,30 @@ export class Model {
 
   health(id) {
     return this.items.node.get(id) ?? { state: "unreported", heard: null, faults: [] };
+  }
+
+  /** Each node's health at time `t`, or at present if that is null. */
+  healthAt(t) {
+    const inside = this.inside(t);
+    const isOff = t !== null && this.outageOf(null, t);
+    const faultedAt = new Map();
+    for (const { kind, nodes, t: at } of t === null ? [] : this.items.note.values())
+      faultedAt.set(`${nodes} ${kind}`, at);
+    const then = (id, health) => {
+      const outage = this.outageOf(id, t);
+      if (inside.has(id)) return { ...health, state: "inside", faults: [] };
+      if (isOff) return { ...health, state: "unreported", faults: [] };
+      if (outage?.cause === "silent") return { ...health, state: "silent", faults: [] };
+      const hadBegun = (name) => !BLINDING.includes(name) && !(faultedAt.get(`${id} ${name}`) > t);
+      const faults = outage ? [outage.cause] : health.faults.filter(hadBegun);
+      const isLater = health.heard === null || (t >= health.heard && health.state !== "inside");
+      const isKnown = health.state === "silent" && this.#outagesOf.has(id);
+      if (isLater && !isKnown && !outage) return health;
+      return { ...health, state: faults.length ? "fault" : "watching", faults };
+    };
+    return new Map(
+      this.nodeIds.map((id) => [id, t === null ? this.health(id) : then(id, { ...this.health(id), isPast: true })]),
+    );
   }
 
   label(id) {
@@ -157,9 +238,10 @@ export class Model {
     );
   }
 
-  countStates() {
-    const counts = Object.fromEntries(Object.keys(STATES).map((state) => [state, 0]));
-    for (const id of this.nodeIds) counts[this.health(id).state] += 1;
-    return counts;
+  /** The ids of the nodes in each state at time `t`, or at present if that is null. */
+  byState(t) {
+    const ids = Object.fromEntries(Object.keys(STATES).map((state) => [state, []]));
+    for (const [id, { state }] of this.healthAt(t)) ids[state].push(id);
+    return ids;
   }
 }

@@ -5,18 +5,30 @@ import { STATES } from "model";
 import { ago, dose, plural, round, spaced, time } from "words";
 
 const RANKS = Object.keys(STATES);
+const HEARD = ["inside", "fault", "learning", "watching"];
 const unless = (value, format) => (value == null ? "" : format(value));
 const perSecond = (rate) => unless(rate, () => `${round(rate)}/s`);
+
+/** Says what a reading is, unless it is the present one. */
+export function dated(reading, node, model) {
+  if (!reading) return "";
+  if (node.rate_is_mean) return `${reading} mean`;
+  if (node.rate_is_background) return `${reading} background`;
+  const isOld = model.isRecording || model.trouble || node.isPast || !HEARD.includes(node.state);
+  return isOld ? `${reading} at ${time(node.rate_at, model.now)}` : reading;
+}
 
 const COLUMNS = {
   Node: (_, id, model) => model.label(id),
   State: (node) => STATES[node.state],
-  "Last heard": ({ heard }, _, model) => {
-    if (heard === null) return model.isRecording ? "" : "never";
+  "Last heard": ({ heard, state }, id, model) => {
+    const outage = state === "silent" && model.outageOf(id, model.now);
+    if (heard === null && outage) return `not since ${time(outage.start, model.now)}`;
+    if (heard === null) return model.isRecording ? "" : "not yet";
     return model.isRecording || model.trouble ? time(heard, model.now) : ago(model.now - heard);
   },
-  Rate: (node) => perSecond(node.rate) + (node.rate_is_mean && node.rate !== null ? " mean" : ""),
-  "Dose rate": (node) => dose(node.dose),
+  Rate: (node, _, model) => dated(perSecond(node.rate), node, model),
+  "Dose rate": (node, _, model) => dated(dose(node.dose), node, model),
   "Last peak": (node) => dose(node.peak_dose) || perSecond(node.peak_rate),
   Threshold: (node) => unless(node.threshold, String),
   Clock: (node) => unless(node.clock_error, (s) => `± ${round(s * 1000, 2)} ms`),
@@ -43,23 +55,25 @@ export class NodeTable {
 
   draw() {
     const { model, view } = this;
-    const wanted = find("#find").value.trim().toLowerCase();
+    const typed = find("#find").value.trim().toLowerCase();
+    const wanted = /^(?:node|#)\s*(\d+)$/.exec(typed)?.[1] ?? typed;
+    setText(find("#nodes h2"), view.cursor === null ? "Nodes" : `Nodes at ${time(view.cursor, model.now)}`);
     const matches = ({ id, node }) => {
       const words = [
         model.site.get(id)?.name ?? "",
         STATES[node.state],
         ...node.faults.map(spaced),
       ];
-      return `${id}` === wanted || words.some((text) => text.toLowerCase().includes(wanted));
+      return `${id}` === wanted || words.some((text) => text.toLowerCase().includes(typed));
     };
     const rank = ({ id, node }) => (`${id}` === wanted ? -1 : RANKS.indexOf(node.state));
-    const rows = model.nodeIds
-      .map((id) => ({ id, node: model.health(id) }))
+    const rows = [...model.healthAt(view.cursor)]
+      .map(([id, node]) => ({ id, node }))
       .filter(matches)
       .sort((a, b) => rank(a) - rank(b) || a.id - b.id);
     setChildren(find("#nodes tbody"), this.pager.cut(rows), emptyRow, (row, { id, node }) => {
       Object.values(COLUMNS).forEach((cell, at) =>
-        setText(row.children[at], cell(node, id, model)),
+        setText(at ? row.children[at] : row.querySelector("button"), cell(node, id, model)),
       );
       row.style.setProperty("--state", `var(--${node.state})`);
       row.ariaSelected = id === view.node;
@@ -76,6 +90,7 @@ export class NodeTable {
 function emptyRow() {
   const row = make("tr");
   for (const name of Object.keys(COLUMNS)) row.appendChild(make("td")).dataset.label = name;
+  row.firstChild.append(make("button")); // For the keyboard. Its click reaches the row.
   return row;
 }
 

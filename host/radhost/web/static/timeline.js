@@ -1,4 +1,4 @@
-// Draws alarms, tracks, passes and rain against time, and the cursor that the map follows.
+// Draws alarms, tracks, passes, rain and outages against time, and the cursor that the map follows.
 
 import { line, paint, prepare, roundStep, write } from "canvas";
 import { find, setText } from "dom";
@@ -9,6 +9,8 @@ const LANE_PX = 18; // Alarms have one lane, and tracks another, above a row for
 const ROWS_TOP_PX = 2 * LANE_PX + 2;
 const AXIS_PX = 18;
 const TALLEST_ROW_PX = 15;
+const LABEL_PX = 11;
+const MOST_GROWN_ROWS = 30; // The timeline grows for so many rows, and then labels only some.
 const TICK_PX = 90;
 const CLOCK_STEPS_S = [
   1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400,
@@ -18,7 +20,7 @@ export class Timeline {
   #canvas = find("#timeline");
   #slider = find("#scrub");
 
-  constructor(model, view) {
+  constructor(model, view, onPlay) {
     Object.assign(this, { model, view });
     const scrub = (share) => {
       const [first, last] = view.window;
@@ -38,7 +40,10 @@ export class Timeline {
     };
     this.#canvas.onclick = follow;
     this.#slider.oninput = () => scrub(this.#slider.value / this.#slider.max);
-    find("#play").onclick = () => view.togglePlay();
+    find("#play").onclick = () => {
+      view.togglePlay();
+      if (view.isPlaying) onPlay();
+    };
     find("#time-in").onclick = () => view.zoom(0.5);
     find("#time-out").onclick = () => view.zoom(2);
     find("#time-all").onclick = () => view.showAll();
@@ -47,18 +52,22 @@ export class Timeline {
 
   draw() {
     const { model, view } = this;
+    const [first, last] = view.window;
+    const passes = model.passesDuring(first, last).sort((a, b) => a.enter - b.enter);
+    const rows = Math.min(new Set(passes.map((pass) => pass.node)).size, MOST_GROWN_ROWS);
+    this.#canvas.style.minHeight = `${ROWS_TOP_PX + rows * LABEL_PX + AXIS_PX + 2}px`;
     const surface = prepare(this.#canvas);
     const { pen, width, height, colours } = surface;
-    const [first, last] = view.window;
     const toX = (t) => INSET_PX + ((t - first) / (last - first)) * (width - 2 * INSET_PX);
     const bar = (start, end, top, size) => {
       const left = toX(Math.max(start, first));
       return [left, top, Math.max(toX(Math.min(end, last)) - left, 2), size];
     };
-    const passes = model.passesDuring(first, last).sort((a, b) => a.enter - b.enter);
     const isInView = ({ start, end }) => start <= last && end >= first;
     const [alarms, rain] = [model.alarms.filter(isInView), model.rainDuring(first, last)];
     for (const spell of rain) this.#drawRain(surface, spell, bar);
+    const outages = model.outagesDuring(first, last);
+    for (const outage of outages) this.#drawOutage(surface, outage, bar);
     this.#drawAxis(surface, first, last, toX);
     this.#drawPasses(surface, passes, bar);
     this.#drawLane(surface, "alarm", 0, alarms, view.alarm, bar);
@@ -70,6 +79,7 @@ export class Timeline {
     const counts = [
       plural(alarms.length, "alarm"),
       plural(passes.length, "pass", "passes"),
+      plural(outages.length, "outage"),
       `${plural(rain.length, "spell")} of rain`,
     ];
     this.#canvas.ariaLabel = `${counts.join(", ")} from ${time(first)} to ${time(last)}`;
@@ -85,6 +95,15 @@ export class Timeline {
     const box = bar(start, until, 0, height - AXIS_PX);
     paint(pen, { fill: colours.rain, alpha: 0.2 }, () => pen.rect(...box));
     if (box[2] > 34) write(pen, "Rain", box[0] + 5, box[3] - 9, colours.text);
+  }
+
+  /** The listener's own covers everything. Any other is a strip along the axis. */
+  #drawOutage({ pen, height, colours }, { cause, start, end }, bar) {
+    const [isWhole, bottom] = [cause === "listener", height - AXIS_PX];
+    const box = bar(start, end ?? Infinity, isWhole ? 0 : bottom - 3, isWhole ? bottom : 3);
+    const style = isWhole ? { fill: colours.unreported, alpha: 0.3 } : { fill: colours.silent };
+    paint(pen, style, () => pen.rect(...box));
+    if (isWhole && box[2] > 75) write(pen, "Listener off", box[0] + 5, bottom - 9, colours.text);
   }
 
   /** The chosen one is drawn last, since two may overlap. */
@@ -122,7 +141,7 @@ export class Timeline {
       [...new Set(passes.map((pass) => pass.node))].map((node, at) => [node, at]),
     );
     const pitch = Math.min((height - AXIS_PX - ROWS_TOP_PX - 2) / rows.size, TALLEST_ROW_PX);
-    const labelled = new Set();
+    const [labelled, every] = [new Set(), Math.ceil((LABEL_PX - 0.5) / pitch)];
     for (const pass of passes) {
       const top = ROWS_TOP_PX + rows.get(pass.node) * pitch;
       const box = bar(pass.enter, pass.until, top, Math.max(pitch * 0.8, 2));
@@ -132,7 +151,7 @@ export class Timeline {
       pen.globalAlpha = pass.state === "open" || isPicked ? 1 : 0.65;
       pen.fillRect(...box);
       pen.globalAlpha = 1;
-      if ((pitch >= 10 || isPicked) && !labelled.has(pass.node)) {
+      if ((rows.get(pass.node) % every === 0 || isPicked) && !labelled.has(pass.node)) {
         const [x, align] = box[0] > 40 ? [box[0] - 4, "right"] : [box[0] + box[2] + 4, "left"];
         write(pen, `${pass.node}`, x, top + box[3] / 2, colours.dim, align);
         labelled.add(pass.node);

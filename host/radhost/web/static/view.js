@@ -60,14 +60,8 @@ export class View {
       (track) => !alarm || model.owns(alarm, track) || track.start > alarm.end,
     );
     const latest = tracks.find((track) => this.cursor === null || track.start <= time);
-    return tracks.find(holds) ?? picked ?? (latest && this.#isOvertaken(latest) ? null : latest);
-  }
-
-  /** A second source that comes soon after the first may be part of the same incident. */
-  #isOvertaken(track) {
-    const { model, cursor } = this;
-    if (cursor !== null || !track.final || !model.alarmsAt(null).length) return false;
-    return model.passesDuring(track.end, Infinity).some((pass) => pass.enter > track.end);
+    const isStale = latest && this.cursor === null && model.isOvertaken(latest);
+    return tracks.find(holds) ?? picked ?? (isStale ? null : latest);
   }
 
   /** Returns to the present, or in a recording, to its last incident or track. */
@@ -89,14 +83,14 @@ export class View {
   pickTrack(track) {
     this.#alarmId = this.model.alarms.find((alarm) => this.model.owns(alarm, track))?.id;
     this.#trackId = track.id;
-    this.#window = widened(track.start, track.end);
+    this.#window = this.#widened(track.start, track.end);
     this.scrubTo(this.#window[1]);
   }
 
   /** The stretch of time that shows an alarm with its tracks. */
   #around(alarm) {
     const parts = [alarm, ...alarm.tracks.flatMap((id) => this.model.items.track.get(id) ?? [])];
-    return widened(
+    return this.#widened(
       Math.min(...parts.map(({ start }) => start)),
       Math.max(...parts.map(({ end }) => end)),
     );
@@ -109,7 +103,7 @@ export class View {
 
   showAll() {
     const [first, last] = this.model.span;
-    const width = Math.max((last - first) * 1.02, NARROWEST_S);
+    const width = Math.max((last - first) * (this.model.isRecording ? 1 : 1.02), NARROWEST_S);
     this.#alarmId = this.#trackId = null;
     if (this.cursor === null && !this.model.isRecording)
       this.#width = Math.max(width, LIVE_WIDTH_S);
@@ -134,7 +128,8 @@ export class View {
 
   scrubTo(t) {
     const [first, last] = (this.#window = this.window);
-    this.cursor = Math.min(Math.max(t, first), last);
+    const [start, end] = this.model.isRecording ? this.model.span : [first, last];
+    this.cursor = Math.min(Math.max(t, first, start), last, end);
     this.#playedAt = null;
     this.onChange();
   }
@@ -149,15 +144,19 @@ export class View {
   /** Call for each frame. A long stretch plays faster than life. */
   advance() {
     if (!this.isPlaying) return;
-    const [first, last] = this.window;
+    const first = this.window[0];
+    const last = Math.min(this.window[1], this.model.isRecording ? this.model.now : Infinity);
     const now = performance.now();
     const pace = Math.max((last - first) / LONGEST_PLAY_S, 1);
     this.cursor = Math.min(this.cursor + ((now - this.#playedAt) / 1000) * pace, last);
     this.#playedAt = this.cursor < last ? now : null;
   }
-}
 
-function widened(start, end) {
-  const margin = Math.max((end - start) / 10, 1);
-  return [start - margin, end + margin];
+  /** It goes no further than the recording does. */
+  #widened(start, end) {
+    const margin = Math.max((end - start) / 10, 1);
+    const [first, last] = this.model.isRecording ? this.model.span : [-Infinity, Infinity];
+    const inside = [Math.max(start - margin, first), Math.min(end + margin, last)];
+    return inside[0] < inside[1] ? inside : [start - margin, end + margin];
+  }
 }

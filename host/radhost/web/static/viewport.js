@@ -22,7 +22,7 @@ export class Viewport {
     canvas.onpointermove = (event) =>
       this.#pointers.has(event.pointerId)
         ? this.#drag(event.pointerId, at(event))
-        : onHover(at(event));
+        : onHover(event.pointerType === "touch" ? null : at(event));
     canvas.onpointerup = (event) => {
       if (this.#pointers.delete(event.pointerId) && this.#dragged < TAP_PX) onTap(at(event));
     };

@@ -9,8 +9,9 @@ export const plural = (n, one, many = `${one}s`) =>
   `${n.toLocaleString("en")} ${n === 1 ? one : many}`;
 export const spaced = (name) => name.replaceAll("_", " ");
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
-export const bearing = (degrees) =>
-  `${Math.round(degrees) % 360}° (${POINTS[Math.round(degrees / 45) % 8]})`;
+export const sentences = (...parts) => parts.filter(Boolean).join(" ");
+export const compass = (degrees) => POINTS[Math.round(degrees / 45) % 8];
+export const bearing = (degrees) => `${Math.round(degrees) % 360}° (${compass(degrees)})`;
 export const metres = (m) =>
   m >= 1000 ? `${round(m / 1000)} km` : `${round(m, m < 10 ? 2 : 3)} m`;
 
@@ -50,6 +51,13 @@ export function time(t, today) {
     ? clock
     : `${date} ${clock}`;
 }
+
+/** Puts the times in a sentence of the host's, which are UTC, into the browser's zone. */
+export const localised = (text) =>
+  text.replace(/(\d{4}-\d\d-\d\d) (\d\d:\d\d:\d\d) UTC/g, (whole, date, clock) => {
+    const t = Date.parse(`${date}T${clock}Z`) / 1000;
+    return isUnix(t) ? `${time(t)} ${zone(t)}` : whole;
+  });
 
 export function dose(reading) {
   if (!reading) return "";

@@ -1,7 +1,4 @@
-"""Words an alarm, once for the page, the report, the terminal and the headline of `--on-alarm`.
-
-Times of day are left to each of those, since a browser and a terminal may be in different zones.
-"""
+"""An alarm in words. They have no time of day, since readers may be in different zones."""
 
 import math
 from typing import TypedDict
@@ -30,7 +27,7 @@ class AlarmWords(TypedDict):
 
 def alarm_words(alarm: AlarmRecord, site: Site | None) -> AlarmWords:
     return {
-        "what": _FINDINGS[alarm["found_by"]],
+        "what": _FINDINGS[alarm["found_by"]] + (f" ({alarm['level']})" if "level" in alarm else ""),
         "where": _where(alarm, site),
         "strength": _strength(alarm),
         "chance": f"chance would do this {how_rarely(alarm['evidence'])}",
@@ -88,6 +85,8 @@ def lasting(seconds: float) -> str:
 
 def _where(alarm: AlarmRecord, site: Site | None) -> str:
     node = f"near node {node_name(nearest_node(alarm, site), site)}"
+    if zones := alarm.get("zones"):
+        node = f"in {' and '.join(zones)}, {node}"
     x, y, radius = alarm["x"], alarm["y"], alarm["radius"]
     if x is None or y is None or radius is None:
         return node

@@ -16,8 +16,9 @@ from radhost.model.records import (
 )
 from radhost.model.site import Site
 from radhost.results.uncertainty import rms_error
-from radhost.web.alarm_words import alarm_line, node_name, weather_line
-from radhost.web.track_words import activity_words, halt_words, motion_words
+from radhost.wording.alarms import alarm_line, node_name, weather_line
+from radhost.wording.outages import outage_line
+from radhost.wording.tracks import activity_words, halt_words, motion_words
 from radhost.words import plural, printable
 
 _REJECTS = {
@@ -58,6 +59,13 @@ def describe(record: Record, site: Site | None = None, is_new_boot: bool = False
             return printable(f"#{record['id']}: {alarm_line(record, site)}")
         case "weather":
             return weather_line(record)
+        case "outage":  # A fault or a port's record has told of its start.
+            return None if record["end"] is None else printable(outage_line(record, site))
+        case "remark":
+            said = filter(
+                None, (f"acknowledged by {record['by']}", record["label"], record["note"])
+            )
+            return printable(f"#{record['alarm']}: {'; '.join(said)}")
         case "watch":
             return None
 
@@ -69,6 +77,8 @@ def headline(record: Record, site: Site | None) -> str:
     match record["type"]:
         case "alarm":
             text = f"Alarm {record['id']}: {alarm_line(record, site)}"
+        case "outage":
+            text = outage_line(record, site)
         case "enter" | "progress":
             text = f"{who} is above its threshold"
         case "pass":
@@ -175,9 +185,9 @@ def _track(record: TrackRecord) -> str:
     if record["region"]:
         parts = [f"somewhere {_bounds(record['region'])} for {duration}"]
     elif record["heading"] is None:
-        parts = [f"parked at {_place(points[0])} for {duration}"]
+        parts = [f"parked at {place_words(points[0])} for {duration}"]
     else:
-        way = f"{_place(points[0])} to {_place(points[-1])} in {duration}"
+        way = f"{place_words(points[0])} to {place_words(points[-1])} in {duration}"
         parts = [motion_words(record), way, *_shape(record)]
     if (error := rms_error(points)) is not None and not record["region"]:
         parts.append(f"±{error:.1f} m")
@@ -199,7 +209,9 @@ def _shape(record: TrackRecord) -> list[str]:
         parts.append("accelerating")
     if halts is not None:
         longest = max(record["halts"], key=lambda one: one["end"] - one["start"])
-        parts.append(f"{halts}{', the longest' * (len(record['halts']) > 1)} at {_place(longest)}")
+        parts.append(
+            f"{halts}{', the longest' * (len(record['halts']) > 1)} at {place_words(longest)}"
+        )
     return parts
 
 
@@ -213,7 +225,7 @@ def _bounds(region: list[Place]) -> str:
     )
 
 
-def _place(point: Place) -> str:
+def place_words(point: Place) -> str:
     if "lat" in point and "lon" in point:
         return f"({point['lat']:.6f}, {point['lon']:.6f})"
     return f"({point['x']:.1f}, {point['y']:.1f})"

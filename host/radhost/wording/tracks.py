@@ -1,4 +1,4 @@
-"""A track in a few words, the same in the terminal, in a message and in a report."""
+"""A track in a few words."""
 
 from radhost.model.isotopes import activity_text
 from radhost.model.records import TrackRecord
