@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from radhost.errors import UserError
+from radhost.store.database import is_database
 
 _WAIT_S = 2.0  # For a listener that has just been killed to be gone.
 
@@ -13,6 +14,8 @@ _WAIT_S = 2.0  # For a listener that has just been killed to be gone.
 @contextmanager
 def sole_writer(database: Path) -> Generator[None]:
     real = database.resolve()
+    if real.is_file() and real.stat().st_size and not is_database(real):
+        raise UserError(f"{database}: this is not a database; name another file")
     with ExitStack() as stack:
         try:
             # SQLite's lock works on every system, and ends with the process that holds it.

@@ -97,7 +97,7 @@ def test_it_says_why_an_alarm_failed_and_changes_no_other_output(save, capsys):
     out, err = capsys.readouterr()
     assert out == quiet.out
     assert [line for line in err.splitlines() if not LINE.fullmatch(line)] == quiet.err.splitlines()
-    started, ended = logged(err, "radhost.alarms.runner")
+    started, ended = logged(err, "radhost.alarms.command")
     assert started.endswith("Node 1 is above its threshold")
     assert ended.endswith("ended with status 3")
     assert "hunter2" not in err

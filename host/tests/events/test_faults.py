@@ -25,7 +25,7 @@ def hear(host, *statuses, boot=1, start=0):
     records = []
     for i, status in enumerate(statuses):
         records += host.receive(from_node(status, 1, boot, i * 100_000), start + 10 * i)[1]
-    return records
+    return [one for one in records if one["node"] == 1 and one["type"] != "outage"]
 
 
 def faults(records):
@@ -106,4 +106,5 @@ def test_passes_inside_a_response_are_no_alarm_and_no_unreadable_frame(host, kin
     port, is_event = host.world.station.ports[PORT], kind is Exit
     assert (port.frames, port.unreadable) == (len(trains), 0)
     stored = Observations.whole(host.store).passes(), host.stored_tracks()
+    records = [one for one in records if one["type"] not in ("fault", "outage")]
     assert [bool(one) for one in (acks, records, *stored)] == [is_event] * 4

@@ -168,7 +168,8 @@ def test_saved_replay_output_gives_the_same_track_and_needs_its_watches(radhost,
 
 
 @pytest.mark.parametrize(
-    "command", ["demo", "replay pulses.csv --site nodes.csv", "track out --site nodes.csv"]
+    "command",
+    ["demo --scene standard", "replay pulses.csv --site nodes.csv", "track out --site nodes.csv"],
 )
 def test_the_options_the_nodes_and_the_watches_reach_the_fit(
     radhost, tmp_path, monkeypatch, command

@@ -50,7 +50,11 @@ def test_a_duplicate_is_acknowledged_but_counts_once_on_any_port_and_after_a_res
     host.world.station.connect("other", 115200)
     results.append(host.receive(from_node(Exit(seq=4), sent=60_000), 1, "other"))
     assert [list(acks) for acks, _ in results] == [[PORT], ["other"]]
-    assert [record["type"] for _, records in results for record in records] == ["pass", "no_track"]
+    assert [record["type"] for _, records in results for record in records] == [
+        "pass",
+        "outage",
+        "no_track",
+    ]
     assert (rows(host, "frames"), len(Observations.whole(host.store).passes())) == (3, 1)
 
 
@@ -114,7 +118,9 @@ def test_an_hour_away_loses_nothing_and_hindsight_mends_the_times(host):
     host.world.run_until(3900)
     host.world.uplink_works = host.world.downlink_works = True
     host.world.run_until(4200)
-    assert [fault["fault"] for fault in host.of("fault")] == ["silent"]
+    assert [fault["fault"] for fault in host.of("fault", node=1)] == ["silent"]
+    [outage] = [one for one in host.of("outage", node=1) if one["end"]]
+    assert (outage["start"] - EPOCH, outage["end"] - EPOCH) == pytest.approx((300, 3900), abs=3)
     assert len(host.of("pass")) == 2
     midpoints = [one.midpoint - EPOCH for one in Observations.whole(host.store).passes()]
     assert midpoints == pytest.approx([1000, 2000], abs=1e-3)
@@ -150,7 +156,7 @@ def test_reboots_twins_strangers_and_unknown_faults_are_each_said_once(host):
     [
         ("CREATE TABLE theirs (x)", "not a radhost database"),
         (
-            "CREATE TABLE t (x); PRAGMA application_id = 0x52414448; PRAGMA user_version = 3",
+            "CREATE TABLE t (x); PRAGMA application_id = 0x52414448; PRAGMA user_version = 4",
             "newer",
         ),
     ],
@@ -174,10 +180,11 @@ def test_a_version_1_database_is_read_whole_and_carried_on(tmp_path):
     with closing(Host(tmp_path / "old.db", SCENE.site)) as host:
         _, records = host.receive(frame(exit_frame.arrival.packet), now=30)
         records += host.world.station.finish(EPOCH + 100, 0)
+        records = [one for one in records if one["type"] != "outage"]
         last_id = host.store.last_track_id()
         host.store.mark(Marks({8: [3]}, {}))
         assert (host.store.last_track_id(), host.store.unfinished()) == (8, {3: 8})
-        assert host.store._db.execute("PRAGMA user_version").fetchone() == (2,)
+        assert host.store._db.execute("PRAGMA user_version").fetchone() == (3,)
     assert (one.node, one.counts, one.peak, last_id, records) == (3, 412, 96, 7, [])
     assert (one.enter - EPOCH, one.exit - EPOCH) == pytest.approx((12.345, 19.1), abs=1e-3)
 
@@ -189,6 +196,6 @@ def test_an_earlier_boot_that_a_slow_listener_brings_is_no_twin(host, boots, fau
         packet = Packet(Enter.KIND, 1, boot, 50_000, Enter(seq=at, enter=40_000).pack()).pack()
         now, sent_at = EPOCH + 1000 + 100 * at, EPOCH + 100 * boot
         batch = [(Arrival("broker", now, 0, None, packet, sent_at), uplink(packet))]
-        records += host.world.station.take(batch, now)
+        records += host.world.station.take(batch, now, 0)
     assert [one["fault"] for one in records if one["type"] == "fault"] == faults
     assert len(records) == 3 + len(faults)

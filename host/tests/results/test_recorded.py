@@ -70,9 +70,10 @@ def test_saved_output_gives_the_same_and_bad_fields_are_unknown(crossed, tmp_pat
     assert results.of("pass") == [
         {key: one[key] for key in results.of("pass")[0]} for one in crossed.of("pass")
     ]
-    assert results.of("fault") == [fault | {"detail": "?"}]
+    assert results.of("fault") == [fault | {"detail": "?"}, *crossed.of("fault")]
     assert odd | {"rssi": None, "firmware": None, "faults": ["noise"]} in results.of("status")
-    assert (results.of("track"), results.notes) == ([], [NO_SITE])
+    silent = "5 nodes fell silent in this time: 1, 3, 4, 6, 9."
+    assert (results.of("track"), results.notes) == ([], [silent, NO_SITE])
 
 
 def test_faults_are_those_that_the_listener_printed(tmp_path):
@@ -120,7 +121,9 @@ def test_a_site_that_falls_silent_as_a_whole_is_not_reported_well(tmp_path):
         speak(host, [], 100, 4000)
     whole, late = (read_results(host.path, None, since=since) for since in (None, EPOCH + 3000))
     assert states(whole) == {1: "silent", 2: "silent"}
-    assert [one["t"] - EPOCH for one in whole.of("fault")] == pytest.approx([125, 125], abs=1)
+    assert [(one["start"] - EPOCH, one["end"]) for one in late.of("outage") if one["node"]] == [
+        (90, None)
+    ] * 2
     assert whole.span == pytest.approx((EPOCH, EPOCH + 3990), abs=11, rel=0)
     assert late.notes == ["2 nodes went unheard in this time: 1, 2."]
 

@@ -24,6 +24,7 @@ from radhost.listen import listener
 from radhost.listen.mqtt.address import parse_address
 from radhost.listen.mqtt.relay import Relay
 from radhost.model.packets import Arrival
+from radhost.model.tracks import USUAL_FIT
 from radhost.store.database import Store
 from radproto import history
 from radproto.messages import Exit, History
@@ -152,11 +153,13 @@ class Gateway(Output):
 class Listener(Output):
     """`radhost listen`, on a thread."""
 
-    def __init__(self, database, *ports, site=None, publish=None, keys_path=None):
+    def __init__(
+        self, database, *ports, site=None, publish=None, keys_path=None, fitting=USUAL_FIT
+    ):
         self._records, self._errors, self._stop = [], [], threading.Event()
         self.database, keys_path = database, keys_path or database.with_name("no-keys")
         broker = publish and parse_address(publish)
-        job = listener.Job(ports, database, keys_path, site=site, publish=broker)
+        job = listener.Job(ports, database, keys_path, site=site, fitting=fitting, publish=broker)
         alerts = [Alerts([Broker()], Recipients(has_broker=True), Rules(), site)] * bool(publish)
         arguments = job, self._records.append, self._stop.is_set, alerts
         self._thread = threading.Thread(target=self._run, args=arguments)

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from radhost.web.sources import earlier_tracks
 
 from radhost.events.observations import Observations
+from radhost.listen.audience import Session
 from radhost.model.records import TrackRecord
 from radhost.results.period import ALWAYS
 from radhost.results.recorded import site_of
 from radhost.store.database import Store
+from radhost.web.follower import Follower
 from radhost.web.situation import LIVE_LIMITS, Situation
 
 
@@ -47,7 +48,8 @@ def test_a_page_shows_its_track(released):
     path, then, _ = released
     site = site_of(path, ALWAYS)
     situation = Situation("", site, None, LIVE_LIMITS)
-    situation.take_all(earlier_tracks(path, site))
-    [(_, _, item)] = situation.update()["changes"]
+    with closing(Store(path, writable=True)) as store:
+        Follower(situation).begin(Session(store, 2e9, lambda: None))
+    [item] = [value for kind, _, value in situation.update()["changes"] if kind == "track"]
     assert (item["path"], item["halts"], item["unsure"]) == (then["path"], [], None)
     assert item.keys() >= TrackRecord.__required_keys__

@@ -53,12 +53,11 @@ def test_a_node_keeps_its_background_when_the_origin_moves_but_not_when_it_does(
 
 def test_records_of_a_later_version_are_passed_over_and_their_ids_not_used_again(tmp_path):
     with closing(Store(tmp_path / "a.db", writable=True)) as store:
-        store.findings.save([incident(1, final=True), rain(5)], is_owed=False)
+        store.findings.save([incident(1, final=True), rain(5)])
         with closing(sqlite3.connect(tmp_path / "a.db")) as db, db:
             assert db.execute("SELECT id, version, is_open FROM alarms").fetchall() == [(1, 1, 0)]
-            db.execute("INSERT INTO alarms VALUES (2, 2, 'something else', 0, 1, 1)")
+            db.execute("INSERT INTO alarms VALUES (2, 2, 'something else', 0, 1)")
         assert store.findings.everything() == [incident(1, final=True), rain(5)]
-        assert store.findings.owed() == []
         assert store.findings.last_alarm_id() == 2
 
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from radhost.web.sources import earlier_alarms
 
 from host.tests.rigs.detection_rig import SQUARE, Counts, doorway
 from host.tests.rigs.station_rig import EPOCH, SCENE, Host
@@ -61,7 +60,6 @@ def test_a_source_below_every_threshold_is_one_alarm_that_grows_and_ends(listen)
     [again] = read_results(host.path, None, false_per_month=1).of("alarm")
     assert times(again) == pytest.approx(times(final), abs=4)
     assert read_results(host.path, None, since=EPOCH + 400).of("alarm") == []
-    assert earlier_alarms(host.path, SQUARE) == [{"type": "earlier_alarm", "alarm": final}]
 
 
 def test_a_sudden_strong_source_alarms_within_a_moment_of_its_enter(listen):

@@ -45,11 +45,12 @@ def test_a_lost_listener_is_plain_and_its_alarm_outlasts_it(served, visit):
 
     with closing(Served(port=served.port)) as again:
         expect(page.locator("#lost")).to_be_hidden()
+        again.say(incident(1, NOW - 25, final=True, cut=True))
         expect(page.locator("#state")).to_contain_text("the source may still be there")
         again.say(incident(1, NOW - 25, end=NOW - 1, final=True))
         expect(page.locator("#state")).to_contain_text("From 07:59:25 to 07:59:59")
-        page.get_by_text("Acknowledge").click()
-        expect(page.locator("#state")).to_contain_text("Not watching5 nodes with no status.")
+        page.locator("#acknowledge").click()
+        expect(page.locator("#state")).to_contain_text("Not watching5 nodes with no status: 1")
         again.say(status(1), port_record("tty", NOW, False, "unplugged"))
         expect(page.locator("#state")).to_contain_text("Not watchingtty is down.")
 
@@ -60,23 +61,23 @@ def test_a_track_forms_where_it_is_and_earlier_ones_can_be_scrubbed(served, visi
     page = visit(served.url)
     card = page.locator("#track")
     expect(card).to_contain_text(
-        "Track 2, still forming Speed10 m/sHeading90° (E)Within (95%)24.5 m"
+        "Track 2, still forming Speed10 m/s± 0.4 m/sHeading90° (E)± 10°Within (95%)24.5 m"
     )
     assert drawn(page, "track") == pytest.approx([-45, 45, -24.5, 24.5], abs=2)
     served.say(track(2, NOW - 10, NOW - 1, (6, 6)))
     expect(card).to_contain_text(
-        re.compile(r"Track 2, ended . s ago\s+Speed8.49 m/sHeading45° .NE")
+        re.compile(r"Track 2, ended . s ago\s+Speed8.49 m/s± 0.2 m/sHeading45° .NE")
     )
 
     page.locator("#tracks button", has_text="07:43:20").click()
-    expect(card).to_contain_text("Track 1 Speed15 m/sHeading180° (S)")
+    expect(card).to_contain_text("Track 1 Speed15 m/s± 0.1 m/sHeading180° (S)")
     page.locator("#scrub").fill("250")  # Of 12 s that begin a second before the track.
     expect(card).to_contain_text("Position at 07:43:22x 0.0 m, y 45.0 m")
     expect(page.locator("#looking-back")).to_have_text("Looking back at 07:43:22")
     assert centre(drawn(page, "inside")) == [-100, -100]
     served.say(enter(4, NOW - 2), incident(1, NOW, x=-90, y=90, tracks=[2]))
     expect(page.locator("#state")).to_contain_text("ALARMA moving source, near node 4,")
-    page.get_by_role("button", name="Play").click()
+    page.locator("#play").click()
     expect(page.locator("#cursor")).not_to_have_text("07:43:22")
     page.locator("#now").click()
     expect(card).to_contain_text("Track 2")
@@ -89,7 +90,7 @@ def test_each_nodes_health_is_listed_the_worst_first_and_names_stay_text(served,
     served.say(fault(3, "silent", detail=MARKUP), port_record(MARKUP, NOW, True, MARKUP))
     page = visit(served.url)
     expect(page.locator("#state")).to_contain_text(
-        "4 of 6 nodes watching. 1 node with a fault. 1 node silent."
+        "4 of 6 nodes watching. 1 node with a fault: 4. 1 node silent: 3"
     )
     firsts = page.locator("#nodes td:first-child")
     expect(firsts).to_have_text(

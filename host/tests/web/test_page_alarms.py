@@ -1,4 +1,4 @@
-"""Incidents and rain in a real browser: live, after a restart, and in a report."""
+"""Incidents and rain in a real browser: live, and in a report."""
 
 import re
 from contextlib import closing
@@ -45,7 +45,7 @@ def test_an_alarm_says_where_when_and_how_strong_and_one_press_holds_for_it(serv
     expect(banner).to_contain_text(
         re.compile(
             r"ALARMA moving source, near node 1 \(.Gate.\), within 30 m of \(-60, -50\)\."
-            r" Since 07:59:45, last seen \d s ago\. Up to 1.6 µSv/h \(4.2 counts/s\);"
+            r" Since 07:59:45, last seen \d s ago\. No direction is known yet\. Up to 1.6 µSv/h \(4.2 counts/s\);"
             r" chance would do this once in 300 years\."
         )
     )
@@ -127,7 +127,9 @@ def test_an_alarm_that_waits_hides_no_trouble(served, visit):
     page = visit(served.url)
     banner = page.locator("#state")
     served.say(fault(None, "alarm_failed"), fault(None, "fitter_lost", NOW - 4000))
-    expect(banner.locator("span")).to_have_text("5 of 5 nodes watching. The alarm command failed.")
+    expect(banner.locator("span")).to_have_text(
+        "5 of 5 nodes watching. An alarm could not be delivered."
+    )
     served.say(status(5, NOW - 20, faults=["saturated"]))
     expect(banner).to_contain_text("Saturated, so a strong source may be very near: 5.")
     served.say(status(5), at_the_gate(final=True), fault(2, "silent"))
@@ -138,30 +140,12 @@ def test_an_alarm_that_waits_hides_no_trouble(served, visit):
     expect(page).to_have_title("Not watching · radhost")
 
 
-def test_after_a_restart_earlier_incidents_are_listed_and_none_rings_again(served, visit):
-    served.say(at_the_gate(2))
-    page = visit(served.url)
-    banner, button = page.locator("#state"), page.locator("#acknowledge")
-    button.click()
-    served.close()
-    with closing(Served(port=served.port)) as again:
-        stored = at_the_gate(1, NOW - 9000, final=True), at_the_gate(2)
-        again.say(status(1), *({"type": "earlier_alarm", "alarm": one} for one in stored))
-        expect(page.locator("#incidents li")).to_have_count(2)
-        expect(banner).to_contain_text("No alarm")
-        again.say(at_the_gate(2, end=NOW))
-        expect(banner).to_contain_text("ALARM")
-        expect(button).to_be_hidden()
-        again.say(at_the_gate(2, NOW - 100))  # The same id, in another database.
-        expect(button).to_be_visible()
-
-
 def test_an_alarm_with_no_site_names_its_node(visit):
     with closing(Served(None)) as served:
         served.say(incident(1, NOW, x=None, y=None, radius=None, dose_rate=None))
         page = visit(served.url)
         expect(page.locator("#state")).to_contain_text("ALARMA moving source, near node 2. Since")
-        expect(page.locator("#incidents")).to_contain_text("up to 4.2 counts/s")
+        expect(page.locator("#incident")).to_contain_text("up to 4.2 counts/s")
 
 
 def test_a_report_of_alarms_with_no_track_tells_of_them_with_scripts_or_without(tmp_path, visit):
@@ -182,7 +166,7 @@ def test_a_report_of_alarms_with_no_track_tells_of_them_with_scripts_or_without(
     assert drawn(page, "alarm")[1] < 0
 
     plain = visit(report.as_uri(), java_script_enabled=False)
-    text = plain.locator("noscript").text_content()
+    text = plain.locator("#summary").text_content()
     for words in "2 alarms, 0 tracks", MARKUP, "within 30 m of (-60, -50)", "rain is over after 18":
         assert words in text
     assert page.locator("img").count() == plain.locator("img").count() == 0

@@ -82,7 +82,9 @@ def test_a_replay_is_served_until_ctrl_c_and_stays_on_the_page(tmp_path, scene, 
         replay.send_signal(signal.SIGINT)
         assert replay.wait() == 0
     shows(page, last_track((tmp_path / "out").read_text()))
-    expect(page.locator("#nodes tbody tr").first).to_contain_text(re.compile(r"/s mean≈ .* µSv/h"))
+    expect(page.locator("#nodes tbody tr").first).to_contain_text(
+        re.compile(r"/s mean≈ .* µSv/h mean")
+    )
     page.locator("#scrub").fill("500")
     expect(page.locator("#state")).to_contain_text("above threshold")
     expect(page.locator("#lost")).to_be_hidden()
@@ -111,8 +113,8 @@ def test_a_report_is_one_file_that_needs_no_network_and_no_script(tmp_path, scen
     expect(page.locator("#source")).to_have_text(MARKUP)
     expect(page.locator("#notes")).to_contain_text(MARKUP)
     plain = visit(url, java_script_enabled=False)
-    assert plain.locator("noscript h1").text_content() == plain.title() == MARKUP
-    alarms, tracks = plain.locator("noscript table").all_text_contents()[:2]
+    assert plain.locator("#summary h1").text_content() == plain.title() == MARKUP
+    alarms, tracks = (plain.locator(name).inner_text() for name in (".incidents", ".tracks"))
     assert "a moving source" in alarms
     assert f"{track['speed']:.2f} m/s, heading" in tracks
     assert page.locator("img").count() == plain.locator("img").count() == 0

@@ -73,7 +73,9 @@ def spread(fit: Fit, index: int, seen: Seen) -> tuple[Floats, float]:
     chances *= (chances.cumsum() - chances) < _KEPT_CHANCE * chances.sum()
     chances /= chances.sum()
     squares = (np.log(strengths) - source.log_strength) ** 2 + 1 / (information * strengths**2)
-    return (offsets.T * chances) @ offsets, float(chances @ squares)
+    # Each place stands for the ground between two spokes, even if one has all the chance.
+    cell = float(chances @ (offsets**2).sum(axis=1)) * (2 * math.pi / _SPOKES) ** 2 / 12
+    return (offsets.T * chances) @ offsets + cell * np.eye(2), float(chances @ squares)
 
 
 def _sums(fit: Fit, index: int, seen: Seen) -> tuple[Floats, Floats, Floats]:

@@ -168,7 +168,7 @@ class Visits:
             for one in others
             if one.start < incident.end and one.end + margin > first
         ]
-        masks.append((incident.start - margin, start))  # The lead of a very long one is no lead.
+        masks.append((incident.start - margin, due - LONGEST_S))  # A very long one has no lead.
         return Visit(*parts, start, end, due, passes, watches).without(masks)
 
 

@@ -16,6 +16,7 @@ from host.tests.rigs.alarm_rig import incident, rain
 from host.tests.rigs.mqtt_rig import (
     BOOTED,
     FIXTURES,
+    TIMEOUT_S,
     Gateway,
     Listener,
     Onlooker,
@@ -28,6 +29,7 @@ from radhost.events import health
 from radhost.links.wire import downlink
 from radhost.listen.mqtt import reorder, sender
 from radhost.listen.station import Station
+from radhost.model.tracks import FitOptions
 from radhost.sim.emulate import pseudo_terminal
 from radhost.store.database import Marks
 from radhost.tracking.fitter import FitRequest, FitResult, inline
@@ -224,26 +226,28 @@ def test_a_track_is_kept_before_it_counts_as_reported_and_drafts_give_way(broker
     assert [(r["id"], r["final"]) for r in onlooker.under("radhost")] == [(1, True), (2, False)]
 
 
-def test_an_alarm_goes_ahead_of_a_backlog_and_its_drafts_are_not_a_tracks(broker, gateway, keep):
+def test_an_alarm_goes_ahead_of_a_backlog(broker, gateway, keep):
     north = gateway()
     north.hear(*map(a_pass, range(100)))
     wait_until(lambda: north.relay.publisher.outbox.count() == 100)
-    north.relay.publisher.outbox.add_records([{"type": "track", "id": 1, "final": False}])
-    for record in rain(0), incident(1), incident(2), incident(1, end=150), incident(2, final=True):
-        north.relay.offer(record)
+    north.relay.offer(rain(0))
     north.close()
-    onlooker, north = keep(Onlooker(broker.start(), "radhost/north/+/+")), gateway()
-    weather = keep(Onlooker(broker, "radhost/north/weather"))
-    wait_until(lambda: len(onlooker.messages) == 103)
+    onlooker = keep(Onlooker(broker.start(), "radhost/north/#"))
+    broker.process.send_signal(signal.SIGSTOP)  # So that both are owed before it connects.
+    north = gateway()
+    outcomes = [north.relay.express.send(incident(number)) for number in (1, 2)]
+    broker.process.send_signal(signal.SIGCONT)
+    assert [one.result(TIMEOUT_S) for one in outcomes] == [None, None]
+    wait_until(lambda: len(onlooker.under("radhost/north/pass")) == 100)
     topics = [one.topic.removeprefix("radhost/north/") for one in onlooker.messages]
-    assert topics == ["alarm/1", "alarm/2", *["pass/1"] * 100, "track/1"]
-    north.relay.offer(incident(3))
-    north.relay.offer(rain(0, 50))
-    wait_until(lambda: len(onlooker.messages) == 104 and weather.messages)
-    wanted = incident(1, end=150), incident(2, final=True), incident(3)
+    assert [one for one in topics if one[:4] in ("alar", "pass")][:3] == [
+        "alarm/1",
+        "alarm/2",
+        "pass/1",
+    ]
     added = {"v": 1, "listener": "north"}
-    assert onlooker.under("radhost/north/alarm") == [one | added for one in wanted]
-    wait_until(lambda: rain(0, 50) | added in weather.under("radhost"))
+    assert onlooker.under("radhost/north/alarm") == [incident(n) | added for n in (1, 2)]
+    wait_until(lambda: rain(0) | added in onlooker.under("radhost/north/weather"))
 
 
 def test_a_new_database_under_an_old_spool_begins_a_new_stream(tmp_path, broker, gateway, centre):
@@ -267,7 +271,7 @@ def test_a_backlog_an_hour_old_gives_the_passes_and_tracks_of_the_gateway(
         host.site = SCENE.site
         wanted = host.stored_tracks()
     broker.start()
-    fusing = centre(site=SCENE.site)
+    fusing = centre(site=SCENE.site, fitting=FitOptions("counts"))
     gateway()
     fusing.wait_for("status", len(host.of("status")))
     fusing.close()

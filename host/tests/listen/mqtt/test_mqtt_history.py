@@ -25,8 +25,6 @@ from host.tests.rigs.station_rig import EPOCH, Host
 from radhost.events.interpreter import HistoryEvent, Interpreter
 from radhost.links.keys import Keyring
 from radhost.listen.mqtt import publisher, sender
-from radhost.sim.emulate import pseudo_terminal
-from radproto.framing import frame
 from radproto.messages import Enter
 
 keep, broker, gateway, centre = FIXTURES
@@ -39,7 +37,7 @@ def seconds_in(frames):
     for event in map(Interpreter().read, frames):
         if isinstance(event, HistoryEvent):
             found.append((event, event.frame.arrival.utc_offset))
-    pieces = [(e.timed(0), utc) for e, utc in found]
+    pieces = [(e.whole(0), utc) for e, utc in found]
     return [one.start + utc for one, utc in pieces], [one.counts.tolist() for one, _ in pieces]
 
 
@@ -203,28 +201,8 @@ def test_the_last_release_subscribes_with_no_gap_and_no_fault(
         assert not onlooker.under("radhost/north/ask")
         fusing = centre(keys_path=keys_path)  # It asks for both streams, and both are answered.
         wait_until(lambda: len(fusing.history()) == 15)
-        north.relay.offer({"type": "alarm", "id": 1, "final": False})
+        north.relay.express.send({"type": "alarm", "id": 1, "final": False})
         north.hear(a_pass(5), keyed=True)
         old.wait_for("pass", seq=5)
     assert [one["seq"] for one in old.of("pass")] == list(range(6))
     assert not old.of("fault") + old.of("rejects")
-
-
-def test_the_last_release_publishes_from_a_spool_that_has_held_history(
-    tmp_path, broker, gateway, centre, released
-):
-    north = gateway()
-    north.hear(some_history(0), a_pass(0))
-    north.close()
-    broker.start()
-    fusing, url = centre(), f"{broker.url}?name=north"
-    with (
-        pseudo_terminal(tmp_path / "tty") as device,
-        released(tmp_path, "tty", "--db", "north.db", "--publish", url) as old,
-    ):
-        old.wait_for_words("publishing")
-        old.wait_for("port", detail="listening")
-        os.write(device, frame(some_history(0, node=2)) + frame(a_pass(1, node=2)))
-        fusing.wait_for("pass", 2)
-    assert fusing.history() == [some_history(0)]
-    assert not fusing.of("fault")
