@@ -24,6 +24,7 @@ from radhost.model.count_table import CountTable
 
 _MOST_STEPS, _LULL_STEPS = 32, 6
 _RECENT_S = 3600
+_FRESH_NATS = 0.01  # With no data the odds creep up by far less, and that must renew nothing.
 _ALONE_S = 60.0
 _YOUNG_S = 120.0
 _RESCALE_RATIO = 1.5  # The strengths that are tried follow the background when it moves this far.
@@ -185,7 +186,7 @@ class Sequential:
         """The first step with fresh evidence. In an episode, that is odds higher than before."""
         least = self._threshold
         if state.episode is not None:
-            least *= math.exp(min(state.episode.highest_nats, episodes.HEADROOM_NATS))
+            least *= math.exp(min(state.episode.highest_nats, episodes.HEADROOM_NATS) + _FRESH_NATS)
         is_below = scanned.totals < least
         return None if is_below.all() else int(is_below.argmin())
 

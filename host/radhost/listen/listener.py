@@ -78,7 +78,10 @@ def listen(
         station = Station(*parts, job.false_per_month, audiences, clock.utc_offset())
         station.acknowledges, station.has_remote_nodes = store.path is not None, bool(sources)
         upkeep = Upkeep(store, job.keep_s, relay.release if relay and job.publish else None)
-        Loop(station, lines, relay, storage, upkeep, clock, key_file, emit).run(should_stop)
+        try:
+            Loop(station, lines, relay, storage, upkeep, clock, key_file, emit).run(should_stop)
+        finally:
+            lines.unsettled = [*lines.unsettled, *station.fresh_events()]
 
     with ExitStack() as stack:
         # Ports first, so that a mistyped name leaves no empty database behind.

@@ -14,7 +14,7 @@ from radhost.links.port import Chunk
 from radhost.links.serial_port import PortChange, PortOptions, SerialPort
 from radhost.listen.key_file import KeyFile
 from radhost.listen.mqtt.relay import Relay
-from radhost.listen.station import Station
+from radhost.listen.station import Batch, Station
 from radhost.listen.storage import Storage
 from radhost.model.records import Record, fault_record, port_record
 
@@ -39,6 +39,7 @@ class Lines:
     inbox: Inbox
     options: PortOptions
     changes: dict[str, PortChange] = field(default_factory=dict[str, PortChange])  # The latest.
+    unsettled: Batch = ()  # What the last session heard as it ended.
 
 
 class Loop:
@@ -67,6 +68,8 @@ class Loop:
         station, clock = self._station, self._clock
         for change in list(self._lines.changes.values()):
             self._change(change)
+        self._emit(station.take(self._lines.unsettled, clock.monotonic(), clock.utc_offset()))
+        self._lines.unsettled = ()
         review_at = turned_at = clock.monotonic()
         while not should_stop():
             # Read first, so that all that arrived by this time is stored before the review.

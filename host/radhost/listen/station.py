@@ -39,7 +39,7 @@ from radhost.tracking.fitter import FitScheduler, Fitter
 log = logging.getLogger(__name__)
 
 _HEARTBEAT_S = 10.0  # With no frame for this long, the database is told that the listener runs.
-
+_FRESH_S = 2.0
 
 Batch = Sequence[tuple[Arrival, Decoded | None]]
 
@@ -79,6 +79,7 @@ class Station:
         awaited = {n: last for n, last in earlier.expected.items() if not outages.is_silent(n)}
         self._reporter.roster.expect(awaited, now)
         self._held: set[int] = set()  # The events that the database knows to be unreported.
+        self._fresh: dict[int, tuple[Arrival, Decoded | None]] = {}  # The latest events, by frame.
         self._is_new = True
         run, self._stored_at = store.begin_run(now), now
         store.logbook.begin(run)
@@ -137,9 +138,18 @@ class Station:
         """Packets that another listener has checked and timed."""
         return self._take(batch, now, utc_offset)[1]
 
+    def fresh_events(self) -> Batch:
+        """These may be acknowledged, and yet have raised nothing. A new database must have them."""
+        return list(self._fresh.values())
+
     def review(self, now: float, utc_offset: float) -> list[Record]:
         """What the passing of time brings: silent nodes, alarms and tracks. Call once a second."""
         out = self._take_up(now, utc_offset)
+        self._fresh = {
+            frame: one
+            for frame, one in self._fresh.items()
+            if frame in self._held or one[0].arrived > now - _FRESH_S
+        }
         for port in self.ports.values():
             if port.is_holding():
                 out += self.receive([Chunk(port.name, now, b"")], utc_offset)[1]
@@ -272,6 +282,8 @@ class Station:
             return [], []
         with self._store.writer.together():
             frames, self._stored_at = self._store.save(batch), now
+            pairs = zip(frames, batch, strict=True)
+            self._fresh |= {frame.id: one for frame, one in pairs if frame.is_new_event}
             events = [
                 self._interpreter.interpret(frame, decoded)
                 for frame, (_, decoded) in zip(frames, batch, strict=True)
