@@ -6,6 +6,7 @@ import pytest
 
 from host.tests.rigs.fake_board import Bench
 from host.tests.rigs.page_rig import browser, served, visit  # noqa: F401  They are fixtures.
+from host.tests.rigs.service_rig import inbox, service, wire  # noqa: F401
 from radhost.cli import main
 from radhost.device.flashing import bundle
 

@@ -12,6 +12,7 @@ from radhost.events.observations import Observations
 from radhost.model.count_table import counts_from
 from radhost.model.site import Site
 from radhost.results.caveats import caveats_of
+from radhost.results.downtime import span_of
 from radhost.results.frame_index import needed_for
 from radhost.results.listener_runs import ListenerRuns
 from radhost.results.period import Period, in_words
@@ -84,6 +85,9 @@ def _read_whole(
     recording = _read(store, frames, site, period, again, [health.take, rates.take])
     recording.keep_outages(health.finish())
     recording.health, recording.span, recording.rates = health.log.records(), span, rates
+    for outage in recording.outages:
+        if outage["node"] is not None:
+            rates.discount(outage["node"], *span_of(outage))
     if again is None:
         alarms = {one["id"] for one in recording.findings if one["type"] == "alarm"}
         recording.remarks = [one for one in store.logbook.remarks() if one["alarm"] in alarms]

@@ -100,6 +100,12 @@ class Rates:
         if end > start and self._period.overlaps(start, end):
             self._totals[node].append(Rate(start, end, counts, end - start))
 
+    def discount(self, node: int, start: float, end: float) -> None:
+        """In an outage, a step with no counts is a dead tube's, and no measurement."""
+        for number, block in self._counted.get(node, _Steps()).items():
+            starts = (number * _BLOCK + np.arange(_BLOCK)) * self.step_s
+            block[(starts + self.step_s > start) & (starts < end) & (block[:, 0] == 0)] = 0
+
     def nodes(self) -> list[int]:
         return sorted({*self._counted, *self._totals, *(node for node, _ in self._estimated)})
 

@@ -17,6 +17,7 @@ from radhost.model.site import Site
 from radhost.sim.virtual import NodeOptions, VirtualNode
 from radnode.node.control import Control
 from radnode.settings import Settings, SettingsError
+from radproto.messages import RESETS
 
 _STATUS_S = 10
 _STEP_S = 0.01
@@ -84,8 +85,10 @@ def _answering(
 ) -> VirtualNode:
     is_keyed = keys is not None and keys.nodes.get(settings.node) == "keyed"
     secret = keys.node_secret(settings.node) if keys and is_keyed else None
+    settings = settings.changed({"auth": "on"}) if is_keyed else settings
     virtual = VirtualNode(settings, random.getrandbits(16), train, boot_time, secret)
     virtual.node.answer = Control(virtual.node, _NoBoard()).answer
+    virtual.node.reset = RESETS.index("power")  # A status that tells of a board invites requests.
     return virtual
 
 

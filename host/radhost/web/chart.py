@@ -13,14 +13,16 @@ from radhost.results.period import in_words
 from radhost.results.recorded import Results
 
 _WIDTH, _HEIGHT, _LEFT, _TOP, _BOTTOM = 900, 220, 56, 12, 24
-_MOST_STEPS = 400
+_MOST_STEPS = 750
+_STEPS_S = 60, 300, 900, 3600, 10800, 21600, 43200
 _LINES = ("highest", "#a50e1a"), ("median", "#1463d8")
 
 
 def rate_chart(results: Results, span: Span, tube: Tube | None) -> str:
     """Empty if there are no counts. It shows counts a second if no tube is known."""
     rates, (start, end) = results.rates, span
-    step = rates.step_s * max(math.ceil((end - start) / rates.step_s / _MOST_STEPS), 1)
+    least_s = max((end - start) / _MOST_STEPS, rates.step_s)
+    step = next((s for s in _STEPS_S if s >= least_s), 86400 * math.ceil(least_s / 86400))
     first = math.floor(start / step) * step
     tubes = {n: (results.site and results.site.tubes.get(n)) or tube for n in rates.nodes()}
     dosed = {n: one for n, one in tubes.items() if one and one.cpm_per_usvh}

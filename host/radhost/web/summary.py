@@ -44,7 +44,7 @@ def summary_html(results: Results, title: str, tube: Tube | None) -> str:
             f"<h2>Dose rate</h2>{chart}" * bool(chart),
             _table(
                 "Nodes",
-                "Node|Position|Watching|Outages|Mean rate|At the end",
+                "Node|Position|Watching|Outages|Mean rate|Last state",
                 _nodes(results, tube),
             ),
             _table(

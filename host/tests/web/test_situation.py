@@ -101,6 +101,13 @@ def test_dose_rates_follow_each_nodes_tube():
     assert nodes[4]["dose"]["at_least"]
 
 
+def test_a_rate_is_steady_through_an_empty_status_and_follows_a_step_at_once():
+    quiet = [status(1, rate=rate, background=0.3) for rate in (0.0, 0.6, 0.3, 0.0)]
+    for count in range(1, 5):
+        assert shown(*quiet[:count])["node"][1]["dose"]["usvh"] == pytest.approx(0.3, abs=0.05)
+    assert shown(*quiet, status(1, rate=2.0))["node"][1]["rate"] == 2
+
+
 def test_a_track_is_revised_and_withdrawn_under_its_id():
     records = [track(7, 0, 10, final=False), track(7, 0, 20)]
     assert [(one["end"], one["final"]) for one in shown(*records)["track"].values()] == [(20, True)]

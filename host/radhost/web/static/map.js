@@ -109,12 +109,12 @@ export class SiteMap {
 
   /** Draws the scale bar and the north arrow. */
   #drawScale({ pen, height, colours }, step) {
-    const [left, right, y] = [14, 14 + step * this.viewport.scale, height - 12];
+    const [left, right, y] = [14, 14 + step * this.viewport.scale, height - 8];
     const style = { stroke: colours.dim, width: 1.5 };
     line(pen, style, [left, y - 4], [left, y], [right, y], [right, y - 4]);
     line(pen, style, [left + 4, y - 20], [left + 4, y - 40]);
     line(pen, style, [left, y - 34], [left + 4, y - 40], [left + 8, y - 34]);
-    write(pen, metres(step), (left + right) / 2, y - 9, colours.dim, "center");
+    write(pen, metres(step), right + 5, y - 2, colours.dim);
     write(pen, "N", left + 4, y - 48, colours.dim, "center");
   }
 

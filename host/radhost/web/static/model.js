@@ -198,11 +198,13 @@ export class Model {
       faultedAt.set(`${nodes} ${kind}`, at);
     const then = (id, health) => {
       const outage = this.outageOf(id, t);
-      if (inside.has(id)) return { ...health, state: "inside", faults: [] };
-      if (isOff) return { ...health, state: "unreported", faults: [] };
-      if (outage?.cause === "silent") return { ...health, state: "silent", faults: [] };
       const hadBegun = (name) => !BLINDING.includes(name) && !(faultedAt.get(`${id} ${name}`) > t);
-      const faults = outage ? [outage.cause] : health.faults.filter(hadBegun);
+      const isBlind = outage && outage.cause !== "silent";
+      const past = isBlind ? [outage.cause] : health.faults.filter(hadBegun);
+      const faults = t >= health.heard && !outage ? health.faults : past;
+      if (inside.has(id)) return { ...health, state: "inside", faults };
+      if (isOff) return { ...health, state: "unreported", faults: [] };
+      if (outage && !isBlind) return { ...health, state: "silent", faults: [] };
       const isLater = health.heard === null || (t >= health.heard && health.state !== "inside");
       const isKnown = health.state === "silent" && this.#outagesOf.has(id);
       if (isLater && !isKnown && !outage) return health;
