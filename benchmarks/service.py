@@ -9,6 +9,7 @@ import struct
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -41,19 +42,19 @@ DAY_S, MONTH_S = 86400, 30 * 86400
 _TIME = struct.Struct("<d")
 
 
-def size(days: str = "1") -> None:
+def size(hours: str = "12") -> None:
     """A listener's own logic on a wire, with four nodes that send all that real ones do."""
-    print("| Background | As it came | Folded |\n|---|---|---|")
+    print("| Background | A node's day | And once, for each node |\n|---|---|---|")
     for rate in 0.3, 1.0, 5.0:
         with TemporaryDirectory() as folder:
-            sizes = [
-                _listened(Path(folder) / f"{n}", rate, float(days) / n, n == 1) for n in (8, 1)
-            ]
-        print(f"| {rate:g}/s | {sizes[0] / 1e6:.1f} MB | {sizes[1] / 1e3:.0f} kB |", flush=True)
+            days, sizes = zip(*_listened(Path(folder) / "a.db", rate, int(hours)), strict=True)
+        growth, fixed = np.polyfit(days[2:], sizes[2:], 1) / 1e3
+        print(f"| {rate:g}/s | {growth:.0f} kB | {fixed:.0f} kB |", flush=True)
 
 
-def _listened(path: Path, rate: float, days: float, folds: bool) -> float:
-    nodes, end, epoch, rng = 4, days * DAY_S, 1.8e9, random.Random(1)
+def _listened(path: Path, rate: float, hours: int) -> Iterator[tuple[float, float]]:
+    """The file's size for each node, by the hour. That includes the frames not yet folded."""
+    nodes, end, epoch, rng = 4, hours * 3600, 1.8e9, random.Random(1)
     with closing(Store(path, writable=True)) as store:
         store.writer.rows("PRAGMA synchronous = OFF")
         station, upkeep = Station(store, None, epoch, rng, false_per_month=1), Upkeep(store)
@@ -61,12 +62,13 @@ def _listened(path: Path, rate: float, days: float, folds: bool) -> float:
         for node in range(1, nodes + 1):
             pulses = np.sort(np.random.default_rng(node).uniform(0, end, round(rate * end)))
             world.boot(Settings({"node": node}), node, Crystal.cheap(rng), pulses.tolist())
-        for t in range(600, round(end) + 1, 600):
+        for t in range(60, end + 1, 60):
             world.run_until(t)
             world.records.clear()
-            if folds:
-                upkeep.step(epoch + t, 0, most_s=60)
-    return path.stat().st_size / nodes / days  # As it stands while it runs, with its free pages.
+            upkeep.step(epoch + t, 0, most_s=60)
+            if t % 3600 == 0:
+                store.writer.rows("PRAGMA wal_checkpoint")
+                yield t / DAY_S, path.stat().st_size / nodes
 
 
 def year(folder: str | None = None) -> None:

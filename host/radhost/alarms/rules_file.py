@@ -149,7 +149,7 @@ def _number(value: object, what: str, is_signed: bool = False) -> float:
 
 
 def _name(value: object, what: str) -> str:
-    if not isinstance(value, str) or not value.strip() or not value.isprintable():
+    if not isinstance(value, str) or not value.strip() or re.search(r"[\x00-\x1f\x7f-\x9f]", value):
         raise ValueError(f"{what} must be some plain text")
     return value
 
