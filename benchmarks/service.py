@@ -1,4 +1,4 @@
-"""What a year in service costs: `size`, `year [FOLDER]`, `ordeal [DAYS] [TROUBLES]` or `crossings`."""
+"""A year in service: `size`, `year [FOLDER]`, `ordeal [DAYS] [TROUBLES]` or `crossings`."""
 
 import json
 import random
@@ -118,14 +118,31 @@ def _repeat(path: Path, months: int) -> tuple[int, int]:
             for table, columns, which in (
                 ("runs", f"{k + 1}, started + {t}", "id = 1"),
                 ("logged_runs", f"{k + 1}", "run = 1"),
-                ("frames", f"id + {f}, {k + 1}, port, arrived + {t}, utc_offset, probed, packet, sent_at + {t}, rssi, snr, keyed, later(timing, {t})", f"id <= {frames}"),
-                ("events", f"frame + {f}, node, {k}, seq, kind, enter_ticks, track", f"frame <= {frames}"),
-                ("alarms", f"id + {a}, version, moved(record, {t}, {a}), shift, is_open", f"id <= {alarms}"),
+                (
+                    "frames",
+                    f"id + {f}, {k + 1}, port, arrived + {t}, utc_offset, probed, packet,"
+                    f" sent_at + {t}, rssi, snr, keyed, later(timing, {t})",
+                    f"id <= {frames}",
+                ),
+                (
+                    "events",
+                    f"frame + {f}, node, {k}, seq, kind, enter_ticks, track",
+                    f"frame <= {frames}",
+                ),
+                (
+                    "alarms",
+                    f"id + {a}, version, moved(record, {t}, {a}), shift, is_open",
+                    f"id <= {alarms}",
+                ),
                 ("notices", f"NULL, version, moved(record, {t}, 0), shift", f"id <= {notices}"),
                 ("final_tracks", f"id + {n}, version, moved(record, {t}, {n})", f"id <= {tracks}"),
                 ("tracks", f"id + {n}, NULL", f"id <= {tracks}"),
-                ("visits", f"track + {n}, alarm + {a}, start + {t}, due + {t}, 1", f"track <= {tracks}"),
-            ):  # fmt: skip
+                (
+                    "visits",
+                    f"track + {n}, alarm + {a}, start + {t}, due + {t}, 1",
+                    f"track <= {tracks}",
+                ),
+            ):
                 db.execute(f"INSERT INTO {table} SELECT {columns} FROM {table} WHERE {which}")
         last, shift = months * frames, (months - 1) * (MONTH_S + 60)
         db.execute("UPDATE upkeep SET folded_to = ?", (last,))

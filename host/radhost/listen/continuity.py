@@ -11,7 +11,23 @@ from radhost.model.records import OutageRecord, Record, outage_record
 from radhost.store.database import Store
 
 _FORGET_S = 7 * 86400  # With no site file, a node that is gone for so long has been taken away.
+_FIRST_DATE = 1e9  # An earlier time is a log's own count of seconds.
 _SETTLING_FRAMES = 5000  # The reply that a held event waited for may be this far behind it.
+
+
+class GivenIds:
+    """The page and the audiences know an incident or a track by its id, and outlive a database."""
+
+    def __init__(self) -> None:
+        self._last = {"alarm": 0, "track": 0}
+
+    def note(self, record: Record) -> None:
+        if record["type"] == "alarm" or record["type"] == "track":
+            self._last[record["type"]] = max(self._last[record["type"]], record["id"] or 0)
+
+    def hand_to(self, store: Store) -> None:
+        store.reserve_ids(**self._last)
+        self._last = {"alarm": store.findings.last_alarm_id(), "track": store.last_track_id()}
 
 
 class Continuity:
@@ -29,8 +45,13 @@ class Continuity:
         if last_alive is None:
             return
         stop = next((one for one in going_on if one["cause"] == "listener"), None)
-        unknown = outage_record("listener", last_alive, None, "it was killed, or lost its power")
-        self.absence.append(ended(stop or unknown, utc))
+        # Only a run that kept a logbook would have noted an orderly stop.
+        was_logged = max(store.run_starts()) in store.logbook.runs()
+        cause = "it was killed, or lost its power" if was_logged else "it was not running"
+        if last_alive > _FIRST_DATE or utc < _FIRST_DATE:  # A replay may have no dates.
+            self.absence.append(
+                ended(stop or outage_record("listener", last_alive, None, cause), utc)
+            )
         # Whatever of these is still wrong, the new run will find for itself.
         over = [one for one in going_on if one is not stop and one["node"] not in self.expected]
         store.logbook.keep(ended(one, last_alive) for one in over)

@@ -14,6 +14,7 @@ from radhost.errors import UserError
 from radhost.folding.upkeep import Upkeep
 from radhost.links.serial_port import PortOptions, SerialPort
 from radhost.listen.audience import Audience, Session
+from radhost.listen.continuity import GivenIds
 from radhost.listen.key_file import KeyFile
 from radhost.listen.loop import WAKE, Inbox, Lines, Loop
 from radhost.listen.mqtt.address import Address, split_ports
@@ -58,12 +59,19 @@ def listen(
     carries_on = any(one.is_told for one in audiences)
     clock, inbox = HostClock(), Inbox(_INBOX_CHUNKS)
 
+    given = GivenIds()
+
+    def show(record: Record) -> None:
+        given.note(record)
+        emit(record)
+
     def wake() -> None:
         with suppress(queue.Full):
             inbox.put_nowait(WAKE)
 
     def run_session(stack: ExitStack) -> None:
         store = storage.open()
+        given.hand_to(store)
         fitter = relay = None
         if job.site and store.path:
             fitter = stack.enter_context(closing(Worker(store.path, job.site, job.fitting)))
@@ -79,7 +87,7 @@ def listen(
         station.acknowledges, station.has_remote_nodes = store.path is not None, bool(sources)
         upkeep = Upkeep(store, job.keep_s, relay.release if relay and job.publish else None)
         try:
-            Loop(station, lines, relay, storage, upkeep, clock, key_file, emit).run(should_stop)
+            Loop(station, lines, relay, storage, upkeep, clock, key_file, show).run(should_stop)
         finally:
             lines.unsettled = [*lines.unsettled, *station.fresh_events()]
 

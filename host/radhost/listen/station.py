@@ -38,7 +38,7 @@ from radhost.tracking.fitter import FitScheduler, Fitter
 
 log = logging.getLogger(__name__)
 
-_HEARTBEAT_S = 10.0  # With no frame for this long, the database is told that the listener runs.
+_HEARTBEAT_S = 10.0  # Frames alone cannot show that the listener ran: damage may take them.
 _FRESH_S = 2.0
 
 Batch = Sequence[tuple[Arrival, Decoded | None]]
@@ -81,7 +81,7 @@ class Station:
         self._held: set[int] = set()  # The events that the database knows to be unreported.
         self._fresh: dict[int, tuple[Arrival, Decoded | None]] = {}  # The latest events, by frame.
         self._is_new = True
-        run, self._stored_at = store.begin_run(now), now
+        run, self._beat_at = store.begin_run(now), now
         store.logbook.begin(run)
         if site is not None:
             store.remember_site(site_to_json(site))
@@ -158,9 +158,9 @@ class Station:
             for port in self.ports.values():
                 news += port.records(now, utc_offset)
             news += self._watch(now, utc_offset, is_review=True)
-            if now - self._stored_at >= _HEARTBEAT_S:
+            if now - self._beat_at >= _HEARTBEAT_S:
                 self._store.note_heartbeat(now, utc_offset)
-                self._stored_at = now
+                self._beat_at = now
             out += self.note(news, now, utc_offset)
         out += self.tracks(now, utc_offset)
         if self._fits is not None:
@@ -281,7 +281,7 @@ class Station:
         if not batch:
             return [], []
         with self._store.writer.together():
-            frames, self._stored_at = self._store.save(batch), now
+            frames = self._store.save(batch)
             pairs = zip(frames, batch, strict=True)
             self._fresh |= {frame.id: one for frame, one in pairs if frame.is_new_event}
             events = [

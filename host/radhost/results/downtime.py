@@ -6,6 +6,7 @@ A log tells only when it has data, and an earlier release only when it heard a n
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from itertools import chain
 
 from radhost.events.live_time import DEAD_COUNTS, MISSED_STATUSES, USUAL_INTERVAL_S
 from radhost.events.outages import OutageLog
@@ -90,16 +91,24 @@ def gaps_in(watches: Sequence[Watch], listed: Collection[int]) -> list[OutageRec
 
 
 def merged(written: Sequence[OutageRecord], derived: Iterable[OutageRecord]) -> list[OutageRecord]:
-    """Those that a listener wrote down, and the others that none of those explains."""
+    """Those that a listener wrote down, and what is left of the others once those are taken out."""
 
-    def is_explained(one: OutageRecord) -> bool:
-        start, end = span_of(one)
-        kin = (o for o in written if o["node"] == one["node"] or o["cause"] == "listener")
-        kin = (o for o in kin if o["cause"] in (one["cause"], "listener"))
-        return any(first < end and last > start for first, last in map(span_of, kin))
+    def unexplained(one: OutageRecord) -> list[OutageRecord]:
+        whole = span_of(one)
+        off = [span_of(o) for o in written if o["cause"] == "listener"]
+        same = [
+            span_of(o) for o in written if (o["cause"], o["node"]) == (one["cause"], one["node"])
+        ]
+        # A listener that comes back finds for itself what is still wrong.
+        ends = [first for first, last in off if last > whole[0] and whole[1] == math.inf]
+        parts = uncovered(off + same, (whole[0], min([whole[1], *ends])))
+        return [
+            {**one, "start": start, "end": None if end == math.inf else end}
+            for start, end in parts
+            if (start, end) == whole or end - start > USUAL_TIMEOUT_S
+        ]
 
-    unexplained = [one for one in derived if not is_explained(one)]
-    return sorted([*written, *unexplained], key=lambda one: one["start"])
+    return sorted([*written, *chain(*map(unexplained, derived))], key=lambda one: one["start"])
 
 
 def span_of(outage: OutageRecord) -> Span:

@@ -52,7 +52,11 @@ def read_database(
         frames = needed_for(store, times, period, site.nodes if site else ())
         if false_per_month is None and not were_raised:
             false_per_month = 1.0
-        again = None if false_per_month is None else AlarmsAgain(store, site, false_per_month)
+        again = None
+        if false_per_month is not None:
+            again = AlarmsAgain(store, site, false_per_month)
+        elif learned and inside and inside[0] <= learned.first_frame:
+            again = AlarmsAgain(store, site, 1.0, last_frame=learned.first_frame)
         if only_for_tracks:
             recording = _read(store, frames, site, period, again, [])
         else:
@@ -88,7 +92,7 @@ def _read_whole(
     for outage in recording.outages:
         if outage["node"] is not None:
             rates.discount(outage["node"], *span_of(outage))
-    if again is None:
+    if again is None or again.last_frame is not None:
         alarms = {one["id"] for one in recording.findings if one["type"] == "alarm"}
         recording.remarks = [one for one in store.logbook.remarks() if one["alarm"] in alarms]
         keep_stored_tracks(store, recording)

@@ -41,9 +41,15 @@ def keep_stored_tracks(store: Store, recording: Recording) -> None:
 class AlarmsAgain:
     """It drives a detector as the listener did, but by the frames' times, and in longer strides."""
 
-    def __init__(self, store: Store, site: Site | None, false_per_month: float) -> None:
+    def __init__(
+        self, store: Store, site: Site | None, false_per_month: float, last_frame: int | None = None
+    ) -> None:
+        """After a `last_frame` the listener had a detector, whose alarms keep their ids."""
+        self.last_frame = last_frame
         self._runs = Runs(store)
-        self._detector = Detector(site, false_per_month)
+        self._raised = [] if last_frame is None else raised_alarms(store, site)
+        last_id = 0 if last_frame is None else store.findings.last_alarm_id()
+        self._detector = Detector(site, false_per_month, last_id)
         self._feed = DetectorFeed(self._detector, lambda run: self._shifts[run])
         self._found: list[FindingRecord] = []
         self._t = self._looked_at = self._run_began = -math.inf
@@ -52,6 +58,8 @@ class AlarmsAgain:
         self._to_utc: list[tuple[float, float]] = []  # From each time on, what gives UTC.
 
     def take(self, event: NodeEvent) -> None:
+        if self.last_frame is not None and event.frame.id > self.last_frame:
+            return
         run, came = event.frame.run, event.frame.arrival.arrived
         if run != self._run:
             # The detector's clock must not go back, even if the computer's did.
@@ -77,7 +85,7 @@ class AlarmsAgain:
         self._found += detector.log.take_changes(None)
         steps = (bisect_right(self._to_utc, time_of(one), key=itemgetter(0)) for one in self._found)
         shifts = (self._to_utc[max(step - 1, 0)][1] for step in steps)
-        return list(map(moved_finding, self._found, shifts))
+        return [*map(moved_finding, self._found, shifts), *self._raised]
 
     def _look(self) -> None:
         detector, self._looked_at = self._detector, self._t

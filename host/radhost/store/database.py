@@ -14,11 +14,11 @@ from pathlib import Path
 from radhost.model.packets import Arrival, Decoded, Timing
 from radhost.model.records import PassageRecord, TrackRecord, compact_json
 from radhost.model.tracks import VisitMark
-from radhost.store.debts import Debts
+from radhost.store.debts import Debts, Told
 from radhost.store.findings import Findings
 from radhost.store.logbook import Logbook
 from radhost.store.schema import USUAL_WAIT_S, connect, prepare
-from radhost.store.writer import Writer, explained, has_lost_its_head
+from radhost.store.writer import MAGIC, Writer, explained, has_lost_its_head
 from radproto.fields import ProtocolError
 from radproto.messages import Event, parse
 from radproto.packet import Packet
@@ -27,7 +27,6 @@ MOST_UNWRITTEN = 200_000  # The frames that wait in memory while the database ca
 _NEAR_SEQ = 256  # No outbox holds more events, so those of one pass are at most this far apart.
 _TIMING = struct.Struct("<ddff")
 _INSERT_FRAME = "INSERT INTO frames VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
-_MAGIC = b"SQLite format 3\x00"
 _RECORD_VERSION = 1  # Of the JSON in `final_tracks`.
 _arrival_row = attrgetter(*(field.name for field in fields(Arrival)))
 
@@ -57,7 +56,7 @@ def is_database(path: Path) -> bool:
         if not path.is_file():
             return False  # Looking into a pipe would use up its start.
         with path.open("rb") as file:
-            return file.read(len(_MAGIC)) == _MAGIC or has_lost_its_head(path)
+            return file.read(len(MAGIC)) == MAGIC or has_lost_its_head(path)
     except OSError:
         return False
 
@@ -240,6 +239,13 @@ class Store:
 
     def last_track_id(self) -> int:
         return max(self._largest("events", "track"), self._largest("tracks", "id"))
+
+    def reserve_ids(self, alarm: int, track: int) -> None:
+        """Ids up to these were given by a database that is lost, and are never given again."""
+        if alarm > self.findings.last_alarm_id():
+            self.debts.note_told(alarm, Told(is_over=True))
+        if track > self.last_track_id():
+            self.writer.execute("INSERT INTO tracks VALUES (?, NULL)", track)
 
     def unfinished(self) -> dict[int, int]:
         """The frames of the tracks that are owed a final record, with those tracks' ids."""

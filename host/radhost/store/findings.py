@@ -63,7 +63,9 @@ class Findings:
         return json.loads(rows[0][0]) if rows else None
 
     def last_alarm_id(self) -> int:
-        return next(iter(self._rows("alarms", "max(id)", "")), (0,))[0] or 0
+        """An incident that damage has taken may still be among those that were told."""
+        found = [*self._rows("alarms", "max(id)", ""), *self._rows("told", "max(alarm)", "")]
+        return max((last or 0 for (last,) in found), default=0)
 
     def latest_alarms(self, most: int = -1) -> list[StoredAlarm]:
         """In order of id. Those that are still open are among them, however old."""

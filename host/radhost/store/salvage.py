@@ -72,8 +72,9 @@ def salvage(source: Path, target: Store) -> None:
 
 
 def _forget_lost_alarms(store: Store) -> None:
-    """Their numbers will be given again, and those incidents must not seem told already."""
-    for table in "told", "remarks", "visits":
+    """A message about one may still be owed, so its id stays taken."""
+    for table in "remarks", "visits":
+        store.reserve_ids(store.writer.rows(f"SELECT max(alarm) FROM {table}")[0][0] or 0, 0)
         store.writer.execute(f"DELETE FROM {table} WHERE alarm NOT IN (SELECT id FROM alarms)")
 
 

@@ -15,6 +15,7 @@ from radhost.errors import UserError
 
 Change = Callable[[sqlite3.Connection], object]
 
+MAGIC = b"SQLite format 3\x00"
 _LOCK_WAIT_MS = 100  # An alarm may be waiting, and what is not written now is written later.
 _CHANGES_PER_RETRY = 500
 _ADVICE = {
@@ -39,7 +40,7 @@ class StoreError(UserError):
     def of(cls, path: Path | None, error: sqlite3.DatabaseError) -> "StoreError":
         code = "_".join(getattr(error, "sqlite_errorname", "").split("_")[:2])
         if code == "SQLITE_NOTADB" and path is not None and has_lost_its_head(path):
-            return cls(path, "SQLITE_CORRUPT", "its first page is blank")
+            return cls(path, "SQLITE_CORRUPT", "its first page is lost")
         return cls(path, code, str(error))
 
     @property
@@ -48,9 +49,12 @@ class StoreError(UserError):
 
 
 def has_lost_its_head(path: Path) -> bool:
-    """Whether it is whole pages of which the first is zeros, as a failing card leaves them."""
+    """Whether its first page is erased, as a failing card leaves it, or it ends in its header."""
     with suppress(OSError), path.open("rb") as file:
-        return file.read(512) == bytes(512) and path.stat().st_size % 512 == 0
+        head = file.read(512)
+        if 0 < len(head) < 512:
+            return head.startswith(MAGIC[: len(head)])
+        return head in (bytes(512), b"\xff" * 512) and path.stat().st_size % 512 == 0
     return False
 
 

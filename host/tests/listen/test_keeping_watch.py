@@ -15,6 +15,8 @@ import pytest
 from host.tests.rigs.mqtt_rig import wait_until
 from host.tests.rigs.service_rig import COMMAND, Wire
 from radhost.listen.loop import ABSENCE_S
+from radhost.store.database import Store
+from radhost.store.writer import StoreError
 
 
 def started(listener):
@@ -130,6 +132,33 @@ def test_a_damaged_database_is_kept_replaced_and_salvaged(tmp_path, wire, servic
     [saved] = radhost(f"backup {kept} -o saved.db --json")
     assert saved["damage"]
     assert len(radhost("export saved.db --table passes").splitlines()) == 2
+
+
+def test_after_its_database_is_deleted_no_id_is_given_again(tmp_path, wire, service):
+    listener = started(service("tty", *COMMAND))
+    wire.see_a_source(ago_s=3000)
+    listener.wait_until_told("alarm")
+    (tmp_path / "radhost.db").unlink()
+    listener.wait_until_told("fault", fault="database_replaced")
+    wire.see_a_source()
+    latest = wait_until(
+        lambda: [a for a in listener.told("alarm") if a["start"] > time.time() - 999]
+    )
+    ids = [one["id"] for one in listener.told("alarm")]
+    assert latest[0]["id"] > 1
+    assert len(set(ids)) == len(ids)
+
+
+@pytest.mark.parametrize(
+    ("content", "is_ours"),
+    [(b"\xff" * 2048, True), (bytes(1024), True), (b"SQLite for", True), (b"x" * 1024, False)],
+    ids=["erased", "zeroed", "cut", "another file"],
+)
+def test_a_lost_first_page_is_damage(tmp_path, content, is_ours):
+    (tmp_path / "a.db").write_bytes(content)
+    with pytest.raises(StoreError) as error:
+        Store(tmp_path / "a.db", writable=True)
+    assert error.value.is_damage == is_ours
 
 
 @pytest.mark.long

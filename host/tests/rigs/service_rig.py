@@ -1,4 +1,4 @@
-"""A real `radhost listen`, a node that the test speaks for, and a web server that takes messages."""
+"""A real `radhost listen`, a node that the test speaks for, and a server that takes messages."""
 
 import json
 import os

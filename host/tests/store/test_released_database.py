@@ -1,21 +1,28 @@
 """A database that a release wrote is read whole, and gives the track that the release gave."""
 
+import csv
 import json
 import sqlite3
 from contextlib import closing
 from pathlib import Path
+from random import Random
 
 import numpy as np
 import pytest
 
+from host.tests.rigs.station_rig import from_node
 from radhost.events.observations import Observations
+from radhost.links.port import Chunk
 from radhost.listen.audience import Session
-from radhost.model.records import TrackRecord
+from radhost.listen.station import Station
+from radhost.model.records import TrackRecord, outage_record
+from radhost.results.downtime import merged
 from radhost.results.period import ALWAYS
 from radhost.results.recorded import site_of
 from radhost.store.database import Store
 from radhost.web.follower import Follower
 from radhost.web.situation import LIVE_LIMITS, Situation
+from radproto.messages import Status
 
 
 @pytest.fixture
@@ -42,6 +49,33 @@ def test_a_listener_carries_on_in_it(released):
         assert store.begin_run(2e9) == 2
         assert store.final_tracks(10) == [then]
         assert sum(not one.cut for one in Observations.whole(store).passes()) == exits > 0
+
+
+def test_its_incident_and_its_outages_outlast_the_upgrade(released, radhost):
+    def table(name):
+        return list(csv.DictReader(radhost(f"export --table {name}", path).splitlines()))
+
+    path = released[0]
+    [before] = table("alarms")
+    with closing(Store(path, writable=True)) as store:
+        now = store.last_alive() + 3600
+        station = Station(store, site_of(path, ALWAYS), now, Random(1), false_per_month=1)
+        station.connect("wire", 115200)
+        for later in range(20):
+            status = from_node(Status(threshold=9, window_ms=1000), sent=later * 10_000)
+            station.receive([Chunk("wire", now + later, status)], 0)
+            station.review(now + later, 0)
+        list(station.finish(now + 20, 0))
+        assert store.last_alive() >= store.heartbeats()[2][0] >= now + 10
+    assert table("alarms") == [before]
+    [absence] = (one for one in table("outages") if one["cause"] == "listener")
+    assert absence["detail"] == "it was not running"
+
+
+def test_a_silence_from_before_the_upgrade_ends_when_the_listener_did():
+    off = outage_record("listener", 5000, 6000, "it was not running")
+    silence = outage_record("silent", 1000, None, "it was not heard", 20)
+    assert merged([off], [silence, off]) == [{**silence, "end": 5000}, off]
 
 
 def test_a_page_shows_its_track(released):

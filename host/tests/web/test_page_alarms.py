@@ -45,7 +45,8 @@ def test_an_alarm_says_where_when_and_how_strong_and_one_press_holds_for_it(serv
     expect(banner).to_contain_text(
         re.compile(
             r"ALARMA moving source, near node 1 \(.Gate.\), within 30 m of \(-60, -50\)\."
-            r" Since 07:59:45, last seen \d s ago\. No direction is known yet\. Up to 1.6 µSv/h \(4.2 counts/s\);"
+            r" Since 07:59:45, last seen \d s ago\. No direction is known yet\."
+            r" Up to 1.6 µSv/h \(4.2 counts/s\);"
             r" chance would do this once in 300 years\."
         )
     )
