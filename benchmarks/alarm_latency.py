@@ -26,7 +26,7 @@ def node_of(number: int) -> VirtualNode:
     """The first few each see a burst, a second apart."""
     rng, end = np.random.default_rng(number), FIRST_S + ENTERS + 10
     burst = FIRST_S + number - 1 + np.arange(20 * (number <= ENTERS)) * 1e-4
-    train = PulseTrain(np.sort(np.append(rng.uniform(0, end, round(0.3 * end)), burst)))
+    train = PulseTrain(np.sort([*rng.uniform(0, end, round(0.3 * end)), *burst]))
     return VirtualNode(Settings({"node": number, "threshold": 12}), 1, train, 0)
 
 

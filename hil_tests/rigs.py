@@ -45,7 +45,7 @@ def install_compiled(folder, arch=None):
 def run_31_bit(folder, code):
     """Run code on MicroPython built for WebAssembly, with `folder` at /input. Gives its lines."""
     install_compiled(folder)
-    for name in ("fast_board.py", "heap_board.py"):
+    for name in ("fast_board.py", "heap_board.py", "heap_network.py"):
         shutil.copy(ROOT / "hil_tests/device" / name, folder / "lib")
     (folder / "lib/firmware/tests/rigs").mkdir(parents=True)
     for name in ("lora_chips.py", "lora_stand_in.py", "radio_board.py"):

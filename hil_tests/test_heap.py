@@ -27,7 +27,7 @@ class Budget(NamedTuple):
 
 
 # An ESP32's heap grows on demand. MicroPython sizes it so that it can double once, and leave about
-# 40 kB for Wi-Fi, which a node does not start (ports/esp32/mpconfigport.h, and commit f6d630877c).
+# 40 kB for Wi-Fi, which few nodes start (ports/esp32/mpconfigport.h, and f6d630877c).
 _WIFI = 40_000
 BOARDS = {
     "Pico": Budget(241_000, "armv6m", "pio"),  # Free in the emulator, on stock MicroPython 1.25.
@@ -47,6 +47,7 @@ _MODEM = {"radio": "reyax", "region": "eu868", "uart": 0}
 ROLES = {
     "plain": (_NODE, 73_000),
     "keyed": (_NODE | {"auth": "on"}, 80_500),
+    "wifi": (_NODE | {"wifi": "Yard", "listener": "10.0.0.2:7447"}, 82_000),
     "radio chip": (_NODE | _CHIP, 96_400),
     "radio modem": (_NODE | _MODEM, 108_700),
     "gateway chip": (_GATEWAY | _CHIP, 63_900),
@@ -104,7 +105,8 @@ def test_a_role_needs_what_is_recorded(measured, role):
 @pytest.mark.parametrize("role", ROLES)
 @pytest.mark.parametrize("board", BOARDS)
 def test_a_role_fits_a_board_with_the_margin(measured, board, role):
-    assert need(measured, board, role) + WORKING_BYTES <= (1 - MARGIN) * BOARDS[board].heap
+    heap = BOARDS[board].heap - _WIFI * (role == "wifi" and board.startswith("ESP32"))
+    assert need(measured, board, role) + WORKING_BYTES <= (1 - MARGIN) * heap
 
 
 @pytest.mark.parametrize(

@@ -113,7 +113,7 @@ class Ordeal(Audience):
         train = PulseTrain(np.sort(np.concatenate(times)))
         self._node = VirtualNode(Settings({"node": 1, **settings}), 1, train, 0)
         self._node.node.batches_history = True
-        self._until = dict.fromkeys(TROUBLES, -math.inf)
+        self._until: dict[str, float] = dict.fromkeys(TROUBLES, -math.inf)
         self._plan: list[tuple[float, str]] = []
         self._kill_in: int | None = None  # So many calls from the listener from now.
         self._locker: sqlite3.Connection | None = None
@@ -129,7 +129,11 @@ class Ordeal(Audience):
             for _ in range(self.rng.choice([0, 0, 1, 1, 2]))
         )[::-1]
         clock = SimpleNamespace(monotonic=lambda: EPOCH + self.now, utc_offset=lambda: 0.0)
-        sleeper = SimpleNamespace(monotonic=clock.monotonic, sleep=lambda _s: self._pass(0.5))
+
+        def sleep(_s: float) -> None:
+            self._pass(0.5)
+
+        sleeper = SimpleNamespace(monotonic=clock.monotonic, sleep=sleep)
         with ExitStack() as stack:
             stack.enter_context(patch.multiple(listener, SerialPort=self._port, time=sleeper))
             stack.enter_context(patch.object(listener, "HostClock", lambda: clock))

@@ -50,6 +50,8 @@ def start(values):
     from radproto import messages, requests
 
     storage.load_key = lambda _node: bytes(32)
+    if "wifi" in values:
+        __import__("heap_network").lend()
     board.gc.collect()  # As the firmware does before it reads its settings.
     if values.get("role") == "gateway":
         from radnode.board.gateway_loop import GatewayLoop

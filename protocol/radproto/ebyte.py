@@ -46,6 +46,13 @@ def make_channel(
     return channel
 
 
+def airtime_us(channel: Channel, size: int, preamble: int = _LONGEST_PREAMBLE) -> int:
+    """As `Channel.airtime_us`, but these modems always optimise for a low data rate."""
+    bits = 8 * (size + _FRAMING_BYTES + _HEADER_BYTES) + 44 - 4 * channel.sf
+    symbols = preamble + -(-bits // (4 * (channel.sf - 2))) * CODING_RATE
+    return (1000 << channel.sf) // channel.bandwidth_khz * (4 * symbols + 49) // 4
+
+
 class Ebyte:
     most_bytes: int = MOST_BYTES  # With its frame, within the 200 that an E220 sends in one piece.
     lead_us: int = LEAD_US
@@ -63,7 +70,7 @@ class Ebyte:
         self._busy_us = 0  # Until the packet in hand has left the air. 0 with none in hand.
 
     def airtime_us(self, size: int) -> int:
-        return self._on_air_us(size, _LONGEST_PREAMBLE)
+        return airtime_us(self._channel, size)
 
     def poll(self, now: int) -> "Reception | None":
         if not self.is_up:
@@ -114,12 +121,5 @@ class Ebyte:
         self._held, self._gives_rssi, self._follows_packet = None, False, True
         # The frame has crossed two serial lines: into the sender's modem, and out of this one.
         way_us = line.duration_us(2 * (len(data) + _FRAMING_BYTES))
-        way_us += self._on_air_us(len(data), PREAMBLE)
+        way_us += airtime_us(self._channel, len(data), PREAMBLE)
         return Reception(data, way_us + line.age_us(now), rssi)
-
-    def _on_air_us(self, size: int, preamble: int) -> int:
-        """As `Channel.airtime_us`, but these modems always optimise for a low data rate."""
-        sf = self._channel.sf
-        bits = 8 * (size + _FRAMING_BYTES + _HEADER_BYTES) + 44 - 4 * sf
-        symbols = preamble + -(-bits // (4 * (sf - 2))) * CODING_RATE
-        return (1000 << sf) // self._channel.bandwidth_khz * (4 * symbols + 49) // 4

@@ -199,7 +199,9 @@ class Carrier(Message):
 
     def read(self, body: bytes) -> None:
         super().read(body)
-        start = sum(field.size for _, field in self.FIELDS) + 1
+        start = 1
+        for _, field in self.FIELDS:
+            start += field.size
         end = start + U8.unpack(body, start - 1)
         if end > len(body):
             raise ProtocolError("the packet ends inside a field")
@@ -259,6 +261,6 @@ def parse(
     cls = by_kind.get(kind)
     if cls is None:
         return None
-    message = cls()
+    message = object.__new__(cls)  # Zeroing the fields first would take as long as reading them.
     message.read(body)
     return message

@@ -33,10 +33,6 @@ class Packet:
         first = U8.unpack(data, 0)
         if first >> _KIND_BITS != VERSION:
             raise ProtocolError(f"protocol version {first >> _KIND_BITS} is not known")
-        return Packet(
-            first & (1 << _KIND_BITS) - 1,
-            U16.unpack(data, 1),
-            U16.unpack(data, 3),
-            U40.unpack(data, 5),
-            data[_HEADER_SIZE:],
-        )
+        sent = U40.unpack(data, 5)
+        node, boot = data[1] | data[2] << 8, data[3] | data[4] << 8
+        return Packet(first & (1 << _KIND_BITS) - 1, node, boot, sent, data[_HEADER_SIZE:])

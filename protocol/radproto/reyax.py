@@ -41,6 +41,10 @@ def check_channel(channel: Channel) -> None:
         raise ValueError(f"at {channel.bandwidth_khz} kHz, an RYLR998 goes up to sf {highest}")
 
 
+def airtime_us(channel: Channel, size: int) -> int:
+    return channel.airtime_us((4 * size + 2) // 3 + _HEADER_BYTES, _PREAMBLE)
+
+
 class Reyax:
     """Raises ValueError for a channel that the modem does not have."""
 
@@ -68,7 +72,7 @@ class Reyax:
         self._now = self._send_us = self._pause_us = 0
 
     def airtime_us(self, size: int) -> int:
-        return self._channel.airtime_us((4 * size + 2) // 3 + _HEADER_BYTES, _PREAMBLE)
+        return airtime_us(self._channel, size)
 
     def poll(self, now: int) -> "Reception | None":
         if self._state == _CLOSED:

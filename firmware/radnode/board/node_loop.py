@@ -31,7 +31,7 @@ class NodeLoop:
         capture, window_type = make_capture(settings)
         self._led = hardware.open_led(settings)
         self._control: Control | None = None
-        self.is_on_console = settings.uart is None and settings.lora() is None
+        self.is_on_console = settings.uart is None and not (settings.lora() or settings.wifi)
         gc.threshold(2048)  # The link's code is loaded now, and must not leave the heap in crumbs.
         try:
             self.node = node = _make_node(settings, capture, window_type)
@@ -117,10 +117,16 @@ def _make_node(
 
         radio = open_radio(settings)
         return RadioNode(settings, boot, clock, capture, radio, secret, _random_byte, window_type)
-    from radnode.links.framed import FramedLink
     from radnode.node.wired import Node
 
-    link = FramedLink(hardware.open_stream(settings))
+    if settings.wifi:
+        from radnode.board import wifi
+
+        link = wifi.connect(settings)
+    else:
+        from radnode.links.framed import FramedLink
+
+        link = FramedLink(hardware.open_stream(settings))
     if secret:
         from radnode.node.keyed import KeyedNode
 
@@ -130,6 +136,10 @@ def _make_node(
 
 def _link_name(node: "Node | RadioNode") -> str:
     """For the start line. It steps a node while its radio starts."""
+    if node.settings.wifi:
+        from radnode.board import wifi
+
+        return wifi.join(node)
     radio: Radio | None = getattr(node, "radio", None)
     if radio is None:
         return f"UART {node.settings.uart}"

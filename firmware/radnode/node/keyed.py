@@ -1,4 +1,4 @@
-"""A node on a wire that puts a MAC on all that it sends, and obeys only what has a valid one."""
+"""A node on a wire or Wi-Fi that puts a MAC on all that it sends, and obeys only what has one."""
 
 from radnode.detect.window import Window
 from radnode.node.session import Session
@@ -77,4 +77,4 @@ class KeyedNode(Node):
         self._seal([(kind, body)], tick)
 
     def _seal(self, contents: "list[tuple[int, bytes]]", tick: int) -> None:
-        self._link.send(self._session.seal(self.detector.wire_time(tick), contents)[0])
+        self.link.send(self._session.seal(self.detector.wire_time(tick), contents)[0])

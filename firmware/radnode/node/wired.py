@@ -33,7 +33,7 @@ class Node(Sensor):
     ) -> None:
         super().__init__(settings, clock, capture, Outbox(settings.outbox), window_type)
         self._boot = boot
-        self._link = link
+        self.link = link
         self._probe: messages.Probe | None = None
         self._heard_at = self._probed_at = self._status_at = clock()
         self._host_present = False
@@ -48,7 +48,7 @@ class Node(Sensor):
 
     def step(self) -> None:
         """Do what is due, without blocking. Allocates only for a message or an epoch's end."""
-        packets = self._link.receive()
+        packets = self.link.receive()
         now = self._count()
         for packet in packets:
             self._hear(packet, now)
@@ -59,7 +59,7 @@ class Node(Sensor):
             self._status_wanted = True
         if not self.batches_history:
             self._watch_pass(now)
-        while self._link.ready() and self._send_next(now):
+        while self.link.ready() and self._send_next(now):
             # A backlog must not keep the pulses waiting.
             self.drain()
 
@@ -157,4 +157,4 @@ class Node(Sensor):
 
     def _send(self, kind: int, body: bytes, tick: int) -> None:
         sent = self.detector.wire_time(tick)
-        self._link.send(Packet(kind, self.settings.node, self._boot, sent, body).pack())
+        self.link.send(Packet(kind, self.settings.node, self._boot, sent, body).pack())

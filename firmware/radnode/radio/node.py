@@ -11,7 +11,6 @@ from radnode.radio.history import NEVER_MS, RadioHistory, less
 from radnode.radio.outbox import RadioOutbox
 from radnode.radio.slot_clock import SlotClock
 from radnode.settings import Settings
-from radnode.settings.radio import check_status_fits
 from radnode.stopwatch import Stopwatch
 from radproto import const, datagram, messages
 from radproto.radio import ACK_SLOTS, STATUS_BYTES, STATUS_SHARE, Budget
@@ -65,7 +64,6 @@ class RadioNode(Sensor):
         self.radio = radio
         self._random_byte = random_byte
         self._most_bytes = self.budget.most_bytes(radio.most_bytes, radio.airtime_us)
-        check_status_fits(self.budget, radio.airtime_us(STATUS_BYTES))  # With a modem's additions.
         self._extras = Budget(lora.channel())  # Anyone can call, so those statuses count apart.
         self.slot_clock = SlotClock(radio, clock)
         self._slot_ms = self.slot_clock.slot_ms

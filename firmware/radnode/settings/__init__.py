@@ -60,6 +60,11 @@ class Settings:
             self._lora = radio.RadioSettings(self.radio, read)
 
         self.uart = read.whole("uart", 0, 7)
+        self.wifi, self.listener = read.unread.pop("wifi", None), read.unread.pop("listener", None)
+        if self.wifi is not None or self.listener is not None:
+            from radnode.settings import wifi
+
+            wifi.check(self)
         self.baud = read.whole_or(115200, "baud", 1200, 4000000)
         self.tx_pin = read.pin("tx_pin")
         self.rx_pin = read.pin("rx_pin")
@@ -112,7 +117,7 @@ class Settings:
         return uses
 
     def is_keyed(self) -> bool:
-        is_wanted = self.auth == "on" or (self.auth == "auto" and self._lora is not None)
+        is_wanted = self.auth == "on" or (self.auth == "auto" and bool(self._lora or self.wifi))
         return is_wanted and self.role == "node"
 
     def changed(self, changes: dict[str, object]) -> "Settings":

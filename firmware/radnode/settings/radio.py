@@ -33,7 +33,7 @@ class RadioSettings:
             )
         except ValueError as error:
             raise SettingsError(str(error))
-        check_status_fits(Budget(channel), channel.airtime_us(STATUS_BYTES))
+        check_status_fits(Budget(channel), _status_airtime_us(radio, channel))
         self.region = channel.region
         self.frequency_khz = channel.frequency_khz
         self.sf = channel.sf
@@ -67,6 +67,17 @@ class RadioSettings:
 def check_status_fits(budget: Budget, airtime_us: int) -> None:
     if not budget.allows(airtime_us, STATUS_SHARE):
         raise SettingsError("a status would take longer than that channel allows; lower sf")
+
+
+def _status_airtime_us(radio: str, channel: Channel) -> int:
+    """With what a modem adds."""
+    if radio == "ebyte":
+        from radproto.ebyte import airtime_us
+    elif radio == "reyax":
+        from radproto.reyax import airtime_us
+    else:
+        return channel.airtime_us(STATUS_BYTES)
+    return airtime_us(channel, STATUS_BYTES)
 
 
 def make_channel(

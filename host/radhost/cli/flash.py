@@ -1,5 +1,8 @@
 """`radhost flash` installs the firmware on a board, and says what to do next."""
 
+import os
+import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -41,6 +44,11 @@ _GATEWAY_FLAGS = {
 @click.option("--tube", metavar="NAME", help="The detector, such as sbm-20, j305 or scintillator.")
 @click.option("--pin", metavar="N", help="The pulse input's GPIO, or its name.")
 @click.option("--threshold", metavar="N", help="Pulses in the window that start a pass.")
+@click.option(
+    "--board", metavar="NAME", help="A LoRa board whose pins are known, such as heltec-v3."
+)
+@click.option("--wifi", metavar="SSID", help="The network to join. Its password is asked for.")
+@click.option("--listener", metavar="HOST:PORT", help="Where a node on Wi-Fi finds its listener.")
 @click.option("--radio", metavar="NAME", help="Such as sx1262, sx1276, ebyte or reyax; or none.")
 @click.option("--region", metavar="NAME", help="Whose radio rules apply: eu868 or us915.")
 @click.option("--sf", metavar="N", help="The spreading factor, from 7 to 12, as the gateway's.")
@@ -70,6 +78,9 @@ _GATEWAY_FLAGS = {
 def flash(
     port: str | None,
     gateway: bool,
+    board: str | None,
+    wifi: str | None,
+    listener: str | None,
     assignments: tuple[str, ...],
     driver: str | None,
     keys_path: Path,
@@ -89,10 +100,13 @@ def flash(
     """Install the firmware on a board that runs MicroPython, and check that the node answers.
 
     The board keeps the settings that are not given. An interrupted flash can be run again.
+    A script gives the Wi-Fi password in RADHOST_WIFI_PASSWORD.
 
     \b
     radhost flash /dev/ttyACM0 --node 1 --tube sbm-20
     radhost flash /dev/ttyACM0 --node 7 --pin 6 --radio sx1262 --region eu868
+    radhost flash /dev/ttyUSB0 --node 8 --pin 4 --board heltec-v3 --region eu868
+    radhost flash /dev/ttyUSB0 --node 9 --pin 4 --wifi Yard --listener 192.168.1.20:7447
     radhost flash /dev/ttyACM0 --gateway --radio sx1262 --region eu868
     radhost flash --uf2 RPI_PICO.uf2 --node 2 --set pull=up
     radhost flash --output bundle --node 3
@@ -102,6 +116,8 @@ def flash(
     from radhost.device.flashing.job import Job
     from radhost.device.flashing.keying import Keying
     from radhost.device.flashing.settings import check_changes
+    from radhost.device.flashing.wifi import PASSWORD_VARIABLE, Password, resolve_listener
+    from radhost.device.flashing.wiring import with_board
     from radhost.device.node_settings import parse_changes
     from radhost.links.serial_port import PortOptions
 
@@ -116,9 +132,18 @@ def flash(
     given = [f"{name}={value}" for name, value in named.items() if value is not None]
     given += ["role=gateway"] * gateway + ["auth=off"] * no_key
     changes = parse_changes([*given, *assignments])
+    if wifi is not None:
+        changes["wifi"] = wifi  # As typed, since any text can be a network's name.
+    if listener is not None:
+        changes["listener"] = resolve_listener(listener, note)
+    named_board, changes = with_board(board, changes) if board else (None, changes)
     check_changes(changes)
+    ask = partial(click.prompt, default="", show_default=False, hide_input=True, err=True)
+    password = Password(os.environ.get(PASSWORD_VARIABLE), ask if sys.stdin.isatty() else None)
     keying = Keying(keys_path, rekey, note)
-    job = Job(changes, Driver(driver, timeout, note), keying, discard_events, note)
+    job = Job(
+        changes, Driver(driver, timeout, note), keying, discard_events, note, password, named_board
+    )
     job.keying.check_id(changes.get("node"))
     job.driver.fetch_ahead(changes)
 
@@ -192,6 +217,9 @@ def _next_step(record: "FlashRecord", keys_path: Path | None) -> str:
             f"radhost listen PORT{keys}, at a gateway. "
             f"To make one, add its wiring to: radhost flash PORT --gateway{channel}"
         )
+    if "wifi" in settings:
+        address, _, port = str(settings["listener"]).partition(":")
+        return f"radhost listen udp://:{port}{keys}, on {address}"
     if host_uart(settings) is not None:
         baud = f" --baud {settings['baud']}" if "baud" in settings else ""
         return f"radhost listen PORT{baud}{keys}, at that UART's other end"

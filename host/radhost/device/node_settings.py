@@ -20,6 +20,15 @@ NAMES = tuple({name: None for defaults in _DEFAULTS.values() for name in default
 UART_NAMES = ("uart", "baud", "tx_pin", "rx_pin")
 _FOR_NODES = _WIRED.keys() - {"role", "radio", "watchdog", "led", "led_pin", *UART_NAMES}
 _OPTIONAL = {name for one in _DEFAULTS.values() for name, value in one.items() if value is None}
+_CHANNEL_NAMES = {"radio", "region", "frequency_khz", "bandwidth_khz"}
+# The sub-bands of ERC Recommendation 70-03. Between them lie those of alarm systems.
+_EU868_KHZ = (
+    (863_000, 865_000),
+    (865_000, 868_600),
+    (868_700, 869_200),
+    (869_400, 869_650),
+    (869_700, 870_000),
+)
 _UNSET = ("none", "learned", "-")  # The manual and `config` show an unset value in these ways.
 
 
@@ -37,6 +46,8 @@ def parse_changes(assignments: Iterable[str]) -> Values:
             raise UserError(f"{name} is given twice")
         if text.lower() == "default" or (text.lower() in _UNSET and name in _OPTIONAL):
             changes[name] = None
+        elif name == "wifi":
+            changes[name] = text
         else:
             changes[name] = _value(text if name.endswith("pin") else text.lower())
     return changes
@@ -51,7 +62,11 @@ def changed(stored: Values, changes: Values) -> Values:
         for name, value in stored.items()
         if _use(name, stored) in (None, _use(name, wanted))
     }
-    return checked(kept | changes)
+    values = checked(kept | changes)
+    # A node that an earlier release put on such a channel stays on it until it is moved.
+    if changes.keys() & _CHANNEL_NAMES and (lora := Settings(values).lora()):
+        _check_sub_band(lora.channel())
+    return values
 
 
 def check_uses(values: Values, changes: Values) -> None:
@@ -61,6 +76,8 @@ def check_uses(values: Values, changes: Values) -> None:
             continue
         if name not in _WIRED and not has_radio(values):
             raise UserError(f"{name} is a radio's setting, and there is no radio; give --radio")
+        if name == "listener" and not is_gateway(values):
+            raise UserError("listener is for a node on Wi-Fi; give --wifi")
         if is_gateway(values) and name in _FOR_NODES:
             raise UserError(f"a gateway has no use for {name}; for a node, give --set role=node")
         raise UserError(f"with radio {values['radio']}, there is no use for {name}")
@@ -108,9 +125,19 @@ def channel_for(
 ) -> Channel:
     """Returns the channel that a node with this radio and these settings would use."""
     try:
-        return make_channel(radio, region, sf, frequency_khz, bandwidth_khz)
+        channel = make_channel(radio, region, sf, frequency_khz, bandwidth_khz)
     except ValueError as error:
         raise UserError(str(error)) from None
+    _check_sub_band(channel)
+    return channel
+
+
+def _check_sub_band(channel: Channel) -> None:
+    half = channel.bandwidth_khz / 2
+    low, high = channel.frequency_khz - half, channel.frequency_khz + half
+    if channel.region == "eu868" and not any(a <= low and high <= b for a, b in _EU868_KHZ):
+        bands = ", ".join(f"{a} to {b}" for a, b in _EU868_KHZ)
+        raise UserError(f"the whole channel must lie in one of eu868's sub-bands: {bands} kHz")
 
 
 def as_json(values: Mapping[str, object]) -> bytes:
@@ -126,6 +153,8 @@ def _use(name: str, values: Values) -> str | None:
         return "modem"
     if name in UART_NAMES and radio in _DEFAULTS:
         return "host" if radio == "none" or is_gateway(values) else None
+    if name == "listener" and values.get("wifi") is None:
+        return None
     if name == "status_s":
         return "wire" if radio == "none" else "air"
     return "any"

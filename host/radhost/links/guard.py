@@ -101,10 +101,6 @@ class Guard:
         key = self._key_for(uplink, is_on_air)
         if isinstance(key, str):
             return key
-        if not uplink.is_from(key):
-            return "forged"
-        if uplink.is_keyed:
-            self._node_keys[uplink.node] = key
 
         boots = self._latest.get((uplink.node, uplink.is_keyed), {})
         last = boots.get(uplink.boot)
@@ -132,13 +128,21 @@ class Guard:
         return Ticket(uplink, key)
 
     def _key_for(self, uplink: datagram.Uplink, is_on_air: bool) -> datagram.Key | Reason:
+        """The key that made its MAC."""
+        node = uplink.node
         if not uplink.is_keyed:
-            return self.policy.refuses_unkeyed(uplink.node, is_on_air) or _OPEN_KEY
-        if reason := self.policy.refuses_keyed(uplink.node):
+            reason = self.policy.refuses_unkeyed(node, is_on_air)
+            return reason or (_OPEN_KEY if uplink.is_from(_OPEN_KEY) else "forged")
+        if reason := self.policy.refuses_keyed(node):
             return reason
+        if (known := self._node_keys.get(node)) and uplink.is_from(known):
+            return known
         assert self.policy.keys is not None
-        known = self._node_keys.get(uplink.node)
-        return known or HostKey(self.policy.keys.node_secret(uplink.node))
+        for keys in self.policy.keys.accepted():
+            if uplink.is_from(key := HostKey(keys.node_secret(node))):
+                self._node_keys[node] = key
+                return key
+        return "forged"
 
     def _is_fresh(self, uplink: datagram.Uplink, sent_at: float) -> bool:
         """A challenge and the time since the node heard it say when the uplink was made."""

@@ -10,13 +10,14 @@ import sys
 import tempfile
 from collections.abc import Generator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
+from hashlib import sha256
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 from radhost.errors import UserError
 from radproto.datagram import KEY_SIZE, MAC_SIZE, Key, node_secret
 
-FORMAT = 1
+FORMAT = 2  # It is written only during a rotation, which version 1 cannot hold.
 Standing = Literal["keyed", "open", "revoked"]
 
 _BLOCK = 64
@@ -26,11 +27,17 @@ _LOCK_WAIT_S = 30
 
 
 class HostKey(Key):
-    """A `Key` that is quicker to make on CPython, and compares MACs in constant time."""
+    """A `Key` that is quicker on CPython, and compares MACs in constant time."""
 
     def __init__(self, secret: bytes) -> None:
         padded = secret.ljust(_BLOCK, b"\0")
-        self._inner, self._outer = padded.translate(_INNER_PAD), padded.translate(_OUTER_PAD)
+        self._starts = sha256(padded.translate(_INNER_PAD)), sha256(padded.translate(_OUTER_PAD))
+
+    def digest(self, data: bytes) -> bytes:
+        inner, outer = self._starts[0].copy(), self._starts[1].copy()
+        inner.update(data)
+        outer.update(inner.digest())
+        return outer.digest()
 
     def vouches(self, data: bytes, mac: bytes) -> bool:
         return hmac.compare_digest(self.digest(data)[:MAC_SIZE], mac)
@@ -41,10 +48,21 @@ class Keyring:
         self.nodes: dict[int, Standing] = dict(nodes or {})
         self._secret = secret
         self._key = HostKey(secret)
+        self.former: Keyring | None = None  # During a rotation: the key that is still accepted,
+        self.behind: set[int] = set()  # and the nodes that have yet to be given a new one.
 
     @classmethod
     def new(cls) -> "Keyring":
         return cls(secrets.token_bytes(KEY_SIZE))
+
+    def rotated(self) -> "Keyring":
+        keyring = Keyring(secrets.token_bytes(KEY_SIZE), self.nodes)
+        keyring.former = Keyring(self._secret)
+        keyring.behind = {node for node, standing in self.nodes.items() if standing == "keyed"}
+        return keyring
+
+    def accepted(self) -> "list[Keyring]":
+        return [self, self.former] if self.former else [self]
 
     def node_secret(self, node: int) -> bytes:
         return node_secret(self._key, node)
@@ -60,7 +78,10 @@ class Keyring:
     def save(self, path: Path) -> None:
         """Replaces the file whole or not at all. Only its owner can read it."""
         nodes = {str(node): standing for node, standing in sorted(self.nodes.items())}
-        values = {"version": FORMAT, "site_key": self._secret.hex(), "nodes": nodes}
+        values = {"version": 1, "site_key": self._secret.hex(), "nodes": nodes}
+        if self.former:
+            former = {"former_key": self.former._secret.hex(), "behind": sorted(self.behind)}
+            values |= {"version": FORMAT, **former}
         path = path.resolve()
         try:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -131,18 +152,23 @@ def _parse(path: Path, data: bytes) -> Keyring:
             raise UserError(f"{path}: key file version {values['version']} needs a newer radhost")
         secret = bytes.fromhex(values["site_key"])
         nodes = unique([(int(node), standing) for node, standing in values["nodes"].items()])
+        former = bytes.fromhex(values["former_key"]) if values["version"] == 2 else None
+        behind = set(map(int, values["behind"])) if values["version"] == 2 else set[int]()
     except json.JSONDecodeError as error:
         raise UserError(f"{path}, line {error.lineno}: this is not a key file's JSON") from None
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
         raise UserError(f"{path}: this is not a radhost key file") from None
-    if len(secret) != KEY_SIZE:
-        raise UserError(f"{path}: its site_key is not {2 * KEY_SIZE} hex digits")
+    for name, key in ("site_key", secret), ("former_key", former):
+        if key is not None and len(key) != KEY_SIZE:
+            raise UserError(f"{path}: its {name} is not {2 * KEY_SIZE} hex digits")
     for node, standing in nodes.items():
         if not 1 <= node <= 0xFFFF:
             raise UserError(f"{path}: each node's id must be from 1 to 65535")
         if standing not in get_args(Standing):
             raise UserError(f"{path}: node {node} must be exactly keyed, open or revoked")
-    return Keyring(secret, nodes)
+    keyring = Keyring(secret, nodes)
+    keyring.former, keyring.behind = Keyring(former) if former else None, behind
+    return keyring
 
 
 def _sync_folder(folder: Path) -> None:

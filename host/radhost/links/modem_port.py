@@ -65,7 +65,7 @@ class ModemPort(Port):
         stored = list(stored)
         for ticket, frames in wanting_acks(stored):
             queue_ack(self._downlink, ticket, frames, now)
-        self._cover(stored, now)
+        self._mend_history(stored, now)
 
     def ask_status(self, node: int, boot: int, now: float) -> None:
         self._downlink.add_call(node)

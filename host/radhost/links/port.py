@@ -19,6 +19,8 @@ from radproto.packet import EVERY_NODE, VERSION, Packet
 
 log = logging.getLogger(__name__)
 
+_REPAIR_S = 1.0  # The time that a node is given to fill a gap in its history.
+_UNTOLD_S = 30  # Up to this much stored history is sent again after the listener restarts.
 _LONGEST_RELAY_S = 15.0
 _SHARED_HEADER = 10  # Up to here, the two versions differ only in their first byte.
 _FIRST_BYTES = [bytes([VERSION << 5 | kind]) for kind in range(messages.FIRST_HOST_KIND)]
@@ -60,7 +62,7 @@ class Port(ABC):
         self.has_spoken = False
         self.frames = 0
         self.unreadable = 0  # Intact frames of an unknown version or kind, or too short.
-        self.foreign = 0  # Radio packets that are not ours.
+        self.foreign = 0  # Packets from the air or the network that are not ours.
         self._guard = guard
 
     @abstractmethod
@@ -109,8 +111,8 @@ class Port(ABC):
     def records(self, now: float, utc_offset: float) -> list[Record]:
         return self.rejects.records(now, now + utc_offset)
 
-    def _cover(self, stored: Iterable[Received], now: float) -> list[tuple[Received, Covered]]:
-        """Notes the history among these. Gives each wired node's last frame of it, to answer."""
+    def _mend_history(self, stored: Iterable[Received], now: float) -> None:
+        """Notes the history among these, and asks for what is missing."""
         last: dict[int, tuple[Received, Covered]] = {}
         unusual: set[int] = set()
         on_air: dict[int, Covered] = {}
@@ -131,7 +133,11 @@ class Port(ABC):
         if downlink:
             for node, covered in on_air.items():
                 downlink.history.note_history(node, covered, node in unusual, now)
-        return list(last.values())
+        for one, covered in last.values():
+            is_owed = covered.has_gap() and now - covered.requested_at >= _REPAIR_S
+            if is_owed or covered.untold_s() >= _UNTOLD_S:
+                self.send(one, covered.request(), now)
+                covered.note_request(now)
 
     def _unpack(
         self, data: bytes, arrived: float, utc_offset: float, signal: Signal | None

@@ -16,6 +16,10 @@ _TOKENS_KEPT = 64
 _CTRL_C = 0x03
 
 
+def probe_interval_s(clock_age_s: float) -> float:
+    return min(max(clock_age_s * _INTERVAL_PER_AGE, _SHORTEST_INTERVAL_S), _LONGEST_INTERVAL_S)
+
+
 class Prober:
     def __init__(self, baud: int, rng: random.Random) -> None:
         self.token = 0  # That of the last probe.
@@ -32,7 +36,7 @@ class Prober:
 
     def due_at(self) -> float:
         age = self._last_probe - self._newest_clock if self._nodes else float("inf")
-        interval = min(max(age * _INTERVAL_PER_AGE, _SHORTEST_INTERVAL_S), _LONGEST_INTERVAL_S)
+        interval = probe_interval_s(age)
         # Every node on the port answers every probe.
         return self._last_probe + max(interval, len(self._nodes) * self._reply_s / _LINK_SHARE)
 

@@ -23,9 +23,6 @@ from radproto.packet import EVERY_NODE, Packet
 
 log = logging.getLogger(__name__)
 
-_REPAIR_S = 1.0  # The time that a node is given to fill a gap in its history.
-_UNTOLD_S = 30  # Up to this much stored history is sent again after the listener restarts.
-
 # The clock fit assumes equal delays each way, so a keyed probe is padded to its reply's length.
 _PROBE_PADDING = bytes(
     datagram.OVERHEAD
@@ -76,11 +73,7 @@ class WirePort(Port):
                 self._answers.append(self._keyed(ticket, None, now))
             elif downlink := self.downlink():
                 queue_ack(downlink, ticket, frames, now)
-        for last, covered in self._cover(stored, now):
-            is_owed = covered.has_gap() and now - covered.requested_at >= _REPAIR_S
-            if is_owed or covered.untold_s() >= _UNTOLD_S:
-                self.send(last, covered.request(), now)
-                covered.note_request(now)
+        self._mend_history(stored, now)
 
     def ask_status(self, node: int, boot: int, now: float) -> None:
         if downlink := self.downlink():

@@ -13,6 +13,8 @@ from radhost.clock.host import HostClock
 from radhost.errors import UserError
 from radhost.folding.upkeep import Upkeep
 from radhost.links.serial_port import PortOptions, SerialPort
+from radhost.links.udp_socket import UdpSocket
+from radhost.links.wifi_port import SCHEME
 from radhost.listen.audience import Audience, Session
 from radhost.listen.continuity import GivenIds
 from radhost.listen.key_file import KeyFile
@@ -69,6 +71,11 @@ def listen(
         with suppress(queue.Full):
             inbox.put_nowait(WAKE)
 
+    def opened(name: str) -> SerialPort | UdpSocket:
+        if name.startswith(SCHEME):
+            return UdpSocket(name, clock.monotonic, inbox)
+        return SerialPort(name, job.line, clock.monotonic, inbox)
+
     def run_session(stack: ExitStack) -> None:
         store = storage.open()
         given.hand_to(store)
@@ -93,10 +100,7 @@ def listen(
 
     with ExitStack() as stack:
         # Ports first, so that a mistyped name leaves no empty database behind.
-        ports = {
-            name: stack.enter_context(closing(SerialPort(name, job.line, clock.monotonic, inbox)))
-            for name in dict.fromkeys(names)
-        }
+        ports = {name: stack.enter_context(closing(opened(name))) for name in dict.fromkeys(names)}
         absent = [f"{name}: {port.absence}" for name, port in ports.items() if port.absence]
         if absent and (not carries_on or (len(absent) == len(ports) and not sources)):
             raise UserError(absent[0])

@@ -12,6 +12,7 @@ from radhost.errors import UserError
 from radhost.folding.upkeep import Upkeep
 from radhost.links.port import Chunk
 from radhost.links.serial_port import PortChange, PortOptions, SerialPort
+from radhost.links.udp_socket import UdpSocket
 from radhost.listen.key_file import KeyFile
 from radhost.listen.mqtt.relay import Relay
 from radhost.listen.station import Batch, Station
@@ -33,9 +34,9 @@ _MUTE_PORT_S = 15.0  # Longer than a node goes between status messages by defaul
 
 @dataclass
 class Lines:
-    """The serial ports, which stay open from one session to the next."""
+    """The ports, which stay open from one session to the next."""
 
-    ports: dict[str, SerialPort]
+    ports: dict[str, SerialPort | UdpSocket]
     inbox: Inbox
     options: PortOptions
     changes: dict[str, PortChange] = field(default_factory=dict[str, PortChange])  # The latest.

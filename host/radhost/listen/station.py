@@ -25,6 +25,7 @@ from radhost.links.keys import Keyring
 from radhost.links.modem_port import Modem, ModemPort
 from radhost.links.port import Chunk, Port, Received
 from radhost.links.rejects import Rejects
+from radhost.links.wifi_port import SCHEME, WifiPort
 from radhost.links.wire_port import WirePort
 from radhost.listen.audience import Audience
 from radhost.listen.continuity import Continuity
@@ -94,7 +95,9 @@ class Station:
     def connect(self, port: str, baud: int, modem: Modem | None = None, now: float = 0.0) -> None:
         # A modem's port is kept, because its account of its airtime must outlast a loose plug.
         known = self._modems.get(port)
-        if modem is None:
+        if port.startswith(SCHEME):
+            self.ports[port] = WifiPort(port, self.guard, self._rng)
+        elif modem is None:
             self.ports[port] = WirePort(port, self.guard, baud, self._rng)
         else:
             known = known or ModemPort(port, self.guard, baud, self._rng, modem, now)

@@ -8,6 +8,7 @@ from host.tests.rigs.fake_board import FakeBoard
 from radhost.cli import main
 from radhost.device.flashing.disk import Disk
 from radhost.links.keys import Keyring, read_keys
+from radhost.listen.mqtt.messages import Signer
 
 RADIO = "--radio reyax --region eu868 --set uart=0"
 
@@ -189,3 +190,25 @@ def test_a_bundles_key_is_private(bench, keys_path, tmp_path):
     assert (record["standing"], read_keys(keys_path).nodes) == ("keyed", {7: "keyed"})
     assert "there already" in bench.run(f"flash --output {path.parent} --node 7", code=2)
     assert read_keys(keys_path).nodes == {7: "keyed"}
+
+
+def test_the_site_key_is_rotated_a_node_at_a_time(bench, keys_path, keyed):
+    bench.flash(FakeBoard(), f"--node 8 {RADIO}")
+    former = site_key(keys_path)
+    assert bench.run("keys --rotate --json")[0]["behind"] == [7, 8]
+    assert "under way" in bench.run("keys --rotate", code=2)
+    assert key_on(keyed) != key_for(7, keys_path)
+    bench.flash(keyed)
+    assert key_on(keyed) == key_for(7, keys_path)
+    assert "the former key: 8;" in bench.run("keys --retire", code=2)
+    assert former not in bench.run("keys") + bench.notes
+    assert "behind" not in bench.run("keys --revoke 8 --retire --json")[0]
+    assert former not in keys_path.read_text()
+    assert json.loads(keys_path.read_text())["version"] == 1
+
+
+def test_a_central_listener_takes_either_keys_mac_during_a_rotation():
+    former, body = Keyring.new(), {"stream": "a", "last": 1, "online": True}
+    rotated = former.rotated()
+    tags = [Signer(lambda keys=keys: keys).mac(body) for keys in (former, rotated, Keyring.new())]
+    assert [Signer(lambda: rotated).check(body, tag) for tag in tags] == ["proven"] * 2 + ["forged"]

@@ -72,7 +72,7 @@ def test_revoking_keeps_the_rest(write, keys_path, capsys):
         (TEXT, 0o644, "run `chmod 600"),
         (TEXT[:-9], 0o600, "line 1: this is not a key file's JSON"),
         (f'["{SECRET.hex()}"]', 0o600, "this is not a radhost key file"),
-        (TEXT.replace('"version": 1', '"version": 2'), 0o600, "needs a newer radhost"),
+        (TEXT.replace('"version": 1', '"version": 3'), 0o600, "needs a newer radhost"),
         (TEXT.replace(SECRET.hex(), SECRET.hex()[:-2]), 0o600, "not 64 hex digits"),
         (TEXT.replace("open", "stolen"), 0o600, "node 12 must be exactly keyed, open or revoked"),
         (TEXT.replace('"12"', '"0"'), 0o600, "from 1 to 65535"),

@@ -103,7 +103,7 @@ def test_two_nodes_have_one_id(site):
 
 def test_a_node_is_missing_from_the_site_file(site):
     outbox = site.boot(7, 1, pulses_of(100, 150))
-    site.run_until(1500)  # By radio, a node is given ten status intervals to speak.
+    site.run_until(2000)  # By radio, a node is given ten status intervals to speak.
     assert site.faults() == [(7, "unlisted"), (1, "silent")]  # The site's own node never came.
     assert_passes(site, [100, 150])
     assert ({one.node for one in site.stored()}, len(outbox)) == ({7}, 0)

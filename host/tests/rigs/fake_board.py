@@ -48,6 +48,7 @@ class FakeBoard:
         self.port_name, self.next_port_name = "fake0", None
         self.name, self.version, self.platform, self.mpy = "micropython", (1, 25, 0), "rp2", 0x1306
         self.has_viper, self.lacks = True, ()
+        self.machine = "Fake board with RP2040"
         self.crash = None  # What the node raises as it starts.
         self.is_deaf = False
         self.has_radio = True
@@ -157,7 +158,7 @@ class FakeBoard:
         else:
             self.output += _PROMPT
             return
-        if settings.lora():
+        if settings.lora() or settings.wifi:
             self._start_on_radio(settings)
             return
         self.node = VirtualNode(settings, len(self.starts), PulseTrain(self._pulses), 0.0, secret)
@@ -174,7 +175,10 @@ class FakeBoard:
     def _start_on_radio(self, settings):
         self._is_on_uart = False
         self.node = SimpleNamespace(uptime_us=0, run_to=lambda *_: b"")
-        if settings.role == "node":
+        if settings.wifi:
+            line = f"node {settings.node} is running on Wi-Fi"
+            line += "" if self.has_radio else ", but has not joined"
+        elif settings.role == "node":
             line = f"node {settings.node} is running on LoRa"
             line += "" if self.has_radio else ", but its radio does not answer"
         elif settings.uart is not None and settings.radio not in MODEMS:
@@ -205,7 +209,7 @@ class FakeBoard:
         return {"__builtins__": own, "__name__": "__main__"}
 
     def _module(self, name):
-        board, machine = self, "Fake board with RP2040"
+        board, machine = self, self.machine
 
         class Memory:
             def __setitem__(self, address, value):

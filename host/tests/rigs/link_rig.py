@@ -5,9 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from host.tests.rigs.wifi_rig import Network
 from radhost.device.node_settings import channel_for
 from radhost.events.observations import Observations
 from radhost.links.keys import Keyring
+from radhost.links.wifi_port import WifiPort
 from radhost.listen.station import Station
 from radhost.model.pulses import PulseTrain
 from radhost.sim.air import Air, Impairments
@@ -21,10 +23,12 @@ from radnode.settings import Settings
 EPOCH = 1.8e9
 RADIOS = ["lora", "ebyte", "reyax"]
 KEYED = ["keyed wire", *RADIOS]
-LINKS = ["wire", *KEYED, "open lora"]
+LINKS = ["wire", *KEYED, "open lora", "wifi"]
 
 
 def rig_for(link, **options):
+    if link == "wifi":
+        return WifiRig()
     return (WireRig if link.endswith("wire") else RadioRig)(link, **options)
 
 
@@ -32,7 +36,7 @@ class Rig:
     """With a threshold of one, a lone pulse at t is a pass from t - 0.5 to t + 0.5."""
 
     def __init__(self, link):
-        self.is_keyed = link in KEYED
+        self.is_keyed = link in (*KEYED, "wifi")
         self.keys = Keyring(bytes(range(32)), {1: "keyed" if self.is_keyed else "open"})
         self.store = Store(None, writable=True)
         self.recorded_up, self.recorded_down = [], []
@@ -127,6 +131,22 @@ class WireRig(Rig):
 
     def _due(self):
         return {PORT: self.port.answers()}
+
+
+class WifiRig(WireRig):
+    def __init__(self):
+        super().__init__("wifi")
+        self._attach()
+        self._watch_port()
+
+    def _attach(self):
+        self.world.station = self.station
+        self.station.ports[PORT] = WifiPort(PORT, self.station.guard, random.Random(3))
+
+    def _boot(self, values, boot, pulses, secret):
+        super()._boot(values, boot, pulses, secret)
+        node = values["node"]
+        self.network = Network(self.world.nodes[node][0], bytes([10, 0, 0, node, 0, boot]))
 
 
 class RadioRig(Rig):

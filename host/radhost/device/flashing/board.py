@@ -4,17 +4,10 @@ from dataclasses import dataclass
 from typing import TypedDict
 
 from radhost.device.flashing.bundle import Target
+from radhost.device.flashing.images import OLDEST, chip_of, how_to_install
 from radhost.device.flashing.programs import program
 from radhost.device.flashing.repl import Repl
 from radhost.errors import UserError
-
-# rp2.DMA came with this release. It loads mpy-cross's bytecode, but its machine code is .mpy 6.2
-# where later releases have 6.3, so it is given the kernel as source.
-OLDEST = (1, 22)
-HOW_TO_INSTALL = (
-    f"get MicroPython {OLDEST[0]}.{OLDEST[1]} or later for it from https://micropython.org/download;"
-    " for a Pico, hold BOOTSEL while you plug it in, and run `radhost flash --uf2 FILE`"
-)
 
 # By their numbers in py/persistentcode.h.
 _ARCHES = {
@@ -50,15 +43,16 @@ class Board:
     target: Target
 
 
-def identify(repl: Repl) -> Board:
+def identify(repl: Repl, port: str) -> Board:
     repl.run(program("identify"))
     facts: _Facts = repl.value("identify()")
     version = ".".join(map(str, facts["version"]))
+    advice = how_to_install(port, chip_of(facts["machine"]), facts["machine"])
     if facts["name"] != "micropython":
         name = "CircuitPython" if facts["name"] == "circuitpython" else facts["name"]
-        raise UserError(f"the board runs {name} {version}; {HOW_TO_INSTALL}")
+        raise UserError(f"the board runs {name} {version}; {advice}")
     if facts["version"] < OLDEST:
-        raise UserError(f"MicroPython {version} is too old; {HOW_TO_INSTALL}")
+        raise UserError(f"MicroPython {version} is too old; {advice}")
     if facts["lacks"]:
         raise UserError(
             f"this build of MicroPython lacks {' and '.join(facts['lacks'])}; "

@@ -1,6 +1,7 @@
 """Checks that a flashed board runs its new node, and finds out why if it does not."""
 
 import logging
+from collections.abc import Callable
 
 from radhost.device.flashing.console import ConsoleState, StartLine, greet, hear_gateway, watch
 from radhost.device.flashing.port import BoardPort
@@ -15,7 +16,11 @@ log = logging.getLogger(__name__)
 
 
 def confirm(
-    port: BoardPort, settings: Values, platform: str, keys: Keyring | None
+    port: BoardPort,
+    settings: Values,
+    platform: str,
+    keys: Keyring | None,
+    say: Callable[[str], None],
 ) -> messages.Status | None:
     """Raises UserError unless it runs. Gives its status, if its link is this console."""
     state = watch(port, port.timeout_s / 10)
@@ -23,6 +28,16 @@ def confirm(
         # A radio node that has fallen back on its last good settings says so only as it starts.
         if not _is_radio_up(port, settings, state if state.complaint else _watch_a_start(port)):
             raise UserError(_about_the_radio(settings, platform))
+        return None
+    if "wifi" in settings:
+        _relay_complaint(state := state if state.complaint else _watch_a_start(port))
+        if state.start != StartLine(node_id(settings), "Wi-Fi"):
+            raise _no_answer(settings)
+        if state.is_radio_silent:  # That is no error, as it may be flashed far from its place.
+            say(
+                f"It has not joined {settings['wifi']}, and keeps trying. If that is in range, "
+                "check the name and the password, and that it has a 2.4 GHz band."
+            )
         return None
     for is_last in (False, True):
         _relay_complaint(state)

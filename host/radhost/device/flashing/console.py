@@ -25,8 +25,8 @@ _ASK_EVERY_S = 0.5
 _PROBE_GATEWAY_S = 3.5  # A gateway sends its status for a probe that follows 3 s without one.
 _MOST_KEPT = 4096
 _START = re.compile(
-    rb"radnode: (?:node (\d+)|the gateway) is running on (UART \d+|LoRa)"
-    rb"(, but its radio does not answer)?\r?\n"
+    rb"radnode: (?:node (\d+)|the gateway) is running on (UART \d+|LoRa|Wi-Fi)"
+    rb"(, but [^\r\n]+)?\r?\n"
 )
 _REFUSAL = re.compile(rb"radnode: (settings\.json: [^\r\n]+)\r?\n")
 _CRASH = re.compile(rb"Traceback \(most recent call last\):\r?\n(?:  .*\n)+(\w[^\r\n]*)\r?\n")

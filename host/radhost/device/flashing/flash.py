@@ -7,16 +7,18 @@ from functools import partial
 from typing import Literal, TypedDict
 
 from radhost.device.flashing import bundle
-from radhost.device.flashing.board import HOW_TO_INSTALL, Board, identify
+from radhost.device.flashing.board import Board, identify
 from radhost.device.flashing.confirm import confirm
 from radhost.device.flashing.console import greet_if_node
 from radhost.device.flashing.disk import Disk
+from radhost.device.flashing.images import chip_of, how_to_install
 from radhost.device.flashing.install import Contents, finish_interrupted, install
 from radhost.device.flashing.job import Job
 from radhost.device.flashing.keying import KEY_FILE, standing
 from radhost.device.flashing.port import BoardPort
 from radhost.device.flashing.repl import BoardError, LinkLost, NoPrompt, Repl
-from radhost.device.flashing.settings import GOOD_SETTINGS, SETTINGS, check_pins, merge
+from radhost.device.flashing.settings import GOOD_SETTINGS, SETTINGS, merge
+from radhost.device.flashing.wifi import PASSWORD_FILE
 from radhost.device.node_settings import Values, node_id
 from radhost.errors import UserError
 from radhost.links.keys import Standing
@@ -59,7 +61,7 @@ def flash(port: BoardPort, job: Job) -> FlashRecord:
         for name, kept_as in installed.kept.items():
             job.say(f"The board's {name} was in the way, and is kept as {kept_as}.")
         job.say("Restarting.")
-        status = confirm(port, settings, board.platform, job.keying.keyring)
+        status = confirm(port, settings, board.platform, job.keying.keyring, job.say)
     capture = status and status.capture
     return {
         "type": "flash",
@@ -93,9 +95,10 @@ def _install_with_retries(port: BoardPort, job: Job) -> _Installed:
         try:
             return _install_and_reset(port, job)
         except NoPrompt as error:
+            chip = job.board.chips[0] if job.board and len(job.board.chips) == 1 else None
             raise UserError(
                 f"{port.name}: {error}; plug the board in again, "
-                f"and if that does not help, {HOW_TO_INSTALL}"
+                f"and if that does not help, {how_to_install(port.name, chip)}"
             ) from error
         except BoardError as error:
             raise UserError(f"{port.name}: the board raised {error}") from error
@@ -112,7 +115,7 @@ def _install_and_reset(port: BoardPort, job: Job) -> _Installed:
     repl = Repl(port)
     try:
         repl.take_over()
-        board = identify(repl)
+        board = identify(repl, port.name)
         job.say(f"{port.name}: {board.machine}, MicroPython {board.version}.")
         log.info("%s: platform %s, %s", port.name, board.platform, board.target)
         installed = _install(Disk(repl), board, job)
@@ -142,13 +145,16 @@ def _install(disk: Disk, board: Board, job: Job) -> _Installed:
 def _prepare(disk: Disk, board: Board, job: Job) -> Contents:
     """Checks and fetches everything, and changes nothing on the board."""
     names = disk.names()
-    text, good, old_key = (
-        disk.read(name) if name in names else None for name in (SETTINGS, GOOD_SETTINGS, KEY_FILE)
+    text, good, old_key, old_password = (
+        disk.read(name) if name in names else None
+        for name in (SETTINGS, GOOD_SETTINGS, KEY_FILE, PASSWORD_FILE)
     )
     merged = merge(text, good, job.changes)
     log.info("settings were %s, and will be %s", merged.former, merged.values)
-    check_pins(merged, job.changes, board.platform)
+    job.check_wiring(merged, board.platform, chip_of(board.machine))
     if old_key is not None:
         job.keying.check_boards_key(old_key)
+    password = job.password.file(merged.values, old_password)
     files = bundle.build(board.target) | job.driver.files(merged.values, board.target, disk)
-    return Contents(files, merged, job.keying.key_file(merged.values))
+    secrets = {KEY_FILE: job.keying.key_file(merged.values), PASSWORD_FILE: password}
+    return Contents(files, merged, secrets)

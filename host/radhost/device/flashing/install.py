@@ -16,7 +16,6 @@ from radhost import progress
 from radhost.device.flashing import driver
 from radhost.device.flashing.bundle import MAIN, PACKAGES, Files
 from radhost.device.flashing.disk import Disk, Stored, Survey
-from radhost.device.flashing.keying import KEY_FILE
 from radhost.device.flashing.programs import program
 from radhost.device.flashing.repl import BoardError
 from radhost.device.flashing.settings import SETTINGS, Merged
@@ -45,7 +44,7 @@ class Contents:
 
     bundle: Files  # The firmware, and the radio's driver if that is to be installed.
     settings: Merged
-    key: bytes | None
+    secrets: dict[str, bytes | None]  # By file. None for one that it must not keep.
 
 
 def finish_interrupted(disk: Disk, say: Callable[[str], None]) -> None:
@@ -61,11 +60,11 @@ def install(
     bundle = contents.bundle
     old = _outdated(disk, bundle)
     kept = _in_the_way(disk, contents, old)
-    singles = {KEY_FILE: contents.key} if contents.key else {}
+    singles = {name: data for name, data in contents.secrets.items() if data}
     singles |= {SETTINGS: as_json(contents.settings.values), MAIN: bundle[MAIN]}
     plan = {
         "keep": [pair for pair in kept.items() if pair[0] != MAIN],
-        "remove": [] if contents.key else [KEY_FILE],
+        "remove": [name for name in contents.secrets if name not in singles],
         "install": [*old, *singles],
     }
     log.info("plan: %s", plan)

@@ -41,7 +41,8 @@ class Keying:
             self._say(f"The board's {KEY_FILE} is damaged, and will not be kept.")
             return
         node, secret = held
-        if self._may_rekey or (self.keyring and self.keyring.node_secret(node) == secret):
+        accepted = self.keyring.accepted() if self.keyring else []
+        if self._may_rekey or any(one.node_secret(node) == secret for one in accepted):
             return
         why = f"is not from the site key in {self._path}"
         if not self.keyring:
@@ -74,8 +75,8 @@ class Keying:
         keyring = read_keys(self._path)
         listed = keyring.nodes if keyring else {}
         node, wanted, former_node = node_id(settings), standing(settings), former.get("node")
-        if node and listed.get(node) != wanted:
-            self._record(settings)
+        if node and (listed.get(node) != wanted or (keyring and node in keyring.behind)):
+            self._record(settings, is_done=True)
         if wanted == "open":
             self._say(f"Node {node} has no key, so anyone in range can speak for it.")
         elif node and not wanted and listed.get(node) == "keyed":
@@ -97,7 +98,7 @@ class Keying:
         self._say(f"Made a site key in {self._path}. Back it up, and copy it to each listener.")
         return keyring
 
-    def _record(self, settings: Values) -> None:
+    def _record(self, settings: Values, is_done: bool = False) -> None:
         node, wanted = node_id(settings), standing(settings)
         assert node
         with locked(self._path):
@@ -109,7 +110,9 @@ class Keying:
             had = keyring.nodes.pop(node, None)
             if wanted:
                 keyring.nodes[node] = wanted
-            if had != wanted:
+            has_caught_up = is_done and node in keyring.behind
+            keyring.behind -= {node} if is_done else set()
+            if had != wanted or has_caught_up:
                 keyring.save(self._path)
 
 

@@ -41,6 +41,7 @@ def _likely_boards(changes: Values) -> Iterator[Values]:
     for values in product(("node", "gateway"), RADIOS[1:], REGIONS, (None, *BANDWIDTHS_KHZ)):
         yield stored | dict(zip(names, values, strict=True))
     yield stored
+    yield stored | {"wifi": "any", "listener": "10.0.0.1:1"}
 
 
 def check_pins(merged: Merged, changes: Values, platform: str | None) -> None:

@@ -91,21 +91,26 @@ class Signer:
 
     def mac(self, body: Signed) -> str | None:
         """None if this listener has no key file."""
-        if (keys := self._keys()) is None:
-            return None
-        if "n" in body:
-            line = "frame {stream} {n} {packet} {sent:.6f} {keyed:d}".format_map(body)
-        else:
-            line = "state {stream} {last} {online:d}".format_map(body)
-        return keys.key_for("mqtt").digest(line.encode())[:_MAC_SIZE].hex()
+        keys = self._keys()
+        return keys and _mac(keys, body)
 
     def check(self, body: Signed, tag: object) -> MacCheck:
         if tag is None:
             return "untagged"
-        if (ours := self.mac(body)) is None:
+        if (keys := self._keys()) is None:
             return "no_key"
-        is_ours = isinstance(tag, str) and tag.isascii() and hmac.compare_digest(tag, ours)
+        if not (isinstance(tag, str) and tag.isascii()):
+            return "forged"
+        is_ours = any(hmac.compare_digest(tag, _mac(one, body)) for one in keys.accepted())
         return "proven" if is_ours else "forged"
+
+
+def _mac(keys: Keyring, body: Signed) -> str:
+    if "n" in body:
+        line = "frame {stream} {n} {packet} {sent:.6f} {keyed:d}".format_map(body)
+    else:
+        line = "state {stream} {last} {online:d}".format_map(body)
+    return keys.key_for("mqtt").digest(line.encode())[:_MAC_SIZE].hex()
 
 
 def encode(message: Record | StateMessage | AskMessage | FramesMessage, **added: object) -> bytes:
