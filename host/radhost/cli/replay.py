@@ -24,6 +24,12 @@ if TYPE_CHECKING:
 @click.command(short_help="Find the alarms, passes and tracks in logs.")
 @options.site("needed for tracks")
 @options.node
+@click.option(
+    "--lockout",
+    "lockout_s",
+    type=click.FloatRange(0, 0.01),
+    help="Ignore edges this soon after a pulse, in s.  [default: that of the site file's tube]",
+)
 @logs.paths
 @click.option("--db", type=PATH, help="Keep there what a listener would have kept.")
 @links.link
@@ -70,7 +76,7 @@ def _replay(
     from radhost.results.recorded import gathered
     from radhost.sim.archive import archive
     from radhost.sim.links import replay_over
-    from radhost.sim.replay_results import counted_watches, replay_results
+    from radhost.sim.replay_results import counted_watches, replay_results, tube_notes
     from radhost.sim.virtual import NodeOptions
 
     plot, alerts = take_plot(given), take_alerts(given, site, title, is_live=False)
@@ -84,7 +90,9 @@ def _replay(
         printer, watches = Printer(as_json, site), counted_watches(result, trains)
         shown = [*event_records(result.enters, result.passes), *watches]
         printer.emit_all(shown)
-        note(f"Replayed {describe(trains.values())}.")
+        note(f"Replayed {describe(result.counted.values())}.")
+        for text in tube_notes(result, trains):
+            note(text)
         if summary:
             note(summary)
         if learned := sorted(result.learned_thresholds - {0}):

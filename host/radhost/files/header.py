@@ -48,7 +48,7 @@ def find_header(file: TextFile, layouts: Sequence[Layout]) -> Header:
     # The best near miss: its score (columns found, minus those missing), line and complaint.
     nearest = (0, 0), 1, "no header"
     found: list[Header] = []
-    for number, delimiter, names in _lines_of_names(file):
+    for number, delimiter, names in lines_of_names(file):
         for layout in layouts:
             missing = [name for name in layout if name not in names]
             likeness = len(layout) - len(missing), -len(missing)
@@ -118,7 +118,7 @@ def _is_list(lines: list[str]) -> bool:
     return is_number(first) and "," not in first
 
 
-def _lines_of_names(file: TextFile) -> Iterator[tuple[int, str, list[str]]]:
+def lines_of_names(file: TextFile) -> Iterator[tuple[int, str, list[str]]]:
     """Yields each line that might be a header, once for each delimiter."""
     for number, line in enumerate(file.head, 1):
         for delimiter in _DELIMITERS if re.search("[a-zA-Z]", line) else "":

@@ -87,6 +87,7 @@ class _ListReader:
         self._is_guess = log.options.format == "auto" and not are_intervals
         self._numbers = Numbers(show_decimal_comma(map(value_of, log.file.head)))
         self._heading_line, heading = find_heading(log.file) or (0, "")
+        self._has_columns = bool(re.fullmatch(r"[^,]+,[^ ,][^,]*", heading))
         if unit := _UNIT.fullmatch(column_names([heading])[0]):
             log.unit_s = UNITS_S[unit[1]]
 
@@ -104,12 +105,16 @@ class _ListReader:
         if self.last is not None and is_date(text) != self.has_dates:
             raise file.error("dates and numbers are mixed")
         self.has_dates = is_date(text)
+        if self.last is None:
+            self._log.saw_time(text)
+        if self._has_columns and "," in text and not self.has_dates:
+            raise file.error("there are two columns, not one; name them node,time_s or time,cpm")
         if self._are_intervals and value < 0:
             raise file.error(f"an interval of {text} is negative")
         if self._is_guess and "," in text and not self.has_dates:
             raise file.error(
-                f"is {text} a node and a time? Add the header node,time_s, "
-                "or give --format times for a decimal comma"
+                f"is {text} a node and a time? Add the header node,time_s, or time,cpm if it "
+                "is a reading, or give --format times for a decimal comma"
             )
         if self._is_guess and self.last is not None and value < self.last:
             raise file.error(

@@ -4,12 +4,16 @@ import math
 import re
 from array import array
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 
 import numpy as np
 from numpy.typing import NDArray
 
+from radhost.errors import UserError
+from radhost.files.numbers import has_zone, is_date
 from radhost.files.table import MAX_NODE
 from radhost.files.text import TextFile
 from radhost.model.arrays import Floats
@@ -17,10 +21,12 @@ from radhost.words import plural
 
 MOST_PULSES = 50_000_000  # Each is held in memory, and so is each of a count log's counts.
 MOST_INTERVALS = 20_000_000
-BACKWARDS = "time runs backwards; sort the rows, or if the clock was set, split the file here"
+LONGEST_S = 366 * 86400
 CUT_SHORT = "the last line is cut short, and is left out"
 # After this many pulses or intervals, a file's size shows whether it holds far too many.
 JUDGE_SIZE_AFTER = 1_000_000
+JUDGE_LINES_AFTER = 10_000  # After this many, its number of lines does.
+_MOST_DAMAGED = 1000  # If most records are damaged when this many are, the rest is not read.
 
 # Whose data it is: a node that the log names, one of its channels, or None for its only detector.
 Owner = int | str | None
@@ -36,6 +42,10 @@ class LogOptions:
     channels: tuple[tuple[int | None, str], ...] = ()  # Each is a node, if given, and a name.
     edge: str | None = None
     shifts: tuple[tuple[int, float], ...] = ()  # A node, and the seconds to add to its times.
+    # The zones of dates that state none. One with no node is for all the rest.
+    zones: tuple[tuple[int | None, tzinfo], ...] = ()
+    date_order: str | None = None  # "dmy" or "mdy".
+    readings: str | None = None  # "window", "rate", "counts" or "total".
 
 
 @dataclass
@@ -50,7 +60,21 @@ class Series:
     lines: "array[int]" = field(default_factory=lambda: array("I"))
     is_exact: bool = True  # False where counts were worked out from averages.
     has_own_zero: bool = False  # Its clock began with the file, so no other file continues it.
+    is_local: bool = False  # Its dates state no zone, and no flag has placed them.
+    is_sequence: bool = False  # Each reading is a new one, even if it has the last one's stamp.
+    doubted: list[int] = field(default_factory=list[int])  # Lines that contradict themselves.
     notes: list[str] = field(default_factory=list[str])
+
+    def add_columns(self, columns: Floats) -> None:
+        starts, ends, counts, lines = columns
+        self.starts.frombytes(starts.tobytes())
+        self.ends.frombytes(ends.tobytes())
+        self.counts.frombytes(counts.astype(np.uintc).tobytes())
+        self.lines.frombytes(lines.astype(np.uintc).tobytes())
+
+    def replace_counts(self, columns: Floats) -> None:
+        del self.starts[:], self.ends[:], self.counts[:], self.lines[:]
+        self.add_columns(columns)
 
     def extend(self, other: "Series") -> None:
         for name in ("times", "outages", "starts", "ends", "counts", "lines", "notes"):
@@ -75,9 +99,17 @@ class Log:
         self.series: defaultdict[Owner, Series] = defaultdict(Series)
         self.channels: dict[str, bool] = {}  # Whether each of its channels is wanted.
         self.unit_s: float | None = None  # The unit in which its times were read.
+        self.is_stamped = False  # Its counts are in the order written, by a clock that may jump.
+        self.has_local_dates = False  # Its dates state no zone.
+        self.has_readings = False  # --readings applies to it.
         self._totals = totals
         self._before = replace(totals)
         self._notes: dict[str, tuple[int, int]] = {}
+        self._good = self._damaged = self._marked = 0
+        self._first_damage: UserError | None = None
+        self._first_block: tuple[int, int] | None = None  # The lines and the items by its end.
+        self._is_judged = not file.size
+        file.between_blocks = self._judge_by_lines
 
     def wants(self, channel: str) -> bool:
         """Notes that the channel exists, and says whether the user has chosen it."""
@@ -112,18 +144,57 @@ class Log:
 
     def add_many_counts(self, owner: Owner, columns: Floats) -> None:
         """Does as `add_counts` for many intervals, given as an array for each of its arguments."""
-        starts, ends, counts, lines = columns
-        self._count(int(counts.sum()), intervals=len(counts))
-        series = self.series[owner]
-        series.starts.frombytes(starts.tobytes())
-        series.ends.frombytes(ends.tobytes())
-        series.counts.frombytes(counts.astype(np.uintc).tobytes())
-        series.lines.frombytes(lines.astype(np.uintc).tobytes())
+        if columns.size:
+            self._count(int(columns[2].sum()), intervals=columns.shape[1])
+            self.series[owner].add_columns(columns)
 
-    def note(self, text: str, line: int = 0) -> None:
+    def reserve(self, intervals: int) -> None:
+        """Counts rows that a reader holds back towards the limit. It then gives them up again."""
+        self._count(0, intervals)
+
+    def saw_time(self, text: str) -> None:
+        """Learns from a time in one of our own formats whether a zone can apply to them."""
+        self.has_local_dates = is_date(text) and not has_zone(text)
+
+    @contextmanager
+    def record(self) -> Generator[None]:
+        """Leaves a record out if reading it raises UserError. Add its counts afterwards."""
+        try:
+            yield
+            self._good += 1
+        except UserError as error:
+            self.damaged(error)
+
+    def damaged(self, error: UserError) -> None:
+        first = self._first_damage = self._first_damage or error
+        self._damaged += 1
+        # Thousands marks spoil just the high readings, and those must not go missing.
+        self._marked += "thousands mark" in str(error) or "earlier numbers have" in str(error)
+        if self._marked > 1:
+            raise error
+        line, _, cause = str(first).removeprefix(f"{self.file.path}:").partition(": ")
+        self.note(f"a damaged record is left out: {cause}", int(line))
+        if self._damaged >= _MOST_DAMAGED:
+            self.check_damage()
+
+    def check_damage(self) -> None:
+        """Where half the records are damaged, the file is not what it was taken for."""
+        if self._first_damage and self._damaged >= self._good:
+            raise self._first_damage
+
+    def check_against_cpm(self, owner: Owner, counts: float, cpm: float, line: int) -> None:
+        """Counts within a minute cannot be far more than that minute's own."""
+        if counts > 1.5 * cpm + 5:
+            self.series[owner].doubted.append(line)
+
+    def note(self, text: str, line: int = 0, repeats: int = 1) -> None:
         """Records what the user should know of the reading. Repeats are counted."""
         first, count = self._notes.get(text, (line, 0))
-        self._notes[text] = first, count + 1
+        self._notes[text] = first, count + repeats
+
+    def note_lines(self, text: str, lines: Floats) -> None:
+        if len(lines):
+            self.note(text, int(lines[0]), len(np.unique(lines)))
 
     def notes(self) -> Iterator[str]:
         for text, (line, count) in self._notes.items():
@@ -147,6 +218,40 @@ class Log:
         if own > JUDGE_SIZE_AFTER and self.file.projected(own) > 2 * most:
             cause = f"by its size it holds far over {most:,} {what}; read it in parts"
             raise self.file.error(cause)
+
+    def expect(self, pulses: float = 0, intervals: float = 0) -> None:
+        """Refuses the file at once if so many more would pass a limit."""
+        for more, so_far, most, what in (
+            (pulses, self._totals.pulses, MOST_PULSES, "pulses"),
+            (intervals, self._totals.intervals, MOST_INTERVALS, "intervals"),
+        ):
+            if so_far + more > most:
+                others = ", with the logs before it," if more < most * 0.9 else ""
+                raise self.file.error(
+                    f"by its size it holds{others} over {most:,} {what}; read it in parts"
+                )
+
+    def _judge_by_lines(self) -> None:
+        """Once it is known how much a line holds, the number of lines shows what is to come."""
+        file, totals = self.file, self._totals
+        intervals = totals.intervals - self._before.intervals
+        items = intervals or totals.pulses - self._before.pulses
+        if self._is_judged or not items:
+            return
+        lines_then, items_then = self._first_block = self._first_block or (file.line, items)
+        if items - items_then < JUDGE_LINES_AFTER or file.line == lines_then:
+            return
+        self._is_judged = True
+        room = MOST_INTERVALS - totals.intervals if intervals else MOST_PULSES - totals.pulses
+        if file.projected(items) < room / 2:
+            return
+        each = (items - items_then) / (file.line - lines_then)
+        more = each * (file.count_lines(is_exact=False) - file.line)
+        if each != 1:
+            more *= 0.8  # Later lines may hold fewer.
+        elif abs(more / max(room, 1) - 1) < 0.01:
+            more = file.count_lines(is_exact=True) - file.line
+        self.expect(0 if intervals else more, more if intervals else 0)
 
     def has_unit(self, unit_s: float | None) -> bool:
         """Whether its times were read in that unit."""

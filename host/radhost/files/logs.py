@@ -6,18 +6,21 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import count
 from pathlib import Path
 
+import numpy as np
+
 from radhost.errors import UserError
 from radhost.files import formats
-from radhost.files.log import Log, LogOptions, Owner, Totals, could_mean
+from radhost.files.log import LONGEST_S, Log, LogOptions, Owner, Series, Totals, could_mean
 from radhost.files.recording import NodeRecording, Part, assemble
 from radhost.files.table import MAX_NODE
 from radhost.files.text import TextFile
+from radhost.files.timeline import mend
+from radhost.files.zones import utc_offsets
 from radhost.model.pulses import PulseTrain
 from radhost.words import listed
 
 logger = logging.getLogger(__name__)
 
-_LONGEST_S = 366 * 86400
 _UNIT_FLAGS = "--unit or --tick-hz"
 
 
@@ -28,10 +31,11 @@ def read_logs(
 ) -> dict[int, PulseTrain]:
     """Reads each node's pulses. `take_notes` is given what the user should know of the reading."""
     recordings = read_recordings(arguments, options)
-    take_notes(list(dict.fromkeys(text for one in recordings.values() for text in one.notes)))
+    notes = dict.fromkeys(text for one in recordings.values() for text in one.notes)
+    take_notes([*notes, *_out_of_step(recordings)])
     first = min(recordings.values(), key=lambda one: one.data.start)
     last = max(recordings.values(), key=lambda one: one.data.end)
-    if last.data.end - first.data.start > _LONGEST_S:
+    if last.data.end - first.data.start > LONGEST_S:
         cause = _over_a_year(first, last)
         raise UserError(f"{cause}; if their clocks differ, line them up with --shift NODE=SECONDS")
     del first, last  # Each recording is freed as soon as its train is made.
@@ -71,6 +75,8 @@ class _Collection:
         self._unused = {f"--channel {name}" for _, name in options.channels}
         self._unused |= {"--edge"} if options.edge else set()
         self._unused |= {_UNIT_FLAGS} if options.unit_s else set()
+        self._unused |= {"--readings"} if options.readings else set()
+        self._zones = dict(options.zones)
         self._last = ""
 
     def read(self, path: Path, node: int, is_named: bool) -> None:
@@ -82,6 +88,9 @@ class _Collection:
             log = Log(file, self._options, is_named, self._totals)
             name = formats.detect(log) if self._options.format == "auto" else self._options.format
             formats.load(name).read(log)
+            log.check_damage()
+        for owner in [owner for owner, one in log.series.items() if not (one.times or one.counts)]:
+            del log.series[owner]
         unit = f"units of {log.unit_s:g} s" if log.unit_s else "seconds or dates"
         logger.info("%s: read as %s, with times in %s", path, name, unit)
         # Dates are read the same in any unit.
@@ -89,6 +98,8 @@ class _Collection:
             self._unused.discard(_UNIT_FLAGS)
         if name == "logic":
             self._unused.discard("--edge")
+        if log.has_readings:
+            self._unused.discard("--readings")
         self._last = f"{path}, a {name} log"
         if log.channels:
             self._last += f" with the channels {_listed(log.channels)}"
@@ -101,6 +112,8 @@ class _Collection:
                 f"{path}: it has the channels {_listed(loose)}; choose one with "
                 "--channel NAME, or give each its node with --channel NODE=NAME"
             )
+        for given, owner in owners:
+            self._place(log, log.series[owner], given or (node if len(loose) == 1 else None))
         notes = list(log.notes())
         for given, owner in owners:
             log.series[owner].notes += notes
@@ -122,14 +135,30 @@ class _Collection:
         shifts = dict(self._options.shifts)
         if unknown := shifts.keys() - self._parts.keys():
             raise UserError(f"--shift: no log holds node {min(unknown)}")
+        if unknown := {node for node in self._zones if node} - self._parts.keys():
+            raise UserError(f"--timezone: no log holds node {min(unknown)}")
         found = {
             node: assemble(node, self._parts.pop(node), shifts.get(node, 0))
             for node in sorted(self._parts)
         }
         for one in found.values():
-            if one.data.end - one.data.start > _LONGEST_S:
+            if one.data.end - one.data.start > LONGEST_S:
                 raise UserError(f"{_over_a_year(one)}; check --unit, and for a stray one")
         return found
+
+    def _place(self, log: Log, series: Series, node: int | None) -> None:
+        """Puts its times into UTC, and then in order, since the end of summer time is no fault."""
+        zone = self._zones.get(node, self._zones.get(None))
+        if zone and log.has_local_dates:
+            offsets = utc_offsets(np.array(series.times or series.starts), zone)
+            for times in filter(None, (series.times, series.starts, series.ends)):
+                np.frombuffer(times)[:] -= offsets
+        elif log.has_local_dates:
+            series.is_local = node not in dict(self._options.shifts)
+        elif zone:
+            log.note("it has no dates without a zone, so --timezone does not change it")
+        if log.is_stamped and series.counts:
+            mend(log, series)
 
     def _choose(self, log: Log) -> Iterator[tuple[int | None, Owner]]:
         """Yields the log's series that are wanted, each with its node if that is known."""
@@ -162,6 +191,24 @@ class _Collection:
         self._parts.setdefault(node, []).append(part)
         if by_place:
             self._by_place.add(node)
+
+
+def _out_of_step(recordings: dict[int, NodeRecording]) -> Iterator[str]:
+    """Says where the logs of one site seem not to share a clock."""
+    if len({one.paths[0] for one in recordings.values()}) < 2:
+        return
+    cure = "--timezone NODE=ZONE or --shift NODE=SECONDS"
+    local = [node for node, one in recordings.items() if one.is_local]
+    if local and len(local) < len(recordings):
+        which = f"node {_listed(local)}"
+        yield f"The dates of {which} state no zone, and are taken as UTC; if not, give {cure}"
+    first = min(recordings, key=lambda node: recordings[node].data.end)
+    last = max(recordings, key=lambda node: recordings[node].data.start)
+    if (apart := recordings[last].data.start - recordings[first].data.end) > 0:
+        yield (
+            f"Node {last}'s log begins {apart:,.0f} s after node {first}'s ends; "
+            f"if they ran together, give {cure}"
+        )
 
 
 def _over_a_year(*recordings: NodeRecording) -> str:

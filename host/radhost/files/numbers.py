@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 
 UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+TIME_UNITS_S = UNITS_S | {"min": 60.0, "h": 3600.0, "d": 86400.0}  # For a log of counts.
+_ZONE = re.compile(r"(?:Z|UTC|GMT|[:T][\d.,:]+ ?[+-][\d:]+)$", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _NUMBER = re.compile(r"[+-]?(\d+(?:[.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T")
@@ -25,6 +27,10 @@ def is_comment(text: str) -> bool:
 
 def is_date(text: str) -> bool:
     return ":" in text or bool(_DATE.match(text))
+
+
+def has_zone(date: str) -> bool:
+    return bool(_ZONE.search(date))
 
 
 def date_seconds(text: str) -> float:

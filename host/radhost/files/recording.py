@@ -14,7 +14,8 @@ from radhost.model.arrays import Floats
 from radhost.model.pulses import Counts, PulseTrain, slices
 
 _TOUCHING_S = 1e-6
-
+_COARSE_S = 0.01  # With a clock of this step, pulses share a time by chance and not by ringing.
+_SAMPLE = 10_000
 _FINE_S = 1.5  # A count log with shorter intervals is as good as history by the second.
 
 
@@ -35,6 +36,7 @@ class NodeRecording:
     format: str
     channel: str | None
     notes: list[str]
+    is_local: bool = False  # Its dates state no zone, and were taken as UTC.
 
     def train(self, seed: Sequence[int]) -> PulseTrain:
         if isinstance(self.data, PulseTrain):
@@ -66,16 +68,19 @@ def assemble(node: int, parts: list[Part], shift_s: float) -> NodeRecording:
         for at in _where_apart(data, overlapping=True):
             earlier, later = (place(row if order is None else order[row]) for row in (at, at + 1))
             raise UserError(f"{later}: node {node}'s interval overlaps the one at {earlier}")
-    return NodeRecording(data, paths, first.format, first.channel, series.notes)
+    return NodeRecording(data, paths, first.format, first.channel, series.notes, series.is_local)
 
 
 def _pulses(series: Series, shift_s: float) -> PulseTrain:
     times = _shifted(series.times, shift_s)
     times.sort()
+    steps = np.diff(times[:_SAMPLE]) / _COARSE_S
+    is_timed = bool(np.any(abs(steps - np.rint(steps)) > 1e-4))
     if not series.outages:
-        return PulseTrain(times)
+        return PulseTrain(times, is_timed=is_timed)
     edges = np.sort(np.ravel(series.outages)) + shift_s
-    return PulseTrain(times, np.concatenate([times[:1], edges, times[-1:]]).reshape(-1, 2))
+    live = np.concatenate([times[:1], edges, times[-1:]]).reshape(-1, 2)
+    return PulseTrain(times, live, is_timed=is_timed)
 
 
 def _counts(series: Series, shift_s: float) -> tuple[Counts, NDArray[np.uint32] | None]:
@@ -122,4 +127,4 @@ def _spread(data: Counts, rng: np.random.Generator) -> PulseTrain:
     lasts = np.fromiter(_where_apart(data, overlapping=False), np.intp)
     live = np.column_stack([data.starts[np.append(0, lasts + 1)], data.ends[np.append(lasts, -1)]])
     is_coarse = data.duration > _FINE_S * len(data.counts)
-    return PulseTrain(times, live, data.starts if is_coarse else None)
+    return PulseTrain(times, live, data.starts if is_coarse else None, is_timed=False)

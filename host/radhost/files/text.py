@@ -5,6 +5,7 @@ import io
 import locale
 import logging
 import re
+import shutil
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
@@ -44,6 +45,7 @@ class TextFile(ByteSource):
         self.line = 0  # The number of the last line that was handed out.
         self.is_ended = True  # False if that line had no line end, as in a file cut short.
         self.last_used = 0  # A reader sets this to `line` whenever a line held data.
+        self.between_blocks: Callable[[], None] = lambda: None  # Every line so far is dealt with.
         self._waiting: deque[str] = deque()
         self._copy: IO[str] | None = None  # What a preview reads is copied here.
         self._previewed: IO[str] | None = None  # That copy, while it is read again.
@@ -96,14 +98,16 @@ class TextFile(ByteSource):
     def preview(self) -> Generator[None]:
         """Lets the file be read from its start, and afterwards hands the same lines out again.
 
-        A pipe cannot be rewound, so the text is kept, on disk if there is much. Use it only once,
-        and before any line is handed out.
+        A pipe cannot be rewound, so the text is kept, on disk if there is much. Use it before any
+        line is handed out.
         """
         head = self.head
         spool = SpooledTemporaryFile(_LONGEST_LINE, "w+", encoding="utf-8", newline="\n")  # noqa: SIM115
         self._copy = copy = self._open.enter_context(spool)
         try:
             yield
+            if self._previewed:
+                shutil.copyfileobj(self._previewed, copy)
             copy.seek(0)
         except OSError as error:
             raise self.error(
@@ -146,16 +150,17 @@ class TextFile(ByteSource):
         if self.line - self.last_used > MOST_IDLE_LINES:
             cause = f"over {MOST_IDLE_LINES:,} lines with no data begin here"
             raise self.error(cause, self.last_used + 1)
+        self.between_blocks()
         if self.line > MOST_LINES:
             raise self.error(f"over {MOST_LINES:,} lines; read it in parts")
         return self._read(BLOCK_CHARACTERS)
 
     def _read(self, size: int) -> str:
-        if (kept := self._previewed) and (block := kept.read(size) + kept.readline(_LONGEST_LINE)):
-            return block
-        block = self._text.read(size) + self._text.readline(_LONGEST_LINE)
-        # Files that were joined keep their byte-order marks, and DOS's end mark.
-        block = block.replace("\ufeff", "").replace("\x1a", "")
+        kept = self._previewed
+        if not (kept and (block := kept.read(size) + kept.readline(_LONGEST_LINE))):
+            block = self._text.read(size) + self._text.readline(_LONGEST_LINE)
+            # Files that were joined keep their byte-order marks, and DOS's end mark.
+            block = block.replace("\ufeff", "").replace("\x1a", "")
         if self._copy:
             self._copy.write(block)
         return block

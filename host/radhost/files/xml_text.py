@@ -4,18 +4,23 @@ Names lose their namespace prefix, since real files bind the wrong namespace or 
 is found as any text file's is, since real files also declare the wrong one.
 """
 
-from collections.abc import Collection, Iterator
+import re
+from collections.abc import Callable, Collection, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import NoReturn
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
+from radhost.errors import UserError
 from radhost.files.text import TextFile
 
 MOST_DEPTH = 100
 # These two bound what is in memory at once: the whole file, or else one record.
 MOST_CHARACTERS = 1 << 24
 MOST_ELEMENTS = 250_000
+_HEAD_CHARACTERS = 4096
+_ROOT = b"<records>"
 
 
 def read_xml(path: Path) -> Element:
@@ -24,21 +29,65 @@ def read_xml(path: Path) -> Element:
         return [root for _, root in xml_records(file, None)][-1]
 
 
-def xml_records(file: TextFile, tags: Collection[str] | None) -> Iterator[tuple[int, Element]]:
+def has_element(file: TextFile, tag: str) -> bool:
+    """Whether the file is XML, and its head opens an element of that name."""
+    text = "".join(line[:_HEAD_CHARACTERS] for line in file.head).lstrip()
+    return text.startswith("<") and bool(_opening([tag]).search(text.encode()))
+
+
+def xml_records(
+    file: TextFile,
+    tags: Collection[str] | None,
+    on_damage: Callable[[UserError], None] | None = None,
+) -> Iterator[tuple[int, Element]]:
     """Yields the outermost elements that have one of these names, each with its first line.
 
     Nothing else is kept, so the file may be long. With None for `tags`, the root is the record.
+    Given `on_damage`, XML that is not well-formed costs only the record that it is in.
     """
-    parser = _Parser(file, tags)
-    for block in file.blocks():
-        yield from parser.feed(block)
-    yield from parser.feed("", is_last=True)
+    # Strictly, not even a blank may precede the declaration.
+    parser, line, start = None, 1, re.compile(rb"\S")
+    is_whole, skipped = True, 0
+    for block in chain((text.encode() for text in file.blocks()), [b""]):
+        is_last = not block
+        while block or is_last:
+            if parser is None:
+                at = found.start() if (found := start.search(block)) else len(block)
+                line, block = line + block.count(b"\n", 0, at), block[at:]
+                if (skipped := skipped + at) > MOST_CHARACTERS:
+                    raise file.error(f"over {MOST_CHARACTERS:,} characters hold no XML", line)
+                if not (found or (is_last and is_whole)):
+                    break
+                parser, skipped = _Parser(file, tags, line, is_whole), 0
+            error = parser.feed(block, is_last)
+            yield from parser.take()
+            used = len(block) if error is None else parser.used
+            line, block = line + block.count(b"\n", 0, used), block[used:]
+            if error is None:
+                break
+            if on_damage is None or tags is None:
+                raise error
+            if is_whole or parser.is_in_record:  # The rest are the ends of elements around them.
+                on_damage(error)
+            parser, start, is_whole = None, _opening(tags), False
+
+
+def _opening(tags: Collection[str]) -> re.Pattern[bytes]:
+    return re.compile(rf"<(?:\w{{1,40}}:)?(?:{'|'.join(tags)})[\s>]".encode())
 
 
 class _Parser:
-    def __init__(self, file: TextFile, tags: Collection[str] | None) -> None:
-        self._file, self._tags = file, tags
-        self._expat = expat.ParserCreate()
+    def __init__(
+        self, file: TextFile, tags: Collection[str] | None, line: int, is_whole: bool
+    ) -> None:
+        """It starts at that line. Unless it is given the whole file, it is given bare records."""
+        self.used = 0  # How much of the last block lay before the error.
+        self._file, self._tags, self._first_line = file, tags, line
+        self._expat = expat.ParserCreate("utf-8")
+        self._fed = 0
+        if not is_whole:
+            self._expat.Parse(_ROOT)
+            self._fed = len(_ROOT)
         self._expat.buffer_text = True
         self._expat.StartElementHandler = self._start
         self._expat.EndElementHandler = self._end
@@ -49,32 +98,35 @@ class _Parser:
         self._done: list[tuple[int, Element]] = []
         self._depth = self._record_depth = self._record_line = 0
         self._characters = self._elements = 0  # Since the last record ended.
-        self._blank_lines = 0
-        self._has_begun = False
 
-    def feed(self, block: str, is_last: bool = False) -> Iterator[tuple[int, Element]]:
+    @property
+    def is_in_record(self) -> bool:
+        return self._builder is not None
+
+    def feed(self, block: bytes, is_last: bool) -> UserError | None:
+        """Returns what is not well-formed, and raises what passes a limit."""
         self._characters += len(block)
         if self._characters > MOST_CHARACTERS:
             self._refuse(f"an XML element has over {MOST_CHARACTERS:,} characters")
-        if not self._has_begun:  # Strictly, not even a blank may precede the declaration.
-            self._blank_lines += block.count("\n") - block.lstrip().count("\n")
-            block = block.lstrip()
-            self._has_begun = bool(block)
         try:
             self._expat.Parse(block, is_last)
         except expat.ExpatError as error:
-            yield from self._done
+            self.used = max(self._expat.ErrorByteIndex - self._fed, 1)
             cause = "it is cut short" if is_last and self._depth else expat.ErrorString(error.code)
-            self._refuse(f"this is not well-formed XML: {cause}")
-        yield from self._done
-        self._done = []
+            return self._file.error(f"this is not well-formed XML: {cause}", self._line)
+        self._fed += len(block)
+        return None
+
+    def take(self) -> list[tuple[int, Element]]:
+        done, self._done = self._done, []
+        return done
 
     @property
     def _line(self) -> int:
-        return self._blank_lines + self._expat.CurrentLineNumber
+        return self._first_line + self._expat.CurrentLineNumber - 1
 
     def _refuse(self, cause: str) -> NoReturn:
-        raise self._file.error(cause, self._line) from None
+        raise self._file.error(cause, self._line)
 
     def _entity(self, *_: object) -> NoReturn:
         self._refuse("XML entities and defaults are not loaded; save it without a DOCTYPE")

@@ -24,6 +24,8 @@ class PulseTrain:
     live: Floats | None = None
     # Where a count log's intervals are longer than history's seconds, the start of each.
     intervals: Floats | None = None
+    # False where the times were drawn from counts or are coarse, so that short gaps mean nothing.
+    is_timed: bool = True
 
     @property
     def start(self) -> float:

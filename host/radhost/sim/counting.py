@@ -1,6 +1,7 @@
 """When a recorded detector was counting: not in a long gap, and not with a dead tube."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,7 +66,7 @@ def while_alive(train: PulseTrain, background: float | None) -> PulseTrain | Non
         starts = np.where(at > 0, train.times[at - 1], train.start)
         ends = np.where(at <= last, train.times[at.clip(max=last)], train.end)
         rows = _less(live, np.column_stack([starts, ends]))
-        return PulseTrain(train.times, rows) if len(rows) else None
+        return replace(train, live=rows) if len(rows) else None
 
     if background is None:
         rest = without(lulls > _SPOILING_SHARE * lulls.sum())

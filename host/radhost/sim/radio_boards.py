@@ -114,7 +114,7 @@ class NodeBoard(_Board):
             self._crystal.readings(self._times),
             None if live is None else self._crystal.readings(np.maximum(live, air.now)),
         )
-        self._playback = Playback(own, self._at_boot)
+        self._playback = Playback(own, self._at_boot, settings)
         self._crowded = 0, self._times
         self.node = RadioNode(
             settings, boot, self.clock, self._playback, self.radio, secret, self._chance

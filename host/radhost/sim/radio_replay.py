@@ -67,7 +67,8 @@ def replay_by_radio(
     false_per_month: float = 1.0,
 ) -> RadioReplayed:
     """Times come out on the trains' own time base."""
-    alive = alive_trains(trains, site)
+    counted = options.counted(trains, site)
+    alive = alive_trains(counted, site)
     first, last = span(trains.values())
     status_s = link.status_s or usual_status_ms(link.channel.airtime_us) / 1000
     zero = first - _LEAD_STATUSES * status_s  # When the site is switched on, in the logs' time.
@@ -108,7 +109,7 @@ def replay_by_radio(
         observations = Observations.whole(store, keep_history)
         stored = sum(frame.is_new_event for frame in store.frames())
 
-    result = Replayed(wire_bytes=world.air.bytes_sent)
+    result = Replayed(wire_bytes=world.air.bytes_sent, counted=counted)
     result.histories = partial(_between, sorted(histories, key=attrgetter("start")))
     for one in found:
         if one["type"] == "alarm":

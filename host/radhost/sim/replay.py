@@ -52,6 +52,9 @@ class Replayed:
     watches: list[Watch] = field(default_factory=list[Watch])
     learned_thresholds: set[int] = field(default_factory=set[int])
     wire_bytes: int = 0
+    counted: dict[int, PulseTrain] = field(default_factory=dict[int, PulseTrain])  # After lockout.
+    # For how many seconds each node had each fault of its detector.
+    faults: dict[int, dict[str, float]] = field(default_factory=dict[int, dict[str, float]])
     # It gives those between two times, or all, in order of their start. A gap is no data.
     histories: Callable[..., Iterator[History]] = lambda *_: iter(())
     intervals: dict[int, Floats] = field(default_factory=dict[int, Floats])  # As the trains have.
@@ -80,7 +83,8 @@ def replay(
     tap: Tap | None = None,
 ) -> Replayed:
     """Times come out on the trains' own time base, rounded as their records are."""
-    alive = alive_trains(trains, site)
+    counted = options.counted(trains, site)
+    alive = alive_trains(counted, site)
     nodes = {
         node: VirtualNode(
             options.settings(node, alive[node] or train, site, _STATUS_S),
@@ -107,6 +111,8 @@ def replay(
     result.passes.sort(key=lambda one: place[one.node])
     for node, virtual in nodes.items():
         result.watches += while_counting(host.watches(node, virtual), alive[node])
+        result.faults[node] = virtual.fault_seconds
+    result.counted = counted
 
     def histories(first: float = -math.inf, last: float = math.inf) -> Iterator[History]:
         each = (_unpacked(n, host.histories[n], alive[n], first, last) for n in nodes)

@@ -1,6 +1,8 @@
 """The options that name logs and say how to read them."""
 
 import sys
+from collections.abc import Sequence
+from datetime import tzinfo
 from typing import TYPE_CHECKING
 
 import click
@@ -10,7 +12,7 @@ from radhost.cli.options.values import POSITIVE, Given, together
 from radhost.cli.terminal import note
 from radhost.errors import UserError
 from radhost.files import formats
-from radhost.files.numbers import UNITS_S, Numbers
+from radhost.files.numbers import TIME_UNITS_S, Numbers
 
 if TYPE_CHECKING:
     from radhost.files.log import LogOptions
@@ -28,7 +30,7 @@ log_format = together(
     ),
     click.option(
         "--unit",
-        type=click.Choice(list(UNITS_S)),
+        type=click.Choice(list(TIME_UNITS_S)),
         help="The unit of time, for a log that states none.",
     ),
     click.option(
@@ -50,6 +52,24 @@ log_format = together(
         multiple=True,
         metavar="NODE=SECONDS",
         help="Add this to a node's times. An ISO date says when its clock read 0.",
+    ),
+    click.option(
+        "--timezone",
+        multiple=True,
+        metavar="[NODE=]ZONE",
+        help="The zone of dates that state none, such as Europe/Berlin or +02:00.  [default: UTC]",
+    ),
+    click.option(
+        "--date-order",
+        type=click.Choice(["dmy", "mdy"]),
+        help="How to read 4/9/2031, where the log does not show it.",
+    ),
+    click.option(
+        "--readings",
+        type=click.Choice(["window", "rate", "counts", "total"]),
+        metavar="KIND",
+        help="What a column such as CPM holds, where its values do not show it: window (the last "
+        "minute's or second's counts), rate or counts (since the row before), or total.",
     ),
 )
 paths = together(
@@ -98,12 +118,30 @@ def take_log_format(given: Given) -> "LogOptions":
             raise UserError(f"--shift {spec}: that is too large for a time in seconds")
     return LogOptions(
         given.pop("format"),
-        1 / tick_hz if tick_hz else UNITS_S.get(unit),
+        1 / tick_hz if tick_hz else TIME_UNITS_S.get(unit),
         seed=given.pop("seed", 0),
         channels=tuple(_for_node("--channel", spec) for spec in given.pop("channel")),
         edge=given.pop("edge"),
         shifts=tuple(shifts.items()),
+        zones=_zones(given.pop("timezone")),
+        date_order=given.pop("date_order"),
+        readings=given.pop("readings"),
     )
+
+
+def _zones(specs: Sequence[str]) -> "tuple[tuple[int | None, tzinfo], ...]":
+    from radhost.files.zones import find_zone
+
+    zones: dict[int | None, tzinfo] = {}
+    for spec in specs:
+        node, name = _for_node("--timezone", spec)
+        if node in zones:
+            raise UserError(f"--timezone {spec}: give it only once for a node, and once for all")
+        try:
+            zones[node] = find_zone(name)
+        except ValueError as error:
+            raise UserError(f"--timezone {spec}: {name!r} {error}") from None
+    return tuple(zones.items())
 
 
 def _for_node(flag: str, spec: str) -> tuple[int | None, str]:

@@ -28,6 +28,10 @@ NAMES = (
     "gq",
     "mightyohm",
     "radpro",
+    "bgeigie",
+    "radiacode",
+    "n42",
+    "rates",
     "times",
 )
 _OF_ONE_COLUMN = "logic", "pulses", "intervals", "times"
@@ -57,7 +61,7 @@ def signed_as(file: "TextFile") -> str | None:
 
 def detect(log: "Log") -> str:
     """Returns the name of the file's format, or raises UserError with what to do."""
-    from radhost.files.formats import counts, pulses
+    from radhost.files.formats import counts, pulses, rates
     from radhost.files.formats.logic_or_pulses import is_capture
     from radhost.files.header import NoHeader, find_header, has_header
     from radhost.files.lists import find_heading, is_bare
@@ -69,6 +73,7 @@ def detect(log: "Log") -> str:
     # A column that was cut from a tool's log may keep that tool's comments.
     for name in _OF_ONE_COLUMN if is_bare(file) else NAMES:
         if load(name).recognises(file) and (name != "logic" or is_capture(log)):
+            name = "rates" if name == "pulses" and rates.recognises(file) else name
             logger.info("%s: its first lines fit %s", file.path, name)
             return name
         logger.info("%s: its first lines do not fit %s", file.path, name)
@@ -82,7 +87,9 @@ def detect(log: "Log") -> str:
     file.check_head()
     if found := find_heading(file):
         cause = f"{found[1][:40]!r} does not say what the numbers are"
-        cure = "give --format times or --format intervals; counts need 'start_s,end_s,counts'"
+        cure = (
+            "give --format times or --format intervals; counts need a time each, as in 'time,cpm'"
+        )
         raise file.error(f"{cause}; {cure}", found[0])
     try:  # This is called for its complaint, which names the nearest header.
         find_header(file, [pulses.LAYOUTS[0], counts.LAYOUTS[0]])

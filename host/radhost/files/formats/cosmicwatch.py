@@ -4,13 +4,18 @@ A computer's stamps are late by a varying few milliseconds, so they serve only t
 clock: after a restart, and beside another device's.
 """
 
+from collections import deque
+from collections.abc import Iterator
+
 from radhost.files.formats.cosmicwatch_rows import MuonEvent, has_columns, read_events
 from radhost.files.log import Log
 from radhost.files.numbers import date_seconds
 from radhost.files.text import TextFile
+from radhost.files.timeline import STRAY
 
 _WRAPS_MS = 1 << 32, 1 << 30  # The periods of Arduino's clock and of MicroPython's.
 _LONGEST_WRAP_GAP_S = 86400
+_LOOK_AHEAD = 8  # Events of other devices may come between two of one.
 
 
 def recognises(file: TextFile) -> bool:
@@ -21,10 +26,10 @@ def read(log: Log) -> None:
     file = log.file
     latest: dict[str, MuonEvent] = {}
     previous: MuonEvent | None = None
-    for event in read_events(log):
+    for event in _without_strays(log):
         last = latest.get(event.name)
         if last and (last.number, last.stamp) == (event.number, event.stamp):
-            log.note("the event is repeated, and counts once", file.line)
+            log.note("the event is repeated, and counts once", event.line)
             continue
         is_wanted = not event.name or log.wants(event.name)
         if last is None:
@@ -48,6 +53,31 @@ def read(log: Log) -> None:
         series.has_own_zero = True
 
 
+def _without_strays(log: Log) -> Iterator[MuonEvent]:
+    """Leaves out an event whose stamp does not lie between those of its device's neighbours."""
+    latest: dict[str, MuonEvent] = {}
+    waiting: deque[MuonEvent] = deque()
+
+    def release() -> Iterator[MuonEvent]:
+        event = waiting.popleft()
+        last = latest.get(event.name)
+        later = next((one for one in waiting if one.name == event.name), None)
+        agree = last and later and last.number < later.number and last.stamp <= later.stamp
+        if last and later and agree and not last.stamp <= event.stamp <= later.stamp:
+            log.note(STRAY, event.line)
+        else:
+            latest[event.name] = event
+            yield event
+
+    for event in read_events(log):
+        event.line = log.file.line
+        waiting.append(event)
+        if len(waiting) > _LOOK_AHEAD:
+            yield from release()
+    while waiting:
+        yield from release()
+
+
 def _wrap(last: MuonEvent, event: MuonEvent) -> float | None:
     """Returns the clock's period in seconds, if a wrap explains why it stepped back."""
     fits = (
@@ -60,14 +90,14 @@ def _wrap(last: MuonEvent, event: MuonEvent) -> float | None:
 
 def _restart(log: Log, last: MuonEvent, event: MuonEvent) -> float:
     """Returns when the device's clock read 0 after it restarted, on the log's time base."""
-    apart, line = _computer_gap(log, last, event), log.file.line
+    apart, line = _computer_gap(log, last, event), event.line
     if event.number <= last.number and apart is not None and apart > 0:
         log.note("the device restarted; the computer's clock places what follows", line)
         return last.t + apart - event.stamp
-    if event.number == 1 and apart is None:
+    if event.number <= last.number and (event.number == 1 or event.stamp < last.stamp):
         log.note("the device restarted after an unknown time, which is taken as none", line)
         return last.t
-    raise log.file.error("time runs backwards; the rows must be as the device wrote them")
+    raise log.file.error("time runs backwards; the rows must be as the device wrote them", line)
 
 
 def _computer_gap(log: Log, earlier: MuonEvent, later: MuonEvent) -> float | None:
@@ -76,4 +106,6 @@ def _computer_gap(log: Log, earlier: MuonEvent, later: MuonEvent) -> float | Non
     try:
         return date_seconds(later.computer) - date_seconds(earlier.computer)
     except ValueError as error:
-        raise log.file.error(f"the computer's time here or just before {error}") from None
+        raise log.file.error(
+            f"the computer's time here or just before {error}", later.line
+        ) from None

@@ -6,11 +6,15 @@ from dataclasses import dataclass
 
 from radhost.files.header import Header, has_header, header_or_none
 from radhost.files.log import CUT_SHORT, Log
+from radhost.files.loose_table import LooseTable
 from radhost.files.numbers import UNITS_S, is_comment
-from radhost.files.table import CsvTable
 from radhost.files.text import TextFile
 
-_LAYOUTS = [("event", stamp) for stamp in ("ardn_time_ms", "timestamp_ms", "timestamp_s")]
+_LAYOUTS = [
+    (number, stamp)
+    for number in ("event", "count")
+    for stamp in ("ardn_time_ms", "timestamp_ms", "time_stamp_ms", "timestamp_s", "time_stamp_s")
+]
 _COLUMNS = re.compile(r"\bevent\b(.*?)\b(?:ardn_time|timestamp)\[(m?s)\](.*)", re.IGNORECASE)
 _WORD = re.compile(r'[^\s,;|"#]+')
 _STAMP = re.compile(r"\d{1,12}(\.\d+)?")
@@ -26,6 +30,7 @@ class MuonEvent:
     stamp: float  # The device's own time, in seconds.
     name: str
     computer: str  # The computer's date and time, if the row has them.
+    line: int = 0
     zero: float = 0.0  # When the device's clock read 0, on the log's time base.
 
     @property
@@ -69,16 +74,22 @@ def _table_header(file: TextFile) -> Header | None:
 
 
 def _from_table(log: Log, header: Header) -> Iterator[MuonEvent]:
-    table, stamp = CsvTable(log.file, header), header.layout[1]
+    table, stamp = LooseTable(log, header), header.layout[1]
     log.unit_s = unit_s = UNITS_S[stamp.rpartition("_")[2]]
     for _ in table.rows():
         if table.is_cut_short:
             log.note(CUT_SHORT, table.line)
         elif not table.first_cell.startswith("Device ID"):
-            t = table.time(stamp) if unit_s == 1 else table.whole(stamp, 0, _LARGEST) * unit_s
-            day, time = (table.text(f"comp_{one}") or table.text(one) for one in ("date", "time"))
-            computer = f"{_year_first(day)} {time}".strip()
-            yield MuonEvent(table.whole("event", 0, _LARGEST), t, table.text("name"), computer)
+            event = None
+            with log.record():
+                t = table.time(stamp) if unit_s == 1 else table.whole(stamp, 0, _LARGEST) * unit_s
+                day, time = (table.text(f"comp_{n}") or table.text(n) for n in ("date", "time"))
+                number = table.whole(header.layout[0], 0, _LARGEST)
+                computer = f"{_year_first(day)} {time}".strip()
+                event = MuonEvent(number, t, table.text("name"), computer)
+            if event:
+                yield event
+    log.check_damage()
 
 
 def _from_lines(log: Log) -> Iterator[MuonEvent]:

@@ -34,6 +34,8 @@ def read(log: Log) -> None:
     for _ in table.rows(take_block):
         node = table.node() if nodes else None
         start, end = table.time("start_s"), table.time("end_s")
+        if not log.series:
+            log.saw_time(table.text("start_s"))
         if end <= start:
             raise table.error("end_s is not after start_s")
         log.add_counts(node, start, end, table.whole("counts", 0, MOST_PULSES), table.line)

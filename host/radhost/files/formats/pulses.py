@@ -1,11 +1,16 @@
 """Reads our own pulse log, which has the columns node,time_s."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import pairwise
+
+import numpy as np
 
 from radhost.files.header import Layout, find_header, header_or_none
 from radhost.files.lists import ROUNDED
 from radhost.files.log import Log, grouped
-from radhost.files.numbers import UNITS_S, is_date, is_number, is_rounded
+from radhost.files.numbers import UNITS_S, Numbers, is_date, is_number, is_rounded
 from radhost.files.table import NO_ROWS, CsvTable
 from radhost.files.text import TextFile
 
@@ -32,6 +37,18 @@ def recognises(file: TextFile) -> bool:
     return is_number(cell) or is_date(cell)
 
 
+def is_evenly_spaced(rows: list[dict[str, str]], column: str) -> bool:
+    """Whether each node's first rows come as a logger's do, and not at random."""
+    times = defaultdict[str, list[float]](list)
+    for row in rows:
+        with suppress(ValueError):
+            t = Numbers(comma_is_decimal=True).time(row.get(column, ""))
+            times[row.get("node", "")].append(t)
+    steps = np.abs([b - a for own in times.values() for a, b in pairwise(own)])
+    usual = np.median(steps) if len(steps) > 1 else 0
+    return bool(usual and np.mean(abs(steps - usual) <= usual / 10) > 0.6)
+
+
 def read(log: Log) -> None:
     read_column(log, LAYOUTS)
 
@@ -45,6 +62,9 @@ def open_table(log: Log, layouts: Sequence[Layout]) -> CsvTable:
         cause = f"there is no node column; if this is one node's, give it as 1={table.path}"
         if {row.get(name) for row in header.first_rows(log.file) for name in others} == {"0", "1"}:
             cause += "; if it is a logic analyser's, give --format logic"
+        if _COUNT_COLUMNS & others:
+            cause = "is each row a reading or a pulse? Give --format rates for readings"
+            cause += f", or give pulses as 1={table.path}"
         raise table.error(cause)
     return table
 
@@ -55,7 +75,7 @@ def read_column(log: Log, layouts: Sequence[Layout], lowest: float = -float("inf
     log.unit_s = UNITS_S.get(column.rpartition("_")[2], log.options.unit_s)
     unit_s = log.unit_s or 1
     for name in sorted(_COUNT_COLUMNS.intersection(table.names)):
-        log.note(f"each row is one pulse, and {name} is not used; counts need start_s and end_s")
+        log.note(f"each row is one pulse, and {name} is not used; --format rates reads it")
 
     def take_block(block: str) -> bool:
         if not log.unit_s and not is_date(table.text(column)):
@@ -71,6 +91,8 @@ def read_column(log: Log, layouts: Sequence[Layout], lowest: float = -float("inf
         text = table.text(column)
         if not log.unit_s and not is_date(text):
             raise table.error(f"{column} could be in any unit; give --unit or --tick-hz")
+        if not log.series:
+            log.saw_time(text)
         if is_rounded(text):
             log.note(ROUNDED)
         node, value = table.node() if nodes else None, table.time(column, unit_s)

@@ -51,12 +51,18 @@ def is_drifting(gaps: Floats) -> bool:
 def oddest_stretch(gaps: Floats, floor: float, train: PulseTrain) -> tuple[float, Finding]:
     """Returns the least likely run's p-value and description. `floor` was taken off each gap."""
     oddest = min(_extremes(gaps, floor))
+    if oddest.size == 1:
+        return oddest.chance, silence_at(oddest.first, train)
     start = train.times[_pulse_after(train, oddest.first) - 1]
     end = train.times[_pulse_after(train, oddest.first + oddest.size - 1)]
-    if oddest.size > 1:
-        return oddest.chance, rate_change(oddest.ratio, start, end)
+    return oddest.chance, rate_change(oddest.ratio, start, end)
+
+
+def silence_at(gap: int, train: PulseTrain) -> Finding:
+    after = _pulse_after(train, gap)
+    start, end = train.times[after - 1], train.times[after]
     silence = f"there is no pulse for {spell_seconds(end - start)}, from {spell_time(start)}"
-    return oddest.chance, Finding(False, "rate_changes", f"the rate changes: {silence}")
+    return Finding(False, "rate_changes", f"the rate changes: {silence}")
 
 
 def _sizes(count: int) -> list[int]:

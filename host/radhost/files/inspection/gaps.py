@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from radhost.files.inspection.dispersion import judge_counts
-from radhost.files.inspection.drift import is_drifting, oddest_stretch
+from radhost.files.inspection.drift import is_drifting, oddest_stretch, silence_at
 from radhost.files.inspection.verdict import ALPHA, POISSON, Finding, spell_seconds, too_few
 from radhost.model.arrays import Floats
 from radhost.model.pulses import Counts, PulseTrain, slices
@@ -43,6 +43,8 @@ def judge_pulses(train: PulseTrain) -> Finding:
     if slack < 1 and slack ** (count - 1) < ALPHA:
         detail = f"periodic: the gaps are near {spell_seconds(mean)}"
         return Finding(False, "periodic", f"{detail}, as from a pulser or a saturated tube")
+    if silence := _silence(train, count):
+        return silence
     if count < _FEWEST_GAPS:
         return too_few(needed)
     if not mean:
@@ -62,6 +64,18 @@ def judge_pulses(train: PulseTrain) -> Finding:
         return change
     cut += float(np.quantile(gaps[:_SAMPLE], _STRAYS))
     return _shape(gaps[gaps > cut], cut) or POISSON
+
+
+def _silence(train: PulseTrain, count: int) -> Finding | None:
+    """One gap that takes most of the time would spoil the mean, on which the other checks rest."""
+    share = max(float(gaps.max(initial=0)) for gaps in _gap_pieces(train)) / (train.duration or 1)
+    # The longest of n exponential gaps takes over half their sum with this chance.
+    if share <= 0.5 or count * (1 - min(share, 1)) ** (count - 1) >= ALPHA:
+        return None
+    gaps = np.concatenate(list(_gap_pieces(train)))
+    if np.count_nonzero(gaps) < _FEWEST_PERIODS:  # The clock is too coarse to show it.
+        return None
+    return silence_at(int(gaps.argmax()), train)
 
 
 def _gap_pieces(train: PulseTrain) -> Iterator[Floats]:

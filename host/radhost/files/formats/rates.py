@@ -1,0 +1,224 @@
+"""Reads a home-made logger's table of times and readings, such as time,cpm or time,cps."""
+
+import math
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from radhost.files.formats import pulses
+from radhost.files.header import Header, find_header, header_or_none, lines_of_names
+from radhost.files.log import MOST_PULSES, Log, Owner
+from radhost.files.loose_table import LooseTable
+from radhost.files.numbers import TIME_UNITS_S, number_or_none
+from radhost.files.readings import (
+    SAME_STAMP,
+    Readings,
+    Windows,
+    add_amounts,
+    add_rates,
+    is_total,
+    kind_of,
+    local_steps,
+    usual_step,
+)
+from radhost.files.table import NO_ROWS
+from radhost.files.text import TextFile
+from radhost.files.timeline import leave_out
+from radhost.files.totals import add_totals
+from radhost.model.arrays import Floats
+
+_TIME = re.compile(r"time|date|stamp|epoch|unix|elapsed|created|^(t|ts|utc|millis|sec.*|min.*)$")
+_PER_MINUTE = re.compile(r"(?<![a-z])cpm(?![a-z])|co?u?nts?_?(per_?|/)min")
+_PER_SECOND = re.compile(r"(?<![a-z])cps(?![a-z])|co?u?nts?_?(per_?|/)s")
+_COUNTS = re.compile(r"(total_?|cumulative_?|pulse_?)?(counts?|pulses)(_total)?|total")
+_DERIVED = re.compile(r"av(g|er)|mean|max|min(?!u)(?<!/min)(?<!per_min)|err|std|sigma|per_?usv")
+_UNIT = re.compile(r"(?<![a-z])(ms|millis|us|ns|s|sec(ond)?s?|min(ute)?s?|h|hours?)(?![a-z])")
+_SPELLED = {"mil": "ms", "sec": "s", "hou": "h"}
+_KINDS = (
+    "give --readings window if each is the counts of the last {0}, rate if it is the mean rate "
+    "since the row before, counts if it is the counts since then, or total"
+)
+
+
+@dataclass(frozen=True)
+class _Column:
+    name: str
+    window_s: int | None  # The time that its unit is for, or None for plain counts.
+
+
+def recognises(file: TextFile) -> bool:
+    """A pulse log may have such a column too, but its times are not evenly spaced."""
+    if (header := header_or_none(file, _layouts(file))) is None:
+        return False
+    rows = list(header.first_rows(file))
+    values = {row.get(header.layout[1], "") for row in rows}
+    numbers = [number_or_none(row.get(header.layout[1], "")) or 0 for row in rows]
+    if not pulses.recognises(file):
+        return True
+    if _window_s(header.layout[1]) is None and (values <= {"1"} or {*np.diff(numbers)} == {1}):
+        return False
+    return pulses.is_evenly_spaced(rows, header.layout[0])
+
+
+def read(log: Log) -> None:
+    header = find_header(log.file, _layouts(log.file) or [("time", "cpm"), ("time", "cps")])
+    table, log.is_stamped = LooseTable(log, header), True
+    columns, stamps = _columns(header.names), _stamp_columns(log.file, header)
+    readings = defaultdict[int | None, Readings](lambda: Readings(log))
+    has_nodes = "node" in header.names
+    for _ in table.rows():
+        row = None
+        with log.record():
+            t = table.stamp(*stamps) if stamps else table.number(header.layout[0], -1e19, 1e19)
+            row = table.node() if has_nodes else None, t, [_value(table, one) for one in columns]
+        if row:
+            readings[row[0]].add(*row[1:], table.line)
+    log.check_damage()
+    if not readings:
+        raise table.error(NO_ROWS)
+    for node, own in readings.items():
+        if not stamps:
+            log.unit_s = log.unit_s or _unit_s(log, table, own.times(), columns)
+            own.scale_times(log.unit_s)
+        rows = own.take()
+        chosen = _best(rows, columns)
+        if has_nodes and len(chosen) > 1:
+            raise table.error(f"{columns[chosen[1]].name} is a second reading for the same node")
+        for at in chosen:
+            column, kept = columns[at], rows[[0, at + 1, -1]][:, np.isfinite(rows[at + 1])]
+            if len(chosen) == 1 or log.wants(column.name):
+                _add(log, table, node if len(chosen) == 1 else column.name, column, kept)
+
+
+def _window_s(name: str) -> int | None:
+    return 60 if _PER_MINUTE.search(name) else 1 if _PER_SECOND.search(name) else None
+
+
+def _columns(names: list[str]) -> list[_Column]:
+    found = [_Column(name, _window_s(name)) for name in names]
+    found = [one for one in found if one.window_s or _COUNTS.fullmatch(one.name)]
+    return [one for one in found if not _DERIVED.search(one.name)] or found[:1]
+
+
+def _layouts(file: TextFile) -> list[tuple[str, ...]]:
+    found: list[tuple[str, ...]] = []
+    for _, _, names in lines_of_names(file):
+        times = [name for name in names if _TIME.search(name) and not _window_s(name)]
+        times = [name for name in times if not re.search("dead|live|real", name)]
+        if times and (columns := _columns(names)):
+            found.append((times[0], max(columns, key=lambda one: one.window_s or 0).name))
+    return found
+
+
+def _stamp_columns(file: TextFile, header: Header) -> list[str]:
+    """Returns the one or two columns that hold a date and a time, or none if it is a number."""
+    names = [name for name in header.names if _TIME.search(name)]
+    rows = list(header.first_rows(file))
+
+    def most(pattern: str) -> list[str]:
+        return [
+            name
+            for name in names
+            if 2 * sum(bool(re.search(pattern, row.get(name, ""))) for row in rows) > len(rows)
+        ]
+
+    day = r"\d[-/.]\w+[-/.]\d|[A-Za-z]{3} +\d|\d [A-Za-z]{3}"
+    days, clocks = most(day), most(r"\d:\d\d|\d{8}T")
+    whole = [name for name in clocks if name in days]
+    return whole[:1] or days[:1] + clocks[:1]
+
+
+def _value(table: LooseTable, column: _Column) -> float:
+    if table.text(column.name).lower() in ("", "nan", "na", "null", "none"):
+        return math.nan
+    return table.number(column.name, 0, MOST_PULSES * 60 if column.window_s else 1e15)
+
+
+def _unit_s(log: Log, table: LooseTable, times: Floats, columns: list[_Column]) -> float:
+    name = table.layout[0]
+    if stated := _UNIT.search(name):
+        return TIME_UNITS_S[_SPELLED.get(stated[1][:3], stated[1][:3])]
+    if log.options.unit_s:
+        return log.options.unit_s
+    middle, step = float(np.median(times)), usual_step(times) or 0
+    for unit in ("s", "ms", "us", "ns"):
+        unit_s = TIME_UNITS_S[unit]
+        if 1e9 < middle * unit_s < 4e9:  # It is Unix time.
+            return unit_s
+        if any(abs(step * unit_s / (one.window_s or math.inf) - 1) < 0.1 for one in columns):
+            log.note(f"{name} states no unit, but its steps fit {unit}; --unit gives another")
+            return unit_s
+    raise table.error(f"{name} could be in any unit; give --unit, such as s, ms or min")
+
+
+def _best(rows: Floats, columns: list[_Column]) -> list[int]:
+    """Returns the columns that say the most: more than one if there are several detectors."""
+    is_fast = (usual_step(rows[0]) or 60) < 1.5
+    for window_s in (1, 60, None) if is_fast else (60, 1, None):
+        found = [at for at, one in enumerate(columns) if one.window_s == window_s]
+        if found := [at for at in found if np.isfinite(rows[at + 1]).any()]:
+            return found if window_s else found[:1]
+    return []
+
+
+def _add(log: Log, table: LooseTable, owner: Owner, column: _Column, rows: Floats) -> None:
+    window_s = column.window_s
+    rows = leave_out(log, rows, np.diff(rows[0], prepend=-np.inf) == 0, SAME_STAMP)
+    times, values, lines = rows
+    kind, log.has_readings = log.options.readings or _kind(log, table, column, rows), True
+    if kind == "total":
+        add_totals(log, owner, np.stack([times, values, np.zeros(len(times)), lines]))
+    elif kind == "counts":
+        add_amounts(log, owner, times, local_steps(times, window_s or 1), values, lines)
+    elif window_s is None:
+        raise table.error(f"{column.name} names no time, so give --readings counts or total")
+    elif kind == "rate":
+        add_rates(log, owner, rows, local_steps(times, window_s), window_s)
+    else:
+        windows = Windows(log, owner)
+        for row in rows.T:
+            end, value, line = row.tolist()
+            windows.add(end, window_s, value, int(line))
+
+
+def _kind(log: Log, table: LooseTable, column: _Column, rows: Floats) -> str:
+    """Decides from the values, and says what it found. Raises UserError if they do not show it."""
+    (times, values, _), name, window_s = rows, column.name, column.window_s
+    steps, usual = np.diff(times), local_steps(times, 1)[1:]
+    if window_s is None:
+        is_rising = is_total(values)
+        if not is_rising and np.count_nonzero(np.diff(values) < 0) <= len(values) / 6:
+            raise table.error(
+                f"is {name} the counts since the row before, or since the start? "
+                "Give --readings counts or --readings total"
+            )
+        log.note(f"{name} is taken for the counts since the {'start' if is_rising else 'last row'}")
+        if is_rising:
+            return "total"
+    if len(steps) > 4 and np.mean(abs(steps - usual) <= usual / 4) < 0.5:
+        cure = "give --readings counts" if window_s is None else _kinds(window_s)
+        raise table.error(f"the rows come unevenly; {cure}; or if each is a pulse, --format pulses")
+    if window_s is None:
+        return "counts"
+    # A counter that was just switched on rises too, but only until its window is full.
+    if is_total(values[times > times[0] + window_s]):
+        raise table.error(f"{name} only rises, as a total does; {_kinds(window_s)}")
+    step, kind = usual_step(times) or window_s, kind_of(times, values, window_s)
+    if kind is None:
+        cause = f"with a row every {step:g} s, the values do not show what {name} is"
+        raise table.error(f"{cause}; {_kinds(window_s)}")
+    if abs(step / window_s - 1) > 0.1:
+        last = f"counts of the last {_spelled(window_s)}"
+        meaning = "mean rate since the row before" if kind == "rate" else last
+        log.note(f"by its values, {name} is the {meaning}; --readings gives another meaning")
+    return kind
+
+
+def _spelled(window_s: int) -> str:
+    return "minute" if window_s == 60 else "second"
+
+
+def _kinds(window_s: int) -> str:
+    return _KINDS.format(_spelled(window_s))
