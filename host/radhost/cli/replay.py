@@ -10,7 +10,7 @@ from radhost.cli import options
 from radhost.cli.options import links, logs, page
 from radhost.cli.options.alarm import alarm_options, take_alerts
 from radhost.cli.options.plot import plot_option, take_plot
-from radhost.cli.options.values import PATH
+from radhost.cli.options.values import PATH, Number
 from radhost.cli.terminal import note
 from radhost.errors import UserError
 
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 @click.option(
     "--lockout",
     "lockout_s",
-    type=click.FloatRange(0, 0.01),
+    type=Number(0, 0.01),
     help="Ignore edges this soon after a pulse, in s.  [default: that of the site file's tube]",
 )
 @logs.paths

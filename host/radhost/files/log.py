@@ -100,6 +100,7 @@ class Log:
         self.channels: dict[str, bool] = {}  # Whether each of its channels is wanted.
         self.unit_s: float | None = None  # The unit in which its times were read.
         self.is_stamped = False  # Its counts are in the order written, by a clock that may jump.
+        self.stamps_starts = False  # A stamp is the start of its interval, and not the end.
         self.has_local_dates = False  # Its dates state no zone.
         self.has_readings = False  # --readings applies to it.
         self._totals = totals

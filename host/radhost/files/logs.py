@@ -150,7 +150,8 @@ class _Collection:
         """Puts its times into UTC, and then in order, since the end of summer time is no fault."""
         zone = self._zones.get(node, self._zones.get(None))
         if zone and log.has_local_dates:
-            offsets = utc_offsets(np.array(series.times or series.starts), zone)
+            stamps = series.starts if log.stamps_starts else series.ends
+            offsets = utc_offsets(np.array(series.times or stamps), zone)
             for times in filter(None, (series.times, series.starts, series.ends)):
                 np.frombuffer(times)[:] -= offsets
         elif log.has_local_dates:

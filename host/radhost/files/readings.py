@@ -66,7 +66,7 @@ class Readings:
 def lacks_seconds(times: Floats) -> bool:
     """Whether the stamps are whole minutes and the rows come faster, as a spreadsheet saves it."""
     steps = np.diff(times)
-    return bool(np.all(times % 60 == 0)) and np.count_nonzero(steps == 0) > max(len(steps) / 3, 1)
+    return bool(np.all(times % 60 == 0) and np.count_nonzero(steps == 0) > max(len(steps) / 3, 1))
 
 
 def spread_in_minutes(times: Floats, step: float | None = None) -> Floats:
@@ -104,7 +104,7 @@ def is_total(values: Floats) -> bool:
     """Whether they rise as only a count since the start does, but for a reset or a bad record."""
     moves = np.diff(values)
     rises, falls = np.count_nonzero(moves > 0), np.count_nonzero(moves < 0)
-    return rises >= _FEWEST_TOTALS and falls * _RISES_TO_A_FALL <= rises
+    return bool(rises >= _FEWEST_TOTALS and falls * _RISES_TO_A_FALL <= rises)
 
 
 def kind_of(times: Floats, values: Floats, window_s: float) -> str | None:

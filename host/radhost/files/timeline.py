@@ -50,7 +50,7 @@ def leave_out(log: Log, rows: Floats, unwanted: Mask, why: str) -> Floats:
 def is_shuffled(times: Floats) -> bool:
     steps = np.diff(times)
     back, moves = np.count_nonzero(steps < 0), np.count_nonzero(steps)
-    return moves > 1 and back > _DISORDER * moves
+    return bool(moves > 1 and back > _DISORDER * moves)
 
 
 def strays(times: Floats) -> Mask:
@@ -71,7 +71,7 @@ def strays(times: Floats) -> Mask:
 def repeats(times: Floats, values: Floats, is_sequence: bool) -> Mask:
     """Marks what was written twice, as where two downloads of one memory were joined."""
     found = np.zeros(len(times), np.bool_)
-    breaks = (np.flatnonzero(np.diff(times) <= 0) + 1).tolist()
+    breaks: list[int] = (np.flatnonzero(np.diff(times) <= 0) + 1).tolist()
     edges = [0, *breaks, len(times)]
     for first, at, end in zip(edges, breaks, edges[2:], strict=False):
         same = first + int(times[first:at].searchsorted(times[at]))

@@ -96,7 +96,8 @@ class _Parser:
         self._expat.AttlistDeclHandler = self._entity  # A default is copied to every element.
         self._builder: TreeBuilder | None = None
         self._done: list[tuple[int, Element]] = []
-        self._depth = self._record_depth = self._record_line = 0
+        self._depth: int = 0
+        self._record_depth = self._record_line = 0
         self._characters = self._elements = 0  # Since the last record ended.
 
     @property

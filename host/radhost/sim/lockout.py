@@ -19,6 +19,7 @@ class _Bench:
 
     def __init__(self) -> None:
         self.now_us = 0
+        self.is_kept = False
         self.on_edge: Callable[[object], None] = lambda _pin: None
 
     def irq(self, handler: Callable[[object], None], *_: object, **__: object) -> None:
@@ -27,8 +28,8 @@ class _Bench:
     def clock(self) -> int:
         return self.now_us & ticks.MASK
 
-    def pulses(self, _ticks: Sequence[int], _start: int, _stop: int) -> None:
-        """Which edges were rejected says it all."""
+    def pulses(self, _ticks: Sequence[int], start: int, stop: int) -> None:
+        self.is_kept |= stop > start
 
 
 def rejected_edges(times_us: NDArray[np.int64], lockout_us: int) -> NDArray[np.intp]:
@@ -45,10 +46,10 @@ def rejected_edges(times_us: NDArray[np.int64], lockout_us: int) -> NDArray[np.i
         capture.open()
         for piece in slices(len(crowded)):
             for at, t in enumerate(times_us[crowded[piece]].tolist(), piece.start):
-                before, bench.now_us = capture.rejected, t
+                bench.now_us, bench.is_kept = t, False
                 bench.on_edge(bench)
                 capture.drain(cast(Any, bench))
-                is_rejected[at] = capture.rejected != before
+                is_rejected[at] = not bench.is_kept
     return crowded[is_rejected]
 
 

@@ -145,9 +145,29 @@ def test_a_loggers_stamps_place_mightyohm_lines(save):
 
 
 def test_stamps_that_are_not_used_are_noted(save):
-    found = read_one(save("01/02/2026 10:00:00 " + ohm(5).replace(",", "|")))
+    found = read_one(save("2026-02-30 10:00:00 " + ohm(5).replace(",", "|")))
     assert values(found) == [(0, 1, 5)]
-    assert found.notes == ["f.csv:1: the stamp is no ISO 8601 date and time, so it is not used"]
+    assert found.notes == ["f.csv:1: the stamp is no date and time, so it is not used"]
+
+
+@pytest.mark.parametrize(
+    ("content", "expected", "note"),
+    [
+        (old("CPS") + rows((9, 60), (1, 0)), [(0, 1, 0), (8, 9, 1)], "nothing overlaps"),
+        (old("CPS") + "1,01/01/2026 00:00:01,60\n", [(0, 1, 1)], "the month first"),
+        (f"{date(9)} {ohm(1)}{date(8)} {ohm(2)}", [(8, 9, 1), (9, 10, 2)], ""),
+        (GQ + gq(0, "Minute", 5) * 2, [(0, 60, 5)], "repeats an earlier reading"),
+        (
+            RADPRO
+            + "".join(f"{ZERO + t},x,{n},1,\n" for t, n in ((0, 1), (60, 5), (120, 9), (30, 14))),
+            [(0, 60, 4), (60, 120, 4)],
+            "time runs backwards",
+        ),
+    ],
+)
+def test_a_flaw_of_the_clock_does_not_cost_the_file(save, content, expected, note):
+    found = read_one(save(content))
+    assert (values(found, ZERO), note in "".join(found.notes)) == (expected, True)
 
 
 def test_rad_pro_totals_across_a_session_a_wrap_and_a_reset(save):
@@ -168,19 +188,14 @@ def test_rad_pro_totals_across_a_session_a_wrap_and_a_reset(save):
     ("content", "complaint"),
     [
         (old("CPS") + rows((1, 7)), "f.csv:2: 7 is no multiple of 60"),
-        (old("CPS") + rows((9, 0), (1, 0)), "f.csv:3: time runs backwards"),
         (old("CPS") + rows((1, "x")), "f.csv:2: 'x' is not a number"),
         (old("CPS") + rows((1, 0)) + "2, 12\n", "f.csv:3: expected an index, a date and time"),
         ("#HEADER\n" + rows((1, 60)), "f.csv:2: nothing says what the readings are"),
-        (old("CPS") + "1,01/02/2026 10:00:00,0\n", "f.csv:2: '01/02/2026 10:00:00' is not an ISO"),
         (NEW + rows((1, "20,0, 2,0")), "f.csv:2: 6 values under 4 column names"),
         (NEW + rows((1, '"1,224.0", 2')), "f.csv:2: '1,224.0' is not a number"),
-        (f"{date(9)} {ohm(1)}{date(8)} {ohm(2)}", "f.csv:2: time runs backwards"),
         (b"SQLite format 3\0" + b"\1" * 200, "f.csv: this is not a GeigerLog database"),
         (GQ + gq(0, "Day", 5), "f.csv:4: type 'Every Day' is not Every Second"),
-        (GQ + gq(0, "Minute", 5) * 2, "f.csv:5: node 1's interval overlaps the one at f.csv:4"),
         (GQ + gq(0, "Second", 5, -1), "f.csv:4: #1(cps) -1 is not from 0"),
-        (RADPRO + "60,x,5,,\n0,x,6,1,\n", "f.csv:3: time runs backwards"),
     ],
 )
 def test_what_is_wrong_or_open_is_named(save, content, complaint):

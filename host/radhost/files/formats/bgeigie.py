@@ -5,8 +5,6 @@ Its V says only that CPM is not yet a whole minute's, or is zero, so those count
 """
 
 import re
-from functools import reduce
-from operator import xor
 
 import numpy as np
 
@@ -64,8 +62,8 @@ def _checked(
 ) -> tuple[float, int, int, int]:
     """People blank out their positions, which spoils the checksum. The total can vouch instead."""
     cpm, counts, total = map(int, sentence.group(3, 4, 5))
-    body = sentence[0][1:].partition("*")[0].encode()
-    if not (sentence[6] and reduce(xor, body) == int(sentence[6], 16)):
+    body = np.frombuffer(sentence[0][1:].partition("*")[0].encode(), np.uint8)
+    if not (sentence[6] and np.bitwise_xor.reduce(body) == int(sentence[6], 16)):
         is_plausible = counts <= cpm and (last_total is None or not sentence[6])
         if not (is_plausible or total - counts in (0, last_total)):
             raise file.error("neither its checksum nor its total bears out its counts")

@@ -15,6 +15,7 @@ from radhost.files.timeline import STRAY
 
 _WRAPS_MS = 1 << 32, 1 << 30  # The periods of Arduino's clock and of MicroPython's.
 _LONGEST_WRAP_GAP_S = 86400
+_MOST_DISORDER = 0.1  # With more steps backwards, the rows were sorted by something else.
 _LOOK_AHEAD = 8  # Events of other devices may come between two of one.
 
 
@@ -26,7 +27,10 @@ def read(log: Log) -> None:
     file = log.file
     latest: dict[str, MuonEvent] = {}
     previous: MuonEvent | None = None
+    backwards: list[int] = []
+    count = 0
     for event in _without_strays(log):
+        count += 1
         last = latest.get(event.name)
         if last and (last.number, last.stamp) == (event.number, event.stamp):
             log.note("the event is repeated, and counts once", event.line)
@@ -40,7 +44,11 @@ def read(log: Log) -> None:
         elif (wrap := _wrap(last, event)) is not None:
             event.zero = last.zero + wrap
         else:
-            event.zero = _restart(log, last, event)
+            if (zero := _restart(log, last, event)) is None:
+                log.note("time runs backwards, so what follows is placed a second on", event.line)
+                zero = last.t + 1 - event.stamp
+                backwards.append(event.line)
+            event.zero = zero
             if is_wanted:
                 log.series[event.name or None].outages.append((last.t, event.t))
         if is_wanted:
@@ -49,6 +57,9 @@ def read(log: Log) -> None:
         file.last_used = file.line
     if previous is None:
         raise file.error("there are no CosmicWatch events", 1)
+    if len(backwards) > _MOST_DISORDER * count:
+        cause = "time runs backwards; the rows must be as the device wrote them"
+        raise file.error(cause, backwards[0])
     for series in log.series.values():
         series.has_own_zero = True
 
@@ -88,16 +99,16 @@ def _wrap(last: MuonEvent, event: MuonEvent) -> float | None:
     return next(fits, None) if event.number > last.number else None
 
 
-def _restart(log: Log, last: MuonEvent, event: MuonEvent) -> float:
-    """Returns when the device's clock read 0 after it restarted, on the log's time base."""
+def _restart(log: Log, last: MuonEvent, event: MuonEvent) -> float | None:
+    """Returns when the device's clock read 0, on the log's time base, if it has restarted."""
     apart, line = _computer_gap(log, last, event), event.line
     if event.number <= last.number and apart is not None and apart > 0:
         log.note("the device restarted; the computer's clock places what follows", line)
         return last.t + apart - event.stamp
-    if event.number <= last.number and (event.number == 1 or event.stamp < last.stamp):
+    if event.number == 1 and apart is None:
         log.note("the device restarted after an unknown time, which is taken as none", line)
         return last.t
-    raise log.file.error("time runs backwards; the rows must be as the device wrote them", line)
+    return None
 
 
 def _computer_gap(log: Log, earlier: MuonEvent, later: MuonEvent) -> float | None:

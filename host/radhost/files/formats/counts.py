@@ -17,7 +17,7 @@ def recognises(file: TextFile) -> bool:
 
 def read(log: Log) -> None:
     table = open_table(log, LAYOUTS)
-    nodes = table.layout[:-3]
+    nodes, log.stamps_starts = table.layout[:-3], True
 
     def take_block(block: str) -> bool:
         columns = table.plain(block, [*nodes, "counts"], ["start_s", "end_s"])

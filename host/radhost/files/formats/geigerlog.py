@@ -6,6 +6,7 @@ import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 
 from radhost.errors import UserError
 from radhost.files.dates import Dates
@@ -88,7 +89,7 @@ class _LineReader:
         elif re.search(r"\w", line) and not self._is_title(line):
             row = None
             with self._log.record():
-                row = (cells := self._row(line)) and self._values(cells)
+                row = self._values(cells) if (cells := self._row(line)) else None
             if row:
                 self._readings.add(*row, self._file.line)
                 self._has_rows, self._file.last_used = True, self._file.line
@@ -169,7 +170,7 @@ def _exported(log: Log) -> Iterator[str]:
     """
     uri = f"{log.file.path.resolve().as_uri()}?mode=ro"
     with closing(sqlite3.connect(uri, uri=True)) as database:
-        database.text_factory = lambda text: text.decode(errors="replace")
+        database.text_factory = partial(str, errors="replace")
         present = {row[1].lower() for row in database.execute("PRAGMA table_info(data)")}
         names = [name for name in (*READINGS, *LENGTHS) if name in present] or ["cpm"]
         log.expect(intervals=database.execute("SELECT count(*) FROM data").fetchone()[0])

@@ -24,7 +24,7 @@ def recognises(file: TextFile) -> bool:
 
 def read(log: Log) -> None:
     table = LooseTable(log, _header(log.file))
-    log.is_stamped = True
+    log.is_stamped = log.stamps_starts = True
     last_stamp = last_end = -math.inf
     for _ in table.rows():
         if table.text("date_time").startswith(("GQ Electronics", "Date Time")):
@@ -32,7 +32,7 @@ def read(log: Log) -> None:
         row = None
         with log.record():
             row = table.stamp("date_time"), _intervals(log, table)
-        if row is None:
+        if not row:
             continue
         stamp, intervals = row
         # Stamps have no seconds, so a row may have begun where the last one ended.
@@ -48,7 +48,7 @@ def read(log: Log) -> None:
 
 def _old_row(file: TextFile, header: Header) -> list[str]:
     rows = (split(line, header.delimiter) for line in file.head[header.line :])
-    return next((cells for cells in rows if len(cells) > 2 and _KIND.match(cells[1])), [])
+    return next((cells for cells in rows if len(cells) > 2 and _KIND.match(cells[1])), list[str]())
 
 
 def _header(file: TextFile) -> Header:

@@ -57,7 +57,8 @@ def recognises(file: TextFile) -> bool:
 
 
 def read(log: Log) -> None:
-    file, dates, log.is_stamped = log.file, Dates(log), True
+    file, dates = log.file, Dates(log)
+    log.is_stamped = log.stamps_starts = True
     samples = defaultdict[str, list[_Sample]](list)
     neutrons: set[str] = set()
     for line, record in xml_records(file, _RECORDS, log.damaged):

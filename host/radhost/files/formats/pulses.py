@@ -44,7 +44,7 @@ def is_evenly_spaced(rows: list[dict[str, str]], column: str) -> bool:
         with suppress(ValueError):
             t = Numbers(comma_is_decimal=True).time(row.get(column, ""))
             times[row.get("node", "")].append(t)
-    steps = np.abs([b - a for own in times.values() for a, b in pairwise(own)])
+    steps = np.array([abs(b - a) for own in times.values() for a, b in pairwise(own)])
     usual = np.median(steps) if len(steps) > 1 else 0
     return bool(usual and np.mean(abs(steps - usual) <= usual / 10) > 0.6)
 

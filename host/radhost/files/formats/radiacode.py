@@ -32,6 +32,7 @@ def recognises(file: TextFile) -> bool:
 def read(log: Log) -> None:
     log.is_stamped = True
     if has_element(log.file, "ResultDataFile"):
+        log.stamps_starts = True
         _read_spectra(log)
     elif _is_track(log.file):
         _read_track(log)
