@@ -115,10 +115,11 @@ CASES = {
 # A header, a row, how many of it, and what the refusal must say.
 TOO_MUCH = {
     "refused: 120 million pulses": (PULSE_HEADER, "1,1234.56789\n", 120_000_000, "by its size"),
-    "refused: 51 million pulses": (PULSE_HEADER, "1,1234.56789\n", 51_000_000, "counts so far"),
+    "refused: 51 million pulses": (PULSE_HEADER, "1,1234.56789\n", 51_000_000, "by its size"),
+    "refused: 50.01 million pulses": (PULSE_HEADER, "1,1234.56789\n", 50_010_000, "by its size"),
     "refused: 10¹⁰ counts": (COUNT_HEADER, "1,0,1,1000000\n", 10_000, "counts so far"),
     "refused: 50 million intervals": (COUNT_HEADER, "1,0,1,0\n", 50_000_000, "by its size"),
-    "refused: 21 million intervals": (COUNT_HEADER, "1,0,1,0\n", 21_000_000, "intervals so far"),
+    "refused: 21 million intervals": (COUNT_HEADER, "1,0,1,0\n", 21_000_000, "by its size"),
     "refused: 100 million empty lines": (PULSE_HEADER, "\n", 100_000_000, "with no data"),
     "refused: a line of 100 MB": ("", "1", 100_000_000, "characters or more"),
 }

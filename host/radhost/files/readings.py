@@ -25,6 +25,7 @@ _SAME_STEP = 0.03
 _FEWEST_TOTALS = 6
 _RISES_TO_A_FALL = 10
 _NEIGHBOURS = 5
+_ALL_ONES = 0xFFFF  # A failed read gives this, and so does a full counter, but not just once.
 
 
 class Readings:
@@ -100,6 +101,11 @@ def _snapped(steps: Floats | np.floating) -> Floats:
     return np.where(abs(steps - whole) <= _SAME_STEP * steps, whole, steps)
 
 
+def is_about(step: float, window_s: float) -> bool:
+    """A logger's loop takes a little more or less time than it was meant to."""
+    return abs(step / window_s - 1) <= 0.1
+
+
 def is_total(values: Floats) -> bool:
     """Whether they rise as only a count since the start does, but for a reset or a bad record."""
     moves = np.diff(values)
@@ -112,7 +118,7 @@ def kind_of(times: Floats, values: Floats, window_s: float) -> str | None:
     step = usual_step(times) or window_s
     scale = window_s / step
     is_whole = bool(np.all(values == np.rint(values)))
-    if abs(scale - 1) <= _SAME_STEP:
+    if is_about(step, window_s):
         return "window" if is_whole else "rate"
     if scale >= 2:
         seen = np.unique(values[values > 0])
@@ -147,6 +153,7 @@ def add_amounts(
 ) -> None:
     """`slack_cps` is how far the writer's rounding can have moved a rate."""
     counts = np.rint(amounts)
+    log.series[owner].doubted += lines[amounts == _ALL_ONES].astype(int).tolist()
     if np.any(abs(amounts - counts) > np.minimum(slack_cps * lengths, 0.3) + 1e-6):
         counts = np.diff(np.rint(np.cumsum(amounts)), prepend=0)  # No fraction is lost.
         log.series[owner].is_exact = False
@@ -160,16 +167,19 @@ class Windows:
     def __init__(self, log: Log, owner: Owner) -> None:
         self._log, self._owner = log, owner
         self._covered = self._latest = -math.inf
-        self._fraction = 0.0
+        self._fraction = self._step = 0.0
 
     def add(self, end: float, length: int, amount: float, line: int, is_new: bool = False) -> None:
         """`is_new` means that the reading is known to follow the last, whatever its stamp."""
         log = self._log
         if end < self._latest - 1:  # The clock was set back, and what is covered goes with it.
-            self._covered += end - self._latest - 1
+            self._covered += end - self._step - self._latest
+            self._latest = end - self._step
         # A reading that comes once a minute may be a second early. Faster ones need no such slack.
         slack = 0.3 if length == 1 else 1 if self._covered == self._latest else 0
-        self._latest = end
+        self._latest, self._step = end, min(max(end - self._latest, 0), length)
+        if amount == _ALL_ONES:
+            log.series[self._owner].doubted.append(line)
         if end - length < self._covered - slack and not is_new:
             if length == 1:
                 log.note(SAME_STAMP, line)

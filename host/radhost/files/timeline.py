@@ -14,7 +14,7 @@ Mask = NDArray[np.bool_]
 
 STRAY = "its stamp is far from those around it, so it is left out"
 REPEATED = "it repeats an earlier reading, so it is left out"
-_CONTRADICTED = "its counts are more than its own CPM allows, so it is left out"
+_CONTRADICTED = "it stands alone, at 65,535 or above its own CPM, so it is left out"
 _JITTER_S = 2.0  # Stamps are often whole seconds, and a logger may be late.
 _TOUCHING_S = 1e-6
 _LONGEST_RECORD_S = 60

@@ -201,3 +201,16 @@ def test_rad_pro_totals_across_a_session_a_wrap_and_a_reset(save):
 def test_what_is_wrong_or_open_is_named(save, content, complaint):
     with pytest.raises(UserError, match=f"^{re.escape(complaint)}"):
         read_one(save(content))
+
+
+@pytest.mark.parametrize("dose", ["", "0.02,", "0,"])
+def test_gq_rows_that_their_old_header_does_not_fit(save, dose):
+    text = f"Date Time,uSv/h,CPM,#1,#2\n{date(0)[:-3]},Every Second,{dose}3.0,1,2\n"
+    assert values(read_one(save(text)), ZERO) == [(0, 1, 1), (1, 2, 2)]
+
+
+def test_a_rad_pro_history_with_a_corrupt_total_and_a_pause(save):
+    readings = [(10 * n, f"{6 * (n % 5)}, 10") for n in range(1, 21)] + [(9000, "1, 8800")]
+    readings[8:10] = (90, "-6000, 10"), (100, "6024, 10")
+    data = read_one(save("# Index, DateTime, CPM, Temp\n" + rows(*readings))).data
+    assert (data.total, data.duration) == (36, 180)

@@ -95,6 +95,6 @@ def detect(log: "Log") -> str:
         find_header(file, [pulses.LAYOUTS[0], counts.LAYOUTS[0]])
     except NoHeader as error:
         raise UserError(
-            f"{error}, or one time on each line, or a log that --format lists"
+            f"{error}, or 'time,cpm', or one time on each line, or a log that --format lists"
         ) from None
     return "pulses"

@@ -16,7 +16,7 @@ from radhost.files.timeline import REPEATED, Mask
 from radhost.model.arrays import Floats
 
 _BETWEEN = r'"?[,;\t|][ "]*'
-_START = re.compile(rf"\$[A-Z]{{2,3}}RDD{_BETWEEN}")
+_START = re.compile(rf"\$(?:[A-Z]{{2,3}}RDD|CZRA1){_BETWEEN}")
 _SENTENCE = re.compile(
     rf"{_START.pattern}(?:(\w{{1,12}}){_BETWEEN})?(\d{{4}}-[\dT :.-]{{14,22}}Z?){_BETWEEN}"
     + rf"(\d{{1,9}}){_BETWEEN}" * 2
@@ -41,16 +41,18 @@ def read(log: Log) -> None:
             if sentence[0] == last:
                 log.note(REPEATED, file.line)
                 continue
-            last, own, row = sentence[0], rows.setdefault(sentence[1] or "", []), None
+            last, device, row = sentence[0], sentence[1] or "", None
             with log.record():
-                row = _checked(file, sentence, own[-1][2] if own else None)
+                row = _checked(
+                    file, sentence, rows[device][-1][2] if device in rows else None, not rows
+                )
             if row:
                 log.reserve(1)
-                own.append(row)
+                rows.setdefault(device, []).append(row)
                 file.last_used = file.line
     for device, own in rows.items():
         log.reserve(-len(own))
-        if own and log.wants(device):
+        if log.wants(device):
             times, counts, totals, lines = np.array(own).T
             lengths = np.full(len(own), _bin_s(times, np.diff(totals) == counts[1:]))
             log.series[device].is_sequence = True  # With no fix, the stamp may stand still.
@@ -58,14 +60,14 @@ def read(log: Log) -> None:
 
 
 def _checked(
-    file: TextFile, sentence: re.Match[str], last_total: int | None
+    file: TextFile, sentence: re.Match[str], last_total: int | None, is_first: bool
 ) -> tuple[float, int, int, int]:
     """People blank out their positions, which spoils the checksum. The total can vouch instead."""
     cpm, counts, total = map(int, sentence.group(3, 4, 5))
     body = np.frombuffer(sentence[0][1:].partition("*")[0].encode(), np.uint8)
     if not (sentence[6] and np.bitwise_xor.reduce(body) == int(sentence[6], 16)):
-        is_plausible = counts <= cpm and (last_total is None or not sentence[6])
-        if not (is_plausible or total - counts in (0, last_total)):
+        is_plausible = counts <= cpm and (is_first or not sentence[6])
+        if not (is_plausible or (last_total is not None and total - counts in (0, last_total))):
             raise file.error("neither its checksum nor its total bears out its counts")
     return file.parse(date_seconds, sentence[2]), counts, total, file.line
 

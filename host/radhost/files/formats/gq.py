@@ -7,6 +7,7 @@ from dataclasses import replace
 from radhost.files.header import Header, find_header, header_or_none, split
 from radhost.files.log import MOST_PULSES, Log
 from radhost.files.loose_table import LooseTable
+from radhost.files.numbers import number_or_none
 from radhost.files.table import NO_ROWS
 from radhost.files.text import TextFile
 
@@ -19,7 +20,7 @@ _Interval = tuple[int, int, int]  # Its seconds after the row's start, its lengt
 
 def recognises(file: TextFile) -> bool:
     header = header_or_none(file, _LAYOUTS)
-    return header is not None and ("type" in header.layout or bool(_old_row(file, header)))
+    return header is not None and ("type" in header.layout or bool(_old_rows(file, header)))
 
 
 def read(log: Log) -> None:
@@ -46,9 +47,19 @@ def read(log: Log) -> None:
         raise table.error(NO_ROWS)
 
 
-def _old_row(file: TextFile, header: Header) -> list[str]:
+def _old_rows(file: TextFile, header: Header) -> list[list[float]]:
+    """Returns the numbers that follow the type in the first rows."""
     rows = (split(line, header.delimiter) for line in file.head[header.line :])
-    return next((cells for cells in rows if len(cells) > 2 and _KIND.match(cells[1])), list[str]())
+    return [
+        [number_or_none(cell) or 0 for cell in cells[2:] if cell]
+        for cells in rows
+        if len(cells) > 2 and _KIND.match(cells[1])
+    ]
+
+
+def _starts_with_cpm(numbers: list[float]) -> bool:
+    """CPM stands alone, or is the sum of the seconds after it."""
+    return len(numbers) == 1 or numbers[:1] == [sum(numbers[1:])]
 
 
 def _header(file: TextFile) -> Header:
@@ -56,7 +67,8 @@ def _header(file: TextFile) -> Header:
     header = find_header(file, _LAYOUTS)
     names = [re.sub(r"^(#\d+)$", r"\1(cps)", name) for name in header.names]
     if "type" not in names:
-        has_dose = any(not cell.isdecimal() for cell in _old_row(file, header)[2:3])
+        rows = _old_rows(file, header)
+        has_dose = sum(_starts_with_cpm(row[1:]) - _starts_with_cpm(row) for row in rows) > 0
         names = ["date_time", "type", *["dose"] * has_dose, "cpm", *_SECONDS]
     return replace(header, names=names, layout=_LAYOUTS[0])
 

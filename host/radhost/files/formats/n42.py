@@ -50,6 +50,7 @@ class _Sample:
     counts: float
     line: int
     is_background: bool
+    is_spectrum: bool
 
 
 def recognises(file: TextFile) -> bool:
@@ -88,7 +89,8 @@ def read(log: Log) -> None:
 
 
 def _is_neutron(facts: dict[str, str]) -> bool:
-    return bool(re.search("neutron|he-?3", facts.get("type", "") + facts.get("id", ""), re.I))
+    words = " ".join(facts.get(one, "") for one in ("type", "id", "detector")).lower()
+    return bool(re.search(r"neutron|\bhe-?3", words))
 
 
 def _measured(record: Element) -> Iterator[tuple[str, dict[str, str], Element]]:
@@ -96,11 +98,10 @@ def _measured(record: Element) -> Iterator[tuple[str, dict[str, str], Element]]:
     found = defaultdict[tuple[str, ...], list[tuple[dict[str, str], Element]]](list)
     for facts, values in _walk(record, {}):
         name = facts.get("detector") or ("neutron" if _is_neutron(facts) else "gamma")
-        if _is_neutron(facts) and facts.get("shared") and "neutron" not in name.lower():
-            name += " neutron"
-        found[name, *(facts.get(one, "") for one in ("start", "class", "sample"))] += [
-            (facts, values)
-        ]
+        if _is_neutron(facts) and "neutron" not in name.lower():
+            name += " neutron"  # It may carry the name of the gamma detector beside it.
+        key = name, *(facts.get(one, "") for one in ("start", "class", "sample"))
+        found[key].append((facts, values))
     for (name, *_), forms in found.items():
         yield name, *min(forms, key=lambda form: _rank(form[1]))
 
@@ -120,8 +121,6 @@ def _walk(element: Element, outer: dict[str, str]) -> Iterator[tuple[dict[str, s
         facts["sample"] = element.attrib["SampleNumber"]
     if element.tag in ("Spectrum", "GrossCounts") and "id" in element.attrib:
         facts["id"] = element.attrib["id"]
-    if element.tag == "CountDoseData":  # It may carry the name of the gamma detector beside it.
-        facts["shared"] = "yes"
     if element.tag in _VALUES and not len(element):
         yield facts, element
     for child in element:
@@ -135,7 +134,8 @@ def _sample(file: TextFile, dates: Dates, facts: dict[str, str], values: Element
     is_packed = any("counted" in text.lower() for text in values.attrib.values())
     text = " ".join((values.text or "").replace(",", " ").split())
     counts = file.parse(lambda text: _total(text, is_packed), text)
-    return _Sample(start, length, counts, file.line, "background" in facts.get("class", "").lower())
+    is_background = "background" in facts.get("class", "").lower()
+    return _Sample(start, length, counts, file.line, is_background, values.tag == "ChannelData")
 
 
 def _duration(text: str) -> float:
@@ -158,6 +158,10 @@ def _total(text: str, is_packed: bool) -> float:
 
 
 def _add(log: Log, name: str, samples: list[_Sample]) -> None:
+    # In 2006 the gross counts of a spectrum may stand beside it, in an element of their own.
+    if spectra := {one.start for one in samples if one.is_spectrum}:
+        spectra.add(None)
+        samples = [one for one in samples if one.is_spectrum or one.start not in spectra]
     foreground = [one.length for one in samples if not one.is_background]
     usual = median(foreground or [one.length for one in samples])
     starts = np.sort([one.start for one in samples if one.start is not None])

@@ -18,7 +18,7 @@ from radhost.files.timeline import leave_out
 from radhost.files.xml_text import has_element, xml_records
 
 _TRACK = [("timestamp", "countrate", "doserate")]
-_TITLE = re.compile(r'"?Spectrogram:.*Channels: ?(\d{1,6})')
+_TITLE = re.compile(r'"?Spectrogram:.*Channels:\s?(\d{1,6})')
 _ROW = re.compile(r"\d{18}(?: \d{1,9})+")
 _BETWEEN = str.maketrans(dict.fromkeys(',;|"\0', " "))
 _UNIX_ZERO = 116_444_736_000_000_000  # 1970, in a FILETIME's tenths of a microsecond since 1601.

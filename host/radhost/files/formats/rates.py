@@ -18,6 +18,7 @@ from radhost.files.readings import (
     Windows,
     add_amounts,
     add_rates,
+    is_about,
     is_total,
     kind_of,
     local_steps,
@@ -36,6 +37,9 @@ _COUNTS = re.compile(r"(total_?|cumulative_?|pulse_?)?(counts?|pulses)(_total)?|
 _DERIVED = re.compile(r"av(g|er)|mean|max|min(?!u)(?<!/min)(?<!per_min)|err|std|sigma|per_?usv")
 _UNIT = re.compile(r"(?<![a-z])(ms|millis|us|ns|s|sec(ond)?s?|min(ute)?s?|h|hours?)(?![a-z])")
 _SPELLED = {"mil": "ms", "sec": "s", "hou": "h"}
+_DETECTOR = re.compile(r"(sensor|device|detector|station|counter|channel|tube)_?(id|name|no)?")
+_SPAN = re.compile(r"start|begin|duration|interval|exposure|live_?time|real_?time")
+_FEWEST_FOR_MEAN = 50
 _KINDS = (
     "give --readings window if each is the counts of the last {0}, rate if it is the mean rate "
     "since the row before, counts if it is the counts since then, or total"
@@ -66,17 +70,19 @@ def read(log: Log) -> None:
     header = find_header(log.file, _layouts(log.file) or [("time", "cpm"), ("time", "cps")])
     table, log.is_stamped = LooseTable(log, header), True
     columns, stamps = _columns(header.names), _stamp_columns(log.file, header)
-    readings = defaultdict[int | None, Readings](lambda: Readings(log))
+    readings = defaultdict[Owner, Readings](lambda: Readings(log))
     has_nodes = "node" in header.names
+    detector = next(filter(_DETECTOR.fullmatch, header.names), None)
     for _ in table.rows():
         row = None
         with log.record():
             t = table.stamp(*stamps) if stamps else table.number(header.layout[0], -1e19, 1e19)
-            row = table.node() if has_nodes else None, t, [_value(table, one) for one in columns]
-        if row:
+            owner = table.node() if has_nodes else detector and table.text(detector)
+            row = owner, t, [_value(table, one) for one in columns]
+        if row and (not isinstance(row[0], str) or log.wants(row[0])):
             readings[row[0]].add(*row[1:], table.line)
     log.check_damage()
-    if not readings:
+    if not (readings or log.channels):
         raise table.error(NO_ROWS)
     for node, own in readings.items():
         if not stamps:
@@ -84,10 +90,14 @@ def read(log: Log) -> None:
             own.scale_times(log.unit_s)
         rows = own.take()
         chosen = _best(rows, columns)
-        if has_nodes and len(chosen) > 1:
-            raise table.error(f"{columns[chosen[1]].name} is a second reading for the same node")
+        if node is not None and len(chosen) > 1:
+            raise table.error(
+                f"{columns[chosen[1]].name} is a second reading for the same detector"
+            )
         for at in chosen:
-            column, kept = columns[at], rows[[0, at + 1, -1]][:, np.isfinite(rows[at + 1])]
+            column, is_empty = columns[at], np.isnan(rows[at + 1])
+            why = f"{column.name} has no value, so that time is no data"
+            kept = leave_out(log, rows[[0, at + 1, -1]], is_empty, why)
             if len(chosen) == 1 or log.wants(column.name):
                 _add(log, table, node if len(chosen) == 1 else column.name, column, kept)
 
@@ -107,7 +117,10 @@ def _layouts(file: TextFile) -> list[tuple[str, ...]]:
     for _, _, names in lines_of_names(file):
         times = [name for name in names if _TIME.search(name) and not _window_s(name)]
         times = [name for name in times if not re.search("dead|live|real", name)]
-        if times and (columns := _columns(names)):
+        columns = _columns(names)
+        # Counts with their own span need not fill the time between rows.
+        has_span = any(map(_SPAN.search, names)) and not any(one.window_s for one in columns)
+        if times and columns and not has_span:
             found.append((times[0], max(columns, key=lambda one: one.window_s or 0).name))
     return found
 
@@ -147,7 +160,7 @@ def _unit_s(log: Log, table: LooseTable, times: Floats, columns: list[_Column]) 
         unit_s = TIME_UNITS_S[unit]
         if 1e9 < middle * unit_s < 4e9:  # It is Unix time.
             return unit_s
-        if any(abs(step * unit_s / (one.window_s or math.inf) - 1) < 0.1 for one in columns):
+        if any(is_about(step * unit_s, one.window_s or math.inf) for one in columns):
             log.note(f"{name} states no unit, but its steps fit {unit}; --unit gives another")
             return unit_s
     raise table.error(f"{name} could be in any unit; give --unit, such as s, ms or min")
@@ -165,7 +178,10 @@ def _best(rows: Floats, columns: list[_Column]) -> list[int]:
 
 def _add(log: Log, table: LooseTable, owner: Owner, column: _Column, rows: Floats) -> None:
     window_s = column.window_s
-    rows = leave_out(log, rows, np.diff(rows[0], prepend=-np.inf) == 0, SAME_STAMP)
+    is_repeat = np.diff(rows[0], prepend=-np.inf) == 0
+    if is_repeat.sum() > max(len(is_repeat) / 3, 1):
+        raise table.error("many rows share their time; if they are several detectors', add node")
+    rows = leave_out(log, rows, is_repeat, SAME_STAMP)
     times, values, lines = rows
     kind, log.has_readings = log.options.readings or _kind(log, table, column, rows), True
     if kind == "total":
@@ -176,6 +192,13 @@ def _add(log: Log, table: LooseTable, owner: Owner, column: _Column, rows: Float
         raise table.error(f"{column.name} names no time, so give --readings counts or total")
     elif kind == "rate":
         add_rates(log, owner, rows, local_steps(times, window_s), window_s)
+    elif is_about(usual_step(times) or window_s, window_s) and _is_even(times, window_s):
+        # Each row has its own window. A loop that runs fast has cut them all a little short.
+        steps = np.diff(times)
+        steps = steps[abs(steps - window_s) < window_s / 2]
+        mean = float(steps.mean()) if len(steps) > _FEWEST_FOR_MEAN else window_s
+        length = mean if mean < 0.998 * window_s else window_s
+        add_amounts(log, owner, times, np.full(len(times), length), values, lines)
     else:
         windows = Windows(log, owner)
         for row in rows.T:
@@ -183,11 +206,20 @@ def _add(log: Log, table: LooseTable, owner: Owner, column: _Column, rows: Float
             windows.add(end, window_s, value, int(line))
 
 
+def _is_even(times: Floats, window_s: int) -> bool:
+    steps = np.diff(times)
+    return bool(np.count_nonzero((steps > 0) & (steps < window_s / 2)) <= len(steps) / 100)
+
+
 def _kind(log: Log, table: LooseTable, column: _Column, rows: Floats) -> str:
     """Decides from the values, and says what it found. Raises UserError if they do not show it."""
     (times, values, _), name, window_s = rows, column.name, column.window_s
     steps, usual = np.diff(times), local_steps(times, 1)[1:]
     if window_s is None:
+        if len(values) > 2 and np.all(np.diff(values) == 1):
+            raise table.error(
+                f"{name} only numbers the rows; if they are pulses, keep just the time"
+            )
         is_rising = is_total(values)
         if not is_rising and np.count_nonzero(np.diff(values) < 0) <= len(values) / 6:
             raise table.error(
@@ -209,7 +241,7 @@ def _kind(log: Log, table: LooseTable, column: _Column, rows: Floats) -> str:
     if kind is None:
         cause = f"with a row every {step:g} s, the values do not show what {name} is"
         raise table.error(f"{cause}; {_kinds(window_s)}")
-    if abs(step / window_s - 1) > 0.1:
+    if not is_about(step, window_s):
         last = f"counts of the last {_spelled(window_s)}"
         meaning = "mean rate since the row before" if kind == "rate" else last
         log.note(f"by its values, {name} is the {meaning}; --readings gives another meaning")
