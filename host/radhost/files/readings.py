@@ -25,7 +25,6 @@ _SAME_STEP = 0.03
 _FEWEST_TOTALS = 6
 _RISES_TO_A_FALL = 10
 _NEIGHBOURS = 5
-_ALL_ONES = 0xFFFF  # A failed read gives this, and so does a full counter, but not just once.
 
 
 class Readings:
@@ -153,7 +152,6 @@ def add_amounts(
 ) -> None:
     """`slack_cps` is how far the writer's rounding can have moved a rate."""
     counts = np.rint(amounts)
-    log.series[owner].doubted += lines[amounts == _ALL_ONES].astype(int).tolist()
     if np.any(abs(amounts - counts) > np.minimum(slack_cps * lengths, 0.3) + 1e-6):
         counts = np.diff(np.rint(np.cumsum(amounts)), prepend=0)  # No fraction is lost.
         log.series[owner].is_exact = False
@@ -178,8 +176,6 @@ class Windows:
         # A reading that comes once a minute may be a second early. Faster ones need no such slack.
         slack = 0.3 if length == 1 else 1 if self._covered == self._latest else 0
         self._latest, self._step = end, min(max(end - self._latest, 0), length)
-        if amount == _ALL_ONES:
-            log.series[self._owner].doubted.append(line)
         if end - length < self._covered - slack and not is_new:
             if length == 1:
                 log.note(SAME_STAMP, line)

@@ -14,18 +14,23 @@ Mask = NDArray[np.bool_]
 
 STRAY = "its stamp is far from those around it, so it is left out"
 REPEATED = "it repeats an earlier reading, so it is left out"
-_CONTRADICTED = "it stands alone, at 65,535 or above its own CPM, so it is left out"
+_CONTRADICTED = "its counts are more than its own CPM allows, so it is left out"
 _JITTER_S = 2.0  # Stamps are often whole seconds, and a logger may be late.
 _TOUCHING_S = 1e-6
 _LONGEST_RECORD_S = 60
 _FAR_S = 3600
+_ALL_ONES, _SPIKE = 0xFFFF, 1000
 _SURE_REPEAT = 10  # So many equal readings are no coincidence.
 _DISORDER = 1 / 3  # With this share of steps backwards, the rows were sorted by something else.
 
 
 def mend(log: Log, series: Series) -> None:
+    if np.any(np.frombuffer(series.ends) <= np.frombuffer(series.starts)):
+        raise log.file.error("its times are too large for its intervals; check --unit", 1)
     rows = np.array([series.starts, series.ends, series.counts, series.lines], float)
     rows = leave_out(log, rows, _lone(rows[3], series.doubted), _CONTRADICTED)
+    why = "its counts are too far above those on either side to be true, so it is left out"
+    rows = leave_out(log, rows, _spikes(rows), why)
     firsts = _record_starts(rows)
     if is_shuffled(rows[0, firsts]):
         rows = _sorted(rows)
@@ -87,6 +92,12 @@ def _lone(lines: Floats, doubted: list[int]) -> Mask:
     known, at = np.unique(lines, return_inverse=True)
     marks = np.pad(np.isin(known, doubted), 1)
     return (marks[1:-1] & ~marks[:-2] & ~marks[2:])[at] & (len(known) > 1)
+
+
+def _spikes(rows: Floats) -> Mask:
+    """A failed read gives all ones, or more. A source that strong shows in its neighbours too."""
+    rates = np.pad((rows[2] + 1) / (rows[1] - rows[0]), 1, constant_values=np.inf)
+    return (rows[2] >= _ALL_ONES) & (rates[1:-1] > _SPIKE * np.maximum(rates[:-2], rates[2:]))
 
 
 def _record_starts(rows: Floats) -> NDArray[np.intp]:

@@ -26,7 +26,7 @@ def add_totals(log: Log, owner: Owner, rows: Floats) -> None:
         log.note_lines(f"{cause}, so there is no data until here", lines[1:][unwanted & is_kept])
         is_kept[unwanted] = False
 
-    refuse(lengths < 0, "time runs backwards")
+    refuse(lengths <= 0, "time runs backwards")
     refuse(is_first[1:] > 0, "no cpm marks a new session")
     refuse((counts < 0) | (counts > _MOST_PER_S * lengths), "the pulse total was reset")
     if not is_kept.any():
@@ -39,8 +39,8 @@ def add_totals(log: Log, owner: Owner, rows: Floats) -> None:
     # A bad total at either end of a session has only one neighbour to show it up.
     around = np.pad(np.where(is_kept, counts / lengths.clip(min=1e-9), np.nan), 1)
     around[[0, -1]] = np.nan
-    is_edge = np.isnan(around[:-2]) != np.isnan(around[2:])
-    is_leap = counts > _ODD * (np.fmax(around[:-2], around[2:]).clip(min=rate) * lengths + 5)
+    is_edge = np.isnan(around[:-2] + around[2:])
+    is_leap = counts > _ODD * (np.fmax(np.fmax(around[:-2], around[2:]), rate) * lengths + 5)
     refuse(is_edge & is_leap, "the total leaps, and no later or earlier one bears that out")
     add_amounts(log, owner, *(one[is_kept] for one in (times[1:], lengths, counts, lines[1:])))
 

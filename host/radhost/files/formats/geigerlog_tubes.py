@@ -50,7 +50,7 @@ class Tubes:
             # A history marks what it could not read as negative.
             if not np.any((cpm >= 0) | (cps >= 0)):
                 continue
-            is_own = np.any(cps > 0) or np.any((cpm > 0) & (cpm != columns.get("cpm", none)))
+            is_own = np.mean((cps > 0) | (cpm > 0) & (cpm != columns.get("cpm", none))) > 0.1
             if session.asks_all_tubes and suffix and not (is_own or self._log.options.channels):
                 self._log.note(f"the tube '{tube}' counts nothing of its own, so it is left out")
                 continue

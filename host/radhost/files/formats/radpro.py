@@ -21,7 +21,7 @@ def recognises(file: TextFile) -> bool:
 
 
 def read(log: Log) -> None:
-    if log.file.is_binary:
+    if log.file.is_binary and b"timestamp" not in log.file.start:  # Damage can look binary.
         _read_intervals(log)
     else:
         _read_totals(log)

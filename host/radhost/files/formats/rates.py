@@ -216,7 +216,7 @@ def _kind(log: Log, table: LooseTable, column: _Column, rows: Floats) -> str:
     (times, values, _), name, window_s = rows, column.name, column.window_s
     steps, usual = np.diff(times), local_steps(times, 1)[1:]
     if window_s is None:
-        if len(values) > 2 and np.all(np.diff(values) == 1):
+        if len(values) > 2 and np.mean(np.diff(values) == 1) > 0.8:
             raise table.error(
                 f"{name} only numbers the rows; if they are pulses, keep just the time"
             )
