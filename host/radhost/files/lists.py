@@ -22,6 +22,7 @@ _AROUND = ' \t\n\r",;'  # What a spreadsheet may leave around a lone value.
 _WORDS = re.compile(r"(?!(nan|inf)$)[^\W\d]", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}[-W\d]{4,6}[^,;\t][\d:]+([.,]\d+)?(Z| UTC|[+-][\d:]+)?")
 _UNIT = re.compile(r"(?:\D*_)?([munp]?s)")  # No digits, or "Dead time 90 us" would match.
+_RISES_TO_A_FALL = 20  # Where time steps back more seldom, it is the clock that did so.
 ROUNDED = "numbers such as 1.76723E+12 have lost digits, as a spreadsheet saves them"
 
 
@@ -117,10 +118,12 @@ class _ListReader:
                 "is a reading, or give --format times for a decimal comma"
             )
         if self._is_guess and self.last is not None and value < self.last:
-            raise file.error(
-                "time runs backwards; give --format intervals if these are the gaps between "
-                "pulses, or --format times if they are only unsorted"
-            )
+            self._log.steps_back.append(file.line)
+            if len(self._log.steps_back) * _RISES_TO_A_FALL > len(self._log.series[None].times):
+                raise file.error(
+                    "time runs backwards; give --format intervals if these are the gaps between "
+                    "pulses, or --format times if they are only unsorted"
+                )
         if is_rounded(text):
             self._log.note(ROUNDED)
         self._log.add_pulse(None, value)

@@ -101,6 +101,7 @@ class Log:
         self.unit_s: float | None = None  # The unit in which its times were read.
         self.is_stamped = False  # Its counts are in the order written, by a clock that may jump.
         self.stamps_starts = False  # A stamp is the start of its interval, and not the end.
+        self.steps_back: list[int] = []  # The lines at which a list of rising times falls.
         self.has_local_dates = False  # Its dates state no zone.
         self.has_readings = False  # --readings applies to it.
         self._totals = totals

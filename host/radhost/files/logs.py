@@ -14,7 +14,7 @@ from radhost.files.log import LONGEST_S, Log, LogOptions, Owner, Series, Totals,
 from radhost.files.recording import NodeRecording, Part, assemble
 from radhost.files.table import MAX_NODE
 from radhost.files.text import TextFile
-from radhost.files.timeline import mend
+from radhost.files.timeline import mend, mend_pulses
 from radhost.files.zones import utc_offsets
 from radhost.model.pulses import PulseTrain
 from radhost.words import listed
@@ -160,6 +160,8 @@ class _Collection:
             log.note("it has no dates without a zone, so --timezone does not change it")
         if log.is_stamped and series.counts:
             mend(log, series)
+        elif log.steps_back and series.times and np.any(np.diff(series.times) < 0):
+            mend_pulses(log, series)
 
     def _choose(self, log: Log) -> Iterator[tuple[int | None, Owner]]:
         """Yields the log's series that are wanted, each with its node if that is known."""

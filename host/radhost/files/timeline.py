@@ -4,6 +4,8 @@ They come in the order in which they were written. No counts are ever added toge
 into less time, since that would make a pass.
 """
 
+from array import array
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,8 +29,11 @@ _DISORDER = 1 / 3  # With this share of steps backwards, the rows were sorted by
 def mend(log: Log, series: Series) -> None:
     if np.any(np.frombuffer(series.ends) <= np.frombuffer(series.starts)):
         raise log.file.error("its times are too large for its intervals; check --unit", 1)
-    rows = np.array([series.starts, series.ends, series.counts, series.lines], float)
-    rows = leave_out(log, rows, _lone(rows[3], series.doubted), _CONTRADICTED)
+    columns = series.starts, series.ends, series.counts, series.lines
+    rows = np.stack([np.asarray(one) for one in columns], dtype=float)
+    series.replace_counts(rows[:, :0])  # A long log should not be in memory twice.
+    if series.doubted:
+        rows = leave_out(log, rows, _lone(rows[3], series.doubted), _CONTRADICTED)
     why = "its counts are too far above those on either side to be true, so it is left out"
     rows = leave_out(log, rows, _spikes(rows), why)
     firsts = _record_starts(rows)
@@ -42,6 +47,24 @@ def mend(log: Log, series: Series) -> None:
     rows = _in_order(log, rows)
     _push_apart(log, rows)
     series.replace_counts(_longest_era(log, rows))
+
+
+def mend_pulses(log: Log, series: Series) -> None:
+    """Mends a list of times that steps back. Sorting it would double the rate there."""
+    times = np.array(series.times)
+    falls = np.flatnonzero(np.diff(times) < 0)
+    is_stray = strays(times)
+    is_set_back = times[falls] - times[falls + 1] > _JITTER_S
+    is_mended = is_stray[falls] | is_stray[falls + 1]
+    lines = np.resize(np.array(log.steps_back, float), len(falls))  # A zone may explain some.
+    log.note_lines("a time here or just above is out of line, and is left out", lines[is_mended])
+    why = "the clock was set back or restarted, so what follows is placed after what came before"
+    log.note_lines(why, lines[is_set_back & ~is_mended])
+    times = times[~is_stray]
+    steps = np.diff(times)
+    usual = float(steps[steps >= 0].mean())
+    times[1:] += np.cumsum(np.where(steps < -_JITTER_S, usual - steps, 0))
+    series.times = array("d", times.tobytes())
 
 
 def leave_out(log: Log, rows: Floats, unwanted: Mask, why: str) -> Floats:
@@ -79,7 +102,7 @@ def repeats(times: Floats, values: Floats, is_sequence: bool) -> Mask:
     breaks: list[int] = (np.flatnonzero(np.diff(times) <= 0) + 1).tolist()
     edges = [0, *breaks, len(times)]
     for first, at, end in zip(edges, breaks, edges[2:], strict=False):
-        same = first + int(times[first:at].searchsorted(times[at]))
+        same = first + int(times[first:at].searchsorted(float(times[at])))
         size = min(at - same, end - at)
         old, new = slice(same, same + size), slice(at, at + size)
         if size >= (_SURE_REPEAT if is_sequence else 1) and np.array_equal(times[old], times[new]):

@@ -50,7 +50,8 @@ class Tubes:
             # A history marks what it could not read as negative.
             if not np.any((cpm >= 0) | (cps >= 0)):
                 continue
-            is_own = np.mean((cps > 0) | (cpm > 0) & (cpm != columns.get("cpm", none))) > 0.1
+            differs = np.not_equal(cpm, columns.get("cpm", none))
+            is_own = np.count_nonzero((cps > 0) | (cpm > 0) & differs) > len(times) / 10
             if session.asks_all_tubes and suffix and not (is_own or self._log.options.channels):
                 self._log.note(f"the tube '{tube}' counts nothing of its own, so it is left out")
                 continue
