@@ -22,6 +22,7 @@ _AROUND = ' \t\n\r",;'  # What a spreadsheet may leave around a lone value.
 _WORDS = re.compile(r"(?!(nan|inf)$)[^\W\d]", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}[-W\d]{4,6}[^,;\t][\d:]+([.,]\d+)?(Z| UTC|[+-][\d:]+)?")
 _UNIT = re.compile(r"(?:\D*_)?([munp]?s)")  # No digits, or "Dead time 90 us" would match.
+_RISES_TO_A_FALL = 20  # Where time steps back more seldom, it is the clock that did so.
 ROUNDED = "numbers such as 1.76723E+12 have lost digits, as a spreadsheet saves them"
 
 
@@ -87,6 +88,7 @@ class _ListReader:
         self._is_guess = log.options.format == "auto" and not are_intervals
         self._numbers = Numbers(show_decimal_comma(map(value_of, log.file.head)))
         self._heading_line, heading = find_heading(log.file) or (0, "")
+        self._has_columns = bool(re.fullmatch(r"[^,]+,[^ ,][^,]*", heading))
         if unit := _UNIT.fullmatch(column_names([heading])[0]):
             log.unit_s = UNITS_S[unit[1]]
 
@@ -104,18 +106,24 @@ class _ListReader:
         if self.last is not None and is_date(text) != self.has_dates:
             raise file.error("dates and numbers are mixed")
         self.has_dates = is_date(text)
+        if self.last is None:
+            self._log.saw_time(text)
+        if self._has_columns and "," in text and not self.has_dates:
+            raise file.error("there are two columns, not one; name them node,time_s or time,cpm")
         if self._are_intervals and value < 0:
             raise file.error(f"an interval of {text} is negative")
         if self._is_guess and "," in text and not self.has_dates:
             raise file.error(
-                f"is {text} a node and a time? Add the header node,time_s, "
-                "or give --format times for a decimal comma"
+                f"is {text} a node and a time? Add the header node,time_s, or time,cpm if it "
+                "is a reading, or give --format times for a decimal comma"
             )
         if self._is_guess and self.last is not None and value < self.last:
-            raise file.error(
-                "time runs backwards; give --format intervals if these are the gaps between "
-                "pulses, or --format times if they are only unsorted"
-            )
+            self._log.steps_back.append(file.line)
+            if len(self._log.steps_back) * _RISES_TO_A_FALL > len(self._log.series[None].times):
+                raise file.error(
+                    "time runs backwards; give --format intervals if these are the gaps between "
+                    "pulses, or --format times if they are only unsorted"
+                )
         if is_rounded(text):
             self._log.note(ROUNDED)
         self._log.add_pulse(None, value)
