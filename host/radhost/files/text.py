@@ -75,6 +75,12 @@ class TextFile(ByteSource):
                 raise self._not_text(line, self.line)
             yield line
 
+    def blocks(self) -> Iterator[str]:
+        """Yields the text that is left, for a format in which lines mean nothing."""
+        while self._waiting:
+            yield self._waiting.popleft()
+        yield from iter(lambda: self._read(BLOCK_CHARACTERS), "")
+
     def offer_blocks(self, take: Callable[[str], bool]) -> None:
         """Hand out whole blocks of lines for as long as `take` says that it took them.
 
