@@ -1,80 +1,83 @@
-"""Reads a site file, which lists the nodes and where they stand, in metres or in degrees."""
+"""Reads a site file, which lists the nodes and where they stand: a CSV, GPX, KML or GeoJSON."""
 
+import math
+import re
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from radhost.errors import UserError
-from radhost.files.header import find_header, split
-from radhost.files.table import CsvTable
+from radhost.files.site_formats import geojson, spreadsheet, xml_points
+from radhost.files.site_formats.numbering import number_points
+from radhost.files.site_formats.placing import place_points
+from radhost.files.site_formats.points import Listing, Point
 from radhost.files.text import TextFile
-from radhost.model.site import Node, Projection, Site
+from radhost.model.site import Node, Site
+from radhost.model.site_doubts import doubts_of_places
 from radhost.model.tubes import Tube, find_tube
+from radhost.words import listed, plural
+from radproto.messages import MAX_THRESHOLD
 
-_METRES = ("node", "x", "y")
-_DEGREES = ("node", "lat", "lon")
-_FARTHEST_M = 1e8
 _WIDEST_M = 5e5  # Beyond this radius, a flat map is off by more than a thousandth.
+_XML = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?(gpx|kml|Document|Folder|Placemark)\b)")
+_JSON = re.compile(r'[\s\x1e]*(\[\s*)?\{\s*"')
+_MISSING = {"", "na", "n/a", "nan", "null", "none", "-"}
 
 
-def read_site(path: Path) -> Site:
-    with TextFile(path) as file:
-        header = find_header(file, [_METRES, _DEGREES])
-        cells = set(split(file.head[header.line - 1].lower(), header.delimiter))
-        # Beside degrees, `X (m)` is only a remark.
-        if {*_DEGREES} <= {*header.names} and not {"x", "y"} <= cells:
-            header = replace(header, layout=_DEGREES)
-        return _read(CsvTable(file, header))
-
-
-def _read(table: CsvTable) -> Site:
-    nodes: dict[int, Node] = {}
-    lines: dict[int, int] = {}
-    tubes: dict[int, Tube] = {}
-    for _ in table.rows():
-        number = table.node()
-        if number in nodes:
-            raise table.error(f"node {number} is on line {lines[number]} already")
-        if table.layout == _METRES:
-            x, y = (table.number(axis, -_FARTHEST_M, _FARTHEST_M) for axis in "xy")
-        else:
-            x, y = table.number("lon", -180, 180), table.number("lat", -90, 90)
-        lines[number] = table.line
-        nodes[number] = Node(
+def read_site(
+    path: Path, crs: str | None = None, take_note: Callable[[str], None] = lambda _text: None
+) -> Site:
+    """`take_note` is given each line that the user should see, once the whole file is read."""
+    listing = _listing(path, crs)
+    numbered = dict(sorted(number_points(listing, listing.notes.append).items()))
+    # A list of stations often has some that are not yet placed. A site of one's own has none.
+    unplaced = [
+        number
+        for number, (point, _) in numbered.items()
+        if {point.east.lower(), point.north.lower()} <= _MISSING and not point.cell("node")
+    ]
+    if unplaced and len(unplaced) < len(numbered):
+        left = plural(len(unplaced), "node has no place, and is", "nodes have no place, and are")
+        listing.notes.append(f"{left} left out: {listed(unplaced)}")
+        for number in unplaced:
+            del numbered[number]
+    points = [point for point, _ in numbered.values()]
+    places, projection = place_points(listing, points, crs, listing.notes.append)
+    site = Site({}, projection)
+    for (number, (point, name)), (x, y) in zip(numbered.items(), places, strict=True):
+        if projection and not math.hypot(x, y) <= _WIDEST_M:
+            raise point.error(f"node {number} is over 500 km from the rest")
+        site.nodes[number] = Node(
             x,
             y,
-            name=table.text("name") or None,
-            background=table.number("background", 0, 1e6) if table.text("background") else None,
-            threshold=table.threshold(),
-            sensitivity=table.number("sensitivity", 1e-6, 1e6) if table.text("sensitivity") else 1,
+            name,
+            background=point.number("background", 0, 1e6),
+            threshold=point.whole("threshold", MAX_THRESHOLD),
+            sensitivity=point.number("sensitivity", 1e-6, 1e6) or 1,
         )
-        if tube := _tube(table):
-            tubes[number] = tube
-    if not nodes:
-        raise table.error("there are no nodes under the header")
-    nodes = dict(sorted(nodes.items()))
-    site = Site(nodes) if table.layout == _METRES else _projected(nodes, table.path, lines)
-    return replace(site, tubes=tubes)
+        if tube := _tube(point):
+            site.tubes[number] = tube
+    for text in listing.notes:
+        take_note(f"{path}: {text}.")
+    for doubt in doubts_of_places(site):
+        take_note(f"Warning: {path}: {doubt}")
+    return site
 
 
-def _tube(table: CsvTable) -> Tube | None:
-    name = table.text("tube")
-    if table.text("cpm_per_usvh"):
-        return replace(find_tube(name), cpm_per_usvh=table.number("cpm_per_usvh", 1e-3, 1e9))
+def _listing(path: Path, crs: str | None) -> Listing:
+    """The content tells the format, since a download's name often does not."""
+    with TextFile(path) as file:
+        if file.start.startswith(b"PK") and (listing := xml_points.read_kmz(path)):
+            return listing
+        head = "".join(file.head)
+        if _XML.match(head):
+            return xml_points.read(file)
+        if _JSON.match(head):
+            return geojson.read(file)
+        return spreadsheet.read(file, prefers_grid=crs is not None)
+
+
+def _tube(point: Point) -> Tube | None:
+    name = point.cell("tube")
+    if factor := point.number("cpm_per_usvh", 1e-3, 1e9):
+        return replace(find_tube(name), cpm_per_usvh=factor)
     return find_tube(name) if name else None
-
-
-def _projected(in_degrees: dict[int, Node], path: Path, lines: dict[int, int]) -> Site:
-    # Longitudes are taken relative to one of them, in case the site lies across 180°.
-    lons = np.array([node.x for node in in_degrees.values()])
-    lon = lons[0] + np.median((lons - lons[0] + 180) % 360 - 180)
-    lat = np.median([node.y for node in in_degrees.values()])
-    projection = Projection(float(lat), float(lon))
-    nodes: dict[int, Node] = {}
-    for number, node in in_degrees.items():
-        x, y = projection.to_metres(node.y, node.x)
-        if not np.hypot(x, y) <= _WIDEST_M:
-            raise UserError(f"{path}:{lines[number]}: node {number} is over 500 km from the rest")
-        nodes[number] = replace(node, x=x, y=y)
-    return Site(nodes, projection)

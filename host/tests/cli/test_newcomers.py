@@ -13,11 +13,7 @@ PASSES = "node,enter_s,exit_s\n"
 @pytest.mark.parametrize(
     ("header", "places", "doubt"),
     [
-        (
-            "x,y",
-            ["11.5701,48.1371", "11.5709,48.1375", "11.5712,48.1366"],
-            "all stand in one place",
-        ),
+        ("x,y", ["0,0", "0.01,0", "0,0.01"], "all stand in one place"),
         ("lat,lon", ["48.13,11.57"] * 4 + ["48.14,11.57"], "share a place"),
         ("lat,lon", ["53.48,-2.24", "53.481,-2.24", "53.48,2.241"], "297 km from the rest: 3"),
         ("x,y", ["0,0", "0,0", "1,0", "0,1", "90,90"], None),

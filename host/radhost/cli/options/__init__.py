@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from radhost.model.tracks import Method, Model
 
 _SITE_PATH = "radhost.site_path"
+_CRS = "radhost.crs"
 _MOST_SOURCES = 6
 
 
@@ -68,18 +69,30 @@ def site(purpose: str, required: bool = False) -> Decorator:
 
     def read(context: click.Context, _option: click.Parameter, path: Path | None) -> "Site | None":
         context.meta[_SITE_PATH] = path
+        crs = context.meta.get(_CRS)
         if path is None:
+            if crs is not None:
+                raise UserError("--crs goes with --site")
             return None
         from radhost.files.site import read_site
-        from radhost.model.site_doubts import doubts_of_places
 
-        site = read_site(path)
-        for doubt in doubts_of_places(site):
-            note(f"Warning: {path}: {doubt}")
-        return site
+        return read_site(path, crs, note)
 
-    described = f"CSV of node,x,y or node,lat,lon: {purpose}."
-    return click.option("--site", type=PATH, required=required, callback=read, help=described)
+    def keep_crs(context: click.Context, _option: click.Parameter, name: str | None) -> None:
+        context.meta[_CRS] = name
+
+    described = f"CSV of node,x,y or node,lat,lon, or GPX, KML or GeoJSON: {purpose}."
+    return together(
+        click.option("--site", type=PATH, required=required, callback=read, help=described),
+        click.option(
+            "--crs",
+            metavar="NAME",
+            is_eager=True,  # The site is read with it, wherever it stands on the line.
+            expose_value=False,
+            callback=keep_crs,
+            help="The site file's coordinate system, as in EPSG:32633, or local for plain metres.",
+        ),
+    )
 
 
 def site_path() -> Path | None:
