@@ -7,6 +7,8 @@ from hypothesis import settings
 
 from radhost.tracking.blas import use_one_thread
 
+pytest_plugins = ["radhost.pytest_plugin"]  # Also where radhost is only on the path.
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=300)
 settings.load_profile("seeded")
 

@@ -43,6 +43,17 @@ def rig(request):
     return request.getfixturevalue(request.param)
 
 
+@pytest.fixture(params=["simulated", "unix", "emulated", "board"])
+def radhost_port(request):
+    """Puts each rig behind `radhost_node`, as --radhost-port puts a board there for others."""
+    if request.param == "simulated":
+        return None
+    rig = request.getfixturevalue(request.param)
+    rig.boot(threshold=5)
+    request.config.option.radhost_timeout = rig.timeout_s
+    return str(rig.path)
+
+
 @pytest.fixture(params=["unix", "emulated"])
 def wired_rig(request):
     """One that can drive the input pin. A real board has only its own self-test for that."""

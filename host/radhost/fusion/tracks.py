@@ -35,8 +35,13 @@ def find_tracks(
 
     `nodes` gives each node's place by its number. Passes of other nodes are left out. `watches`
     say when nodes were alive, so that their silence counts. With no `method`, the best is taken
-    that the passes allow. Raises ValueError for a value that is not finite or is out of range.
+    that the passes allow. Raises ValueError for a value that is not finite or is out of range,
+    a node's number that is no integer, and places in degrees.
     """
+    passes, watches, nodes = list(passes), list(watches), checks.checked_nodes(nodes)
+    for whose, some in ("a pass", passes), ("a watch", watches):
+        for number in {one.node for one in some}:
+            checks.checked_number(number, whose)
     return Finder(nodes, method, model).passages(passes, watches)
 
 

@@ -16,6 +16,7 @@ Model = Literal["auto", "linear", "parabolic", "parked"]
 
 _LONGEST_MOVE_S = 7 * 86400
 MIN_NODES = 3  # For a line.
+MOST_SOURCES = 6
 
 
 @dataclass(frozen=True)

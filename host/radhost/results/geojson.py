@@ -34,14 +34,18 @@ class Feature(TypedDict):
 
 
 def to_geojson(results: Results, projection: Projection) -> bytes:
+    lines = ",\n".join(json.dumps(one, allow_nan=False) for one in features_of(results, projection))
+    return f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'.encode()
+
+
+def features_of(results: Results, projection: Projection) -> list[Feature]:
     features = [one for track in results.of("track") for one in _track(track, projection)]
     for node in node_summaries(results):
         place = None if node["lat"] is None else _point(node)
         about = {**node, **times(node, "last_heard")}
         del about["last_heard"]
         features.append(_feature("node", place, about))
-    lines = ",\n".join(json.dumps(feature, allow_nan=False) for feature in features)
-    return f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'.encode()
+    return features
 
 
 def _track(track: TrackRecord, projection: Projection) -> Iterator[Feature]:

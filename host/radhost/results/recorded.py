@@ -7,6 +7,7 @@ from typing import Literal, overload
 
 from radhost.errors import UserError
 from radhost.model import records
+from radhost.model.count_table import ReadCounts
 from radhost.model.records import (
     AlarmRecord,
     FaultRecord,
@@ -53,6 +54,8 @@ class Results:
     rates: Rates = field(default_factory=Rates)
     period: Period = ALWAYS
     trace: Callable[[AlarmRecord], Trace] | None = None  # None if there is no history.
+    counts: ReadCounts | None = None  # That history.
+    from_utc: Callable[[float], float] = lambda t: t  # A record's time, as `counts` has it.
 
     @overload
     def of(self, kind: Literal["pass"]) -> list[PassRecord]: ...
@@ -139,7 +142,7 @@ def results_of(recording: Recording, fitted: Iterable[FindingRecord | PassageRec
 
     span = span and (max(span[0], period.since), min(span[1], period.until))
     results = replace(results, span=span, rates=recording.rates, period=period)
-    results = replace(results, trace=counts and trace)
+    results = replace(results, trace=counts and trace, counts=counts, from_utc=recording.from_utc)
     if results.of("status") or not isinstance(recording.watches, list):
         return results
     return replace(results, watches=[*map(records.watch_record, recording.watches_in_period())])

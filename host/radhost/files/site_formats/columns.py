@@ -71,11 +71,12 @@ def find_columns(file: TextFile, prefers_grid: bool) -> PlaceColumns:
     filled = (one for one in found if any(all(map(row.get, one)) for row in rows))
     header = replace(header, layout=next(filled, header.layout))
     plain = split(file.head[header.line - 1].lower(), header.delimiter)
-    if {"x", "y"} <= {*plain} and not prefers_grid:  # But beside degrees, `X (m)` is a remark.
-        header, found = replace(header, layout=("x", "y")), {("x", "y"): "xy"}
     axes = found[header.layout]
-    if axes == "xy" and any(re.search(rf"^[xy][ _]?[(\[]?({_METRE})\b", n) for n in plain):
-        axes = "xy" if {"x", "y"} <= {*plain} else "metres"
+    if {"x", "y"} <= {*plain} and {"x", "y"} <= {*header.names}:
+        # They outrank degrees, beside which `X (m)` is only a remark.
+        header, axes = replace(header, layout=("x", "y")), "xy"
+    elif axes == "xy" and any(re.match(rf"[xy][ _]?[(\[]?({_METRE})\b", one) for one in plain):
+        axes = "metres"
     return PlaceColumns(header, axes, header.layout[0], header.layout[-1])
 
 

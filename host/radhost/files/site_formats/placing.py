@@ -108,7 +108,7 @@ def _from_crs(
 def _find_crs(name: str) -> "CRS":
     from pyproj import CRS
 
-    crs = CRS.from_user_input(name)
+    crs = CRS(name)
     if not (crs.is_geographic or crs.is_projected):
         raise ValueError(name)
     return crs

@@ -4,6 +4,7 @@
 
 import io
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
 
@@ -35,9 +36,13 @@ _STYLE: dict[str, Any] = {
 }
 
 
+def styled() -> AbstractContextManager[None]:
+    return style.context(["default", _STYLE])  # This overrides the user's matplotlibrc.
+
+
 def picture(draw: Callable[[], Figure], form: str) -> bytes:
     out = io.BytesIO()
-    with style.context(["default", _STYLE]):  # This overrides the user's matplotlibrc.
+    with styled():
         draw().savefig(out, format=form, dpi=DPI)
     return out.getvalue()
 

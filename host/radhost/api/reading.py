@@ -1,0 +1,126 @@
+"""Sites and logs, from files or from what the caller has in memory."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from radhost.files import formats, logs, site
+from radhost.files.log import LogOptions
+from radhost.files.numbers import UNITS_S
+from radhost.model import checks
+from radhost.model.pulses import PulseTrain
+from radhost.model.site import Node, Site
+
+FileName = str | os.PathLike[str]
+SiteLike = FileName | Site | Mapping[int, Node | tuple[float, float]]
+LogFiles = FileName | Sequence[FileName] | Mapping[int, FileName]
+LogsLike = LogFiles | Mapping[int, PulseTrain | ArrayLike]
+
+_LONGEST_S = 366 * 86400
+
+
+class InputWarning(UserWarning):
+    """Something about how a file was read, which a command would print as a note."""
+
+
+def read_site(path: FileName, *, crs: str | int | None = None) -> Site:
+    """Reads a CSV, GPX, KML or GeoJSON. Raises UserError."""
+    notes: list[str] = []
+    found = site.read_site(Path(path), None if crs is None else str(crs), notes.append)
+    _warn(notes)
+    return found
+
+
+def read_logs(
+    log: LogFiles,
+    *,
+    format: str = "auto",
+    unit: str | None = None,
+    tick_hz: float | None = None,
+    channel: str | Mapping[int, str] | None = None,
+    edge: str | None = None,
+    shift: Mapping[int, float] | None = None,
+    seed: int = 0,
+) -> dict[int, PulseTrain]:
+    """Each node's pulses, from one file, several, or a file for each node. Raises UserError."""
+    checks.require_one_of("format", format, ["auto", *sorted(formats.NAMES)])
+    checks.require_one_of("unit", unit, [*UNITS_S, None])
+    checks.require_one_of("edge", edge, ["rising", "falling", "both", None])
+    checks.require("read_logs", 1e-9, tick_hz=tick_hz)
+    if unit and tick_hz:
+        raise ValueError("give unit or tick_hz, not both")
+    for node, seconds in (shift or {}).items():
+        checks.require(f"node {checks.checked_number(node, 'shift')}", -1e10, 1e10, shift=seconds)
+    options = LogOptions(
+        format,
+        1 / tick_hz if tick_hz else UNITS_S.get(unit or ""),
+        seed=seed,
+        channels=((None, channel),) if isinstance(channel, str) else (*(channel or {}).items(),),
+        edge=edge,
+        shifts=tuple((shift or {}).items()),
+    )
+    names = [os.fspath(path) for path in files_of(log)]
+    if not names:
+        raise ValueError("no log is given")
+    if isinstance(log, Mapping):
+        nodes = [checks.checked_number(node, "the logs") for node in log]
+        names = [f"{node}={name}" for node, name in zip(nodes, names, strict=True)]
+    notes: list[str] = []
+    trains = logs.read_logs(names, options, notes.extend)
+    _warn(notes)
+    return trains
+
+
+def files_of(*given: object) -> list[Path]:
+    """The files that these arguments name."""
+    found: list[Path] = []
+    for one in given:
+        if isinstance(one, str | os.PathLike):
+            found.append(Path(cast(FileName, one)))
+        elif isinstance(one, Mapping):
+            found += files_of(*cast(Mapping[int, object], one).values())
+        elif isinstance(one, Sequence):
+            found += files_of(*cast(Sequence[object], one))
+    return found
+
+
+def as_site(given: SiteLike | None) -> Site | None:
+    if given is None or isinstance(given, Site):
+        return given
+    if not isinstance(given, Mapping):
+        return read_site(given)
+    if not given:
+        raise ValueError("the site has no nodes")
+    return Site(dict(sorted(checks.checked_nodes(given).items())))
+
+
+def as_trains(given: LogsLike, seed: int) -> dict[int, PulseTrain]:
+    if files := files_of(given):
+        named = dict(zip(given, files, strict=True)) if isinstance(given, Mapping) else files
+        return read_logs(named, seed=seed)
+    if not (isinstance(given, Mapping) and given):
+        raise ValueError("a log is a file's name, or a mapping from each node to its pulse times")
+    trains = {checks.checked_number(n, "the logs"): as_train(n, one) for n, one in given.items()}
+    first, last = min(t.start for t in trains.values()), max(t.end for t in trains.values())
+    if last - first > _LONGEST_S:
+        raise ValueError(f"the pulses span over a year, from {first:g} to {last:g}; give seconds")
+    return trains
+
+
+def as_train(node: int, given: object) -> PulseTrain:
+    if isinstance(given, PulseTrain):
+        return given
+    times = np.asarray(given, dtype=np.float64)
+    if times.ndim != 1 or not len(times) or not (np.abs(times) < 1e10).all():
+        raise ValueError(f"node {node}: its pulses must be one or more times, in seconds")
+    return PulseTrain(np.sort(times))
+
+
+def _warn(notes: Iterable[str]) -> None:
+    for text in notes:
+        warnings.warn(text.removeprefix("Warning: "), InputWarning, stacklevel=3)
