@@ -70,7 +70,7 @@ def _listing(path: Path, crs: str | None) -> Listing:
             return listing
         head = "".join(file.head)
         if _XML.match(head):
-            return xml_points.read(file)
+            return xml_points.read(path, [file])
         if _JSON.match(head):
             return geojson.read(file)
         return spreadsheet.read(file, prefers_grid=crs is not None)

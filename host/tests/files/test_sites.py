@@ -58,6 +58,7 @@ def collection(*features, **more):
 def zipped(name, text):
     out = io.BytesIO()
     with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("doc.kml", "<kml><NetworkLink/></kml>")  # As GDAL writes it.
         archive.writestr(name, text)
     return out.getvalue()
 
@@ -76,6 +77,8 @@ def test_each_kind_gives_the_same_square_with_nothing_to_remark(name):
         "site_id,device_id,gps_lat,gps_lng\n5,1,48.1,11.5\n5,2,48.101,11.502\n",
         "Nr\tBreite\tLänge\n1\t48.1\t11.5\n2\t48.101\t11.502\n",
         "ID,緯度,経度\n1,48.1,11.5\n2,48.101,11.502\n",
+        "Location_Id,Location,St_X,St_Y\n1,0101,11.5,48.1\n2,0101,11.502,48.101\n",
+        "stop_id,stop_lat,stop_lon\nA,48.1,11.5\nA,48.1,11.5\nB,48.101,11.502\n",
         'WKT,id\n"POINT (11.5 48.1)",1\n"POINT Z (11.502 48.101 7)",2\n',
         'id,coordinates\n1,"48.1, 11.5"\n2,"48.101, 11.502"\n',
         "id,lat_deg,lat_min,lat_sec,lon_deg,lon_min,lon_sec\n1,48,6,0,11,30,0\n2,48,6,3.6,11,30,7.2",
@@ -86,7 +89,7 @@ def test_each_kind_gives_the_same_square_with_nothing_to_remark(name):
         collection(feature([[11.5, 48.1]], "MultiPoint"), feature([11.502, 48.101, 9])),
         collection(feature([11.502, 48.101]) | {"id": 2}, feature([11.5, 48.1]) | {"id": "1"}),
         json.dumps(feature([11.5, 48.1])) + "\n" + json.dumps(feature([11.502, 48.101])),
-        zipped("doc.kml", KML),
+        zipped("layers/site.kml", KML),
     ],
     ids=lambda text: repr(text[:30]),
 )
@@ -152,6 +155,11 @@ def test_numbers_are_kept_and_any_that_is_made_up_is_told(save, names, numbers, 
     site, notes = read(save(gpx(*names)))
     assert sorted(site.nodes, key=lambda n: site.nodes[n].y) == numbers
     assert said in notes
+
+
+def test_a_name_is_not_taken_for_the_header(save):
+    site = read_site(save("node,x,y,name\n1,0,0,Gate North East\n2,50,60,Bay 3 4\n"))
+    assert site.positions == {1: (0, 0), 2: (50, 60)}
 
 
 def test_ids_that_are_no_numbers_become_names(save):
@@ -237,6 +245,7 @@ def test_the_flag_reaches_the_site_wherever_it_stands(save, radhost, capsys):
         ("node,lat,lon\n1,30°W,10°N\n", None, "f.csv:2: lon '10°N' is marked N, not E or W"),
         ("node,lat,lon\n1,5300000,500000\n", None, "f.csv:2: lon 500000 is not in degrees"),
         ("node,lat,lon\n1,1,1\n2,,\n", None, "f.csv:3: lon is empty"),
+        ("node,x,y\n1,0,0\nNaN,5,5\n", None, "f.csv:3: node 'NaN' is not a number"),
         ("time_s,x,y\n0,1,2\n", None, "f.csv:1: this is a path"),
         (ON_EQUATOR, "UTM", "--crs 'UTM' is no map's system"),
         (ON_EQUATOR, "EPSG:5703", "--crs 'EPSG:5703' is no map's system"),

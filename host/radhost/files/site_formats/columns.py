@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 from radhost.files.header import Header, Layout, column_names, find_header, has_header, split
+from radhost.files.numbers import is_number
 from radhost.files.site_formats.points import Axes
 from radhost.files.text import TextFile
 
@@ -29,6 +30,7 @@ class PlaceColumns:
     axes: Axes
     east: str
     north: str  # The same as `east`, where one cell holds both.
+    is_guessed: bool
 
 
 def _named(word: str, beside: str = "") -> re.Pattern[str]:
@@ -55,17 +57,20 @@ def words_of(name: str) -> list[str]:
 
 def find_columns(file: TextFile, prefers_grid: bool) -> PlaceColumns:
     """`prefers_grid` chooses eastings and northings where there are degrees too."""
-    lines = (line for line in file.head if re.search(r"[^\W\d]", line))
+    # A row of values is no header, though a name in it may say North and East.
+    lines = (line for line in file.head if sum(map(is_number, re.split(r"[,;\t|]", line))) < 2)
     cells = (split(line, delimiter) for line in lines for delimiter in ",;\t| ")
     names = {name for row in cells for name in column_names(row) if _NAME.fullmatch(name)}
-    found: dict[Layout, Axes] = {}
+    named: dict[Layout, Axes] = {}
     for axes, east, north in _KINDS[::-1] if prefers_grid else _KINDS:
-        found |= dict.fromkeys(product(_matching(east, names), _matching(north, names)), axes)
-    joined = [(name,) for name in sorted(names) if re.fullmatch(_JOINED, name)]
-    if not has_header(file, list(found)):
-        found = dict.fromkeys(joined, "xy")
-        if not has_header(file, list(found)):
-            find_header(file, _USUAL)  # It says what is missing.
+        named |= dict.fromkeys(product(_matching(east, names), _matching(north, names)), axes)
+    joined: dict[Layout, Axes] = {(n,): "xy" for n in sorted(names) if re.fullmatch(_JOINED, n)}
+    prefixed = _prefixed(names)
+    for found in (named, prefixed, joined):
+        if has_header(file, list(found)):
+            break
+    else:
+        find_header(file, _USUAL)  # It says what is missing.
     header = find_header(file, list(found))
     rows = list(header.first_rows(file))
     filled = (one for one in found if any(all(map(row.get, one)) for row in rows))
@@ -77,7 +82,23 @@ def find_columns(file: TextFile, prefers_grid: bool) -> PlaceColumns:
         header, axes = replace(header, layout=("x", "y")), "xy"
     elif axes == "xy" and any(re.match(rf"[xy][ _]?[(\[]?({_METRE})\b", one) for one in plain):
         axes = "metres"
-    return PlaceColumns(header, axes, header.layout[0], header.layout[-1])
+    return PlaceColumns(header, axes, header.layout[0], header.layout[-1], found is prefixed)
+
+
+def _prefixed(names: set[str]) -> dict[Layout, Axes]:
+    """Pairs that share any other first word, as `stop_lon` and `stop_lat` do."""
+    pairs: list[tuple[str, str, Axes]] = [
+        *((lon, "lat", "degrees") for lon in ("lon", "lng", "long")),
+        ("longitude", "latitude", "degrees"),
+        ("x", "y", "xy"),
+    ]
+    found: list[tuple[Layout, Axes]] = [
+        ((name, other), axes)
+        for east, north, axes in pairs
+        for name in sorted(names)
+        if re.fullmatch(rf"\w+[_.]{east}", name) and (other := name[: -len(east)] + north) in names
+    ]
+    return dict(found[:_MOST_NAMES])
 
 
 def _matching(pattern: re.Pattern[str], names: Iterable[str]) -> list[str]:

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Iterator
 from itertools import count
 
+from radhost.files.numbers import is_number
 from radhost.files.site_formats.geojson import FEATURE_ID
 from radhost.files.site_formats.points import Listing, Point
 from radhost.files.table import MAX_NODE
@@ -20,7 +21,7 @@ _IDS = [
     *(rf"{thing}[ _.-]?({_NUMBER})\.?" for thing in _THING.split("|")),
     rf"({_NUMBER})\.?",
     _THING,
-    r"(?!(object|f|ogc_f|g))\w*_id|code|\w+_code|serial\w*",
+    r"(?!(object|f|ogc_f|g))\w*_id|[su]id|code|\w+_code|serial\w*",
 ]
 _NAMES = ["name", rf"({_THING}|location|place)[ _.-]?name", "label|title", "location|place"]
 _NUMBERED = re.compile(rf"(?:(?:{_THING}|{_NUMBER}|[nsd])[ _.#-]*)?0*(\d{{1,5}})(?:[.,]0)?", re.I)
@@ -31,40 +32,37 @@ Numbered = dict[int, tuple[Point, str | None]]  # Each with its name.
 
 def number_points(listing: Listing, note: Callable[[str], None]) -> Numbered:
     points, named = listing.points, next(_filled(listing, _NAMES), "name")
-    if "node" in listing.fields and not any(_is_label(one.cell("node")) for one in points):
+    # Our own column is held to its rules, unless it plainly holds names.
+    if any(text and not text[0].isalpha() for text in (one.cell("node") for one in points)):
         column, numbers = "node", [one.whole("node", MAX_NODE) for one in points]
     else:
         column, numbers = _likeliest(listing, named)
-    taken, found = set(numbers), Numbered()
-    free, made, repeats = (n for n in count(1) if n not in taken), list[str](), 0
+    taken, found, made = set(numbers), Numbered(), list[str]()
+    free, seen = (n for n in count(1) if n not in taken), set[tuple[str, str, str]]()
     for point, given in zip(points, numbers, strict=True):
         label = point.cell(column)
-        name = point.cell(named) or (None if _number_in(label) else label)
+        if label and column != "node" and (label, point.east, point.north) in seen:
+            continue  # A table of readings gives each sensor's place many times.
         if given in found:
-            first = found[given][0]
-            if column == "node" or (first.east, first.north) != (point.east, point.north):
-                raise point.error(f"node {given} is on {first.where} already")
-            repeats += 1  # A table of readings gives each sensor's place many times.
-            continue
-        number = given or next(free)
-        found[number] = point, None if not name or name.lstrip("0") == str(number) else name
+            raise point.error(f"node {given} is on {found[given][0].where} already")
+        seen.add((label, point.east, point.north))
+        number, name = given or next(free), point.cell(named) or ("" if given else label)
+        found[number] = (
+            point,
+            None if column == named and name.isdecimal() and given else name or None,
+        )
         made += [] if given else [f"{number} is {printable(name or point.where)[:30]}"]
     if made:
         lack = plural(len(made), "point has", "points have")
         examples = ", ".join(made[:_SHOWN]) + " and so on" * (len(made) > _SHOWN)
         advice = "To match your logs, give each a `node`"
         note(f"{lack} no number from 1 to {MAX_NODE}, so numbered in order: {examples}. {advice}")
-    if any(numbers) and (
-        column != "node" and not all(one.cell(column).isdecimal() for one in points)
-    ):
+    labels = (one.cell(column) for one, given in zip(points, numbers, strict=True) if given)
+    if not all(map(is_number, labels)) or (any(numbers) and column == named != "name"):
         note(f"the nodes' numbers are taken from their {column}")
-    if repeats:
+    if repeats := len(points) - len(found):
         note(f"{plural(repeats, 'point repeats', 'points repeat')} a node, at the same place")
     return found
-
-
-def _is_label(text: str) -> bool:
-    return text[:1].isalpha()
 
 
 def _filled(listing: Listing, patterns: list[str]) -> Iterator[str]:

@@ -25,6 +25,8 @@ def read(file: TextFile, prefers_grid: bool) -> Listing:
     plain = split(file.head[header.line - 1], header.delimiter)
     listing = Listing([], header.names, columns.axes, (columns.east, columns.north))
     listing.is_from_gis = {"X", "Y"} <= {*plain} or columns.east in ("point_x", columns.north)
+    if columns.is_guessed:
+        listing.notes.append(f"the places are taken from {columns.east} and {columns.north}")
     twice = {name for name in header.names if header.names.count(name) > 1}
     for _ in table.rows():
         if len(listing.points) == MAX_NODE:

@@ -5,7 +5,8 @@ import shutil
 import zipfile
 import zlib
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from xml.etree.ElementTree import Element
@@ -24,51 +25,53 @@ _INSTEAD = {
 }
 
 
-def read(file: TextFile) -> Listing:
+def read(path: Path, files: Iterable[TextFile]) -> Listing:
     rows, others = defaultdict[str, list[Row]](list), Counter[str]()
-    for line, record in xml_records(file, _RECORDS):
-        if record.tag in ("wpt", "rtept"):
-            found = [(line, record.get("lon", ""), record.get("lat", ""), _gpx_fields(record))]
-        else:
-            found = list(_placemark(file, line, record))
-        rows[record.tag] += found
-        others[record.tag] += not found
-        if len(rows[record.tag]) > MAX_NODE:
-            raise file.error(f"a site has at most {MAX_NODE:,} nodes", line)
-    chosen = rows["wpt"] or rows["rtept"] or rows["Placemark"]
-    if not chosen:
+    for file in files:
+        for line, record in xml_records(file, _RECORDS):
+            if record.tag in ("wpt", "rtept"):
+                found = [(line, record.get("lon", ""), record.get("lat", ""), _gpx_fields(record))]
+            else:
+                found = list(_placemark(file, line, record))
+            rows[record.tag] += found
+            others[record.tag] += not found
+            if len(rows[record.tag]) > MAX_NODE:
+                raise file.error(f"a site has at most {MAX_NODE:,} nodes", line)
+    if not (chosen := rows["wpt"] or rows["rtept"] or rows["Placemark"]):
         causes = (cause for tag, cause in _INSTEAD.items() if others[tag])
-        raise file.error(
-            next(causes, "it has no GPX waypoint and no KML placemark with a point"), 1
-        )
-    listing = listing_of(file.path, chosen)
+        cause = next(causes, "it has no GPX waypoint and no KML placemark with a point")
+        raise UserError(f"{path}:1: {cause}")
+    listing = listing_of(path, chosen)
     if left := others["Placemark"]:
-        listing.notes.append(
-            f"{plural(left, 'placemark is', 'placemarks are')} no point, and left out"
-        )
+        kind = plural(left, "placemark is", "placemarks are")
+        listing.notes.append(f"{kind} no point, and left out")
     return listing
 
 
 def read_kmz(path: Path) -> Listing | None:
-    """None if it is no ZIP archive with KML in it. As in Google Earth, the first one is read."""
+    """None if it is no ZIP archive with KML in it. GDAL keeps each layer in a KML of its own."""
     if not (path.is_file() and zipfile.is_zipfile(path)):
         return None
-    with TemporaryDirectory() as folder:
-        unpacked = Path(folder, "doc.kml")
-        try:
-            with zipfile.ZipFile(path) as archive:
-                members = [one for one in archive.infolist() if one.filename.lower()[-4:] == ".kml"]
-                if not members:
-                    return None
-                if members[0].file_size > MOST_CHARACTERS:
-                    raise UserError(f"{path}: its KML is over {MOST_CHARACTERS:,} bytes")
-                with archive.open(members[0]) as packed, unpacked.open("wb") as out:
-                    shutil.copyfileobj(packed, out)
-        except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError, ValueError):
-            raise UserError(f"{path}: this KMZ is damaged or locked; save it as KML") from None
-        with TextFile(unpacked) as file:
+    try:
+        with zipfile.ZipFile(path) as archive, TemporaryDirectory() as folder:
+            members = [one for one in archive.infolist() if one.filename.lower().endswith(".kml")]
+            if sum(one.file_size for one in members) > MOST_CHARACTERS:
+                raise UserError(f"{path}: its KML is over {MOST_CHARACTERS:,} bytes")
+            with closing(_unpacked(path, archive, members, Path(folder, "doc.kml"))) as files:
+                return read(path, files) if members else None
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError, ValueError):
+        raise UserError(f"{path}: this KMZ is damaged or locked; save it as KML") from None
+
+
+def _unpacked(
+    path: Path, archive: zipfile.ZipFile, members: list[zipfile.ZipInfo], scratch: Path
+) -> Generator[TextFile]:
+    for member in members:
+        with archive.open(member) as packed, scratch.open("wb") as out:
+            shutil.copyfileobj(packed, out)
+        with TextFile(scratch) as file:
             file.path = path  # So that complaints name the user's file.
-            return read(file)
+            yield file
 
 
 def _gpx_fields(point: Element) -> dict[str, str]:
