@@ -148,7 +148,7 @@ def test_an_export_spares_every_input(save):
         (lambda: api.replay({1: [0, np.nan]}), ValueError, "node 1: its pulses must be"),
         (lambda: api.replay([0.5, 1.5]), ValueError, "a mapping from each node"),
         (lambda: api.replay(COUNTS, {1: (48.1371, 11.5701)}), ValueError, "look like degrees"),
-        (lambda: api.read_logs(COUNTS, unit="min"), ValueError, "unit must be one of s, ms"),
+        (lambda: api.read_logs(COUNTS, unit="week"), ValueError, "unit must be one of s, ms"),
         (lambda: api.simulate(activity="2GBq"), ValueError, "activity goes with the paths walker"),
         (lambda: api.calibrate(COUNTS), ValueError, "give a site"),
         (lambda: api.calibrate({1: [0, 1]}, {1: (0, 0)}), api.UserError, "nothing to calibrate"),
