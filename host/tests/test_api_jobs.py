@@ -73,6 +73,19 @@ def test_logs_are_read_with_the_commands_options(save):
     assert {n: one.times.tolist() for n, one in logs.items()} == {4: [1, 3], 7: [12, 15]}
 
 
+def test_a_zone_places_a_logs_dates(save):
+    log = save("node,time_s\n1,2027-01-15 09:00:00\n1,2027-01-15 09:00:01\n")
+    assert api.read_logs(log, timezone="Europe/Berlin")[1].times[0] == 1.8e9
+
+
+def test_the_sites_tube_locks_ringing_out_and_says_so(save):
+    ringing = {1: (np.arange(30)[:, None] * 0.25 + [0, 50e-6, 100e-6]).ravel()}
+    site = save("node,x,y,tube,threshold\n1,0,0,sbm-20,9\n")
+    found = api.replay(ringing, site)
+    assert (found.passes, "rejected 60 of 90 edges" in " ".join(found.notes)) == ([], True)
+    assert len(api.replay(ringing, site, lockout=0).passes) == 1
+
+
 def test_a_readers_note_is_a_warning(save):
     with pytest.warns(api.InputWarning, match="numbered in order"):
         assert api.read_site(save("name,x,y\nGate,0,0\nShed,9,9\n")).nodes[2].name == "Shed"

@@ -19,7 +19,7 @@ from radhost.results.fitting import fit
 from radhost.results.period import Period, parse_instant
 from radhost.results.recorded import read_source, results_of
 from radhost.sim.links import replay_over
-from radhost.sim.replay_results import counted_watches, replay_results
+from radhost.sim.replay_results import counted_watches, replay_results, tube_notes
 from radhost.sim.virtual import NodeOptions
 from radhost.store.database import is_database
 
@@ -33,6 +33,7 @@ def replay(
     threshold: int | None = None,
     hold: float = 3.0,
     window: float = 1.0,
+    lockout: float | None = None,
     false_alarms_per_month: float = 1.0,
     method: Method | None = None,
     model: Model = "auto",
@@ -42,12 +43,14 @@ def replay(
 ) -> Results:
     """Runs logs through the node logic to alarms, passes and, with a site, tracks."""
     fitting = _fitting(method, model, sources, isotope)
+    checks.require("replay", 0, 0.01, lockout=lockout)
     checks.require("replay", 1, threshold=threshold)
     checks.require("replay", 1e-6, 1000, false_alarms_per_month=false_alarms_per_month)
     nodes, trains = as_site(site), as_trains(log, seed)
-    rules = NodeOptions(threshold, hold_s=hold, window_s=window)
+    rules = NodeOptions(threshold, hold_s=hold, window_s=window, lockout_s=lockout)
     replayed, _ = replay_over(None, trains, rules, nodes, false_alarms_per_month)
     found = replay_results(replayed, nodes, fit(replayed.recording(nodes), fitting).records)
+    found.notes.extend(tube_notes(replayed, trains))
     if nodes:
         found.notes.extend(doubts_of_backgrounds(nodes, counted_watches(replayed, trains)))
     return Results(found, files_of(log, site))

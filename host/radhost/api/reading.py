@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import tzinfo
 from pathlib import Path
 from typing import cast
 
@@ -10,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from radhost.files import formats, logs, site
-from radhost.files.log import LogOptions
-from radhost.files.numbers import UNITS_S
+from radhost.files.log import LONGEST_S, LogOptions
+from radhost.files.numbers import TIME_UNITS_S
+from radhost.files.zones import find_zone
 from radhost.model import checks
 from radhost.model.pulses import PulseTrain
 from radhost.model.site import Node, Site
@@ -20,8 +22,6 @@ FileName = str | os.PathLike[str]
 SiteLike = FileName | Site | Mapping[int, Node | tuple[float, float]]
 LogFiles = FileName | Sequence[FileName] | Mapping[int, FileName]
 LogsLike = LogFiles | Mapping[int, PulseTrain | ArrayLike]
-
-_LONGEST_S = 366 * 86400
 
 
 class InputWarning(UserWarning):
@@ -45,12 +45,17 @@ def read_logs(
     channel: str | Mapping[int, str] | None = None,
     edge: str | None = None,
     shift: Mapping[int, float] | None = None,
+    timezone: str | Mapping[int, str] | None = None,
+    date_order: str | None = None,
+    readings: str | None = None,
     seed: int = 0,
 ) -> dict[int, PulseTrain]:
     """Each node's pulses, from one file, several, or a file for each node. Raises UserError."""
     checks.require_one_of("format", format, ["auto", *sorted(formats.NAMES)])
-    checks.require_one_of("unit", unit, [*UNITS_S, None])
+    checks.require_one_of("unit", unit, [*TIME_UNITS_S, None])
     checks.require_one_of("edge", edge, ["rising", "falling", "both", None])
+    checks.require_one_of("date_order", date_order, ["dmy", "mdy", None])
+    checks.require_one_of("readings", readings, ["window", "rate", "counts", "total", None])
     checks.require("read_logs", 1e-9, tick_hz=tick_hz)
     if unit and tick_hz:
         raise ValueError("give unit or tick_hz, not both")
@@ -58,11 +63,14 @@ def read_logs(
         checks.require(f"node {checks.checked_number(node, 'shift')}", -1e10, 1e10, shift=seconds)
     options = LogOptions(
         format,
-        1 / tick_hz if tick_hz else UNITS_S.get(unit or ""),
+        1 / tick_hz if tick_hz else TIME_UNITS_S.get(unit or ""),
         seed=seed,
-        channels=((None, channel),) if isinstance(channel, str) else (*(channel or {}).items(),),
+        channels=_by_node(channel),
         edge=edge,
         shifts=tuple((shift or {}).items()),
+        zones=tuple((node, _zone(name)) for node, name in _by_node(timezone)),
+        date_order=date_order,
+        readings=readings,
     )
     names = [os.fspath(path) for path in files_of(log)]
     if not names:
@@ -107,7 +115,7 @@ def as_trains(given: LogsLike, seed: int) -> dict[int, PulseTrain]:
         raise ValueError("a log is a file's name, or a mapping from each node to its pulse times")
     trains = {checks.checked_number(n, "the logs"): as_train(n, one) for n, one in given.items()}
     first, last = min(t.start for t in trains.values()), max(t.end for t in trains.values())
-    if last - first > _LONGEST_S:
+    if last - first > LONGEST_S:
         raise ValueError(f"the pulses span over a year, from {first:g} to {last:g}; give seconds")
     return trains
 
@@ -119,6 +127,17 @@ def as_train(node: int, given: object) -> PulseTrain:
     if times.ndim != 1 or not len(times) or not (np.abs(times) < 1e10).all():
         raise ValueError(f"node {node}: its pulses must be one or more times, in seconds")
     return PulseTrain(np.sort(times))
+
+
+def _by_node(given: str | Mapping[int, str] | None) -> tuple[tuple[int | None, str], ...]:
+    return ((None, given),) if isinstance(given, str) else tuple((given or {}).items())
+
+
+def _zone(name: str) -> tzinfo:
+    try:
+        return find_zone(name)
+    except ValueError as error:
+        raise ValueError(f"timezone {name!r} {error}") from None
 
 
 def _warn(notes: Iterable[str]) -> None:

@@ -19,6 +19,7 @@ from radhost.links.serial_port import PortOptions
 from radhost.model.arrays import Floats
 from radhost.model.passes import Pass
 from radhost.model.pulses import PulseTrain
+from radhost.sim.lockout import rejected_edges
 from radhost.sim.node_rules import learned_threshold
 from radhost.sim.replay import replay
 from radhost.sim.virtual import NodeOptions
@@ -58,11 +59,12 @@ def rules_for(train: PulseTrain, given: Mapping[str, object]) -> Rules:
 
 
 def simulated(times: Floats, rules: Rules) -> Events:
-    """The firmware's logic and frames are real. The lockout stands in for the capture's own."""
+    """The firmware's logic, its lockout and its frames are real."""
     if not len(times):
         return Events([], 0, 0, 0)
     start = float(times[0])
-    kept = oracle.after_lockout(_microseconds(times, start), rules.lockout_us) / 1e6
+    edges = _microseconds(times, start)
+    kept = np.delete(edges, rejected_edges(edges, rules.lockout_us)) / 1e6
     window_s, hold_s = rules.window_ms / 1000, rules.hold_ms / 1000
     # Silence follows the train, as on a board, so its last pass ends and is not cut.
     live = np.array([[-window_s, kept[-1] + window_s + hold_s + 1]])
