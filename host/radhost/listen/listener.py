@@ -4,7 +4,7 @@ import logging
 import queue
 import random
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,7 +15,7 @@ from radhost.folding.upkeep import Upkeep
 from radhost.links.serial_port import PortOptions, SerialPort
 from radhost.listen.audience import Audience, Session
 from radhost.listen.key_file import KeyFile
-from radhost.listen.loop import WAKE, Inbox, Lines, Loop
+from radhost.listen.loop import WAKE, Inbox, Line, Lines, Loop
 from radhost.listen.mqtt.address import Address, split_ports
 from radhost.listen.mqtt.relay import Relay
 from radhost.listen.station import Station
@@ -32,6 +32,8 @@ log = logging.getLogger(__name__)
 _INBOX_CHUNKS = 4096
 _SHORTEST_SESSION_S = 1.0
 
+OpenLine = Callable[[Callable[[], float], Inbox], Line]  # It is given the clock and the inbox.
+
 
 @dataclass(frozen=True)
 class Job:
@@ -44,6 +46,7 @@ class Job:
     publish: Address | None = None
     false_per_month: float = 1.0
     keep_s: float | None = None
+    other_lines: Mapping[str, OpenLine] = field(default_factory=dict[str, OpenLine])
 
 
 def listen(
@@ -85,10 +88,12 @@ def listen(
 
     with ExitStack() as stack:
         # Ports first, so that a mistyped name leaves no empty database behind.
-        ports = {
+        ports: dict[str, Line] = {
             name: stack.enter_context(closing(SerialPort(name, job.line, clock.monotonic, inbox)))
             for name in dict.fromkeys(names)
         }
+        for name, open_line in job.other_lines.items():
+            ports[name] = stack.enter_context(closing(open_line(clock.monotonic, inbox)))
         absent = [f"{name}: {port.absence}" for name, port in ports.items() if port.absence]
         if absent and (not carries_on or (len(absent) == len(ports) and not sources)):
             raise UserError(absent[0])

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from radhost.clock.host import HostClock
 from radhost.errors import UserError
@@ -31,11 +32,22 @@ _REVIEW_S = 1.0
 _MUTE_PORT_S = 15.0  # Longer than a node goes between status messages by default.
 
 
+class Line(Protocol):
+    """A serial port, or anything else that puts a wire's bytes in the inbox."""
+
+    @property
+    def absence(self) -> str | None: ...
+
+    def write(self, data: bytes) -> None: ...
+
+    def close(self) -> None: ...
+
+
 @dataclass
 class Lines:
     """The serial ports, which stay open from one session to the next."""
 
-    ports: dict[str, SerialPort]
+    ports: dict[str, Line]
     inbox: Inbox
     options: PortOptions
     changes: dict[str, PortChange] = field(default_factory=dict[str, PortChange])  # The latest.
@@ -168,7 +180,9 @@ class Loop:
     def _change(self, change: PortChange) -> None:
         if change.connected:
             options = self._lines.options
-            self._station.connect(change.port, options.baud, options.modem, self._clock.monotonic())
+            is_serial = isinstance(self._lines.ports[change.port], SerialPort)
+            modem = options.modem if is_serial else None
+            self._station.connect(change.port, options.baud, modem, self._clock.monotonic())
             self._check_at[change.port] = self._clock.monotonic() + _MUTE_PORT_S
         else:
             self._station.disconnect(change.port)
