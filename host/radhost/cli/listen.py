@@ -2,6 +2,7 @@
 
 import os
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,10 +15,12 @@ from radhost.cli.options.values import PATH, POSITIVE, Duration, Given
 from radhost.cli.spool import Spool
 from radhost.cli.stopping import Stop, stop_condition
 from radhost.cli.terminal import note
+from radhost.errors import UserError
 
 if TYPE_CHECKING:
+    from radhost.links.serial_port import PortOptions
     from radhost.listen.audience import Audience
-    from radhost.listen.listener import Job
+    from radhost.listen.listener import Job, OpenLine
     from radhost.model.site import Site
     from radhost.model.tracks import FitOptions
     from radhost.model.tubes import Tube
@@ -27,7 +30,14 @@ _HEARTBEAT_VARIABLE = "RADHOST_HEARTBEAT"
 
 
 @click.command()
-@click.argument("ports", nargs=-1, required=True, metavar="PORT...")
+@click.argument("ports", nargs=-1, metavar="[PORT]...")
+@click.option(
+    "--counter",
+    "counters",
+    multiple=True,
+    metavar="NODE=KIND:PORT",
+    help="An ordinary counter as a node: mightyohm, gq, radpro or espgeiger. May be repeated.",
+)
 @options.site("needed for tracks")
 @click.option("--db", type=PATH, default="radhost.db", help="Where all that is heard is stored.")
 @click.option(
@@ -59,6 +69,7 @@ _HEARTBEAT_VARIABLE = "RADHOST_HEARTBEAT"
 @options.as_json
 def listen(
     ports: tuple[str, ...],
+    counters: tuple[str, ...],
     site: "Site | None",
     db: Path,
     keep: float | None,
@@ -75,6 +86,7 @@ def listen(
 
     A PORT is a device or a pyserial URL, with nodes, a gateway or a modem on it. It may
     also be a broker's URL, to fuse what other listeners publish there. Ctrl-C stops.
+    With --counter, no PORT is needed.
 
     Secrets are safer in RADHOST_MQTT_PASSWORD, RADHOST_NOTIFY and RADHOST_HEARTBEAT.
 
@@ -82,6 +94,8 @@ def listen(
     radhost listen /dev/ttyUSB0
     radhost listen /dev/ttyUSB0 --site nodes.csv --web
     radhost listen /dev/ttyACM0 socket://localhost:7000 --site nodes.csv
+    radhost listen --counter 1=mightyohm:/dev/ttyUSB0 --counter 2=gq:/dev/ttyUSB1
+    radhost listen --counter 3=espgeiger:mqtt://broker.local/ESPGeiger-1a2b3c
     radhost listen /dev/ttyUSB0 --modem reyax --region eu868
     radhost listen /dev/ttyACM0 --publish mqtts://north@broker.local
     radhost listen /dev/ttyACM0 --alarm-on alarm --on-alarm 'aplay siren.wav'
@@ -91,8 +105,11 @@ def listen(
     from radhost.listen.listener import Job
     from radhost.listen.mqtt.address import parse_address
 
+    if not ports and not counters:
+        raise UserError("name a PORT, or a counter with --counter NODE=KIND:PORT")
     broker, line = None if publish is None else parse_address(publish), links.take_line(given)
-    job = Job(ports, db, keys_path, line, site, fitting, broker, false_per_month, keep)
+    others = _counter_lines(counters, ports, site, line) if counters else {}
+    job = Job(ports, db, keys_path, line, site, fitting, broker, false_per_month, keep, others)
     address, title = page.take_address(given), given.pop("title") or db.name
     picture, watchdogs = page.take_picture(given, site), _take_watchdogs(given)
     alerts = take_alerts(given, site, title, True, bool(address), bool(broker), bool(duration))
@@ -105,6 +122,15 @@ def listen(
     ):
         _run(job, [alerts, *_onlookers(job, title, server), *watchdogs], as_json, stop)
         notes.put(f"Stopped. The frames are in {db}.")
+
+
+def _counter_lines(
+    texts: tuple[str, ...], ports: tuple[str, ...], site: "Site | None", line: "PortOptions"
+) -> "dict[str, OpenLine]":
+    from radhost.counters.port import CounterPort
+    from radhost.counters.spec import parse_counters
+
+    return {one.port: partial(CounterPort, one, line) for one in parse_counters(texts, ports, site)}
 
 
 def _take_watchdogs(given: Given) -> "list[Audience]":
