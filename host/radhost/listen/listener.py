@@ -4,7 +4,7 @@ import logging
 import queue
 import random
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,7 +18,7 @@ from radhost.links.wifi_port import SCHEME
 from radhost.listen.audience import Audience, Session
 from radhost.listen.continuity import GivenIds
 from radhost.listen.key_file import KeyFile
-from radhost.listen.loop import WAKE, Inbox, Lines, Loop
+from radhost.listen.loop import WAKE, Inbox, Line, Lines, Loop
 from radhost.listen.mqtt.address import Address, split_ports
 from radhost.listen.mqtt.relay import Relay
 from radhost.listen.station import Station
@@ -35,6 +35,8 @@ log = logging.getLogger(__name__)
 _INBOX_CHUNKS = 4096
 _SHORTEST_SESSION_S = 1.0
 
+OpenLine = Callable[[Callable[[], float], Inbox], Line]  # It is given the clock and the inbox.
+
 
 @dataclass(frozen=True)
 class Job:
@@ -47,6 +49,7 @@ class Job:
     publish: Address | None = None
     false_per_month: float = 1.0
     keep_s: float | None = None
+    other_lines: Mapping[str, OpenLine] = field(default_factory=dict[str, OpenLine])
 
 
 def listen(
@@ -71,7 +74,7 @@ def listen(
         with suppress(queue.Full):
             inbox.put_nowait(WAKE)
 
-    def opened(name: str) -> SerialPort | UdpSocket:
+    def opened(name: str) -> Line:
         if name.startswith(SCHEME):
             return UdpSocket(name, clock.monotonic, inbox)
         return SerialPort(name, job.line, clock.monotonic, inbox)
@@ -101,6 +104,8 @@ def listen(
     with ExitStack() as stack:
         # Ports first, so that a mistyped name leaves no empty database behind.
         ports = {name: stack.enter_context(closing(opened(name))) for name in dict.fromkeys(names)}
+        for name, open_line in job.other_lines.items():
+            ports[name] = stack.enter_context(closing(open_line(clock.monotonic, inbox)))
         absent = [f"{name}: {port.absence}" for name, port in ports.items() if port.absence]
         if absent and (not carries_on or (len(absent) == len(ports) and not sources)):
             raise UserError(absent[0])
