@@ -37,8 +37,10 @@ class DMA:
         self.registers = [(self, register) for register in range(16)]
         self.ctrl, self.offset = {}, 0
 
-    def pack_ctrl(self, **fields):
-        return fields
+    def pack_ctrl(self, *, chain_to, **fields):
+        """`chain_to` is required: its default is wrong on an RP2350 before MicroPython 1.26."""
+        assert fields.get("enable", True) or chain_to == self.channel
+        return dict(fields, chain_to=chain_to)
 
     def config(self, write, count, ctrl, read=None, trigger=False):
         self.read, self.write, self.count, self.ctrl = read, write, count, ctrl
@@ -87,7 +89,9 @@ class StateMachine:
     def played(self, t):
         feeder = DMA.paced_by(self.request)
         assert feeder.write == self.tx_fifo
-        for address in feeder.chained().read:
+        rewinder = feeder.chained()
+        assert rewinder.chained() is rewinder
+        for address in rewinder.read:
             for i in range(feeder.count if address else 0):
                 t += int.from_bytes(word_at(address + 4 * i), "little") + 3
                 yield t

@@ -35,11 +35,13 @@ class Player:
             inc_write=False, treq_sel=engine.tx_request, chain_to=rewinder.channel
         )
         feeder.config(write=engine.tx_fifo, count=len(self._words), ctrl=feed)
+        # A chain to itself is none. On an RP2350, MicroPython before 1.26 has a wrong default.
+        rewind = rewinder.pack_ctrl(inc_write=False, chain_to=rewinder.channel)
         rewinder.config(
             read=self._sources,
             write=feeder.registers[_READ_ADDRESS_TRIGGER:],
             count=1,
-            ctrl=rewinder.pack_ctrl(inc_write=False),
+            ctrl=rewind,
             trigger=True,
         )
 
