@@ -3,7 +3,7 @@
 import logging
 import os
 import sqlite3
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from radhost.errors import UserError
 
@@ -91,9 +91,15 @@ _MIGRATIONS = {
 _CANNOT_WRITE = ("SQLITE_CANTOPEN", "SQLITE_READONLY")
 
 
+def file_uri(path: PurePath) -> str:
+    """SQLite refuses a URI that names a host, so a Windows share's server goes in the path."""
+    rest = path.as_uri().removeprefix("file://")
+    return f"file://{rest}" if rest.startswith("/") else f"file:////{rest}"
+
+
 def connect(path: Path, writable: bool, wait_s: float = USUAL_WAIT_S) -> sqlite3.Connection:
     """`wait_s` is for another program's lock."""
-    uri = path.absolute().as_uri()
+    uri = file_uri(path.absolute())
     if writable:
         return sqlite3.connect(f"{uri}?mode=rwc", wait_s, uri=True)
     # Even a reader opens for writing where it may, to tidy up the write-ahead log.
@@ -111,7 +117,7 @@ def connect(path: Path, writable: bool, wait_s: float = USUAL_WAIT_S) -> sqlite3
 
 def connect_unlocked(path: Path) -> sqlite3.Connection:
     """For reading. It writes nothing and heeds no lock, so no writer of ours may have the file."""
-    uri = path.absolute().as_uri()
+    uri = file_uri(path.absolute())
     if not Path(f"{path.resolve()}-wal").exists():
         return sqlite3.connect(f"{uri}?immutable=1", uri=True)
     unlocked = "win32-none" if os.name == "nt" else "unix-none"
