@@ -8,7 +8,7 @@ import random
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import serial
@@ -18,7 +18,7 @@ from radhost.links.guard import Guard, Reason
 from radhost.links.keys import Keyring
 from radhost.links.modem_port import Modem, ModemPort
 from radhost.links.port import Received
-from radhost.links.serial_port import PORT_ERRORS, PortOptions, advice, open_port
+from radhost.links.serial_port import PORT_ERRORS, PortOptions, advice, close_port, open_port
 from radhost.links.wire_port import WirePort
 from radproto import datagram, messages, requests
 
@@ -260,12 +260,10 @@ def conversation(
 ) -> Generator[Conversation]:
     """Opens the port. `timeout_s` is the longest wait for any one answer."""
     try:
-        port = open_port(name, options)
-        port.write_timeout = timeout_s
+        port = open_port(name, options, timeout_s)
     except PORT_ERRORS as error:
         raise UserError(f"{name}: {advice(error)}") from error
     try:
         yield Conversation(name, port, timeout_s, keys, options.modem)
     finally:
-        with suppress(*PORT_ERRORS):
-            port.close()
+        close_port(port)

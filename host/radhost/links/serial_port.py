@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Literal
 
 import serial
 
@@ -23,6 +24,7 @@ else:
 
 log = logging.getLogger(__name__)
 
+_STARTS_LOW = sys.platform == "win32"  # Other systems raise DTR and RTS as they open a port.
 _READ_TIMEOUT_S = 0.1
 _RECONNECT_S = 0.5
 _MOST_PER_READ = 4096
@@ -81,11 +83,7 @@ class SerialPort:
         self._closing.set()
         for thread in self._threads:
             thread.join(5 * _READ_TIMEOUT_S)
-        self._close_serial()
-
-    def _close_serial(self) -> None:
-        with suppress(*PORT_ERRORS):
-            self._serial.close()
+        close_port(self._serial)
 
     def _read_loop(self) -> None:
         if self.absence is None:
@@ -114,7 +112,7 @@ class SerialPort:
         return data
 
     def _reconnect(self) -> None:
-        self._close_serial()
+        close_port(self._serial)
         while not self._closing.wait(_RECONNECT_S):
             try:
                 self._serial = open_port(self._name, self._options)
@@ -139,14 +137,51 @@ class SerialPort:
         return None
 
 
-def open_port(name: str, options: PortOptions) -> serial.Serial:
-    port = serial.serial_for_url(name, options.baud, timeout=_READ_TIMEOUT_S, do_not_open=True)
+def open_port(
+    name: str,
+    options: PortOptions,
+    write_timeout_s: float | None = None,
+    read_timeout_s: float = _READ_TIMEOUT_S,
+) -> serial.Serial:
+    """Change no setting afterwards: Windows would set the port up again, and garble bytes.
+
+    Most ESP32 boards are reset while RTS is high and DTR is low, so the lines go round that state.
+    """
+    port = serial.serial_for_url(name, options.baud, timeout=read_timeout_s, do_not_open=True)
     port.exclusive = True
-    # Set before opening: on many ESP32 boards, a change of these lines is a reset.
-    port.dtr, port.rts = options.dtr, options.rts
+    if not name.lower().startswith("rfc2217://"):  # pyserial refuses a write timeout there.
+        port.write_timeout = write_timeout_s
+    if _STARTS_LOW:
+        port.dtr = port.rts = False  # A CP210x's driver may raise RTS first.
+    else:
+        port.dtr, port.rts = True, options.rts  # pyserial would lower DTR first.
     log.info("%s: opening at %d baud, DTR %s, RTS %s", name, options.baud, options.dtr, options.rts)
     port.open()
+    try:
+        _set_line(port, "dtr", options.dtr)
+        _set_line(port, "rts", options.rts)
+    except BaseException:
+        close_port(port)
+        raise
     return port
+
+
+def close_port(port: serial.Serial) -> None:
+    """Lowers RTS first. Windows would begin with DTR, which resets an ESP32."""
+    with suppress(*PORT_ERRORS, TypeError):  # The last, if another thread has just closed it.
+        _set_line(port, "rts", False)
+        _set_line(port, "dtr", False)
+    with suppress(*PORT_ERRORS):
+        port.close()
+
+
+def _set_line(port: serial.Serial, line: Literal["dtr", "rts"], is_high: bool) -> None:
+    try:
+        if getattr(port, line) != is_high:
+            setattr(port, line, is_high)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTTY):  # A pseudo-terminal has no lines.
+            raise
 
 
 def advice(error: Exception) -> str:

@@ -173,7 +173,7 @@ def test_a_forbidden_port_says_what_to_do(radhost, monkeypatch):
 
 @pytest.mark.parametrize(
     ("flags", "wanted"),
-    [("", (115200, True, True)), ("--baud 9600 --no-dtr", (9600, False, True))],
+    [("", (115200, True, True)), ("--baud 9600 --no-rts", (9600, True, False))],
 )
 def test_baud_and_control_lines_are_set_before_the_port_opens(radhost, monkeypatch, flags, wanted):
     def refuse(port):

@@ -30,6 +30,8 @@ LINKS = ["wire", "lora", "ebyte", "reyax"]
 class Site:
     """Stands in for the serial port, and lets simulated time pass while it is read."""
 
+    dtr = rts = True
+
     def __init__(self, link, secret, sf, loss):
         self.air, self._unread, rng = Air(Impairments(loss), 1), b"", random.Random(1)
         self.baudrate = 9600 if link == "ebyte" else 115200

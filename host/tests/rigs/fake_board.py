@@ -263,6 +263,11 @@ class _Serial:
     def __init__(self, name, bench):
         self._name, self._boards = name, bench.boards
 
+    def __setattr__(self, name, value):
+        is_setting = name[0] != "_" and name not in ("dtr", "rts")
+        assert not (is_setting and hasattr(self, "_board")), f"{name} was set on an open port"
+        super().__setattr__(name, value)
+
     def open(self):
         self._board = next((one for one in self._boards if one.port_name == self._name), None)
         if not self._board:

@@ -3,17 +3,19 @@
 import errno
 import logging
 import time
-from contextlib import suppress
 
 import serial
 
 from radhost.device.flashing.usb import find_again, usb_port_named
 from radhost.errors import UserError
-from radhost.links.serial_port import PORT_ERRORS, PortOptions, advice, open_port
+from radhost.links.serial_port import PORT_ERRORS, PortOptions, advice, close_port, open_port
 
 log = logging.getLogger(__name__)
 
 _RETRY_S = 0.1
+# A read is brief, and a longer wait is made of many, since an open port keeps its timeout.
+_LONGEST_READ_S = 0.1
+_READS_PER_TIMEOUT = 40
 
 
 class BoardPort:
@@ -37,8 +39,7 @@ class BoardPort:
             raise UserError(f"the board went away, and did not come back: {error}") from error
 
     def close(self) -> None:
-        with suppress(*PORT_ERRORS):
-            self.serial.close()
+        close_port(self.serial)
 
     def read(self) -> bytes:
         """What has come, after a short wait if nothing has."""
@@ -49,9 +50,8 @@ class BoardPort:
         while True:
             try:
                 self._follow_name()
-                port = open_port(self.name, self._options)
-                port.write_timeout = self.timeout_s
-                return port
+                read_s = min(self.timeout_s / _READS_PER_TIMEOUT, _LONGEST_READ_S)
+                return open_port(self.name, self._options, self.timeout_s, read_s)
             except PORT_ERRORS as error:
                 # Even a refusal may pass: a new port gets its permissions a moment late.
                 if time.monotonic() >= deadline:

@@ -39,11 +39,30 @@ class BoardError(UserError):
     """The board raised an exception. This holds its last line."""
 
 
+class _PatientPort:
+    """What mpremote uses of a port. It expects a read to wait for all that it asks for."""
+
+    def __init__(self, port: serial.Serial, timeout_s: float) -> None:
+        self._port = port
+        self._timeout_s = timeout_s
+        self.write = port.write
+
+    def inWaiting(self) -> int:
+        return self._port.in_waiting
+
+    def read(self, size: int) -> bytes:
+        data = b""
+        deadline = time.monotonic() + self._timeout_s
+        while len(data) < size and time.monotonic() < deadline:
+            data += self._port.read(size - len(data))
+        return data
+
+
 class _Transport(SerialTransport):
     """mpremote's transport on a port that is open already. Opening it again resets some boards."""
 
-    def __init__(self, port: serial.Serial, expect: Callable[[bytes], bytes]) -> None:
-        self.serial = port
+    def __init__(self, port: BoardPort, expect: Callable[[bytes], bytes]) -> None:
+        self.serial: Any = _PatientPort(port.serial, port.timeout_s)
         self.use_raw_paste = True
         self._expect = expect
 
@@ -54,7 +73,7 @@ class _Transport(SerialTransport):
 class Repl:
     def __init__(self, port: BoardPort) -> None:
         self._port = port
-        self._transport: Any = _Transport(port.serial, self._expect)
+        self._transport: Any = _Transport(port, self._expect)
 
     def take_over(self) -> None:
         """Stop any program and its watchdog, and start the interpreter afresh."""
@@ -122,24 +141,14 @@ class Repl:
     def _read_until(self, ending: bytes, wait_s: float) -> bytes:
         data = bytearray()
         deadline = time.monotonic() + wait_s
-        with self._timeout(min(wait_s, 0.1)):
-            while not data.endswith(ending) and time.monotonic() < deadline:
-                data += self._port.serial.read(1)
+        while not data.endswith(ending) and time.monotonic() < deadline:
+            data += self._port.serial.read(1)
         return bytes(data)
-
-    @contextmanager
-    def _timeout(self, seconds: float) -> Generator[None]:
-        port = self._port.serial
-        usual, port.timeout = port.timeout, seconds
-        try:
-            yield
-        finally:
-            port.timeout = usual
 
     @contextmanager
     def _errors(self) -> Generator[None]:
         try:
-            with self._timeout(self._port.timeout_s), redirect_stdout(io.StringIO()):
+            with redirect_stdout(io.StringIO()):
                 yield
         except (TransportError, struct.error) as error:
             raise LinkLost("the board stopped answering") from error
