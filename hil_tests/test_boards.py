@@ -67,6 +67,34 @@ def test_the_self_test_passes_and_raises_no_alarm(rig):
     assert (status.issued, status.rejected, status.state & messages.TESTING) == (0, 0, 0)
 
 
+def test_the_report_has_each_round_and_a_missing_jumper(unix, tmp_path):
+    unix.boot(threshold=1, window_ms=10, hold_ms=0, pull="up")
+    with unix.host() as host:
+        unix.play([1000])
+        host.port.write = len  # Its events stay unacknowledged, as this rig has no prompt.
+        host.passes(1)
+    path = tmp_path / "board.txt"
+    flags = "--jumper", "--rate", 1000, "--duration", 0.05
+    code, rounds, _ = unix.radhost("selftest", "--report", path, *flags)
+    text = " ".join(path.read_text().split())
+    assert (code, len(rounds)) == (1, 1)
+    assert "Capture pio" in text
+    assert "FAILED capture 1,000/s 0 of 50 edges counted" in text
+    assert "FAILED input pin no pulse came through the jumper" in text
+    assert text.endswith("3 passed, 2 failed, 3 not tried.")
+
+
+def test_the_report_names_the_board_and_restarts_it(emulated, tmp_path):
+    before = emulated.boot(threshold=5)
+    _, _, errors = emulated.radhost("selftest", "--report", tmp_path / "board.txt")
+    text = " ".join((tmp_path / "board.txt").read_text().split())
+    assert "Board Raspberry Pi Pico with RP2040 MicroPython 1." in text, errors
+    assert "passed capture 100,000/s 25,000 of 25,000 edges counted" in text
+    assert "FAILED detector no pulse" in text  # None is wired.
+    assert text.endswith("8 passed, 1 failed, 1 not tried.")
+    assert emulated.greet().boot != before.boot
+
+
 def test_the_self_test_plays_a_log(rig, tmp_path):
     times = oracle.poisson(1, (0.05, 100), (0.1, 3000), (0.1, 100), (0.05, 3000))
     np.savetxt(tmp_path / "log.txt", times / 1e6 + 1.7e9, fmt="%.6f")

@@ -109,6 +109,9 @@ class SharedLine(Rig):
         ("selftest absent log.csv --rate 5", "not both"),
         ("selftest absent log.csv", "log.csv"),
         ("selftest absent --rate 1e6", "--rate"),
+        ("selftest absent --report absent/board.txt", "there is no folder absent"),
+        ("selftest absent --report - --json", "name a file for --report"),
+        ("selftest absent --report board.txt", "no such port"),
         ("config loop:// --timeout 0.3", "no node answers"),
     ],
 )

@@ -124,7 +124,7 @@ class NodeHealth:
             "hold": status.hold_ms / 1000,
             "background": per_second(status.background_mcps),
             "rate": per_second(status.rate_mcps),
-            "faults": _fault_names(status.faults),
+            "faults": fault_names(status.faults),
             "lost_pulses": status.lost_pulses,
             "lost_events": lost_events,
             "dropped": status.dropped,
@@ -140,7 +140,7 @@ class NodeHealth:
             **link,
         }
         # An overrun is told by its counter, which survives a lost status, and not by its bit.
-        begun = _fault_names(status.faults & ~self._faults & ~messages.OVERRUN)
+        begun = fault_names(status.faults & ~self._faults & ~messages.OVERRUN)
         faults = [(name, _detail(name, is_testing)) for name in begun]
         if status.lost_pulses > self._lost_pulses:
             faults.append(("overrun", f"{status.lost_pulses} pulses lost since it started"))
@@ -252,7 +252,7 @@ def _detail(fault: str, is_testing: bool) -> str:
     return _FAULT_DETAILS.get(fault, "reported by the node")
 
 
-def _fault_names(bits: int) -> list[str]:
+def fault_names(bits: int) -> list[str]:
     if not bits:
         return []
     return [_FAULT_NAMES.get(1 << bit, f"bit_{bit}") for bit in range(16) if bits >> bit & 1]

@@ -7,6 +7,7 @@ from radhost.device.selftest.play import Found
 from radhost.device.selftest.rounds import Round
 from radhost.model.passes import Pass
 from radhost.model.records import seconds
+from radhost.words import plural
 from radproto.messages import MEAN_SCALE
 from radproto.selftest import MOST_TEST_PASSES
 
@@ -68,6 +69,16 @@ def judge(node: int, round_: Round, found: Found, jitter_us: int) -> SelfTestRec
         "error": _least_error(found, readings),
         "problem": problem,
     }
+
+
+def findings(record: SelfTestRecord) -> str:
+    parts = [f"{record['counted']:,} of {plural(record['played'], 'edge', 'edges')} counted"]
+    if record["rejected"]:
+        parts.append(f"{record['rejected']:,} locked out")
+    parts.append(plural(record["passes"], "pass", "passes"))
+    if record["error"] is not None:
+        parts[-1] += f" within {record['error'] * 1000:.2f} ms"
+    return ", ".join(parts) + ("" if record["ok"] else f": {record['problem']}")
 
 
 def _difference(found: Found, expected: list[oracle.Expected], slack: int) -> str | None:
