@@ -55,6 +55,15 @@ def uf2(request):
 
 
 @pytest.fixture(scope="session")
+def rp2350js():
+    """The emulated Pico 2's folder, and its MicroPython."""
+    paths = [os.environ.get(name) for name in ("RADHOST_RP2350JS", "RADHOST_PICO2_UF2")]
+    if not all(paths):
+        pytest.skip(f"{_ABSENT_RIG}: set RADHOST_RP2350JS and RADHOST_PICO2_UF2")
+    return [Path(path).resolve(strict=True) for path in paths]
+
+
+@pytest.fixture(scope="session")
 def board_port(request):
     """A real board, which the tests will flash."""
     port = request.config.getoption("--port")

@@ -3,7 +3,7 @@
 import logging
 import os
 import sqlite3
-from pathlib import Path, PurePath
+from pathlib import Path
 
 from radhost.errors import UserError
 
@@ -91,7 +91,7 @@ _MIGRATIONS = {
 _CANNOT_WRITE = ("SQLITE_CANTOPEN", "SQLITE_READONLY")
 
 
-def file_uri(path: PurePath) -> str:
+def file_uri(path: Path) -> str:
     """SQLite refuses a URI that names a host, so a Windows share's server goes in the path."""
     rest = path.as_uri().removeprefix("file://")
     return f"file://{rest}" if rest.startswith("/") else f"file:////{rest}"
