@@ -33,6 +33,9 @@ def main() -> None:
     # Ctrl-C reaches the whole process group, and the listener still wants its last fit.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     use_one_thread()
+    # On Windows, a Fortran library looks at standard input as it loads, and waits for any read.
+    requests = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     answers, sys.stdout = _Answers(sys.stdout.buffer), sys.stderr
     watchdog = Watchdog(lambda: answers.send(None), LONGEST_FIT_S)
 
@@ -41,7 +44,7 @@ def main() -> None:
     from radhost.tracking.live import Tracking
 
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_read, args=(inbox,), daemon=True).start()
+    threading.Thread(target=_read, args=(requests, inbox), daemon=True).start()
     try:
         try:
             database, site, options, log_level = inbox.get()
@@ -60,14 +63,14 @@ def main() -> None:
         except Exception as error:
             answers.send(f"{type(error).__name__}: {error}")
     finally:
-        os._exit(1)  # An orderly exit would trip over the thread that holds standard input.
+        os._exit(1)  # An orderly exit would trip over the thread that holds the pipe.
 
 
-def _read(inbox: "queue.SimpleQueue[Any]") -> None:
+def _read(requests: IO[bytes], inbox: "queue.SimpleQueue[Any]") -> None:
     """However the listener dies, the pipe closes, and that ends even a fit in progress."""
     try:
         while True:
-            inbox.put(pickle.load(sys.stdin.buffer))
+            inbox.put(pickle.load(requests))
     finally:
         os._exit(0)
 
