@@ -185,7 +185,11 @@ def check_share(wine):
 def check_damage(wine):
     data = (wine.folder / "copy.db").read_bytes()
     (wine.folder / "damaged.db").write_bytes(data[:1024] + b"\xff" * (len(data) - 1024))
-    wine.run("listen", "loop://", "--db", "damaged.db", "--duration", 3)
+    page = "--web", "--web-address", "127.0.0.1:0"  # It carries on only if someone is told.
+    with wine.start("listen", "loop://", "--db", "damaged.db", *page, "--json") as listener:
+        assert any(b"database_replaced" in line for line in listener.stdout)
+        listener.send_signal(signal.SIGINT)
+        finish(listener)
     assert list(wine.folder.glob("damaged.db.damaged-*"))
     return "a damaged database was set aside"
 
