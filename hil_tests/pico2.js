@@ -6,9 +6,15 @@ const { RP2350, USBCDC } = require(process.argv[2]);
 const STEPS_BETWEEN_READS = 20000;
 
 const chip = new RP2350({ coreArch: "arm" });
+chip.clkSys = 150e6; // As MicroPython sets it. The emulator would stay at 125 MHz.
 const ignore = () => {};
 chip.logger = { debug: ignore, info: ignore, warn: ignore, error: ignore };
 chip.loadFirmware(process.argv[3]);
+
+// The emulator does not let a pin read what it drives, which the self-test needs.
+for (const pin of chip.gpio) {
+  pin.addListener(() => pin.outputEnable && pin.setInputValue(pin.outputValue));
+}
 
 // The terminal does not block: it may be empty, or full.
 function attempt(transfer) {

@@ -37,10 +37,10 @@ class DMA:
         self.registers = [(self, register) for register in range(16)]
         self.ctrl, self.offset = {}, 0
 
-    def pack_ctrl(self, *, chain_to, **fields):
-        """`chain_to` is required: its default is wrong on an RP2350 before MicroPython 1.26."""
+    def pack_ctrl(self, *, chain_to, ring_size, **fields):
+        """Both are required: their defaults are wrong on an RP2350 before MicroPython 1.26."""
         assert fields.get("enable", True) or chain_to == self.channel
-        return dict(fields, chain_to=chain_to)
+        return dict(fields, chain_to=chain_to, ring_size=ring_size)
 
     def config(self, write, count, ctrl, read=None, trigger=False):
         self.read, self.write, self.count, self.ctrl = read, write, count, ctrl

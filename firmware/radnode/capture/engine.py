@@ -44,7 +44,7 @@ class Engine:
         self.machine.active(False)
         # Older releases close a channel without stopping it, and each of these restarts the other.
         for channel in self.channels:
-            channel.ctrl = channel.pack_ctrl(enable=False, chain_to=channel.channel)
+            channel.ctrl = channel.pack_ctrl(enable=False, ring_size=0, chain_to=channel.channel)
         for channel in self.channels:
             channel.active(False)
             channel.close()

@@ -87,6 +87,7 @@ class PioCapture:
         count = counter.pack_ctrl(
             inc_read=False,
             inc_write=False,
+            ring_size=0,
             treq_sel=engine.rx_request,
             chain_to=stamper.channel,
             high_pri=True,

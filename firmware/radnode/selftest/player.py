@@ -31,12 +31,13 @@ class Player:
         feeder, rewinder = engine.channels
         # Each time the feeder runs out, it is given the next of these. The zero stops it.
         self._sources = array("L", [uctypes.addressof(self._words)] * repeats + [0])
+        # On an RP2350 before MicroPython 1.26, the default chain lands in the ring's bits. So every
+        # channel names both. A chain to itself is none.
         feed = feeder.pack_ctrl(
-            inc_write=False, treq_sel=engine.tx_request, chain_to=rewinder.channel
+            inc_write=False, ring_size=0, treq_sel=engine.tx_request, chain_to=rewinder.channel
         )
         feeder.config(write=engine.tx_fifo, count=len(self._words), ctrl=feed)
-        # A chain to itself is none. On an RP2350, MicroPython before 1.26 has a wrong default.
-        rewind = rewinder.pack_ctrl(inc_write=False, chain_to=rewinder.channel)
+        rewind = rewinder.pack_ctrl(inc_write=False, ring_size=0, chain_to=rewinder.channel)
         rewinder.config(
             read=self._sources,
             write=feeder.registers[_READ_ADDRESS_TRIGGER:],
