@@ -82,7 +82,7 @@ def test_emulate_to_listen_to_track_agrees_with_replay(tmp_path, method):
     assert stored.of("alarm") == [alarm]
     assert json.loads((tmp_path / "told").read_text()) == listener.of("alarm")[0]
     with closing(Store(tmp_path / "radhost.db", writable=False)) as store:
-        assert store.findings.owed() == []
+        assert store.debts.owed() == []
 
 
 def fitting_process(listener, other_than=None):

@@ -114,4 +114,4 @@ class CountedNode(Node):
 
     def _send(self, kind: int, body: bytes, tick: int) -> None:
         sent = round(self._uptime_s() * 1e6 / TICK_US) & TIME_MASK
-        self._link.send(Packet(kind, self.settings.node, self._boot, sent, body).pack())
+        self.link.send(Packet(kind, self.settings.node, self._boot, sent, body).pack())

@@ -45,7 +45,7 @@ def summary(radhost, source, *more):
 
 
 def test_a_replays_database_has_its_alarms_its_counts_and_its_gaps(pulses, radhost):
-    printed = radhost("replay log.csv --site nodes.csv --db site.db --json")
+    printed = radhost("replay log.csv --site nodes.csv --db site.db --lockout 0 --json")
     [alarm], [row] = (
         [r for r in printed if r["type"] == "alarm"],
         table(radhost, "site.db", "alarms"),

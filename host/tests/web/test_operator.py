@@ -111,6 +111,7 @@ def test_a_real_listeners_alarm_reaches_a_broker_and_home_assistants_topics(
         [site, gate] = wait_until(lambda: len(found := configs(onlooker)) == 2 and found)
         wait_until(lambda: onlooker.under(site["state_topic"])[-1]["alarm"])
         assert wait_until(lambda: onlooker.under("radhost/north/alarm/1"))[0]["nodes"] == [1]
+        wait_until(lambda: onlooker.under(gate["state_topic"])[-1]["rate"])
         state = onlooker.under(gate["state_topic"])[-1]
     assert (gate["device"]["name"], gate["device"]["via_device"]) == (
         "Gate",

@@ -168,7 +168,7 @@ def _exported(log: Log) -> Iterator[str]:
 
     The rows are in the order written, since sorting would mix the two hours of a clock set back.
     """
-    uri = f"{log.file.path.resolve().as_uri()}?mode=ro"
+    uri = f"{file_uri(log.file.path.resolve())}?mode=ro"
     with closing(sqlite3.connect(uri, uri=True)) as database:
         database.text_factory = partial(str, errors="replace")
         present = {row[1].lower() for row in database.execute("PRAGMA table_info(data)")}
