@@ -17,6 +17,7 @@ from radhost.files.log import CUT_SHORT, MOST_PULSES, Log
 from radhost.files.numbers import Numbers, is_comment, is_date, is_number, number_or_none
 from radhost.files.readings import Readings
 from radhost.files.text import TextFile
+from radhost.store.schema import file_uri
 
 _DELIMITERS = ",;\t|"
 _OLD_ROW = re.compile(r'[\s"]*\d+[ "]*([,;\t|])[\s"]*\d[^,;\t|]{4,30}:\d\d')
