@@ -69,7 +69,9 @@ def test_emulate_to_listen_to_track_agrees_with_replay(tmp_path, method):
             assert track["nodes"] == wanted["nodes"]
             assert track["heading"] == pytest.approx(wanted["heading"], abs=0.1)
             assert track["start"] - offset == pytest.approx(wanted["start"], abs=0.002)
-            assert listener.of("track")[-1:] == stored.of("track")
+            # The stop has folded the frames, so a refit differs in its last digits.
+            for refit, live in zip(track["path"], listener.of("track")[-1]["path"], strict=True):
+                assert (refit["x"], refit["y"]) == pytest.approx((live["x"], live["y"]), abs=0.01)
         else:  # Live nodes cut their seconds at other instants than a replay's do.
             error = 3 * wanted["heading_error"]
             assert track["heading"] == pytest.approx(wanted["heading"], abs=error)
@@ -83,6 +85,7 @@ def test_emulate_to_listen_to_track_agrees_with_replay(tmp_path, method):
     assert json.loads((tmp_path / "told").read_text()) == listener.of("alarm")[0]
     with closing(Store(tmp_path / "radhost.db", writable=False)) as store:
         assert store.debts.owed() == []
+        assert store.final_tracks(9) == listener.of("track", final=True)
 
 
 def fitting_process(listener, other_than=None):
