@@ -173,7 +173,7 @@ class Survey:
         report, repl, system = self._report, Repl(self._port), ""
         try:
             repl.take_over()
-            board = identify(repl)
+            board = identify(repl, self._port.name)
         except UserError as error:
             report.add("prompt", "FAILED", str(error))
         except KeyboardInterrupt:
@@ -188,7 +188,7 @@ class Survey:
         try:
             if is_node:
                 repl.reset()
-                confirm(self._port, self._settings, system, self._keys)
+                confirm(self._port, self._settings, system, self._keys, self._say)
                 report.add("restart", "passed", "the node came back")
             else:
                 self._hear_why_it_stops(repl)
