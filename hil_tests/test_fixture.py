@@ -1,5 +1,6 @@
 """The fixture that radhost gives other people's tests: the same events from every rig."""
 
+import os
 import subprocess
 import sys
 
@@ -57,7 +58,8 @@ def test_it_works_in_another_repository(unix, tmp_path_factory, is_board):
     if is_board:
         unix.boot(threshold=5)
         command.append(f"--radhost-port={unix.path}")
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    theirs = os.environ | {"PYTEST_ADDOPTS": ""}
+    done = subprocess.run(command, cwd=folder, env=theirs, capture_output=True, text=True)
     assert "1 passed" in done.stdout, done.stdout + done.stderr
 
 

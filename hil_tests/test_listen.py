@@ -69,9 +69,7 @@ def test_emulate_to_listen_to_track_agrees_with_replay(tmp_path, method):
             assert track["nodes"] == wanted["nodes"]
             assert track["heading"] == pytest.approx(wanted["heading"], abs=0.1)
             assert track["start"] - offset == pytest.approx(wanted["start"], abs=0.002)
-            # The stop has folded the frames, so a refit differs in its last digits.
-            for refit, live in zip(track["path"], listener.of("track")[-1]["path"], strict=True):
-                assert (refit["x"], refit["y"]) == pytest.approx((live["x"], live["y"]), abs=0.01)
+            assert listener.of("track")[-1:] == stored.of("track")
         else:  # Live nodes cut their seconds at other instants than a replay's do.
             error = 3 * wanted["heading_error"]
             assert track["heading"] == pytest.approx(wanted["heading"], abs=error)

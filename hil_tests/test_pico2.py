@@ -57,7 +57,7 @@ class Pico2Rig(Rig):
         """Pastes what `flash` would copy, and gives the prompt."""
         repl = Repl(port)
         repl.interrupt()
-        board = identify(repl)
+        board = identify(repl, "emulated")
         assert "RP2350" in board.machine
         repl.run((DEVICE / "memory_disk.py").read_text() + "\nfrom binascii import a2b_base64")
         repl.run("import gc; gc.threshold(20_000)")  # Or the files would lie all over the heap.

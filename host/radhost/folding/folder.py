@@ -39,7 +39,7 @@ class _Segment:
 
     first: StoredFrame
     last: StoredFrame
-    last_event: NodeEvent | None = None
+    last_events: dict[int, NodeEvent] = field(default_factory=dict[int, NodeEvent])  # By node.
     count: int = 0
     kept: dict[int, StoredFrame] = field(default_factory=dict[int, StoredFrame])
     histories: dict[BootClock, HistoryFolder] = field(
@@ -88,7 +88,9 @@ class Folder:
         if not self._segments or not self._segments[-1].has_room(frame):
             self._segments.append(_Segment(frame, frame))
         segment, event = self._segments[-1], self._interpreter.read(frame)
-        segment.last, segment.last_event, segment.count = frame, event, segment.count + 1
+        segment.last, segment.count = frame, segment.count + 1
+        if event is not None:
+            segment.last_events[event.node] = event
         is_needed = not abs(frame.arrival.utc_offset - self._utc_offset) < _STEP_S
         if is_needed:
             self._utc_offset = frame.arrival.utc_offset
@@ -123,9 +125,10 @@ class Folder:
             for folder in [*segment.histories.values(), *segment.statuses.values()]:
                 segment.keep(folder.finish())
                 yield True
-            # The last frame stays, so that no id is given twice, and a run's end is known.
-            if segment.last.id not in segment.kept and segment.last_event is not None:
-                segment.kept[segment.last.id] = _timed(segment.last_event)
+            # Each node's last frame stays, so no id is given twice, and its live time is whole.
+            for event in segment.last_events.values():
+                if event.frame.id not in segment.kept:
+                    segment.kept[event.frame.id] = _timed(event)
             while not self._may_replace(segment.last):
                 yield False
             kept = [_bare(segment.kept[frame_id]) for frame_id in sorted(segment.kept)]

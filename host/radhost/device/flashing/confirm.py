@@ -29,7 +29,7 @@ def confirm(
         if not _is_radio_up(port, settings, state if state.complaint else _watch_a_start(port)):
             raise UserError(_about_the_radio(settings, platform))
         return None
-    if "wifi" in settings:
+    if settings.get("wifi"):
         _relay_complaint(state := state if state.complaint else _watch_a_start(port))
         if state.start != StartLine(node_id(settings), "Wi-Fi"):
             raise _no_answer(settings)
