@@ -9,7 +9,6 @@ import struct
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -42,18 +41,17 @@ DAY_S, MONTH_S = 86400, 30 * 86400
 _TIME = struct.Struct("<d")
 
 
-def size(hours: str = "12") -> None:
+def size(hours: str = "6") -> None:
     """A listener's own logic on a wire, with four nodes that send all that real ones do."""
-    print("| Background | A node's day | And once, for each node |\n|---|---|---|")
+    print("| Background | A node's day | Not yet folded, at most |\n|---|---|---|")
     for rate in 0.3, 1.0, 5.0:
         with TemporaryDirectory() as folder:
-            days, sizes = zip(*_listened(Path(folder) / "a.db", rate, int(hours)), strict=True)
-        growth, fixed = np.polyfit(days[2:], sizes[2:], 1) / 1e3
-        print(f"| {rate:g}/s | {growth:.0f} kB | {fixed:.0f} kB |", flush=True)
+            folded, waiting = _listened(Path(folder) / "a.db", rate, int(hours))
+        print(f"| {rate:g}/s | {folded * 24 / int(hours) / 1e3:.0f} kB | {waiting / 1e3:.0f} kB |")
 
 
-def _listened(path: Path, rate: float, hours: int) -> Iterator[tuple[float, float]]:
-    """The file's size for each node, by the hour. That includes the frames not yet folded."""
+def _listened(path: Path, rate: float, hours: int) -> tuple[float, float]:
+    """For each node: the file's growth once all is folded, and the most that it was above that."""
     nodes, end, epoch, rng = 4, hours * 3600, 1.8e9, random.Random(1)
     with closing(Store(path, writable=True)) as store:
         store.writer.rows("PRAGMA synchronous = OFF")
@@ -62,13 +60,19 @@ def _listened(path: Path, rate: float, hours: int) -> Iterator[tuple[float, floa
         for node in range(1, nodes + 1):
             pulses = np.sort(np.random.default_rng(node).uniform(0, end, round(rate * end)))
             world.boot(Settings({"node": node}), node, Crystal.cheap(rng), pulses.tolist())
+
+        def share() -> float:
+            store.writer.rows("PRAGMA wal_checkpoint")
+            return path.stat().st_size / nodes
+
+        empty = most = share()
         for t in range(60, end + 1, 60):
             world.run_until(t)
             world.records.clear()
             upkeep.step(epoch + t, 0, most_s=60)
-            if t % 3600 == 0:
-                store.writer.rows("PRAGMA wal_checkpoint")
-                yield t / DAY_S, path.stat().st_size / nodes
+            most = max(most, share())
+        upkeep.finish(epoch + end, 0, most_s=60)
+        return share() - empty, most - share()
 
 
 def year(folder: str | None = None) -> None:
