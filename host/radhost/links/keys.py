@@ -156,7 +156,7 @@ def _parse(path: Path, data: bytes) -> Keyring:
         behind = set(map(int, values["behind"])) if values["version"] == 2 else set[int]()
     except json.JSONDecodeError as error:
         raise UserError(f"{path}, line {error.lineno}: this is not a key file's JSON") from None
-    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError):
         raise UserError(f"{path}: this is not a radhost key file") from None
     for name, key in ("site_key", secret), ("former_key", former):
         if key is not None and len(key) != KEY_SIZE:

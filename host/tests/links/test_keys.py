@@ -14,6 +14,7 @@ from radhost.links.keys import HostKey, Keyring, read_keys
 from radproto.datagram import Key
 
 SECRET = bytes(range(100, 132))
+ROTATING = f'"version": 2, "former_key": "{SECRET.hex()}", "behind": [Infinity]'
 TEXT = json.dumps({"version": 1, "site_key": SECRET.hex(), "nodes": {"7": "keyed", "12": "open"}})
 
 
@@ -72,6 +73,7 @@ def test_revoking_keeps_the_rest(write, keys_path, capsys):
         (TEXT, 0o644, "run `chmod 600"),
         (TEXT[:-9], 0o600, "line 1: this is not a key file's JSON"),
         (f'["{SECRET.hex()}"]', 0o600, "this is not a radhost key file"),
+        (TEXT.replace('"version": 1', ROTATING), 0o600, "this is not a radhost key file"),
         (TEXT.replace('"version": 1', '"version": 3'), 0o600, "needs a newer radhost"),
         (TEXT.replace(SECRET.hex(), SECRET.hex()[:-2]), 0o600, "not 64 hex digits"),
         (TEXT.replace("open", "stolen"), 0o600, "node 12 must be exactly keyed, open or revoked"),
