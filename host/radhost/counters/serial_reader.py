@@ -3,14 +3,21 @@
 import logging
 import threading
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import replace
 
 import serial
 
 from radhost.counters.counts import Tell
 from radhost.counters.dialect import Dialect
-from radhost.links.serial_port import PORT_ERRORS, PortChange, PortOptions, advice, open_port
+from radhost.links.serial_port import (
+    PORT_ERRORS,
+    PortChange,
+    PortOptions,
+    advice,
+    close_port,
+    open_port,
+)
 
 log = logging.getLogger(__name__)
 
@@ -50,20 +57,21 @@ class SerialReader:
         while not self._closing.is_set():
             dialect = self._dialect()
             try:
-                port = open_port(self._name, replace(self._options, baud=dialect.baud))
+                options = replace(self._options, baud=dialect.baud)
+                port = open_port(self._name, options, read_timeout_s=_READ_S)
             except PORT_ERRORS as error:
                 self._note_down(f"{advice(error)}; waiting for it")
             else:
                 try:
-                    with closing(port):
-                        self._converse(port, dialect)
+                    self._converse(port, dialect)
                 except PORT_ERRORS as error:
                     log.info("%s: %s", self._name, error)
                     self._note_down("lost; waiting for it to come back")
+                finally:
+                    close_port(port)
             self._closing.wait(_RECONNECT_S)
 
     def _converse(self, port: serial.Serial, dialect: Dialect) -> None:
-        port.timeout = _READ_S
         self._note_up()
         mute_at: float | None = self._clock() + MUTE_S
         while not self._closing.is_set():

@@ -1,6 +1,5 @@
 """A UDP socket that stamps what it reads and never blocks its user, as a `SerialPort` does."""
 
-import logging
 import queue
 import re
 import socket
@@ -12,8 +11,6 @@ from radhost.errors import UserError
 from radhost.links.port import Chunk
 from radhost.links.serial_port import PortChange
 from radhost.links.wifi_port import MOST_BYTES, SCHEME, parcel, parcels
-
-log = logging.getLogger(__name__)
 
 _READ_TIMEOUT_S = 0.1
 _REBIND_S = 0.5

@@ -8,10 +8,10 @@ from radhost.events.interpreter import Interpreter
 from radhost.events.outages import ended
 from radhost.events.reporter import Reporter
 from radhost.model.records import OutageRecord, Record, outage_record
+from radhost.model.times import is_unix_time
 from radhost.store.database import Store
 
 _FORGET_S = 7 * 86400  # With no site file, a node that is gone for so long has been taken away.
-_FIRST_DATE = 1e9  # An earlier time is a log's own count of seconds.
 _SETTLING_FRAMES = 5000  # The reply that a held event waited for may be this far behind it.
 
 
@@ -48,7 +48,7 @@ class Continuity:
         # Only a run that kept a logbook would have noted an orderly stop.
         was_logged = max(store.run_starts()) in store.logbook.runs()
         cause = "it was killed, or lost its power" if was_logged else "it was not running"
-        if last_alive > _FIRST_DATE or utc < _FIRST_DATE:  # A replay may have no dates.
+        if is_unix_time(last_alive) or not is_unix_time(utc):  # A replay may have no dates.
             self.absence.append(
                 ended(stop or outage_record("listener", last_alive, None, cause), utc)
             )

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from radhost.errors import UserError
+from radhost.model.times import is_unix_time
 
-_UNIX_TIMES = (1e9, 1e10)  # Outside these, a time is on some log's own base.
 _AGO = re.compile(r"(\d{1,9}(?:\.\d+)?) ?(s|min|h|d)")
 _DATE_OR_SECONDS = re.compile(r"20\d\d[01]\d[0-3]\d")
 _MONTH = re.compile(r"\d{4}-\d\d")
@@ -67,7 +67,7 @@ def parse_duration(text: str) -> float:
 
 def as_utc(t: float) -> datetime | None:
     """Returns None for a time that is not a Unix time."""
-    return datetime.fromtimestamp(t, UTC) if _UNIX_TIMES[0] < t < _UNIX_TIMES[1] else None
+    return datetime.fromtimestamp(t, UTC) if is_unix_time(t) else None
 
 
 def iso_utc(t: float) -> str | None:

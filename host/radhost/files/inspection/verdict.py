@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from radhost.model.arrays import Floats
+from radhost.model.times import is_unix_time
 
 # The chance that one check rejects a Poisson train. A log gets at most five: 1 in 1,000 in all.
 ALPHA = 2e-4
@@ -54,6 +55,6 @@ def spell_seconds(seconds: float) -> str:
 
 def spell_time(t: float) -> str:
     """Shows a Unix time as its date in UTC, which for a log with no zone is the date in the log."""
-    if 1e9 < t < 1e10:
+    if is_unix_time(t):
         return str(np.datetime64(int(t), "s")).replace("T", " ")
     return f"{t:,.3f} s"
