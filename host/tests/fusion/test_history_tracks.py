@@ -7,12 +7,14 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from benchmarks.accuracy import in_range
 from benchmarks.rigs.rough_yard import rough_yard
 from benchmarks.rigs.yard_tracks import run
 from host.tests.rigs.detection_rig import SQUARE, Counts, doorway, yard_site
 from host.tests.rigs.history_rig import GRID, LANE, error, recording_of, tracks_in, tracks_of, way
 from radhost.api import Track, find_tracks
 from radhost.fusion.history.visits import Visits
+from radhost.model.history import History
 from radhost.model.isotopes import GBQ, ISOTOPES, USUAL_ISOTOPE
 from radhost.model.site import Node, Site
 from radhost.model.tracks import USUAL_FIT, Extent, FitOptions
@@ -110,6 +112,28 @@ def test_a_strong_source_gets_the_form_that_it_has(route, form):
     assert score(track, scene.path).position < 4
     assert track.detection_range == pytest.approx(170, rel=0.05)
     assert {one for one in heard.passes if not one.could_be_chance} <= set(track.passes)
+
+
+@pytest.mark.parametrize("phase", [0.1, 0.3, 0.5, 0.7, 0.9])
+def test_a_strong_source_that_appears_within_a_second_does_not_swerve(phase):
+    scene = make_scene(SceneOptions(nodes=6, size=200, speed=60, threshold=100, duration=11))
+    histories = []
+    for node, train in scene.trains.items():
+        edges = np.arange(-5, 15) + phase + node / 50  # No two nodes' seconds begin together.
+        counts = np.histogram(train.times, edges)[0]
+        histories.append(History(node, edges[0], counts, np.ones(len(counts))))
+    [track] = tracks_in(recording_of(histories, scene.site))
+    assert (forms(track), track["unsure"]) == (["linear"], None)
+    assert track["speed"] == pytest.approx(60, rel=0.03)
+    assert (track["start"], track["end"]) == pytest.approx((0, 11), abs=0.15)
+
+
+@pytest.mark.parametrize("seed", [7003, 7044, 7058, 7112])
+def test_a_source_that_brushes_one_of_a_few_nodes_keeps_its_line(seed):
+    scene = make_scene(SceneOptions(nodes=15, seed=seed))
+    heard = replay_over(None, scene.trains, NodeOptions(), scene.site)[0]
+    [track] = fit(heard.recording(scene.site), USUAL_FIT).tracks
+    assert score(track, scene.path, in_range(scene)).position < 15
 
 
 @pytest.mark.parametrize("model", ["linear", "parabolic", "parked"])

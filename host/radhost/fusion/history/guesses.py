@@ -35,9 +35,12 @@ def find_guesses(
     coarse = Grid(excess, excess.strengths(), *_COARSE)
     if coarse.evidence.max() < least_evidence:
         return Guesses(float(coarse.evidence.max()), [], [])
-    grid = Grid(
-        excess, coarse.strengths[coarse.evidence.argmax()] * 2.0 ** np.arange(-1, 2), *_FINE
-    )
+    return guesses_near(excess, float(coarse.strengths[coarse.evidence.argmax()]), rng)
+
+
+def guesses_near(excess: Excess, strength: float, rng: np.random.Generator) -> Guesses:
+    """For a source of about that strength."""
+    window, grid = excess.window, Grid(excess, strength * 2.0 ** np.arange(-1, 2), *_FINE)
     likeliest: list[int] = np.argsort(-grid.evidence)[:2].tolist()
     traces = [one for at in likeliest for one in grid.traces(at, _TRACES, rng) if one.weights.any()]
     simple = [*_lines(window, grid, traces, rng), _standing(window, grid)]

@@ -8,7 +8,6 @@ import numpy as np
 
 from radhost.fusion.history.rates import Hypothesis, Source, rate_tables
 from radhost.fusion.history.routes import Parabola, Polyline, Route
-from radhost.fusion.history.solver import Fit
 from radhost.fusion.history.window import Window
 from radhost.model.arrays import Floats
 
@@ -150,39 +149,20 @@ def flipped(seen: Seen) -> Iterator[Source]:
             yield seen.like(route, places + scale * shift * bump)
 
 
-def mirrored(seen: Seen) -> list[Source]:
+def mirrored(seen: Seen, thinness: float = _THIN) -> list[Source]:
     """If the nodes that saw it stand in a row: its mirror image, and all of it on either side."""
     weights = np.sqrt(np.minimum(seen.nats.sum(axis=1), 50)) + 1e-9
     centre = np.average(seen.window.places, axis=0, weights=weights)
     _, spreads, axes = np.linalg.svd(
         (seen.window.places - centre) * weights[:, None], full_matrices=False
     )
-    if spreads[1] > _THIN * spreads[0]:
+    if spreads[1] > thinness * spreads[0]:
         return []
     route = seen.source.route
     places = route.at(seen.times)
     aside = axes[1] @ (places - centre[:, None])
     sides = [-aside, *([np.abs(aside), -np.abs(aside)] if len(route.times) > 2 else [])]
     return [seen.like(route, places + np.outer(axes[1], side - aside)) for side in sides]
-
-
-def retimed(fit: Fit, index: int) -> Source | None:
-    """The source with the likeliest times to appear and vanish, if those are not its own."""
-    window, source = fit.problem.window, fit.guess.sources[index]
-    always = replace(source, on=0.0, off=window.duration)
-    rates, shape = rate_tables(window, fit.guess.with_source(index, always))
-    counts, live = (one[:, window.during].ravel() for one in window.rough)
-    rest = rates.after_dead_time(np.maximum(rates.arriving - rates.by_source[index], 1e-9))
-    nats = counts * np.log(rates.counted / rest) - live * (rates.counted - rest)
-    sums = np.append(0, nats.clip(min=-10).reshape(shape).sum(axis=0).cumsum())
-    on_nats, off_nats = fit.problem.sudden_nats(source)
-    starts, ends = sums + on_nats, sums - off_nats
-    starts[0], ends[-1] = 0, sums[-1]
-    last = 1 + int((ends[1:] - np.minimum.accumulate(starts[:-1])).argmax())
-    edges = window.edges[window.during.start :].clip(0, window.duration)
-    first = int(starts[:last].argmin())
-    on, off = float(edges[first]) if first else 0.0, float(edges[last])
-    return None if (on, off) == (source.on, source.off) else replace(source, on=on, off=off)
 
 
 def halved(seen: Seen) -> Iterator[tuple[Source, Source]]:

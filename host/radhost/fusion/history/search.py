@@ -5,6 +5,7 @@ track, and the rest say how unsure it is.
 """
 
 import logging
+import math
 from collections.abc import Iterable
 from dataclasses import astuple, replace
 from itertools import combinations
@@ -13,12 +14,14 @@ import numpy as np
 
 from radhost.fusion.history import moves
 from radhost.fusion.history.bins import make_bins, paces_of
-from radhost.fusion.history.guesses import Guesses, find_guesses, simplified
+from radhost.fusion.history.grid import Excess
+from radhost.fusion.history.guesses import Guesses, find_guesses, guesses_near, simplified
 from radhost.fusion.history.moves import Seen
 from radhost.fusion.history.ranking import RIVAL_NATS, promise, ranked, second_support
 from radhost.fusion.history.rates import Hypothesis, Source
 from radhost.fusion.history.roughness import likeliest_roughness, usual_roughness
 from radhost.fusion.history.solver import Effort, Fit, Problem, Roughness
+from radhost.fusion.history.timing import retimed
 from radhost.fusion.history.window import Window
 from radhost.model.tracks import Model
 
@@ -27,6 +30,8 @@ log = logging.getLogger(__name__)
 MOST_SOURCES = 6
 _LEGS = 2, 3, 5, 7, 10, 14, 20, 28, 40
 _FIRST_LAW = 0.25  # So loose that no one close node can hold a first guess in the wrong place.
+_MISJUDGED = math.log(4)  # The fine grid tries half and twice its strength, and no further.
+_ROUGH_ROW = 0.5  # Nodes that spread less than this across a row may hold a fit on its wrong side.
 _CARRIED = 5  # So many are fitted again when the problem changes.
 _TRIED = 3  # Of the changes of form in one round, so many are fitted in full.
 _MOST_ROUNDS = 12
@@ -59,7 +64,7 @@ class Search:
 
     @np.errstate(all="ignore")  # A wild first guess may overflow. It then loses to the others.
     def run(self, sources: int | None) -> None:
-        self.pool = self._with_one_more(Hypothesis.no_source(self.window), None)
+        self._find_first()
         is_known = sources is not None
         while len(self.best.guess.sources) < (sources or MOST_SOURCES):
             if (self._has_spent(0.6) and not is_known) or not self._add_source(is_known):
@@ -83,6 +88,23 @@ class Search:
         """In place of a search, for a hypothesis that is known to be nearly right."""
         self.pool = [Fit(self._problem([guess], usual_roughness(self.window)), guess).descend()]
         self._carry_to(self._problem([self.best.guess], likeliest_roughness(self.pool)))
+
+    def _find_first(self) -> None:
+        """A source that brushes a node looks far stronger on the grid, and so goes a wrong way.
+
+        Even that fit has about the right strength, with which the grid is searched again.
+        """
+        base = Hypothesis.no_source(self.window)
+        guesses = find_guesses(self.window, base, self._rng)
+        self.pool = self._with_one_more(base, guesses)
+        fitted = self.best.guess.sources[0].log_strength
+        if abs(fitted - guesses.simple[0].log_strength) < _MISJUDGED:
+            return
+        base = replace(base, common=self.best.guess.common)
+        guesses = guesses_near(Excess.of(self.window, base), math.exp(fitted), self._rng)
+        found = self._with_one_more(base, guesses)
+        problem = self._problem([self.best.guess, found[0].guess], self.best.problem.roughness)
+        self.pool = ranked(fit.on(problem).descend() for fit in [*self.pool[:_TRIED], *found])
 
     def _with_one_more(self, base: Hypothesis, guesses: Guesses | None) -> list[Fit]:
         """The best fits of that hypothesis with one more source."""
@@ -226,7 +248,8 @@ class Search:
     def _other_sides(self, best: Fit, all_seen: list[Seen]) -> list[Fit]:
         base, starts = self._as_listed(best.guess), list[Hypothesis]()
         for index, seen in enumerate(all_seen):
-            others = [*moves.mirrored(seen), *(() if self._is_quick else moves.flipped(seen))]
+            others = moves.mirrored(seen, _ROUGH_ROW)
+            others += () if self._is_quick else moves.flipped(seen)
             starts += [base.with_source(index, one) for one in others]
         for i, j in combinations(range(len(all_seen)), 2) if self._model == "auto" else ():
             one, other = moves.crossed(all_seen[i], all_seen[j])
@@ -237,7 +260,7 @@ class Search:
         return [fit.on(best.problem).descend() for fit in near if fit.total < bar]
 
     def _retimed(self, fit: Fit, index: int, tolerance: float = 0.03) -> Fit:
-        if (source := moves.retimed(fit, index)) is None:
+        if (source := retimed(fit, index)) is None:
             return fit
         other = Fit(fit.problem, fit.guess.with_source(index, source))
         return ranked([fit, other.descend(tolerance)])[0]
