@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks.accuracy import in_range
 from benchmarks.rigs.rough_yard import rough_yard
+from benchmarks.rigs.yard_tracks import recording_of as yard_recording
 from benchmarks.rigs.yard_tracks import run
 from host.tests.rigs.detection_rig import SQUARE, Counts, doorway, yard_site
 from host.tests.rigs.history_rig import GRID, LANE, error, recording_of, tracks_in, tracks_of, way
@@ -27,7 +28,7 @@ from radhost.sim.scene import SceneOptions, make_scene
 from radhost.sim.score import score, score_tracks
 from radhost.sim.virtual import NodeOptions
 from radhost.sim.yard import YardOptions, make_yard
-from radhost.tracking.estimator import heard_in
+from radhost.tracking.estimator import Estimator, heard_in
 
 ACROSS = way((0, -60, 5), (170, 180, 70))
 START = 900
@@ -149,6 +150,15 @@ def test_two_walkers_at_once_are_told_apart():
     errors = np.array([[error(one, place, START) for place in (ACROSS, other)] for one in tracks])
     assert errors.shape == (2, 2)
     assert errors.min(axis=0).max() < 6
+
+
+@pytest.mark.long
+def test_two_walkers_are_not_one_that_zigzags_between_them():
+    yard = make_yard(YardOptions(activity=8 * GBQ, passages=10, at_once=2, seed=7003))
+    recording, pair = yard_recording(yard), yard.passages[12:14]
+    incidents = [one for one in recording.incidents()[0] if one.start < pair[0].path.end][-1:]
+    tracks, _ = Estimator(yard.site).from_history(incidents, [], heard_in(recording.counts, [], []))
+    assert [one.position < 6 for one in score_tracks(tracks, pair)] == [True, True]
 
 
 def test_two_sources_that_stand_close_from_the_first_second_are_found_if_told_of():

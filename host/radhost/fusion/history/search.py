@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 
 MOST_SOURCES = 6
 _LEGS = 2, 3, 5, 7, 10, 14, 20, 28, 40
+_TANGLED_LEGS = 10  # With more, even a way that has halts may be a zigzag between two sources.
 _FIRST_LAW = 0.25  # So loose that no one close node can hold a first guess in the wrong place.
 _MISJUDGED = math.log(4)  # The fine grid tries half and twice its strength, and no further.
 _ROUGH_ROW = 0.5  # Nodes that spread less than this across a row may hold a fit on its wrong side.
@@ -150,20 +151,15 @@ class Search:
         return [moves.as_line(seen) if self._model == "linear" else moves.as_parabola(seen)]
 
     def _add_source(self, is_known: bool) -> bool:
-        """One source may have been bent to stand in for two, so simpler forms of it are tried."""
-        best = self.best
-        base = self._as_listed(best.guess)
-        guesses = find_guesses(self.window, base, self._rng, -np.inf if is_known else _HINT_NATS)
-        found: list[Fit] = []
-        if guesses.simple and (is_known or guesses.evidence > _ANOTHER_NATS):
-            found += self._with_one_more(base, guesses)
-        last = len(base.sources) - 1
-        form = base.sources[0].route.form
-        is_bent = not last and isinstance(form, tuple) and len(form) > 2 and not any(form)
-        if is_bent and self._simplest is not None:
-            simple = find_guesses(self.window, self._simplest, self._rng, _HINT_NATS)
-            found += self._with_one_more(self._simplest, simple) if simple.simple else []
-        found += self._halves(base, is_known)
+        best, found = self.best, self._straightened()
+        if not any(fit.odds_against < best.odds_against - RIVAL_NATS for fit in found):
+            base = self._as_listed(best.guess)
+            guesses = find_guesses(
+                self.window, base, self._rng, -np.inf if is_known else _HINT_NATS
+            )
+            if guesses.simple and (is_known or guesses.evidence > _ANOTHER_NATS):
+                found += self._with_one_more(base, guesses)
+            found += self._halves(base, is_known)
         if not found:
             return False
         found = ranked((fit.on(best.problem).descend(0.2, 6) for fit in found), 3 * RIVAL_NATS)
@@ -175,6 +171,17 @@ class Search:
             return True
         self.pool = fewer
         return False
+
+    def _straightened(self) -> list[Fit]:
+        """A lone source may have been bent to stand in for two, so a line and another are tried."""
+        [source, *others] = self.best.guess.sources
+        form = source.route.form
+        legs = len(form) if isinstance(form, tuple) else 0
+        if others or self._simplest is None or legs <= (_TANGLED_LEGS if any(form) else 2):
+            return []
+        guesses = find_guesses(self.window, self._simplest, self._rng, _HINT_NATS)
+        found = self._with_one_more(self._simplest, guesses) if guesses.simple else []
+        return [fit.on(self.best.problem).descend(0.2, 6) for fit in found]
 
     def _halves(self, base: Hypothesis, is_known: bool) -> list[Fit]:
         """Its last source as two. Unless two are known of, they must look better at once."""
