@@ -109,6 +109,11 @@ class CsvTable:
         at = self._columns.get(column, len(self._cells))
         return self._cells[at] if at < len(self._cells) else ""
 
+    def cells_after(self, column: str, count: int) -> list[tuple[str, str]]:
+        """Returns the names and cells of the next columns, whose names need not be their own."""
+        at = self._columns[column] + 1
+        return list(zip(self.names[at : at + count], self._cells[at:], strict=False))
+
     def number(self, column: str, low: float, high: float) -> float:
         value = self._parse(column, self._numbers.number)
         if not low <= value <= high:

@@ -273,3 +273,26 @@ def test_a_bad_site_gets_one_clear_line(save, text, crs, complaint):
         read_site(save(text), crs)
     assert complaint in str(caught.value)
     assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "X,Y,id,lat,lon\n1280174,6123507,1,48.1,11.5\n1280397,6123674,2,48.101,11.502\n",
+        "id,N,E\n1,48.1,11.5\n2,48.101,11.502\n",
+        "id,lat,min,sec,lon,min,sec\n1,48,6,0,11,30,0\n2,48,6,3.6,11,30,7.2\n",
+        "id,Latitude,,,Longitude,,\n1,48,6,0,11,30,0\n2,48,6,3.6,11,30,7.2\n",
+        "id,lat,min,lon,min\n1,48,6,11,30\n2,48,6.06,11,30.12\n",
+        "Name,Position\n001,N48 06.000 E11 30.000\n002,N48 06.060 E11 30.120\n",
+        'id,geometry\n1,"(11.5, 48.1)"\n2,"(11.502, 48.101)"\n',
+    ],
+)
+def test_degrees_are_found_however_the_columns_are_laid_out(save, text):
+    assert in_degrees(read(save(text))[0]) == TWO
+
+
+def test_eastings_may_carry_their_unit_but_not_change_their_zone(save):
+    text = "id,zone,easting,northing\n1,32U,722000 m E,5332000 m N\n2,{} m E,5332050 m N\n"
+    assert read(save(text.format("32U,722100")))[0].positions[2] == (722100, 5332050)
+    with pytest.raises(UserError, match=r":3: this is in another UTM zone"):
+        read(save(text.format("33U,277000")))

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 from radhost.files.header import Header, Layout, column_names, find_header, has_header, split
-from radhost.files.numbers import is_number
-from radhost.files.site_formats.points import Axes
+from radhost.files.numbers import is_number, number_or_none
+from radhost.files.site_formats.points import GRID_M, Axes
 from radhost.files.text import TextFile
 
 _USUAL: list[Layout] = [("node", "x", "y"), ("node", "lat", "lon")]
@@ -75,9 +75,13 @@ def find_columns(file: TextFile, prefers_grid: bool) -> PlaceColumns:
     rows = list(header.first_rows(file))
     filled = (one for one in found if any(all(map(row.get, one)) for row in rows))
     header = replace(header, layout=next(filled, header.layout))
-    plain = split(file.head[header.line - 1].lower(), header.delimiter)
+    spelled = split(file.head[header.line - 1], header.delimiter)
+    plain = [name.lower() for name in spelled]
     axes = found[header.layout]
-    if {"x", "y"} <= {*plain} and {"x", "y"} <= {*header.names}:
+    # A GIS adds X and Y on its project's grid, which may be one that distorts distances.
+    is_added = {"X", "Y"} <= {*spelled} and axes == "degrees"
+    is_added &= any(abs(number_or_none(row.get("x", "")) or 0) > GRID_M for row in rows)
+    if {"x", "y"} <= {*plain} and {"x", "y"} <= {*header.names} and not is_added:
         # They outrank degrees, beside which `X (m)` is only a remark.
         header, axes = replace(header, layout=("x", "y")), "xy"
     elif axes == "xy" and any(re.match(rf"[xy][ _]?[(\[]?({_METRE})\b", one) for one in plain):

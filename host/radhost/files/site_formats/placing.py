@@ -10,7 +10,8 @@ import numpy as np
 from radhost.errors import UserError
 from radhost.files.numbers import is_number
 from radhost.files.site_formats.angles import LATITUDE, LONGITUDE, degrees
-from radhost.files.site_formats.points import Listing, Point
+from radhost.files.site_formats.columns import words_of
+from radhost.files.site_formats.points import GRID_M, Listing, Point
 from radhost.model.site import Projection
 from radhost.model.site_doubts import are_degrees, may_be_degrees
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 LOCAL = "local"
 _FARTHEST_M = 1e8
-_GRID_M = 1e5  # Coordinates this large are a map's, and not measured from a corner of the site.
+_WITH_METRES = re.compile(r"(.*\d) ?m(?: ?[EN])?")  # Google Earth shows 691202.45 m E.
 _BEYOND_AREA = 6.0  # Degrees. A country often stretches one UTM zone over its neighbours.
 
 Pairs = list[tuple[float, float]]  # East and north.
@@ -36,35 +37,53 @@ def place_points(
     if name is not None:
         return _projected(_from_crs(listing, points, name, bool(crs), note))
     is_marked = any(re.search("[°º'NSEW]$|^[NSEW]", one.north) for one in points)
-    if listing.axes == "degrees" or (is_marked and not is_number(points[0].north)):
+    if listing.axes == "degrees" or (is_marked and not is_number(_bare(points[0].north))):
         return _projected(_angles(listing, points))
     places, (east, north) = _plain(listing, points), listing.axis_names
     both = east if east == north else f"{east} and {north}"
     is_doubtful = listing.axes == "xy" and may_be_degrees(places)
-    if (listing.axes == "xy" and are_degrees(places)) or (is_doubtful and listing.is_from_gis):
+    # N and E name a grid's axes, but also the sides of the globe.
+    may_be_angles = listing.axes == "xy" or not {"m", "x", "y"} & {*words_of(east)}
+    if (may_be_angles and are_degrees(places)) or (is_doubtful and listing.is_from_gis):
         is_swapped = any(abs(y) > 90 for _, y in places)
         order = "latitude and longitude" if is_swapped else "longitude and latitude"
         note(f"{both}: read as {order}, by their size. If they are metres, give --crs {LOCAL}")
         return _projected([(y, x) for x, y in places] if is_swapped else places)
     if is_doubtful:
         note(f"{both}: read as metres. If they are degrees, give --crs EPSG:4326")
-    elif np.abs(places).max() > _GRID_M:
+    elif np.abs(places).max() > GRID_M:
         note(f"{both}: read as metres on a flat grid. For latitudes and true north, give --crs")
     return places, None
 
 
+def _bare(text: str) -> str:
+    return found[1] if (found := _WITH_METRES.fullmatch(text)) else text
+
+
 def _plain(listing: Listing, points: Sequence[Point]) -> Pairs:
     def read(point: Point, name: str, text: str) -> float:
-        return point.parse(name, text, -_FARTHEST_M, _FARTHEST_M, point.numbers.number)
+        return point.parse(name, _bare(text), -_FARTHEST_M, _FARTHEST_M, point.numbers.number)
 
     east, north = listing.axis_names
-    return [(read(one, east, one.east), read(one, north, one.north)) for one in points]
+    places = [(read(one, east, one.east), read(one, north, one.north)) for one in points]
+    _check_one_zone(listing, points, places)
+    return places
+
+
+def _check_one_zone(listing: Listing, points: Sequence[Point], places: Pairs) -> None:
+    """Eastings start again in each UTM zone. A `zone` of the site's own makes no such leap."""
+    for name in {"zone", "utm_zone", "utmzone"}.intersection(listing.fields):
+        zones = [re.findall(r"[1-9]\d*", one.cell(name)) for one in points]
+        for point, zone, (east, _) in zip(points, zones, places, strict=True):
+            if zone != zones[0] and abs(east - places[0][0]) > GRID_M:
+                raise point.error("this is in another UTM zone than the first; give lat and lon")
 
 
 def _angles(listing: Listing, points: Sequence[Point]) -> Pairs:
     def read(point: Point, name: str, text: str, sides: str, most: int) -> float:
         if is_number(text) and abs(float(text.replace(",", "."))) > 360:
-            raise point.error(f"{name} {text[:40]} is not in degrees; for a map's grid, give --crs")
+            cure = "for a map's grid, give --crs; for a receiver's minutes, write it as 04807.038E"
+            raise point.error(f"{name} {text[:40]} is not in degrees; {cure}")
         return point.parse(name, text, -most, most, partial(degrees, sides=sides))
 
     east, north = listing.axis_names

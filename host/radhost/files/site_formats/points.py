@@ -9,6 +9,8 @@ from radhost.errors import UserError
 from radhost.files.header import column_names
 from radhost.files.numbers import Numbers
 
+GRID_M = 1e5  # Coordinates this large are a map's, and not measured from a corner of the site.
+
 # "xy" may be either of the others. "metres" is a grid's, in feet if its CRS says so.
 Axes = Literal["degrees", "metres", "xy"]
 Row = tuple[int | str, str, str, Mapping[str, str]]  # As a Point's `at`, `east`, `north`, fields.

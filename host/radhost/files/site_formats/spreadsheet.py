@@ -12,7 +12,13 @@ from radhost.files.table import MAX_NODE, CsvTable
 from radhost.files.text import TextFile
 
 _WKT = re.compile(r"(?:SRID=(\d+);)?(?:MULTI)?POINT ?Z?M? ?\(+ ?(\S+) ([^\s)]+)[^,]*\)", re.I)
-_PAIR = re.compile(r"[(\[]?([^,;]+?) ?[,;] ?([^,;]+?)[)\]]?|(\S+) (\S+)|(.+[NS]) (.+[EW])")
+_PAIR = re.compile(
+    r"[(\[]?([^,;]+?) ?[,;] ?([^,;]+?)[)\]]?|(\S+) (\S+)|(.+[NS]) (.+[EW])"
+    r"|([NS].+) ([EW].+)"
+)
+
+# The minutes and seconds of the column before, whose heading may be merged over them.
+_PARTS = re.compile("m|min|minutes|'|"), re.compile("s|sec|seconds|''|\"|")
 
 
 def read(file: TextFile, prefers_grid: bool) -> Listing:
@@ -58,11 +64,24 @@ def _place(table: CsvTable, columns: PlaceColumns, listing: Listing) -> tuple[st
         return point[2], point[3]
     if not (pair := _PAIR.fullmatch(text[:200])):
         raise table.error(f"{columns.east} {text[:40]!r} is not POINT (LON LAT) or LAT, LON")
+    first, second = filter(None, pair.groups())
+    is_from_gis = "geom" in columns.east or columns.east == "wkt"  # A geometry has x first.
     if listing.axes != "degrees":
         listing.axes, listing.axis_names = "degrees", ("lon", "lat")
-        listing.notes.append(f"{columns.east} is read as the latitude and then the longitude")
-    north, east = filter(None, pair.groups())
-    return east, north
+        order = (
+            "longitude and then the latitude" if is_from_gis else "latitude and then the longitude"
+        )
+        cure = "if not, split it into the columns lat and lon"
+        listing.notes.append(f"{columns.east} is read as the {order}; {cure}")
+    return (first, second) if is_from_gis else (second, first)
+
+
+def _next_parts(table: CsvTable, column: str) -> list[str]:
+    after = table.cells_after(column, 2)
+    fits = [pattern.fullmatch(name) for pattern, (name, _) in zip(_PARTS, after, strict=False)]
+    if fits and after[0][0] and fits[0] and not all(fits):  # There are minutes alone.
+        return [after[0][1]]
+    return [cell for _, cell in after] if all(fits) else []
 
 
 def _angle(table: CsvTable, column: str, sides: str) -> str:
@@ -76,7 +95,8 @@ def _angle(table: CsvTable, column: str, sides: str) -> str:
 
     own = rf"{stem}[a-z]*_?\(?"
     if text.lstrip("+-").isdecimal():
-        text = " ".join([text, beside(rf"{own}min(utes)?\)?"), beside(rf"{own}sec(onds)?\)?")])
+        parts = [beside(rf"{own}min(utes)?\)?"), beside(rf"{own}sec(onds)?\)?")]
+        text = " ".join([text, *(parts if any(parts) else _next_parts(table, column))])
     text, (plus, minus) = text.strip(), sides.lower()
     side = beside(rf"{own}(hem[a-z]*|dir[a-z]*|ref)\)?|({own})?{plus}[/_]?{minus}\)?")
     if not side and {minus, "south" if minus == "s" else "west"} & {*words}:
