@@ -22,6 +22,7 @@ STAMP = re.compile(
     r"(?: ?(?P<zone>Z\b|UTC|GMT|[+-]\d\d:?\d\d))?(?: (?P<year>(?:19|20)\d\d)\b)?",
     re.IGNORECASE,
 )
+_PACKED = re.compile(r"^(\d{8})[ _-]?(\d{6})$")
 _UNREAD = "is not a date and time, as 2026-01-31 14:05:09 is"
 _DAY_S = 86400
 _SEARCHED_LINES = 1_000_000
@@ -40,7 +41,7 @@ class Dates:
     def seconds(self, text: str) -> float:
         """Returns Unix time, taking a date with no zone as UTC. Raises ValueError."""
         try:
-            t = date_seconds(text)
+            t = date_seconds(_PACKED.sub(r"\1T\2", text) if text[:8].isdecimal() else text)
         except ValueError:
             if (parts := STAMP.fullmatch(text)) is None:
                 raise ValueError(_UNREAD) from None
@@ -57,10 +58,14 @@ class Dates:
         hour = int(parts["hour"])
         if parts["half"]:
             hour = hour % 12 + 12 * (parts["half"].lower() == "p")
+        # With no date, the hours may be a stopwatch's.
+        days, hour = (0, hour) if parts["day"] else divmod(hour, 24)
         zone = parts["zone"] if (parts["zone"] or "Z")[0] in "+-" else ""
         clock = f"{hour:02}:{parts['minute']}:{parts['second'] or '00'}{zone}"
         if parts["day"]:
             return date_seconds(f"{self._day(parts['day'], parts['year'])} {clock}")
+        if days:
+            return days * _DAY_S + date_seconds(f"1970-01-01 {clock}")
         # With no date, a step far back is midnight.
         t = self._last // _DAY_S * _DAY_S + date_seconds(f"1970-01-01 {clock}")
         self._last = t + _DAY_S * (t < self._last - _DAY_S / 2)

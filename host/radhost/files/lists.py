@@ -16,6 +16,7 @@ from radhost.files.numbers import (
     show_decimal_comma,
 )
 from radhost.files.plain import RowShape, read_plain
+from radhost.files.spacing import is_evenly_spaced
 from radhost.files.text import TextFile
 
 _AROUND = ' \t\n\r",;'  # What a spreadsheet may leave around a lone value.
@@ -48,10 +49,24 @@ def find_heading(file: TextFile) -> tuple[int, str] | None:
     return None
 
 
+def names_two_columns(heading: str) -> bool:
+    return bool(re.fullmatch(r"[^,]+,[^ ,][^,]*", heading))
+
+
 def is_bare(file: TextFile) -> bool:
     """Whether its head has lone values, and nothing else but comments."""
     texts = [text for line in file.head if (text := value_of(line))]
     return bool(texts) and all(map(_is_value, texts))
+
+
+def _has_readings(file: TextFile) -> bool:
+    """After a date's comma, a fraction has milliseconds at least, and its times are random."""
+    rows = [text.partition(",") for text in map(value_of, file.head) if _DATE.fullmatch(text)]
+    tails = [tail for *_, tail in rows if tail.isdecimal()]
+    if 2 * len(tails) <= len(rows):
+        return False
+    is_short = len(tails) > 2 and all(len(tail) < 3 for tail in tails)
+    return is_short or is_evenly_spaced([{"time": stamp} for stamp, *_ in rows], "time")
 
 
 def _is_value(text: str) -> bool:
@@ -88,7 +103,7 @@ class _ListReader:
         self._is_guess = log.options.format == "auto" and not are_intervals
         self._numbers = Numbers(show_decimal_comma(map(value_of, log.file.head)))
         self._heading_line, heading = find_heading(log.file) or (0, "")
-        self._has_columns = bool(re.fullmatch(r"[^,]+,[^ ,][^,]*", heading))
+        self._has_columns = names_two_columns(heading)
         if unit := _UNIT.fullmatch(column_names([heading])[0]):
             log.unit_s = UNITS_S[unit[1]]
 
@@ -108,10 +123,15 @@ class _ListReader:
         self.has_dates = is_date(text)
         if self.last is None:
             self._log.saw_time(text)
-        if self._has_columns and "," in text and not self.has_dates:
+        if self._has_columns and "," in text:
             raise file.error("there are two columns, not one; name them node,time_s or time,cpm")
         if self._are_intervals and value < 0:
             raise file.error(f"an interval of {text} is negative")
+        if self._is_guess and self.last is None and self.has_dates and _has_readings(file):
+            raise file.error(
+                f"is {text} a time and a reading? Add a header such as time,cpm or time,total, "
+                "or give --format times for a decimal comma"
+            )
         if self._is_guess and "," in text and not self.has_dates:
             raise file.error(
                 f"is {text} a node and a time? Add the header node,time_s, or time,cpm if it "

@@ -21,11 +21,14 @@ from radhost.words import plural
 
 MOST_PULSES = 50_000_000  # Each is held in memory, and so is each of a count log's counts.
 MOST_INTERVALS = 20_000_000
+MOST_IN_RECORD = 0xFFFF_FFFF
 LONGEST_S = 366 * 86400
 CUT_SHORT = "the last line is cut short, and is left out"
 # After this many pulses or intervals, a file's size shows whether it holds far too many.
 JUDGE_SIZE_AFTER = 1_000_000
 JUDGE_LINES_AFTER = 10_000  # After this many, its number of lines does.
+# A counter's record of more counts may be corrupt, so it meets the limit only once it is kept.
+_DEFERRED = MOST_PULSES // 10
 _MOST_DAMAGED = 1000  # If most records are damaged when this many are, the rest is not read.
 
 # Whose data it is: a node that the log names, one of its channels, or None for its only detector.
@@ -62,6 +65,7 @@ class Series:
     has_own_zero: bool = False  # Its clock began with the file, so no other file continues it.
     is_local: bool = False  # Its dates state no zone, and no flag has placed them.
     is_sequence: bool = False  # Each reading is a new one, even if it has the last one's stamp.
+    is_checked: bool = False  # A CPM or a total beside each reading would show it to be corrupt.
     doubted: list[int] = field(default_factory=list[int])  # Lines that contradict themselves.
     notes: list[str] = field(default_factory=list[str])
 
@@ -69,7 +73,7 @@ class Series:
         starts, ends, counts, lines = columns
         self.starts.frombytes(starts.tobytes())
         self.ends.frombytes(ends.tobytes())
-        self.counts.frombytes(counts.astype(np.uintc).tobytes())
+        self.counts.frombytes(counts.clip(max=MOST_IN_RECORD).astype(np.uintc).tobytes())
         self.lines.frombytes(lines.astype(np.uintc).tobytes())
 
     def replace_counts(self, columns: Floats) -> None:
@@ -131,11 +135,11 @@ class Log:
         self.series[owner].times.frombytes(times.tobytes())
 
     def add_counts(self, owner: Owner, start: float, end: float, counts: int, line: int) -> None:
-        self._count(counts, intervals=1)
+        self._count(0 if self.is_stamped and counts > _DEFERRED else counts, intervals=1)
         series = self.series[owner]
         series.starts.append(start)
         series.ends.append(end)
-        series.counts.append(counts)
+        series.counts.append(min(counts, MOST_IN_RECORD))
         series.lines.append(line)
 
     def has_room(self, counts: float, intervals: int) -> bool:
@@ -147,8 +151,14 @@ class Log:
     def add_many_counts(self, owner: Owner, columns: Floats) -> None:
         """Does as `add_counts` for many intervals, given as an array for each of its arguments."""
         if columns.size:
-            self._count(int(columns[2].sum()), intervals=columns.shape[1])
+            counts = columns[2][columns[2] <= _DEFERRED] if self.is_stamped else columns[2]
+            self._count(int(counts.sum()), intervals=columns.shape[1])
             self.series[owner].add_columns(columns)
+
+    def count_deferred(self, kept: Floats) -> None:
+        """Takes the counts of a counter's records, once the corrupt ones are left out."""
+        if more := int(kept[kept > _DEFERRED].sum()):
+            self._count(more)
 
     def reserve(self, intervals: int) -> None:
         """Counts rows that a reader holds back towards the limit. It then gives them up again."""
@@ -186,7 +196,8 @@ class Log:
 
     def check_against_cpm(self, owner: Owner, counts: float, cpm: float, line: int) -> None:
         """Counts within a minute cannot be far more than that minute's own."""
-        if counts > 1.5 * cpm + 5:
+        self.series[owner].is_checked |= math.isfinite(cpm)
+        if exceeds(counts, cpm):
             self.series[owner].doubted.append(line)
 
     def note(self, text: str, line: int = 0, repeats: int = 1) -> None:
@@ -258,6 +269,11 @@ class Log:
     def has_unit(self, unit_s: float | None) -> bool:
         """Whether its times were read in that unit."""
         return unit_s is not None and math.isclose(unit_s, self.unit_s or 1)
+
+
+def exceeds(counts: float | Floats, most: float | Floats) -> bool | NDArray[np.bool_]:
+    """Whether they are more than a counter's corrections and roundings explain."""
+    return counts > 1.5 * most + 5
 
 
 def could_mean(given: str, channel: str) -> bool:

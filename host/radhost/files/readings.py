@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from radhost.files.log import Log, Owner
+from radhost.files.log import Log, Owner, exceeds
 from radhost.files.timeline import REPEATED, STRAY, is_shuffled, leave_out, repeats, strays
 from radhost.model.arrays import Floats
 
@@ -112,6 +112,12 @@ def is_total(values: Floats) -> bool:
     return bool(rises >= _FEWEST_TOTALS and falls * _RISES_TO_A_FALL <= rises)
 
 
+def neighbour_scatter(values: Floats) -> Floats:
+    """Returns each squared difference of neighbours over their sum, where that is not 0."""
+    sums = values[1:] + values[:-1]
+    return np.diff(values)[sums > 0] ** 2 / sums[sums > 0]
+
+
 def kind_of(times: Floats, values: Floats, window_s: float) -> str | None:
     """Returns `window` or `rate` for readings of counts per `window_s`, or None if either fits."""
     step = usual_step(times) or window_s
@@ -124,9 +130,7 @@ def kind_of(times: Floats, values: Floats, window_s: float) -> str | None:
         fits = abs(values - np.rint(values / scale) * scale) <= 0.5
         if fits.mean() > 0.95 and len(seen) * math.log(scale) > _SURE_NATS:
             return "rate"
-    sums = values[1:] + values[:-1]
-    squares = np.diff(values)[sums > 0] ** 2 / sums[sums > 0]
-    overlap = min(1 / scale, 1)
+    squares, overlap = neighbour_scatter(values), min(1 / scale, 1)
     each = (squares * (1 / overlap - 1 / scale) + math.log(overlap / scale)) / 2
     nats = each.clip(-_MOST_NATS, _MOST_NATS).sum()
     if abs(nats) >= _SURE_NATS:
@@ -134,6 +138,21 @@ def kind_of(times: Floats, values: Floats, window_s: float) -> str | None:
     if not values.any():
         return "window"
     return "rate" if scale < 1 and not is_whole else None
+
+
+def without_lone_windows(log: Log, rows: Floats, at: int, window_s: float) -> Floats:
+    """Where the readings before and after one cover its window, it cannot exceed their sum.
+
+    The first row of `rows` holds times, and the one `at` holds the counts of each window.
+    """
+    times, values = rows[0], rows[at]
+    is_lone = np.zeros(len(times), np.bool_)
+    is_covered = (np.diff(times) >= 0)[1:] & (abs(times[2:] - times[:-2]) <= window_s)
+    is_lone[1:-1] = is_covered & exceeds(values[1:-1], values[:-2] + values[2:])
+    if len(times) > 2:  # Most of the first window is in the next two as well.
+        is_lone[0] = is_covered[0] and exceeds(values[0], values[1] + values[2])
+    why = "its counts are missing from the readings that overlap it, so it is left out"
+    return leave_out(log, rows, is_lone, why)
 
 
 def add_rates(log: Log, owner: Owner, rows: Floats, lengths: Floats, per_s: float) -> None:

@@ -9,7 +9,7 @@ from array import array
 import numpy as np
 from numpy.typing import NDArray
 
-from radhost.files.log import LONGEST_S, Log, Series
+from radhost.files.log import LONGEST_S, MOST_IN_RECORD, Log, Series
 from radhost.model.arrays import Floats
 
 Mask = NDArray[np.bool_]
@@ -22,6 +22,9 @@ _TOUCHING_S = 1e-6
 _LONGEST_RECORD_S = 60
 _FAR_S = 3600
 _ALL_ONES, _SPIKE = 0xFFFF, 1000
+# A source that passes 1 m off at 30 m/s leaves 1/70 of one second's counts in the next.
+_STEEPEST_PER_S = 100
+_LONE_RATIO, _LONE_COUNTS = 5, 50
 _SURE_REPEAT = 10  # So many equal readings are no coincidence.
 _DISORDER = 1 / 3  # With this share of steps backwards, the rows were sorted by something else.
 
@@ -34,8 +37,8 @@ def mend(log: Log, series: Series) -> None:
     series.replace_counts(rows[:, :0])  # A long log should not be in memory twice.
     if series.doubted:
         rows = leave_out(log, rows, _lone(rows[3], series.doubted), _CONTRADICTED)
-    why = "its counts are too far above those on either side to be true, so it is left out"
-    rows = leave_out(log, rows, _spikes(rows), why)
+    rows = _without_spikes(log, rows, series.is_checked)
+    log.count_deferred(rows[2])
     firsts = _record_starts(rows)
     if is_shuffled(rows[0, firsts]):
         rows = _sorted(rows)
@@ -117,10 +120,31 @@ def _lone(lines: Floats, doubted: list[int]) -> Mask:
     return (marks[1:-1] & ~marks[:-2] & ~marks[2:])[at] & (len(known) > 1)
 
 
-def _spikes(rows: Floats) -> Mask:
-    """A failed read gives all ones, or more. A source that strong shows in its neighbours too."""
-    rates = np.pad((rows[2] + 1) / (rows[1] - rows[0]), 1, constant_values=np.inf)
-    return (rows[2] >= _ALL_ONES) & (rates[1:-1] > _SPIKE * np.maximum(rates[:-2], rates[2:]))
+def _without_spikes(log: Log, rows: Floats, is_checked: bool) -> Floats:
+    """A source shows in the records on either side too, and the more so the closer they are."""
+    if rows.shape[1] < 3:
+        return rows
+    rates = np.pad((rows[2] + 1) / (rows[1] - rows[0]), 1)
+    ratios = rates[1:-1] / np.maximum(rates[:-2], rates[2:])
+    at = np.flatnonzero((ratios > _LONE_RATIO) & (rows[2] >= _LONE_COUNTS))
+    starts, ends, counts, lines = rows[:, at]
+    before, after = rows[0].take(at - 1, mode="clip"), rows[1].take(at + 1, mode="clip")
+    reach = np.max([abs(starts - before), ends - starts, abs(after - ends)], axis=0)
+    # A check may lag, so it says nothing of the last record.
+    is_alone = (at == rows.shape[1] - 1) | (not is_checked)
+    most = np.where(is_alone, _STEEPEST_PER_S * reach.clip(min=1), np.inf)
+    most[counts >= _ALL_ONES] = most[counts >= _ALL_ONES].clip(max=_SPIKE)
+    most[np.isin(counts, (_ALL_ONES, MOST_IN_RECORD))] = _STEEPEST_PER_S  # A failed read gives it.
+    for end in (0, -1):  # An end that is cut off from the rest has nothing to be judged by.
+        is_end = at == end % rows.shape[1]
+        most[is_end & (reach > 1.5 * (ends - starts))] = np.inf
+    is_spike = np.zeros(rows.shape[1], np.bool_)
+    is_spike[at] = ratios[at] > most
+    if not is_checked:
+        why = "its counts stand alone, as a brief source's or a corrupt record's would; it is kept"
+        log.note_lines(why, lines[~is_spike[at]])
+    why = "its counts are too far above those on either side to be true, so it is left out"
+    return leave_out(log, rows, is_spike, why)
 
 
 def _record_starts(rows: Floats) -> NDArray[np.intp]:

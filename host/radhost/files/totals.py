@@ -15,6 +15,7 @@ _ODD = 10  # A step or a rate that is this many times the usual one is not taken
 
 def add_totals(log: Log, owner: Owner, rows: Floats) -> None:
     """`rows` holds times, totals, whether each begins a session, and lines."""
+    log.series[owner].is_checked = True
     rows = rows[:, np.diff(rows[0], prepend=-np.inf) != 0]
     why = "its total is out of line with those around it, so it is left out"
     times, totals, is_first, lines = leave_out(log, rows, _corrupt(rows[1], rows[2]), why)

@@ -20,6 +20,8 @@ MOST_DEPTH = 100
 MOST_CHARACTERS = 1 << 24
 MOST_ELEMENTS = 250_000
 _HEAD_CHARACTERS = 4096
+# XML forbids most control characters, but a RadSeeker writes them among its settings.
+_CONTROL = re.compile(r"&#(?:x0{0,4}1?[0-9a-fA-F]|0{0,4}(?:[12]?\d|3[01]));")
 _ROOT = b"<records>"
 
 
@@ -48,7 +50,7 @@ def xml_records(
     # Strictly, not even a blank may precede the declaration.
     parser, line, start = None, 1, re.compile(rb"\S")
     is_whole, skipped = True, 0
-    for block in chain((text.encode() for text in file.blocks()), [b""]):
+    for block in chain((_CONTROL.sub(" ", text).encode() for text in file.blocks()), [b""]):
         is_last = not block
         while block or is_last:
             if parser is None:

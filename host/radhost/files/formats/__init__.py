@@ -64,7 +64,7 @@ def detect(log: "Log") -> str:
     from radhost.files.formats import counts, pulses, rates
     from radhost.files.formats.logic_or_pulses import is_capture
     from radhost.files.header import NoHeader, find_header, has_header
-    from radhost.files.lists import find_heading, is_bare
+    from radhost.files.lists import find_heading, is_bare, names_two_columns
 
     file = log.file
     if name := signed_as(file):
@@ -90,6 +90,8 @@ def detect(log: "Log") -> str:
         cure = (
             "give --format times or --format intervals; counts need a time each, as in 'time,cpm'"
         )
+        if names_two_columns(found[1]):
+            cure = "name the columns node,time_s or time,cpm or time,cps or time,counts"
         raise file.error(f"{cause}; {cure}", found[0])
     try:  # This is called for its complaint, which names the nearest header.
         find_header(file, [pulses.LAYOUTS[0], counts.LAYOUTS[0]])

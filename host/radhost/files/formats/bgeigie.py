@@ -48,6 +48,8 @@ def read(log: Log) -> None:
                 )
             if row:
                 log.reserve(1)
+                if log.wants(device):
+                    log.check_against_cpm(device, row[1], int(sentence[3]), file.line)
                 rows.setdefault(device, []).append(row)
                 file.last_used = file.line
     for device, own in rows.items():

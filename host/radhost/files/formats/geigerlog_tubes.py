@@ -12,7 +12,14 @@ import numpy as np
 
 from radhost.events.live_time import LONGEST_GAP_S
 from radhost.files.log import Log
-from radhost.files.readings import Windows, add_rates, kind_of, local_steps, usual_step
+from radhost.files.readings import (
+    Windows,
+    add_rates,
+    kind_of,
+    local_steps,
+    usual_step,
+    without_lone_windows,
+)
 from radhost.files.timeline import leave_out
 from radhost.model.arrays import Floats
 
@@ -102,6 +109,8 @@ class Tubes:
         cycle_s = session.cycle_s or (1 if session.is_history else usual_step(rows[0])) or 1
         minutes = 60 if session.is_hourly else 1
         log.series[tube].is_sequence |= session.is_history
+        if not np.any(rows[2] >= 0) and not (session.is_history and session.mode == "cpm"):
+            rows = without_lone_windows(log, rows, 1, 60)
         # CPM may be read before CPS, so it shows a second's counts by the next row at the latest.
         most = np.fmax(rows[1], np.append(rows[1, 1:], math.inf))
         for row in np.vstack([rows, most]).T:

@@ -7,7 +7,8 @@ inherits what those around it say.
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby, pairwise
 from statistics import median
 from xml.etree.ElementTree import Element
 
@@ -40,6 +41,7 @@ _DURATION = re.compile(
         r"(\d{1,12}(?:\.\d*)?(?:E[+-]?\d\d?)?|\.\d+)"
     )
 )
+_FEWEST_SAVES = 3
 _NOT_MEASURED = "calibration", "intrinsic", "stabili"
 
 
@@ -74,6 +76,8 @@ def read(log: Log) -> None:
                     continue
                 if _is_neutron(facts):
                     neutrons.add(name)
+                if values.tag == "GrossCounts" and len((values.text or "").split()) > 1:
+                    log.note("its gross counts are a list, and are summed as energy windows", line)
                 sample = None
                 with log.record():
                     sample = _sample(file, dates, facts, values)
@@ -121,6 +125,13 @@ def _walk(element: Element, outer: dict[str, str]) -> Iterator[tuple[dict[str, s
         facts["sample"] = element.attrib["SampleNumber"]
     if element.tag in ("Spectrum", "GrossCounts") and "id" in element.attrib:
         facts["id"] = element.attrib["id"]
+    if element.tag == "ChannelData" and (inner := element.find("Data")) is not None:
+        element.text, element[:] = inner.text, []  # A RadSeeker nests its counts.
+    pieces = element.findall("ChannelData[@Start]")
+    if 1 < len(pieces) == len({piece.get("Start") for piece in pieces}):  # It is in parts.
+        pieces[0].text = " ".join(piece.text or "" for piece in pieces)
+        for piece in pieces[1:]:
+            element.remove(piece)
     if element.tag in _VALUES and not len(element):
         yield facts, element
     for child in element:
@@ -157,11 +168,32 @@ def _total(text: str, is_packed: bool) -> float:
     return float(numbers[np.append(True, numbers[:-1] != 0)].sum() if is_packed else numbers.sum())
 
 
+def _since_the_last(log: Log, samples: list[_Sample]) -> Iterator[_Sample]:
+    """An acquisition that is saved again and again keeps its start, and only ever grows."""
+    for (start, _), same in groupby(samples, lambda one: (one.start, one.is_background)):
+        run = list(same)
+        # Samples that merely share a stamp differ in length by a little jitter at most.
+        grows = (
+            b.length - a.length > run[0].length / 4 and b.counts >= a.counts
+            for a, b in pairwise(run)
+        )
+        if start is None or len(run) < _FEWEST_SAVES or not all(grows):
+            yield from run
+            continue
+        yield run[0]
+        for a, b in pairwise(run):
+            log.note("it continues the one before, so only what it adds is used", b.line)
+            yield replace(
+                b, start=start + a.length, length=b.length - a.length, counts=b.counts - a.counts
+            )
+
+
 def _add(log: Log, name: str, samples: list[_Sample]) -> None:
     # In 2006 the gross counts of a spectrum may stand beside it, in an element of their own.
     if spectra := {one.start for one in samples if one.is_spectrum}:
         spectra.add(None)
         samples = [one for one in samples if one.is_spectrum or one.start not in spectra]
+    samples = list(_since_the_last(log, samples))
     foreground = [one.length for one in samples if not one.is_background]
     usual = median(foreground or [one.length for one in samples])
     starts = np.sort([one.start for one in samples if one.start is not None])

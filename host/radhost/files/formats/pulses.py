@@ -1,16 +1,11 @@
 """Reads our own pulse log, which has the columns node,time_s."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
-from itertools import pairwise
-
-import numpy as np
 
 from radhost.files.header import Layout, find_header, header_or_none
 from radhost.files.lists import ROUNDED
 from radhost.files.log import Log, grouped
-from radhost.files.numbers import UNITS_S, Numbers, is_date, is_number, is_rounded
+from radhost.files.numbers import UNITS_S, is_date, is_number, is_rounded
 from radhost.files.table import NO_ROWS, CsvTable
 from radhost.files.text import TextFile
 
@@ -35,18 +30,6 @@ def recognises(file: TextFile) -> bool:
         return False
     cell = next((row.get(header.layout[-1], "") for row in header.first_rows(file)), "0")
     return is_number(cell) or is_date(cell)
-
-
-def is_evenly_spaced(rows: list[dict[str, str]], column: str) -> bool:
-    """Whether each node's first rows come as a logger's do, and not at random."""
-    times: dict[str, list[float]] = defaultdict(list)
-    for row in rows:
-        with suppress(ValueError):
-            t = Numbers(comma_is_decimal=True).time(row.get(column, ""))
-            times[row.get("node", "")].append(t)
-    steps = np.array([abs(b - a) for own in times.values() for a, b in pairwise(own)], float)
-    usual = float(np.median(steps)) if len(steps) > 1 else 0.0
-    return bool(usual and np.count_nonzero(np.abs(steps - usual) <= usual / 10) > 0.6 * len(steps))
 
 
 def read(log: Log) -> None:

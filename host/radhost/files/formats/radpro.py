@@ -5,13 +5,19 @@ import numpy as np
 from radhost.errors import UserError
 from radhost.files.formats.intervals import add_up
 from radhost.files.header import find_header, has_header
-from radhost.files.log import Log
+from radhost.files.log import MOST_IN_RECORD, Log
 from radhost.files.loose_table import LooseTable
+from radhost.files.numbers import is_date
 from radhost.files.readings import Readings
 from radhost.files.text import TextFile
 from radhost.files.totals import add_totals
 
-_LAYOUTS = [("timestamp", "pulse_count")]
+# The tool's header, the one of its releases 2.x, and the counter's own.
+_LAYOUTS = [
+    ("timestamp", "pulse_count"),
+    ("date_time", "cumulative_pulse_count"),
+    ("time", "tubepulsecount"),
+]
 _INTERVAL = np.dtype(">u4")
 
 
@@ -21,7 +27,7 @@ def recognises(file: TextFile) -> bool:
 
 
 def read(log: Log) -> None:
-    if log.file.is_binary and b"timestamp" not in log.file.start:  # Damage can look binary.
+    if log.file.is_binary and b"count" not in log.file.start.lower():  # Damage can look binary.
         _read_intervals(log)
     else:
         _read_totals(log)
@@ -41,14 +47,16 @@ def _read_intervals(log: Log) -> None:
 
 def _read_totals(log: Log) -> None:
     table, readings = LooseTable(log, find_header(log.file, _LAYOUTS)), Readings(log)
-    log.is_stamped = True
+    log.is_stamped, (time, total) = True, table.layout
+    rate = next((name for name in ("cpm", "counts_per_minute") if name in table.names), None)
     for _ in table.rows():
         row = None
         with log.record():
-            row = table.time("timestamp"), table.whole("pulse_count", 0, (1 << 32) - 1)
+            t = table.stamp(time) if is_date(table.text(time)) else table.time(time)
+            row = t, table.whole(total, 0, MOST_IN_RECORD)
         if row:
             # The tool leaves the rate out where a session begins.
-            is_first = "cpm" in table.names and not table.text("cpm")
+            is_first = rate is not None and not table.text(rate)
             readings.add(row[0], (row[1], is_first), table.line)
     if readings:
         add_totals(log, None, readings.take())

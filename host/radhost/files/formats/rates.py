@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from radhost.files.formats import pulses
-from radhost.files.header import Header, find_header, header_or_none, lines_of_names
-from radhost.files.log import MOST_PULSES, Log, Owner
+from radhost.files.formats.rates_clock import TIME, Clock
+from radhost.files.header import find_header, header_or_none, lines_of_names
+from radhost.files.log import MOST_PULSES, Log, Owner, exceeds
 from radhost.files.loose_table import LooseTable
-from radhost.files.numbers import TIME_UNITS_S, number_or_none
+from radhost.files.numbers import number_or_none
 from radhost.files.readings import (
     SAME_STAMP,
     Readings,
@@ -22,24 +23,29 @@ from radhost.files.readings import (
     is_total,
     kind_of,
     local_steps,
+    neighbour_scatter,
     usual_step,
+    without_lone_windows,
 )
+from radhost.files.spacing import is_evenly_spaced
 from radhost.files.table import NO_ROWS
 from radhost.files.text import TextFile
 from radhost.files.timeline import leave_out
 from radhost.files.totals import add_totals
 from radhost.model.arrays import Floats
 
-_TIME = re.compile(r"time|date|stamp|epoch|unix|elapsed|created|^(t|ts|utc|millis|sec.*|min.*)$")
 _PER_MINUTE = re.compile(r"(?<![a-z])cpm(?![a-z])|co?u?nts?_?(per_?|/)min")
-_PER_SECOND = re.compile(r"(?<![a-z])cps(?![a-z])|co?u?nts?_?(per_?|/)s")
-_COUNTS = re.compile(r"(total_?|cumulative_?|pulse_?)?(counts?|pulses)(_total)?|total")
+_PER_SECOND = re.compile(r"(?<![a-z])cps(?![a-z])|co?u?nts?_?(per_?|/)s(ec(ond)?)?(?![a-z])")
+_COUNTS = re.compile(
+    r"(total_?|cumulative_?|pulse_?){0,2}(counts?|pulses)(_total|(_per_|/)(sample|bin|\d+_?s(ec)?))?"
+    r"|total"
+)
+_SCALED = re.compile(r"(?<![a-z])[x×*/]_?10{2,}")
 _DERIVED = re.compile(r"av(g|er)|mean|max|min(?!u)(?<!/min)(?<!per_min)|err|std|sigma|per_?usv")
-_UNIT = re.compile(r"(?<![a-z])(ms|millis|us|ns|s|sec(ond)?s?|min(ute)?s?|h|hours?)(?![a-z])")
-_SPELLED = {"mil": "ms", "sec": "s", "hou": "h"}
 _DETECTOR = re.compile(r"(sensor|device|detector|station|counter|channel|tube)_?(id|name|no)?")
 _SPAN = re.compile(r"start|begin|duration|interval|exposure|live_?time|real_?time")
 _FEWEST_FOR_MEAN = 50
+_SMOOTH = 0.35  # Poisson counts average 1 by this measure, and dead time lowers it only a little.
 _KINDS = (
     "give --readings window if each is the counts of the last {0}, rate if it is the mean rate "
     "since the row before, counts if it is the counts since then, or total"
@@ -63,20 +69,21 @@ def recognises(file: TextFile) -> bool:
         return True
     if _window_s(header.layout[1]) is None and (values <= {"1"} or {*np.diff(numbers)} == {1}):
         return False
-    return pulses.is_evenly_spaced(rows, header.layout[0])
+    return is_evenly_spaced(rows, header.layout[0])
 
 
 def read(log: Log) -> None:
     header = find_header(log.file, _layouts(log.file) or [("time", "cpm"), ("time", "cps")])
     table, log.is_stamped = LooseTable(log, header), True
-    columns, stamps = _columns(header.names), _stamp_columns(log.file, header)
+    columns = _columns(header.names)
+    clock = Clock(log, table, header, [one.window_s for one in columns if one.window_s])
     readings = defaultdict[Owner, Readings](lambda: Readings(log))
     has_nodes = "node" in header.names
     detector = next(filter(_DETECTOR.fullmatch, header.names), None)
     for _ in table.rows():
         row = None
         with log.record():
-            t = table.stamp(*stamps) if stamps else table.number(header.layout[0], -1e19, 1e19)
+            t = clock.read()
             owner = table.node() if has_nodes else detector and table.text(detector)
             row = owner, t, [_value(table, one) for one in columns]
         if row and (not isinstance(row[0], str) or log.wants(row[0])):
@@ -85,9 +92,7 @@ def read(log: Log) -> None:
     if not (readings or log.channels):
         raise table.error(NO_ROWS)
     for node, own in readings.items():
-        if not stamps:
-            log.unit_s = log.unit_s or _unit_s(log, table, own.times(), columns)
-            own.scale_times(log.unit_s)
+        clock.to_seconds(own)
         rows = own.take()
         chosen = _best(rows, columns)
         if node is not None and len(chosen) > 1:
@@ -96,8 +101,12 @@ def read(log: Log) -> None:
             )
         for at in chosen:
             column, is_empty = columns[at], np.isnan(rows[at + 1])
+            if _SCALED.search(column.name):
+                raise table.error(f"{column.name} is scaled; multiply it out, and rename it")
             why = f"{column.name} has no value, so that time is no data"
             kept = leave_out(log, rows[[0, at + 1, -1]], is_empty, why)
+            if len(chosen) == 1 and column.window_s == 1:
+                _check_seconds(log, node, rows, at, columns)
             if len(chosen) == 1 or log.wants(column.name):
                 _add(log, table, node if len(chosen) == 1 else column.name, column, kept)
 
@@ -115,7 +124,7 @@ def _columns(names: list[str]) -> list[_Column]:
 def _layouts(file: TextFile) -> list[tuple[str, ...]]:
     found: list[tuple[str, ...]] = []
     for _, _, names in lines_of_names(file):
-        times = [name for name in names if _TIME.search(name) and not _window_s(name)]
+        times = [name for name in names if TIME.search(name) and not _window_s(name)]
         times = [name for name in times if not re.search("dead|live|real", name)]
         columns = _columns(names)
         # Counts with their own span need not fill the time between rows.
@@ -125,45 +134,10 @@ def _layouts(file: TextFile) -> list[tuple[str, ...]]:
     return found
 
 
-def _stamp_columns(file: TextFile, header: Header) -> list[str]:
-    """Returns the one or two columns that hold a date and a time, or none if it is a number."""
-    names = [name for name in header.names if _TIME.search(name)]
-    rows = list(header.first_rows(file))
-
-    def most(pattern: str) -> list[str]:
-        return [
-            name
-            for name in names
-            if 2 * sum(bool(re.search(pattern, row.get(name, ""))) for row in rows) > len(rows)
-        ]
-
-    day = r"\d[-/.]\w+[-/.]\d|[A-Za-z]{3} +\d|\d [A-Za-z]{3}"
-    days, clocks = most(day), most(r"\d:\d\d|\d{8}T")
-    whole = [name for name in clocks if name in days]
-    return whole[:1] or days[:1] + clocks[:1]
-
-
 def _value(table: LooseTable, column: _Column) -> float:
     if table.text(column.name).lower() in ("", "nan", "na", "null", "none"):
         return math.nan
     return table.number(column.name, 0, MOST_PULSES * 60 if column.window_s else 1e15)
-
-
-def _unit_s(log: Log, table: LooseTable, times: Floats, columns: list[_Column]) -> float:
-    name = table.layout[0]
-    if stated := _UNIT.search(name):
-        return TIME_UNITS_S[_SPELLED.get(stated[1][:3], stated[1][:3])]
-    if log.options.unit_s:
-        return log.options.unit_s
-    middle, step = float(np.median(times)), usual_step(times) or 0
-    for unit in ("s", "ms", "us", "ns"):
-        unit_s = TIME_UNITS_S[unit]
-        if 1e9 < middle * unit_s < 4e9:  # It is Unix time.
-            return unit_s
-        if any(is_about(step * unit_s, one.window_s or math.inf) for one in columns):
-            log.note(f"{name} states no unit, but its steps fit {unit}; --unit gives another")
-            return unit_s
-    raise table.error(f"{name} could be in any unit; give --unit, such as s, ms or min")
 
 
 def _best(rows: Floats, columns: list[_Column]) -> list[int]:
@@ -174,6 +148,16 @@ def _best(rows: Floats, columns: list[_Column]) -> list[int]:
         if found := [at for at in found if np.isfinite(rows[at + 1]).any()]:
             return found if window_s else found[:1]
     return []
+
+
+def _check_seconds(log: Log, owner: Owner, rows: Floats, at: int, columns: list[_Column]) -> None:
+    """CPM may be worked out before CPS, so it shows a second's counts by the next row."""
+    minutes = [index for index, one in enumerate(columns) if one.window_s == 60]
+    if len(minutes) == 1:
+        cpm = rows[minutes[0] + 1]
+        most = np.fmax(cpm, np.append(cpm[1:], math.inf))
+        log.series[owner].is_checked = bool(np.isfinite(cpm).all())
+        log.series[owner].doubted += rows[-1, exceeds(rows[at + 1], most)].astype(int).tolist()
 
 
 def _add(log: Log, table: LooseTable, owner: Owner, column: _Column, rows: Floats) -> None:
@@ -201,7 +185,7 @@ def _add(log: Log, table: LooseTable, owner: Owner, column: _Column, rows: Float
         add_amounts(log, owner, times, np.full(len(times), length), values, lines)
     else:
         windows = Windows(log, owner)
-        for row in rows.T:
+        for row in without_lone_windows(log, rows, 1, window_s).T:
             end, value, line = row.tolist()
             windows.add(end, window_s, value, int(line))
 
@@ -226,6 +210,11 @@ def _kind(log: Log, table: LooseTable, column: _Column, rows: Floats) -> str:
                 f"is {name} the counts since the row before, or since the start? "
                 "Give --readings counts or --readings total"
             )
+        if not is_rising and _are_smooth(values):
+            raise table.error(
+                f"{name} changes too little to be new counts in each row; name it cpm if it is "
+                "the counts of the last minute, or else give --readings counts"
+            )
         log.note(f"{name} is taken for the counts since the {'start' if is_rising else 'last row'}")
         if is_rising:
             return "total"
@@ -246,6 +235,12 @@ def _kind(log: Log, table: LooseTable, column: _Column, rows: Floats) -> str:
         meaning = "mean rate since the row before" if kind == "rate" else last
         log.note(f"by its values, {name} is the {meaning}; --readings gives another meaning")
     return kind
+
+
+def _are_smooth(values: Floats) -> bool:
+    scatter = neighbour_scatter(values)
+    is_counted = bool(np.all(values == np.rint(values)))  # Fractions show an average.
+    return is_counted and len(scatter) > _FEWEST_FOR_MEAN and scatter.clip(max=4).mean() < _SMOOTH
 
 
 def _spelled(window_s: int) -> str:
