@@ -90,3 +90,8 @@ def test_cutting_a_train_into_rounds_changes_no_pass(rate):
     assert max(np.diff([0, *cuts, end])) <= 4096 < end == len(times)
     with pytest.raises(ValueError, match="has over 4,096 pulses"):
         list(round_ends(times, Rules(2, 1000, 10, 0)))
+
+
+def test_a_stretch_needs_its_own_brackets(radhost_node):
+    with pytest.raises(ValueError, match="each as"):
+        radhost_node.play_poisson(10, 5)

@@ -39,7 +39,7 @@ class NodeUnderTest:
         self, *stretches: tuple[float, float], seed: int = 0, **settings: object
     ) -> Events:
         """Plays consecutive stretches from time 0, each given as seconds and pulses a second."""
-        if not stretches:
+        if not stretches or any(np.shape(one) != (2,) for one in stretches):
             raise ValueError("give one or more stretches, each as (seconds, pulses a second)")
         rng, start, parts = np.random.default_rng(seed), 0.0, list[Floats]()
         for seconds, rate in stretches:

@@ -12,6 +12,7 @@ import pytest
 
 from host.tests.rigs.mqtt_rig import wait_until
 from radhost import api
+from radhost.api.reading import as_train
 from radhost.results.tables import TABLES
 from radhost.store.database import Store
 
@@ -170,3 +171,35 @@ def test_an_export_spares_every_input(save):
 def test_a_mistake_is_named(call, error, complaint):
     with pytest.raises(error, match=complaint):
         call()
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        np.array([1500, 4000], "timedelta64[ms]"),
+        np.array([1500, 4000], "datetime64[ms]"),
+        pandas.Series(pandas.to_datetime([1500, 4000], unit="ms", utc=True)),
+    ],
+)
+def test_a_data_frames_times_are_taken_in_seconds(times):
+    assert as_train(1, times).times.tolist() == [1.5, 4]
+
+
+@pytest.mark.parametrize(
+    ("log", "site", "complaint"),
+    [
+        ({1: [3, 1, 2, 0, 1, 0, 2, 1, 3, 0]}, None, "look like counts"),
+        ({1: COUNTS, 2: [1.0]}, None, "each node one file"),
+        (COUNTS, pandas.DataFrame({"x": [0]}), "a site is a file's name"),
+    ],
+)
+def test_what_a_notebook_has_at_hand_is_not_misread(log, site, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        api.replay(log, site)
+
+
+def test_a_name_may_start_at_home(monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(ROOT))
+    assert api.read_site("~/examples/nodes.csv").nodes == api.read_site(NODES).nodes
+    assert len(api.read_logs("~/examples/counts.csv")) == 6

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import get_args
 
-from radhost.api.reading import FileName, LogsLike, SiteLike, as_site, as_trains, files_of
+from radhost.api.reading import FileName, LogsLike, SiteLike, as_path, as_site, as_trains, files_of
 from radhost.api.results import Results
 from radhost.errors import UserError
 from radhost.model import checks
@@ -73,7 +72,7 @@ def open_database(
     fitting = _fitting(method, model, sources, isotope)
     checks.require("open_database", 1, every=every)
     checks.require("open_database", 1e-6, 1000, false_alarms_per_month=false_alarms_per_month)
-    chosen = Path(path), as_site(site), _period(since, until), false_alarms_per_month
+    chosen = as_path(path), as_site(site), _period(since, until), false_alarms_per_month
     recording = read_source(*chosen, step_s=every)
     return Results(results_of(recording, fit(recording, fitting).records), files_of(path, site))
 
@@ -107,7 +106,7 @@ def calibrate(
 def follow(database: FileName, *, duration: float | None = None) -> Iterator[Record]:
     """Yields a running listener's records from now on, for `duration` seconds or for ever."""
     checks.require("follow", 0, duration=duration)
-    return following.follow(Path(database), duration)
+    return following.follow(as_path(database), duration)
 
 
 def _fitting(method: Method | None, model: Model, sources: int | None, isotope: str) -> FitOptions:

@@ -57,7 +57,9 @@ class Results:
         """Writes what `radhost export -o` would, by the suffix. Raises UserError."""
         checks.require_one_of("table", table, [*TABLES, None])
         source = self._inputs[0] if self._inputs else Path("the replay")
-        files = export.choose_files(os.fspath(path), None, table, self.site, source, None, alarm)
+        files = export.choose_files(
+            os.path.expanduser(path), None, table, self.site, source, None, alarm
+        )
         spared = {what: OutputFile(file.path, self._inputs) for what, file in files.items()}
         for what, file in spared.items():
             export.write(what, self._found, file, source, alarm)
