@@ -281,6 +281,7 @@ def test_a_bad_site_gets_one_clear_line(save, text, crs, complaint):
         "X,Y,id,lat,lon\n1280174,6123507,1,48.1,11.5\n1280397,6123674,2,48.101,11.502\n",
         "id,N,E\n1,48.1,11.5\n2,48.101,11.502\n",
         "id,lat,min,sec,lon,min,sec\n1,48,6,0,11,30,0\n2,48,6,3.6,11,30,7.2\n",
+        "id,lat,lat_min,lon,lon_min\n1,48.0,6.0,11.0,30.0\n2,48.0,6.06,11.0,30.12\n",
         "id,Latitude,,,Longitude,,\n1,48,6,0,11,30,0\n2,48,6,3.6,11,30,7.2\n",
         "id,lat,min,lon,min\n1,48,6,11,30\n2,48,6.06,11,30.12\n",
         "Name,Position\n001,N48 06.000 E11 30.000\n002,N48 06.060 E11 30.120\n",

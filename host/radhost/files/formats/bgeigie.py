@@ -22,6 +22,7 @@ _SENTENCE = re.compile(
     + rf"(\d{{1,9}}){_BETWEEN}" * 2
     + rf"(\d{{1,10}}){_BETWEEN}[AV]\b[^$*]*(?:\*([0-9A-Fa-f]{{1,2}}))?"
 )
+_UNDATED = re.compile(r"\d{4}-00-00")
 _BIN_S = 5
 
 
@@ -41,6 +42,10 @@ def read(log: Log) -> None:
             if sentence[0] == last:
                 log.note(REPEATED, file.line)
                 continue
+            if _UNDATED.match(sentence[2]):
+                log.note("the GPS had given no date yet, so it is left out", file.line)
+                file.last_used = file.line
+                continue
             last, device, row = sentence[0], sentence[1] or "", None
             with log.record():
                 row = _checked(
@@ -52,6 +57,9 @@ def read(log: Log) -> None:
                     log.check_against_cpm(device, row[1], int(sentence[3]), file.line)
                 rows.setdefault(device, []).append(row)
                 file.last_used = file.line
+    log.check_damage()
+    if not rows:
+        raise file.error("no sentence has a date, as when the GPS never had a fix", 1)
     for device, own in rows.items():
         log.reserve(-len(own))
         if log.wants(device):

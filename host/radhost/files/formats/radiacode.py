@@ -1,6 +1,6 @@
 """Reads what RadiaCode's apps save: a spectrogram (.rcspg), a track (.rctrk) or a spectrum (.xml).
 
-Spectra are summed. Stamps are Windows FILETIMEs, in UTC, at the end of each interval.
+Spectra are summed. A stamp ends its interval, and is a Windows FILETIME, or on iOS a Unix time.
 """
 
 import re
@@ -18,6 +18,12 @@ from radhost.files.timeline import leave_out
 from radhost.files.xml_text import has_element, xml_records
 
 _TRACK = [("timestamp", "countrate", "doserate")]
+_IOS_TRACK = re.compile(
+    r'"markers"\s*:\s*\[[^]]{0,500}"countRate"|"periods"\s*:[^]]{0,200}"distance"'
+)
+_MARKER, _LONGEST_MARKER = ("date", "countRate"), 2000
+_INNERMOST = re.compile(r"\{[^{}]*\}")
+_FIELD = re.compile(r'"(date|countRate)"\s*:\s*([^,}\s]*)')
 _TITLE = re.compile(r'"?Spectrogram:.*Channels:\s?(\d{1,6})')
 _ROW = re.compile(r"\d{18}(?: \d{1,9})+")
 _BETWEEN = str.maketrans(dict.fromkeys(',;|"\0', " "))
@@ -26,7 +32,8 @@ _LONGEST_STEPS = 5  # A track skips points, but more steps than this without one
 
 
 def recognises(file: TextFile) -> bool:
-    return bool(_channels(file)) or has_element(file, "ResultDataFile") or _is_track(file)
+    is_track = _is_track(file) or _is_ios_track(file)
+    return bool(_channels(file)) or has_element(file, "ResultDataFile") or is_track
 
 
 def read(log: Log) -> None:
@@ -34,8 +41,10 @@ def read(log: Log) -> None:
     if has_element(log.file, "ResultDataFile"):
         log.stamps_starts = True
         _read_spectra(log)
+    elif _is_ios_track(log.file):
+        _add_track(log, _markers(log))
     elif _is_track(log.file):
-        _read_track(log)
+        _add_track(log, _track_rows(log))
     else:
         _read_spectrogram(log)
 
@@ -46,6 +55,12 @@ def _channels(file: TextFile) -> int | None:
 
 def _is_track(file: TextFile) -> bool:
     return any("countrate" in line[:500].lower() for line in file.head) and has_header(file, _TRACK)
+
+
+def _is_ios_track(file: TextFile) -> bool:
+    text = "".join(file.head).lstrip()
+    # A long list of periods may put the markers beyond the head.
+    return text.startswith("{") and bool(_IOS_TRACK.search(text))
 
 
 def _unix_time(filetime: str) -> float:
@@ -74,7 +89,7 @@ def _read_spectrogram(log: Log) -> None:
             file.last_used = file.line
 
 
-def _read_track(log: Log) -> None:
+def _track_rows(log: Log) -> Readings:
     table, readings = LooseTable(log, find_header(log.file, _TRACK), has_tail=True), Readings(log)
     for _ in table.rows():
         row = None
@@ -83,6 +98,36 @@ def _read_track(log: Log) -> None:
             row = t, [table.number("countrate", 0, MOST_PULSES)]
         if row:
             readings.add(*row, table.line)
+    return readings
+
+
+def _markers(log: Log) -> Readings:
+    """The iOS app writes JSON. Its markers are read one by one, so damage costs only its own."""
+    file, readings, text = log.file, Readings(log), ""
+    file.line = 1
+    for block in file.blocks():
+        text, done = text + block, 0
+        for marker in _INNERMOST.finditer(text):
+            file.line += text.count("\n", done, marker.start())
+            done, fields, row = marker.start(), dict(_FIELD.findall(marker[0])), None
+            if fields:
+                with log.record():
+                    row = [file.parse(_amount, fields.get(name, "")) for name in _MARKER]
+            if row:
+                readings.add(row[0], row[1:], file.line)
+        rest = text[max(text.rfind("}") + 1, len(text) - _LONGEST_MARKER) :]
+        file.line += text.count("\n", done, len(text) - len(rest))
+        text = rest
+    return readings
+
+
+def _amount(text: str) -> float:
+    if not 0 <= (value := Numbers(comma_is_decimal=False).number(text)) < 1e10:
+        raise ValueError("is no Unix time or count rate")
+    return value
+
+
+def _add_track(log: Log, readings: Readings) -> None:
     if readings:
         rows = readings.take()
         rows = leave_out(log, rows, np.diff(rows[0], prepend=-np.inf) == 0, SAME_STAMP)

@@ -7,7 +7,6 @@ from radhost.files.formats.intervals import add_up
 from radhost.files.header import find_header, has_header
 from radhost.files.log import MOST_IN_RECORD, Log
 from radhost.files.loose_table import LooseTable
-from radhost.files.numbers import is_date
 from radhost.files.readings import Readings
 from radhost.files.text import TextFile
 from radhost.files.totals import add_totals
@@ -52,7 +51,7 @@ def _read_totals(log: Log) -> None:
     for _ in table.rows():
         row = None
         with log.record():
-            t = table.stamp(time) if is_date(table.text(time)) else table.time(time)
+            t = table.stamp(time) if time == "date_time" else table.time(time)
             row = t, table.whole(total, 0, MOST_IN_RECORD)
         if row:
             # The tool leaves the rate out where a session begins.

@@ -17,6 +17,7 @@ _PAIR = re.compile(
     r"|([NS].+) ([EW].+)"
 )
 
+_WHOLE = re.compile(r"([+-]?\d+)(?:[.,]0+)?")  # A data frame writes 48.0.
 # The minutes and seconds of the column before, whose heading may be merged over them.
 _PARTS = re.compile("m|min|minutes|'|"), re.compile("s|sec|seconds|''|\"|")
 
@@ -94,9 +95,10 @@ def _angle(table: CsvTable, column: str, sides: str) -> str:
         return next(map(table.text, names), "")
 
     own = rf"{stem}[a-z]*_?\(?"
-    if text.lstrip("+-").isdecimal():
+    if _WHOLE.fullmatch(text):
         parts = [beside(rf"{own}min(utes)?\)?"), beside(rf"{own}sec(onds)?\)?")]
-        text = " ".join([text, *(parts if any(parts) else _next_parts(table, column))])
+        parts = [text, *(parts if any(parts) else _next_parts(table, column))]
+        text = " ".join(found[1] if (found := _WHOLE.fullmatch(one)) else one for one in parts)
     text, (plus, minus) = text.strip(), sides.lower()
     side = beside(rf"{own}(hem[a-z]*|dir[a-z]*|ref)\)?|({own})?{plus}[/_]?{minus}\)?")
     if not side and {minus, "south" if minus == "s" else "west"} & {*words}:
