@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from radhost.api import Node, Pass, Watch, find_tracks
+from radhost.api import Node, Pass, Site, Watch, find_tracks
 
 NODES = {1: (0, 0), 2: (100, 100), 3: (200, 0)}
 
@@ -40,6 +40,8 @@ def test_nothing_in_gives_nothing_out():
         ({"watches": [Watch("1", 0, 9, 5)]}, "a watch: a node's number must be an int"),
         ({"nodes": {7: ("0", "5")}}, "node 7: x must be a number, not the text '0'"),
         ({"nodes": {1: (35.68, 139.76), 2: (35.681, 139.762)}}, "places look like degrees"),
+        ({"nodes": Site({1: Node(0, 0)})}, "as a site's `nodes` is"),
+        ({"passes": [{"type": "pass", "node": 1}]}, "a pass must be a Pass, not a dict"),
         ({"nodes": {1: Node(-30, 10), 2: Node(-30, 10.001)}}, "places look like degrees"),
         ({"method": "best"}, "method must be one of counts, times, paper"),
         ({"model": "line"}, "model must be one of auto, linear"),

@@ -39,9 +39,11 @@ def find_tracks(
     a node's number that is no integer, and places in degrees.
     """
     passes, watches, nodes = list(passes), list(watches), checks.checked_nodes(nodes)
-    for whose, some in ("a pass", passes), ("a watch", watches):
+    for kind, some in ("pass", passes), ("watch", watches):
+        if any(isinstance(one, Mapping) for one in some):
+            raise ValueError(f"a {kind} must be a {kind.title()}, not a dict")
         for number in {one.node for one in some}:
-            checks.checked_number(number, whose)
+            checks.checked_number(number, f"a {kind}")
     return Finder(nodes, method, model).passages(passes, watches)
 
 

@@ -29,6 +29,8 @@ def checked_number(given: object, whose: str) -> int:
 
 def checked_nodes(nodes: Mapping[int, Node | tuple[float, float]]) -> dict[int, Node]:
     """For a caller's own nodes, which no site file's reader has looked at."""
+    if not hasattr(nodes, "items"):
+        raise ValueError("the nodes must be a mapping by number, as a site's `nodes` is")
     found = {checked_number(n, "the nodes"): checked_node(n, one) for n, one in nodes.items()}
     if are_degrees([(node.x, node.y) for node in found.values()]):
         raise ValueError(
