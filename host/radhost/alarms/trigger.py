@@ -2,10 +2,11 @@
 
 from collections import defaultdict, deque
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from radhost.model.records import SAME_ENTER_S, EventRecord, Record
 from radhost.store.database import Store
+from radhost.store.debts import ToldPass
 
 FAILED, DROPPED = "alarm_failed", "alarm_dropped"  # The faults of delivery itself.
 _PASSES_KEPT = 64  # For each node.
@@ -25,6 +26,7 @@ class Trigger:
         self._kinds = kinds
         self._passes = defaultdict[int, deque[_KnownPass]](lambda: deque(maxlen=_PASSES_KEPT))
         self._tracks: deque[int | None] = deque(maxlen=_TRACKS_KEPT)
+        self._latest: dict[int, ToldPass] = {}  # By node. These outlive a damaged database.
         self._store: Store | None = None
         self._last_frame = self._last_track = 0
 
@@ -33,6 +35,10 @@ class Trigger:
         self._store = store
         self._last_frame, self._last_track = store.last_frame(), store.last_track_id()
         self._tracks.clear()
+        with store.writer.together():
+            for node, told in self._latest.items():
+                store.debts.note_told_pass(node, told)
+        self._latest = store.debts.told_passes() | self._latest
 
     def kind_of(self, record: Record) -> str | None:
         """The first chosen kind of alarm that it is, if any. Give it every record, in order."""
@@ -43,10 +49,7 @@ class Trigger:
     def _all_kinds(self, record: Record) -> list[str]:
         match record["type"]:
             case "enter" | "progress" | "pass":
-                if self._is_repeat(record):
-                    return []
-                is_new = self._is_new_pass(record) and not self._began_earlier(record)
-                return ["enter"] * is_new + ["pass"] * (record["type"] == "pass")
+                return [] if self._is_repeat(record) else self._kinds_of_event(record)
             case "track":
                 is_old = 0 < (record["id"] or 0) <= self._last_track
                 if is_new := not is_old and record["id"] not in self._tracks:
@@ -69,10 +72,20 @@ class Trigger:
         near = (one for one in known if abs(one.enter - _enter(record)) <= SAME_ENTER_S)
         return name is not None and any(one.told_by.get(record["type"]) == name for one in near)
 
-    def _began_earlier(self, record: EventRecord) -> bool:
-        if self._store is None or not self._last_frame or (name := _name(record)) is None:
-            return False
-        return self._store.follows_an_event(record["node"], *name, self._last_frame)
+    def _kinds_of_event(self, record: EventRecord) -> list[str]:
+        """Each session times a pass anew, so one from an earlier session is known by its ticks."""
+        store, node, name = self._store, record["node"], _name(record)
+        is_new, is_over = self._is_new_pass(record), record["type"] == "pass"
+        if store and name and (ticks := store.enter_ticks(node, *name)) is not None:
+            this, told = ToldPass(name[0], ticks, is_over), self._latest.get(node)
+            if told == replace(this, is_over=True):
+                return []
+            is_new = is_new and told != replace(this, is_over=False)
+            is_new = is_new and not store.follows_an_event(node, *name, ticks, self._last_frame)
+            if this != told:
+                self._latest[node] = this
+                store.debts.note_told_pass(node, this)
+        return ["enter"] * is_new + ["pass"] * is_over
 
     def _is_new_pass(self, record: EventRecord) -> bool:
         """Whether this is the first record of its pass.

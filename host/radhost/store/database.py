@@ -79,6 +79,7 @@ class Store:
         self.findings, self.logbook, self.debts = Findings(writer), Logbook(writer), Debts(writer)
         # What has been saved since all was last on disk: the last id, a count, and the events.
         self._saved_to, self._unwritten, self._unwritten_events = 0, 0, set[tuple[int, ...]]()
+        self._unwritten_enters: dict[tuple[int, int, int], int] = {}
 
     def close(self) -> None:
         self._db.close()
@@ -117,6 +118,7 @@ class Store:
         if self.writer.is_idle:
             self._saved_to, self._unwritten = 0, 0
             self._unwritten_events.clear()
+            self._unwritten_enters.clear()
         frames: list[StoredFrame] = []
         events: list[tuple[int, ...]] = []
         first = max(self._saved_to, self.last_frame()) + 1
@@ -261,16 +263,21 @@ class Store:
         query = "SELECT count(*) FROM events WHERE node = ? AND boot = ? AND frame < ?"
         return self.writer.rows(query, node, boot, before_frame)[0][0]
 
-    def follows_an_event(self, node: int, boot: int, seq: int, last_frame: int) -> bool:
+    def enter_ticks(self, node: int, boot: int, seq: int) -> int | None:
+        """When an event's pass began, by its node's clock. No two passes of a boot share that."""
+        if (ticks := self._unwritten_enters.get((node, boot, seq))) is not None:
+            return ticks
+        query = "SELECT enter_ticks FROM events WHERE (node, boot, seq) = (?, ?, ?) ORDER BY -frame"
+        return next(iter(self.writer.rows(query, node, boot, seq)), (None,))[0]
+
+    def follows_an_event(self, node: int, boot: int, seq: int, ticks: int, last_frame: int) -> bool:
         """Whether another event of this one's pass is among the frames up to that one."""
         query = (
-            "SELECT 1 FROM events AS this JOIN events AS other USING (node, boot, enter_ticks)"
-            " WHERE node = ? AND boot = ? AND this.seq = ? AND other.seq != this.seq"
-            " AND other.seq BETWEEN ? AND ? AND other.frame <= ?"
-            " AND other.frame NOT IN held LIMIT 1"
+            "SELECT 1 FROM events WHERE node = ? AND boot = ? AND seq != ? AND enter_ticks = ?"
+            " AND seq BETWEEN ? AND ? AND frame <= ? AND frame NOT IN held LIMIT 1"
         )
         near = seq - _NEAR_SEQ, seq + _NEAR_SEQ
-        return bool(self.writer.rows(query, node, boot, seq, *near, last_frame))
+        return bool(self.writer.rows(query, node, boot, seq, ticks, *near, last_frame))
 
     def last_frame(self) -> int:
         return self._largest("frames", "id")
@@ -341,6 +348,7 @@ class Store:
         if name in self._unwritten_events or self.writer.rows(query, *name):
             return None
         self._unwritten_events.add(name)
+        self._unwritten_enters[name[:3]] = event.enter
         return name
 
 

@@ -1,4 +1,4 @@
-"""The queries for alarms and messages that are owed, and for how far each incident was told."""
+"""The queries for alarms and messages that are owed, and for how far each cause was told."""
 
 import json
 from collections.abc import Iterable
@@ -32,6 +32,15 @@ class Told:
     is_over: bool = False
 
 
+@dataclass(frozen=True)
+class ToldPass:
+    """A node's latest pass that raised an alarm, named as the node names it."""
+
+    boot: int
+    enter_ticks: int
+    is_over: bool
+
+
 class Debts:
     def __init__(self, writer: Writer) -> None:
         self._writer = writer
@@ -56,6 +65,14 @@ class Debts:
     def told(self, first_alarm: int) -> dict[int, Told]:
         rows = self._writer.added_rows("told", "*", "WHERE alarm >= ?", first_alarm)
         return {n: Told(rank, at, *map(bool, flags)) for n, rank, at, *flags in rows}
+
+    def note_told_pass(self, node: int, told: ToldPass) -> None:
+        statement = "INSERT OR REPLACE INTO told_passes VALUES (?, ?, ?, ?)"
+        self._writer.execute(statement, node, *astuple(told), key=("told_pass", node))
+
+    def told_passes(self) -> dict[int, ToldPass]:
+        rows = self._writer.added_rows("told_passes", "*")
+        return {node: ToldPass(boot, ticks, bool(over)) for node, boot, ticks, over in rows}
 
     def hold(self, frames: Iterable[int]) -> None:
         """These events are stored, but wait for their clocks, so nobody has been told of them."""

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 _SMALL_TABLES = (
     *("runs", "heartbeats", "logged_runs", "sites", "keyed_nodes", "nodes", "alarms", "notices"),
     *("learned", "tracks", "final_tracks", "visits", "logbook", "outages", "remarks", "debts"),
-    "told",
+    *("told", "told_passes"),
 )
 _ROWS_PER_READ = 2000
 _FEWEST_FRAME_COLUMNS, _TIMING = 7, 11  # The second is the place of a column.

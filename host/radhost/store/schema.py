@@ -71,6 +71,8 @@ _TABLES_OF_VERSION_3 = (
     "told (alarm INTEGER PRIMARY KEY, rank INTEGER, at REAL, is_escalated INTEGER NOT NULL,"
     " is_over INTEGER NOT NULL)",
     "nodes (node INTEGER PRIMARY KEY, version INTEGER NOT NULL, record TEXT NOT NULL)",
+    "told_passes (node INTEGER PRIMARY KEY, boot INTEGER NOT NULL, enter_ticks INTEGER NOT NULL,"
+    " is_over INTEGER NOT NULL)",
     "held (frame INTEGER PRIMARY KEY)",
     "upkeep (id INTEGER PRIMARY KEY, folded_to INTEGER NOT NULL, pruned_before REAL)",
 )
