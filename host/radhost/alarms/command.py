@@ -21,6 +21,7 @@ _KILL_S = 2.0
 class Command(Courier):
     name = "command"
     most_running = 4
+    fails_as_a_whole = False
 
     def __init__(
         self, command: str, timeout_s: float, show: Callable[[str], None] | None = None

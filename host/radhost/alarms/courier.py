@@ -26,6 +26,7 @@ class Courier(ABC):
     most_running: int = 1  # Of each urgency.
     gathers: bool = False  # It puts news of outages into one message, since a person reads it.
     sums_up: bool = True  # After a long absence, one summary stands for many alarms.
+    fails_as_a_whole: bool = True  # So once one delivery gets through, none need wait for a retry.
 
     @abstractmethod
     def send(self, delivery: Delivery) -> Outcome:
@@ -55,3 +56,8 @@ def on_a_thread(work: Callable[[], str | None]) -> Outcome:
     except RuntimeError as error:
         outcome.set_result(f"could not start ({error})")
     return outcome
+
+
+def subject(record: Record) -> tuple[object, ...]:
+    """What an outage or a fault is of."""
+    return tuple(record.get(name) for name in ("cause", "fault", "node", "port"))

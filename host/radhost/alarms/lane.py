@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from radhost.alarms.courier import Courier, Delivery, Outcome
+from radhost.alarms.courier import Courier, Delivery, Outcome, subject
 from radhost.store.debts import Debt, Debts
 
 log = logging.getLogger(__name__)
@@ -70,6 +70,7 @@ class Lane:
         self._running: list[_Run] = []
         self._last_call_at, self._is_stopping = math.inf, False
         self._gather_s, self._gathered_at = _GATHER_S, -math.inf
+        self._subjects: set[object] = set()  # What has been told of since it was last calm.
 
     def debts(self) -> list[Debt]:
         owed = [one for queue in self._waiting for one in queue.values()]
@@ -95,6 +96,8 @@ class Lane:
             if run.outcome.cancelled():
                 self._put_back(run.owed, now)
             elif (problem := run.outcome.result()) is None:
+                if self.problem is not None and self.courier.fails_as_a_whole:
+                    self._hasten(now)
                 self.problem, self.delivered_at = None, now
                 for one in run.owed:
                     self._book().settle(one.debt.id)
@@ -162,15 +165,19 @@ class Lane:
         return due[:1]
 
     def _gathered(self, due: list[_Owed], now: float) -> list[_Owed]:
-        """A node that keeps coming and going is told of ever less often."""
+        """A node that keeps coming and going is told of ever less often, but delays no other."""
         first = min(one.debt.since for one in due)
         is_restless = first < self._gathered_at + _CALM_S
         pause_s = min(2 * self._gather_s, _LONGEST_GATHER_S) if is_restless else _GATHER_S
         is_new = not any(one.failures for one in due)
         if is_new and not self._is_stopping:
-            if now < max(first + _GATHER_S, self._gathered_at + pause_s):
+            known = self._subjects if is_restless else set[object]()
+            untold = (one.debt.since for one in due if subject(one.debt.record) not in known)
+            usual_at = max(first + _GATHER_S, self._gathered_at + pause_s)
+            if now < min(usual_at, min(untold, default=math.inf) + _GATHER_S):
                 return []
-            self._gather_s, self._gathered_at = pause_s, now
+            self._gather_s, self._gathered_at = pause_s if now >= usual_at else self._gather_s, now
+            self._subjects = known | {subject(one.debt.record) for one in due}
         return list(self._waiting[_FAULT].values())
 
     def _start(self, owed: list[_Owed], now: float) -> None:
@@ -201,6 +208,10 @@ class Lane:
                 self._book().settle(one.debt.id)
         if wait_s is not None:
             self._put_back(owed, now + wait_s)
+
+    def _hasten(self, now: float) -> None:
+        for one in (one for queue in self._waiting for one in queue.values()):
+            one.not_before = min(one.not_before, now)
 
     def _put_back(self, owed: list[_Owed], not_before: float) -> None:
         queue = self._waiting[owed[0].urgency]

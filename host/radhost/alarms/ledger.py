@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from radhost.alarms.rules import Rules
-from radhost.alarms.trigger import Trigger
+from radhost.alarms.trigger import COMMAND, Trigger
 from radhost.model.records import QUIET, USUAL, AlarmRecord, OutageRecord, Record, RemarkRecord
 from radhost.store.database import Store
 from radhost.store.debts import Told
 
-COMMAND, BROKER = "command", "mqtt"
+BROKER = "mqtt"
 _RECENT = 1000
 _OLDEST_ESCALATED_S = 86400.0  # New rules must not wake anyone for last month's incidents.
 _PEOPLES_FAULTS = ("database_replaced", "spool")  # Those that need a person, and are no outage.

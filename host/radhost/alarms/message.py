@@ -9,7 +9,7 @@ from datetime import UTC, datetime, tzinfo
 
 from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType
 
-from radhost.alarms.courier import Courier, Delivery, Outcome, on_a_thread
+from radhost.alarms.courier import Courier, Delivery, Outcome, on_a_thread, subject
 from radhost.errors import UserError
 from radhost.model.records import Record, time_of
 from radhost.results.period import as_utc
@@ -72,9 +72,12 @@ class Message(Courier):
 def _title(delivery: Delivery) -> tuple[str, NotifyType]:
     record, late = delivery.record, " (late)" * delivery.is_late
     if record["type"] != "alarm":
-        told = [record, *(one for one, _ in delivery.others)]
-        if all(one["type"] == "outage" and one["end"] is not None for one in told):
-            return f"back to normal{late}", NotifyType.SUCCESS
+        told = [*(one for one, _ in delivery.others), record]
+        latest = {subject(one): one for one in told}.values()
+        if all(one["type"] == "outage" and one["end"] is not None for one in latest):
+            # Something else may still be down, so it does not say that all is well.
+            over = "an outage is" if len(latest) == 1 else f"{len(latest):,} outages are"
+            return f"{over} over{late}", NotifyType.SUCCESS
         return f"needs attention{late}", NotifyType.WARNING
     if delivery.others:
         return f"{len(delivery.others) + 1:,} radiation alarms{late}", NotifyType.FAILURE

@@ -8,6 +8,7 @@ from radhost.model.records import SAME_ENTER_S, EventRecord, Record
 from radhost.store.database import Store
 from radhost.store.debts import ToldPass
 
+COMMAND = "command"  # Its name as a recipient.
 FAILED, DROPPED = "alarm_failed", "alarm_dropped"  # The faults of delivery itself.
 _PASSES_KEPT = 64  # For each node.
 _TRACKS_KEPT = 1000
@@ -59,7 +60,10 @@ class Trigger:
                 return ["final"] * bool(record["id"])
             case "port":
                 return ["fault"] * (not record["connected"])
-            # A command that fails must not be run again to tell of that.
+            # A command that fails must not be run again to tell of that. Another recipient's
+            # failure is told by its outage, and the heartbeat's by its own fault.
+            case "outage" if record["cause"] == "delivery" and record["end"] is None:
+                return ["fault"] * (record["port"] not in (COMMAND, "heartbeat"))
             case "fault" if record["fault"] not in (FAILED, DROPPED):
                 # A node that starts beside a strong source saturates with no pass.
                 return ["enter"] * (record["fault"] == "saturated") + ["fault"]

@@ -19,7 +19,7 @@ from urllib.parse import parse_qs
 from radhost.errors import UserError
 from radhost.web import metrics, operator
 from radhost.web.address import WebAddress
-from radhost.web.desk import Desk
+from radhost.web.desk import Desk, Fate
 from radhost.web.messages import Heartbeat, Mode, Picture
 from radhost.web.page import Page
 from radhost.web.situation import Situation
@@ -31,6 +31,18 @@ log = logging.getLogger(__name__)
 _SHORTEST_HOLD_S, _LONGEST_HOLD_S = 0.25, 1.0
 _MOST_CONNECTIONS = 64
 _IDLE_S = 10
+_RECEIPTS: dict[Fate, tuple[HTTPStatus, str]] = {
+    "on disk": (HTTPStatus.OK, "Saved."),
+    "in memory": (
+        HTTPStatus.ACCEPTED,
+        "It holds for now, but the database cannot be written. It will be saved once that is"
+        " mended, and lost if the listener ends first.",
+    ),
+    "waiting": (
+        HTTPStatus.SERVICE_UNAVAILABLE,
+        "The listener is held up, and has not saved it yet.",
+    ),
+}
 
 
 class PageServer(socketserver.ThreadingTCPServer):
@@ -175,9 +187,7 @@ class _Handler(BaseHTTPRequestHandler):
             remarks = operator.remarks_in(body, server.situation, peer, server.clock())
         except ValueError as error:
             return HTTPStatus.BAD_REQUEST, str(error)
-        if server.desk.hand_in(remarks):
-            return HTTPStatus.OK, "Saved."
-        return HTTPStatus.SERVICE_UNAVAILABLE, "The listener is held up, and has not saved it yet."
+        return _RECEIPTS[server.desk.hand_in(remarks)]
 
     def _send_trace(self, server: PageServer, number: str) -> None:
         alarm = server.situation.alarm(int(number)) if re.fullmatch("[0-9]{1,9}", number) else None

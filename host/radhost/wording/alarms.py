@@ -3,12 +3,12 @@
 import math
 from typing import TypedDict
 
-from radhost.model.records import AlarmRecord, Finding, WeatherRecord
+from radhost.model.records import USUAL, AlarmRecord, Finding, WeatherRecord
 from radhost.model.site import Site
 
 _FINDINGS: dict[Finding, str] = {
     "moving": "a moving source",
-    "standing": "a standing source",
+    "standing": "a standing or slow source",
     "node": "a rise at one node",
     "site": "a rise over the whole site that is not weather",
     "burst": "a sudden high count",
@@ -26,8 +26,9 @@ class AlarmWords(TypedDict):
 
 
 def alarm_words(alarm: AlarmRecord, site: Site | None) -> AlarmWords:
+    level = f" ({alarm['level']})" if "level" in alarm and alarm.get("rank") != USUAL else ""
     return {
-        "what": _FINDINGS[alarm["found_by"]] + (f" ({alarm['level']})" if "level" in alarm else ""),
+        "what": _FINDINGS[alarm["found_by"]] + level,
         "where": _where(alarm, site),
         "strength": _strength(alarm),
         "chance": f"chance would do this {how_rarely(alarm['evidence'])}",

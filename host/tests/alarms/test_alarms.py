@@ -19,6 +19,7 @@ from radhost.model.passes import Pass
 from radhost.model.records import (
     enter_record,
     fault_record,
+    outage_record,
     pass_record,
     port_record,
     progress_record,
@@ -128,6 +129,15 @@ def test_each_kind_has_its_own_records(kind, alarms):
     assert [at for at, one in enumerate(records) if trigger.kind_of(one)] == alarms
     for at in alarms:
         assert headline(records[at], site).startswith(("Node 1 (Gate)", "Track 1", "Port COM3"))
+
+
+def test_the_command_is_told_that_messages_fail_but_not_that_it_does():
+    trigger = Trigger({"fault"})
+    outages = [
+        outage_record("delivery", 0, end, "", port=name)
+        for name, end in (("notify 1", None), ("notify 1", 9), ("command", None))
+    ]
+    assert [*map(trigger.kind_of, outages)] == ["fault", None, None]
 
 
 def test_a_tracks_headline_says_where_it_was_last():

@@ -155,6 +155,47 @@ def test_many_alarms_that_were_missed_for_hours_come_as_one_summary(save):
     assert watch.store.debts.owed() == []
 
 
+def test_a_node_that_comes_and_goes_does_not_delay_the_news_of_a_lost_port(watch):
+    messages = 0
+    for _ in range(40):
+        start = watch.now
+        messages += len(watch.say(outage_record("silent", start, None, "", 1), wait_s=30))
+        messages += len(watch.say(outage_record("silent", start, watch.now, "", 1), wait_s=30))
+    assert messages < 12
+    lost = outage_record("port", watch.now, None, "unplugged", port="COM3")
+    assert watch.say(lost, wait_s=7) == [("outage", None, None)]
+
+
+@pytest.mark.parametrize(
+    ("told", "title"),
+    [
+        ([(1, None), (1, 9)], "an outage is over"),
+        ([(1, 9), (2, 9)], "2 outages are over"),
+        ([(1, None), (2, 9)], "needs attention"),
+        ([(1, 9), (1, None)], "needs attention"),
+    ],
+)
+def test_a_title_goes_by_the_latest_news_of_each_outage(inbox, told, title):
+    *others, last = (outage_record("silent", 1, end, "", node) for node, end in told)
+    delivery = Delivery("outage", last, "", others=tuple((one, "") for one in others))
+    assert Message("notify 1", inbox.url, "Yard", None).send(delivery).result(30) is None
+    assert [one["title"] for one in inbox.messages] == [f"Yard: {title}"]
+
+
+def test_an_alarm_waits_for_no_retry_once_another_message_has_got_through(watch):
+    watch.guard.problem = "no network"
+    watch.say(incident(1, NOW), wait_s=80)  # Its next try is nearly a minute away.
+    watch.guard.problem = None
+    told = watch.say(incident(2, watch.now, dose_rate=25), wait_s=3)
+    assert told == [("alarm", 2, "strong"), ("alarm", 1, "alarm")]
+
+
+def test_only_a_level_that_the_rules_name_is_told(watch):
+    watch.alerts.take([incident(1, NOW), incident(2, NOW, dose_rate=25)], NOW, 0)
+    said = [one.headline.partition(",")[0] for one in watch.store.debts.owed()]
+    assert said == ["Alarm 1: a moving source", "Alarm 2: a moving source (strong)"]
+
+
 def test_nodes_that_go_down_together_are_one_message(watch):
     watch.alerts.take([outage_record("silent", NOW, None, "", n) for n in (1, 2)], NOW, 0)
     for t in range(10):

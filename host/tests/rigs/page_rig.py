@@ -1,7 +1,9 @@
 """Records for the page, a served page to put them on, and a real browser to look at it with."""
 
+import pathlib
 import shutil
 from contextlib import closing, contextmanager
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pytest
@@ -78,15 +80,17 @@ def track(number, start, end, velocity=(10, 0), final=True, site=SITE, sigma=(2,
 class Served:
     """A listener whose records and clock are the test's."""
 
-    def __init__(self, site=SITE, port=0, store=None, **options):
+    def __init__(self, site=SITE, port=0, **options):
         situation = Situation("Yard", site, TUBE, LIVE_LIMITS)
         self.server = PageServer(WebAddress(port=port), situation, **options)
         self.server.clock = lambda: NOW
         self.server.stalled_s = lambda: 0.0
         self.url, self.port = self.server.url, self.server.server_address[1]
         self.remarks, self._audiences = [], (Follower(situation), self.server.desk)
-        for audience in self._audiences:
-            audience.begin(Session(store or Store(None, writable=True), NOW, self._step))
+        self._folder = TemporaryDirectory()
+        with closing(Store(pathlib.Path(self._folder.name, "site.db"), writable=True)) as store:
+            for audience in self._audiences:
+                audience.begin(Session(store, NOW, self._step))
         self._step()
 
     def _step(self):
@@ -102,6 +106,7 @@ class Served:
         """As a kill would: with no farewell."""
         self.server.shutdown()
         self.server.server_close()
+        self._folder.cleanup()
 
 
 @pytest.fixture

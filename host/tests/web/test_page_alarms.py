@@ -96,7 +96,7 @@ def test_a_stale_alarm_says_so_and_a_new_one_goes_before_one_that_has_stood(serv
     expect(banner).to_contain_text(re.compile("ALARM.*not seen for 4 min: it may have gone"))
     expect(page.locator("#map")).to_have_attribute("aria-label", re.compile("Alarm 1, 4 min ago"))
     page.locator("#acknowledge").click()
-    expect(banner).to_contain_text("There was an alarmA standing source")
+    expect(banner).to_contain_text("There was an alarmA standing or slow source")
     served.say(at_the_gate(1, NOW - 7200, end=NOW - 60), incident(2, NOW, x=90, y=-90))
     expect(banner).to_contain_text(re.compile("ALARM.*near node 2,.*Also near node 1.*05:59:50"))
     expect(page.locator("#acknowledge")).to_be_visible()

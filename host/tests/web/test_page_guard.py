@@ -1,6 +1,7 @@
 """The page as a guard uses it: one press, one tap back, nothing stale, and on a phone."""
 
 import re
+import sqlite3
 from contextlib import closing
 
 import pytest
@@ -20,8 +21,9 @@ from host.tests.rigs.page_rig import (
     status,
     track,
 )
-from radhost.model.records import outage_record
+from radhost.model.records import outage_record, port_record
 from radhost.model.site import Node, Site
+from radhost.store.database import Store
 from radhost.web.address import WebAddress
 from radhost.web.server import PageServer
 from radhost.web.situation import LIVE_LIMITS, Situation
@@ -116,6 +118,59 @@ def test_a_direction_is_given_only_once_it_is_known(served, visit):
     assert "parked" not in page.locator("aside").inner_text().lower()
     served.say(track(1, NOW - 10, NOW, (8, 0), final=False))
     expect(banner).to_contain_text("At 8 m/s, heading 90° (E).")
+
+
+def test_the_banner_names_where_the_track_is_now_and_not_where_the_alarm_was(served, visit):
+    served.say(incident(1, NOW - 8, tracks=[1], x=90, y=-90, zones=["gate"]))
+    banner = visit(served.url).locator("#state")
+    expect(banner).to_contain_text("in gate, near node 2, within 25 m of (90, -90).")
+    served.say(track(1, NOW - 20, NOW, (-9, 9), final=False))
+    expect(banner).to_contain_text("seen in gate, now near node 4, within 5 m of (-90, 90).")
+
+
+def test_a_short_last_piece_does_not_swing_the_heading(served, visit):
+    def ending_north(sigma):
+        east = track(1, NOW - 20, NOW, (5, 0), final=False, sigma=(sigma, sigma))
+        first = east["path"][0]
+        path = [first | {"t": NOW - 20 + s, "x": 5 * s - 50} for s in range(20)]
+        path.append(path[-1] | {"t": NOW, "y": 5})
+        [piece] = east["pieces"]
+        pieces = [piece | {"end": NOW - 1}, piece | {"start": NOW - 1, "heading": 0}]
+        return east | {"path": path, "pieces": pieces}
+
+    served.say(incident(1, NOW, tracks=[1]), ending_north(sigma=0.5))
+    page = visit(served.url)
+    expect(page.locator("#state")).to_contain_text("At 5 m/s, heading 0° (N).")
+    served.say(ending_north(sigma=8))
+    # The last 7 s, in which it went 30 m east and 5 m north, are the fewest with a direction.
+    expect(page.locator("#state")).to_contain_text("At 4.34 m/s, heading 81° (E).")
+    expect(page.locator("#track")).to_contain_text("4.34 m/s± 2 m/sHeading81° (E)± 20°")
+    served.say(ending_north(sigma=80))
+    expect(page.locator("#state")).to_contain_text("direction unsure.")
+
+
+def test_an_alarm_hides_no_failure_of_the_watch(served, visit):
+    served.say(incident(1, NOW), outage_record("delivery", NOW, None, "", port="notify 1"))
+    banner = visit(served.url).locator("#state")
+    expect(banner).to_contain_text(re.compile(r"ALARM.*notify 1"))
+    served.say(port_record("COM3", NOW, False, "unplugged"))
+    expect(banner).to_contain_text(re.compile(r"ALARM.*No node is watching now\. COM3 is down\."))
+
+
+def test_a_remark_is_not_called_saved_until_it_is_on_disk(tmp_path, wire, service, visit):
+    listener, path = service("tty", "--web-address", "0"), tmp_path / "radhost.db"
+    page = visit(wait_until(lambda: re.search(r"http://\S+", listener.errors()))[0])
+    wire.see_a_source()
+    expect(page.locator("#acknowledge")).to_be_visible()
+    with closing(sqlite3.connect(path, 30)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        expect(page.locator("#state")).to_contain_text(re.compile("ALARM.*cannot be written"))
+        page.locator("#acknowledge").click()
+        expect(page.locator("#acknowledge")).to_be_hidden()
+        expect(page.locator("#refusal")).to_contain_text("lost if the listener ends first")
+    expect(page.locator("#refusal")).to_be_hidden()
+    with closing(Store(path, writable=False)) as store:
+        assert len(store.logbook.remarks()) == 1
 
 
 def test_a_source_that_has_left_keeps_its_arrow_and_the_banner_says_where(served, visit):

@@ -46,6 +46,7 @@ export class Banner {
     const { model } = this;
     const { trouble } = model;
     const { level, headline, detail } = model.isRecording ? this.#recorded() : this.#live();
+    this.desk.draw();
     const isRinging = model.waiting.length > 0;
     show(find("#state"), headline, detail);
     find("#state").dataset.level = level;
@@ -103,18 +104,23 @@ export class Banner {
           !nodes.length && !NOT_FAULTS.includes(kind) && model.now - t < RECENT_S,
       )
       .map(({ kind }) => kind);
-    const problems = [
-      ...(saturated.length
-        ? [`Saturated, so a strong source may be very near: ${this.#names(saturated)}.`]
-        : []),
-      ...[...new Set(ownFaults)].map((kind) => OWN_FAULTS[kind] ?? `In the log: ${spaced(kind)}.`),
+    const failures = [
       ...down.map(([port]) => `${port} is down.`),
       ...model
         .outagesDuring(Infinity, Infinity)
         .filter(({ node, cause }) => !node && cause !== "port" && cause !== "listener")
         .map(({ words }) => `${words}.`),
+    ];
+    const problems = [
+      ...(saturated.length
+        ? [`Saturated, so a strong source may be very near: ${this.#names(saturated)}.`]
+        : []),
+      ...[...new Set(ownFaults)].map((kind) => OWN_FAULTS[kind] ?? `In the log: ${spaced(kind)}.`),
+      ...failures,
       ...this.#unwell(others),
     ];
+    // An alarm may last for hours, so these are told beside it.
+    const blind = sentences(...failures, ...this.#unwell({ silent: others.silent }));
     const expected = model.alarmsAt(null).find(isQuiet);
     const detail = sentences(
       `${round(watching, 5)} of ${plural(model.nodeIds.length, "node")} watching.`,
@@ -129,8 +135,8 @@ export class Banner {
         level: "past",
         headline: "Not watching",
         detail: problems.join(" ") || "No node has been heard.",
+        blind: sentences("No node is watching now.", blind),
       };
-    const blind = sentences(...this.#unwell({ silent: others.silent }));
     return { level: problems.length ? "weak" : "quiet", headline: "No alarm", detail, blind };
   }
 

@@ -1,12 +1,12 @@
 // Draws the site from above, north up: nodes in their states, alarms' places, and tracks.
 
 import { TURN, drawNode, line, paint, polyline, prepare, roundStep, write } from "canvas";
-import { isUnsure } from "course";
+import { courseAt, isUnsure } from "course";
 import { find, setText } from "dom";
 import { drawLegend } from "legend";
 import { STATES } from "model";
 import { dated } from "nodes";
-import { ellipse, motionAt, pathUntil } from "paths";
+import { ellipse, pathUntil } from "paths";
 import { Underlay } from "underlay";
 import { Viewport } from "viewport";
 import { ago, dose, metres, plural, round, spaced, time } from "words";
@@ -249,7 +249,7 @@ export class SiteMap {
       paint(pen, reach, () => pen.arc(x, y, track.range * scale, 0, TURN));
     }
     if (here.cov) paint(pen, { stroke: colour, width: 1.5 }, () => traceEllipse(here));
-    const motion = motionAt(track, t);
+    const motion = courseAt(track, t);
     // A hollow arrow shows which way a source left, and not where it is.
     const [fill, stroke] = isCurrent ? [colour, colours.panel] : [colours.panel, colour];
     paint(pen, { fill, stroke, width: 1.5 }, () => {

@@ -39,7 +39,10 @@ export function motionAt(track, t) {
   if (track.heading === null || isHalted) return null;
   const next = track.path.findIndex((point) => point.t >= t);
   const at = next < 0 ? track.path.length - 1 : Math.max(next, 1);
-  const [a, b] = track.path.slice(at - 1, at + 1);
+  return motionBetween(...track.path.slice(at - 1, at + 1));
+}
+
+export function motionBetween(a, b) {
   const [east, north] = [b.x - a.x, b.y - a.y];
   const heading = ((Math.atan2(east, north) * 180) / Math.PI + 360) % 360;
   return { speed: Math.hypot(east, north) / (b.t - a.t), heading };

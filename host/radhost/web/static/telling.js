@@ -1,15 +1,15 @@
 // Puts an alarm into the banner's sentences: where, when, which way and how strong.
 
-import { isUnsure } from "course";
+import { courseAt, hasDirection, isUnsure } from "course";
 import { isOpen } from "model";
-import { motionAt } from "paths";
+import { ellipse } from "paths";
 import { ago, bearing, capital, duration, plural, round, sentences, time } from "words";
 
 /** In the order in which a guard needs them. */
 export function tell(model, alarm) {
-  const { what, where, strength, chance } = alarm.words;
+  const { what, strength, chance } = alarm.words;
   return sentences(
-    `${capital(what)}, ${where}.`,
+    `${capital(what)}, ${where(model, alarm)}.`,
     when(model, alarm),
     whichWay(model, alarm),
     `${capital(strength)}; ${chance}.`,
@@ -21,10 +21,32 @@ export function tellOfOthers(model, others) {
   const [next, ...rest] = others.filter((alarm) => !isOver(alarm));
   const over = others.filter(isOver).length;
   return sentences(
-    next && `Also ${next.words.where}. ${when(model, next)}`,
+    next && `Also ${where(model, next)}. ${when(model, next)}`,
     rest.length && `And ${rest.length} more.`,
     over && `Not yet acknowledged: ${plural(over, "earlier alarm")}.`,
   );
+}
+
+const trackOf = (model, alarm) =>
+  model.tracks.find((one) => model.owns(alarm, one) && !model.isOvertaken(one));
+
+const isPresent = (model, alarm, track) => model.isCurrent(track, null) && model.isFresh(alarm);
+
+/** An alarm's own place lags a moving source, and may be further from it than its radius. */
+function where(model, alarm) {
+  const track = !model.isRecording && trackOf(model, alarm);
+  if (!track || isUnsure(track) || !isPresent(model, alarm, track) || track.end < alarm.end)
+    return alarm.words.where;
+  const point = track.path.at(-1);
+  if (!model.surrounds(point)) return alarm.words.where;
+  const zones = alarm.zones?.length ? `seen in ${alarm.zones.join(" and ")}, ` : "";
+  const node = `${zones}now near node ${model.label(model.nearestNode(point))}`;
+  if (!point.cov) return node;
+  const place =
+    point.lat === undefined
+      ? `${Math.round(point.x)}, ${Math.round(point.y)}`
+      : `${point.lat.toFixed(5)}, ${point.lon.toFixed(5)}`;
+  return `${node}, within ${Math.ceil(ellipse(point.cov).major)} m of (${place})`;
 }
 
 function when(model, alarm) {
@@ -40,16 +62,16 @@ function when(model, alarm) {
 
 function whichWay(model, alarm) {
   if (model.isRecording) return "";
-  const track = model.tracks.find((one) => model.owns(alarm, one) && !model.isOvertaken(one));
+  const track = trackOf(model, alarm);
   if (!track) return model.site.size && model.isFresh(alarm) && "No direction is known yet.";
   if (isUnsure(track)) return "Its path is unsure.";
-  const motion = motionAt(track, track.end);
-  const isPresent = model.isCurrent(track, null) && model.isFresh(alarm);
-  if (!motion) return isPresent && "It is standing still.";
-  const heading = `heading ${bearing(motion.heading)}`;
+  const motion = courseAt(track, track.end);
+  const isHere = isPresent(model, alarm, track);
+  if (!motion) return isHere && "It is standing still.";
+  const heading = hasDirection(motion) ? `heading ${bearing(motion.heading)}` : "direction unsure";
   const last = track.path.findLast((point) => model.surrounds(point)) ?? track.path.at(-1);
   const node = `node ${model.label(model.nearestNode(last))}`;
   if (!model.surrounds(track.path.at(-1)) && last !== track.path.at(-1))
     return `It left the site by ${node}, ${heading}.`;
-  return isPresent ? `At ${round(motion.speed)} m/s, ${heading}.` : `Last tracked by ${node}, ${heading}.`;
+  return isHere ? `At ${round(motion.speed)} m/s, ${heading}.` : `Last tracked by ${node}, ${heading}.`;
 }
