@@ -75,6 +75,7 @@ class Loop:
         self._key_file = key_file
         self._print = emit
         self._check_at: dict[str, float] = {}
+        self._awake_at = clock.monotonic()
 
     def run(self, should_stop: Callable[[], bool]) -> None:
         station, clock = self._station, self._clock
@@ -82,14 +83,12 @@ class Loop:
             self._change(change)
         self._emit(station.take(self._lines.unsettled, clock.monotonic(), clock.utc_offset()))
         self._lines.unsettled = ()
-        review_at = turned_at = clock.monotonic()
+        review_at = self._awake_at = clock.monotonic()
         while not should_stop():
             # Read first, so that all that arrived by this time is stored before the review.
-            now = clock.monotonic()
-            if now - turned_at >= ABSENCE_S:
-                self._emit(station.note_absence(turned_at, now, clock.utc_offset()))
-            turned_at, wait_s = now, self._write_what_is_due()
+            now, wait_s = self._note_any_absence(), self._write_what_is_due()
             self._take_input(min(wait_s, _BUSY_WAIT_S) if self._upkeep.is_busy else wait_s)
+            self._note_any_absence()  # Most begin in that wait, and the review must know of them.
             if now >= review_at:
                 review_at = now + _REVIEW_S
                 self._review(now)
@@ -98,6 +97,14 @@ class Loop:
             self._step_audiences()
             self._upkeep.step(now, clock.utc_offset())
         self._stop()
+
+    def _note_any_absence(self) -> float:
+        """Returns the time."""
+        since, now = self._awake_at, self._clock.monotonic()
+        self._awake_at = now
+        if now - since >= ABSENCE_S:
+            self._emit(self._station.note_absence(since, now, self._clock.utc_offset()))
+        return now
 
     def _review(self, now: float) -> None:
         utc_offset = self._clock.utc_offset()

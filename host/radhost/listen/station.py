@@ -41,6 +41,7 @@ log = logging.getLogger(__name__)
 
 _HEARTBEAT_S = 10.0  # Frames alone cannot show that the listener ran: damage may take them.
 _FRESH_S = 2.0
+_BACKLOG_S = 10.0  # After an absence, what piled up meanwhile has been read by then.
 
 Batch = Sequence[tuple[Arrival, Decoded | None]]
 
@@ -82,6 +83,7 @@ class Station:
         self._held: set[int] = set()  # The events that the database knows to be unreported.
         self._fresh: dict[int, tuple[Arrival, Decoded | None]] = {}  # The latest events, by frame.
         self._is_new = True
+        self._back_at = -math.inf  # From its last absence.
         run, self._beat_at = store.begin_run(now), now
         store.logbook.begin(run)
         if site is not None:
@@ -159,7 +161,7 @@ class Station:
         with self._store.writer.together():
             news = [*self._reporter.records(now), *self._silences(now, utc_offset)]
             for port in self.ports.values():
-                news += port.records(now, utc_offset)
+                news += self._port_records(port, now, utc_offset)
             news += self._watch(now, utc_offset, is_review=True)
             if now - self._beat_at >= _HEARTBEAT_S:
                 self._store.note_heartbeat(now, utc_offset)
@@ -210,6 +212,7 @@ class Station:
     def note_absence(self, since: float, now: float, utc_offset: float) -> list[Record]:
         """The listener was held up, as by a suspended computer."""
         self._reporter.roster.excuse(now)
+        self._back_at = now
         start, utc = since + utc_offset, now + utc_offset
         detail = "it was paused, or its computer slept or stalled"
         fault = fault_record(None, utc, "paused", f"for {now - since:,.0f} s, {detail}")
@@ -253,6 +256,15 @@ class Station:
             out += self.note(events, now, utc_offset, is_late=True)
             self._store.debts.release(frames)
         return out
+
+    def _port_records(self, port: Port, now: float, utc_offset: float) -> Iterator[Record]:
+        """Keyed frames that waited out the listener's absence are late by no fault of a node."""
+        for record in port.records(now, utc_offset):
+            is_late = record["type"] == "fault" and record["fault"] == "unproven"
+            if is_late and now < self._back_at + _BACKLOG_S and (node := record.get("node")):
+                port.rejects.clear(node)  # So that one which really is deaf is found again.
+            else:
+                yield record
 
     def _silences(self, now: float, utc_offset: float) -> list[FaultRecord]:
         slots = [downlink.slot_s for one in self.ports.values() if (downlink := one.downlink())]

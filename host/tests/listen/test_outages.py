@@ -4,6 +4,7 @@ from contextlib import closing
 
 import pytest
 
+from host.tests.rigs import link_rig
 from host.tests.rigs.outage_rig import LINKS, PASS_S, Deployment, acknowledged, pulses_of
 from host.tests.rigs.station_rig import EPOCH
 from radhost.model.site import Node, Site
@@ -128,3 +129,26 @@ def test_what_a_full_disk_refuses_is_never_acknowledged_and_comes_once_there_is_
     site.run_until(500)
     assert_passes(site, [100, 150], within_s=0.02)
     assert len(outbox) == 0
+
+
+@pytest.mark.parametrize("is_deaf", [False, True])
+def test_a_keyed_node_is_not_blamed_for_frames_that_waited_out_a_pause(is_deaf):
+    rig = link_rig.WireRig("keyed wire")
+    rig.boot(status_s=2)
+    rig.run(10)
+    rig.set_open(False, False)
+    heard, paused_at = len(rig.recorded_up), link_rig.EPOCH + rig.now
+    rig.run(60)
+    rig.records.clear()  # A listener that is paused makes none.
+    rig.set_open(True, not is_deaf)
+    rig.station.note_absence(paused_at, link_rig.EPOCH + rig.now, 0)
+    backlog = rig.recorded_up[heard:]
+    if is_deaf:
+        rig.boot(boot=2, status_s=2)
+    for frame in backlog[:-8]:
+        rig.play_up(frame)
+    rig.run(8)
+    assert rig.of("rejects")[-1]["unproven"] >= 8
+    assert [one for one in rig.of("fault") if one["fault"] == "unproven"] == []
+    rig.run(60)
+    assert len([one for one in rig.of("fault") if one["fault"] == "unproven"]) == is_deaf
