@@ -5,20 +5,22 @@ the last resort, for a file that SQLite has already given up on.
 """
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-_TABLE_LEAF = 13
+_TABLE_BRANCH, _TABLE_LEAF = 5, 13
 _PAGE_SIZES = 1024, 4096  # Those that any release has written.
 _INTEGER_BYTES = 0, 1, 2, 3, 4, 6, 8  # By serial type.
 _REAL, _ZERO, _ONE, _FIRST_BLOB = 7, 8, 9, 12
+_LONGEST_ROW = 1 << 26
 _CELL_OVERHEAD = 35  # A longer row than the page less this spills onto other pages.
 
 Value = int | float | str | bytes | None
+Rows = list[tuple[int, tuple[Value, ...]]]
 
 
-def loose_rows(path: Path) -> Iterator[list[tuple[int, tuple[Value, ...]]]]:
+def loose_rows(path: Path) -> Iterator[Rows]:
     """Each leaf page's rows, with their ids. A row that spills over is left out."""
     with path.open("rb") as file:
         stated = int.from_bytes(file.read(18)[16:], "big")
@@ -29,13 +31,60 @@ def loose_rows(path: Path) -> Iterator[list[tuple[int, tuple[Value, ...]]]]:
                     yield rows
 
 
-def _rows(page: bytes) -> Iterator[tuple[int, tuple[Value, ...]]]:
-    for n in range(min(int.from_bytes(page[3:5], "big"), len(page) // 4)):
+def rows_under(path: Path, root: int, page_size: int) -> Iterator[Rows]:
+    """The same for one table, whose root page is known though the file's schema is lost."""
+    with path.open("rb") as file:
+
+        def read(number: int) -> bytes:
+            file.seek(max(number - 1, 0) * page_size)
+            return file.read(page_size) if number else b""
+
+        waiting, seen = [root], set[int]()
+        while waiting:
+            if (number := waiting.pop()) in seen or len(page := read(number)) < page_size:
+                continue
+            seen.add(number)
+            if page[0] == _TABLE_BRANCH:
+                waiting += (_page_number(page, at) for at in (8, *_cells(page, 12)[::-1]))
+            elif page[0] == _TABLE_LEAF:
+                yield list(_rows(page, read))
+
+
+def _cells(page: bytes, first: int) -> list[int]:
+    count = min(int.from_bytes(page[3:5], "big"), len(page) // 4)
+    return [int.from_bytes(page[at : at + 2], "big") for at in range(first, first + 2 * count, 2)]
+
+
+def _page_number(page: bytes, at: int) -> int:
+    return int.from_bytes(page[at : at + 4], "big")
+
+
+def _rows(
+    page: bytes, read: Callable[[int], bytes] | None = None
+) -> Iterator[tuple[int, tuple[Value, ...]]]:
+    for cell in _cells(page, 8):
         with suppress(IndexError, ValueError, struct.error):
-            length, at = _varint(page, int.from_bytes(page[8 + 2 * n : 10 + 2 * n], "big"))
+            length, at = _varint(page, cell)
             rowid, at = _varint(page, at)
             if length <= len(page) - _CELL_OVERHEAD and at + length <= len(page):
                 yield rowid, _record(page[at : at + length])
+            elif read is not None and length <= _LONGEST_ROW:
+                yield rowid, _record(_spilled(page, at, length, read))
+
+
+def _spilled(page: bytes, at: int, length: int, read: Callable[[int], bytes]) -> bytes:
+    """Its start is in the leaf, and the rest on a chain of pages that each name the next."""
+    size = len(page)
+    least = (size - 12) * 32 // 255 - 23
+    here = least + (length - least) % (size - 4)
+    here = here if here <= size - _CELL_OVERHEAD else least
+    data, following = bytearray(page[at : at + here]), _page_number(page, at + here)
+    while len(data) < length:
+        if len(more := read(following)) < size:
+            raise ValueError("its chain is broken")
+        data += more[4:]
+        following = _page_number(more, 0)
+    return bytes(data[:length])
 
 
 def _record(data: bytes) -> tuple[Value, ...]:

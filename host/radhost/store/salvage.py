@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from radhost.store.carving import loose_rows
+from radhost.store.carving import loose_rows, rows_under
 from radhost.store.database import Store
 from radhost.store.schema import connect, connect_unlocked
 from radhost.store.writer import StoreError, explained
@@ -49,8 +49,7 @@ def carry_over(source: Path | Store, target: Store) -> None:
             for table in _SMALL_TABLES:
                 _insert(target, table, source.writer.rows(f"SELECT * FROM {table}"))
         else:
-            with closing(connect_unlocked(source)) as db:
-                _copy_tables(db, target, _SMALL_TABLES)
+            _copy_tables(source, target, _SMALL_TABLES)
         last = target.last_frame()
         target.writer.execute("UPDATE learned SET frame = ?, first_frame = 0", last)
         target.writer.execute("UPDATE tracks SET unfinished = NULL")
@@ -58,9 +57,7 @@ def carry_over(source: Path | Store, target: Store) -> None:
 
 
 def salvage(source: Path, target: Store) -> None:
-    tables = (*_SMALL_TABLES, "upkeep", "frames", "events")
-    with suppress(sqlite3.DatabaseError), closing(connect_unlocked(source)) as db:
-        _copy_tables(db, target, tables)
+    _copy_tables(source, target, (*_SMALL_TABLES, "upkeep", "frames", "events"))
     with target.writer.together():
         _take_loose_rows(source, target)
         target.index_events()
@@ -78,13 +75,35 @@ def _forget_lost_alarms(store: Store) -> None:
         store.writer.execute(f"DELETE FROM {table} WHERE alarm NOT IN (SELECT id FROM alarms)")
 
 
-def _copy_tables(db: sqlite3.Connection, target: Store, tables: Iterable[str]) -> None:
-    # With this, SQLite reads a file that is shorter than its header says.
-    with suppress(sqlite3.DatabaseError):
-        db.execute("PRAGMA writable_schema = ON")
-    for table in tables:
-        for rows in _readable(db, table):
-            _insert(target, table, rows)
+def _copy_tables(source: Path, target: Store, tables: Iterable[str]) -> None:
+    try:
+        with closing(connect_unlocked(source)) as db:
+            # With this, SQLite reads a file that is shorter than its header says.
+            with suppress(sqlite3.DatabaseError):
+                db.execute("PRAGMA writable_schema = ON")
+            db.execute("SELECT * FROM sqlite_master").fetchall()
+            for table in tables:
+                for rows in _readable(db, table):
+                    _insert(target, table, rows)
+    except sqlite3.DatabaseError as error:
+        log.info("%s: its schema cannot be read: %s", source, error)
+        if StoreError.of(source, error).is_damage:
+            _copy_by_layout(source, target, tables)
+
+
+def _copy_by_layout(source: Path, target: Store, tables: Iterable[str]) -> None:
+    """Every database that this release makes has each table's root on the same page."""
+    with closing(Store(None, writable=True)) as new:
+        roots = dict(new.writer.rows("SELECT name, rootpage FROM sqlite_master"))
+        [(page_size,)] = new.writer.rows("PRAGMA page_size")
+    with target.writer.together(), suppress(OSError):
+        for table in tables:
+            # A key that is the row's id is stored as a null. Only the outages have no such key.
+            width, key = _width(target, table), str if table == "outages" else type(None)
+            for page in rows_under(source, roots[table], page_size):
+                fitting = (one for one in page if len(one[1]) == width and type(one[1][0]) is key)
+                rows = [(row[0] or rowid, *row[1:]) for rowid, row in fitting]
+                _insert(target, table, rows, "IGNORE")
 
 
 def _readable(db: sqlite3.Connection, table: str) -> Iterator[list[Row]]:
@@ -106,9 +125,13 @@ def _readable(db: sqlite3.Connection, table: str) -> Iterator[list[Row]]:
             after, leap = after + leap, leap + leap // 8 + 1
 
 
+def _width(store: Store, table: str) -> int:
+    return len(store.writer.rows(f"PRAGMA table_info({table})"))
+
+
 def _insert(store: Store, table: str, rows: list[Row], conflict: str = "REPLACE") -> None:
     """A row from an earlier version is filled up with nulls."""
-    width = len(store.writer.rows(f"PRAGMA table_info({table})"))
+    width = _width(store, table)
     statement = f"INSERT OR {conflict} INTO {table} VALUES ({', '.join('?' * width)})"
     store.writer.execute_many(statement, ((*row, *[None] * width)[:width] for row in rows))
 

@@ -46,6 +46,7 @@ PRAGMA user_version = 1;
 COMMIT;
 """
 # The last release added some of these to a database of version 2.
+# Add a new one only at the end: `salvage` finds each by its place, if the schema is lost.
 _TABLES_OF_VERSION_3 = (
     "tracks (id INTEGER PRIMARY KEY, unfinished TEXT)",
     "final_tracks (id INTEGER PRIMARY KEY, version INTEGER NOT NULL, record TEXT NOT NULL)",
@@ -71,10 +72,10 @@ _TABLES_OF_VERSION_3 = (
     "told (alarm INTEGER PRIMARY KEY, rank INTEGER, at REAL, is_escalated INTEGER NOT NULL,"
     " is_over INTEGER NOT NULL)",
     "nodes (node INTEGER PRIMARY KEY, version INTEGER NOT NULL, record TEXT NOT NULL)",
-    "told_passes (node INTEGER PRIMARY KEY, boot INTEGER NOT NULL, enter_ticks INTEGER NOT NULL,"
-    " is_over INTEGER NOT NULL)",
     "held (frame INTEGER PRIMARY KEY)",
     "upkeep (id INTEGER PRIMARY KEY, folded_to INTEGER NOT NULL, pruned_before REAL)",
+    "told_passes (node INTEGER PRIMARY KEY, boot INTEGER NOT NULL, enter_ticks INTEGER NOT NULL,"
+    " is_over INTEGER NOT NULL)",
 )
 # What takes each version to the next. A new database is made as version 1 and goes the same way.
 _MIGRATIONS = {
