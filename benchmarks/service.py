@@ -81,18 +81,21 @@ def year(folder: str | None = None) -> None:
         month = Path(folder or temporary) / "month.db"
         if not month.exists():
             _replay_month(month)
-        print("| Months | Size | Incidents | Start-up | A month's report |\n|---|---|---|---|---|")
+        print("| Months | Size | Incidents | Start-up | A month's report | Its CPU time |")
+        print("|---" * 6 + "|")
         for months in 1, 12, 120:
             path = Path(temporary) / "years.db"
             shutil.copy(month, path)
             incidents, since = _repeat(path, months)
             size_mb, period = path.stat().st_size / 1e6, ["--since", f"{since}.0"]
             period += ["--until", f"{since + MONTH_S}.0", "-o", str(path.with_suffix(".html"))]
+            used_s = _children_cpu_s()
             report_s = _timed("report", str(path), *period)
+            used_s = _children_cpu_s() - used_s
             cells = (
                 f"{size_mb:,.0f} MB | {incidents:,} | {_start_up(path):.1f} s | {report_s:.0f} s"
             )
-            print(f"| {months} | {cells} |", flush=True)
+            print(f"| {months} | {cells} | {used_s:.0f} s |", flush=True)
 
 
 def _replay_month(path: Path) -> None:
@@ -109,6 +112,7 @@ def _replay_month(path: Path) -> None:
 def _repeat(path: Path, months: int) -> tuple[int, int]:
     """Returns how many incidents it then has, and when its last month begins."""
     with closing(sqlite3.connect(path)) as db, db:
+        db.execute("PRAGMA journal_mode = OFF")  # A log of gigabytes is slow to search.
         db.create_function("later", 2, _later)
         db.create_function("moved", 3, _moved)
         ends = "max(id) FROM frames", "max(id) FROM alarms", "max(id) FROM final_tracks"
@@ -171,6 +175,11 @@ def _timed(*arguments: str) -> float:
     began = time.monotonic()
     subprocess.run([*RADHOST, *arguments], check=True, capture_output=True)
     return time.monotonic() - began
+
+
+def _children_cpu_s() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def _start_up(path: Path) -> float:

@@ -191,6 +191,8 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _send_trace(self, server: PageServer, number: str) -> None:
         alarm = server.situation.alarm(int(number)) if re.fullmatch("[0-9]{1,9}", number) else None
+        if server.mode == "starting":  # An open page may ask before the alarms are read.
+            return self._send("application/json", b"null")
         if alarm is None:
             return self.send_error(HTTPStatus.NOT_FOUND, explain="There is no such alarm")
         try:

@@ -86,15 +86,15 @@ def lasting(seconds: float) -> str:
 
 def _where(alarm: AlarmRecord, site: Site | None) -> str:
     node = f"near node {node_name(nearest_node(alarm, site), site)}"
-    if zones := alarm.get("zones"):
-        node = f"in {' and '.join(zones)}, {node}"
+    # These are all that it has visited, so it may be far from them by now.
+    seen = f", seen in {' and '.join(zones)}" if (zones := alarm.get("zones")) else ""
     x, y, radius = alarm["x"], alarm["y"], alarm["radius"]
     if x is None or y is None or radius is None:
-        return node
+        return node + seen
     place = f"{round(x)}, {round(y)}"
     if "lat" in alarm and "lon" in alarm:
         place = f"{alarm['lat']:.5f}, {alarm['lon']:.5f}"
-    return f"{node}, within {math.ceil(radius):,} m of ({place})"
+    return f"{node}, within {math.ceil(radius):,} m of ({place}){seen}"
 
 
 def _strength(alarm: AlarmRecord) -> str:

@@ -105,6 +105,7 @@ def test_a_listener_that_has_not_begun_leaves_the_page_as_it_was(served, visit):
         with page.expect_response(re.compile("state")):
             expect(page.locator("#lost")).to_be_visible()
         expect(page.locator("#state")).to_contain_text("ALARM")
+        assert page.request.get(f"{starting.url}trace?alarm=1").text() == "null"
 
 
 def test_a_direction_is_given_only_once_it_is_known(served, visit):
@@ -123,9 +124,26 @@ def test_a_direction_is_given_only_once_it_is_known(served, visit):
 def test_the_banner_names_where_the_track_is_now_and_not_where_the_alarm_was(served, visit):
     served.say(incident(1, NOW - 8, tracks=[1], x=90, y=-90, zones=["gate"]))
     banner = visit(served.url).locator("#state")
-    expect(banner).to_contain_text("in gate, near node 2, within 25 m of (90, -90).")
+    expect(banner).to_contain_text("near node 2, within 25 m of (90, -90), seen in gate.")
     served.say(track(1, NOW - 20, NOW, (-9, 9), final=False))
-    expect(banner).to_contain_text("seen in gate, now near node 4, within 5 m of (-90, 90).")
+    expect(banner).to_contain_text("now near node 4, within 5 m of (-90, 90), seen in gate.")
+
+
+@pytest.mark.parametrize(("velocity", "ago_s"), [((8, 0), 90), ((30, 0), 30)], ids=["lost", "left"])
+def test_an_earlier_source_of_the_same_incident_does_not_look_present(
+    served, visit, velocity, ago_s
+):
+    earlier = track(1, NOW - ago_s - 20, NOW - ago_s, velocity, final=False)
+    served.say(incident(1, NOW, start=NOW - 200, tracks=[1]), earlier)
+    page = visit(served.url)
+    expect(page.locator("#state")).to_contain_text("heading 90° (E).")
+    served.say(enter(4, NOW - 1))
+    expect(page.locator("#state")).to_contain_text("No direction is known yet.")
+    assert drawn(page, "track") is None
+    served.say(track(2, NOW - 10, NOW, (0, 8), final=False) | {"range": 9})
+    expect(page.locator("#state")).to_contain_text("heading 0° (N).")
+    west, east, *_ = drawn(page, "track")
+    assert -30 < west < east < 30
 
 
 def test_a_short_last_piece_does_not_swing_the_heading(served, visit):

@@ -2,6 +2,8 @@
 
 const STALLED_S = 5;
 const FRESH_S = 180; // A weak source renews its alarm only every minute or two.
+// A forming track trails its source. A pass this much later is of another, sooner if it has left.
+const [LAG_S, LEFT_LAG_S] = [60, 15];
 const KINDS = ["node", "pass", "track", "alarm", "weather", "note", "link", "outage", "trace"];
 const BLINDING = ["dead_tube", "noise"];
 const EDGE_SHARE = 0.1; // Of the site's size. A source this far outside its nodes has left it.
@@ -138,13 +140,20 @@ export class Model {
   isCurrent(track, t) {
     if (t !== null) return track.start <= t && t <= track.end;
     const open = this.alarmsAt(null);
-    return !track.final && (!open.length || open.some((alarm) => this.owns(alarm, track)));
+    if (track.final || this.now - track.end > FRESH_S || this.isOvertaken(track)) return false;
+    return !open.length || open.some((alarm) => this.owns(alarm, track));
   }
 
-  /** A second source that comes soon after the first may be part of the same incident. */
+  /**
+   * A second source that comes soon after the first may be part of the same incident, whose
+   * tracks all stay unfinished until it is over.
+   */
   isOvertaken(track) {
-    if (!track.final || !this.alarmsAt(null).length) return false;
-    return this.passesDuring(track.end, Infinity).some((pass) => pass.enter > track.end);
+    if (!this.alarmsAt(null).length) return false;
+    const lag = this.surrounds(track.path.at(-1)) ? LAG_S : LEFT_LAG_S;
+    const after = track.end + (track.final ? 0 : lag);
+    if ([...this.items.track.values()].some(({ start }) => start > track.end)) return true;
+    return this.passesDuring(after, Infinity).some((pass) => pass.enter > after);
   }
 
   /** The outages that overlap this time. One that goes on has no end. */

@@ -39,14 +39,14 @@ function where(model, alarm) {
     return alarm.words.where;
   const point = track.path.at(-1);
   if (!model.surrounds(point)) return alarm.words.where;
-  const zones = alarm.zones?.length ? `seen in ${alarm.zones.join(" and ")}, ` : "";
-  const node = `${zones}now near node ${model.label(model.nearestNode(point))}`;
-  if (!point.cov) return node;
+  const seen = alarm.zones?.length ? `, seen in ${alarm.zones.join(" and ")}` : "";
+  const node = `now near node ${model.label(model.nearestNode(point))}`;
+  if (!point.cov) return node + seen;
   const place =
     point.lat === undefined
       ? `${Math.round(point.x)}, ${Math.round(point.y)}`
       : `${point.lat.toFixed(5)}, ${point.lon.toFixed(5)}`;
-  return `${node}, within ${Math.ceil(ellipse(point.cov).major)} m of (${place})`;
+  return `${node}, within ${Math.ceil(ellipse(point.cov).major)} m of (${place})${seen}`;
 }
 
 function when(model, alarm) {
