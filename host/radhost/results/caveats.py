@@ -18,13 +18,13 @@ def _listener_off(recording: Recording) -> list[str]:
     period = recording.period
     spans = [span_of(one) for one in recording.outages if one["cause"] == "listener" and one["end"]]
     gaps = [(max(start, period.since), min(end, period.until)) for start, end in spans]
-    gaps = [(start, end) for start, end in gaps if end - start > _WORTH_SAYING_S]
-    if not gaps:
+    gaps = [(start, end) for start, end in gaps if end > start]
+    off_s = sum(end - start for start, end in gaps)
+    if off_s <= _WORTH_SAYING_S:
         return []
     when = "from {} to {}".format(*map(in_words, max(gaps, key=lambda gap: gap[1] - gap[0])))
     if len(gaps) > 1:
-        hours = sum(last - first for first, last in gaps) / 3600
-        when = f"{len(gaps)} times, for {hours:,.2f} h in all, and longest {when}"
+        when = f"{len(gaps)} times, for {off_s / 3600:,.2f} h in all, and longest {when}"
     return [f"The listener was off {when}."]
 
 

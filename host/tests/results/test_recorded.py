@@ -128,6 +128,16 @@ def test_a_site_that_falls_silent_as_a_whole_is_not_reported_well(tmp_path):
     assert late.notes == ["2 nodes went unheard in this time: 1, 2."]
 
 
+def test_short_times_with_no_listener_add_up(tmp_path):
+    with closing(Host(tmp_path / "frames.db", Site({1: Node(0, 0)}))) as host:
+        speak(host, [1], 0, 70)
+        for at in 100, 200, 300:
+            host.restart(at=at)
+            speak(host, [1], at, at + 70)
+    [note] = read_results(host.path, None).notes
+    assert "off 3 times, for 0.03 h in all" in note
+
+
 def test_a_time_with_no_listener_is_told_of_and_a_node_lost_in_it(tmp_path, monkeypatch):
     with closing(Host(tmp_path / "frames.db", Site({1: Node(0, 0), 2: Node(9, 0)}))) as host:
         speak(host, [1, 2], 0, 70)
