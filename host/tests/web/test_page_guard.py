@@ -126,7 +126,10 @@ def test_the_banner_names_where_the_track_is_now_and_not_where_the_alarm_was(ser
     banner = visit(served.url).locator("#state")
     expect(banner).to_contain_text("near node 2, within 25 m of (90, -90), seen in gate.")
     served.say(track(1, NOW - 20, NOW, (-9, 9), final=False))
-    expect(banner).to_contain_text("now near node 4, within 5 m of (-90, 90), seen in gate.")
+    expect(banner).to_contain_text("tracked near node 4, within 5 m of (-90, 90), seen in gate.")
+    for lead_s, place in (11, "near node 2, within 25 m"), (3, "last tracked near node 4"):
+        served.say(incident(1, NOW - 8, tracks=[1], x=90, y=-90, end=NOW + lead_s))
+        expect(banner).to_contain_text(place)
 
 
 @pytest.mark.parametrize(("velocity", "ago_s"), [((8, 0), 90), ((30, 0), 30)], ids=["lost", "left"])

@@ -5,6 +5,8 @@ import { isOpen } from "model";
 import { ellipse } from "paths";
 import { ago, bearing, capital, duration, plural, round, sentences, time } from "words";
 
+const TRAILS_S = 10; // A track that is further behind its alarm is the staler of the two.
+
 /** In the order in which a guard needs them. */
 export function tell(model, alarm) {
   const { what, strength, chance } = alarm.words;
@@ -35,12 +37,11 @@ const isPresent = (model, alarm, track) => model.isCurrent(track, null) && model
 /** An alarm's own place lags a moving source, and may be further from it than its radius. */
 function where(model, alarm) {
   const track = !model.isRecording && trackOf(model, alarm);
-  if (!track || isUnsure(track) || !isPresent(model, alarm, track) || track.end < alarm.end)
-    return alarm.words.where;
+  if (!track || isUnsure(track) || !isPresent(model, alarm, track)) return alarm.words.where;
   const point = track.path.at(-1);
-  if (!model.surrounds(point)) return alarm.words.where;
+  if (!model.surrounds(point) || point.t < alarm.end - TRAILS_S) return alarm.words.where;
   const seen = alarm.zones?.length ? `, seen in ${alarm.zones.join(" and ")}` : "";
-  const node = `now near node ${model.label(model.nearestNode(point))}`;
+  const node = `last tracked near node ${model.label(model.nearestNode(point))}`;
   if (!point.cov) return node + seen;
   const place =
     point.lat === undefined
