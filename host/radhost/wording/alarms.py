@@ -3,12 +3,12 @@
 import math
 from typing import TypedDict
 
-from radhost.model.records import AlarmRecord, Finding, WeatherRecord
+from radhost.model.records import USUAL, AlarmRecord, Finding, WeatherRecord
 from radhost.model.site import Site
 
 _FINDINGS: dict[Finding, str] = {
     "moving": "a moving source",
-    "standing": "a standing source",
+    "standing": "a standing or slow source",
     "node": "a rise at one node",
     "site": "a rise over the whole site that is not weather",
     "burst": "a sudden high count",
@@ -26,8 +26,9 @@ class AlarmWords(TypedDict):
 
 
 def alarm_words(alarm: AlarmRecord, site: Site | None) -> AlarmWords:
+    level = f" ({alarm['level']})" if "level" in alarm and alarm.get("rank") != USUAL else ""
     return {
-        "what": _FINDINGS[alarm["found_by"]] + (f" ({alarm['level']})" if "level" in alarm else ""),
+        "what": _FINDINGS[alarm["found_by"]] + level,
         "where": _where(alarm, site),
         "strength": _strength(alarm),
         "chance": f"chance would do this {how_rarely(alarm['evidence'])}",
@@ -85,15 +86,15 @@ def lasting(seconds: float) -> str:
 
 def _where(alarm: AlarmRecord, site: Site | None) -> str:
     node = f"near node {node_name(nearest_node(alarm, site), site)}"
-    if zones := alarm.get("zones"):
-        node = f"in {' and '.join(zones)}, {node}"
+    # These are all that it has visited, so it may be far from them by now.
+    seen = f", seen in {' and '.join(zones)}" if (zones := alarm.get("zones")) else ""
     x, y, radius = alarm["x"], alarm["y"], alarm["radius"]
     if x is None or y is None or radius is None:
-        return node
+        return node + seen
     place = f"{round(x)}, {round(y)}"
     if "lat" in alarm and "lon" in alarm:
         place = f"{alarm['lat']:.5f}, {alarm['lon']:.5f}"
-    return f"{node}, within {math.ceil(radius):,} m of ({place})"
+    return f"{node}, within {math.ceil(radius):,} m of ({place}){seen}"
 
 
 def _strength(alarm: AlarmRecord) -> str:

@@ -1,6 +1,7 @@
 """The page as a guard uses it: one press, one tap back, nothing stale, and on a phone."""
 
 import re
+import sqlite3
 from contextlib import closing
 
 import pytest
@@ -20,8 +21,9 @@ from host.tests.rigs.page_rig import (
     status,
     track,
 )
-from radhost.model.records import outage_record
+from radhost.model.records import outage_record, port_record
 from radhost.model.site import Node, Site
+from radhost.store.database import Store
 from radhost.web.address import WebAddress
 from radhost.web.server import PageServer
 from radhost.web.situation import LIVE_LIMITS, Situation
@@ -103,6 +105,7 @@ def test_a_listener_that_has_not_begun_leaves_the_page_as_it_was(served, visit):
         with page.expect_response(re.compile("state")):
             expect(page.locator("#lost")).to_be_visible()
         expect(page.locator("#state")).to_contain_text("ALARM")
+        assert page.request.get(f"{starting.url}trace?alarm=1").text() == "null"
 
 
 def test_a_direction_is_given_only_once_it_is_known(served, visit):
@@ -116,6 +119,79 @@ def test_a_direction_is_given_only_once_it_is_known(served, visit):
     assert "parked" not in page.locator("aside").inner_text().lower()
     served.say(track(1, NOW - 10, NOW, (8, 0), final=False))
     expect(banner).to_contain_text("At 8 m/s, heading 90° (E).")
+
+
+def test_the_banner_names_where_the_track_is_now_and_not_where_the_alarm_was(served, visit):
+    served.say(incident(1, NOW - 8, tracks=[1], x=90, y=-90, zones=["gate"]))
+    banner = visit(served.url).locator("#state")
+    expect(banner).to_contain_text("near node 2, within 25 m of (90, -90), seen in gate.")
+    served.say(track(1, NOW - 20, NOW, (-9, 9), final=False))
+    expect(banner).to_contain_text("tracked near node 4, within 5 m of (-90, 90), seen in gate.")
+    for lead_s, place in (11, "near node 2, within 25 m"), (3, "last tracked near node 4"):
+        served.say(incident(1, NOW - 8, tracks=[1], x=90, y=-90, end=NOW + lead_s))
+        expect(banner).to_contain_text(place)
+
+
+@pytest.mark.parametrize(("velocity", "ago_s"), [((8, 0), 90), ((30, 0), 30)], ids=["lost", "left"])
+def test_an_earlier_source_of_the_same_incident_does_not_look_present(
+    served, visit, velocity, ago_s
+):
+    earlier = track(1, NOW - ago_s - 20, NOW - ago_s, velocity, final=False)
+    served.say(incident(1, NOW, start=NOW - 200, tracks=[1]), earlier)
+    page = visit(served.url)
+    expect(page.locator("#state")).to_contain_text("heading 90° (E).")
+    served.say(enter(4, NOW - 1))
+    expect(page.locator("#state")).to_contain_text("No direction is known yet.")
+    assert drawn(page, "track") is None
+    served.say(track(2, NOW - 10, NOW, (0, 8), final=False) | {"range": 9})
+    expect(page.locator("#state")).to_contain_text("heading 0° (N).")
+    west, east, *_ = drawn(page, "track")
+    assert -30 < west < east < 30
+
+
+def test_a_short_last_piece_does_not_swing_the_heading(served, visit):
+    def ending_north(sigma):
+        east = track(1, NOW - 20, NOW, (5, 0), final=False, sigma=(sigma, sigma))
+        first = east["path"][0]
+        path = [first | {"t": NOW - 20 + s, "x": 5 * s - 50} for s in range(20)]
+        path.append(path[-1] | {"t": NOW, "y": 5})
+        [piece] = east["pieces"]
+        pieces = [piece | {"end": NOW - 1}, piece | {"start": NOW - 1, "heading": 0}]
+        return east | {"path": path, "pieces": pieces}
+
+    served.say(incident(1, NOW, tracks=[1]), ending_north(sigma=0.5))
+    page = visit(served.url)
+    expect(page.locator("#state")).to_contain_text("At 5 m/s, heading 0° (N).")
+    served.say(ending_north(sigma=8))
+    # The last 7 s, in which it went 30 m east and 5 m north, are the fewest with a direction.
+    expect(page.locator("#state")).to_contain_text("At 4.34 m/s, heading 81° (E).")
+    expect(page.locator("#track")).to_contain_text("4.34 m/s± 2 m/sHeading81° (E)± 20°")
+    served.say(ending_north(sigma=80))
+    expect(page.locator("#state")).to_contain_text("direction unsure.")
+
+
+def test_an_alarm_hides_no_failure_of_the_watch(served, visit):
+    served.say(incident(1, NOW), outage_record("delivery", NOW, None, "", port="notify 1"))
+    banner = visit(served.url).locator("#state")
+    expect(banner).to_contain_text(re.compile(r"ALARM.*notify 1"))
+    served.say(port_record("COM3", NOW, False, "unplugged"))
+    expect(banner).to_contain_text(re.compile(r"ALARM.*No node is watching now\. COM3 is down\."))
+
+
+def test_a_remark_is_not_called_saved_until_it_is_on_disk(tmp_path, wire, service, visit):
+    listener, path = service("tty", "--web-address", "0"), tmp_path / "radhost.db"
+    page = visit(wait_until(lambda: re.search(r"http://\S+", listener.errors()))[0])
+    wire.see_a_source()
+    expect(page.locator("#acknowledge")).to_be_visible()
+    with closing(sqlite3.connect(path, 30)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        expect(page.locator("#state")).to_contain_text(re.compile("ALARM.*cannot be written"))
+        page.locator("#acknowledge").click()
+        expect(page.locator("#acknowledge")).to_be_hidden()
+        expect(page.locator("#refusal")).to_contain_text("lost if the listener ends first")
+    expect(page.locator("#refusal")).to_be_hidden()
+    with closing(Store(path, writable=False)) as store:
+        assert len(store.logbook.remarks()) == 1
 
 
 def test_a_source_that_has_left_keeps_its_arrow_and_the_banner_says_where(served, visit):
