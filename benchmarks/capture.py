@@ -175,6 +175,8 @@ def main() -> None:
     notes: list[str] = []
     for capture, fastest in FASTEST.items():
         rates = [rate for rate in list(map(int, sys.argv[2:])) or RATES if rate <= fastest]
+        if not rates:
+            continue
         bench = Bench(pico, capture)
         cases = (False, False), (True, False), (True, True)
         losses = {rate: [bench.loss(rate, *case) for case in cases] for rate in rates}

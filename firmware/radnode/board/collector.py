@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _FAST_PULSES = const(200)  # In one run of the main loop.
 _PULSES_BETWEEN = const(100_000)  # Far too few for the heap to fill meanwhile, at such a rate.
+_AMPLE_BYTES = const(64_000)  # With this much free, it can wait for the next look.
 
 
 class Collector:
@@ -29,10 +30,12 @@ class Collector:
             (node.detector.counted - self._counted) & MASK,
             node.detector.counted,
         )
-        # After a lull, the first fast step collects.
+        # After a lull, the first fast step looks.
         self._to_go = max(self._to_go - max(pulses, _FAST_PULSES), 0)
         if pulses >= _FAST_PULSES and not self._to_go:
             self._to_go = _PULSES_BETWEEN
             node.drain()
-            gc.collect()
+            if gc.mem_free() < _AMPLE_BYTES:  # That walks the heap's table, so it is asked seldom.
+                node.drain()
+                gc.collect()
             node.drain()

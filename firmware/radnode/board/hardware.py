@@ -12,6 +12,7 @@ from radnode.ticks import MASK
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from radnode.interfaces import Stream
@@ -70,13 +71,13 @@ def open_led(settings: Settings) -> "Led | None":
     return None if name is None else Led(open_pin(name, Pin.OUT))
 
 
-def open_stream(settings: Settings) -> "Stream":
+def open_stream(settings: Settings, drain: "Callable[[], object] | None" = None) -> "Stream":
     """The wire to the host. Where a modem has the UART, that is the console."""
     lora = settings.lora()
     if settings.uart is None or (lora and not lora.pins()):
         from radnode.links.console import Console
 
-        return Console(ticks)
+        return Console(ticks, drain)
     return open_uart(settings)
 
 

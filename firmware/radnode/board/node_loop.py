@@ -126,12 +126,14 @@ def _make_node(
     else:
         from radnode.links.framed import FramedLink
 
-        link = FramedLink(hardware.open_stream(settings))
+        link = FramedLink(hardware.open_stream(settings, lambda: node.drain()))
     if secret:
         from radnode.node.keyed import KeyedNode
 
-        return KeyedNode(settings, boot, clock, capture, link, secret, window_type)
-    return Node(settings, boot, clock, capture, link, window_type)
+        node = KeyedNode(settings, boot, clock, capture, link, secret, window_type)
+    else:
+        node = Node(settings, boot, clock, capture, link, window_type)
+    return node
 
 
 def _link_name(node: "Node | RadioNode") -> str:

@@ -8,6 +8,8 @@ from radproto import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from radnode.interfaces import Clock
 
 _CTRL_C = const(0x03)
@@ -16,7 +18,8 @@ _PAUSE_US = const(1_000_000)
 _BLOCKED_US = const(150_000)
 _BACK_OFF_US = const(30_000_000)
 _MOST_PER_READ = const(64)
-_MOST_PER_WRITE = const(40)  # Enough for an exit. At 0.1 ms a byte, more would keep pulses waiting.
+_MOST_PER_WRITE = const(40)  # Enough for an exit.
+_BYTES_PER_DRAIN = const(12)
 
 
 class Console:
@@ -26,8 +29,10 @@ class Console:
     sends them, raises KeyboardInterrupt where a frame would begin or after a pause.
     """
 
-    def __init__(self, clock: "Clock") -> None:
+    def __init__(self, clock: "Clock", drain: "Callable[[], object] | None" = None) -> None:
+        """A byte takes over 0.1 ms, so it calls `drain` meanwhile for the pulses that wait."""
         self._clock = clock
+        self._drain = drain
         self._readable = select.poll()
         self._readable.register(sys.stdin, select.POLLIN)
         self._writable = select.poll()
@@ -54,6 +59,8 @@ class Console:
             data.append(byte)
             if len(data) == _MOST_PER_READ or not _is_ready(self._readable):
                 break
+            if self._drain and not len(data) % _BYTES_PER_DRAIN:
+                self._drain()
         self._read_at, self._blocked_at = self._clock(), None
         return bytes(data)
 
@@ -66,6 +73,9 @@ class Console:
         # Polling promises room for one byte. With too little room, a USB write waits 500 ms.
         taken, size = 0, min(len(data), _MOST_PER_WRITE)
         while taken < size and _is_ready(self._writable):
+            if self._drain and not taken % _BYTES_PER_DRAIN:
+                self._drain()
+                now = self._clock()  # Only the writing can show that it blocked.
             self._byte[0] = data[taken]
             sys.stdout.buffer.write(self._byte)
             taken += 1

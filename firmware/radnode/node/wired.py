@@ -52,6 +52,7 @@ class Node(Sensor):
         now = self._count()
         for packet in packets:
             self._hear(packet, now)
+            self.drain()
         if since(now, self._heard_at) > _HOST_AWAY_US:
             self._host_present = False
         status_s = 1 if self._has_new_fault() else self.settings.status_s
@@ -117,8 +118,10 @@ class Node(Sensor):
             response, self._response = self._response, None
             self._send(response.KIND, response.pack(), self._clock())
         elif self._status_wanted:
-            body = self._status().pack()
-            self.drain()  # That took milliseconds, and so will sending it.
+            status = self._status()
+            self.drain()  # That took milliseconds, and so will packing it and sending it.
+            body = status.pack()
+            self.drain()
             self._send(messages.Status.KIND, body, self._clock())
             self._status_wanted = False
             self._status_at = now
