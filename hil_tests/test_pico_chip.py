@@ -4,6 +4,7 @@ import numpy as np
 
 from hil_tests.boards import INPUT_PIN
 from hil_tests.test_boards import QUICK, check, detected
+from hil_tests.test_heap import PORT_BYTES, ROLES, WORKING_BYTES
 from radproto.messages import CAPTURES, RESETS, Status
 
 LED_PIN, SPARE_PIN = 25, 22
@@ -21,7 +22,9 @@ class Slow:
     sleep_ms = lambda ms: time.sleep_ms(100)
 node_loop.time = Slow
 """
-SMALL_HEAP = "import gc\ngc.collect()\nballast = bytearray(gc.mem_free() - 72 * 1024)"
+# Just what a node on the interrupt is recorded to need.
+LEAST_BYTES = ROLES["plain"][1] + PORT_BYTES + WORKING_BYTES
+SMALL_HEAP = f"import gc\ngc.collect()\nballast = bytearray(gc.mem_free() - {LEAST_BYTES})"
 
 
 def test_a_hung_node_is_reset_and_says_why(emulated):
