@@ -1,6 +1,6 @@
 """What a node's history costs and how soon it comes.
 
-python -m benchmarks.history [code|cusum|wire|air]...
+python -m benchmarks.history [code|cusum|wire|air|asking]...
 """
 
 import random
@@ -9,6 +9,7 @@ from collections import Counter
 from contextlib import closing
 from types import SimpleNamespace
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,14 +17,20 @@ from numpy.typing import NDArray
 from hil_tests import last_release
 from radhost.events.interpreter import HistoryEvent, Interpreter
 from radhost.links.keys import Keyring
+from radhost.links.port import Port
 from radhost.listen.station import Station
+from radhost.model.isotopes import GBQ
 from radhost.model.pulses import PulseTrain
 from radhost.model.site import Node, Site
 from radhost.sim.air import Air, Impairments
 from radhost.sim.crystal import Crystal
+from radhost.sim.links import replay_over
 from radhost.sim.radio_link import RadioLink
 from radhost.sim.radio_world import RadioWorld
+from radhost.sim.score import score_alarms
 from radhost.sim.serial_world import SerialWorld
+from radhost.sim.virtual import NodeOptions
+from radhost.sim.yard import YardOptions, make_yard
 from radhost.store.database import Store
 from radnode.detect.cusum import Cusum
 from radnode.detect.history_ring import HistoryRing
@@ -171,8 +178,30 @@ def air() -> None:
         )
 
 
+def asking() -> None:
+    """A central listener cannot ask a node through a broker, so this is what it does without."""
+    print("| Walker | Neighbours | Found | Median delay |\n|---|---|---|---|")
+    for activity, seed in (1, 1000), (2, 1001):
+        yard = make_yard(YardOptions(activity=activity * GBQ, passages=10, seed=seed))
+        trains, delays = yard.trains(), list[list[float | None]]()
+        for name, ask in ("Asked", Port.ask_history), ("Not asked", _ask_nobody):
+            lora = RadioLink(impairments=Impairments(loss=0.2), seed=seed)
+            with patch.object(Port, "ask_history", ask):
+                found = replay_over(lora, trains, NodeOptions(), yard.site)[0].findings
+            delays.append(score_alarms(found, yard.passages).delays)
+            seen = [one for one in delays[-1] if one is not None]
+            row = f"{len(seen)} of {len(yard.passages)} | {np.median(seen):.0f} s"
+            print(f"| {activity} GBq | {name} | {row} |", flush=True)
+        later = [b - a for a, b in zip(*delays, strict=True) if a is not None and b is not None]
+        print(f"Not asked, an alarm is from {min(later):.0f} to {max(later):.0f} s later.")
+
+
+def _ask_nobody(_port: Port, _node: int, _now: float) -> None:
+    pass
+
+
 if __name__ == "__main__":
-    for table in (code, cusum, wire, air):
+    for table in (code, cusum, wire, air, asking):
         if table.__name__ in sys.argv[1:] or not sys.argv[1:]:
             table()
             print()
