@@ -115,12 +115,14 @@ def test_a_strong_source_gets_the_form_that_it_has(route, form):
     assert {one for one in heard.passes if not one.could_be_chance} <= set(track.passes)
 
 
-@pytest.mark.parametrize("phase", [0.1, 0.3, 0.5, 0.7, 0.9])
-def test_a_strong_source_that_appears_within_a_second_does_not_swerve(phase):
+@pytest.mark.parametrize(
+    ("phase", "seconds"), [(0.1, 20), (0.3, 20), (0.5, 20), (0.9, 20), (0.6, 16), (0.7, 16)]
+)
+def test_a_strong_source_that_comes_or_goes_within_a_second_does_not_swerve(phase, seconds):
     scene = make_scene(SceneOptions(nodes=6, size=200, speed=60, threshold=100, duration=11))
     histories = []
     for node, train in scene.trains.items():
-        edges = np.arange(-5, 15) + phase + node / 50  # No two nodes' seconds begin together.
+        edges = np.arange(seconds) - 4 + phase + node / 50  # No two nodes' begin together.
         counts = np.histogram(train.times, edges)[0]
         histories.append(History(node, edges[0], counts, np.ones(len(counts))))
     [track] = tracks_in(recording_of(histories, scene.site))

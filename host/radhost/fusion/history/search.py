@@ -139,7 +139,7 @@ class Search:
             found = [fitted(one) for fit in ranked(found)[:3] for one in self._forced(fit, index)]
         found = ranked(found, 3 * RIVAL_NATS)[: 2 if self._is_quick else _CARRIED]
         problem = self._problem([fit.guess for fit in found[:3]], usual_roughness(window))
-        return ranked(fit.on(problem).descend() for fit in found)
+        return ranked(self._retimed(fit.on(problem).descend(), index) for fit in found)
 
     def _forced(self, fit: Fit, index: int) -> list[Source]:
         """The source in the form that the user asked for."""

@@ -26,7 +26,9 @@ class _Steps:
     absent: Floats
     present: Floats
 
-    def instant(self, edge: float, side: int, limits: tuple[float, float]) -> float:
+    def instant(
+        self, edge: float, side: int, limits: tuple[float, float], least_nats: float
+    ) -> float:
         """The likeliest near that edge. The source is there after it if `side` is 1, or before.
 
         A strong source that is there for a part of a step would else be taken for a swerve.
@@ -45,7 +47,7 @@ class _Steps:
             instants = (best + np.linspace(-reach, reach, _TRIED)).clip(*limits)
             best, reach = float(instants[costs(instants).argmin()]), 2 * reach / (_TRIED - 1)
         at_edge, at_best = costs(np.array([edge, best]))
-        return best if at_best < at_edge - _SHARPER_NATS else edge
+        return best if at_best < at_edge - least_nats else edge
 
 
 def retimed(fit: Fit, index: int) -> Source | None:
@@ -69,8 +71,8 @@ def retimed(fit: Fit, index: int) -> Source | None:
     times = window.times[:, window.during]
     steps = _Steps(window.step, times, counts, live * absent, live * present)
     middle = (on + off) / 2
-    if on > 0:
-        on = steps.instant(on, 1, (0, middle))
-    if off < window.duration:
-        off = steps.instant(off, -1, (middle, window.duration))
+    # A part of the first or last step may be all that it missed, and must then pay for the change.
+    on = steps.instant(on, 1, (0, middle), _SHARPER_NATS if first else on_nats)
+    is_cut = off < window.duration
+    off = steps.instant(off, -1, (middle, window.duration), _SHARPER_NATS if is_cut else off_nats)
     return None if (on, off) == (source.on, source.off) else replace(source, on=on, off=off)
