@@ -40,7 +40,10 @@ def find_guesses(
 
 def guesses_near(excess: Excess, strength: float, rng: np.random.Generator) -> Guesses:
     """For a source of about that strength."""
-    window, grid = excess.window, Grid(excess, strength * 2.0 ** np.arange(-1, 2), *_FINE)
+    window, grid = (
+        excess.window,
+        Grid(excess, np.array([strength / 2, strength, 2 * strength]), *_FINE),
+    )
     likeliest: list[int] = np.argsort(-grid.evidence)[:2].tolist()
     traces = [one for at in likeliest for one in grid.traces(at, _TRACES, rng) if one.weights.any()]
     simple = [*_lines(window, grid, traces, rng), _standing(window, grid)]
