@@ -142,7 +142,7 @@ def test_a_source_that_brushes_one_of_a_few_nodes_keeps_its_line(seed):
 @pytest.mark.parametrize("model", ["linear", "parabolic", "parked"])
 def test_a_model_that_is_asked_for_is_given(model):
     bent = way((0, -40, 20), (80, 60, 20), (160, 60, 120))
-    [track] = tracks_of(walk(place=bent, seconds=160), model=model, sources=1)
+    [track] = tracks_of(walk(place=bent, seconds=160), model=model)
     assert forms(track) == [model]
 
 

@@ -21,7 +21,7 @@ def fit_visit(visit: Visit, options: FitOptions, is_quick: bool = False) -> list
         return no_track(visit, "the nodes all stand in one place")
     try:
         search = Search(visit.window, options.model, is_quick)
-        search.run(options.sources)
+        search.run(_source_count(visit, options, is_quick))
         tracks = tracks_of(search.pool)
     except Undetermined as error:
         return no_track(visit, str(error))
@@ -30,6 +30,15 @@ def fit_visit(visit: Visit, options: FitOptions, is_quick: bool = False) -> list
     for track in tracks:
         log.info("nodes %s from %.1f s: a track from history", track.nodes, track.start)
     return _with_passes(tracks, visit)
+
+
+def _source_count(visit: Visit, options: FitOptions, is_quick: bool) -> int | None:
+    """A free path counts them, or what a forced form fails to fit would pass for more sources."""
+    if options.sources is not None or options.model == "auto":
+        return options.sources
+    search = Search(visit.window, "auto", is_quick)
+    search.run(None)
+    return len(search.best.guess.sources)
 
 
 def no_track(visit: Visit, reason: str) -> NoTrack:
