@@ -56,10 +56,11 @@ def collection(*features, **more):
 
 
 def zipped(name, text):
-    out = io.BytesIO()
-    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("doc.kml", "<kml><NetworkLink/></kml>")  # As GDAL writes it.
-        archive.writestr(name, text)
+    """Its dates are fixed, since the bytes name a test and must be the same for every worker."""
+    out, link = io.BytesIO(), "<kml><NetworkLink/></kml>"  # As GDAL writes it.
+    with zipfile.ZipFile(out, "w") as archive:
+        for member, content in ("doc.kml", link), (name, text):
+            archive.writestr(zipfile.ZipInfo(member), content, zipfile.ZIP_DEFLATED)
     return out.getvalue()
 
 
