@@ -40,10 +40,8 @@ def find_guesses(
 
 def guesses_near(excess: Excess, strength: float, rng: np.random.Generator) -> Guesses:
     """For a source of about that strength."""
-    window, grid = (
-        excess.window,
-        Grid(excess, np.array([strength / 2, strength, 2 * strength]), *_FINE),
-    )
+    window = excess.window
+    grid = Grid(excess, np.array([strength / 2, strength, 2 * strength]), *_FINE)
     likeliest: list[int] = np.argsort(-grid.evidence)[:2].tolist()
     traces = [one for at in likeliest for one in grid.traces(at, _TRACES, rng) if one.weights.any()]
     simple = [*_lines(window, grid, traces, rng), _standing(window, grid)]

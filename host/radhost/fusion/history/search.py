@@ -107,10 +107,9 @@ class Search:
         problem = self._problem([self.best.guess, found[0].guess], self.best.problem.roughness)
         self.pool = ranked(fit.on(problem).descend() for fit in [*self.pool[:_TRIED], *found])
 
-    def _with_one_more(self, base: Hypothesis, guesses: Guesses | None) -> list[Fit]:
+    def _with_one_more(self, base: Hypothesis, guesses: Guesses) -> list[Fit]:
         """The best fits of that hypothesis with one more source."""
         window, index = self.window, len(base.sources)
-        guesses = guesses or find_guesses(window, base, self._rng)
         starts = [base.with_source(index, one) for one in guesses.simple]
         ways = [base.with_source(index, simplified(window, one, 8)) for one in guesses.traces[:2]]
         problem = self._problem([*starts[:2], *ways], self._first_roughness(), coarseness=1.7)
@@ -203,7 +202,8 @@ class Search:
         if self._is_quick or are_plain or self._has_spent(0.6):
             return
         for _ in sources:
-            found = self._with_one_more(self._as_listed(self.best.guess).with_source(0), None)
+            base = self._as_listed(self.best.guess).with_source(0)
+            found = self._with_one_more(base, find_guesses(self.window, base, self._rng))
             problem = self._problem([self.best.guess, found[0].guess], self.best.problem.roughness)
             guesses = [fit.guess for fit in self.pool[:_TRIED]]
             turned = [replace(one, sources=one.sources[1:] + one.sources[:1]) for one in guesses]
